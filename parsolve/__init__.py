@@ -1,0 +1,1 @@
+"""MPI-parallel sweeps of 2D exterior Poisson problems."""

@@ -1,0 +1,1 @@
+"""Parametrised curves, shapes and quadrature rules."""

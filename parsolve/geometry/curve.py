@@ -1,0 +1,181 @@
+"""Closed curves, as chains of arcs."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from parsolve.arrays import Array, cross, ragged
+from parsolve.geometry.arcs import EPSILON, Arcs, along, crosses_ray
+from parsolve.geometry.quadrature import gauss
+
+if TYPE_CHECKING:
+    from scipy.spatial import cKDTree
+
+CORNER_ANGLE = np.radians(0.5)  # a smaller turn is no corner
+_FLAT = np.radians(6)  # the most that a facet may turn
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A closed curve, periodic in its parameter; arc i runs from breaks[i] to breaks[i + 1]."""
+
+    arcs: Arcs  # relative to `centre`, so that moving the curve loses no digit
+    breaks: Array  # (arcs + 1,), increasing from 0
+    joints: Array = field(default_factory=lambda: np.empty(0))  # parameters that no edge may span
+    centre: complex = 0j
+
+    @property
+    def period(self) -> float:
+        return float(self.breaks[-1])
+
+    @cached_property
+    def area(self) -> float:
+        """Positive if the curve runs anticlockwise."""
+        t, weights = gauss(self.arcs.degree + 1)
+        points = self.arcs.sample(t) - self.arcs.coefficients[0, 0]
+        return float((cross(points, self.arcs.derivative.sample(t)) @ weights).sum() / 2)
+
+    @cached_property
+    def size(self) -> float:
+        """The diagonal of the bounding box."""
+        points = self.arcs.sample(np.linspace(-1, 1, 9))
+        return float(np.hypot(np.ptp(points.real), np.ptp(points.imag)))
+
+    @cached_property
+    def corners(self) -> Array:
+        """The breaks at which the tangent jumps."""
+        # Just inside the ends, since the speed vanishes at a cusp.
+        ends = self.arcs.derivative.sample(np.array([-1 + 1e-7, 1 - 1e-7]))
+        turn = np.angle(ends[:, 0] * np.roll(ends[:, 1], 1).conj())
+        return self.breaks[:-1][np.abs(turn) > CORNER_ANGLE]
+
+    def moved(self, offset: complex) -> "Curve":
+        return replace(self, centre=self.centre + offset)
+
+    def anticlockwise(self) -> "Curve":
+        if self.area > 0:
+            return self
+        signs = (-1.0) ** np.arange(self.arcs.degree + 1)
+        return Curve(
+            Arcs(self.arcs.coefficients[::-1] * signs),
+            self.period - self.breaks[::-1],
+            np.sort((self.period - self.joints) % self.period),
+            self.centre,
+        )
+
+    def at(self, t: Array) -> Array:
+        return self.centre + self.arcs.at(*self._local(t))
+
+    def velocity(self, t: Array) -> Array:
+        index, s = self._local(t)
+        return self.arcs.derivative.at(index, s) * (2 / np.diff(self.breaks)[index])
+
+    def pieces(self, span: Array) -> Arcs:
+        """The arcs from parameter span[:, 0] to span[:, 1], each holding no joint inside."""
+        # Rounding the parameter moves a sample along the curve, by more than rounding the point.
+        speed = np.abs(self.velocity(span.mean(axis=1)))
+        noise = EPSILON * (self.size + 2 * speed * np.abs(span).max(axis=1, initial=0))
+        for degree in (24, 48, 96):
+            arcs = Arcs.fit(lambda t: self.arcs.at(*self._local(along(span, t))), degree, noise)
+            if arcs.degree < degree - 2:
+                break
+        return arcs.moved(self.centre)
+
+    @cached_property
+    def facets(self) -> Array:
+        """Parameters from 0 to the period, between which the curve is short and almost flat."""
+        t = self.breaks
+        for _ in range(24):
+            span = np.stack([t[:-1], t[1:]], axis=1)
+            steps = np.diff(self.arcs.at(*self._local(along(span, np.linspace(-1, 1, 5)))))
+            turn = np.abs(np.angle(steps[:, 1:] * steps[:, :-1].conj())).sum(axis=1) * 4 / 3
+            length = np.abs(steps).sum(axis=1)
+            split = ((turn > _FLAT) & (length > 1e-9 * self.size)) | (length > self.size / 16)
+            if not split.any():
+                break
+            t = np.sort(np.concatenate([t, span[split].mean(axis=1)]))
+        return t
+
+    def nearest(self, points: Array) -> tuple[Array, Array]:
+        """The parameter of the curve's nearest point, and its distance, for points: (n,)."""
+        arcs = self._facet_arcs
+        local = points - self.centre
+        index = self._tree.query(np.stack([local.real, local.imag], axis=1))[1]
+        best = np.abs(arcs.at(index, arcs.foot(index, local, np.zeros(len(local)))) - local)
+        # A nearer facet has its middle within that distance and its own half length.
+        point, index = self._within(local, best + self._reach.max())
+        close = np.abs(arcs.at(index, 0.0) - local[point]) <= best[point] + self._reach[index]
+        point, index = point[close], index[close]
+        s = arcs.foot(index, local[point], np.zeros(len(point)))
+        distance = np.abs(arcs.at(index, s) - local[point])
+        order = np.lexsort((distance, point))
+        first = order[np.searchsorted(point[order], np.arange(len(local)))]
+        low, high = self.facets[index[first]], self.facets[index[first] + 1]
+        return (low + (high - low) * (1 + s[first]) / 2) % self.period, distance[first]
+
+    def encloses(self, points: Array) -> Array:
+        """Whether each of points: (n,) is inside. On the curve itself either answer may come."""
+        arcs = self._facet_arcs
+        local = points - self.centre
+        start = arcs.sample(np.array([-1.0]))[:, 0]
+        end = np.roll(start, -1)
+        order = np.argsort(local.imag)
+        bounds = np.searchsorted(local.imag[order], np.sort([start.imag, end.imag], axis=0))
+        facet, place = ragged(bounds[1] - bounds[0])
+        point = order[bounds[0][facet] + place]
+        crossed = point[crosses_ray(start[facet], end[facet], local[point])]
+
+        low, high = start.real.min() - self.size, start.real.max() + self.size
+        near = np.flatnonzero((local.real > low) & (local.real < high))
+        point, facet = self._within(local[near], self._reach.max())
+        point = near[point]
+        height = np.abs(((local[point] - start[facet]) / (end - start)[facet]).imag)
+        point, facet = (a[(height < _FLAT) & ~arcs.straight[facet]] for a in (point, facet))
+        bulged = point[arcs.in_bulge(facet, local[point], start[facet], end[facet])]
+        return np.bincount(np.concatenate([crossed, bulged]), minlength=len(local)) % 2 == 1
+
+    def _local(self, t: Array) -> tuple[Array, Array]:
+        """The arc that holds each parameter, and the parameter on that arc."""
+        t = np.mod(t, self.period)
+        index = np.minimum(np.searchsorted(self.breaks, t, side="right"), len(self.arcs)) - 1
+        low, high = self.breaks[index], self.breaks[index + 1]
+        return index, 2 * (t - low) / (high - low) - 1
+
+    @cached_property
+    def _facet_arcs(self) -> Arcs:
+        index, start = self._local(self.facets[:-1])
+        end = start + 2 * np.diff(self.facets) / np.diff(self.breaks)[index]
+        return self.arcs.restricted(index, np.stack([start, end], axis=1))
+
+    @cached_property
+    def _reach(self) -> Array:
+        """How far each facet extends from its middle."""
+        points = self._facet_arcs.sample(np.array([-1.0, 0.0, 1.0]))
+        return 1.01 * np.abs(np.diff(points)).max(axis=1)
+
+    @cached_property
+    def _tree(self) -> "cKDTree":
+        return tree_of(self._facet_arcs.sample(np.zeros(1))[:, 0])
+
+    def _within(self, points: Array, radius: Array | float) -> tuple[Array, Array]:
+        """The pairs (point, facet) for which the facet's middle is within the point's radius."""
+        return pairs_within(self._tree, points, radius)
+
+
+def tree_of(points: Array) -> "cKDTree":
+    """A k-d tree of complex points."""
+    from scipy.spatial import cKDTree  # a tenth of a second, which many runs never need
+
+    return cKDTree(np.stack([points.real, points.imag], axis=1))
+
+
+def pairs_within(tree: "cKDTree", points: Array, radius: Array | float) -> tuple[Array, Array]:
+    """The pairs (point, entry of the tree) that lie within that point's radius."""
+    xy = np.stack([points.real, points.imag], axis=1)
+    radius = np.broadcast_to(radius, len(points))
+    counts = tree.query_ball_point(xy, radius, return_length=True).astype(int)
+    some = counts > 0
+    found = tree.query_ball_point(xy[some], radius[some]) if some.any() else []
+    return np.repeat(np.arange(len(points)), counts), np.concatenate([[], *found]).astype(int)

@@ -1,0 +1,1 @@
+"""Curved polygon meshes as flat arrays: generated, read, refined and partitioned."""

@@ -1,0 +1,73 @@
+"""Areas, diameters and centres of cells."""
+
+import numpy as np
+
+from parsolve.arrays import Array, chunks, cross
+from parsolve.geometry.quadrature import gauss
+from parsolve.mesh.polygons import Mesh
+
+_MARGIN = 0.05  # a centre nearer than this to a side's tangent, over its distance, is poor
+
+
+def areas(mesh: Mesh) -> Array:
+    """Each cell's area, negative if it runs clockwise."""
+    t, weights = gauss(mesh.arcs.degree + 1)
+    points, velocity = mesh.trace(np.arange(len(mesh.points)), t)
+    owner = mesh.owner
+    swept = cross(points - mesh.points[mesh.offsets[owner], None], velocity) @ weights
+    return np.bincount(owner, swept, len(mesh)) / 2
+
+
+def diameters(mesh: Mesh) -> Array:
+    """The largest distance between two vertices of each cell."""
+    result = np.zeros(len(mesh))
+    for cells, sides in mesh.alike():
+        points = mesh.points[sides.T]
+        for shift in range(1, len(points) // 2 + 1):
+            lengths = np.abs(points - np.roll(points, shift, axis=0))
+            result[cells] = np.maximum(result[cells], lengths.max(axis=0))
+    return result
+
+
+def centres(mesh: Mesh) -> tuple[Array, Array]:
+    """A point of each cell from which all its boundary is seen, and whether there is one.
+
+    The point is the mean of the sides' midpoints, where that will do.
+    """
+    centre, clearance = np.empty(len(mesh), complex), np.empty(len(mesh))
+    for bent, t in ((False, np.zeros(1)), (True, np.linspace(-1, 1, 5) * (1 - 1e-6))):
+        for cells, sides in mesh.alike(np.flatnonzero(mesh.curved == bent)):
+            points, velocity = mesh.trace(sides, t)
+            guess = points[:, :, len(t) // 2].mean(axis=1)
+            points = points.reshape(len(cells), -1) - guess[:, None]
+            tangent = (velocity / np.maximum(np.abs(velocity), 1e-300)).reshape(len(cells), -1)
+            clear = _clearance(points, tangent)
+            poor = np.flatnonzero(clear < _MARGIN)
+            for part in chunks(len(poor), 2_000_000 // points.shape[1] ** 3):
+                rows = poor[part]
+                shift = _kernel_middle(points[rows], tangent[rows])
+                other = _clearance(points[rows] - shift[:, None], tangent[rows])
+                better = other > np.maximum(2 * clear[rows], 0)
+                guess[rows[better]] += shift[better]
+                clear[rows[better]] = other[better]
+            centre[cells], clearance[cells] = guess, clear
+    return centre, clearance > 1e-10
+
+
+def _clearance(points: Array, tangent: Array) -> Array:
+    """How far the origin lies inside all the tangent lines, over the cell's radius."""
+    return cross(points, tangent).min(axis=1) / np.maximum(np.abs(points).max(axis=1), 1e-300)
+
+
+def _kernel_middle(points: Array, tangent: Array) -> Array:
+    """The mean of the corners of the set that lies inside all the tangent lines, or 0."""
+    step = -(-points.shape[1] // 96)  # bounds the cubic cost; the caller checks every line
+    points, tangent = points[:, ::step], tangent[:, ::step]
+    i, j = np.triu_indices(points.shape[1], 1)
+    sine = cross(tangent[:, i], tangent[:, j])
+    meet = np.abs(sine) > 1e-6
+    run = cross(points[:, j] - points[:, i], tangent[:, j]) / np.where(meet, sine, 1)
+    corners = points[:, i] + run * tangent[:, i]
+    depth = cross(points[:, None] - corners[:, :, None], tangent[:, None]).min(axis=2)
+    inside = meet & (depth > -1e-9 * np.abs(points).max(axis=1, keepdims=True))
+    return (corners * inside).sum(axis=1) / np.maximum(inside.sum(axis=1), 1)

@@ -1,0 +1,90 @@
+"""Each rank's part of a refined mesh, made from the coarse mesh alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsolve.arrays import Array, offsets_of
+from parsolve.mesh.polygons import OUTER, Mesh
+from parsolve.mesh.refine import children, refine, split_edges
+
+
+@dataclass(frozen=True)
+class Census:
+    """How many of each thing a whole mesh has."""
+
+    vertices: int
+    edges: int
+    triangles: int
+    cells: int
+    sides: int
+    outer_edges: int
+
+    @staticmethod
+    def of(mesh: Mesh) -> "Census":
+        return Census(
+            len(np.unique(mesh.vertex)),
+            len(np.unique(mesh.edge)),
+            int((mesh.counts == 3).sum()),
+            len(mesh),
+            len(mesh.points),
+            int((mesh.boundary == OUTER).sum()),
+        )
+
+    def refined(self, level: int, outer_split: int = 1) -> "Census":
+        """The census of the mesh that `local_part` makes."""
+        vertices, edges, triangles = self.vertices, self.edges, self.triangles
+        cells, sides = self.cells, self.sides
+        for _ in range(level):
+            quadrilaterals = sides - 3 * triangles
+            vertices, edges = vertices + edges + cells - triangles, 2 * edges + sides
+            triangles *= 4
+            cells, sides = triangles + quadrilaterals, 3 * triangles + 4 * quadrilaterals
+        outer = self.outer_edges * 2**level
+        more = outer * (outer_split - 1)
+        return Census(vertices + more, edges + more, triangles, cells, sides + more, outer + more)
+
+    def skeleton(self, order: int) -> int:
+        """The unknowns on vertices and edges."""
+        return self.vertices + (order - 1) * self.edges
+
+    def dofs(self, order: int) -> int:
+        """The dimension of the virtual element space."""
+        return self.skeleton(order) + self.cells * order * (order - 1) // 2
+
+
+def in_compact_order(mesh: Mesh) -> Mesh:
+    """A whole mesh, its cells ordered by recursive bisection so that any run is compact."""
+    middle = np.add.reduceat(mesh.points, mesh.offsets[:-1]) / mesh.counts
+    order, starts = np.arange(len(mesh)), np.zeros(1, int)
+    while len(starts) < len(mesh):
+        sizes = np.diff(starts, append=len(mesh))
+        group = np.repeat(np.arange(len(starts)), sizes)
+        xy = np.stack([middle.real, middle.imag])[:, order]
+        extent = np.maximum.reduceat(xy, starts, axis=1) - np.minimum.reduceat(xy, starts, axis=1)
+        order = order[np.lexsort((np.where((extent[0] >= extent[1])[group], *xy), group))]
+        starts = np.union1d(starts, starts + sizes // 2)
+    return mesh.select(order).renamed()
+
+
+def local_part(coarse: Mesh, level: int, outer_split: int, rank: int, ranks: int) -> Mesh:
+    """A rank's equal share of the cells after `level` refinements.
+
+    The parts of all ranks, in order, are the same mesh for any number of ranks. Each outer edge
+    is then cut into `outer_split` edges.
+    """
+
+    def descendants(mesh: Mesh, levels: int) -> Array:
+        return children(mesh.counts) * 4 ** (levels - 1) if levels else np.ones(len(mesh), int)
+
+    total = int(descendants(coarse, level).sum())
+    low, high = total * rank // ranks, total * (rank + 1) // ranks
+    mesh, first, widest = coarse, 0, int(coarse.counts.max())
+    for remaining in range(level, -1, -1):
+        bounds = first + offsets_of(descendants(mesh, remaining))
+        wanted = np.flatnonzero((bounds[1:] > low) & (bounds[:-1] < high))
+        if len(wanted) < len(mesh):
+            mesh, first = mesh.select(wanted), int(bounds[wanted[0]]) if len(wanted) else 0
+        if remaining:
+            mesh, widest = refine(mesh, widest), 4
+    return split_edges(mesh, mesh.boundary == OUTER, outer_split) if outer_split > 1 else mesh

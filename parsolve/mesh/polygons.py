@@ -1,0 +1,176 @@
+"""The mesh: a list of curved polygons."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from parsolve.arrays import Array, offsets_of, ragged
+from parsolve.geometry.arcs import Arcs, along
+
+INTERIOR = -1  # the `boundary` of a side between two cells
+OUTER = 0  # the `boundary` of the outer curve; obstacle i has i + 1
+STRAIGHT = -1  # the `arc` of a straight side
+
+CELL_ARRAYS = ("region", "cell")
+SIDE_ARRAYS = ("points", "vertex", "edge", "arc", "span", "boundary")
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Cells, each with its own copy of its sides, which run anticlockwise.
+
+    Nothing refers to a position in another cell's arrays, so any selection of cells is a mesh,
+    and a rank's part is the same whatever the other ranks hold. Cells are tied together by the
+    names of vertices and edges: integers that all ranks agree on, with gaps between them.
+    """
+
+    offsets: Array  # (cells + 1,): cell i has the sides offsets[i]:offsets[i + 1]
+    region: Array  # (cells,): 0 for the background, i + 1 for region i
+    cell: Array  # (cells,): names
+    points: Array  # (sides,), complex: where the side starts, measured from `origin`
+    vertex: Array  # (sides,): the name of that point
+    edge: Array  # (sides,): the name of the side, which the cell across it shares
+    arc: Array  # (sides,): an index into `arcs`, or STRAIGHT
+    span: Array  # (sides, 2): the arc's parameter at the side's start and end
+    boundary: Array  # (sides,): INTERIOR, OUTER or an obstacle
+    arcs: Arcs
+    limits: tuple[int, int, int]  # above all names of vertices, edges and cells, on any rank
+    origin: complex = 0j
+
+    @staticmethod
+    def from_cells(points: Array, offsets: Array, vertices: Array, origin: complex = 0j) -> "Mesh":
+        """Straight background cells, cell i joining points[vertices[offsets[i]:offsets[i + 1]]]."""
+        cells, sides = len(offsets) - 1, len(vertices)
+        vertices = np.asarray(vertices, np.int64)
+        ends = np.sort([vertices, vertices[_following(offsets)]], axis=0)
+        names, edge = np.unique(ends[0] * len(points) + ends[1], return_inverse=True)
+        return Mesh(
+            offsets=np.asarray(offsets, np.int64),
+            region=np.zeros(cells, np.int32),
+            cell=np.arange(cells),
+            points=np.asarray(points, complex)[vertices],
+            vertex=vertices,
+            edge=edge,
+            arc=np.full(sides, STRAIGHT, np.int32),
+            span=np.zeros((sides, 2)),
+            boundary=np.full(sides, INTERIOR, np.int32),
+            arcs=Arcs.joined([]),
+            limits=(len(points), len(names), cells),
+            origin=origin,
+        )
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @cached_property
+    def counts(self) -> Array:
+        """The number of sides of each cell."""
+        return np.diff(self.offsets)
+
+    @cached_property
+    def following(self) -> Array:
+        """For each side, the next one around its cell."""
+        return _following(self.offsets)
+
+    @property
+    def owner(self) -> Array:
+        """For each side, its cell."""
+        return np.repeat(np.arange(len(self)), self.counts)
+
+    @cached_property
+    def curved(self) -> Array:
+        """Which cells have a curved side."""
+        return np.bincount(self.owner[self.arc != STRAIGHT], minlength=len(self)) > 0
+
+    @property
+    def twin(self) -> Array:
+        """For each side, the same edge as a side of the cell across it, or -1."""
+        order = np.argsort(self.edge, kind="stable")
+        pair = np.flatnonzero(np.diff(self.edge[order]) == 0)
+        twin = np.full(len(order), -1)
+        twin[order[pair]], twin[order[pair + 1]] = order[pair + 1], order[pair]
+        return twin
+
+    def sides_of(self, cells: Array) -> Array:
+        """The sides of these cells, one cell after another."""
+        row, place = ragged(self.counts[cells])
+        return self.offsets[cells][row] + place
+
+    def alike(self, cells: Array | None = None) -> Iterator[tuple[Array, Array]]:
+        """The cells: (n,), with their sides: (n, sides), for each number of sides in turn."""
+        cells = np.arange(len(self)) if cells is None else cells
+        counts = self.counts[cells]
+        for count in np.flatnonzero(np.bincount(counts)):
+            chosen = cells[counts == count]
+            yield chosen, self.offsets[chosen, None] + np.arange(count)
+
+    def select(self, cells: Array) -> "Mesh":
+        """These cells, in this order."""
+        sides = self.sides_of(cells)
+        arrays = {name: getattr(self, name)[cells] for name in CELL_ARRAYS}
+        arrays |= {name: getattr(self, name)[sides] for name in SIDE_ARRAYS}
+        return replace(self, offsets=offsets_of(self.counts[cells]), **arrays)
+
+    def trace(self, sides: Array, t: Array) -> tuple[Array, Array]:
+        """Points z and velocities dz/dt at t in [-1, 1] along sides: each (*sides.shape, len(t))."""
+        start, end = self.points[sides][..., None], self.points[self.following[sides]][..., None]
+        points = start * ((1 - t) / 2) + end * ((1 + t) / 2)
+        velocity = np.repeat((end - start) / 2, len(t), axis=-1)
+        bent = self.arc[sides] != STRAIGHT
+        if bent.any():
+            arc, span = self.arc[sides[bent]][:, None], self.span[sides[bent]]
+            points[bent] = self.arcs.at(arc, along(span, t))
+            velocity[bent] = self.arcs.derivative.at(arc, along(span, t)) * (np.diff(span) / 2)
+        return points, velocity
+
+    def side_arcs(self, sides: Array) -> Arcs:
+        """Each of sides: (n,) as an arc of its own."""
+        bent = self.arc[sides] != STRAIGHT
+        flat = sides[~bent]
+        parts = [
+            Arcs.segments(self.points[flat], self.points[self.following[flat]]),
+            self.arcs.restricted(self.arc[sides[bent]], self.span[sides[bent]]),
+        ]
+        return Arcs.joined(parts)[np.argsort(np.argsort(bent, kind="stable"))]
+
+    def bent(self, sides: Array, arcs: Arcs) -> "Mesh":
+        """The mesh with these sides, one to an edge, following these arcs from start to end.
+
+        The cells across follow too, and the vertices move to the arcs' ends.
+        """
+        position = np.zeros(self.limits[0], complex)
+        position[self.vertex] = self.points
+        ends = arcs.sample(np.array([-1.0, 1.0]))
+        position[self.vertex[self.following[sides]]] = ends[:, 1]
+        position[self.vertex[sides]] = ends[:, 0]
+        index = np.where(arcs.straight, STRAIGHT, len(self.arcs) + np.cumsum(~arcs.straight) - 1)
+        arc, span, twin = self.arc.copy(), self.span.copy(), self.twin[sides]
+        arc[sides], span[sides] = index, (-1, 1)
+        arc[twin[twin >= 0]], span[twin[twin >= 0]] = index[twin >= 0], (1, -1)
+        arcs = Arcs.joined([self.arcs, arcs[~arcs.straight]])
+        return replace(self, points=position[self.vertex], arc=arc, span=span, arcs=arcs)
+
+    def renamed(self) -> "Mesh":
+        """A whole mesh, with its names counted from 0 without gaps."""
+        vertices, vertex = np.unique(self.vertex, return_inverse=True)
+        edges, edge = np.unique(self.edge, return_inverse=True)
+        limits = (len(vertices), len(edges), len(self))
+        return replace(self, vertex=vertex, edge=edge, cell=np.arange(len(self)), limits=limits)
+
+
+def concatenate(parts: list[Mesh]) -> Mesh:
+    """The cells of several parts of one mesh, in order."""
+    arrays = {
+        name: np.concatenate([getattr(part, name) for part in parts])
+        for name in CELL_ARRAYS + SIDE_ARRAYS
+    }
+    offsets = offsets_of(np.concatenate([part.counts for part in parts]))
+    return replace(parts[0], offsets=offsets, **arrays)
+
+
+def _following(offsets: Array) -> Array:
+    following = np.arange(1, offsets[-1] + 1)
+    following[offsets[1:] - 1] = offsets[:-1]
+    return following

@@ -1,0 +1,136 @@
+"""Refinement: uniform, towards corners, and of the outer edges alone.
+
+New names follow from old ones by formula, so ranks refine their parts without talking.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parsolve.arrays import Array, offsets_of, ragged
+from parsolve.errors import CaseError
+from parsolve.geometry.curve import CORNER_ANGLE
+from parsolve.geometry.layout import place
+from parsolve.mesh.measures import centres
+from parsolve.mesh.polygons import INTERIOR, OUTER, STRAIGHT, Mesh, concatenate
+
+
+def split_edges(mesh: Mesh, marked: Array, pieces: int) -> Mesh:
+    """Cut the marked sides into equal steps of their parameter. Mark both sides of an edge."""
+    counts = np.where(marked, pieces, 1)
+    side, step = ragged(counts)
+    share = counts[side]
+    forward = (mesh.vertex < mesh.vertex[mesh.following])[side]
+
+    def between(start: Array, end: Array, steps: Array) -> Array:
+        # Symmetric in the two ends, so that the cells on both sides get the same bits.
+        return start * ((share - steps) / share) + end * (steps / share)
+
+    low, high = mesh.span[side].T
+    span = np.stack([between(low, high, step), between(low, high, step + 1)], axis=1)
+    points = between(mesh.points[side], mesh.points[mesh.following[side]], step)
+    arc, edge = mesh.arc[side], mesh.edge[side]
+    bent = (arc != STRAIGHT) & (step > 0)
+    points[bent] = mesh.arcs.at(arc[bent], span[bent, 0])
+    vertices, edges, cells = mesh.limits
+    new_vertex = vertices + edge * (pieces - 1) + np.where(forward, step, share - step) - 1
+    return replace(
+        mesh,
+        offsets=offsets_of(counts)[mesh.offsets],
+        points=points,
+        vertex=np.where(step == 0, mesh.vertex[side], new_vertex),
+        edge=edge * pieces + np.where(forward, step, share - 1 - step),
+        arc=arc,
+        span=span,
+        boundary=mesh.boundary[side],
+        limits=(vertices + edges * (pieces - 1), edges * pieces, cells),
+    )
+
+
+def children(counts: Array) -> Array:
+    """Into how many cells those with these numbers of sides are split."""
+    return np.maximum(counts, 4)
+
+
+def refine(mesh: Mesh, widest: int) -> Mesh:
+    """Halve every edge: a triangle gives four triangles, another n-gon n quadrilaterals.
+
+    Children follow each other in their parents' order. No cell on any rank has more than
+    `widest` sides.
+    """
+    halved = split_edges(mesh, np.ones(len(mesh.points), bool), 2)
+    return _split_cells(halved, _centres(mesh), max(widest, 4))
+
+
+def corner_vertices(mesh: Mesh, with_outer: bool) -> Array:
+    """The names of the vertices at which a boundary or an interface kinks or branches."""
+    twin, region = mesh.twin, mesh.region[mesh.owner]
+    wall = (twin < 0) & ((mesh.boundary != OUTER) | with_outer)
+    sides = np.flatnonzero(wall | ((twin >= 0) & (region > region[twin])))
+    velocity = mesh.trace(sides, np.array([-1 + 1e-7, 1 - 1e-7]))[1]
+    leaving = (velocity / np.abs(velocity) * [1, -1]).T.ravel()
+    vertex = np.concatenate([mesh.vertex[sides], mesh.vertex[mesh.following[sides]]])
+    names, index, count = np.unique(vertex, return_inverse=True, return_counts=True)
+    kink = np.hypot(np.bincount(index, leaving.real), np.bincount(index, leaving.imag))
+    return names[(count != 2) | (kink > CORNER_ANGLE)]
+
+
+def grade(mesh: Mesh, corners: Array, layers: int) -> Mesh:
+    """Split the cells of a whole mesh at these vertices `layers` times, leaving hanging nodes."""
+    for _ in range(layers if len(corners) else 0):
+        marked = np.unique(mesh.owner[np.isin(mesh.vertex, corners)])
+        halved = split_edges(mesh, np.isin(mesh.edge, mesh.edge[mesh.sides_of(marked)]), 2)
+        centre = _centres(mesh.select(marked))
+        fine = _split_cells(halved.select(marked), centre, max(int(mesh.counts.max()), 4))
+        rest = halved.select(np.setdiff1d(np.arange(len(mesh)), marked))
+        joined = concatenate([fine, rest])
+        corners = np.searchsorted(np.unique(joined.vertex), corners)
+        mesh = joined.renamed()
+    return mesh
+
+
+def _centres(mesh: Mesh) -> Array:
+    centre, found = centres(mesh)
+    if not found.all():
+        where = place(centre[np.argmin(found)] + mesh.origin)
+        raise CaseError(f"the cell at {where} is not star-shaped, so it cannot be refined")
+    return centre
+
+
+def _split_cells(halved: Mesh, centre: Array, widest: int) -> Mesh:
+    """Split cells whose sides have all been halved."""
+    count = halved.counts // 2
+    parent, child = ragged(children(count))
+    n, first, name = count[parent], halved.offsets[parent], halved.cell[parent]
+    vertices, edges, cells = halved.limits
+    # Child j leaves corner j along the old side, and comes back along the one before it.
+    j, before = child % n, (child - 1) % n
+    out, back = first + 2 * j, first + 2 * before + 1
+    spoke = edges + name * widest
+    source = np.stack([out, out + 1, out + 1, back], axis=1)
+    edge = np.stack([halved.edge[out], spoke + j, spoke + before, halved.edge[back]], axis=1)
+    new = np.tile([False, True, True, False], (len(parent), 1))
+
+    middle = np.flatnonzero((n == 3) & (child == 3))
+    source[middle] = first[middle, None] + [1, 3, 3, 5]
+    edge[middle] = spoke[middle, None] + [1, 2, 2, 0]
+    new[middle] = True
+
+    points, vertex = halved.points[source], halved.vertex[source]
+    points[:, 2], vertex[:, 2] = centre[parent], vertices + name
+    kept = np.ones(source.shape, bool)
+    kept[n == 3, 2] = False  # a triangle's children have no centre
+    source, new = source[kept], new[kept]
+    return replace(
+        halved,
+        offsets=offsets_of(np.where(n == 3, 3, 4)),
+        region=halved.region[parent],
+        cell=name * widest + child,
+        points=points[kept],
+        vertex=vertex[kept],
+        edge=edge[kept],
+        arc=np.where(new, STRAIGHT, halved.arc[source]),
+        span=np.where(new[:, None], 0.0, halved.span[source]),
+        boundary=np.where(new, INTERIOR, halved.boundary[source]),
+        limits=(vertices + cells, edges + cells * widest, cells * widest),
+    )
