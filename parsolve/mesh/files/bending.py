@@ -1,0 +1,125 @@
+"""Finding the edges of a mesh that lie on a curve, and bending them to it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.geometry.arcs import EPSILON, Arcs
+from parsolve.geometry.curve import Curve
+from parsolve.geometry.layout import place
+from parsolve.mesh.files.raw import FileFault
+from parsolve.mesh.files.soundness import close_pairs, side_place
+from parsolve.mesh.polygons import STRAIGHT, Mesh
+
+_TOLERANCE = 1e-5  # of a shape's size: a vertex this near is meant to lie on it
+
+
+@dataclass(frozen=True, eq=False)
+class Contact:
+    """Which vertices of a mesh lie on a curve."""
+
+    curve: Curve
+    parameter: Array  # by the vertex's name; NaN off the curve
+
+    def holds(self, mesh: Mesh, sides: Array) -> Array:
+        """Which of the sides have both ends on the curve."""
+        return ~np.isnan(self._ends(mesh, sides)).any(axis=1)
+
+    def spans(self, mesh: Mesh, sides: Array) -> Array:
+        """The parameters at the sides' ends, the shorter way round the curve: (n, 2)."""
+        facets, span = self.curve.facets, self._ends(mesh, sides)
+        length = np.concatenate([[0], np.cumsum(np.abs(np.diff(self.curve.at(facets))))])
+        run = np.diff(np.interp(span, facets, length))[:, 0]
+        span[:, 1] -= self.curve.period * np.rint(run / length[-1])
+        return span
+
+    def miss(self, mesh: Mesh, sides: Array) -> FileFault:
+        """The fault of sides that should lie on the curve, of which some do not."""
+        ends = np.concatenate([sides, mesh.following[sides]])
+        points = mesh.points[ends[np.isnan(self.parameter[mesh.vertex[ends]])]]
+        distance = self.curve.nearest(points)[1]
+        return FileFault(
+            f"the mesh does not follow the shape: its vertex at "
+            f"{place(points[distance.argmin()] + mesh.origin)} is {distance.min():.3g} off it"
+        )
+
+    def _ends(self, mesh: Mesh, sides: Array) -> Array:
+        return self.parameter[mesh.vertex[np.stack([sides, mesh.following[sides]], axis=1)]]
+
+
+def contact(mesh: Mesh, sides: Array, curve: Curve, rounding: float) -> Contact:
+    """Look for the curve at the ends of these sides."""
+    ends = np.concatenate([sides, mesh.following[sides]])
+    length = np.abs(mesh.points[mesh.following[sides]] - mesh.points[sides])
+    shortest = np.full(mesh.limits[0], np.inf)
+    np.minimum.at(shortest, mesh.vertex[ends], np.tile(length, 2))
+    names, first = np.unique(mesh.vertex[ends], return_index=True)
+    points = mesh.points[ends[first]]
+    # However few digits the file has, the next layer of a fine mesh is not on the curve.
+    tolerance = np.minimum(max(_TOLERANCE * curve.size, 2 * rounding), 0.2 * shortest[names])
+
+    # `Curve.nearest` would serve, but imports SciPy and works hardest on distant points.
+    span = np.stack([curve.facets[:-1], curve.facets[1:]], axis=1)
+    arcs = curve.pieces(span)
+    knots = arcs.sample(np.array([-1.0, 0.0, 1.0]))
+    reach = 1.01 * np.abs(np.diff(knots)).max(axis=1) + tolerance.max(initial=0)
+    facet, point = close_pairs(knots[:, 1], reach, points)
+    s = arcs.foot(facet, points[point], np.zeros(len(point)))
+    distance = np.abs(arcs.at(facet, s) - points[point])
+    t = span[facet, 0] + np.diff(span)[facet, 0] * (1 + s) / 2
+
+    # A vertex at a joint takes it exactly, so that no edge reaches round it by a hair.
+    joints = np.concatenate([curve.joints, curve.corners])
+    joint, near = close_pairs(curve.at(joints), np.full(len(joints), tolerance.max()), points)
+    gap = np.abs(curve.at(joints[joint]) - points[near])
+    rank = np.concatenate([gap - 2 * tolerance[near], distance])
+    point, t = np.concatenate([near, point]), np.concatenate([joints[joint], t])
+    good = np.flatnonzero(np.concatenate([gap, distance]) <= tolerance[point])
+    good = good[np.argsort(rank[good], kind="stable")]
+    found, best = np.unique(point[good], return_index=True)
+    parameter = np.full(mesh.limits[0], np.nan)
+    parameter[names[found]] = t[good[best]] % curve.period
+    return Contact(curve, parameter)
+
+
+def bend(mesh: Mesh, sides: Array, on: Contact) -> Mesh:
+    """Make sides, one to an edge and with both ends on the curve, follow it."""
+    if not len(sides):
+        return mesh
+    curve, span = on.curve, on.spans(mesh, sides)
+    corners = np.concatenate([curve.corners + turns * curve.period for turns in (-1, 0, 1)])
+    margin = 16 * EPSILON * curve.period
+    after = np.searchsorted(corners, span.min(axis=1) + margin)
+    cutting = after < np.searchsorted(corners, span.max(axis=1) - margin)
+    if cutting.any():
+        corner = curve.at(corners[after[cutting]])[0] + mesh.origin
+        raise FileFault(
+            f"the mesh does not follow the shape: the edge {side_place(mesh, sides[cutting][0])} "
+            f"cuts off its corner at {place(corner)}"
+        )
+    return mesh.bent(sides, _straightened(curve.pieces(span)))
+
+
+def _straightened(arcs: Arcs) -> Arcs:
+    """Arcs that are segments in all but their speed, as plain segments."""
+    ends = arcs.sample(np.array([-1.0, 1.0]))
+    chord = np.diff(ends)
+    height = np.abs((arcs.coefficients[:, 2:] * chord.conj()).imag).sum(axis=1)
+    flat = ~arcs.straight & (height <= 8 * EPSILON * np.abs(chord[:, 0]) ** 2)
+    series = np.where(flat[:, None], 0, arcs.coefficients)
+    series[flat, :2] = Arcs.segments(*ends[flat].T).coefficients
+    return Arcs(series)
+
+
+def welded(mesh: Mesh) -> Mesh:
+    """The mesh with only the arcs in use, each ending at its vertices though these have moved."""
+    sides = np.flatnonzero((mesh.arc != STRAIGHT) & (mesh.span[:, 0] < 0))
+    arcs = mesh.arcs[mesh.arc[sides]]
+    ends = np.stack([mesh.points[sides], mesh.points[mesh.following[sides]]])
+    series = arcs.coefficients.copy()
+    series[:, :2] += Arcs.segments(*(ends - arcs.sample(np.array([-1.0, 1.0])).T)).coefficients
+    degree = np.flatnonzero(series.any(axis=0)).max(initial=1)
+    index = np.full(len(mesh.arcs) + 1, STRAIGHT, mesh.arc.dtype)
+    index[mesh.arc[sides]] = np.arange(len(sides))
+    return replace(mesh, arc=index[mesh.arc], arcs=Arcs(series[:, : degree + 1]))

@@ -1,0 +1,58 @@
+"""The cells of a file that a region takes."""
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.geometry.arcs import crosses_ray
+from parsolve.geometry.layout import place
+from parsolve.mesh.files.bending import Contact
+from parsolve.mesh.files.groups import Groups
+from parsolve.mesh.files.loops import Loops
+from parsolve.mesh.files.raw import FileFault
+from parsolve.mesh.files.soundness import cell_place, polyline
+from parsolve.mesh.measures import centres
+from parsolve.mesh.polygons import Mesh
+
+
+def group_near(mesh: Mesh, groups: Groups, point: complex) -> Array:
+    """The cells of the smallest group that holds the cell at the point."""
+    side, start, end = polyline(mesh, np.arange(len(mesh.points)))
+    holds = np.bincount(mesh.owner[side], crosses_ray(start, end, np.array(point))) % 2 == 1
+    cell = holds.argmax() if holds.any() else mesh.owner[np.abs(mesh.points - point).argmin()]
+    numbers = groups.number[groups.member == cell]
+    if not len(numbers):
+        raise FileFault(f"the cell nearest to {place(point + mesh.origin)} is in no group")
+    return min((groups.member[groups.number == number] for number in numbers), key=len)
+
+
+def within_shape(mesh: Mesh, on: Contact, judged: Array) -> Array:
+    """Which cells lie inside the curve. It must not cut through the `judged` ones."""
+    # Vertices decide, since the middle of a thin cell can lie between an arc and its chord.
+    names, first = np.unique(mesh.vertex, return_index=True)
+    enclosed = np.zeros(mesh.limits[0], bool)
+    enclosed[names] = on.curve.encloses(mesh.points[first])
+    off, enclosed = np.isnan(on.parameter[mesh.vertex]), enclosed[mesh.vertex]
+    inside = np.bincount(mesh.owner, off & enclosed) > 0
+    outside = np.bincount(mesh.owner, off & ~enclosed) > 0
+    cut = inside & outside & judged
+    if cut.any():
+        raise FileFault(
+            "the mesh does not follow the shape, which cuts through the cell at "
+            + cell_place(mesh, cut.argmax())
+        )
+    undecided = np.flatnonzero(~inside & ~outside)
+    if len(undecided):
+        inside[undecided] = on.curve.encloses(centres(mesh.select(undecided))[0])
+    return inside
+
+
+def rim(mesh: Mesh, loops: Loops, on: Contact, inside: Array, free: Array) -> Array:
+    """The sides on the curve that bound the cells `inside`; only `free` cells need follow it."""
+    owner, twin = mesh.owner, mesh.twin
+    sides = np.flatnonzero((twin >= 0) & inside[owner] & ~inside[owner[twin]])
+    held, here, across = on.holds(mesh, sides), free[owner[sides]], free[owner[twin[sides]]]
+    if (here & across & ~held).any():
+        raise on.miss(mesh, sides[here & across & ~held])
+    # One boundary edge with both ends on the curve may be a chord; a whole loop is not.
+    stray = np.bincount(loops.loop, ~on.holds(mesh, loops.sides))
+    return np.concatenate([sides[held & (here | across)], loops.sides[stray[loops.loop] == 0]])

@@ -1,0 +1,165 @@
+"""Checks that a file's cells tile a domain.
+
+They do if each is simple and anticlockwise, neighbours run along their edge in opposite
+directions, and the boundary loops are simple and apart, with just one of them anticlockwise.
+"""
+
+import numpy as np
+
+from parsolve.arrays import Array, cross, dot, offsets_of, ragged
+from parsolve.geometry.curve import pairs_within, tree_of
+from parsolve.geometry.layout import place
+from parsolve.mesh.files.raw import FileFault
+from parsolve.mesh.measures import areas
+from parsolve.mesh.polygons import STRAIGHT, Mesh
+
+_PIECES = 12  # segments that stand for a curved side, shorter towards its ends
+
+
+def side_place(mesh: Mesh, side: int | np.integer) -> str:
+    start, end = mesh.points[[side, mesh.following[side]]] + mesh.origin
+    return f"from {place(start)} to {place(end)}"
+
+
+def cell_place(mesh: Mesh, cell: int | np.integer) -> str:
+    return place(mesh.points[mesh.offsets[cell] : mesh.offsets[cell + 1]].mean() + mesh.origin)
+
+
+def close_pairs(points: Array, radius: Array, others: Array) -> tuple[Array, Array]:
+    """The pairs (point, other) that lie within that point's radius."""
+    if len(points) * len(others) > 2_000_000:
+        return pairs_within(tree_of(others), points, radius)
+    # Trying every pair is quicker than importing the tree.
+    point, other = np.nonzero(np.abs(points[:, None] - others) <= radius[:, None])
+    return point, other
+
+
+def distance_to_segments(points: Array, start: Array, end: Array) -> Array:
+    chord = end - start
+    share = np.clip(dot(points - start, chord) / np.maximum(dot(chord, chord), 1e-300), 0, 1)
+    return np.abs(points - start - share * chord)
+
+
+def polyline(mesh: Mesh, sides: Array) -> tuple[Array, Array, Array]:
+    """Segments along the sides, in order: their index into `sides`, their starts and ends."""
+    bent = mesh.arc[sides] != STRAIGHT
+    row, _ = ragged(np.where(bent, _PIECES, 1))
+    start, end = mesh.points[sides[row]], mesh.points[mesh.following[sides[row]]]
+    points = mesh.trace(sides[bent], -np.cos(np.linspace(0, np.pi, _PIECES + 1)))[0]
+    start[bent[row]], end[bent[row]] = points[:, :-1].ravel(), points[:, 1:].ravel()
+    return row, start, end
+
+
+def check_edges(mesh: Mesh) -> None:
+    """No edge has a length of zero, more than two cells, or two on the same side."""
+    short = mesh.points == mesh.points[mesh.following]
+    if short.any():
+        raise FileFault(
+            f"the cell at {cell_place(mesh, mesh.owner[short.argmax()])} is empty or collapsed: "
+            f"it has two corners at {place(mesh.points[short.argmax()] + mesh.origin)}"
+        )
+    crowded = np.bincount(mesh.edge)[mesh.edge] > 2
+    if crowded.any():
+        raise FileFault(
+            "the mesh is not conforming: cells overlap at the edge "
+            f"{side_place(mesh, crowded.argmax())}, which more than two of them have"
+        )
+    twin = mesh.twin
+    folded = (twin >= 0) & (mesh.vertex == mesh.vertex[twin])
+    if folded.any():
+        # The culprit is at odds with most of its neighbours.
+        owner = mesh.owner
+        share = np.bincount(owner, folded) / np.maximum(np.bincount(owner, twin >= 0), 1)
+        side = np.argmax(folded * share[owner])
+        raise FileFault(
+            f"the cell at {cell_place(mesh, owner[side])} is inverted or empty: it overlaps "
+            f"its neighbour across the edge {side_place(mesh, side)}"
+        )
+
+
+def check_cells(mesh: Mesh) -> None:
+    """Every cell is simple and anticlockwise, and its curved sides are graphs over their chords."""
+    owner, chord = mesh.owner, mesh.points[mesh.following] - mesh.points
+    bent = np.flatnonzero(mesh.arc != STRAIGHT)
+    velocity = mesh.trace(bent, np.linspace(-0.999, 0.999, 17))[1]
+    back = (dot(velocity, chord[bent, None]) <= 0).any(axis=1)
+    if back.any():
+        side = bent[back.argmax()]
+        raise FileFault(f"the edge {side_place(mesh, side)} is so curved that it turns back")
+
+    size = np.maximum.reduceat(np.abs(chord), mesh.offsets[:-1])
+    middle = np.add.reduceat(mesh.points, mesh.offsets[:-1]) / mesh.counts
+    area = areas(mesh) / np.maximum(size**2, 1e-300)
+    if (area <= 1e-12).any():
+        state = "inverted" if area.min() < -1e-12 else "empty (it has no area)"
+        raise FileFault(f"the cell at {cell_place(mesh, area.argmin())} is {state}")
+
+    # Most cells go once around their middle, always turning left: those are simple.
+    side, start, end = polyline(mesh, np.arange(len(owner)))
+    cell = owner[side]
+    start, end = (start - middle[cell]) / size[cell], (end - middle[cell]) / size[cell]
+    turn = np.angle(end * start.conj())
+    doubtful = np.bincount(cell, (turn < 1e-9) | (turn > np.pi - 1e-9)) > 0
+    doubtful |= np.bincount(cell, turn) > 3 * np.pi
+    cell, start, end = (array[doubtful[cell]] for array in (cell, start, end))
+    if not len(cell):
+        return
+    counts = np.bincount(cell)
+    first = offsets_of(counts)[cell]
+    following = first + (np.arange(len(cell)) - first + 1) % counts[cell]
+    # Laid out in a row, so that only segments of one cell are near each other.
+    shift = (2 * np.abs(start).max() + 4) * cell
+    i, j = _neighbours(start + shift, end + shift)
+    touching = (following[j] != i) & (distance_to_segments(start[i], start[j], end[j]) < 1e-12)
+    bad = touching | _crossing(start, end, following, i, j)
+    if bad.any():
+        where = cell_place(mesh, cell[i[bad.argmax()]])
+        raise FileFault(f"the cell at {where} is folded or inverted: its sides cross or touch")
+
+
+def check_boundary(mesh: Mesh, sides: Array, successor: Array, rounding: float) -> None:
+    """The boundary neither touches nor crosses itself. Side i leads to sides[successor[i]]."""
+    row, start, end = polyline(mesh, sides)
+    firsts = np.searchsorted(row, np.arange(len(sides) + 1))
+    following = np.arange(1, len(row) + 1)
+    following[firsts[1:] - 1] = firsts[successor]
+    i, j = _neighbours(start, end)
+    length = np.abs(end - start)
+    shorter = np.minimum(length[i], length[j])
+    gap = np.minimum(2 * rounding + 1e-9 * shorter, 1e-3 * shorter)
+    touching = (following[j] != i) & (distance_to_segments(start[i], start[j], end[j]) <= gap)
+    at_start = np.abs(start[i] - start[j]) <= gap
+    hanging = touching & ~at_start & (np.abs(start[i] - end[j]) > gap)
+    doubled = at_start & (mesh.vertex[sides[row[i]]] != mesh.vertex[sides[row[j]]])
+    crossing = _crossing(start, end, following, i, j)
+    for bad, cause in (
+        (doubled, "two nodes lie at {at}, which leaves a crack; merge duplicate nodes"),
+        (hanging, "the node at {at} lies on the edge {edge}, but is no corner of that cell"),
+        (crossing, "cells overlap where the edge {other} crosses the edge {edge}"),
+        (touching, "its boundary touches itself at {at}"),
+    ):
+        if bad.any():
+            a, b = i[bad.argmax()], j[bad.argmax()]
+            edge, other = side_place(mesh, sides[row[b]]), side_place(mesh, sides[row[a]])
+            cause = cause.format(at=place(start[a] + mesh.origin), edge=edge, other=other)
+            raise FileFault(f"the mesh is not conforming: {cause}")
+
+
+def _neighbours(start: Array, end: Array) -> tuple[Array, Array]:
+    """Pairs of different segments, in both orders, among which are all that meet."""
+    middle = (start + end) / 2
+    i, j = close_pairs(middle, 1.01 * np.abs(end - start), middle)
+    i, j = i[i != j], j[i != j]
+    return np.concatenate([i, j]), np.concatenate([j, i])
+
+
+def _crossing(start: Array, end: Array, following: Array, i: Array, j: Array) -> Array:
+    """Which pairs of segments cross, by more than segments on one line can through rounding."""
+
+    def parted(a: Array, b: Array) -> Array:
+        chord = end[a] - start[a]
+        left, right = cross(chord, start[b] - start[a]), cross(chord, end[b] - start[a])
+        clear = np.minimum(np.abs(left), np.abs(right)) > 1e-13 * dot(chord, chord)
+        return ((left > 0) != (right > 0)) & clear
+
+    return (following[i] != j) & (following[j] != i) & parted(i, j) & parted(j, i)
