@@ -8,6 +8,7 @@ import numpy as np
 
 from parsolve.arrays import Array, cross, ragged
 from parsolve.geometry.arcs import EPSILON, Arcs, along, crosses_ray
+from parsolve.geometry.boxes import boxes_of
 from parsolve.geometry.quadrature import gauss
 
 if TYPE_CHECKING:
@@ -98,9 +99,24 @@ class Curve:
             t = np.sort(np.concatenate([t, span[split].mean(axis=1)]))
         return t
 
+    @cached_property
+    def facet_arcs(self) -> Arcs:
+        """The facets as arcs, relative to `centre`."""
+        index, start = self._local(self.facets[:-1])
+        end = start + 2 * np.diff(self.facets) / np.diff(self.breaks)[index]
+        return self.arcs.restricted(index, np.stack([start, end], axis=1))
+
+    @cached_property
+    def bulges(self) -> Array:
+        """A bound on how far each facet strays from its chord."""
+        points = self.facet_arcs.sample(np.linspace(-1, 1, 7))
+        chord = points[:, -1:] - points[:, :1]
+        height = cross(chord, points - points[:, :1]) / np.maximum(np.abs(chord), 1e-300)
+        return 1.5 * np.abs(height).max(axis=1)
+
     def nearest(self, points: Array) -> tuple[Array, Array]:
         """The parameter of the curve's nearest point, and its distance, for points: (n,)."""
-        arcs = self._facet_arcs
+        arcs = self.facet_arcs
         local = points - self.centre
         index = self._tree.query(np.stack([local.real, local.imag], axis=1))[1]
         best = np.abs(arcs.at(index, arcs.foot(index, local, np.zeros(len(local)))) - local)
@@ -115,26 +131,43 @@ class Curve:
         low, high = self.facets[index[first]], self.facets[index[first] + 1]
         return (low + (high - low) * (1 + s[first]) / 2) % self.period, distance[first]
 
+    def in_box(self, points: Array, margin: float = 0.0) -> Array:
+        """Whether each point is in a box that holds the curve: a cheap test to make first."""
+        x, y, minus_x, minus_y = self._box - margin
+        local = points - self.centre
+        return (
+            (local.real >= x)
+            & (local.imag >= y)
+            & (local.real <= -minus_x)
+            & (local.imag <= -minus_y)
+        )
+
     def encloses(self, points: Array) -> Array:
         """Whether each of points: (n,) is inside. On the curve itself either answer may come."""
-        arcs = self._facet_arcs
-        local = points - self.centre
+        inside = self.in_box(points)
+        if not inside.any():
+            return inside
+        arcs = self.facet_arcs
+        local = points[inside] - self.centre
         start = arcs.sample(np.array([-1.0]))[:, 0]
         end = np.roll(start, -1)
+        x, y, minus_x, minus_y = boxes_of(start, end, self.bulges)
         order = np.argsort(local.imag)
-        bounds = np.searchsorted(local.imag[order], np.sort([start.imag, end.imag], axis=0))
-        facet, place = ragged(bounds[1] - bounds[0])
-        point = order[bounds[0][facet] + place]
+        low = np.searchsorted(local.imag[order], y)
+        facet, place = ragged(np.searchsorted(local.imag[order], -minus_y, side="right") - low)
+        point = order[low[facet] + place]
         crossed = point[crosses_ray(start[facet], end[facet], local[point])]
 
-        low, high = start.real.min() - self.size, start.real.max() + self.size
-        near = np.flatnonzero((local.real > low) & (local.real < high))
-        point, facet = self._within(local[near], self._reach.max())
-        point = near[point]
-        height = np.abs(((local[point] - start[facet]) / (end - start)[facet]).imag)
-        point, facet = (a[(height < _FLAT) & ~arcs.straight[facet]] for a in (point, facet))
-        bulged = point[arcs.in_bulge(facet, local[point], start[facet], end[facet])]
-        return np.bincount(np.concatenate([crossed, bulged]), minlength=len(local)) % 2 == 1
+        near = (local.real[point] >= x[facet]) & (local.real[point] <= -minus_x[facet])
+        point, facet = (a[near & ~arcs.straight[facet]] for a in (point, facet))
+        height = np.abs(cross((end - start)[facet], local[point] - start[facet]))
+        near = height <= (self.bulges * np.abs(end - start))[facet]
+        point, facet = point[near], facet[near]
+        if len(point):
+            bulged = arcs.in_bulge(facet, local[point], start[facet], end[facet])
+            crossed = np.concatenate([crossed, point[bulged]])
+        inside[inside.copy()] = np.bincount(crossed, minlength=len(local)) % 2 == 1
+        return inside
 
     def _local(self, t: Array) -> tuple[Array, Array]:
         """The arc that holds each parameter, and the parameter on that arc."""
@@ -144,20 +177,19 @@ class Curve:
         return index, 2 * (t - low) / (high - low) - 1
 
     @cached_property
-    def _facet_arcs(self) -> Arcs:
-        index, start = self._local(self.facets[:-1])
-        end = start + 2 * np.diff(self.facets) / np.diff(self.breaks)[index]
-        return self.arcs.restricted(index, np.stack([start, end], axis=1))
+    def _box(self) -> Array:
+        points = self.facet_arcs.sample(np.array([-1.0, 1.0]))
+        return boxes_of(points[:, 0], points[:, 1], self.bulges).min(axis=1)
 
     @cached_property
     def _reach(self) -> Array:
         """How far each facet extends from its middle."""
-        points = self._facet_arcs.sample(np.array([-1.0, 0.0, 1.0]))
+        points = self.facet_arcs.sample(np.array([-1.0, 0.0, 1.0]))
         return 1.01 * np.abs(np.diff(points)).max(axis=1)
 
     @cached_property
     def _tree(self) -> "cKDTree":
-        return tree_of(self._facet_arcs.sample(np.zeros(1))[:, 0])
+        return tree_of(self.facet_arcs.sample(np.zeros(1))[:, 0])
 
     def _within(self, points: Array, radius: Array | float) -> tuple[Array, Array]:
         """The pairs (point, facet) for which the facet's middle is within the point's radius."""

@@ -1,0 +1,68 @@
+"""Which segments lie near which, in near-linear time and with NumPy alone."""
+
+import numpy as np
+
+from parsolve.arrays import Array, cross, dot
+
+_TOP = 128  # this many boxes are compared each with each
+
+
+def boxes_of(start: Array, end: Array, margin: Array | float = 0.0) -> Array:
+    """The boxes around segments: (4, n), holding the least x, y, -x and -y."""
+    x, y = np.stack([start.real, end.real]), np.stack([start.imag, end.imag])
+    return np.stack([x.min(axis=0), y.min(axis=0), -x.max(axis=0), -y.max(axis=0)]) - margin
+
+
+def overlapping(first: Array, second: Array) -> tuple[Array, Array]:
+    """The pairs (box of the first set, box of the second) that overlap."""
+    (order_a, tree_a), (order_b, tree_b) = _tree(first), _tree(second)
+    a, b = tree_a.pop(), tree_b.pop()
+    i, j = np.nonzero((a[:, :, None] + b[[2, 3, 0, 1], None, :] <= 0).all(axis=0))
+    while tree_a or tree_b:
+        if len(tree_a) >= len(tree_b):
+            a, i, j = tree_a.pop(), np.concatenate([2 * i, 2 * i + 1]), np.tile(j, 2)
+        else:
+            b, i, j = tree_b.pop(), np.tile(i, 2), np.concatenate([2 * j, 2 * j + 1])
+        meet = np.ones(len(i), bool)
+        for side in range(4):
+            meet &= a[side][i] + b[side - 2][j] <= 0
+        i, j = i[meet], j[meet]
+    return order_a[i], order_b[j]
+
+
+def fraction_nearest(start: Array, end: Array, points: Array) -> Array:
+    """How far along each segment, from 0 to 1, it is nearest to its point."""
+    chord = end - start
+    return np.clip(dot(points - start, chord) / np.maximum(dot(chord, chord), 1e-300), 0, 1)
+
+
+def separation(a: Array, b: Array, c: Array, d: Array) -> Array:
+    """The distance between the segments ab and cd."""
+    start, end, points = np.stack([a, a, c, c]), np.stack([b, b, d, d]), np.stack([c, d, a, b])
+    foot = start + (end - start) * fraction_nearest(start, end, points)
+    chord = end - start
+    side = cross(chord, points - start)
+    # The ends of segments on one line fall to either side by rounding alone.
+    side = np.sign(side) * (np.abs(side) > 1e-13 * np.abs(chord) * np.abs(points - start))
+    crossing = (side[0] * side[1] < 0) & (side[2] * side[3] < 0)
+    return np.where(crossing, 0.0, np.abs(foot - points).min(axis=0))
+
+
+def _tree(boxes: Array) -> tuple[Array, list[Array]]:
+    """An order of the boxes, and levels in which box i holds 2i and 2i + 1 of the one before."""
+    order = _z_order(boxes[:2] - boxes[2:]) if boxes.shape[1] > _TOP else np.arange(boxes.shape[1])
+    levels = [boxes[:, order]]
+    while levels[-1].shape[1] > _TOP:
+        if levels[-1].shape[1] % 2:
+            levels[-1] = np.concatenate([levels[-1], np.full((4, 1), np.inf)], axis=1)
+        levels.append(np.minimum(levels[-1][:, ::2], levels[-1][:, 1::2]))
+    return order, levels
+
+
+def _z_order(xy: Array) -> Array:
+    """The order of points along Morton's curve, which keeps neighbours together."""
+    xy = xy - xy.min(axis=1, keepdims=True)
+    bits = (xy / max(xy.max(), 1e-300) * (2**31 - 1)).astype(np.int64)
+    for shift in (16, 8, 4, 2, 1):
+        bits = (bits | bits << shift) & (2**64 - 1) // (2**shift + 1)
+    return np.argsort(bits[0] | bits[1] << 1, kind="stable")

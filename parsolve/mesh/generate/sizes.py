@@ -1,0 +1,122 @@
+"""Edge lengths in the plane: the user's, and those that grow away from small edges."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.errors import InputError
+from parsolve.geometry.curve import tree_of
+from parsolve.geometry.layout import place
+from parsolve.geometry.network import Drawing
+
+if TYPE_CHECKING:
+    from scipy.spatial import cKDTree
+
+Size = Callable[[Array], Array]
+
+GROWTH = 0.33  # how much longer an edge may be for each unit of distance from a short one
+SHORTEST = 1e-8  # of the outer curve's size: Gmsh fails on shorter edges
+_CORNERS = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
+
+
+@dataclass(frozen=True, eq=False)
+class Seeds:
+    """Points with an edge length each. Called, the length that they allow at other points."""
+
+    points: Array
+    lengths: Array
+
+    def __add__(self, other: "Seeds") -> "Seeds":
+        return Seeds(np.append(self.points, other.points), np.append(self.lengths, other.lengths))
+
+    def __call__(self, points: Array) -> Array:
+        if len(points) * len(self.points) < 200_000:
+            reached = self.lengths + GROWTH * np.abs(points[:, None] - self.points)
+            return reached.min(axis=1, initial=np.inf)
+        xy = np.stack([points.real, points.imag], axis=1)
+        allowed = np.full(len(points), np.inf)
+        for lengths, tree in self._classes:
+            rows = np.flatnonzero(allowed > lengths.min())
+            distance, nearest = tree.query(xy[rows], eps=0.05)
+            allowed[rows] = np.minimum(allowed[rows], lengths[nearest] + GROWTH * distance)
+        return allowed
+
+    @cached_property
+    def _classes(self) -> list[tuple[Array, "cKDTree"]]:
+        """Seeds of about one length, shortest first. Of those, only the nearest matters."""
+        grade = np.floor(2 * np.log2(self.lengths / self.lengths.min()))
+        members = [grade == value for value in np.unique(grade)]
+        return [(self.lengths[rows], tree_of(self.points[rows])) for rows in members]
+
+
+def asked(drawing: Drawing, size: Size | None, points: Array) -> Array:
+    """The user's size at points of the domain or its boundary."""
+    if size is None or not len(points):
+        return np.full(len(points), np.inf)
+    with np.errstate(all="ignore"):
+        values = np.broadcast_to(np.asarray(size(points + drawing.origin), float), points.shape)
+    for row in np.flatnonzero(~(np.isfinite(values) & (values > 0)))[:1]:
+        where = place(points[row] + drawing.origin)
+        raise InputError(
+            f"mesh.size: must be positive and finite, but is {values[row]:g} at {where}"
+        )
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """The edge length wanted throughout the domain."""
+
+    drawing: Drawing
+    seeds: Seeds
+    size: Size | None
+
+    def __call__(self, points: Array) -> Array:
+        lengths = self.seeds(points)
+        if self.size is not None:
+            rows = np.flatnonzero(self.drawing.in_domain(points))
+            lengths[rows] = np.minimum(lengths[rows], asked(self.drawing, self.size, points[rows]))
+        return lengths
+
+    def squares(self, budget: float = np.inf) -> tuple[Array, Array, Array]:
+        """Squares that cover the domain and resolve the field, unless over `budget` are needed.
+
+        Returns their centres, half their widths, and the field at the centres.
+        """
+        outer = self.drawing.curves[0]
+        points = outer.at(outer.facets)
+        x, y = points.real, points.imag
+        centres = np.array([complex(x.min() + x.max(), y.min() + y.max()) / 2])
+        half = 0.52 * max(np.ptp(x), np.ptp(y))
+        # Nothing but sampling finds where the user's size is small.
+        for _ in range(2 if self.size is None else 5):
+            half /= 2
+            centres = (centres[:, None] + half * _CORNERS).ravel()
+        leaves = []
+        while len(centres):
+            lengths = self(centres)
+            split = (half > lengths) & (half > SHORTEST * outer.size)
+            budget -= len(centres)
+            split &= 4 * split.sum() <= budget
+            leaves.append((centres[~split], np.full((~split).sum(), half), lengths[~split]))
+            half /= 2
+            centres = (centres[split, None] + half * _CORNERS).ravel()
+        centres, halves, lengths = (np.concatenate(column) for column in zip(*leaves, strict=True))
+        return centres, halves, lengths
+
+    def triangles(self) -> tuple[Array, Array]:
+        """Triangles: (n, 3) that cover the domain, and the field at their corners."""
+        centres, halves, lengths = self.squares()
+        corners = centres[:, None] + halves[:, None] * _CORNERS
+        values = self(corners.ravel()).reshape(-1, 4)
+        values = np.maximum(values, SHORTEST * self.drawing.curves[0].size)
+
+        def fan(middle: Array, around: Array) -> Array:
+            parts = np.broadcast_arrays(middle[:, None], around, np.roll(around, -1, axis=1))
+            return np.stack(parts, axis=2).reshape(-1, 3)
+
+        return fan(centres, corners), fan(np.maximum(lengths, halves / 2), values)
