@@ -7,8 +7,8 @@ import numpy as np
 
 from parsolve.arrays import Array, cross
 from parsolve.geometry.arcs import Arcs
-from parsolve.geometry.boxes import boxes_of, overlapping, separation
 from parsolve.geometry.curve import Curve
+from parsolve.geometry.proximity import boxes_of, overlapping, separation
 
 _SAME_PLACE = 1e-5  # of its size: a curve does not touch itself within so short a stretch
 

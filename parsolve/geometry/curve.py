@@ -8,7 +8,7 @@ import numpy as np
 
 from parsolve.arrays import Array, cross, ragged
 from parsolve.geometry.arcs import EPSILON, Arcs, along, crosses_ray
-from parsolve.geometry.boxes import boxes_of
+from parsolve.geometry.proximity import boxes_of
 from parsolve.geometry.quadrature import gauss
 
 if TYPE_CHECKING:

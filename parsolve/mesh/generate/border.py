@@ -6,8 +6,8 @@ import numpy as np
 
 from parsolve.arrays import Array, cross, offsets_of, ragged
 from parsolve.geometry.arcs import along, crosses_ray
-from parsolve.geometry.boxes import boxes_of, overlapping, separation
 from parsolve.geometry.network import Network
+from parsolve.geometry.proximity import boxes_of, overlapping, separation
 from parsolve.mesh.generate.sizes import Seeds
 from parsolve.mesh.generate.survey import TURN, Steps
 

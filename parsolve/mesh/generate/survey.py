@@ -7,9 +7,9 @@ import numpy as np
 
 from parsolve.arrays import Array, cross, dot, ragged
 from parsolve.geometry.arcs import along
-from parsolve.geometry.boxes import boxes_of, fraction_nearest, overlapping
 from parsolve.geometry.curve import tree_of
 from parsolve.geometry.network import Network
+from parsolve.geometry.proximity import boxes_of, fraction_nearest, overlapping
 from parsolve.mesh.generate.sizes import SHORTEST, Seeds, Size, asked
 
 TURN = np.radians(18)  # how far an edge turns: 20 edges to a circle
