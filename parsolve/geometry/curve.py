@@ -26,6 +26,7 @@ class Curve:
     breaks: Array  # (arcs + 1,), increasing from 0
     joints: Array = field(default_factory=lambda: np.empty(0))  # parameters that no edge may span
     centre: complex = 0j
+    noise: float = 0.0  # the error of the points that the arcs were fitted to
 
     @property
     def period(self) -> float:
@@ -64,6 +65,7 @@ class Curve:
             self.period - self.breaks[::-1],
             np.sort((self.period - self.joints) % self.period),
             self.centre,
+            self.noise,
         )
 
     def at(self, t: Array) -> Array:
@@ -78,6 +80,9 @@ class Curve:
         # Rounding the parameter moves a sample along the curve, by more than rounding the point.
         speed = np.abs(self.velocity(span.mean(axis=1)))
         noise = EPSILON * (self.size + 2 * speed * np.abs(span).max(axis=1, initial=0))
+        # Two arcs continue each other only as well as they were fitted.
+        first, last = self._local(along(span, np.array([-0.999, 0.999])))[0].T
+        noise += np.where(first == last, 0, 2 * self.noise)
         for degree in (24, 48, 96):
             arcs = Arcs.fit(lambda t: self.arcs.at(*self._local(along(span, t))), degree, noise)
             if arcs.degree < degree - 2:
@@ -88,11 +93,13 @@ class Curve:
     def facets(self) -> Array:
         """Parameters from 0 to the period, between which the curve is short and almost flat."""
         t = self.breaks
-        for _ in range(24):
+        # Tangents see the tight turn at the tip of a slender shape, which chords cut off.
+        inside = np.linspace(-1, 1, 5) * (1 - 1e-6)
+        for _ in range(32):
             span = np.stack([t[:-1], t[1:]], axis=1)
-            steps = np.diff(self.arcs.at(*self._local(along(span, np.linspace(-1, 1, 5)))))
-            turn = np.abs(np.angle(steps[:, 1:] * steps[:, :-1].conj())).sum(axis=1) * 4 / 3
-            length = np.abs(steps).sum(axis=1)
+            velocity = self.velocity(along(span, inside))
+            turn = np.abs(np.angle(velocity[:, 1:] * velocity[:, :-1].conj())).sum(axis=1)
+            length = np.abs(velocity).mean(axis=1) * np.diff(t)
             split = ((turn > _FLAT) & (length > 1e-9 * self.size)) | (length > self.size / 16)
             if not split.any():
                 break

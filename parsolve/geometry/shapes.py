@@ -1,6 +1,7 @@
 """The shapes that a job can name, as anticlockwise curves."""
 
 from collections.abc import Callable
+from math import factorial
 
 import numpy as np
 
@@ -9,7 +10,11 @@ from parsolve.errors import InputError
 from parsolve.geometry.arcs import EPSILON, Arcs, along
 from parsolve.geometry.curve import Curve
 
+Position = Callable[[Array], Array]
+
 _DEGREE = 24
+_NARROW = 5e-3  # bisection that gets below this width may have met a kink
+_ORDERS = 3  # a jump in a derivative up to this one makes a joint
 
 
 def ellipse(centre: complex, a: float, b: float, degrees: float = 0.0) -> Curve:
@@ -40,7 +45,7 @@ def polygon(points: Array) -> Curve:
     return Curve(arcs, breaks, breaks[:-1], complex(points[0])).anticlockwise()
 
 
-def parametric(position: Callable[[Array], Array]) -> Curve:
+def parametric(position: Position) -> Curve:
     """The closed curve position(t), 0 <= t <= 2 pi, which is smooth but for some joints."""
     probe = position(np.linspace(0, 2 * np.pi, 257))
     if not np.isfinite(probe).all():
@@ -54,25 +59,21 @@ def parametric(position: Callable[[Array], Array]) -> Curve:
     if abs(probe[0] - probe[-1]) > 1e-9 * size + noise:
         raise InputError("the curve is not closed: it differs at t = 0 and t = 2 pi")
 
-    def fit(breaks: Array, depth: int) -> tuple[Arcs, Array]:
-        while True:
-            span = np.stack([breaks[:-1], breaks[1:]], axis=1)
-            arcs = Arcs.fit(lambda t, s=span: position(along(s, t)) - centre, _DEGREE, noise)  # type: ignore[misc]
-            split = arcs.coefficients[:, _DEGREE - 3 :].any(axis=1)
-            split &= np.diff(breaks) > 2 * np.pi / 2**depth
-            if not split.any() or len(breaks) > 20_000:
-                return arcs, breaks
-            breaks = np.sort(np.concatenate([breaks, span[split].mean(axis=1)]))
+    def local(t: Array) -> Array:
+        """Periodic, with what little the ends miss each other by spread along the curve."""
+        t = np.mod(t, 2 * np.pi)
+        opening = (probe[-1] - probe[0]) * t / (2 * np.pi)
+        return np.reshape(position(t.ravel()), t.shape) - centre - opening
 
-    # Bisection piles up breaks at each point where the curve is not smooth.
     quarters = np.linspace(0, 2 * np.pi, 5)
-    breaks = fit(quarters, 48)[1]
-    narrow = np.flatnonzero(np.diff(breaks) < 1e-4)
-    piles = np.split(narrow, np.flatnonzero(np.diff(breaks[narrow]) > 1e-3) + 1)
-    tips = [pile[np.argmin(np.diff(breaks)[pile])] for pile in piles if len(pile)]
-    kinks = (breaks[tips] + breaks[1:][tips]) / 2
-    kinks = kinks[np.abs(kinks[:, None] - quarters).min(axis=1) > 1e-5]
-    arcs, breaks = fit(np.union1d(quarters, kinks), 12)
+    arcs, breaks = _bisected(local, quarters, noise, 48)
+    kinks = np.append(_kinks(local, breaks, noise), _standstills(arcs, breaks)) % (2 * np.pi)
+    kinks = np.sort(kinks[np.abs(kinks[:, None] - quarters).min(axis=1) > 1e-9])
+    kinks = kinks[np.diff(kinks, prepend=-1) > 1e-6]
+    # A quarter just beside a kink would force a tiny edge on the mesh.
+    crowded = np.abs(quarters[1:-1, None] - kinks).min(axis=1, initial=1) < 0.05
+    joints = np.union1d(np.append(0, quarters[1:-1][~crowded]), kinks)
+    arcs, breaks = _bisected(local, np.append(joints, 2 * np.pi), noise, 12)
 
     tail = np.abs(arcs.coefficients[:, _DEGREE - 3 :]).max(axis=1, initial=0)
     if not (tail <= 1e-9 * size + noise).all():
@@ -80,14 +81,93 @@ def parametric(position: Callable[[Array], Array]) -> Curve:
             f"the curve jumps or has an unbounded derivative near t = {breaks[tail.argmax()]:.4g}; "
             "give it as a polygon or an outline"
         )
-    joints = np.union1d(np.union1d(quarters[:-1], kinks), breaks[:-1][_rough(arcs, breaks)])
-    return Curve(arcs, breaks, joints, centre).anticlockwise()
+    joints = np.union1d(joints, breaks[:-1][_rough(arcs, breaks, np.maximum(tail, noise))])
+    return Curve(arcs, breaks, joints, centre, noise).anticlockwise()
 
 
-def _rough(arcs: Arcs, breaks: Array) -> Array:
-    """At which breaks the first or second derivative jumps."""
-    rough = np.zeros(len(arcs), bool)
-    for order, series in enumerate([arcs.derivative, arcs.derivative.derivative], start=1):
-        ends = series.sample(np.array([-1.0, 1.0])) * (2 / np.diff(breaks)[:, None]) ** order
-        rough |= np.abs(ends[:, 0] - np.roll(ends[:, 1], 1)) > 1e-4 * np.abs(ends).max()
+def _fit(position: Position, span: Array, noise: float) -> tuple[Arcs, Array]:
+    """Arcs over these spans of the parameter, and which of them are not resolved."""
+    arcs = Arcs.fit(lambda t: position(along(span, t)), _DEGREE, noise)
+    return arcs, arcs.coefficients[:, _DEGREE - 3 :].any(axis=1)
+
+
+def _bisected(position: Position, breaks: Array, noise: float, depth: int) -> tuple[Arcs, Array]:
+    """Arcs and their breaks, after halving those that are not resolved up to `depth` times."""
+    while True:
+        span = np.stack([breaks[:-1], breaks[1:]], axis=1)
+        arcs, split = _fit(position, span, noise)
+        split &= np.diff(breaks) > 2 * np.pi / 2**depth
+        if not split.any() or len(breaks) > 20_000:
+            return arcs, breaks
+        breaks = np.sort(np.concatenate([breaks, span[split].mean(axis=1)]))
+
+
+def _kinks(position: Position, breaks: Array, noise: float) -> Array:
+    """The points that are not smooth, at each of which bisection has piled up breaks."""
+    width = np.diff(breaks)
+    least = (width < 0.75 * np.roll(width, 1)) & (width < 1.5 * np.roll(width, -1))
+    tips = np.flatnonzero(least & (width < _NARROW))
+    kinks: list[float] = []
+    for tip in tips[np.argsort(width[tips], kind="stable")][:1000]:
+        guess, doubt = breaks[tip + 1], max(2 * width[tip], 1e-9)
+        if all(abs(guess - kink) > max(doubt, 1e-4) for kink in kinks):
+            found = _parting(position, guess, doubt, noise)
+            if found is not None or width[tip] < 1e-4:
+                kinks.append(guess if found is None else found)
+    return np.array(kinks)
+
+
+def _parting(position: Position, guess: float, doubt: float, noise: float) -> float | None:
+    """Where the smooth continuations from either side part, within `doubt` of the guess.
+
+    Bisection alone loses a kink once its effect sinks into rounding, which for a jump in
+    curvature is five digits from it. If the first derivative to jump is the m-th, the
+    difference of the (m - 1)-th has a simple zero there.
+    """
+    for reach in 0.2 / 4.0 ** np.arange(6):
+        span = guess + np.array([[-reach - doubt, -doubt], [doubt, doubt + reach]])
+        arcs, unresolved = _fit(position, span, noise)
+        if reach > 4 * doubt and not unresolved.any():
+            break
+    else:
+        return None
+    series = [arcs]
+    for _ in range(_ORDERS + 1):
+        series.append(series[-1].derivative)
+    kink = guess
+    for _ in range(4):
+        t = (kink - span.mean(axis=1)) * 2 / reach
+        jumps = [np.diff(s.at(np.arange(2), t))[0] * (2 / reach) ** m for m, s in enumerate(series)]
+        terms = [abs(jump) * (5 * doubt) ** m / factorial(m) for m, jump in enumerate(jumps)]
+        order = int(np.argmax(terms))
+        if order == 0 or terms[order] < 10 * noise:
+            return None
+        kink -= (jumps[order - 1] / jumps[order]).real
+        if abs(kink - guess) > doubt:
+            return None
+    return float(kink)
+
+
+def _standstills(arcs: Arcs, breaks: Array) -> Array:
+    """The parameters at which the speed vanishes: a smooth formula can have a cusp there."""
+    t = np.linspace(-1, 1, 33)
+    speed = np.abs(arcs.derivative.sample(t))
+    around = np.pad(speed, ((0, 0), (1, 1)), constant_values=np.inf)
+    least = (speed < around[:, :-2]) & (speed <= around[:, 2:])
+    index, place = np.nonzero(least & (np.diff(breaks) > _NARROW)[:, None])
+    s = arcs.derivative.foot(index, np.zeros(len(index), complex), t[place])
+    still = np.abs(arcs.derivative.at(index, s)) < 1e-7 * speed.max(axis=1)[index]
+    return (breaks[index] + np.diff(breaks)[index] * (1 + s) / 2)[still]
+
+
+def _rough(arcs: Arcs, breaks: Array, error: Array) -> Array:
+    """At which breaks a derivative jumps by more than the arcs' errors can explain."""
+    rough, rate = np.zeros(len(arcs), bool), 2 / np.diff(breaks)
+    for order in range(1, _ORDERS + 1):
+        arcs = arcs.derivative
+        ends = arcs.sample(np.array([-1.0, 1.0])) * rate[:, None] ** order
+        # Markov's inequality: each derivative magnifies an error by up to the degree squared.
+        doubt = 4 * error * (rate * _DEGREE**2) ** order
+        jump = np.abs(ends[:, 0] - np.roll(ends[:, 1], 1))
+        rough |= jump > 1e-4 * np.median(np.abs(ends)) + doubt + np.roll(doubt, 1)
     return rough

@@ -63,7 +63,7 @@ def _refuse(drawing: Drawing, index: int, cause: str, point: complex) -> NoRetur
 def _place(drawing: Drawing, point: complex) -> str:
     """In the user's coordinates, with a coordinate that is only rounding error shown as 0."""
     point += drawing.origin
-    noise = 1e-4 * drawing.tolerance.min()
+    noise = 0.1 * drawing.tolerance.min()
     return place(complex(*(x if abs(x) > noise else 0.0 for x in (point.real, point.imag))))
 
 
@@ -140,5 +140,5 @@ def _check_wedges(drawing: Drawing) -> None:
         cause = "has a cusp too sharp for any cell to fill"
         if other != index:
             name = drawing.parts[other].key if other else "the outer curve"
-            cause = f"leave a gap or an overlap, as no cell fits where it is tangent to {name}"
+            cause = f"needs a gap or an overlap, since no cell fits where it is tangent to {name}"
         _refuse(drawing, index, cause, network.ends[half])

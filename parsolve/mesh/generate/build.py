@@ -20,7 +20,8 @@ from parsolve.mesh.refine import children, refine
 
 MOST_EDGES = 100_000  # on all curves together
 _ATTEMPTS = 12
-_DENSITY = {"quad": 1.15, "triangle": 2.4, "voronoi": 1.2}  # cells to a square of the edge length
+# Cells to each square of the edge length, and more to each side of a curve's edge.
+_DENSITY = {"quad": (1.2, 0.4), "triangle": (2.5, 1.0), "voronoi": (1.2, 1.1)}
 _NO_SEEDS = Seeds(np.empty(0, complex), np.empty(0))
 
 
@@ -36,7 +37,7 @@ def estimate_cells(layout: Layout, cells: str, size: Size | None) -> float:
     squares = ((2 * halves / np.maximum(lengths, 1e-100 * halves))[inside] ** 2).sum()
     # The squares miss narrow gaps, where each edge has its cell.
     sides = (steps.length / wanted * (network.labels[steps.piece] >= 0).sum(axis=1)).sum()
-    return float(_DENSITY[cells] * squares + sides * (1.0 if cells == "voronoi" else 0.4))
+    return float(np.dot(_DENSITY[cells], (squares, sides)))
 
 
 def generate(layout: Layout, cells: str, size: Size | None) -> Mesh:
@@ -96,10 +97,11 @@ def _straight(cells: Cells) -> Mesh:
 def _edges_of(mesh: Mesh, border: Border) -> tuple[Array, Array]:
     """The border's edge under each side, or -1; and the side that runs along each edge, or back."""
     keys = mesh.vertex * mesh.limits[0] + mesh.vertex[mesh.following]
-    order = np.argsort(keys)
     wanted = border.vertices * mesh.limits[0] + border.vertices[:, ::-1]
-    side = order[np.searchsorted(keys[order], wanted) % max(len(keys), 1)] if len(keys) else None
-    if side is None or not (found := keys[side] == wanted).any(axis=1).all():
+    order = np.argsort(keys)
+    side = order[np.searchsorted(keys[order], wanted) % len(keys)]
+    found = keys[side] == wanted
+    if not found.any(axis=1).all():
         raise FillingFailed("an edge of a curve is lost")
     edge = np.full(len(keys), -1)
     edge[side[found]] = np.nonzero(found)[0]

@@ -73,6 +73,8 @@ def fill(border: Border, faces: list[Face], field: Field, quadrilaterals: bool) 
             raise FillingFailed(str(error)) from None
         finally:
             gmsh.view.remove(view)
+    if not len(counts):
+        raise FillingFailed("it makes no cells")
     points = centre + scale * points
     points[: len(border.points)] = border.points
     return Cells(points, counts, vertices, region)

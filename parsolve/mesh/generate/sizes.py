@@ -54,17 +54,22 @@ class Seeds:
 
 
 def asked(drawing: Drawing, size: Size | None, points: Array) -> Array:
-    """The user's size at points of the domain or its boundary."""
+    """The user's size at points of the domain; infinite where it fails on the very boundary."""
     if size is None or not len(points):
         return np.full(len(points), np.inf)
     with np.errstate(all="ignore"):
         values = np.broadcast_to(np.asarray(size(points + drawing.origin), float), points.shape)
-    for row in np.flatnonzero(~(np.isfinite(values) & (values > 0)))[:1]:
+    valid = np.isfinite(values) & (values > 0)
+    wrong = np.flatnonzero(~valid)
+    for curve, tolerance in zip(drawing.curves[: drawing.walls], drawing.tolerance, strict=False):
+        if len(wrong):
+            wrong = wrong[curve.nearest(points[wrong])[1] > tolerance / 4]
+    for row in wrong[:1]:
         where = place(points[row] + drawing.origin)
         raise InputError(
-            f"mesh.size: must be positive and finite, but is {values[row]:g} at {where}"
+            f"mesh.size: is {values[row]:g} at {where}; it must be positive and finite"
         )
-    return values
+    return np.where(valid, values, np.inf)
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,7 +63,7 @@ def survey(network: Network, size: Size | None, extra: Seeds, budget: int) -> tu
         halves = np.diff(steps.points)
         turn = np.maximum(2 * np.abs(np.angle(halves[:, 1] * halves[:, 0].conj())), 1e-9)
         wanted = np.minimum(longest[steps.piece], TURN * steps.length / turn)
-        wanted = np.minimum(wanted, asked(drawing, size, middle))
+        wanted = np.minimum(wanted, _asked_beside(network, size, steps))
         gaps = _gaps(network, steps, tips)
         seeds = Seeds(middle, wanted) + fixed + gaps
         seeds = Seeds(seeds.points, np.maximum(seeds.lengths, shortest))
@@ -73,6 +73,16 @@ def survey(network: Network, size: Size | None, extra: Seeds, budget: int) -> tu
         if counts.max() == 1 or counts.sum() > budget:
             return steps, allowed
         steps = steps.divided(network, counts)
+
+
+def _asked_beside(network: Network, size: Size | None, steps: Steps) -> Array:
+    """The user's size just inside the domain, since it may jump or end at a curve."""
+    aside = 0.5j * steps.heading * network.drawing.tolerance[network.curve[steps.piece]]
+    points = steps.points[:, 1:2] + aside[:, None] * [1, -1]
+    open_ = network.labels[steps.piece] >= 0
+    lengths = np.full(points.shape, np.inf)
+    lengths[open_] = asked(network.drawing, size, points[open_])
+    return lengths.min(axis=1)
 
 
 def _facets(network: Network) -> Steps:
