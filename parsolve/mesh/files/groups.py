@@ -19,6 +19,7 @@ class Groups:
     member: Array  # sides (-1 for a line that no cell has), or cells
     number: Array
     names: dict[int, str]
+    doubt: str
 
     def numbers_of(self, group: str | int) -> list[int]:
         """The groups with this name, or else with this number."""
@@ -52,13 +53,17 @@ def groups_of(raw: RawMesh, mesh: Mesh) -> tuple[Groups, Groups]:
     order = np.argsort(keys)
     side = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
     return (
-        Groups("edges", np.where(keys[side] == wanted, side, -1), raw.lines[:, 2], names(1)),
-        Groups("cells", raw.members[:, 0], raw.members[:, 1], names(2)),
+        Groups(
+            "edges", np.where(keys[side] == wanted, side, -1), raw.lines[:, 2], names(1), raw.doubt
+        ),
+        Groups("cells", raw.members[:, 0], raw.members[:, 1], names(2), raw.doubt),
     )
 
 
 def members(wanted: tuple[str | int, ...], groups: Groups, others: Groups) -> Array:
     """The members of the wanted groups. `others`, of the other dimension, are for the message."""
+    if wanted and groups.doubt:
+        raise FileFault(groups.doubt)
     numbers = []
     for group in wanted:
         found = groups.numbers_of(group)

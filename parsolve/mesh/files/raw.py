@@ -35,6 +35,7 @@ class RawMesh:
     members: Array  # (n, 2): a cell, and a group that holds it
     lines: Array  # (n, 3): the two ends of an edge, and a group that holds it
     names: dict[tuple[int, int], str]  # by dimension and group number
+    doubt: str = ""  # why the file's groups cannot be told, if so
 
 
 def assemble(points: Array, blocks: list[Block], names: dict[tuple[int, int], str]) -> RawMesh:

@@ -1,0 +1,164 @@
+"""A closed spline through points, which keeps true corners sharp."""
+
+import numpy as np
+
+from parsolve.arrays import Array, cross
+from parsolve.errors import InputError
+from parsolve.geometry.arcs import EPSILON, Arcs
+from parsolve.geometry.curve import Curve
+
+SAME_POINT = 1e-9  # of the outline's size: points nearer than this are one
+
+_ON_A_LINE = 2e-6  # of the size: how far six digits can put a point off a straight side
+_LONG = 5  # a straight stretch this many times as long as the steps beside it stays straight
+_FEW = 7  # so few points show no curve
+
+
+def outline(points: Array) -> Curve:
+    """The anticlockwise cubic spline through the points, with chord length as its parameter.
+
+    It is the same to the bit for either direction and any starting point.
+    """
+    points = _canonical(np.asarray(points, complex))
+    size = _size(points)
+    corner = _corners(points)
+    kept, straight = _straight_stretches(points, corner, size)
+    kept = np.roll(kept, shift := -_first(points[kept]))
+    points, corner, straight = points[kept], corner[kept], np.roll(straight, shift)
+
+    local = points - points[0]
+    chord = np.roll(local, -1) - local
+    length = np.abs(chord)
+    leaving, arriving = _tangents(chord / length, length, corner, straight)
+    # Hermite's cubic less its chord is (t**2 - 1) (square + cube t).
+    square = (arriving - leaving) * length / 8
+    cube = (leaving + arriving - 2 * (chord / length)) * length / 8
+    bulge = np.stack([-square / 2, -cube / 4, square / 2, cube / 4], axis=1)
+    bulge[straight] = 0
+    bulge[:, :2] += Arcs.segments(local, np.roll(local, -1)).coefficients
+    breaks = np.concatenate([[0], np.cumsum(length / size)])
+    arcs = Arcs(bulge[:, :2] if straight.all() else bulge)
+    return Curve(arcs, breaks, breaks[:-1], complex(points[0]))
+
+
+def _size(points: Array) -> float:
+    return float(np.hypot(np.ptp(points.real), np.ptp(points.imag)))
+
+
+def _first(points: Array) -> int:
+    """The rightmost point; of several, the highest."""
+    return int(np.lexsort((points.imag, points.real))[-1])
+
+
+def _canonical(points: Array) -> Array:
+    """The distinct points, anticlockwise from the rightmost."""
+    if not np.isfinite(points).all():
+        raise InputError("the outline has a point that is not finite")
+    if len(points) >= 3:
+        new = np.abs(points - np.roll(points, 1)) > SAME_POINT * _size(points)
+        # Of points that all but coincide, keep the same one whichever came first.
+        run = np.cumsum(new) % max(new.sum(), 1)
+        order = np.lexsort((points.imag, points.real, run))
+        points = points[order[np.diff(run[order], prepend=-1) > 0]] + 0.0
+    if len(points) < 3:
+        raise InputError("an outline needs three different points")
+    local = (points - points[0]) / _size(points)
+    if np.abs(cross(local, local[np.abs(local).argmax()])).max() < 1e-12:
+        raise InputError("the outline's points all lie on one line")
+    if cross(local, np.roll(local, -1)).sum() < 0:
+        points = points[::-1]
+    return np.roll(points, -_first(points))
+
+
+def _turns(points: Array) -> tuple[Array, Array]:
+    """The turn at each point in degrees, and the length of the step that leaves it."""
+    step = np.roll(points, -1) - points
+    return np.degrees(np.angle(step / np.roll(step, 1))), np.abs(step)
+
+
+def _corners(points: Array) -> Array:
+    """Which points turn by more than the points beside them lead one to expect.
+
+    The angle alone cannot tell: a coarse round nose turns by more than a blunt trailing edge.
+    But towards a nose the curvature builds up from both sides, and towards a corner it does not.
+    """
+    turn, length = _turns(points)
+    angle = np.abs(turn)
+    if len(points) <= _FEW:
+        return angle > 1e-3
+    curvature = angle / (length + np.roll(length, 1))
+
+    def expected(way: int) -> Array:
+        beside = np.roll(turn, way) * np.sign(turn)
+        growth = np.roll(curvature, way) / np.maximum(np.roll(curvature, 2 * way), 1e-200)
+        return np.maximum(beside, 0) * np.clip(growth, 1, 3)
+
+    low, high = np.sort([expected(1), expected(-1)], axis=0)
+    # The thresholds avoid the angles of regular figures, where rounding would decide.
+    beside = np.maximum(np.roll(angle, 1), np.roll(angle, -1))
+    corner = (angle > 3.7 * np.maximum(high, np.where(angle < 29, beside, 0))) & (angle > 8.5)
+    corner |= (angle > 7.7 * low) & (angle > 29)
+    corner |= (angle > 79) & (beside > 79)
+    corner |= angle > 146
+    # A chamfer: a fillet would leave the long side more gently.
+    long = length > 2.3 * np.maximum(np.roll(length, 1), np.roll(length, -1))
+    corner |= (long | np.roll(long, 1)) & (angle > 33)
+    # One point between two corners is no evidence of a curve.
+    return corner | (np.roll(corner, 1) & np.roll(corner, -1) & (angle > 1e-3))
+
+
+def _straight_stretches(points: Array, corner: Array, size: float) -> tuple[Array, Array]:
+    """The points that do not lie within a straight stretch, and from which of them one starts."""
+    count = len(points)
+    straight, ends = np.zeros(count, bool), corner.copy()
+    turn, length = _turns(points)
+
+    def stretches(bounds: Array) -> tuple[Array, Array, Array, Array]:
+        """For each step: the points that bound its stretch, its chord, and the most it strays."""
+        first = np.flatnonzero(bounds)
+        stretch = (np.cumsum(bounds) - 1) % len(first)
+        start, end = first[stretch], np.roll(first, -1)[stretch]
+        chord = points[end] - points[start]
+        height = np.abs(cross(points - points[start], chord / np.maximum(np.abs(chord), 1e-300)))
+        most = np.zeros(len(first))
+        np.maximum.at(most, stretch, np.where(start == end, np.inf, height))
+        return start, end, np.abs(chord), most[stretch]
+
+    if corner.any():
+        _, _, chord, height = stretches(corner)
+        straight = height <= np.minimum(_ON_A_LINE * size, 1e-3 * chord)
+    noise = 16 * EPSILON * np.abs(points).max()
+    bends = corner | (np.radians(np.abs(turn)) * np.minimum(length, np.roll(length, 1)) > noise)
+    if bends.any():
+        # Rounded tables have three points in line by chance; a flat side is long, or has more.
+        start, end, chord, height = stretches(bends)
+        beside = np.maximum(length[start - 1] * ~corner[start], length[end] * ~corner[end])
+        flat = (chord > _LONG * beside) | ((end - start) % count >= _LONG)
+        flat &= ~straight & (height <= 1e-9 * size + noise)
+        ends[start[flat]] = ends[end[flat]] = True
+        straight |= flat
+    kept = np.flatnonzero(ends | ~straight)
+    return kept, straight[kept]
+
+
+def _tangents(
+    direction: Array, length: Array, corner: Array, straight: Array
+) -> tuple[Array, Array]:
+    """The spline's derivative at the start and at the end of each piece.
+
+    It is twice differentiable where two curved pieces meet, leaves a straight piece along it,
+    and reaches a corner as a parabola.
+    """
+    before, after_straight = np.roll(direction, 1), np.roll(straight, 1)
+    weight = length / (length + np.roll(length, 1))
+    ends_in_corner = np.roll(corner, -1)
+    leaving = arriving = direction
+    # Jacobi's iteration at least halves the error each time, and needs no SciPy.
+    for _ in range(60):
+        slope = weight * (3 * before - np.roll(leaving, 1)) / 2
+        slope += (1 - weight) * (3 * direction - arriving) / 2
+        slope = np.where(straight, direction, np.where(after_straight, before, slope))
+        ahead = np.roll(slope, -1)
+        leaving = np.where(straight, direction, np.where(corner, 2 * direction - ahead, slope))
+        arriving = np.where(ends_in_corner, 2 * direction - leaving, ahead)
+    return leaving, arriving

@@ -1,0 +1,210 @@
+"""VTK's XML files of an UnstructuredGrid (.vtu) or PolyData (.vtp)."""
+
+import base64
+import binascii
+import bisect
+import lzma
+import re
+import zlib
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from parsolve.arrays import Array, offsets_of
+from parsolve.mesh.files.numbers import Numbers, cut_short, parse, whole
+from parsolve.mesh.files.raw import FileFault, RawMesh
+from parsolve.mesh.files.vtk_cells import POLYDATA_TYPES, Cells, group_arrays, raw_mesh
+
+_KINDS = {
+    f"{name}{8 * size}": f"{name[0].lower()}{size}"
+    for name, sizes in (("Int", (1, 2, 4, 8)), ("UInt", (1, 2, 4, 8)), ("Float", (4, 8)))
+    for size in sizes
+}
+_POLYDATA_LISTS = ("Verts", "Lines", "Polys", "Strips")
+_APPENDED = re.compile(rb"<AppendedData([^<>]*)>\s*_")
+_MOST_VALUES = 2**28  # in one array: compression lets a small file declare more than fits memory
+
+
+@dataclass(frozen=True)
+class _Encoding:
+    """How a file stores binary arrays."""
+
+    byte_order: str
+    size: str  # the kind of the counts in front of an array
+    compressor: str
+    appended: bytes
+    appended_raw: bool
+    starts: list[int]  # of the appended arrays, increasing, and then their end
+
+
+def read_vtu(data: bytes) -> RawMesh:
+    root, encoding = _document(data)
+    dataset = root.get("type", "")
+    if root.tag != "VTKFile" or dataset not in ("UnstructuredGrid", "PolyData"):
+        raise FileFault("it is XML, but no VTKFile of the type UnstructuredGrid or PolyData")
+    pieces = [p for p in root.findall(f"{dataset}/Piece") if _count(p, "NumberOfPoints")]
+    if not pieces:
+        raise FileFault("it has no Piece with points")
+
+    points, parts, groups = [], [], []
+    names = group_arrays(list(_integer_arrays(pieces[0])))
+    first = 0
+    for piece in pieces:
+        count = _count(piece, "NumberOfPoints")
+        array = _child(piece, "Points/DataArray")
+        width = 2 if array.get("NumberOfComponents") == "2" else 3
+        xyz = _values(array, width * count, encoding).astype(float).reshape(count, width)
+        points.append(np.pad(xyz, ((0, 0), (0, 3 - width))))
+        cells = _cells(piece, dataset, encoding)
+        if ((cells.connectivity < 0) | (cells.connectivity >= count)).any():
+            raise FileFault("a cell refers to a point that the file does not have")
+        parts.append(replace(cells, connectivity=cells.connectivity + first))
+        first += count
+        arrays = _integer_arrays(piece)
+        if not arrays.keys() >= set(names):
+            raise FileFault("its pieces have different cell arrays")
+        groups.append([_values(arrays[name], len(cells.types), encoding) for name in names])
+
+    xyz, cells = np.concatenate(points), Cells.joined(parts)
+    if len(pieces) > 1:
+        # Each piece has its own copy of the points that it shares.
+        xyz, merged = np.unique(xyz + 0.0, axis=0, return_inverse=True)
+        cells = replace(cells, connectivity=merged.ravel()[cells.connectivity])
+    columns = map(np.concatenate, zip(*groups, strict=True))
+    return raw_mesh(xyz, cells, dict(zip(names, columns, strict=True)))
+
+
+class _PlainTree(ElementTree.TreeBuilder):
+    def doctype(self, name: str, pubid: str | None, system: str | None) -> None:
+        # Its entities could expand without bound.
+        raise FileFault("it has a DOCTYPE, which no VTK file has")
+
+
+def _document(data: bytes) -> tuple[Element, _Encoding]:
+    """The XML, less the appended data, which need not be text."""
+    appended, raw = b"", False
+    if opening := _APPENDED.search(data):
+        end = data.rfind(b"</AppendedData>")
+        if end < opening.end():
+            raise cut_short("AppendedData")
+        appended, raw = data[opening.end() : end], b"raw" in opening[1]
+        data = data[: opening.start()] + data[end + len(b"</AppendedData>") :]
+    try:
+        # As text, so that a declared encoding which an editor has since changed is ignored.
+        text = data.decode("utf-8", "replace").rstrip("\x1a")
+        root = ElementTree.fromstring(text, ElementTree.XMLParser(target=_PlainTree()))
+    except ElementTree.ParseError as error:
+        raise FileFault(f"its XML is truncated or damaged: {error}") from None
+    starts = {_count(array, "offset") for array in root.iter("DataArray")}
+    return root, _Encoding(
+        ">" if root.get("byte_order") == "BigEndian" else "<",
+        "u8" if root.get("header_type") == "UInt64" else "u4",
+        root.get("compressor", ""),
+        appended,
+        raw,
+        [*sorted(starts), max([len(appended), *starts]) + 1],
+    )
+
+
+def _count(element: Element, attribute: str) -> int:
+    text = element.get(attribute, "0").strip()
+    if not re.fullmatch(r"[0-9]{1,15}", text):
+        raise FileFault(f"its {attribute} is {text[:30]!r}, which is no count")
+    return int(text)
+
+
+def _child(piece: Element, path: str) -> Element:
+    found = piece.find(path)
+    if found is None:
+        raise FileFault(f"its Piece has no {path}")
+    return found
+
+
+def _integer_arrays(piece: Element) -> dict[str, Element]:
+    return {
+        array.get("Name", ""): array
+        for array in piece.findall("CellData/DataArray")
+        if "Int" in array.get("type", "") and _count(array, "NumberOfComponents") <= 1
+    }
+
+
+def _cells(piece: Element, dataset: str, encoding: _Encoding) -> Cells:
+    def integers(tag: str, name: str, count: int) -> Array:
+        array = _child(piece, f"{tag}/DataArray[@Name='{name}']")
+        return whole(_values(array, count, encoding), name)
+
+    lists = zip(_POLYDATA_LISTS, POLYDATA_TYPES, strict=True)
+    parts = []
+    for tag, kind in lists if dataset == "PolyData" else [("Cells", 0)]:
+        if count := _count(piece, f"NumberOf{tag}"):
+            ends = integers(tag, "offsets", count)
+            types = np.full(count, kind) if kind else integers(tag, "types", count)
+            nodes = integers(tag, "connectivity", int(ends[-1]))
+            parts.append(Cells(types, np.concatenate([[0], ends]), nodes))
+    return Cells.joined(parts)
+
+
+def _values(array: Element, count: int, encoding: _Encoding) -> Array:
+    """A DataArray, which must have this many numbers."""
+    section = f'the array "{array.get("Name", "Points")}"'
+    kind, form = _KINDS.get(array.get("type", "")), array.get("format", "ascii")
+    if kind is None or form not in ("ascii", "binary", "appended"):
+        raise FileFault(f"{section} has an unknown type or format")
+    if not 0 <= count <= _MOST_VALUES:
+        raise FileFault(f"{section} should have {count} values, which is out of range")
+    text = "".join([array.text or "", *(child.tail or "" for child in array)]).encode()
+    source: Array | bytes
+    if form == "ascii":
+        source = parse(text.split(), section)
+    else:
+        if form == "appended":
+            start = _count(array, "offset")
+            text = encoding.appended[start : encoding.starts[bisect.bisect(encoding.starts, start)]]
+        if form == "binary" or not encoding.appended_raw:
+            text = _from_base64(text, section)
+        source = _unpacked(text, count * int(kind[1]), encoding, section)
+    numbers = Numbers(source, section, byte_order=encoding.byte_order)
+    values = numbers.take(count, kind)
+    if numbers.position != len(source):
+        raise FileFault(f"{section} holds more than the {count} values that it should")
+    return values
+
+
+def _from_base64(text: bytes, section: str) -> bytes:
+    # Some writers encode the counts and the data apart, with padding between them.
+    runs = re.findall(rb"[^=]+=*", b"".join(text.split()))
+    try:
+        return b"".join(base64.b64decode(run, validate=True) for run in runs)
+    except binascii.Error:
+        raise FileFault(f"{section} is not valid base64: the file is damaged") from None
+
+
+def _unpacked(data: bytes, size: int, encoding: _Encoding, section: str) -> bytes:
+    """The `size` bytes of an array, from behind the counts that precede them."""
+    numbers = Numbers(data, section, byte_order=encoding.byte_order)
+    if not encoding.compressor:
+        length = numbers.one(encoding.size)
+        return data[numbers.position : numbers.position + length]
+    if encoding.compressor not in ("vtkZLibDataCompressor", "vtkLZMADataCompressor"):
+        raise FileFault(f"it uses {encoding.compressor[:30]}; save it with ZLib, LZMA or neither")
+    lengths = numbers.take(numbers.take(3, encoding.size)[0], encoding.size)
+    bounds = (numbers.position + offsets_of(lengths)).tolist()
+    result = bytearray()
+    try:
+        for start, end in pairwise(bounds):
+            stream = zlib.decompressobj() if "ZLib" in encoding.compressor else _lzma()
+            result += stream.decompress(data[start:end], size + 1 - len(result))
+            if not stream.eof or len(result) > size:
+                break
+        else:
+            return bytes(result)
+    except (zlib.error, lzma.LZMAError):
+        pass
+    raise FileFault(f"{section} does not unpack to the size that it should: the file is damaged")
+
+
+def _lzma() -> lzma.LZMADecompressor:
+    return lzma.LZMADecompressor(memlimit=2**30)
