@@ -98,7 +98,7 @@ def _spread(network: Network, steps: Steps, weight: Array, counts: Array) -> Bor
 def _unresolved(network: Network, border: Border) -> Array:
     """Which edges turn too far, or need a long series."""
     steps = np.diff(network.at(border.piece, along(border.span, np.linspace(-1, 1, 9))))
-    rough = np.abs(np.angle(steps[:, 1:] * steps[:, :-1].conj())).sum(axis=1) > 1.4 * TURN
+    rough = np.abs(np.angle(steps[:, 1:] * steps[:, :-1].conj())).sum(axis=1) > 1.6 * TURN
     for curve, rows in network.drawing.by_curve(network.curve[border.piece]):
         if curve.arcs.degree > _DEGREE:
             rough[rows] |= (

@@ -1,6 +1,8 @@
 """Gmsh fills polygons with triangles or quadrilaterals, leaving their edges as they are."""
 
+import ctypes
 import inspect
+import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -10,12 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from parsolve.arrays import Array
+from parsolve.arrays import Array, cross
 from parsolve.errors import CaseError
 from parsolve.mesh.generate.border import Border, Face
 from parsolve.mesh.generate.sizes import Field
 
 _POINT, _TRIANGLE, _QUADRILATERAL = 15, 2, 3  # Gmsh's element types
+# Gmsh's perfect matching of triangles takes quadratic time: a minute for 50,000 cells.
+_MOST_MATCHED = 6000
 _OPTIONS = {
     "General.Terminal": 0,
     "General.NumThreads": 1,
@@ -54,12 +58,17 @@ def fill(border: Border, faces: list[Face], field: Field, quadrilaterals: bool) 
     centre = border.points.mean()
     scale = np.abs(border.points - centre).max()
     corners, lengths = field.triangles()
+    areas = cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
+    expected = (areas / lengths.mean(axis=1) ** 2)[field.drawing.in_domain(corners[:, 0])].sum()
     corners = (corners - centre) / scale
     view_data = np.hstack([corners.real, corners.imag, 0 * lengths, lengths / scale]).ravel()
-    with _session() as gmsh:
+    with _session() as gmsh, _silence():
         view = gmsh.view.add("size")
         try:
             _draw(gmsh, (border.points - centre) / scale, border.vertices, faces, quadrilaterals)
+            if quadrilaterals and expected > _MOST_MATCHED:
+                gmsh.option.setNumber("Mesh.Algorithm", 8)  # right triangles, which pair well
+                gmsh.option.setNumber("Mesh.RecombinationAlgorithm", 0)
             gmsh.view.addListData(view, "ST", len(corners), view_data)
             fields = gmsh.model.mesh.field
             background = fields.add("PostView")
@@ -78,6 +87,22 @@ def fill(border: Border, faces: list[Face], field: Field, quadrilaterals: bool) 
     points = centre + scale * points
     points[: len(border.points)] = border.points
     return Cells(points, counts, vertices, region)
+
+
+@contextmanager
+def _silence() -> Iterator[None]:
+    """Gmsh's matching library prints to standard output, where the results go."""
+    libc = ctypes.CDLL(None)
+    libc.fflush(None)
+    kept = os.dup(1)
+    try:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        libc.fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def _draw(gmsh: Any, points: Array, edges: Array, faces: list[Face], quadrilaterals: bool) -> None:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 Size = Callable[[Array], Array]
 
-GROWTH = 0.33  # how much longer an edge may be for each unit of distance from a short one
+GROWTH = 0.26  # how much longer an edge may be for each unit of distance from a short one
 SHORTEST = 1e-8  # of the outer curve's size: Gmsh fails on shorter edges
 _CORNERS = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
 

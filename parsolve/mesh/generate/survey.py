@@ -12,8 +12,8 @@ from parsolve.geometry.network import Network
 from parsolve.geometry.proximity import boxes_of, fraction_nearest, overlapping
 from parsolve.mesh.generate.sizes import SHORTEST, Seeds, Size, asked
 
-TURN = np.radians(18)  # how far an edge turns: 20 edges to a circle
-_SHARE = 1 / 8  # of a curve's size: its longest edge
+TURN = np.radians(15)  # how far an edge turns: 24 edges to a circle
+_SHARE = 1 / 10  # of a curve's size: its longest edge
 _GAP = 1.5  # an edge's length over the width of the gap that it borders
 _JOINTS = 1.4  # the length allowed near two joints over the distance between them
 _FACING = np.radians(35)  # the two sides of a wedge blunter than this form no gap
