@@ -133,7 +133,12 @@ def _straight_stretches(points: Array, corner: Array, size: float) -> tuple[Arra
         # Rounded tables have three points in line by chance; a flat side is long, or has more.
         start, end, chord, height = stretches(bends)
         beside = np.maximum(length[start - 1] * ~corner[start], length[end] * ~corner[end])
-        flat = (chord > _LONG * beside) | ((end - start) % count >= _LONG)
+        # A long step that bends as its neighbours do is only a gap in the points.
+        curvature = np.abs(turn) / (length + np.roll(length, 1))
+        leaves = corner[start] | (curvature[start] < 0.3 * curvature[start - 1])
+        arrives = corner[end] | (curvature[end] < 0.3 * np.roll(curvature, -1)[end])
+        steps = (end - start) % count
+        flat = ((chord > _LONG * beside) & ((steps > 1) | (leaves & arrives))) | (steps >= _LONG)
         flat &= ~straight & (height <= 1e-9 * size + noise)
         ends[start[flat]] = ends[end[flat]] = True
         straight |= flat

@@ -18,6 +18,7 @@ _SIGNS = str.maketrans(
 )
 _COMMENT = re.compile(r"[#!%]|//")
 _BETWEEN_FIELDS = re.compile(r"(?<!\S),(?!\d)|,(?!\S)|,(?=,)")
+_BRACKETED = re.compile(r"\(([\d.,]+)\)")
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _NUMERIC = re.compile(r"[-+]?(?:[.,]?\d|(?:nan|inf|infinity)$)", re.IGNORECASE)
 _SURFACE = re.compile(r"\D*\b(upper|lower|top|bottom|suction|pressure)\b\D*", re.IGNORECASE)
@@ -52,7 +53,11 @@ def read_outline(path: Path) -> Array:
 
 
 def _parsed(number: int, text: str) -> _Line | None:
-    content = _BETWEEN_FIELDS.sub(" ", _COMMENT.split(text, maxsplit=1)[0].translate(_SIGNS))
+    content = _COMMENT.split(text, maxsplit=1)[0]
+    if re.search(r"\d", _BRACKETED.sub("", content, count=1)):
+        # Brackets around a pair are ornament; around one number they may be a spreadsheet's minus.
+        content = _BRACKETED.sub(r"\1?", content)
+    content = _BETWEEN_FIELDS.sub(" ", content.translate(_SIGNS))
     words = content.split()
     if not words:
         return None
@@ -97,8 +102,7 @@ def _rows(lines: list[_Line]) -> list[_Line]:
         heading = line.text in titles or _SURFACE.fullmatch(line.text[:200])
         if i not in points and not heading and _count(line) != last - i:
             raise line.fault("is not a point, but points follow; mend it, or put # before it")
-    if first and _broken(lines[first - 1]) and len(lines[first - 1].values) < width:
-        raise lines[first - 1].fault("is neither a point nor a title; mend it, or put # before it")
+    _check_titles(lines[:first], width)
     for line in lines[last + 1 : last + 2]:
         if _broken(line) or not line.rest:
             raise line.fault("is not a whole point; mend it, or put # before it")
@@ -112,6 +116,16 @@ def _rows(lines: list[_Line]) -> list[_Line]:
         odd = next(row for row in rows[1:] if row.mark == marks.most_common()[1][0])
         raise odd.fault("has another decimal mark than most lines; use no thousands separators")
     return rows
+
+
+def _check_titles(titles: list[_Line], width: int) -> None:
+    """The lines before the first point must not be points that were mistyped."""
+    numeric = [line for line in titles if len(line.values) > 1 and not line.rest]
+    for line in titles[-1:]:
+        # One line of numbers is usual there: counts, or the four or five of an MSES domain.
+        usual = len(line.values) > width + 1 or all(value.is_integer() for value in line.values)
+        if (not usual or len(numeric) > 1) if line in numeric else _broken(line):
+            raise line.fault("is neither a point nor a title; mend it, or put # before it")
 
 
 def _within(values: list[float], low: Array, high: Array) -> bool:

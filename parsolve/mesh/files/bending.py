@@ -8,8 +8,9 @@ from parsolve.arrays import Array
 from parsolve.geometry.arcs import EPSILON, Arcs
 from parsolve.geometry.curve import Curve
 from parsolve.geometry.layout import place
+from parsolve.geometry.proximity import boxes_of, overlapping
 from parsolve.mesh.files.raw import FileFault
-from parsolve.mesh.files.soundness import close_pairs, side_place
+from parsolve.mesh.files.soundness import side_place
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 
 _TOLERANCE = 1e-5  # of a shape's size: a vertex this near is meant to lie on it
@@ -61,17 +62,17 @@ def contact(mesh: Mesh, sides: Array, curve: Curve, rounding: float) -> Contact:
 
     # `Curve.nearest` would serve, but imports SciPy and works hardest on distant points.
     span = np.stack([curve.facets[:-1], curve.facets[1:]], axis=1)
-    arcs = curve.pieces(span)
-    knots = arcs.sample(np.array([-1.0, 0.0, 1.0]))
-    reach = 1.01 * np.abs(np.diff(knots)).max(axis=1) + tolerance.max(initial=0)
-    facet, point = close_pairs(knots[:, 1], reach, points)
+    arcs = curve.facet_arcs.moved(curve.centre)
+    boxes = boxes_of(points, points, tolerance)
+    start, end = arcs.sample(np.array([-1.0, 1.0])).T
+    facet, point = overlapping(boxes_of(start, end, curve.bulges), boxes)
     s = arcs.foot(facet, points[point], np.zeros(len(point)))
     distance = np.abs(arcs.at(facet, s) - points[point])
     t = span[facet, 0] + np.diff(span)[facet, 0] * (1 + s) / 2
 
     # A vertex at a joint takes it exactly, so that no edge reaches round it by a hair.
     joints = np.concatenate([curve.joints, curve.corners])
-    joint, near = close_pairs(curve.at(joints), np.full(len(joints), tolerance.max()), points)
+    joint, near = overlapping(boxes_of(curve.at(joints), curve.at(joints)), boxes)
     gap = np.abs(curve.at(joints[joint]) - points[near])
     rank = np.concatenate([gap - 2 * tolerance[near], distance])
     point, t = np.concatenate([near, point]), np.concatenate([joints[joint], t])

@@ -4,11 +4,13 @@ They do if each is simple and anticlockwise, neighbours run along their edge in 
 directions, and the boundary loops are simple and apart, with just one of them anticlockwise.
 """
 
+from math import isqrt
+
 import numpy as np
 
 from parsolve.arrays import Array, cross, dot, offsets_of, ragged
-from parsolve.geometry.curve import pairs_within, tree_of
 from parsolve.geometry.layout import place
+from parsolve.geometry.proximity import boxes_of, fraction_nearest, overlapping
 from parsolve.mesh.files.raw import FileFault
 from parsolve.mesh.measures import areas
 from parsolve.mesh.polygons import STRAIGHT, Mesh
@@ -25,19 +27,8 @@ def cell_place(mesh: Mesh, cell: int | np.integer) -> str:
     return place(mesh.points[mesh.offsets[cell] : mesh.offsets[cell + 1]].mean() + mesh.origin)
 
 
-def close_pairs(points: Array, radius: Array, others: Array) -> tuple[Array, Array]:
-    """The pairs (point, other) that lie within that point's radius."""
-    if len(points) * len(others) > 2_000_000:
-        return pairs_within(tree_of(others), points, radius)
-    # Trying every pair is quicker than importing the tree.
-    point, other = np.nonzero(np.abs(points[:, None] - others) <= radius[:, None])
-    return point, other
-
-
 def distance_to_segments(points: Array, start: Array, end: Array) -> Array:
-    chord = end - start
-    share = np.clip(dot(points - start, chord) / np.maximum(dot(chord, chord), 1e-300), 0, 1)
-    return np.abs(points - start - share * chord)
+    return np.abs(points - start - fraction_nearest(start, end, points) * (end - start))
 
 
 def polyline(mesh: Mesh, sides: Array) -> tuple[Array, Array, Array]:
@@ -107,8 +98,9 @@ def check_cells(mesh: Mesh) -> None:
     counts = np.bincount(cell)
     first = offsets_of(counts)[cell]
     following = first + (np.arange(len(cell)) - first + 1) % counts[cell]
-    # Laid out in a row, so that only segments of one cell are near each other.
-    shift = (2 * np.abs(start).max() + 4) * cell
+    # Laid out on a grid, so that only segments of one cell are near each other.
+    row, column = np.divmod(np.cumsum(doubtful)[cell], isqrt(doubtful.sum()))
+    shift = (2 * np.abs(start).max() + 4) * (column + 1j * row)
     i, j = _neighbours(start + shift, end + shift)
     touching = (following[j] != i) & (distance_to_segments(start[i], start[j], end[j]) < 1e-12)
     bad = touching | _crossing(start, end, following, i, j)
@@ -147,10 +139,9 @@ def check_boundary(mesh: Mesh, sides: Array, successor: Array, rounding: float) 
 
 def _neighbours(start: Array, end: Array) -> tuple[Array, Array]:
     """Pairs of different segments, in both orders, among which are all that meet."""
-    middle = (start + end) / 2
-    i, j = close_pairs(middle, 1.01 * np.abs(end - start), middle)
-    i, j = i[i != j], j[i != j]
-    return np.concatenate([i, j]), np.concatenate([j, i])
+    boxes = boxes_of(start, end, 1e-3 * np.abs(end - start))
+    i, j = overlapping(boxes, boxes)
+    return i[i != j], j[i != j]
 
 
 def _crossing(start: Array, end: Array, following: Array, i: Array, j: Array) -> Array:
