@@ -25,7 +25,7 @@ def ragged(counts: Array) -> tuple[Array, Array]:
 
 def chunks(count: int, size: int) -> Iterator[slice]:
     """Slices of about equal length, at most `size`, that cover range(count)."""
-    pieces = -(-count // max(size, 1))
+    pieces = -(-count // max(int(size), 1))
     for piece in range(pieces):
         yield slice(count * piece // pieces, count * (piece + 1) // pieces)
 

@@ -1,0 +1,115 @@
+"""Polynomials on cells: an orthonormal basis to compute with, and monomials to store.
+
+Monomials are taken in a cell's frame, the coordinates (a, b) in which it has its centroid at 0
+and unit covariance, and are ordered 1, a, b, a^2, ab, b^2, ... A frame is five numbers
+(x0, y0, p, q, s): a = p (x - x0) and b = q (x - x0) + s (y - y0).
+"""
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.vem.small_matrices import inverse_cholesky, transposed
+
+_REPEAT_FROM = 5  # the degree from which one sweep of Gram-Schmidt leaves more than rounding
+
+
+def dimension(degree: int) -> int:
+    """The number of monomials up to this degree."""
+    return (degree + 1) * (degree + 2) // 2
+
+
+def degree_of(count: int) -> int:
+    return int((np.sqrt(8 * count + 1) - 3) / 2 + 0.5)
+
+
+def orthonormal_basis(x: Array, y: Array, weights: Array, degree: int) -> tuple[Array, ...]:
+    """The basis that is orthonormal for weights summing to 1, ordered by degree.
+
+    x, y: (cells, points); weights: (cells, inner) belong to the first points, and the others are
+    only carried along. Returns the values: (cells, basis, points), the coefficients of the
+    monomials: (cells, basis, monomials), and the frames: (cells, 5).
+
+    Each degree comes from multiplying the last by a coordinate (Arnoldi's process), which unlike
+    a factorisation of the monomials' Gram matrix keeps full accuracy at high degree.
+    """
+    (cells, points), inner, size = x.shape, weights.shape[1], dimension(degree)
+
+    def mean(f: Array, g: Array) -> Array:
+        return np.einsum("cq,cq->c", f[:, :inner], g[:, :inner])[:, None]
+
+    x0, y0 = mean(weights, x), mean(weights, y)
+    a, b = x - x0, y - y0
+    weighted = weights * a[:, :inner]
+    p = 1 / np.sqrt(mean(weighted, a))
+    slope = mean(weighted, b) * p**2
+    b -= slope * a
+    s = 1 / np.sqrt(mean(weights * b[:, :inner], b))
+    a *= p
+    b *= s
+
+    basis = np.zeros((cells, size, points + size))
+    values, monomials = basis[:, :, :points], basis[:, :, points:]
+    values[:, 0], values[:, 1], values[:, 2] = 1, a, b
+    monomials[:, :3, :3] = np.eye(3)
+    weights = weights[:, None]
+    for d in range(2, degree + 1):
+        last, known = dimension(d - 2), dimension(d - 1)
+        new = np.zeros((cells, d + 1, points + size))
+        np.multiply(values[:, last:known], a[:, None], out=new[:, :d, :points])
+        np.multiply(values[:, known - 1], b, out=new[:, d, :points])
+        for e in range(d):
+            source, target = slice(dimension(e - 1), dimension(e)), points + dimension(e)
+            new[:, :d, target : target + e + 1] = monomials[:, last:known, source]
+            new[:, d, target + 1 : target + e + 2] = monomials[:, known - 1, source]
+        for _ in range(1 if degree < _REPEAT_FROM else 2):
+            overlap = (new[:, :, :inner] * weights) @ transposed(basis[:, :known, :inner])
+            new -= overlap @ basis[:, :known]
+            new = (
+                inverse_cholesky((new[:, :, :inner] * weights) @ transposed(new[:, :, :inner]))
+                @ new
+            )
+        basis[:, known : known + d + 1] = new
+    return values, monomials, np.concatenate([x0, y0, p, -slope * s, s], axis=1)
+
+
+def evaluate(frames: Array, coefficients: Array, x: Array, y: Array) -> Array:
+    """Each cell's polynomial at its points x, y: (..., cells).
+
+    frames: (cells, 5); coefficients: (cells, monomials).
+    """
+    return _horner(coefficients.T.copy(), *_in_frame(frames, x, y))
+
+
+def gradient(frames: Array, coefficients: Array, x: Array, y: Array) -> tuple[Array, Array]:
+    """d/dx and d/dy of what `evaluate` gives."""
+    degree = degree_of(coefficients.shape[1])
+    total = np.repeat(np.arange(degree), np.arange(1, degree + 1))
+    power = np.arange(len(total)) - dimension(total - 1)  # type: ignore[arg-type]
+    above = np.arange(len(total)) + total + 1
+    by_a = coefficients.T[above] * (total - power + 1)[:, None]
+    by_b = coefficients.T[above + 1] * (power + 1)[:, None]
+    a, b = _in_frame(frames, x, y)
+    p, q, s = frames.T[2:]
+    return _horner(p * by_a + q * by_b, a, b), _horner(s * by_b, a, b)
+
+
+def _in_frame(frames: Array, x: Array, y: Array) -> tuple[Array, Array]:
+    x0, y0, p, q, s = frames.T.copy()
+    dx = x - x0
+    return p * dx, q * dx + s * (y - y0)
+
+
+def _horner(coefficients: Array, a: Array, b: Array) -> Array:
+    """coefficients: (monomials, cells)."""
+    degree = degree_of(len(coefficients))
+    total, inner = np.empty(a.shape), np.empty(a.shape)
+    total[...] = coefficients[-1]
+    for power in range(degree - 1, -1, -1):
+        np.multiply(a, coefficients[dimension(degree - 1) + power], out=inner)
+        for d in range(degree - 1, power, -1):
+            inner += coefficients[dimension(d - 1) + power]
+            inner *= a
+        total *= b
+        total += inner
+        total += coefficients[dimension(power - 1) + power]
+    return total
