@@ -1,0 +1,36 @@
+"""An approximate inverse of V that needs none of its entries."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.bem.panels import Panels
+from parsolve.bem.spaces import Space, flux_space, layer_rows
+from parsolve.geometry.shapes import circle
+
+
+def circulant_inverse(flux: Space) -> Callable[[Array], Array]:
+    """The inverse of V for as many equal panels on a circle, applied by FFT.
+
+    The energy of a charge distribution changes by a bounded factor when a curve is mapped onto a
+    circle without gross distortion, so this is spectrally equivalent to the true inverse, at any
+    level. A continuous flux is the L2 projection of the discontinuous one.
+    """
+    count, order = len(flux.panels), flux.count
+    model = flux_space(Panels.along(circle(0, 1), count), order, continuous=False)
+    first = layer_rows(model, model, slice(0, order))[0].reshape(order, count, order)
+    symbol = np.linalg.inv(np.fft.rfft(first, axis=1).conj().swapaxes(0, 1))
+
+    def invert(moments: Array) -> Array:
+        modes = symbol @ np.fft.rfft(moments.reshape(count, order), axis=0)[..., None]
+        return np.fft.irfft(modes[..., 0], count, axis=0).ravel()
+
+    broken = flux_space(flux.panels, order, continuous=False)
+    if (flux.size, flux.expansion.nnz) == (broken.size, broken.expansion.nnz):
+        return invert
+
+    from scipy.sparse.linalg import splu
+
+    mixed, project = flux.mass(broken), splu(flux.mass(flux).tocsc()).solve
+    return lambda moments: project(mixed @ invert(mixed.T @ project(moments)))

@@ -1,0 +1,197 @@
+"""The double integrals of the two kernels over pairs of panels, to rounding error.
+
+For a test panel x(s) and a source panel y(t), with Legendre polynomials P, they are
+
+    V[a, b] = -1 / (2 pi)  integral of  log(|x - y| / scale) P_a(s) P_b(t) |x'| |y'| ds dt
+    K[a, b] = -1 / (2 pi)  integral of  Im(y' / (y - x))     P_a(s) P_b(t) |x'|      ds dt.
+
+A panel with itself or a neighbour is transformed so that the singularity is the logarithm of one
+coordinate, which a product rule integrates. Other pairs take as many Gauss points as their
+distance calls for.
+"""
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from parsolve.arrays import Array, chunks
+from parsolve.bem.panels import Panels
+from parsolve.geometry.arcs import Arcs
+from parsolve.geometry.quadrature import gauss, log_weights
+
+_DIGITS = 33.0  # -log of the error aimed at
+_CLOSE = 1.5  # pairs nearer than this many half lengths are cut into pieces
+_MOST_PIECES = 256
+_CHUNK = 40_000  # kernel values at a time
+
+Blocks = tuple[Array, Array]
+
+
+def layer_blocks(panels: Panels, rows: Array, flux: int, trace: int) -> Blocks:
+    """V: (rows, flux, panels, flux) and K: (rows, flux, panels, trace) for the test panels `rows`.
+
+    `flux` and `trace` are the numbers of Legendre polynomials.
+    """
+    count, here = len(panels), np.arange(len(rows))
+    sizes = flux, trace
+    radii = panels.radii[rows, None], panels.radii
+    gap = np.abs(panels.middles[rows, None] - panels.middles) - radii[0] - radii[1]
+    gap /= np.maximum(*radii)
+    needed = _points_for(panels, np.maximum(gap, _CLOSE), sizes)
+    usual = int(np.quantile(needed, 0.8))
+    single, double = _all_pairs(panels, rows, usual, sizes)
+
+    def put(row: Array, column: Array, blocks: Blocks) -> None:
+        single[row, :, column], double[row, :, column] = blocks
+
+    apart = np.ones(gap.shape, bool)
+    apart[here[:, None], (rows[:, None] + [-1, 0, 1]) % count] = False
+    row, column = np.nonzero(apart & ((needed > usual) | (gap < _CLOSE)))
+    pieces = np.ones(len(row), int)
+    close = gap[row, column] < _CLOSE
+    pieces[close] = _pieces_for(panels, rows[row[close]], column[close])
+    rules = np.stack([needed[row, column], pieces], axis=1)
+    for points, parts in np.unique(rules, axis=0):
+        chosen = np.flatnonzero((rules == (points, parts)).all(axis=1))
+        for part in chunks(len(chosen), _CHUNK // (points * parts) ** 2):
+            i, j = row[chosen[part]], column[chosen[part]]
+            put(i, j, _separate(panels, rows[i], j, gauss(int(points), int(parts)), sizes))
+
+    put(here, rows, _coincident(panels, rows, sizes))
+    for side in (-1, 1):
+        put(here, (rows + side) % count, _adjacent(panels, rows, side, sizes))
+    single *= -1 / (2 * np.pi)
+    double *= -1 / (2 * np.pi)
+    return single, double
+
+
+def _points_for(panels: Panels, gap: Array, sizes: tuple[int, int]) -> Array:
+    """Gauss points for a singularity `gap` half lengths away, from its Bernstein ellipse."""
+    degree = np.maximum(_DIGITS / np.arcsinh(0.9 * gap), panels.resolution)
+    return np.ceil((degree + max(sizes) - 1) / 2).astype(int)
+
+
+def _pieces_for(panels: Panels, first: Array, second: Array) -> Array:
+    """Into how many pieces close pairs must be cut for all of these to be well apart."""
+    pieces, open_ = np.ones(len(first), int), np.arange(len(first))
+    reach = np.maximum(panels.radii[first], panels.radii[second])
+    count = 1
+    while len(open_) and count < _MOST_PIECES:
+        t = np.linspace(-1, 1, 2 * count + 1)
+        x, y = (panels.arcs[index[open_]].sample(t) for index in (first, second))
+        distance = np.abs(x[:, :, None] - y[:, None]).min(axis=(1, 2))
+        open_ = open_[distance * count < 1.1 * _CLOSE * reach[open_]]
+        count *= 2
+        pieces[open_] = count
+    return pieces
+
+
+def _all_pairs(panels: Panels, rows: Array, count: int, sizes: tuple[int, int]) -> Blocks:
+    """One Gauss rule for every pair, however close; the caller replaces the close ones."""
+    flux, trace = sizes
+    t, weights = gauss(count)
+    basis = legvander(t, max(sizes) - 1) * weights[:, None]
+    points = panels.arcs.sample(t) / panels.scale
+    velocity = panels.arcs.derivative.sample(t)
+    speed = np.abs(velocity)
+    x, y = points.real.ravel(), points.imag.ravel()
+    vx, vy = velocity.real.ravel() / panels.scale, velocity.imag.ravel() / panels.scale
+    half_speed = speed.ravel() / 2
+    single = np.empty((len(rows), flux, len(panels), flux))
+    double = np.empty((len(rows), flux, len(panels), trace))
+    for part in chunks(len(rows), _CHUNK // (count * len(x))):
+        here = rows[part]
+        dx, dy = x - points.real[here, :, None], y - points.imag[here, :, None]
+        square = dx * dx
+        square += dy * dy
+        square.reshape(len(here), count, -1, count)[np.arange(len(here)), :, here] = 1
+        dx *= vy
+        dy *= vx
+        dx -= dy
+        dx /= square
+        test = basis.T[:flux] * speed[here, None]
+        logs = (test @ np.log(square, out=square)) * half_speed
+        np.matmul(logs.reshape(-1, count), basis[:, :flux], out=single[part].reshape(-1, flux))
+        angles = (test @ dx).reshape(-1, count)
+        np.matmul(angles, basis[:, :trace], out=double[part].reshape(-1, trace))
+    return single, double
+
+
+def _separate(
+    panels: Panels, first: Array, second: Array, rule: tuple[Array, Array], sizes: tuple[int, int]
+) -> Blocks:
+    """Pairs that do not touch, by a tensor rule."""
+    flux, trace = sizes
+    t, weights = rule
+    basis = legvander(t, max(sizes) - 1) * weights[:, None]
+    x, y = panels.local[first], panels.local[second]
+    sources = y.sample(t) + (panels.middles[second] - panels.middles[first])[:, None]
+    gap = sources[:, None] - x.sample(t)[:, :, None]
+    square = gap.real**2 + gap.imag**2
+    velocity = y.derivative.sample(t)[:, None]
+    test = basis.T[:flux] * np.abs(x.derivative.sample(t))[:, None]
+    logs = (test @ np.log(square / panels.scale**2)) * (np.abs(velocity) / 2)
+    angles = test @ ((gap.real * velocity.imag - gap.imag * velocity.real) / square)
+    return logs @ basis[:, :flux], angles @ basis[:, :trace]
+
+
+def _coincident(panels: Panels, rows: Array, sizes: tuple[int, int]) -> Blocks:
+    """A panel with itself, in the coordinates |s - t| and the position along the panel."""
+    rho, eta, weights, log_weight = _singular_rule(panels, sizes, 1)
+    low = -1 + 2 * (1 - rho) * eta
+    s, t = np.concatenate([low, low + 2 * rho]), np.concatenate([low + 2 * rho, low])
+    rule = (np.tile(a, 2) for a in (rho, 4 * (1 - rho) * weights, 4 * (1 - rho) * log_weight))
+    arcs = panels.local[rows]
+    return _singular(panels, arcs, arcs, (s, t, *rule), sizes)
+
+
+def _adjacent(panels: Panels, rows: Array, side: int, sizes: tuple[int, int]) -> Blocks:
+    """A panel with the one before (side -1) or after it, by Duffy's map about their vertex."""
+    others = (rows + side) % len(panels)
+    mine, theirs = panels.local[rows], panels.local[others]
+    mine = mine.moved(-mine.sample(np.array([1.0 * side]))[:, 0])
+    theirs = theirs.moved(-theirs.sample(np.array([-1.0 * side]))[:, 0])
+    # Unequal lengths or an acute angle bring a complex singularity near to 0 <= eta <= 1.
+    ratio = mine.sample(np.array([-1.0 * side]))[:, 0] / theirs.sample(np.array([1.0 * side]))[:, 0]
+    distance = np.minimum(*(np.abs(z - np.clip(z.real, 0, 1)) for z in (ratio, 1 / ratio)))
+    pieces = 2 ** np.ceil(np.log2(np.clip(0.7 / distance, 1, _MOST_PIECES))).astype(int)
+
+    flux, trace = sizes
+    single, double = np.empty((len(rows), flux, flux)), np.empty((len(rows), flux, trace))
+    for count in np.unique(pieces):
+        rho, eta, weights, log_weight = _singular_rule(panels, sizes, int(count))
+        s = side * (1 - 2 * np.concatenate([rho, rho * eta]))
+        t = side * (2 * np.concatenate([rho * eta, rho]) - 1)
+        rule = (np.tile(a, 2) for a in (rho, 4 * rho * weights, 4 * rho * log_weight))
+        at = np.flatnonzero(pieces == count)
+        single[at], double[at] = _singular(panels, mine[at], theirs[at], (s, t, *rule), sizes)
+    return single, double
+
+
+def _singular_rule(panels: Panels, sizes: tuple[int, int], pieces: int) -> tuple[Array, ...]:
+    """rho and eta on the unit square, plain weights, and weights for a factor log(rho)."""
+    count = sizes[0] + max(sizes) + panels.resolution + 2
+    rho, along = gauss(count)
+    eta, across = gauss(max(count // 2, int(_points_for(panels, np.array(1.4), sizes))), pieces)
+    rho, eta = (grid.ravel() for grid in np.meshgrid((1 + rho) / 2, (1 + eta) / 2, indexing="ij"))
+    return (
+        rho,
+        eta,
+        np.outer(along, across).ravel() / 4,
+        np.outer(log_weights(count), across).ravel() / 4,
+    )
+
+
+def _singular(
+    panels: Panels, first: Arcs, second: Arcs, rule: tuple[Array, ...], sizes: tuple[int, int]
+) -> Blocks:
+    """Pairs whose distance is rho times a smooth function that does not vanish."""
+    flux, trace = sizes
+    s, t, rho, weights, log_weight = rule
+    test, basis = legvander(s, flux - 1).T, legvander(t, max(sizes) - 1)
+    gap = second.sample(t) - first.sample(s)
+    speed, velocity = np.abs(first.derivative.sample(s)), second.derivative.sample(t)
+    square = gap.real**2 + gap.imag**2
+    logs = weights * np.log(square / (rho * panels.scale) ** 2) / 2 + log_weight
+    logs *= speed * np.abs(velocity)
+    angles = (gap.real * velocity.imag - gap.imag * velocity.real) / square * (speed * weights)
+    return (test * logs[:, None]) @ basis[:, :flux], (test * angles[:, None]) @ basis[:, :trace]

@@ -1,0 +1,101 @@
+"""The outer curve, cut into panels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.geometry.arcs import Arcs
+from parsolve.geometry.boxes import Boxes
+from parsolve.geometry.curve import CORNER_ANGLE, Curve
+from parsolve.geometry.quadrature import gauss
+
+ON_CURVE = 1e-9  # a point nearer than this, over the curve's size, is on it
+
+
+@dataclass(frozen=True, eq=False)
+class Panels:
+    """At least three arcs that form an anticlockwise loop, each starting where the last ends."""
+
+    arcs: Arcs
+
+    @staticmethod
+    def along(curve: Curve, count: int) -> "Panels":
+        """A smooth curve, cut into equal steps of its parameter."""
+        t = np.linspace(0, curve.period, count + 1)
+        return Panels(curve.pieces(np.stack([t[:-1], t[1:]], axis=1)))
+
+    def __len__(self) -> int:
+        return len(self.arcs)
+
+    @cached_property
+    def curve(self) -> Curve:
+        return Curve(self.arcs, np.arange(len(self) + 1.0))
+
+    @cached_property
+    def middles(self) -> Array:
+        """A point by the middle of each panel."""
+        return self.arcs.coefficients[:, 0]
+
+    @cached_property
+    def local(self) -> Arcs:
+        """The panels, measured from their middles."""
+        return self.arcs.moved(-self.middles)
+
+    @cached_property
+    def radii(self) -> Array:
+        """How far each panel extends from its middle."""
+        return np.abs(self.local.sample(np.linspace(-1, 1, 5))).max(axis=1)
+
+    @cached_property
+    def lengths(self) -> Array:
+        t, weights = gauss(self.resolution // 2 + 1)
+        return self.speeds(t) @ weights
+
+    @cached_property
+    def tangents(self) -> Array:
+        """dz/dt at each panel's start and end: (panels, 2)."""
+        return self.arcs.derivative.sample(np.array([-1.0, 1.0]))
+
+    @cached_property
+    def after_corner(self) -> Array:
+        """Which panels start at a corner of the curve."""
+        turn = np.angle(self.tangents[:, 0] * np.roll(self.tangents[:, 1], 1).conj())
+        return np.abs(turn) > CORNER_ANGLE
+
+    @cached_property
+    def resolution(self) -> int:
+        """The polynomial degree that holds every panel's position and speed to rounding."""
+        noise = 1e-14 * self.radii + 1e-16 * np.abs(self.middles)
+        return max(self.arcs.degree, Arcs.fit(self.speeds, 48, noise).degree)
+
+    @cached_property
+    def scale(self) -> float:
+        """The unit of length in the logarithm of the matrix V, which keeps it positive definite."""
+        return 2 * self.curve.size
+
+    def speeds(self, t: Array) -> Array:
+        """|dz/dt|: (panels, len(t))."""
+        return np.abs(self.arcs.derivative.sample(t))
+
+    def touching(self, points: Array) -> tuple[Array, Array, Array]:
+        """Those of points: (n,) that lie on the curve, with their panels and parameters."""
+        tolerance = ON_CURVE * self.curve.size
+        point, panel = self._boxes.holding(points)
+        offset, half = points[point] - self.middles[panel], self.arcs.coefficients[panel, 1]
+        close = np.abs((offset / half).imag * half) <= self._bulges[panel] + tolerance
+        point, panel, offset = point[close], panel[close], offset[close]
+        t = self.local.foot(panel, offset, np.clip((offset / half[close]).real, -1, 1))
+        on = np.flatnonzero(np.abs(self.local.at(panel, t) - offset) <= tolerance)
+        on = on[np.unique(point[on], return_index=True)[1]]
+        return point[on], panel[on], t[on]
+
+    @cached_property
+    def _bulges(self) -> Array:
+        return np.abs(self.arcs.coefficients[:, 2:]).sum(axis=1)
+
+    @cached_property
+    def _boxes(self) -> Boxes:
+        ends = self.middles[:, None] + self.arcs.coefficients[:, 1:2] * [-1, 1]
+        return Boxes.around(ends, self._bulges + ON_CURVE * self.curve.size)

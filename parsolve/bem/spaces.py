@@ -1,0 +1,91 @@
+"""The spaces of fluxes and traces on the panels, and their Galerkin matrices."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from scipy import sparse
+
+from parsolve.arrays import Array
+from parsolve.bem.integrals import layer_blocks
+from parsolve.bem.panels import Panels
+from parsolve.geometry.quadrature import gauss, lobatto_to_legendre
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Piecewise polynomials in the panels' parameter."""
+
+    panels: Panels
+    count: int  # Legendre polynomials on a panel
+    expansion: sparse.csr_matrix  # (panels count, size): unknowns to Legendre coefficients
+
+    @property
+    def size(self) -> int:
+        return int(self.expansion.shape[1])
+
+    def legendre(self, unknowns: Array) -> Array:
+        """A function's Legendre coefficients: (panels, count)."""
+        return np.asarray(self.expansion @ unknowns).reshape(-1, self.count)
+
+    @cached_property
+    def rule(self) -> tuple[Array, Array]:
+        """Parameters: (points,) and weights for arc length: (panels, points)."""
+        t, weights = gauss(self.count + self.panels.resolution // 2 + 8)
+        return t, self.panels.speeds(t) * weights
+
+    def moments(self, values: Array | float) -> Array:
+        """The integrals of each basis function times a function given at the rule's points."""
+        t, weights = self.rule
+        return self.expansion.T @ ((values * weights) @ legvander(t, self.count - 1)).ravel()
+
+    def mass(self, other: "Space") -> sparse.csr_matrix:
+        """The integrals of the products of the two bases: (size, other.size)."""
+        t, weights = max(self, other, key=lambda space: space.count).rule
+        blocks = (legvander(t, self.count - 1).T * weights[:, None]) @ legvander(t, other.count - 1)
+        steps = np.arange(len(blocks) + 1)
+        diagonal = sparse.bsr_matrix((blocks, steps[:-1], steps))
+        return (self.expansion.T @ diagonal @ other.expansion).tocsr()
+
+
+def trace_space(panels: Panels, order: int) -> Space:
+    """Continuous, by the values at each panel's start and inner Gauss-Lobatto points."""
+    return _nodal(panels, order, np.zeros(len(panels), bool))
+
+
+def flux_space(panels: Panels, order: int, continuous: bool) -> Space:
+    """Fluxes of degree order - 1. A continuous one still jumps at corners, as the normal does.
+
+    Basis functions are divided by their length, so that their unknowns have the unit of u.
+    """
+    if not continuous:
+        weights = np.sqrt(2 * np.arange(order) + 1) / panels.lengths[:, None]
+        return Space(panels, order, sparse.diags(weights.ravel(), format="csr"))
+    nodal = _nodal(panels, order - 1, panels.after_corner)
+    return Space(panels, order, (nodal.expansion @ sparse.diags(1 / nodal.moments(1.0))).tocsr())
+
+
+def layer_rows(flux: Space, trace: Space, rows: slice) -> tuple[Array, Array]:
+    """These rows of the Galerkin matrices V: (rows, flux.size) and K: (rows, trace.size)."""
+    test = flux.expansion[:, rows].tocsr()
+    support = np.flatnonzero(np.diff(test.indptr[:: flux.count]))
+    test = test[(support[:, None] * flux.count + np.arange(flux.count)).ravel()].T
+    blocks = layer_blocks(flux.panels, support, flux.count, trace.count)
+    single, double = (
+        (test @ block.reshape(test.shape[1], -1)) @ space.expansion
+        for block, space in zip(blocks, (flux, trace), strict=True)
+    )
+    return single, double
+
+
+def _nodal(panels: Panels, degree: int, jumps: Array) -> Space:
+    """The Gauss-Lobatto basis, continuous but at the starts of the panels `jumps`."""
+    counts = degree + np.roll(jumps, -1)
+    first = np.cumsum(counts) - counts
+    columns = (first[:, None, None] + np.arange(degree + 1)) % counts.sum()
+    rows = np.arange(len(panels) * (degree + 1)).reshape(len(panels), -1, 1)
+    values, rows, columns = np.broadcast_arrays(lobatto_to_legendre(degree), rows, columns)
+    return Space(
+        panels, degree + 1, sparse.csr_matrix((values.ravel(), (rows.ravel(), columns.ravel())))
+    )

@@ -1,0 +1,1 @@
+"""A discrete solution as a function on the whole plane."""

@@ -1,0 +1,39 @@
+"""The singular part of the solution, which the discrete problem leaves out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsolve.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class PointSources:
+    """The sum of -charge / (2 pi coefficient) log|x - at|."""
+
+    at: Array  # (sources,), complex, in the mesh's coordinates
+    charge: Array
+    coefficient: Array  # c at each source
+
+    def __len__(self) -> int:
+        return len(self.at)
+
+    def value(self, points: Array) -> Array:
+        total = np.zeros(points.shape)
+        for at, strength in zip(self.at, self.charge / self.coefficient, strict=True):
+            total -= strength / (2 * np.pi) * np.log(np.abs(points - at))
+        return total
+
+    def gradient(self, points: Array) -> Array:
+        return self.excess_flux(points, 1.0, own=0.0)
+
+    def excess_flux(self, points: Array, coefficient: Array | float, own: float = 1.0) -> Array:
+        """Each source's gradient times (coefficient - own c), for its own c; summed."""
+        total = np.zeros(points.shape, complex)
+        for at, charge, c in zip(self.at, self.charge, self.coefficient, strict=True):
+            total -= (coefficient / c - own) * (charge / (2 * np.pi)) / (points - at).conj()
+        return total
+
+    def jet(self, x: Array, y: Array) -> tuple[Array, Array, Array]:
+        gradient = self.gradient(x + 1j * y)
+        return self.value(x + 1j * y), gradient.real, gradient.imag

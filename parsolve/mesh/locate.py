@@ -1,0 +1,93 @@
+"""Finding the cell that holds a point."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from parsolve.arrays import Array, chunks, ragged
+from parsolve.geometry.arcs import crosses_ray
+from parsolve.geometry.boxes import Boxes
+from parsolve.mesh.measures import diameters
+from parsolve.mesh.polygons import STRAIGHT, Mesh
+
+_SLACK = 1e-5  # over a cell's diameter: a point typed to six digits still lies on its boundary
+
+
+@dataclass(frozen=True, eq=False)
+class Locator:
+    mesh: Mesh
+
+    def find(self, points: Array) -> tuple[Array, Array]:
+        """For points: (n,), the cells, and by how much the points miss them.
+
+        The miss is 0 inside a cell, positive on or just outside its boundary, and infinite where
+        no cell is found. Of equal misses the first cell wins, however the mesh is partitioned.
+        """
+        cells, miss = np.zeros(len(points), int), np.full(len(points), np.inf)
+        for part in chunks(len(points) if len(self.mesh) else 0, 30_000):
+            here = points[part]
+            point, cell = self._boxes.holding(here)
+            gap = np.where(self._holds(cell, here[point]), 0, np.inf)
+            lost = np.bincount(point[gap == 0], minlength=len(here))[point] == 0
+            gap[lost] = self._distance(cell[lost], here[point[lost]]) + np.finfo(float).tiny
+            best = np.flatnonzero(gap <= self._slack[cell])
+            best = best[np.lexsort((cell[best], gap[best], point[best]))][::-1]
+            cells[part][point[best]], miss[part][point[best]] = cell[best], gap[best]
+        return cells, miss
+
+    @cached_property
+    def _slack(self) -> Array:
+        return _SLACK * diameters(self.mesh)
+
+    @cached_property
+    def _bulge(self) -> Array:
+        """A bound on how far each side strays from its chord."""
+        bent = np.flatnonzero(self.mesh.arc != STRAIGHT)
+        bulge = np.zeros(len(self.mesh.arc))
+        bulge[bent] = 2 * np.abs(self.mesh.side_arcs(bent).coefficients[:, 2:]).sum(axis=1)
+        return bulge
+
+    @cached_property
+    def _boxes(self) -> Boxes:
+        mesh, first = self.mesh, self.mesh.offsets[:-1]
+        extremes = [
+            pick.reduceat(mesh.points.real, first) + 1j * pick.reduceat(mesh.points.imag, first)
+            for pick in (np.minimum, np.maximum)
+        ]
+        margin = np.maximum.reduceat(self._bulge, first) + self._slack
+        return Boxes.around(np.stack(extremes, axis=1), margin)
+
+    def _against_sides(self, cells: Array, points: Array) -> tuple[Array, ...]:
+        """Each pair's sides: the pair, the side, the point, and the side's ends."""
+        pair, place = ragged(self.mesh.counts[cells])
+        side = self.mesh.offsets[cells][pair] + place
+        ends = self.mesh.points[side], self.mesh.points[self.mesh.following[side]]
+        return pair, side, points[pair], *ends
+
+    def _holds(self, cells: Array, points: Array) -> Array:
+        pair, side, points, start, end = self._against_sides(cells, points)
+        flips = crosses_ray(start, end, points)
+        bent = np.flatnonzero(self._bulge[side])
+        chord = end[bent] - start[bent]
+        height = np.abs(((points[bent] - start[bent]) / chord).imag * chord)
+        bent = bent[height <= self._bulge[side[bent]]]
+        if len(bent):
+            sides, slot = np.unique(side[bent], return_inverse=True)
+            arcs = self.mesh.side_arcs(sides)
+            flips[bent] ^= arcs.in_bulge(slot, points[bent], start[bent], end[bent])
+        return np.bincount(pair[flips], minlength=len(cells)) % 2 == 1
+
+    def _distance(self, cells: Array, points: Array) -> Array:
+        """From points to the boundaries of cells; exact where it is within the slack."""
+        pair, side, points, start, end = self._against_sides(cells, points)
+        share = np.clip(((points - start) / (end - start)).real, 0, 1)
+        distance = np.abs(start + share * (end - start) - points)
+        bulge = self._bulge[side]
+        bent = np.flatnonzero((bulge > 0) & (distance <= bulge + self._slack[cells[pair]]))
+        if len(bent):
+            sides, slot = np.unique(side[bent], return_inverse=True)
+            arcs = self.mesh.side_arcs(sides)
+            t = arcs.foot(slot, points[bent], 2 * share[bent] - 1)
+            distance[bent] = np.abs(arcs.at(slot, t) - points[bent])
+        return np.minimum.reduceat(distance, np.searchsorted(pair, np.arange(len(cells))))
