@@ -1,0 +1,1 @@
+"""The job file: formulas, validation, the problem and its cases. No MPI."""

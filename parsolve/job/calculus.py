@@ -1,0 +1,172 @@
+"""Evaluating a formula's tree, with its exact gradient by forward differentiation."""
+
+import ast
+import math
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+# A value, and its derivatives by x and y; None stands for a derivative that is zero everywhere.
+Dual = tuple[Any, Any, Any]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A function, and its derivative by each argument, given its value and the arguments."""
+
+    function: Callable[..., Any]
+    partials: tuple[Callable[..., Any] | None, ...]
+
+    @property
+    def arguments(self) -> int:
+        return len(self.partials)
+
+
+def _unary(function: Callable[..., Any], partial: Callable[..., Any] | None) -> Rule:
+    return Rule(function, (partial,))
+
+
+def _test(function: Callable[..., Any], arguments: int = 2) -> Rule:
+    return Rule(lambda *values: function(*values) * 1.0, (None,) * arguments)
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if np.ndim(exponent) == 0 and exponent in (1, 2, 3, 4):
+        return reduce(operator.mul, [base] * int(exponent))
+    return np.power(base, exponent)
+
+
+def _erf(value: Any) -> Any:
+    from scipy.special import erf
+
+    return erf(value)
+
+
+_POWER = Rule(
+    _power,
+    (
+        lambda v, a, b: b * _power(a, b - 1) if np.any(b) else 0.0,
+        lambda v, a, b: v * np.log(np.where(a == 0, 1, a)),
+    ),
+)
+_WHERE = Rule(lambda test, a, b: np.where(test != 0, a, b), (None, None, None))
+
+OPERATORS: dict[type, Rule] = {
+    ast.Add: Rule(operator.add, (lambda *_: 1, lambda *_: 1)),
+    ast.Sub: Rule(operator.sub, (lambda *_: 1, lambda *_: -1)),
+    ast.Mult: Rule(operator.mul, (lambda v, a, b: b, lambda v, a, b: a)),
+    ast.Div: Rule(operator.truediv, (lambda v, a, b: 1 / b, lambda v, a, b: -v / b)),
+    ast.Mod: Rule(operator.mod, (lambda *_: 1, lambda v, a, b: -(a // b))),
+    ast.Pow: _POWER,
+    ast.UAdd: _unary(operator.pos, lambda *_: 1),
+    ast.USub: _unary(operator.neg, lambda *_: -1),
+    ast.Not: _test(np.logical_not, 1),
+    **dict.fromkeys((ast.And, ast.BitAnd), _test(np.logical_and)),
+    **dict.fromkeys((ast.Or, ast.BitOr), _test(np.logical_or)),
+    ast.Lt: _test(operator.lt),
+    ast.LtE: _test(operator.le),
+    ast.Gt: _test(operator.gt),
+    ast.GtE: _test(operator.ge),
+    ast.Eq: _test(operator.eq),
+    ast.NotEq: _test(operator.ne),
+}
+
+FUNCTIONS: dict[str, Rule] = {
+    "sin": _unary(np.sin, lambda v, a: np.cos(a)),
+    "cos": _unary(np.cos, lambda v, a: -np.sin(a)),
+    "tan": _unary(np.tan, lambda v, a: 1 + v * v),
+    "asin": _unary(np.arcsin, lambda v, a: 1 / np.sqrt(1 - a * a)),
+    "acos": _unary(np.arccos, lambda v, a: -1 / np.sqrt(1 - a * a)),
+    "atan": _unary(np.arctan, lambda v, a: 1 / (1 + a * a)),
+    "sinh": _unary(np.sinh, lambda v, a: np.cosh(a)),
+    "cosh": _unary(np.cosh, lambda v, a: np.sinh(a)),
+    "tanh": _unary(np.tanh, lambda v, a: 1 - v * v),
+    "asinh": _unary(np.arcsinh, lambda v, a: 1 / np.sqrt(a * a + 1)),
+    "acosh": _unary(np.arccosh, lambda v, a: 1 / np.sqrt(a * a - 1)),
+    "atanh": _unary(np.arctanh, lambda v, a: 1 / (1 - a * a)),
+    "exp": _unary(np.exp, lambda v, a: v),
+    "log": _unary(np.log, lambda v, a: 1 / a),
+    "log2": _unary(np.log2, lambda v, a: 1 / (a * math.log(2))),
+    "log10": _unary(np.log10, lambda v, a: 1 / (a * math.log(10))),
+    "sqrt": _unary(np.sqrt, lambda v, a: 0.5 / v),
+    "erf": _unary(_erf, lambda v, a: 2 / math.sqrt(math.pi) * np.exp(-a * a)),
+    "abs": _unary(np.abs, lambda v, a: np.sign(a)),
+    "sign": _unary(np.sign, None),
+    "floor": _unary(np.floor, None),
+    "ceil": _unary(np.ceil, None),
+    "atan2": Rule(
+        np.arctan2, (lambda v, a, b: b / (a * a + b * b), lambda v, a, b: -a / (a * a + b * b))
+    ),
+    "hypot": Rule(np.hypot, (lambda v, a, b: a / v, lambda v, a, b: b / v)),
+    "min": Rule(np.minimum, (lambda v, a, b: (a <= b) * 1.0, lambda v, a, b: (a > b) * 1.0)),
+    "max": Rule(np.maximum, (lambda v, a, b: (a >= b) * 1.0, lambda v, a, b: (a < b) * 1.0)),
+    "pow": _POWER,
+    "where": _WHERE,
+}
+FUNCTIONS |= {
+    f"arc{name}": FUNCTIONS[f"a{name}"]
+    for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
+}
+FUNCTIONS |= {"ln": FUNCTIONS["log"], "minimum": FUNCTIONS["min"], "maximum": FUNCTIONS["max"]}
+
+
+def evaluate(tree: ast.expr, variables: Mapping[str, Dual]) -> Dual:
+    """A checked tree's value and derivatives. What overflows or is undefined is not finite."""
+    known = dict(variables)
+
+    def visit(node: ast.expr) -> Dual:
+        match node:
+            case ast.Constant(int() | float() as value):
+                return np.float64(value), None, None
+            case ast.Name(name):
+                if name not in known:
+                    known[name] = _derived(name, known)
+                return known[name]
+            case ast.UnaryOp(op, operand):
+                return _apply(OPERATORS[type(op)], visit(operand))
+            case ast.BinOp(left, op, right):
+                return _apply(OPERATORS[type(op)], visit(left), visit(right))
+            case ast.BoolOp(op, operands):
+                return reduce(lambda a, b: _apply(OPERATORS[type(op)], a, b), map(visit, operands))
+            case ast.Compare(left, ops, others):
+                terms = [visit(term) for term in (left, *others)]
+                tests = (_apply(OPERATORS[type(op)], *terms[i : i + 2]) for i, op in enumerate(ops))
+                return reduce(lambda a, b: _apply(OPERATORS[ast.And], a, b), tests)
+            case ast.Call(ast.Name(name), arguments):
+                return _apply(FUNCTIONS[name], *map(visit, arguments))
+        raise AssertionError(ast.dump(node))
+
+    with np.errstate(all="ignore"):
+        return visit(tree)
+
+
+def _derived(name: str, known: Mapping[str, Dual]) -> Dual:
+    if name == "r":
+        return _apply(FUNCTIONS["hypot"], known["x"], known["y"])
+    if name == "theta":
+        return _apply(FUNCTIONS["atan2"], known["y"], known["x"])
+    return np.float64(getattr(math, name)), None, None
+
+
+def _apply(rule: Rule, *arguments: Dual) -> Dual:
+    values = [argument[0] for argument in arguments]
+    value = rule.function(*values)
+    slopes: list[Any] = [None, None]
+    if rule is _WHERE:
+        # Chosen and not blended, as the branch not taken may be undefined.
+        for axis, pair in enumerate(zip(arguments[1][1:], arguments[2][1:], strict=True)):
+            if any(slope is not None for slope in pair):
+                slopes[axis] = rule.function(values[0], *(0.0 if s is None else s for s in pair))
+    for partial, (_, *inner) in zip(rule.partials, arguments, strict=True):
+        if partial is None or all(slope is None for slope in inner):
+            continue
+        outer = partial(value, *values)
+        for axis, slope in enumerate(inner):
+            if slope is not None:
+                term = slope if isinstance(outer, int) and outer == 1 else outer * slope
+                slopes[axis] = term if slopes[axis] is None else slopes[axis] + term
+    return value, slopes[0], slopes[1]

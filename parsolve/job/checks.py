@@ -1,0 +1,144 @@
+"""What can be found wrong with a problem's data once its level-0 mesh is known."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.errors import InputError
+from parsolve.field.sources import PointSources
+from parsolve.geometry.curve import tree_of
+from parsolve.geometry.layout import place
+from parsolve.geometry.quadrature import gauss
+from parsolve.job.fields import Field
+from parsolve.job.problem import Problem
+from parsolve.mesh.locate import Locator
+from parsolve.mesh.polygons import OUTER, Mesh
+from parsolve.vem.batches import batches, volume_rule
+
+_VANISHED = 1e-8  # a source on the outer curve, over its largest value
+
+
+def check_data(problem: Problem, mesh: Mesh) -> list[str]:
+    """Raise InputError for data that make no problem; return warnings about doubtful ones.
+
+    Data that are not finite raise CaseError.
+    """
+    is_open = problem.boundaries[OUTER].kind == "open" and bool((mesh.boundary == OUTER).any())
+    if not is_open and not problem.grounded:
+        raise InputError("obstacles: the mesh is closed, so one boundary must have dirichlet data")
+    for key in ("applied", "charge", "alpha"):
+        if not is_open and key in problem.tables["far_field"]:
+            raise InputError(f"far_field.{key}: has no meaning behind a closed outer boundary")
+    for region, material in enumerate(problem.materials):
+        if material.coefficient.constant is None:
+            for points, _ in _samples(mesh, region, 6):
+                positive_coefficient(material.coefficient, points.real, points.imag)
+    point_sources(problem, mesh)
+    if problem.applied is not None:
+        _check_harmonic(problem.applied, mesh)
+    if not problem.grounded and "charge" in problem.tables["far_field"]:
+        _check_net_charge(problem, mesh)
+    return _source_warnings(problem, mesh) if is_open else []
+
+
+def positive_coefficient(coefficient: Field, x: Array, y: Array) -> Array:
+    values = coefficient(x, y)
+    if values.min() <= 0:
+        at = values.argmin()
+        where = place(complex(x.flat[at], y.flat[at]))
+        raise InputError(
+            f"{coefficient.key}: must be positive, but is {values.min():.4g} at {where}"
+        )
+    return values
+
+
+def point_sources(problem: Problem, mesh: Mesh) -> PointSources:
+    """The point sources, with the coefficient of the region in which each lies."""
+    at, charge = problem.point_sources
+    coefficient = np.empty(len(at))
+    if len(at):
+        step = 1e-9 * np.ptp(mesh.points.real) * np.exp(1j * np.arange(7))
+        cells, miss = Locator(mesh).find((at[:, None] - mesh.origin + step).ravel())
+        regions = np.where(miss == 0, mesh.region[cells], -1).reshape(len(at), -1)
+        for i, around in enumerate(regions):
+            if around.min() < 0 or around.min() != around.max():
+                cause = "outside the mesh" if around.max() < 0 else "on a boundary or an interface"
+                raise InputError(f"source.points[{i}]: {place(at[i])} lies {cause}")
+            field = problem.materials[around[0]].coefficient
+            coefficient[i] = positive_coefficient(field, at.real[i : i + 1], at.imag[i : i + 1])[0]
+    return PointSources(at - mesh.origin, charge, coefficient)
+
+
+def _samples(mesh: Mesh, region: int, count: int) -> Iterator[tuple[Array, Array]]:
+    """Quadrature points in a region, in the user's coordinates, and their weights."""
+    for batch in batches(mesh.select(np.flatnonzero(mesh.region == region)), count - 1):
+        x, y, weights = volume_rule(batch, count)
+        yield x + 1j * y + batch.centre[:, None] + mesh.origin, weights
+
+
+def _rim(mesh: Mesh, boundary: int, count: int) -> tuple[Array, Array]:
+    """The same on a boundary."""
+    t, weights = gauss(count)
+    points, velocity = mesh.trace(np.flatnonzero(mesh.boundary == boundary), t)
+    return points + mesh.origin, np.abs(velocity) * weights
+
+
+def _check_harmonic(applied: Field, mesh: Mesh) -> None:
+    """By the mean-value property, on discs all over the inside of the outer curve."""
+    rim = _rim(mesh, OUTER, 6)[0].ravel()
+    inner = mesh.points[mesh.boundary != OUTER] + mesh.origin
+    centres = inner[:: len(inner) // 200 + 1]
+    radii = 0.7 * tree_of(rim).query(np.stack([centres.real, centres.imag], axis=1))[0]
+    around = np.exp(2j * np.pi * (np.arange(128) + 0.3) / 128)
+    points = centres[:, None] + radii[:, None] * np.concatenate([[0], around])
+    values = applied.unchecked(points.real, points.imag)
+    with np.errstate(invalid="ignore"):
+        defect = np.nan_to_num(np.abs(values[:, 1:].mean(axis=1) - values[:, 0]), nan=np.inf)
+    finite = values[np.isfinite(values)]
+    rounding = 1e-14 * np.abs(finite).max(initial=0)
+    spread = np.ptp(finite) if len(finite) else 0.0
+    if defect.max() > spread * (1e-10 + 1e-14 * abs(mesh.origin) / radii.max()) + rounding:
+        raise InputError(
+            f"{applied.key}: is not harmonic within {radii[defect.argmax()]:.3g} of "
+            f"{place(centres[defect.argmax()])}; it must be so everywhere inside the outer curve"
+        )
+
+
+def _check_net_charge(problem: Problem, mesh: Mesh) -> None:
+    def terms(count: int) -> Array:
+        parts = [problem.point_sources[1]]
+        for index, boundary in enumerate(problem.boundaries):
+            if boundary.kind == "charge":
+                parts.append(np.array([boundary.data.constant]))
+            elif boundary.kind == "neumann":
+                points, weights = _rim(mesh, index, 2 * count)
+                parts.append(boundary.data.at(points) * weights)
+        for region, material in enumerate(problem.materials):
+            if material.source.constant != 0:
+                parts += [material.source.at(p) * w for p, w in _samples(mesh, region, count)]
+        return np.concatenate([part.ravel() for part in parts])
+
+    given, fine = problem.tables["far_field"]["charge"], terms(12)
+    doubt = 10 * abs(fine.sum() - terms(7).sum()) + 1e-6 * np.abs(fine).sum()
+    if abs(given - fine.sum()) > doubt:
+        total = fine.sum() if abs(fine.sum()) > doubt else 0.0
+        raise InputError(
+            f"far_field.charge: is {given:g}, but with no Dirichlet data the net charge is that of "
+            f"the obstacles and sources, {total:.8g}; leave it out"
+        )
+
+
+def _source_warnings(problem: Problem, mesh: Mesh) -> list[str]:
+    source = problem.materials[0].source
+    if source.constant == 0:
+        return []
+    points = _rim(mesh, OUTER, 6)[0].ravel()
+    values = np.abs(source.unchecked(points.real, points.imag))
+    largest = max((np.abs(source.at(p)).max() for p, _ in _samples(mesh, 0, 4)), default=0)
+    if not values.max() > _VANISHED * largest:
+        return []
+    return [
+        f"source.f: has not vanished on the outer curve (|f| = {values.max():.3g} at "
+        f"{place(points[values.argmax()])}); it is taken as zero beyond it"
+    ]

@@ -1,0 +1,80 @@
+"""Functions of position: formulas, and users' Python functions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.errors import CaseError
+from parsolve.geometry.layout import place
+from parsolve.job.calculus import evaluate
+from parsolve.job.formulas import parse
+
+
+@dataclass(frozen=True)
+class Field:
+    """A real function of the user's coordinates."""
+
+    key: str  # where the job defines it
+    definition: float | str | Callable[[Array, Array], Any]
+
+    @property
+    def constant(self) -> float | None:
+        return self.definition if isinstance(self.definition, float) else None
+
+    def __call__(self, x: Array, y: Array) -> Array:
+        """The values, which must be finite."""
+        return self._finite(self.unchecked(x, y), x, y)
+
+    def at(self, points: Array) -> Array:
+        return self(points.real, points.imag)
+
+    def unchecked(self, x: Array, y: Array) -> Array:
+        if isinstance(self.definition, float):
+            return np.full(x.shape, self.definition)
+        if isinstance(self.definition, str):
+            variables = {"x": (x, None, None), "y": (y, None, None)}
+            return np.broadcast_to(evaluate(parse(self.definition), variables)[0], x.shape)
+        if not x.size:
+            return np.zeros(x.shape)
+        try:
+            with np.errstate(all="ignore"):
+                values = np.asarray(self.definition(x.flatten(), y.flatten()))
+            if values.dtype.kind not in "fiub":
+                raise TypeError(f"it returned {values.dtype} values, not real numbers")
+            return np.broadcast_to(values.astype(float), x.size).reshape(x.shape)
+        except (Exception, SystemExit) as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise CaseError(f"{self.key}: the Python function failed: {cause}") from None
+
+    def jet(self, x: Array, y: Array) -> tuple[Array, Array | None, Array | None]:
+        """The values and both derivatives; a Python function has none."""
+        if callable(self.definition):
+            return self(x, y), None, None
+        dual = evaluate(parse(str(self.definition)), {"x": (x, 1, None), "y": (y, None, 1)})
+        value, dx, dy = (
+            self._finite(np.broadcast_to(0.0 if part is None else part, x.shape), x, y)
+            for part in dual
+        )
+        return value, dx, dy
+
+    def _finite(self, values: Array, x: Array, y: Array) -> Array:
+        finite = np.isfinite(values)
+        if not finite.all():
+            at = np.argmin(finite)
+            raise CaseError(f"{self.key}: not finite at {place(complex(x.flat[at], y.flat[at]))}")
+        return values
+
+
+def harmonic_jet(field: Field, points: Array, radius: float) -> tuple[Array, Array]:
+    """A harmonic field's values and complex gradients at points: (n,).
+
+    A Python function's gradient is its first Fourier mode on a circle of this radius.
+    """
+    value, dx, dy = field.jet(points.real, points.imag)
+    if dx is not None and dy is not None:
+        return value, dx + 1j * dy
+    around = np.exp(2j * np.pi * np.arange(16) / 16)
+    return value, field.at(points[:, None] + radius * around) @ around / (8 * radius)

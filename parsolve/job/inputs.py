@@ -1,0 +1,73 @@
+"""The files that a job names, each read once and known by its content."""
+
+import hashlib
+import inspect
+import sys
+import types
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from parsolve.arrays import Array
+from parsolve.errors import InputError
+from parsolve.job.formulas import suggestion
+from parsolve.text import decode, read_bytes
+
+
+@dataclass(frozen=True)
+class Inputs:
+    folder: Path  # what relative paths start from
+    _digests: dict[str, str] = field(default_factory=dict)
+    _modules: dict[str, types.ModuleType] = field(default_factory=dict)
+    _outlines: dict[str, Array] = field(default_factory=dict)
+
+    def path(self, name: str) -> Path:
+        return self.folder / Path(name).expanduser()
+
+    def digest(self, name: str) -> str:
+        if name not in self._digests:
+            self._digests[name] = hashlib.sha256(read_bytes(self.path(name))).hexdigest()
+        return self._digests[name]
+
+    def outline(self, name: str) -> Array:
+        if name not in self._outlines:
+            from parsolve.geometry.outline_file import read_outline
+
+            self._outlines[name] = read_outline(self.path(name))
+        return self._outlines[name]
+
+    def function(self, file: str, name: str, parameters: Mapping[str, float]) -> Callable[..., Any]:
+        """A function of x and y from a user's file, given the parameters that it names."""
+        defined = {k: v for k, v in vars(self._module(file)).items() if callable(v)}
+        if name not in defined:
+            hint = f"; {suggestion(name, defined)}" if defined else ""
+            raise InputError(f"{self.path(file)} has no function {name!r}{hint}")
+        try:
+            signature = inspect.signature(defined[name])
+        except ValueError:  # a built-in, which names no parameter
+            return defined[name]
+        wanted = list(signature.parameters.values())
+        takes_all = any(argument.kind is argument.VAR_KEYWORD for argument in wanted)
+        names = {argument.name for argument in wanted[2:]}
+        given = {k: v for k, v in parameters.items() if takes_all or k in names}
+        try:
+            signature.bind(None, None, **given)
+        except TypeError as error:
+            raise InputError(f"{name} must take x, y and then [parameters]: {error}") from None
+        return partial(defined[name], **given)
+
+    def _module(self, file: str) -> types.ModuleType:
+        if file not in self._modules:
+            path = self.path(file)
+            source = decode(read_bytes(path))
+            module = types.ModuleType(f"parsolve_job_{self.digest(file)[:16]}")
+            module.__file__ = str(path)
+            sys.modules[module.__name__] = module  # dataclasses look their module up there
+            try:
+                exec(compile(source, str(path), "exec"), vars(module))
+            except (Exception, SystemExit) as error:
+                raise InputError(f"{path} failed: {type(error).__name__}: {error}") from None
+            self._modules[file] = module
+        return self._modules[file]

@@ -1,0 +1,132 @@
+"""A whole job: read, overridden from the command line, and checked."""
+
+import copy
+import os
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from parsolve.errors import InputError
+from parsolve.job.cases import Case, expand, parameter_values
+from parsolve.job.inputs import Inputs
+from parsolve.job.problem import Problem, digest
+from parsolve.job.schema import TABLES, Tables, resolve
+from parsolve.job.values import Scope, Value, prefixed
+from parsolve.text import decode, read_bytes
+
+JobSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    path: Path | None  # None for a job given as a dict
+    tables: Tables  # as written, with the overrides
+    study: str  # the digest of the problem, with its parameters left open
+    fixed: dict[str, float]  # the parameters that are given a number and not swept
+    cases: list[Case]
+    problems: dict[tuple[tuple[str, float], ...], Problem]
+
+    @property
+    def stem(self) -> str:
+        return self.path.stem if self.path else "job"
+
+    @property
+    def default_out(self) -> Path:
+        return Path("results", self.stem)
+
+    def problem(self, case: Case) -> Problem:
+        return self.problems[case.values]
+
+    def name(self, case: Case) -> str:
+        """What a case's results are filed under: it changes with anything that they depend on."""
+        return f"L{case.level}-k{case.order}-{digest([self.study, case.described()])}"
+
+    @contextmanager
+    def blamed(self, case: Case) -> Iterator[None]:
+        """Name the file, and the values of the swept parameters, in any input error."""
+        with _blamed(self.path, {k: v for k, v in case.values if k not in self.fixed}):
+            yield
+
+
+def load_job(source: JobSource, overrides: Sequence[tuple[Sequence[str], Any]] = ()) -> Job:
+    """Read and check a job. Each override is a key's path through the tables, and its value."""
+    path = None if isinstance(source, Mapping) else Path(source)
+    text = decode(read_bytes(path)) if path else ""
+    with _blamed(path, {}):
+        tables = copy.deepcopy(dict(source)) if isinstance(source, Mapping) else _parse(text)
+        for keys, value in overrides:
+            _override(tables, keys, value)
+        inputs = Inputs((path.parent if path else Path()).absolute())
+        job = Value(tables, "", Scope(inputs, {})).table(TABLES)
+        defaults = parameter_values(job["parameters"], {})
+        job = replace(job, scope=Scope(inputs, defaults))
+        cases, swept = expand(job["sweep"], job["parameters"])
+        for keys, _ in overrides:
+            if len(keys) == 2 and keys[0] == "parameters" and keys[1] in swept:
+                job["parameters"][keys[1]].fail(f"is swept; set sweep.{keys[1]} instead")
+        job["slurm"].table()
+
+        symbolic = replace(job, scope=Scope(inputs, defaults, symbolic=True))
+        given = {name: value.number() for name, value in symbolic["parameters"].entries()}
+        derived = {name: value for name, value in given.items() if isinstance(value, str)}
+        fixed = {name: v for name, v in given.items() if name not in derived and name not in swept}
+        study = digest([resolve(symbolic), sorted(given), derived])
+
+    problems = {}
+    for values in dict.fromkeys(case.values for case in cases):
+        with _blamed(path, {name: value for name, value in values if name in swept}):
+            problems[values] = Problem(
+                resolve(replace(job, scope=Scope(inputs, dict(values)))), inputs
+            )
+    return Job(path, tables, study, fixed, cases, problems)
+
+
+def parse_override(setting: str) -> tuple[list[str], Any]:
+    """KEY=VALUE with a dotted key. What is not TOML is a string that has lost its quotes."""
+    key, equals, text = setting.partition("=")
+    try:
+        node = tomllib.loads(f"{key} = 0")
+    except tomllib.TOMLDecodeError:
+        node = {}
+    if not (equals and node and text.strip()):
+        raise InputError(f"--set {setting}: expected KEY=VALUE, such as sweep.level=[0,1]")
+    keys = []
+    while isinstance(node, dict):
+        keys.append(next(iter(node)))
+        node = node[keys[-1]]
+    try:
+        return keys, tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError as error:
+        if text.lstrip()[0] in "[{\"'":
+            cause = str(error).partition(" (at ")[0]
+            raise InputError(f"--set {setting}: not a TOML value: {cause}") from None
+        return keys, text.strip()
+
+
+@contextmanager
+def _blamed(path: Path | None, values: Mapping[str, float]) -> Iterator[None]:
+    where = ", ".join(f"{name} = {value:.10g}" for name, value in values.items())
+    with prefixed(f"{path or 'job'}" + (f" (with {where})" if where else "")):
+        yield
+
+
+def _parse(text: str) -> Tables:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}") from None
+
+
+def _override(table: Any, keys: Sequence[str], value: Any, above: str = "") -> None:
+    key = f"{above}{keys[0]}"
+    if len(keys) == 1:
+        table[keys[0]] = value
+        return
+    inner = table.setdefault(keys[0], {})
+    for block in inner if key == "sweep" and isinstance(inner, list) else [inner]:
+        if not isinstance(block, dict):
+            raise InputError(f"{key}: is not a table, so {'.'.join(keys[1:])} cannot be set in it")
+        _override(block, keys[1:], value, f"{key}.")
