@@ -1,0 +1,102 @@
+"""The boundary element blocks, their rows spread evenly over all ranks.
+
+The boundary's unknowns are the flux and then alpha. Its equations are the boundary integral
+equation and then the flux's integral. Every rank knows the panels, of which there are few.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from parsolve.arrays import Array, chunks
+from parsolve.bem.panels import Panels
+from parsolve.bem.spaces import Space, flux_space, layer_rows, trace_space
+from parsolve.coupling.collective import Comm
+from parsolve.coupling.numbering import FIXED, Numbering
+from parsolve.coupling.objects import Keeper
+from parsolve.geometry.arcs import Arcs
+from parsolve.job.cases import Case
+from parsolve.mesh.polygons import OUTER, Mesh
+
+_ENTRIES_AT_ONCE = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class BoundaryBlocks:
+    flux: Space
+    trace: Space
+    trace_index: Array  # the interior's unknown for each of the trace's
+    rows: slice  # this rank's boundary unknowns
+    single: Any  # PETSc.Mat, dense: V, bordered by the flux's integral
+    double: Any  # PETSc.Mat, dense: Q^T / 2 - K, on the trace
+    restriction: Any  # PETSc.Mat: from the interior's unknowns to the trace
+    coupling: Any  # PETSc.Mat: -Q, from the boundary's unknowns to the interior's equations
+
+
+def assemble_boundary(mesh: Mesh, numbering: Numbering, case: Case, keep: Keeper) -> BoundaryBlocks:
+    """Collective."""
+    comm = keep.comm
+    panels, index = _outer_loop(mesh, numbering, comm)
+    flux = flux_space(panels, case.bem_order, case.bem_space == "continuous")
+    trace = trace_space(panels, case.order)
+    rows, columns = _share(flux.size + 1, comm), _share(trace.size, comm)
+    count = rows.stop - rows.start
+    mass = sparse.vstack([flux.mass(trace), sparse.csr_matrix((1, trace.size))]).tocsr()[rows]
+
+    def dense(owned: slice, total: int) -> tuple[Any, Array]:
+        array = np.zeros((count, total), order="F")
+        size = (count, flux.size + 1), (owned.stop - owned.start, total)
+        return keep(PETSc.Mat().createDense(size, array=array.ravel("F"), comm=comm)), array
+
+    single, v = dense(rows, flux.size + 1)
+    double, k = dense(columns, trace.size)
+    integrals = flux.moments(1.0)
+    own_flux = min(rows.stop, flux.size) - rows.start
+    for part in chunks(own_flux, max(_ENTRIES_AT_ONCE // max(flux.size, trace.size), 64)):
+        wanted = slice(rows.start + part.start, rows.start + part.stop)
+        v[part, :-1], double_layer = layer_rows(flux, trace, wanted)
+        k[part] = mass[part].toarray() / 2 - double_layer
+        v[part, -1] = -integrals[wanted]
+    v[own_flux:, :-1] = -integrals
+    single.assemble()
+    double.assemble()
+
+    total = comm.allreduce(numbering.owned)
+    restriction, transposed = (
+        keep.aij(_on_interior(block, index, total), numbering.owned)
+        for block in (sparse.identity(trace.size, format="csr")[columns], -mass)
+    )
+    coupling = keep(transposed.transpose(PETSc.Mat()))
+    return BoundaryBlocks(flux, trace, index, rows, single, double, restriction, coupling)
+
+
+def _on_interior(rows: sparse.csr_matrix, index: Array, columns: int) -> sparse.coo_matrix:
+    """Rows on the trace as rows on the interior's unknowns, with no array as long as those."""
+    entries = rows.tocoo()
+    column = index[entries.col]
+    free = column != FIXED
+    shape = rows.shape[0], columns
+    return sparse.coo_matrix((entries.data[free], (entries.row[free], column[free])), shape)
+
+
+def _share(count: int, comm: Comm) -> slice:
+    return slice(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
+
+
+def _outer_loop(mesh: Mesh, numbering: Numbering, comm: Comm) -> tuple[Panels, Array]:
+    """Collective. The outer edges in order, and the interior's unknown for each of the trace's."""
+    sides = np.flatnonzero(mesh.boundary == OUTER)
+    ends = mesh.vertex[sides], mesh.vertex[mesh.following[sides]]
+    mine = mesh.side_arcs(sides), *ends, numbering.index[sides]
+    arcs, *others = zip(*comm.allgather(mine), strict=True)
+    start, end, index = map(np.concatenate, others)
+    by_start = np.argsort(start)
+    ahead = by_start[np.searchsorted(start[by_start], end)]
+    order = by_start[:1]
+    while len(order) < len(start):  # `ahead` leaps twice as far each time
+        order, ahead = np.concatenate([order, ahead[order]]), ahead[ahead]
+    order = order[: len(start)]
+    return Panels(Arcs.joined(arcs)[order]), index[order].ravel()

@@ -1,0 +1,87 @@
+"""Keeping ranks in step, also when one of them fails."""
+
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+import numpy as np
+from mpi4py import MPI
+
+from parsolve.arrays import Array
+from parsolve.errors import CaseError, ParsolveError
+
+Comm = MPI.Intracomm
+T = TypeVar("T")
+
+
+@contextmanager
+def shared(comm: Comm) -> Iterator[None]:
+    """Collective. If the block fails as expected on any rank, it fails so on all.
+
+    The block itself must not communicate.
+    """
+    failure = None
+    try:
+        yield
+    except ParsolveError as error:
+        failure = error
+    except MemoryError:
+        failure = CaseError("ran out of memory")
+    first = comm.allreduce(comm.size if failure is None else comm.rank, MPI.MIN)
+    if first < comm.size:
+        raise comm.bcast(failure, first) from None
+
+
+def from_root(comm: Comm, work: Callable[[], T]) -> T:
+    """Collective. What `work` returns or raises on rank 0, the only one to call it."""
+    result = None
+    with shared(comm):
+        if comm.rank == 0:
+            result = work()
+    return comm.bcast(result)
+
+
+@contextmanager
+def abort_on_crash(comm: Comm) -> Iterator[None]:
+    """End all ranks if one meets the unexpected, since the others would wait for it for ever."""
+    try:
+        yield
+    except ParsolveError:
+        raise
+    except (Exception, KeyboardInterrupt):
+        if comm.size == 1:
+            raise
+        traceback.print_exc()
+        print(f"parsolve: rank {comm.rank} failed; ending all ranks", file=sys.stderr, flush=True)
+        comm.Abort(1)
+
+
+def summed(comm: Comm, values: Array) -> Array:
+    """Collective. The sum of an array over all ranks."""
+    total = np.array(values, float)
+    comm.Allreduce(MPI.IN_PLACE, total)
+    return total
+
+
+def joined(comm: Comm, values: Array) -> Array:
+    """Collective. All ranks' arrays, one after another."""
+    return np.concatenate(comm.allgather(values))
+
+
+def least_by_key(comm: Comm, keys: Array, values: Array) -> Array:
+    """Collective. For each of this rank's keys, the least value that any rank gives it.
+
+    Each key has a rank at which its values meet, so no rank sees them all.
+    """
+    home = (keys // 2) % comm.size
+    order = np.argsort(home, kind="stable")
+    cuts = np.searchsorted(home[order], np.arange(1, comm.size))
+    messages = zip(np.split(keys[order], cuts), np.split(values[order], cuts), strict=True)
+    heard_keys, heard_values = zip(*comm.alltoall(list(messages)), strict=True)
+    names, slot = np.unique(np.concatenate(heard_keys), return_inverse=True)
+    least = np.full((len(names), *values.shape[1:]), np.iinfo(np.int64).max)
+    np.minimum.at(least, slot, np.concatenate(heard_values))
+    replies = np.split(least[slot], np.cumsum([len(k) for k in heard_keys])[:-1])
+    return np.concatenate(comm.alltoall(replies))[np.argsort(order)]

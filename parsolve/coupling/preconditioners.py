@@ -1,0 +1,129 @@
+"""Preconditioners for the two diagonal blocks, and the block-triangular one made of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from parsolve.arrays import Array
+from parsolve.bem.circulant import circulant_inverse
+from parsolve.coupling.boundary import BoundaryBlocks
+from parsolve.coupling.collective import Comm, joined
+from parsolve.coupling.numbering import Numbering
+from parsolve.coupling.objects import Keeper, default_options
+
+PREFIX = "interior_"
+# The boundary's Schur complement is V plus half the interior's Neumann-to-Dirichlet map, which
+# for all but the smoothest fluxes is V again.
+_SCHUR = 2.0
+
+
+def interior_preconditioner(matrix: Any, numbering: Numbering, direct: bool, keep: Keeper) -> Any:
+    """Collective. Cholesky's factorisation, or multigrid by way of the vertex values."""
+    pc = keep(PETSc.PC().create(keep.comm))
+    pc.setOptionsPrefix(PREFIX)
+    pc.setOperators(matrix)
+    order = numbering.index.shape[1]
+    if direct or PETSc.Options().hasName(f"{PREFIX}pc_type"):
+        options = _cholesky(keep.comm.size, matrix.getSize()[0])
+    elif order == 1:
+        options = _algebraic_multigrid()
+    else:
+        pc.setType("mg")
+        pc.setMGLevels(2)
+        pc.setMGInterpolation(1, keep.aij(numbering.from_vertices, numbering.owned_vertices))
+        options = _two_levels(order)
+    with default_options({PREFIX + name: value for name, value in options.items()}):
+        pc.setFromOptions()
+        pc.setUp()
+        pc.apply(keep(matrix.createVecLeft()), keep(matrix.createVecRight()))  # sets up the rest
+    return pc
+
+
+def _cholesky(ranks: int, size: int) -> dict[str, Any]:
+    if PETSc.Sys.hasExternalPackage("mumps") and size > 10_000:
+        amf = 2
+        return {
+            "pc_type": "cholesky",
+            "pc_factor_mat_solver_type": "mumps",
+            "mat_mumps_icntl_7": amf,
+        }
+    own = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
+    if ranks == 1:
+        return own
+    return {"pc_type": "redundant"} | {f"redundant_{name}": value for name, value in own.items()}
+
+
+def _two_levels(order: int) -> dict[str, Any]:
+    return {
+        "pc_mg_galerkin": "both",
+        "mg_levels_ksp_type": "richardson",
+        "mg_levels_ksp_max_it": 1,
+        "mg_levels_pc_type": "sor",
+        "mg_levels_pc_sor_its": 1,
+        "mg_coarse_ksp_type": "preonly",
+    } | {f"mg_coarse_{name}": value for name, value in _algebraic_multigrid().items()}
+
+
+def _algebraic_multigrid() -> dict[str, Any]:
+    if PETSc.Sys.hasExternalPackage("hypre"):
+        return {"pc_type": "hypre"}
+    return {"pc_type": "gamg"}
+
+
+def boundary_inverse(blocks: BoundaryBlocks, direct: bool, comm: Comm) -> Callable[[Array], Array]:
+    """Collective. Solves with the bordered Schur complement's model, on whole boundary vectors."""
+    if direct:
+        inverse = np.linalg.inv(joined(comm, blocks.single.getDenseArray()[:, :-1])[:-1])
+        invert: Callable[[Array], Array] = inverse.dot
+    else:
+        invert = circulant_inverse(blocks.flux)
+    integrals = blocks.flux.moments(1.0)
+    equilibrium = invert(integrals) / _SCHUR
+
+    def solve(residual: Array) -> Array:
+        flux = invert(residual[:-1]) / _SCHUR
+        alpha = -(residual[-1] + integrals @ flux) / (integrals @ equilibrium)
+        return np.append(flux + alpha * equilibrium, alpha)
+
+    return solve
+
+
+@dataclass(frozen=True, eq=False)
+class BlockTriangular:
+    """A PETSc shell preconditioner: the boundary first, and then the interior."""
+
+    interior: Any  # PETSc.PC
+    boundary: Callable[[Array], Array]
+    blocks: BoundaryBlocks
+    work: tuple[
+        Any, Any, Any
+    ]  # PETSc.Vec: one like the boundary's unknowns, two like the interior's
+    comm: Comm
+
+    def apply(self, _: Any, residual: Any, result: Any) -> None:
+        flux, right, values = self.work
+        split = right.getLocalSize()
+        flux.array[:] = self.boundary(joined(self.comm, residual.array_r[split:]))[self.blocks.rows]
+        self.blocks.coupling.mult(flux, right)
+        np.subtract(residual.array_r[:split], right.array_r, out=right.array)
+        self.interior.apply(right, values)
+        np.concatenate([values.array_r, flux.array_r], out=result.array)
+
+    def view(self, _: Any, viewer: Any) -> None:
+        self.interior.view(viewer)
+
+
+@dataclass(frozen=True, eq=False)
+class InteriorOnly:
+    """The same for a closed problem, which has no boundary block."""
+
+    interior: Any  # PETSc.PC
+
+    def apply(self, _: Any, residual: Any, result: Any) -> None:
+        self.interior.apply(residual, result)
+
+    def view(self, _: Any, viewer: Any) -> None:
+        self.interior.view(viewer)

@@ -1,0 +1,173 @@
+"""The coupled linear system, and its KSP."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from parsolve.arrays import Array
+from parsolve.coupling.boundary import BoundaryBlocks
+from parsolve.coupling.clock import Clock
+from parsolve.coupling.collective import summed
+from parsolve.coupling.numbering import Numbering
+from parsolve.coupling.objects import Keeper
+from parsolve.coupling.preconditioners import (
+    BlockTriangular,
+    InteriorOnly,
+    boundary_inverse,
+    interior_preconditioner,
+)
+from parsolve.errors import CaseError, InputError, Stopped
+
+RTOL = 1e-14
+_MOST_ITERATIONS = 500
+_REMEMBERED = 6  # solutions kept to start later solves from
+
+
+@dataclass(frozen=True)
+class Solved:
+    unknowns: Array  # this rank's: the interior's, then the boundary's
+    iterations: int
+    residual: float
+
+
+@dataclass(frozen=True, eq=False)
+class _OnTrace:
+    """A PETSc shell matrix: a dense block, applied to the trace of the interior's unknowns."""
+
+    blocks: BoundaryBlocks
+    trace: Any  # PETSc.Vec
+
+    def mult(self, _: Any, values: Any, result: Any) -> None:
+        self.blocks.restriction.mult(values, self.trace)
+        self.blocks.double.mult(self.trace, result)
+
+    def multAdd(self, matrix: Any, values: Any, start: Any, result: Any) -> None:
+        self.blocks.restriction.mult(values, self.trace)
+        self.blocks.double.multAdd(self.trace, start, result)
+
+
+class System:
+    """GMRES on [[A, -Q], [Q^T / 2 - K, V]], preconditioned from the left.
+
+    The preconditioned residual is then close to the error, whatever the coefficients' contrast.
+    """
+
+    def __init__(
+        self,
+        interior: Any,
+        numbering: Numbering,
+        blocks: BoundaryBlocks | None,
+        direct: bool,
+        rtol: float,
+        keep: Keeper,
+    ) -> None:
+        """Collective."""
+        self.comm = comm = keep.comm
+        self.matrix = interior if blocks is None else _nest(interior, blocks, keep)
+        size = self.matrix.getSizes()[0]
+        self.right, self.solution, self.work = (
+            keep(PETSc.Vec().createMPI(size, comm=comm)) for _ in range(3)
+        )
+        self.weights = np.ones(size[0])
+        self.weights[: numbering.owned] = 1 / keep(interior.getDiagonal()).array_r
+        # Factorised solves are quick from any start, and then do not depend on the cases before.
+        self.history: deque[tuple[Array, Array]] = deque(maxlen=0 if direct else _REMEMBERED)
+
+        self.ksp = ksp = keep(PETSc.KSP().create(comm))
+        ksp.setOperators(self.matrix)
+        ksp.setType("gmres")
+        ksp.setGMRESRestart(60)
+        ksp.setTolerances(rtol=rtol, atol=0, max_it=_MOST_ITERATIONS)
+        try:
+            pc = interior_preconditioner(interior, numbering, direct, keep)
+            shell: Any = InteriorOnly(pc)
+            if blocks is not None:
+                work = keep(blocks.single.createVecLeft()), *map(keep, interior.createVecs())
+                shell = BlockTriangular(
+                    pc, boundary_inverse(blocks, direct, comm), blocks, work, comm
+                )
+            ksp.getPC().setType("python")
+            ksp.getPC().setPythonContext(shell)
+            ksp.setFromOptions()
+            ksp.setUp()
+        except PETSc.Error as error:
+            if error.ierr not in _BAD_OPTION:
+                raise
+            cause = str(error).strip().splitlines()[-1].partition("] ")[2]
+            raise InputError(f"solver.petsc: PETSc refuses its options: {cause}") from None
+        self.interrupted: Any = None
+        ksp.setMonitor(self._watch)
+        keep.callback(ksp.monitorCancel)
+
+    def solve(self, right: Array, clock: Clock) -> Solved:
+        """Collective. Raises CaseError unless the true residual is small too."""
+        ksp, self.interrupted = self.ksp, clock.stopping
+        rtol, _, _, most = ksp.getTolerances()
+        if not np.isfinite(self._norm(right)):
+            raise CaseError("the data are too large: the right-hand side overflows")
+        if not self._norm(right):
+            return Solved(np.zeros(len(right)), 0, 0.0)
+        self.right.array[:] = right
+        self.solution.array[:] = self._guess(right)
+        ksp.setInitialGuessNonzero(bool(self.history) and ksp.getType() != "preonly")
+        ksp.solve(self.right, self.solution)
+        if ksp.getTolerances()[3] != most:
+            ksp.setTolerances(max_it=most)
+            raise Stopped("stopped")
+
+        unknowns, iterations = np.array(self.solution.array_r), ksp.getIterationNumber()
+        self.matrix.mult(self.solution, self.work)
+        scale = self._norm(right * self.weights) + self._norm(unknowns)
+        residual = self._norm((right - self.work.array_r) * self.weights) / scale
+        reason = ksp.getConvergedReason()
+        if reason < 0 or not residual <= max(100 * rtol, 1e-12):
+            names = {
+                code: name
+                for name, code in vars(PETSc.KSP.ConvergedReason).items()
+                if name.isupper()
+            }
+            raise CaseError(
+                f"the solve did not converge: residual {residual:.1e} after {iterations} "
+                f"iterations ({names.get(reason, reason)})"
+            )
+        if iterations > 2:
+            self.history.append((right * self.weights, unknowns))
+        return Solved(unknowns, iterations, residual)
+
+    def _watch(self, ksp: Any, iteration: int, _: float) -> None:
+        if self.interrupted():
+            ksp.setTolerances(max_it=1)
+
+    def _norm(self, values: Array) -> float:
+        return float(np.sqrt(summed(self.comm, values @ values)))
+
+    def _guess(self, right: Array) -> Array:
+        """The combination of earlier solutions whose right-hand side is nearest to this one."""
+        if not self.history:
+            return np.zeros(len(right))
+        rights, solutions = zip(*self.history, strict=True)
+        columns = np.stack([*rights, right * self.weights], axis=1)
+        triangle = np.linalg.qr(columns, mode="r") if len(columns) else columns
+        stacked = np.concatenate(self.comm.allgather(triangle))
+        shares = np.linalg.lstsq(stacked[:, :-1], stacked[:, -1], rcond=1e-10)[0]
+        if np.abs(shares) @ np.linalg.norm(stacked[:, :-1], axis=0) > 30 * np.linalg.norm(
+            stacked[:, -1]
+        ):
+            return np.zeros(len(right))  # the terms would cancel, and take digits with them
+        return shares @ np.stack(solutions)
+
+
+# PETSc's codes for what is not supported, a wrong or out-of-range argument, and an unknown type.
+_BAD_OPTION = (56, 62, 63, 73, 75, 86, 92)
+
+
+def _nest(interior: Any, blocks: BoundaryBlocks, keep: Keeper) -> Any:
+    size = blocks.single.getSizes()[0], interior.getSizes()[1]
+    context = _OnTrace(blocks, keep(blocks.restriction.createVecLeft()))
+    on_trace = keep(PETSc.Mat().createPython(size, context, comm=keep.comm))
+    on_trace.setUp()
+    rows = [[interior, blocks.coupling], [on_trace, blocks.single]]
+    return keep(PETSc.Mat().createNest(rows, comm=keep.comm))
