@@ -1,0 +1,44 @@
+"""The command line: arguments, progress and exit status."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from parsolve.cli.arguments import parse
+from parsolve.cli.launcher import launched_rank
+from parsolve.cli.status import BAD_INPUT, DONE, FAILED, STOPPED, complain, status_of
+from parsolve.errors import InputError, ParsolveError
+from parsolve.sweep.threads import default_to_one_thread
+
+_SOLVER_PACKAGES = ("mpi4py", "petsc4py", "gmsh")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    default_to_one_thread()
+    try:
+        arguments = parse(sys.argv[1:] if argv is None else argv)
+    except InputError as error:
+        # MPI is not up yet. The other ranks leave quietly, lest the launcher end this one early.
+        if launched_rank() == 0:
+            complain(error)
+        return DONE if launched_rank() else BAD_INPUT
+    module, function = arguments.handler.split(":")
+    try:
+        status = getattr(import_module(f"parsolve.cli.{module}"), function)(arguments)
+        sys.stdout.flush()
+        return int(status)
+    except ParsolveError as error:
+        complain(error)
+        return status_of(error)
+    except ImportError as error:
+        if (error.name or "").partition(".")[0] not in _SOLVER_PACKAGES:
+            raise
+        complain(f"{error}; `parsolve doctor` tells how to mend that")
+        return FAILED
+    except KeyboardInterrupt:
+        return STOPPED
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return DONE

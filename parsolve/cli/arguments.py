@@ -1,0 +1,89 @@
+"""The commands and their arguments."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from parsolve.errors import InputError
+from parsolve.version import __version__
+
+FORMATS = ("text", "json", "csv", "markdown", "latex")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """`handler` names the command's "module:function", and `petsc` is what follows --."""
+    words = list(argv)
+    cut = words.index("--") if "--" in words else len(words)
+    arguments = _parser().parse_args(words[:cut])
+    arguments.petsc = words[cut + 1 :]
+    if arguments.petsc and arguments.command not in ("run", "submit"):
+        raise InputError(f"{arguments.command} takes no PETSc options")
+    return arguments
+
+
+def _shard(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d+)/(\d+)", text)
+    if match is None:
+        raise argparse.ArgumentTypeError(f"expected I/N, such as 0/4, not {text!r}")
+    return int(match[1]), int(match[2])
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="parsolve",
+        description="Sweeps of 2D exterior Poisson problems, in parallel under mpirun or srun.",
+        epilog="Exit status: 0 all done; 1 a case failed; 2 bad input; 75 stopped early.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"parsolve {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, handler: str, does: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=does, description=does, allow_abbrev=False)
+        sub.set_defaults(handler=handler)
+        return sub
+
+    def on_job(name: str, handler: str, does: str) -> argparse.ArgumentParser:
+        sub = command(name, handler, does)
+        sub.add_argument("job", type=Path, metavar="JOB", help="the job file")
+        sub.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="override a key of the job, such as sweep.level=[0,1]",
+        )
+        return sub
+
+    def on_results(name: str, handler: str, does: str) -> argparse.ArgumentParser:
+        sub = command(name, handler, does)
+        sub.add_argument("folder", type=Path, metavar="DIR", help="a folder of results")
+        return sub
+
+    run = on_job("run", "run:run", "solve the cases that are missing, then print the table")
+    run.epilog = "What follows -- goes to PETSc, as in: parsolve run job.toml -- -ksp_monitor"
+    on_job("check", "jobs:check", "validate a job, and list its cases with their sizes")
+    table = on_results("table", "viewing:table", "print the results, a row a case")
+    table.add_argument("--format", choices=FORMATS, default="text")
+    on_results("status", "viewing:status", "list what is done, failed and missing")
+    on_results("report", "viewing:report", "write DIR/report.html and its figures")
+    on_results("export", "viewing:export", "write the fields for ParaView")
+    submit = on_job("submit", "submit:submit", "hand the sweep to SLURM")
+    submit.add_argument("--array", type=int, metavar="N", help="as a job array of N shards")
+    submit.add_argument("--dry-run", action="store_true", help="print the script, submit nothing")
+    for sub in (run, submit):
+        sub.add_argument("--out", type=Path, metavar="DIR", help="default: results/<JOB's stem>")
+        sub.add_argument("--ranks-per-case", type=int, metavar="N", help="default: by size")
+    run.add_argument("--shard", type=_shard, default=(0, 1), metavar="I/N", help="I counts from 0")
+    run.add_argument("--force", action="store_true", help="solve finished cases again")
+    init = command("init", "jobs:init", "copy a shipped job and its files into this folder")
+    init.add_argument("name", nargs="?", metavar="NAME", help="left out: list the shipped jobs")
+    command("doctor", "doctor:doctor", "check MPI, PETSc, HDF5 and Gmsh")
+    return parser

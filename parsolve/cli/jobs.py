@@ -1,0 +1,62 @@
+"""The commands that deal with job files: `check` and `init`."""
+
+import argparse
+import re
+from pathlib import Path
+
+from parsolve.cli.launcher import launched_rank
+from parsolve.cli.status import DONE, FAILED, say, warn
+from parsolve.errors import InputError
+from parsolve.job.cases import label
+from parsolve.job.formulas import suggestion
+from parsolve.job.sizes import START_UP_BYTES
+from parsolve.job.study import load_job, parse_override
+from parsolve.results.files import atomic
+from parsolve.sweep.survey import by_mesh, check_geometries, survey
+from parsolve.text import read_bytes
+
+
+def check(arguments: argparse.Namespace) -> int:
+    if launched_rank():
+        return DONE
+    job = load_job(arguments.job, [parse_override(setting) for setting in arguments.set])
+    groups = by_mesh(job, job.cases)
+    check_geometries(job, groups)
+    found = survey(job, groups)
+    for message in found.messages:
+        warn(message)
+    labels = [label(case.described()) for case in job.cases]
+    width = max(map(len, labels))
+    print(f"{'case':{width}}  {'cells':>10}  {'dofs':>11}  {'bem_dofs':>8}  memory on one rank")
+    for case, text in zip(job.cases, labels, strict=True):
+        if size := found.sizes.get(case):
+            counts = f"{size.cells:10}  {size.dofs:11}  {size.bem_dofs:8}"
+            print(f"{text:{width}}  {counts}  {(size.bytes + START_UP_BYTES) / 1e9:.2f} GB")
+        else:
+            print(f"{text:{width}}  will fail: {found.failures[case]}")
+    return FAILED if found.failures else DONE
+
+
+def init(arguments: argparse.Namespace) -> int:
+    package = Path(__file__).parents[1]
+    folder = package / "shipped" if (package / "shipped").is_dir() else package.parent / "jobs"
+    jobs = {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    if arguments.name is None:
+        for name, path in jobs.items():
+            print(f"{name:{max(map(len, jobs))}}  {path.read_text().splitlines()[0].lstrip('# ')}")
+        return DONE
+    name = arguments.name.removesuffix(".toml")
+    if name not in jobs:
+        raise InputError(f"no shipped job is called {name!r}; {suggestion(name, jobs)}")
+
+    named = re.findall(r'(?:file|python) = "([^":]+)', jobs[name].read_text())
+    files = {Path(file): (folder / file).read_bytes() for file in [jobs[name].name, *named]}
+    for path, content in files.items():
+        if path.exists() and read_bytes(path) != content:
+            raise InputError(f"{path} exists and differs from the shipped one; nothing was copied")
+    for path, content in files.items():
+        with atomic(path, replace=False) as file:
+            file.write(content)
+        print(path)
+    say(f"next: parsolve run {jobs[name].name}")
+    return DONE

@@ -1,0 +1,70 @@
+"""A sweep's progress on standard error: a bar on a terminal, plain lines in a log."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from parsolve.cli.status import say, warn
+from parsolve.cli.terminal import terminal_columns
+from parsolve.coupling.collective import Comm
+from parsolve.job.cases import Case, label
+from parsolve.sweep.observer import Observer
+
+
+class Lines(Observer):
+    def __init__(self, each_case: bool) -> None:
+        self._each_case = each_case
+
+    def started(self, to_solve: int, done_before: int, finished: Callable[[], int]) -> None:
+        say(f"{to_solve} to solve, {done_before} done before")
+
+    def finished(self, case: Case, numbers: dict[str, Any]) -> None:
+        if self._each_case:
+            say(
+                f"solved {label(numbers)}: {numbers['dofs']:,} unknowns, "
+                f"{numbers['ranks']} rank(s), {numbers['seconds']['total']:.2f} s"
+            )
+
+    def failed(self, case: Case, cause: str) -> None:
+        say(f"FAILED {label(case.described())}: {cause}")
+
+    def warning(self, message: str) -> None:
+        warn(message)
+
+
+class Bar(Lines):
+    """For rank 0. It counts the other groups' cases too, each time that it is drawn."""
+
+    def __init__(self, columns: int) -> None:
+        super().__init__(each_case=False)
+        self._columns = columns
+        self._live: Any = None
+
+    def started(self, to_solve: int, done_before: int, finished: Callable[[], int]) -> None:
+        from rich import progress
+        from rich.console import Console
+        from rich.live import Live
+
+        super().started(to_solve, done_before, finished)
+        bar = progress.Progress(
+            progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn()
+        )
+        task = bar.add_task("", total=to_solve)
+
+        def drawn() -> Any:
+            bar.update(task, completed=finished())
+            return bar.get_renderable()
+
+        console = Console(file=sys.stderr, force_terminal=True, width=self._columns)
+        self._live = Live(console=console, get_renderable=drawn, redirect_stdout=False)
+        self._live.start()
+        console.show_cursor()  # a killed run could not bring it back
+
+    def ended(self) -> None:
+        self._live.stop()
+
+
+def observer_for(comm: Comm) -> Observer:
+    """Collective."""
+    columns = comm.bcast(terminal_columns(2) if comm.rank == 0 else None)
+    return Bar(columns) if columns and comm.rank == 0 else Lines(each_case=not columns)

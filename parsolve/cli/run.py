@@ -1,0 +1,66 @@
+"""`parsolve run`."""
+
+import argparse
+import sys
+from collections.abc import Callable
+
+from parsolve.cli.launcher import check_launcher, launched_rank
+from parsolve.cli.status import BAD_INPUT, DONE, FAILED, STOPPED, complain, say, status_of
+from parsolve.errors import InputError, ParsolveError
+from parsolve.sweep.signals import stop_request
+
+
+def run(arguments: argparse.Namespace) -> int:
+    # The handlers come before the imports, which take long enough for a signal to arrive.
+    with stop_request() as asked:
+        from mpi4py import MPI
+
+        from parsolve.coupling.collective import abort_on_crash
+
+        comm = MPI.COMM_WORLD
+        try:
+            check_launcher(comm.size, MPI.get_vendor()[0])
+        except InputError as error:
+            if launched_rank() == 0:
+                complain(error)
+            return BAD_INPUT
+
+        with abort_on_crash(comm):
+            try:
+                status = _sweep(arguments, asked.is_set)
+            except ParsolveError as error:
+                status = status_of(error)
+                if comm.rank == 0:
+                    complain(error)
+            # The launcher ends all ranks when one exits with a failure.
+            sys.stdout.flush()
+        comm.Barrier()
+    return status
+
+
+def _sweep(arguments: argparse.Namespace, asked_to_stop: Callable[[], bool]) -> int:
+    from mpi4py import MPI
+
+    from parsolve.cli.progress import observer_for
+    from parsolve.coupling.collective import shared
+    from parsolve.coupling.startup import start_petsc
+    from parsolve.job.study import load_job, parse_override
+
+    comm = MPI.COMM_WORLD
+    with shared(comm):
+        job = load_job(arguments.job, [parse_override(setting) for setting in arguments.set])
+    start_petsc(comm, arguments.petsc)
+
+    from parsolve.cli.viewing import print_table
+    from parsolve.sweep.runner import Settings, run_sweep
+
+    observer = observer_for(comm)
+    settings = Settings(
+        arguments.ranks_per_case, arguments.shard, arguments.force, observer, asked_to_stop
+    )
+    ending = run_sweep(job, arguments.out or job.default_out, comm, settings)
+    if ending.results is not None and ending.stopped:
+        say(f"parsolve: stopped with {len(ending.results.rows)} cases done; run again to go on")
+    elif ending.results is not None:
+        print_table(ending.results, "text")
+    return STOPPED if ending.stopped else FAILED if ending.failures else DONE

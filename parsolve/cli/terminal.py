@@ -1,0 +1,19 @@
+"""Whether the user is looking at a terminal."""
+
+import os
+from contextlib import suppress
+
+
+def terminal_columns(stream: int) -> int | None:
+    """The width of the terminal on which standard output (1) or error (2) ends up, if any."""
+    if os.environ.get("TERM") == "dumb":
+        return None
+    with suppress(OSError):
+        if "OMPI_COMM_WORLD_SIZE" not in os.environ:
+            return os.get_terminal_size(stream).columns or 80
+        # mpirun relays its ranks' streams, so it is mpirun's own that tell.
+        target = os.readlink(f"/proc/{os.getppid()}/fd/{stream}")
+        if target.startswith(("/dev/pts/", "/dev/tty")):
+            with open(os.open(target, os.O_WRONLY | os.O_NOCTTY), "wb") as terminal:
+                return os.get_terminal_size(terminal.fileno()).columns or 80
+    return None

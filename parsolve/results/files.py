@@ -1,0 +1,163 @@
+"""Files that appear whole or not at all, and that show any later damage.
+
+Each is written under a hidden name, flushed to disk and renamed. An HDF5 file's user block,
+which HDF5 itself ignores, holds a seal: the length and the CRC-32 of all that follows.
+"""
+
+import io
+import os
+import re
+import secrets
+import shutil
+import socket
+import time
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+import psutil
+
+from parsolve.errors import StorageError
+
+FORMAT_VERSION = 1
+_BLOCK = 512
+_SEAL = re.compile(rb"parsolve format (\d+) bytes (\d+) crc32 ([0-9a-f]{8})\n\0*")
+_SCRATCH = re.compile(r"\.tmp-(.*)-(\d+)-[0-9a-f]{8}")
+_ABANDONED_AFTER = 30 * 24 * 3600
+
+
+class DamagedFile(StorageError):
+    """A file that is truncated or corrupt."""
+
+
+class _Guarded(io.FileIO):
+    """Holds back a failed write, from which HDF5 could not recover, until the file is closed."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = view = memoryview(data).cast("B")
+        try:
+            while len(rest) and self.failure is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return len(view)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn the system's refusal into one clear message."""
+    try:
+        yield
+    except OSError as error:
+        raise StorageError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def scratch_name() -> str:
+    """A hidden name that tells which process is using it."""
+    return f".tmp-{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(4)}"
+
+
+def remove_abandoned(folder: Path) -> None:
+    """Delete what killed processes have left under scratch names."""
+    for path in folder.glob(".tmp-*"):
+        with suppress(OSError):
+            match = _SCRATCH.fullmatch(path.name)
+            if match is None:
+                continue
+            dead = match[1] == socket.gethostname() and not psutil.pid_exists(int(match[2]))
+            if dead or time.time() - path.stat().st_mtime > _ABANDONED_AFTER:
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+@contextmanager
+def atomic(path: Path, replace: bool = True) -> Iterator[_Guarded]:
+    """A new file. Unless `replace`, one that another process has finished meanwhile is kept."""
+    scratch = path.with_name(scratch_name())
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with _Guarded(scratch, "x+") as file:
+                try:
+                    yield file
+                finally:
+                    if file.failure is not None:
+                        raise file.failure
+                os.fsync(file.fileno())
+            if replace or not path.exists():
+                scratch.replace(path)
+        finally:
+            with suppress(OSError):
+                scratch.unlink()
+
+
+@contextmanager
+def new_hdf5(path: Path, replace: bool = True) -> Iterator[h5py.File]:
+    with atomic(path, replace) as raw:
+        with h5py.File(raw, "w", userblock_size=_BLOCK) as file:
+            file.attrs["format_version"] = FORMAT_VERSION
+            yield file
+        size, checksum = raw.seek(0, os.SEEK_END), _checksum(raw)
+        raw.seek(0)
+        raw.write(b"parsolve format %d bytes %d crc32 %08x\n" % (FORMAT_VERSION, size, checksum))
+
+
+def verify(path: Path, up_to: float = float("inf")) -> None:
+    """Raise DamagedFile unless the seal holds. Of a file above `up_to` bytes, check the length."""
+    try:
+        with io.FileIO(path) as raw:
+            seal, size = _SEAL.fullmatch(raw.read(_BLOCK)), raw.seek(0, os.SEEK_END)
+            whole = seal is not None and size == int(seal[2])
+            sound = seal and whole and (size > up_to or _checksum(raw) == int(seal[3], 16))
+    except OSError as error:
+        raise StorageError(f"cannot read {path}: {error.strerror}") from None
+    version = int(seal[1]) if seal and sound else _claimed_version(path)
+    check_version(version, path)
+    if not sound:
+        raise DamagedFile(f"{path} is {'truncated' if seal and size < int(seal[2]) else 'corrupt'}")
+
+
+def check_version(version: int, path: Path) -> None:
+    if version > FORMAT_VERSION:
+        raise StorageError(
+            f"{path} has format version {version}, and this parsolve reads up to "
+            f"{FORMAT_VERSION}; upgrade parsolve"
+        )
+
+
+@contextmanager
+def open_hdf5(path: Path, verify_up_to: float = float("inf")) -> Iterator[h5py.File]:
+    verify(path, verify_up_to)
+    try:
+        # A finished file never changes, and locks fail on NFS and Lustre.
+        with h5py.File(path, "r", locking=False) as file:
+            yield file
+    except (OSError, KeyError, ValueError, RuntimeError) as error:
+        raise DamagedFile(f"{path} is corrupt: {error}") from None
+
+
+def _claimed_version(path: Path) -> int:
+    """A later format may seal its files otherwise, and must not be taken for damage."""
+    with suppress(Exception), h5py.File(path, "r", locking=False) as file:
+        version = int(file.attrs["format_version"])
+        return version if version < 2**16 else 0
+    return 0
+
+
+def _checksum(raw: io.FileIO) -> int:
+    raw.seek(_BLOCK)
+    checksum = 0
+    while block := raw.read(1 << 20):
+        checksum = zlib.crc32(block, checksum)
+    return checksum

@@ -1,0 +1,104 @@
+"""A results folder: what the sweep asks for, and which of it is done or has failed."""
+
+import json
+import os
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from parsolve.errors import StorageError
+from parsolve.job.study import Job
+from parsolve.results.files import FORMAT_VERSION, atomic, check_version, remove_abandoned, writing
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The job that last ran into a folder."""
+
+    title: str
+    study: str
+    fixed: dict[str, float]
+    cases: dict[str, dict[str, Any]]  # by name
+
+    @staticmethod
+    def of(job: Job) -> "Plan":
+        cases = {job.name(case): case.described() for case in job.cases}
+        return Plan(job.stem, job.study, job.fixed, cases)
+
+    def admits(self, summary: dict[str, Any]) -> bool:
+        """Whether a run is a case of this problem, in this sweep or in an earlier one."""
+        parameters = summary["numbers"]["parameters"]
+        return summary["study"] == self.study and self.fixed.items() <= parameters.items()
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+
+    @property
+    def table_file(self) -> Path:
+        return self.path / "sweep.h5"
+
+    def run_file(self, name: str) -> Path:
+        return self.path / "runs" / f"{name}.h5"
+
+    def mesh_file(self, key: str) -> Path:
+        return self.path / "meshes" / f"{key}.h5"
+
+    def run_names(self) -> list[str]:
+        try:
+            files = os.listdir(self.path / "runs")
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        except OSError as error:
+            raise StorageError(f"cannot read {self.path / 'runs'}: {error.strerror}") from None
+        return sorted(file[:-3] for file in files if file.endswith(".h5") and file[0] != ".")
+
+    def set_aside(self, name: str) -> None:
+        """Keep a damaged run, under a name that nothing reads."""
+        path = self.run_file(name)
+        with writing(path), suppress(FileNotFoundError):
+            path.replace(path.with_suffix(".damaged"))
+
+    def tidy(self) -> None:
+        for name in ("", "runs", "meshes", "failed"):
+            remove_abandoned(self.path / name)
+
+    def plan(self) -> Plan | None:
+        content = _read_json(self.path / "plan.json")
+        try:
+            check_version(content.pop("format_version"), self.path / "plan.json")
+            return Plan(**content)
+        except (KeyError, TypeError):
+            return None
+
+    def record_plan(self, plan: Plan) -> None:
+        if plan != self.plan():
+            _write_json(self.path / "plan.json", {"format_version": FORMAT_VERSION} | asdict(plan))
+
+    def failure(self, name: str) -> str | None:
+        return _read_json(self._failure_file(name)).get("cause")
+
+    def record_failure(self, name: str, case: dict[str, Any], cause: str) -> None:
+        _write_json(self._failure_file(name), case | {"cause": cause})
+
+    def forget_failure(self, name: str) -> None:
+        with suppress(OSError):
+            self._failure_file(name).unlink()
+
+    def _failure_file(self, name: str) -> Path:
+        return self.path / "failed" / f"{name}.json"
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    """Nothing, if the file is missing or damaged: these notes are written anew by the next run."""
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _write_json(path: Path, content: dict[str, Any]) -> None:
+    with atomic(path) as file:
+        file.write(json.dumps(content).encode())

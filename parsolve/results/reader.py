@@ -1,0 +1,125 @@
+"""Opening a results folder."""
+
+import math
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import h5py
+
+from parsolve.arrays import Array
+from parsolve.errors import InputError, StorageError
+from parsolve.job.cases import DISCRETISATION, label
+from parsolve.job.formulas import suggestion
+from parsolve.job.problem import digest
+from parsolve.results.files import DamagedFile, new_hdf5, open_hdf5
+from parsolve.results.folder import Folder, Plan
+from parsolve.results.run_file import load_potential, load_summary
+from parsolve.results.solution import Solution
+from parsolve.results.table import Row, columns, compared
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """A folder's results for the problem that last ran into it."""
+
+    folder: Path
+    title: str  # the job file's stem
+    rows: list[Row]  # the finished cases, as `parsolve table --format json` prints them
+    failed: list[Row]  # cases, each with its `cause`
+    missing: list[Row]  # cases of the sweep that have neither finished nor failed
+    damaged: list[str]  # a message for each run file that cannot be used
+    others: int  # run files of other problems
+
+    @cached_property
+    def table(self) -> dict[str, Array]:
+        """The rows as flat columns, ready for `pandas.DataFrame`."""
+        return columns(self.rows)
+
+    def row(self, **wanted: Any) -> Row:
+        """The one finished case with this level, order, bem_order, ... and parameter values."""
+        found = self.rows
+        for key, value in wanted.items():
+            choices = [row["parameters"] | {k: row[k] for k in DISCRETISATION} for row in found]
+            if choices and key not in choices[0]:
+                raise InputError(f"no case has a {key!r}; {suggestion(key, choices[0])}")
+            offered = [choice[key] for choice in choices]
+            found = [row for row, own in zip(found, offered, strict=True) if _same(own, value)]
+            if not found:
+                listed = ", ".join(map(str, sorted(set(offered))[:20])) or "none"
+                raise InputError(f"no finished case has {key} = {value!r}; there are: {listed}")
+        if len(found) != 1:
+            listed = "".join(f"\n  {label(row)}" for row in found[:8])
+            raise InputError(f"{len(found)} finished cases match, not one{listed}")
+        return found[0]
+
+    def case(self, **wanted: Any) -> Solution:
+        """The solution of the case that `row` picks."""
+        row = self.row(**wanted)
+        return Solution(row, load_potential(Folder(self.folder).run_file(row["name"])))
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.rows)} done, {len(self.failed)} failed, {len(self.missing)} missing"
+        return f"<Results in {self.folder}: {counts}>"
+
+
+def load(folder: str | os.PathLike[str]) -> Results:
+    """Open the results in a folder. Needs neither MPI nor PETSc, and runs no code of the job's."""
+    return read_results(Path(folder))
+
+
+def read_results(path: Path, plan: Plan | None = None) -> Results:
+    """The results of `plan`, or else of the folder's own."""
+    folder = Folder(path)
+    summaries, damaged = {}, []
+    for name in folder.run_names():
+        try:
+            summary = load_summary(folder.run_file(name))
+        except DamagedFile as error:
+            damaged.append(str(error))
+        else:
+            if summary["numbers"]["name"] == name:  # else a copy, which would count twice
+                summaries[name] = summary
+    plan = plan or folder.plan() or _newest_plan(folder, summaries)
+    rows = {name: summary["numbers"] for name, summary in summaries.items() if plan.admits(summary)}
+    failed, missing = [], []
+    for name, case in plan.cases.items():
+        if name not in rows and (cause := folder.failure(name)):
+            failed.append(case | {"name": name, "cause": cause})
+        elif name not in rows:
+            missing.append(case | {"name": name})
+    others = len(summaries) - len(rows)
+    return Results(path, plan.title, compared(rows.values()), failed, missing, damaged, others)
+
+
+def refresh_table_file(results: Results) -> None:
+    """Write sweep.h5, unless it holds these rows already."""
+    folder, content = Folder(results.folder), digest(results.rows)
+    with suppress(StorageError), open_hdf5(folder.table_file) as file:
+        if file.attrs["rows_digest"] == content:
+            return
+    with new_hdf5(folder.table_file) as file:
+        file.attrs["rows_digest"] = content
+        table, runs = file.create_group("table", track_order=True), file.create_group("runs")
+        for key, column in results.table.items():
+            table[quote(key, safe=" ")] = column.astype("S") if column.dtype.kind == "U" else column
+        for row in results.rows:
+            runs[row["name"]] = h5py.ExternalLink(f"runs/{row['name']}.h5", "/")
+
+
+def _same(own: Any, wanted: Any) -> bool:
+    if isinstance(own, str) or isinstance(wanted, str):
+        return bool(own == wanted)
+    return math.isclose(own, wanted, rel_tol=1e-9)
+
+
+def _newest_plan(folder: Folder, summaries: dict[str, Any]) -> Plan:
+    """For runs that were copied without their plan."""
+    if not summaries:
+        raise InputError(f"{folder.path} holds no results")
+    newest = max(summaries.values(), key=lambda summary: summary["finished"])
+    return Plan(newest["title"], newest["study"], newest["fixed"], {})

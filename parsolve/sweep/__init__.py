@@ -1,0 +1,1 @@
+"""Many cases: scheduling, resuming, stopping, SLURM."""

@@ -1,0 +1,68 @@
+"""Who solves which case: shards, and groups of ranks."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from parsolve.job.cases import Case
+from parsolve.job.sizes import Size, cost
+
+_WORTH_A_RANK = 100_000  # unknowns: with fewer to a rank, cases are quicker side by side
+_FEWEST_TO_A_RANK = 100
+
+
+@dataclass(frozen=True)
+class Round:
+    """Cases that groups of `width` ranks take in this order, as each comes free."""
+
+    width: int
+    cases: list[Case]
+
+
+def shard_of(costs: Mapping[Case, float], index: int, count: int) -> set[Case]:
+    """One of `count` shares of about equal cost: the dearest case left goes to the lightest."""
+    loads, mine = [(0.0, shard) for shard in range(min(count, len(costs)))], set()
+    for case in sorted(costs, key=lambda case: -costs[case]):
+        load, shard = loads[0]
+        heapq.heapreplace(loads, (load + costs[case], shard))
+        if shard == index:
+            mine.add(case)
+    return mine
+
+
+def rounds(
+    sizes: Mapping[Case, Size],
+    operators: Mapping[Case, str],
+    ranks: int,
+    width: int | None,
+    budget: float,
+) -> tuple[list[Round], dict[Case, str]]:
+    """The rounds, widest first, and the cases that cannot fit in `budget` bytes a rank.
+
+    Within a round the largest cases come first, and those with one operator follow each other.
+    """
+    widths = [width] if width else [w for w in range(1, ranks + 1) if ranks % w == 0]
+    by_width, refused = defaultdict(list), {}
+    for case, size in sizes.items():
+        fitting = [w for w in widths if size.bytes <= w * budget]
+        if fitting:
+            worthwhile = [w for w in fitting if size.dofs >= w * _WORTH_A_RANK]
+            by_width[max(worthwhile, default=fitting[0])].append(case)
+        else:
+            refused[case] = (
+                f"needs about {size.bytes / 1e9:.3g} GB of memory, and {widths[-1]} rank(s) have "
+                f"{max(widths[-1] * budget, 0) / 1e9:.3g} GB; run it on more nodes or ranks"
+            )
+
+    def priority(case: Case) -> tuple[object, ...]:
+        discretisation = case.order, case.bem_order, case.bem_space, case.bem_split
+        return -cost(sizes[case].cells, case.order), operators[case], discretisation
+
+    result = []
+    for least, cases in sorted(by_width.items(), reverse=True):
+        # With fewer cases than groups, ranks that would be idle join in.
+        most = min(ranks // len(cases), min(sizes[c].dofs for c in cases) // _FEWEST_TO_A_RANK)
+        widest = max([least, *(w for w in widths if w <= most)])
+        result.append(Round(widest, sorted(cases, key=priority)))
+    return result, refused

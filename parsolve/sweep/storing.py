@@ -1,0 +1,102 @@
+"""Writing a case's file. Rank 0 of its group writes, and is sent the cells a piece at a time."""
+
+import platform
+import time
+from collections import deque
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import scipy
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from parsolve.arrays import chunks
+from parsolve.coupling.clock import Clock
+from parsolve.coupling.collective import Comm, shared, summed
+from parsolve.coupling.solver import Outcome
+from parsolve.field.potential import Potential
+from parsolve.job.cases import Case
+from parsolve.job.study import Job
+from parsolve.mesh.polygons import Mesh
+from parsolve.results import run_file
+from parsolve.results.files import new_hdf5
+from parsolve.version import __version__
+
+_CELLS_TO_A_PIECE = 16_384
+
+
+def store(
+    path: Path, job: Job, case: Case, coarse: Mesh, outcome: Outcome, clock: Clock, replace: bool
+) -> dict[str, Any]:
+    """Collective. Returns, on rank 0, the case's numbers as they are stored."""
+    comm, problem, potential = clock.comm, job.problem(case), outcome.potential
+    start, mesh = time.perf_counter(), potential.mesh
+    with_fields = problem.tables["output"]["fields"]
+    numbers = outcome.numbers | {"name": job.name(case), "peak_memory_mb": clock.peak_memory_mb()}
+    cells, sides = map(int, summed(comm, np.array([len(mesh), len(mesh.points)])))
+    pieces = _streamed(potential, comm) if with_fields else iter(())
+    # The pieces travel whether or not the writing fails, so no rank is left waiting.
+    with shared(comm):
+        try:
+            if comm.rank == 0:
+                with new_hdf5(path, replace) as file:
+                    if with_fields:
+                        run_file.write_mesh(file, mesh, case.level, cells, sides, pieces)
+                        run_file.write_outside(file, potential)
+                    else:
+                        run_file.write_whole_mesh(file, coarse)
+                    for index, profile in enumerate(outcome.profiles):
+                        file[f"profiles/{index}"] = profile
+                    run_file.write_json(file, "problem", problem.tables)
+                    clock.seconds["write"] = time.perf_counter() - start
+                    numbers["seconds"] = clock.report()
+                    run_file.write_json(file, "summary", _summary(job, numbers))
+        finally:
+            deque(pieces, maxlen=0)
+    return numbers
+
+
+def _streamed(potential: Potential, comm: Comm) -> Iterator[run_file.Piece]:
+    """Collective. All ranks' cells in order on rank 0, and nothing on the others."""
+    own = (
+        run_file.solution_piece(potential, cells)
+        for cells in chunks(len(potential.mesh), _CELLS_TO_A_PIECE)
+    )
+    if comm.rank == 0:
+        yield from own
+        for rank in range(1, comm.size):
+            while piece := comm.recv(source=rank):
+                yield piece
+    else:
+        for piece in own:
+            comm.ssend(piece, dest=0)
+        comm.ssend(None, dest=0)
+
+
+def _summary(job: Job, numbers: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "title": job.stem,
+        "study": job.study,
+        "fixed": job.fixed,
+        "finished": datetime.now(UTC).isoformat(),
+        "versions": _versions(),
+        "numbers": numbers,
+    }
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {
+        "parsolve": __version__,
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+        "scipy": scipy.__version__,
+        "hdf5": h5py.version.hdf5_version,
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "mpi": MPI.Get_library_version().strip("\0").splitlines()[0].split(",")[0],
+    }

@@ -1,0 +1,88 @@
+"""A group of ranks that solves and stores the cases which it claims."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from parsolve.coupling.clock import Clock
+from parsolve.coupling.collective import Comm, from_root
+from parsolve.coupling.solver import Solver
+from parsolve.errors import CaseError, ParsolveError
+from parsolve.job.cases import Case
+from parsolve.job.study import Job
+from parsolve.mesh.polygons import Mesh
+from parsolve.results.folder import Folder
+from parsolve.results.run_file import load_mesh
+from parsolve.sweep.board import Board
+from parsolve.sweep.observer import Observer
+from parsolve.sweep.storing import store
+from parsolve.sweep.survey import Survey
+
+
+@dataclass
+class Worker:
+    job: Job
+    folder: Folder
+    survey: Survey
+    board: Board
+    observer: Observer
+    asked_to_stop: Callable[[], bool]
+    force: bool
+    failures: int = 0  # counted on each group's rank 0
+    _meshes: dict[str, Mesh] = field(default_factory=dict)  # the last one used
+
+    def work(self, round_: int, cases: list[Case], group: Comm) -> None:
+        """Collective on `group`. An error that is not one case's own halts all groups."""
+        solver, start = Solver(group), 0
+
+        def claim() -> int | None:
+            return self.board.claim(round_, len(cases), start)
+
+        try:
+            while (index := from_root(group, claim)) is not None:
+                start = index + 1
+                self._attempt(cases[index], solver)
+        except ParsolveError:
+            self.board.halt()
+            solver.release()
+            raise
+        solver.release()
+
+    def record_failure(self, case: Case, cause: str) -> None:
+        self.failures += 1
+        self.observer.failed(case, cause)
+        self.folder.record_failure(self.job.name(case), case.described(), cause)
+
+    def _attempt(self, case: Case, solver: Solver) -> None:
+        group, name = solver.comm, self.job.name(case)
+        try:
+            with self.job.blamed(case):
+                self._solve(case, name, solver)
+        except CaseError as error:
+            cause = str(error)
+            from_root(group, lambda: self.record_failure(case, cause))
+        if group.rank == 0:
+            self.board.note_finished(name)
+
+    def _solve(self, case: Case, name: str, solver: Solver) -> None:
+        group, problem = solver.comm, self.job.problem(case)
+        clock = Clock(
+            group, lambda: self.asked_to_stop() or (not group.rank and self.board.halted())
+        )
+        clock.add("mesh", self.survey.mesh_seconds.get(case, 0))
+        with clock.phase("mesh"):
+            key = problem.mesh_key
+            if key not in self._meshes:
+                self._meshes = {
+                    key: from_root(group, lambda: load_mesh(self.folder.mesh_file(key)))
+                }
+        coarse = self._meshes[key]
+        outcome = solver.solve(problem, case, coarse, clock)
+        late = outcome.numbers["warnings"]
+        numbers = outcome.numbers | {"warnings": self.survey.warnings[case] + late}
+        path = self.folder.run_file(name)
+        numbers = store(
+            path, self.job, case, coarse, replace(outcome, numbers=numbers), clock, self.force
+        )
+        if group.rank == 0:
+            self.folder.forget_failure(name)
+            self.observer.finished(case, numbers)
