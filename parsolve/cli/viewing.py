@@ -1,21 +1,28 @@
 """The commands that read results: `table`, `status`, `report` and `export`."""
 
 import argparse
-import json
+import sys
 from contextlib import suppress
 
 from parsolve.cli.status import DONE, warn
+from parsolve.cli.terminal import terminal_columns
 from parsolve.errors import StorageError
 from parsolve.job.cases import label
+from parsolve.report import tables
+from parsolve.report.overview import counted
 from parsolve.results.reader import Results, load, refresh_table_file
 
 _LISTED = 20
 
 
 def print_table(results: Results, form: str) -> None:
-    for message in results.damaged:
-        warn(f"{message}; it is left out")
-    print(json.dumps(results.rows, indent=1))
+    _warn_of_damage(results)
+    if form in ("json", "csv") and (results.failed or results.missing):  # they have no room for it
+        failed = counted(len(results.failed), "failed case")
+        warn(f"the table lacks {failed} and {len(results.missing):,} missing")
+    text = tables.table(results, form, terminal_columns(1))
+    encoding = sys.stdout.encoding or "utf-8"  # a batch job's locale may lack a name's letters
+    sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def table(arguments: argparse.Namespace) -> int:
@@ -40,3 +47,8 @@ def status(arguments: argparse.Namespace) -> int:
     if results.others:
         print(f"{results.others} more run(s) belong to other versions of the problem, and are kept")
     return DONE
+
+
+def _warn_of_damage(results: Results) -> None:
+    for message in results.damaged:
+        warn(f"{message}; it is left out")

@@ -1,0 +1,44 @@
+"""Users' names, kept as mere text in each format."""
+
+import re
+
+_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # After \\ or a rule, these would be taken for its argument.
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
+
+
+def printable(text: str) -> str:
+    """On one line, with nothing that a terminal would obey."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def for_markdown(text: str) -> str:
+    # An underscore within a word is no emphasis, and bem_order reads better without a backslash.
+    return re.sub(r"[\\`*\[\]<>|&$~#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", printable(text))
+
+
+def for_latex(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in printable(text))
+
+
+def for_spreadsheet(text: str) -> str:
+    """With no formula at the start of a cell, whichever separator the spreadsheet assumes."""
+    return re.sub(r"""((?:^|[;,])[ "]*)([=+\-@])""", r"\1'\2", printable(text))
+
+
+def for_matplotlib(text: str) -> str:
+    return printable(text).replace("$", r"\$")
+
+
+def for_file(text: str) -> str:
+    """Letters, digits and hyphens. Different names can give the same."""
+    return re.sub(r"[^a-z0-9]+", "-", text.lower())[:60].strip("-") or "unnamed"

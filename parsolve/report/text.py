@@ -1,0 +1,79 @@
+"""Tables for a terminal or a log, and for Markdown.
+
+The columns are padded here: Rich's table would add its import to every run, take seconds over
+a thousand rows, and shorten numbers to make them fit.
+"""
+
+import textwrap
+
+from parsolve.report.names import for_markdown, printable
+from parsolve.report.overview import Column, Overview
+
+LOG_WIDTH = 120
+_GAP = "  "
+
+
+def as_text(view: Overview, width: int) -> str:
+    """A table wider than `width` goes on below. Only a column that cannot fit sticks out."""
+
+    def wrapped(text: str) -> str:
+        # NUL, which `printable` has removed, holds "key = value" together on a line.
+        glued = printable(text).replace(" = ", "\0=\0")
+        lines = textwrap.wrap(
+            glued, width, subsequent_indent=_GAP, break_long_words=False, break_on_hyphens=False
+        )
+        return "\n".join(lines).replace("\0", " ")
+
+    def fits(columns: list[Column]) -> bool:
+        return sum(_width(column) + len(_GAP) for column in columns) - len(_GAP) <= width
+
+    blocks = [wrapped(view.heading)]
+    for section in view.sections:
+        panels = [_panel(columns) for columns in view.panels(section, fits)]
+        if section.title:
+            title = ": ".join(filter(None, [section.title, section.note]))
+            panels[0] = f"{wrapped(title)}\n{panels[0]}"
+        blocks += panels
+    if view.notes:
+        blocks.append("\n".join(map(wrapped, view.notes)))
+    return "\n\n".join(blocks) + "\n"
+
+
+def as_markdown(view: Overview) -> str:
+    blocks = [for_markdown(view.heading)]
+    for section in view.sections:
+        if section.title:
+            note = f": {for_markdown(section.note)}" if section.note else ""
+            blocks.append(f"**{section.title}**{note}")
+        (columns,) = view.panels(section, lambda _: True)
+        rows = [
+            [for_markdown(column.title) for column in columns],
+            ["---:" if column.numeric else "---" for column in columns],
+            *zip(*(column.cells for column in columns), strict=True),
+        ]
+        blocks.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
+    return "\n\n".join([*blocks, *map(for_markdown, view.notes)]) + "\n"
+
+
+def _length(text: str) -> int:
+    """In a terminal's cells, of which some characters take two."""
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
+def _width(column: Column) -> int:
+    headings = _length(printable(column.subject)), len(column.heading)
+    return max(*headings, *map(len, column.cells))
+
+
+def _panel(columns: list[Column]) -> str:
+    padded = []
+    for column in columns:
+        width = _width(column)
+        cells = printable(column.subject), column.heading, "-" * width, *column.cells
+        padded.append([" " * (width - _length(cell)) + cell for cell in cells])
+    lines = (_GAP.join(row).rstrip() for row in zip(*padded, strict=True))
+    return "\n".join(filter(None, lines))
