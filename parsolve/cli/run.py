@@ -2,29 +2,34 @@
 
 import argparse
 import sys
+import time
 from collections.abc import Callable
 
-from parsolve.cli.launcher import check_launcher, launched_rank
+from parsolve.cli.launcher import launched_rank, start_mpi
 from parsolve.cli.status import BAD_INPUT, DONE, FAILED, STOPPED, complain, say, status_of
 from parsolve.errors import InputError, ParsolveError
 from parsolve.sweep.signals import stop_request
+
+_TIME_TO_COMPLAIN = 1.5
 
 
 def run(arguments: argparse.Namespace) -> int:
     # The handlers come before the imports, which take long enough for a signal to arrive.
     with stop_request() as asked:
+        try:
+            start_mpi()
+        except InputError as error:
+            if launched_rank() == 0:
+                complain(error)
+            else:  # no MPI joins these processes, and the launcher may end all when one fails
+                time.sleep(_TIME_TO_COMPLAIN)
+            return BAD_INPUT
+
         from mpi4py import MPI
 
         from parsolve.coupling.collective import abort_on_crash
 
         comm = MPI.COMM_WORLD
-        try:
-            check_launcher(comm.size, MPI.get_vendor()[0])
-        except InputError as error:
-            if launched_rank() == 0:
-                complain(error)
-            return BAD_INPUT
-
         with abort_on_crash(comm):
             try:
                 status = _sweep(arguments, asked.is_set)
