@@ -14,6 +14,7 @@ from parsolve.job.cases import Case, expand, parameter_values
 from parsolve.job.inputs import Inputs
 from parsolve.job.problem import Problem, digest
 from parsolve.job.schema import TABLES, Tables, resolve
+from parsolve.job.slurm import read_slurm
 from parsolve.job.values import Scope, Value, prefixed
 from parsolve.text import decode, read_bytes
 
@@ -67,7 +68,7 @@ def load_job(source: JobSource, overrides: Sequence[tuple[Sequence[str], Any]] =
         for keys, _ in overrides:
             if len(keys) == 2 and keys[0] == "parameters" and keys[1] in swept:
                 job["parameters"][keys[1]].fail(f"is swept; set sweep.{keys[1]} instead")
-        job["slurm"].table()
+        read_slurm(job["slurm"])
 
         symbolic = replace(job, scope=Scope(inputs, defaults, symbolic=True))
         given = {name: value.number() for name, value in symbolic["parameters"].entries()}

@@ -1,0 +1,129 @@
+"""`parsolve submit`."""
+
+import argparse
+import shlex
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+from parsolve.cli.launcher import find_mpirun, launched_rank
+from parsolve.cli.status import DONE, say, warn
+from parsolve.errors import InputError, ParsolveError
+from parsolve.job.frozen import freeze
+from parsolve.job.slurm import Slurm, read_slurm
+from parsolve.job.study import Job, load_job, parse_override
+from parsolve.job.values import Scope, Value, prefixed
+from parsolve.results.files import writing
+from parsolve.sweep.batch import Script, sweep_script, table_script
+from parsolve.sweep.slurm import hand_in, largest_array, require_sbatch
+from parsolve.sweep.survey import by_mesh, check_geometries
+
+
+def submit(arguments: argparse.Namespace) -> int:
+    if launched_rank():
+        return DONE
+    job = load_job(arguments.job, [parse_override(setting) for setting in arguments.set])
+    check_geometries(job, by_mesh(job, job.cases))
+    scope = Scope(job.problem(job.cases[0]).inputs, {})
+    slurm = read_slurm(Value(job.tables, "", scope)["slurm"])
+    # A library's own mpirun works inside a job, where srun depends on the site's plugins.
+    slurm = replace(slurm, launcher=slurm.launcher or [find_mpirun() or "srun"])
+    out = (arguments.out or job.default_out).absolute()
+    _check_arguments(arguments, slurm, out)
+    shards = arguments.array and _shards(arguments.array, job, slurm)
+
+    words = ["--out", str(out)]
+    if arguments.ranks_per_case:
+        words += ["--ranks-per-case", str(arguments.ranks_per_case)]
+    if arguments.petsc:
+        words += ["--", *arguments.petsc]
+    if arguments.dry_run:
+        # Nothing is written, so the script reads the job file itself and keeps SLURM's own log.
+        source = [str(arguments.job.absolute()), *(f"--set={each}" for each in arguments.set)]
+        _show(sweep_script(slurm, job.stem, [*source, *words], shards, None))
+        if shards:
+            print("\n# Then, as a job of its own:")
+            _show(table_script(slurm, job.stem, out, "ARRAY_JOB_ID", None))
+        return DONE
+
+    require_sbatch()
+    with _submission_folder(out) as folder, prefixed(str(arguments.job)):
+        with writing(folder):
+            copy = freeze(job, folder)
+        script = sweep_script(slurm, job.stem, [str(copy), *words], shards, folder)
+        job_id = _hand_in(script, folder / "sweep.sbatch", f"{len(job.cases)} case(s)")
+    if shards:
+        try:
+            script = table_script(slurm, job.stem, out, job_id, folder)
+            _hand_in(script, folder / "table.sbatch", f"the table, after {shards} shard(s)")
+        except ParsolveError as error:
+            warn(f"the array is queued, but collect its table with `parsolve table`: {error}")
+    say(f"scripts and logs: {folder}\nprogress: parsolve status {shlex.quote(str(out))}")
+    return DONE
+
+
+def _check_arguments(arguments: argparse.Namespace, slurm: Slurm, out: Path) -> None:
+    """What would otherwise fail only after the wait in the queue."""
+    width, tasks = arguments.ranks_per_case, slurm.options.get("ntasks") or ""
+    for option, value in (("--array", arguments.array), ("--ranks-per-case", width)):
+        if value is not None and value < 1:
+            raise InputError(f"{option} {value}: must be at least 1")
+    if width and tasks.isdecimal() and width > int(tasks):
+        raise InputError(f"--ranks-per-case {width}: slurm.ntasks asks for only {tasks}")
+    with writing(out):
+        if out.exists() and not out.is_dir():
+            raise InputError(f"--out {out}: is a file, not a folder")
+    if not arguments.dry_run and not shutil.which(slurm.launcher[0]):
+        warn(f"slurm.launcher: {slurm.launcher[0]} is not on this node's PATH")
+
+
+def _shards(wanted: int, job: Job, slurm: Slurm) -> int:
+    """Fewer shards than wanted still cover the sweep. 0 where the site allows no array."""
+    shards = min(wanted, len(job.cases))
+    allowed = largest_array(slurm.options.get("clusters"))
+    if allowed is not None and allowed < shards:
+        warn(f"--array {wanted}: this site's arrays have at most {allowed} tasks (MaxArraySize)")
+        return allowed
+    if shards < wanted:
+        warn(f"--array {wanted}: there are only {shards} case(s), so each is a shard")
+    return shards
+
+
+@contextmanager
+def _submission_folder(out: Path) -> Iterator[Path]:
+    """A new folder for the job's copy, scripts and logs. A refused job leaves nothing behind."""
+    parent = out / "slurm"
+    with writing(parent):
+        new = [path for path in (parent, *parent.parents) if not path.exists()]
+        parent.mkdir(parents=True, exist_ok=True)
+        for number in count():
+            folder = parent / (time.strftime("%Y%m%d-%H%M%S") + (f"-{number}" if number else ""))
+            with suppress(FileExistsError):
+                folder.mkdir()
+                break
+    try:
+        yield folder
+    except ParsolveError:
+        shutil.rmtree(folder, ignore_errors=True)
+        with suppress(OSError):
+            for path in new:
+                path.rmdir()
+        raise
+
+
+def _hand_in(script: Script, path: Path, what: str) -> str:
+    receipt = hand_in(script, path)
+    if receipt.remarks:
+        say(receipt.remarks)
+    print(f"Submitted batch job {receipt.job_id}: {what}", flush=True)
+    return receipt.job_id
+
+
+def _show(script: Script) -> None:
+    print(script.text, end="")
+    if script.arguments:
+        warn(f"a script cannot hold {shlex.join(script.arguments)}; give that to sbatch itself")

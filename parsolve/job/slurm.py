@@ -1,0 +1,127 @@
+"""The job's [slurm] table: sbatch's long options, the launcher, and how often to requeue."""
+
+import datetime
+import re
+import shlex
+from dataclasses import dataclass
+
+from parsolve.job.formulas import suggestion
+from parsolve.job.values import Value
+
+_WITH_VALUE = """
+    account acctg-freq batch bb bbf begin chdir cluster-constraint clusters comment constraint
+    container container-id core-spec cores-per-socket cpu-freq cpus-per-gpu cpus-per-task deadline
+    delay-boot dependency distribution error exclude export export-file extra extra-node-info gid
+    gpu-bind gpu-freq gpus gpus-per-node gpus-per-socket gpus-per-task gres gres-flags hint input
+    job-name kill-on-invalid-dep licenses mail-type mail-user mcs-label mem mem-bind mem-per-cpu
+    mem-per-gpu mincpus network nodefile nodelist nodes ntasks ntasks-per-core ntasks-per-gpu
+    ntasks-per-node ntasks-per-socket open-mode output partition power prefer priority profile qos
+    reservation segment signal sockets-per-node switches thread-spec threads-per-core time time-min
+    tmp tres-bind tres-per-task uid wait-all-nodes wckey
+"""
+_FLAGS = """
+    contiguous hold ignore-pbs no-requeue overcommit oversubscribe reboot requeue spread-job
+    stepmgr use-min-nodes verbose
+"""
+_EITHER = "exclusive get-user-env nice no-kill oom-kill-step propagate resv-ports"
+_KNOWN = [*f"{_WITH_VALUE} {_FLAGS} {_EITHER}".split(), "launcher", "max-requeues"]
+_REFUSED = {
+    "array": "ask for an array with `parsolve submit --array N`",
+    "test-only": "`parsolve submit --dry-run` submits nothing",
+    **dict.fromkeys(("parsable", "quiet", "wait", "wrap"), "`parsolve submit` runs sbatch itself"),
+}
+_WARNING = re.compile(r"(R?B?|BR):?(?:SIG)?USR1(?:@(\d+))?")
+_TIME = re.compile(r"(?:(\d+)-)?(\d+(?::\d+){0,2})")
+_USUAL_NOTICE = 120
+
+Options = dict[str, str | None]  # by sbatch's name; a flag has None
+
+
+@dataclass(frozen=True)
+class Slurm:
+    options: Options  # with the signal that warns of the time limit
+    launcher: list[str]  # empty if left out
+    max_requeues: int
+    notice: int  # seconds from that signal to the limit
+
+
+def read_slurm(table: Value) -> Slurm:
+    given: dict[str, Value] = {}
+    for key, value in table.entries():
+        name = key.replace("_", "-")
+        if name in _REFUSED:
+            value.fail(f"cannot be set here; {_REFUSED[name]}")
+        if name not in _KNOWN:
+            hint = suggestion(name, _KNOWN)
+            is_near = len(name) > 1 and hint.endswith("?")
+            value.fail(f"unknown key; {hint if is_near else 'expected a long option of sbatch'}")
+        if name in given:
+            value.fail(f"is the same option as {given[name].key}")
+        given[name] = value
+
+    launcher = given.pop("launcher", table["launcher"]).optional(_command) or []
+    max_requeues = given.pop("max-requeues", table["max-requeues"]).otherwise(10).whole(0, 1000)
+    options = {name: _text(name, value) for name, value in given.items() if _is_set(name, value)}
+    if "no-requeue" in options or ("requeue" in given and "requeue" not in options):
+        options.pop("requeue", None)
+        options["no-requeue"], max_requeues = None, 0
+    else:
+        options["requeue"] = None
+
+    limit = _seconds(given["time"]) if "time" in given else 0
+    notice, target = min(_USUAL_NOTICE, limit // 4 or _USUAL_NOTICE), "B"
+    if "signal" in given:
+        match = _WARNING.fullmatch(given["signal"].text())
+        if match is None:
+            given["signal"].fail('expected USR1 and the seconds of notice, such as "USR1@300"')
+        notice, target = int(match[2] or 60), "RB" if "R" in match[1] else "B"
+        if 0 < limit <= notice:
+            given["signal"].fail("would come as soon as the job starts; give less notice")
+    # B: the batch script alone gets the signal. It passes it on, and so knows why the sweep ends.
+    options["signal"] = f"{target}:USR1@{notice}"
+    return Slurm(options, launcher, max_requeues, notice)
+
+
+def _is_set(name: str, value: Value) -> bool:
+    if name in _FLAGS.split():
+        return value.flag()
+    return value.raw is not False or name not in _EITHER.split()
+
+
+def _text(name: str, value: Value) -> str | None:
+    if value.raw is True and name not in _WITH_VALUE.split():
+        return None
+    return ",".join(map(_word, value.one_or_more()))
+
+
+def _word(value: Value) -> str:
+    """TOML reads 01:30:00 without its quotes as a time of day, which prints as it was typed."""
+    if isinstance(value.raw, datetime.date):
+        return value.raw.isoformat()
+    if type(value.raw) not in (str, int, datetime.time):
+        value.fail(f"expected a string or a whole number, not {value.raw!r:.60}")
+    if value.raw == "" or "\0" in str(value.raw):
+        value.fail("must not be empty, or hold a null character")
+    return str(value.raw)
+
+
+def _command(value: Value) -> list[str]:
+    if value.is_list:
+        return [_word(item) for item in value.one_or_more()]
+    try:
+        return shlex.split(value.text()) or value.fail('expected a command, such as "mpirun"')
+    except ValueError as error:
+        value.fail(f"cannot be split into words: {str(error).lower()}")
+
+
+def _seconds(value: Value) -> int:
+    """A time limit in any of sbatch's forms; 0 for none."""
+    text = _word(value)
+    if text.upper() in ("INFINITE", "UNLIMITED", "-1"):
+        return 0
+    match = _TIME.fullmatch(text)
+    if match is None:
+        value.fail(f'expected minutes, "HH:MM:SS" or "DAYS-HH:MM:SS", not {text!r}')
+    parts = [int(part) for part in match[2].split(":")]
+    units = (3600, 60, 1) if match[1] or len(parts) == 3 else (60, 1)
+    return 86400 * int(match[1] or 0) + sum(p * u for p, u in zip(parts, units, strict=False))
