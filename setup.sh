@@ -124,6 +124,9 @@ solver() {
         ;;
     *) fail "PETSC_FROM is found, apt or pypi, not $source" ;;
     esac
+    # pip does not recognise Debian's h5py, whose metadata has another name.
+    ! runs .venv/bin/python 'import h5py; assert h5py.version.version_tuple >= (3, 7)' ||
+        present+=(h5py)
     pip_install .venv ${present[@]+"${present[@]}"}
 
     if ! runs .venv/bin/python 'import gmsh' && may_install; then
