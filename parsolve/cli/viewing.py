@@ -49,6 +49,24 @@ def status(arguments: argparse.Namespace) -> int:
     return DONE
 
 
+def report(arguments: argparse.Namespace) -> int:
+    from parsolve.report.page import write_report  # Matplotlib is slow, and `run` imports this file
+
+    results = load(arguments.folder)
+    _warn_of_damage(results)
+    print(write_report(results))
+    return DONE
+
+
+def export(arguments: argparse.Namespace) -> int:
+    from parsolve.report.export import export as write_fields
+
+    results = load(arguments.folder)
+    _warn_of_damage(results)
+    print(write_fields(results))
+    return DONE
+
+
 def _warn_of_damage(results: Results) -> None:
     for message in results.damaged:
         warn(f"{message}; it is left out")

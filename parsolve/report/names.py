@@ -36,7 +36,8 @@ def for_spreadsheet(text: str) -> str:
 
 
 def for_matplotlib(text: str) -> str:
-    return printable(text).replace("$", r"\$")
+    # A legend would drop a label that starts with an underscore.
+    return re.sub("^_", " _", printable(text).replace("$", r"\$"))
 
 
 def for_file(text: str) -> str:

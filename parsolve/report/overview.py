@@ -11,6 +11,7 @@ from parsolve.results.reader import Results
 from parsolve.results.run_file import load_problem
 from parsolve.results.table import Row
 
+CHANGE = "change: the distance from the next coarser case, in level or else in order."
 _DIGITS = 12
 _LISTED = 10
 _MEASURES = (
@@ -100,7 +101,7 @@ def overview(results: Results) -> Overview:
             sections.append(Section(title, conventions.get(title, ""), groups))
     notes = []
     if any(change is not None for answer in found for change in answer.changes):
-        notes.append("change: the distance from the next coarser case, in level or else in order.")
+        notes.append(CHANGE)
     heading = f"{results.title}: {counted(len(rows), 'case')}; {', '.join(shared)}"
     return Overview(heading, cases, sections, [*notes, *_troubles(results)])
 
@@ -115,6 +116,19 @@ def varying(rows: list[Row]) -> list[str]:
     table = [settings(row) for row in rows]
     keys = [key for key in table[0] if any(row[key] != table[0][key] for row in table)]
     return [key for key in keys if not _goes_without_saying(key, rows)]
+
+
+def swept(rows: list[Row]) -> list[str]:
+    """The job's own parameters among those."""
+    return [key for key in varying(rows) if key not in DISCRETISATION]
+
+
+def finest(rows: list[Row]) -> Row:
+    return max(rows, key=lambda row: (row["dofs"], row["bem_dofs"] or 0))
+
+
+def warnings_of(rows: list[Row]) -> list[str]:
+    return list(dict.fromkeys(text for row in rows for text in row["warnings"]))
 
 
 def described(row: Row, keys: Iterable[str]) -> str:
@@ -205,9 +219,8 @@ def _conventions(results: Results) -> dict[str, str]:
 
 
 def _troubles(results: Results) -> Iterator[str]:
-    warnings = dict.fromkeys(text for row in results.rows for text in row.get("warnings", ()))
     lists = {
-        "warning": list(warnings),
+        "warning": warnings_of(results.rows),
         "failed": [f"{label(case)}: {case['cause']}" for case in results.failed],
     }
     for word, lines in lists.items():

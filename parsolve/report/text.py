@@ -4,6 +4,7 @@ The columns are padded here: Rich's table would add its import to every run, tak
 a thousand rows, and shorten numbers to make them fit.
 """
 
+import re
 import textwrap
 
 from parsolve.report.names import for_markdown, printable
@@ -17,8 +18,8 @@ def as_text(view: Overview, width: int) -> str:
     """A table wider than `width` goes on below. Only a column that cannot fit sticks out."""
 
     def wrapped(text: str) -> str:
-        # NUL, which `printable` has removed, holds "key = value" together on a line.
-        glued = printable(text).replace(" = ", "\0=\0")
+        # NUL, which `printable` has removed, holds "potential left = 0" together on a line.
+        glued = re.sub(r"(\w+ )?\S+ = ", lambda m: m[0].replace(" ", "\0"), printable(text))
         lines = textwrap.wrap(
             glued, width, subsequent_indent=_GAP, break_long_words=False, break_on_hyphens=False
         )

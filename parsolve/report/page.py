@@ -1,0 +1,113 @@
+"""Putting the report together: DIR/report.html, and its figures in DIR/figures/."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain, count
+from pathlib import Path
+
+from parsolve.job.cases import label
+from parsolve.report import charts, markup
+from parsolve.report.convergence import accuracy_charts
+from parsolve.report.curves import answer_charts, profile_charts, time_charts
+from parsolve.report.maps import field_charts, mesh_charts
+from parsolve.report.names import for_file
+from parsolve.report.overview import CHANGE, counted, described, overview, swept, warnings_of
+from parsolve.results.files import DamagedFile, atomic, remove_abandoned
+from parsolve.results.folder import Folder
+from parsolve.results.reader import Results
+from parsolve.results.run_file import load_problem, load_summary
+
+_MOST_LISTED = 1000
+
+
+def write_report(results: Results) -> Path:
+    """Returns the page, which needs no other file."""
+    folder, rows, view = Folder(results.folder), results.rows, overview(results)
+    page, figures = folder.path / "report.html", folder.path / "figures"
+    remove_abandoned(figures)
+    earlier = _figures_of(page)
+    names: list[str] = []
+    parts = {"Unfinished cases": list(_unfinished(results))}
+    if rows:
+        parts["Problem"] = list(_problem(results))
+        makers = {
+            "Solution": chain(field_charts(rows, folder), profile_charts(rows, folder)),
+            "Mesh": mesh_charts(rows, folder),
+            "Answers": answer_charts(rows),
+            "Accuracy": accuracy_charts(rows),
+            "Time": time_charts(rows),
+        }
+        parts["Table"] = []
+        for section in view.sections:
+            (columns,) = view.panels(section, lambda _: True)
+            titles = (("h3", section.title), ("p", section.note))
+            parts["Table"] += [markup.element(tag, text) for tag, text in titles if text]
+            parts["Table"].append(markup.numbers(columns))
+        parts["Table"] += [markup.element("p", CHANGE)] if CHANGE in view.notes else []
+        with charts.style():
+            parts |= {part: list(_saved(made, figures, names)) for part, made in makers.items()}
+    lead = view.heading.removeprefix(f"{results.title}: ")
+    with atomic(page) as file:
+        file.write(markup.document(results.title, lead, parts, _provenance(results)).encode())
+    # They would pass for this sweep's. Whatever else the folder holds is the user's.
+    for name in earlier.difference(names):
+        for suffix in ("png", "pdf"):
+            with suppress(OSError):
+                (figures / f"{name}.{suffix}").unlink()
+    return page
+
+
+def _saved(made: Iterable[charts.Chart], figures: Path, names: list[str]) -> Iterator[str]:
+    """Write each chart's files under a name that is added to `names`, and yield its HTML."""
+    try:
+        for chart in made:
+            stem = for_file(chart.name)
+            choices = chain([stem], (f"{stem}-{number}" for number in count(2)))
+            names.append(next(name for name in choices if name not in names))
+            images = {suffix: chart.rendered(suffix) for suffix in ("png", "pdf")}
+            for suffix, image in images.items():
+                with atomic(figures / f"{names[-1]}.{suffix}") as file:
+                    file.write(image)
+            yield markup.figure(names[-1], chart.caption, images["png"])
+    except DamagedFile as error:  # a large file is checked in full only when its field is read
+        yield markup.element("p", f"A figure is left out: {error}.")
+
+
+def _figures_of(page: Path) -> set[str]:
+    try:
+        found = re.findall(rb'<figure id="figure-([a-z0-9-]+)">', page.read_bytes())
+    except OSError:
+        return set()
+    return {name.decode() for name in found}
+
+
+def _unfinished(results: Results) -> Iterator[str]:
+    lines = [
+        *((label(case), f"failed: {case['cause']}") for case in results.failed),
+        *(("damaged", message) for message in results.damaged),
+        *((label(case), "missing") for case in results.missing),
+    ]
+    if lines:
+        counts = f"{counted(len(results.failed), 'case')} failed, {len(results.missing):,} missing."
+        yield markup.element("p", counts + charts.left_out(_MOST_LISTED, len(lines), "lines"))
+        yield markup.words(lines[:_MOST_LISTED])
+
+
+def _problem(results: Results) -> Iterator[str]:
+    row, parameters = results.rows[0], swept(results.rows)
+    equation = "-div(c grad u) = f outside the obstacles"
+    which = f", here for {described(row, parameters)}" if parameters else ""
+    yield markup.element("p", f"{equation}{which}.")
+    tables = load_problem(Folder(results.folder).run_file(row["name"]))
+    yield markup.problem({"parameters": row["parameters"]} | tables)
+    if warnings := warnings_of(results.rows):
+        yield markup.words(("warning", text) for text in warnings[:_MOST_LISTED])
+
+
+def _provenance(results: Results) -> str:
+    if not results.rows:
+        return ""
+    summary = load_summary(Folder(results.folder).run_file(results.rows[-1]["name"]))
+    versions = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
+    return f"The table's last case was solved on {summary['finished'][:10]}, with {versions}."

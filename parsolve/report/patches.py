@@ -1,0 +1,88 @@
+"""Cutting curved polygons into pieces that a viewer can draw: straight and convex."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsolve.arrays import Array, chunks, cross
+from parsolve.mesh.measures import centres
+from parsolve.mesh.polygons import STRAIGHT, Mesh
+
+_TURN = np.radians(3)  # of a curve, from one straight piece to the next
+_MOST_PIECES = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """Grids of points. From [i, j], the steps in i and then in j turn anticlockwise."""
+
+    cells: Array  # (patches,): the cell that each lies in
+    points: Array  # (patches, rows, columns), complex, in the mesh's coordinates
+    pointed: bool  # whether the first row is a single point, repeated
+
+
+def pieces_to_a_curve(mesh: Mesh) -> int:
+    """How many straight pieces make any curved side look smooth."""
+    velocity = mesh.trace(np.flatnonzero(mesh.arc != STRAIGHT), np.linspace(-1, 1, 9))[1]
+    turns = np.abs(np.angle(velocity[:, 1:] * velocity[:, :-1].conj())).sum(axis=1)
+    return int(np.clip(np.ceil(turns.max(initial=0) / _TURN), 1, _MOST_PIECES))
+
+
+def patches(mesh: Mesh, pieces: int) -> Iterator[Patches]:
+    """Cover each cell exactly once, with at least this many pieces to a side."""
+    across = np.linspace(0, 1, pieces + 1)
+    for curved in (False, True):
+        t = np.linspace(-1, 1, max(pieces, pieces_to_a_curve(mesh) if curved else 1) + 1)
+        for cells, sides in mesh.alike(np.flatnonzero(mesh.curved == curved)):
+            corners = mesh.points[sides]
+            simple = (_turns(corners) > 0).all(axis=1) & (not curved and sides.shape[1] <= 4)
+            if simple.any():
+                yield _bilinear(cells[simple], corners[simple], across)
+            if not simple.all():
+                cells, sides = cells[~simple], sides[~simple]
+                yield from _general(mesh, cells, mesh.trace(sides, t)[0], across, curved)
+
+
+def _general(mesh: Mesh, cells: Array, rims: Array, across: Array, bent: bool) -> Iterator[Patches]:
+    """A fan about a point that sees all of rims: (cells, sides, points), or else triangles."""
+    centre = centres(mesh.select(cells))[0][:, None, None]
+    rays = rims - centre
+    seen = (cross(rays[..., :-1], rays[..., 1:]) > 0).all(axis=(1, 2))
+    if seen.any():
+        fans = centre[seen, None] + across[:, None] * rays[seen][:, :, None]
+        yield Patches(np.repeat(cells[seen], rims.shape[1]), np.concatenate(fans), pointed=True)
+    if not seen.all():
+        outlines = (rims[~seen, :, :-1] if bent else rims[~seen, :, 0]).reshape((~seen).sum(), -1)
+        count = outlines.shape[1]
+        parts = chunks(len(outlines), 1_000_000 // count**2)
+        triangles = np.concatenate([_ears(outlines[part]) for part in parts])
+        yield _bilinear(np.repeat(cells[~seen], count - 2), triangles.reshape(-1, 3), across)
+
+
+def _bilinear(cells: Array, corners: Array, steps: Array) -> Patches:
+    """Convex quadrilaterals, or triangles as quadrilaterals whose last corner is the first."""
+    a, b, c, d = (corners[:, i % corners.shape[1], None, None] for i in range(4))
+    near, far = a + steps * (d - a), b + steps * (c - b)
+    return Patches(cells, near + steps[:, None] * (far - near), pointed=corners.shape[1] == 3)
+
+
+def _turns(corners: Array) -> Array:
+    """Positive at each convex corner of polygons: (polygons, corners)."""
+    return cross(corners - np.roll(corners, 1, axis=1), np.roll(corners, -1, axis=1) - corners)
+
+
+def _ears(polygons: Array) -> Array:
+    """Triangles: (polygons, corners - 2, 3), by cutting off one stout ear after another."""
+    rows, triangles = np.arange(len(polygons)), []
+    for count in range(polygons.shape[1], 2, -1):
+        ears = np.stack([np.roll(polygons, shift, axis=1) for shift in (1, 0, -1)], axis=2)
+        edges = np.roll(ears, -1, axis=2) - ears
+        size = (np.abs(edges) ** 2).sum(axis=2)
+        depth = cross(edges[..., None], polygons[:, None, None] - ears[..., None]).min(axis=2)
+        # A corner on the cut blocks it too, so rounding must not put it just outside.
+        covered = (depth >= -1e-12 * size[..., None]).sum(axis=2)
+        best = np.where(covered > 3, -1, _turns(polygons) / size).argmax(axis=1)
+        triangles.append(ears[rows, best])
+        polygons = polygons[np.arange(count) != best[:, None]].reshape(len(rows), -1)
+    return np.stack(triangles, axis=1)

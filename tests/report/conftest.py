@@ -1,0 +1,59 @@
+"""Small sweeps, solved once for all the tests of this folder."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import parsolve
+
+JOBS = Path(__file__).parents[2] / "jobs"
+HOSTILE = ["<script>alert(1)</script> & $x^{$ 線", "a;=cmd|'/c'!A0\n\x1b[2J\\input{../b} 5%_*"]
+
+
+@pytest.fixture(scope="session")
+def hostile_names():
+    return HOSTILE
+
+
+@pytest.fixture(scope="session")
+def annulus(tmp_path_factory):
+    """The paper's Example 1, with a profile."""
+    job = {
+        "outer": {"shape": "circle", "radius": 2},
+        "obstacles": {"disk": {"shape": "circle", "radius": 1, "dirichlet": "x + 2"}},
+        "mesh": {"file": str(JOBS / "annulus80.msh")},
+        "exact": {"u": "x / r^2 + 2"},
+        "output": {"profiles": [{"from": [1, 0], "to": [5, 0], "count": 30}]},
+        "sweep": {"level": [0, 1, 2], "order": [2, 3]},
+    }
+    return _solved(job, tmp_path_factory.mktemp("annulus"))
+
+
+@pytest.fixture(scope="session")
+def wires(tmp_path_factory):
+    """Two wires with hostile names, far from the origin. The case with _v = 0 fails."""
+    left, right = HOSTILE
+    wire = {"shape": "circle", "radius": 1}
+    job = {
+        "parameters": {"_v": 1},
+        "obstacles": {
+            left: wire | {"center": [98, 0], "dirichlet": 0},
+            right: wire | {"center": [102, 0], "dirichlet": "1 / (_v + 0 * x)"},
+        },
+        "regions": {"</td>": {"shape": "circle", "center": [100, 0], "radius": 0.5}},
+        "output": {"capacitance": left},
+        "sweep": [{"_v": [1, 2], "order": [3, 4]}, {"_v": 0}],
+    }
+    with pytest.warns(UserWarning, match="failed"):
+        return _solved(job, tmp_path_factory.mktemp("wires"))
+
+
+@pytest.fixture
+def copy_of(tmp_path):
+    return lambda results: Path(shutil.copytree(results.folder, tmp_path / "copy"))
+
+
+def _solved(job, folder):
+    parsolve.run(job, folder)
+    return parsolve.load(folder)

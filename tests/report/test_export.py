@@ -1,0 +1,92 @@
+from xml.etree import ElementTree
+
+import meshio
+import numpy as np
+import pytest
+
+import parsolve
+from parsolve.arrays import cross, offsets_of
+from parsolve.cli import main
+from parsolve.geometry.arcs import Arcs
+from parsolve.mesh.measures import areas
+from parsolve.mesh.polygons import Mesh
+from parsolve.report.export import export
+from parsolve.report.patches import patches
+
+SHAPES = {
+    "triangle": [0, 1, 1j],
+    "square": [0, 1, 1 + 1j, 1j],
+    "dart": [0, 2 + 1j, 2j, 1 + 1j],
+    "hanging node": [0, 1, 2, 2 + 1j, 1j],
+    "horseshoe": [0, 1, 2, 3, 3 + 3j, 2 + 3j, 2 + 1j, 1 + 1j, 1 + 3j, 3j],
+    "zigzag": [0, 4, 4 + 1j, 1 + 1j, 1 + 2j, 4 + 2j, 4 + 5j, 5j, 4j, 3 + 4j, 3 + 3j, 3j],
+}
+
+
+def signed_areas(corners):
+    corners = corners - corners[..., :1]
+    return cross(corners, np.roll(corners, -1, axis=-1)).sum(axis=-1) / 2
+
+
+def read(collection):
+    sets = ElementTree.parse(collection).findall("Collection/DataSet")
+    return [meshio.read(collection.parent / one.get("file")) for one in sets]
+
+
+def face_areas(grid):
+    z = grid.points[:, 0] + 1j * grid.points[:, 1]
+    return np.concatenate([signed_areas(z[block.data]) for block in grid.cells])
+
+
+@pytest.mark.parametrize("bent", [False, True])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_pieces_cover_a_cell_exactly_once(shape, bent):
+    points = np.array(SHAPES[shape], complex) * np.exp(0.3j)
+    mesh = Mesh.from_cells(points, offsets_of([len(points)]), np.arange(len(points)))
+    if bent:
+        arc = Arcs.fit(lambda t: [points[1] * ((1 + t) / 2 - 0.1j * (1 - t * t))], 2)
+        mesh = mesh.bent(np.array([0]), arc)
+    pieces = []
+    for some in patches(mesh, 3):
+        z = some.points
+        corners = z[:, :-1, :-1], z[:, 1:, :-1], z[:, 1:, 1:], z[:, :-1, 1:]
+        pieces.extend(signed_areas(np.stack(corners, axis=-1)).ravel())
+    assert min(pieces) > 1e-6
+    assert sum(pieces) == pytest.approx(areas(mesh)[0], rel=2e-3 if bent else 1e-13)
+
+
+def test_the_exported_field_is_the_solution_on_the_curved_domain(annulus):
+    grids = read(export(annulus))
+    assert len(grids) == len(annulus.rows)
+    # With straight edges the coarsest mesh would lack 2.5% of the area.
+    assert face_areas(grids[0]).sum() == pytest.approx(3 * np.pi, rel=1e-3)
+    grid = grids[-1]
+    z = grid.points[:, 0] + 1j * grid.points[:, 1]
+    assert face_areas(grid).min() > 0
+    assert grid.point_data["u"] == pytest.approx((1 / z).real + 2, abs=3e-5)
+    gradient = grid.point_data["gradient"] @ [1, 1j, 0]
+    assert np.abs(gradient + 1 / z.conj() ** 2).max() < 3e-3
+
+
+def test_regions_are_marked_in_the_users_coordinates(wires):
+    grid = read(export(wires))[0]
+    region = np.concatenate(grid.cell_data["region"])
+    assert face_areas(grid)[region == 1].sum() == pytest.approx(np.pi / 4, rel=1e-3)
+    assert grid.points[:, 0].mean() == pytest.approx(100, abs=0.5)
+
+
+def test_a_single_swept_number_is_the_collections_time(tmp_path):
+    disk = {"shape": "circle", "radius": 1, "dirichlet": "v"}
+    job = {"parameters": {"v": 1}, "obstacles": {"disk": disk}, "sweep": {"v": [0.5, 3]}}
+    parsolve.run(job, tmp_path)
+    collection = export(parsolve.load(tmp_path))
+    steps = [float(one.get("timestep")) for one in ElementTree.parse(collection).iter("DataSet")]
+    assert steps == [0.5, 3]
+    assert [grid.point_data["u"].mean() for grid in read(collection)] == pytest.approx(steps)
+
+
+def test_a_folder_that_cannot_be_written_is_named(annulus, tmp_path, capsys):
+    (tmp_path / "runs").symlink_to(annulus.folder / "runs")
+    (tmp_path / "fields").touch()  # refuses root too, as permissions would not
+    assert main(["export", str(tmp_path)]) == 1
+    assert f"cannot write {tmp_path / 'fields'}" in capsys.readouterr().err

@@ -1,0 +1,166 @@
+import base64
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import parsolve
+from parsolve.report import charts
+from parsolve.report.convergence import accuracy_charts
+from parsolve.report.curves import answer_charts, profile_charts, time_charts
+from parsolve.report.export import export
+from parsolve.report.field_lines import Raster, field_lines
+from parsolve.report.maps import field_charts, mesh_charts
+from parsolve.report.outlines import Outlines, Window
+from parsolve.report.page import write_report
+from parsolve.results.folder import Folder
+from parsolve.results.run_file import load_potential
+
+BLOCKED = """
+import sys
+sys.modules.update(dict.fromkeys(["mpi4py", "petsc4py", "gmsh"]))
+import parsolve
+from parsolve.cli import main
+
+folder = sys.argv[1]
+assert main(["table", folder]) == 0
+assert not {"matplotlib", "meshio"} & set(sys.modules), "a run would wait for these"
+assert main(["report", folder]) == main(["export", folder]) == 0
+assert abs(parsolve.load(folder).case(_v=1, order=4)(100, 0) - 0.5) < 1e-4
+"""
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture(scope="module")
+def reported(wires):
+    """Made where the solver's packages cannot be imported, and the locale knows only ASCII."""
+    root = str(Path(parsolve.__file__).parents[1])
+    environment = os.environ | {"PYTHONIOENCODING": "ascii", "PYTHONPATH": root}
+    command = [sys.executable, "-c", BLOCKED, str(wires.folder)]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stderr) == (0, "")
+    return Page(wires.folder / "report.html")
+
+
+def by_name(made):
+    with charts.style():
+        return {chart.name: chart for chart in made}
+
+
+def test_the_page_needs_no_other_file_and_each_figure_is_saved_too(reported, wires):
+    sources = [attributes["src"] for _, attributes in reported.tags if "src" in attributes]
+    links = [a["href"] for _, a in reported.tags if a.get("href", "#")[0] != "#"]
+    assert sorted(links) == sorted(f"figures/{p.name}" for p in wires.folder.glob("figures/*"))
+    assert {"figures/mesh.pdf", "figures/field-0.png", "figures/obstacles-vs-v.pdf"} <= set(links)
+    for source, pdf, png in zip(sources, links[::2], links[1::2], strict=True):
+        embedded = base64.b64decode(source.removeprefix("data:image/png;base64,"))
+        assert embedded == (wires.folder / png).read_bytes()
+        assert (wires.folder / pdf).read_bytes().startswith(b"%PDF")
+
+
+def test_the_page_has_the_problem_the_table_and_the_failure(reported, wires):
+    assert "circle, center = [98, 0], radius = 1, dirichlet = 0" in reported.text
+    assert f"{wires.rows[-1]['capacitance'][0][0]:.11f}" in reported.text
+    assert "failed: " + wires.failed[0]["cause"][:10] in reported.text
+
+
+def test_names_stay_text_in_the_page(reported, hostile_names):
+    assert "script" not in {tag for tag, _ in reported.tags}
+    assert f"obstacles.{hostile_names[0]}" in reported.text
+    assert "regions.</td>" in reported.text
+
+
+def test_a_new_report_removes_only_its_own_old_figures(reported, wires, copy_of):
+    folder = copy_of(wires)
+    (folder / "figures" / "mine.png").touch()
+    page = Page(write_report(replace(parsolve.load(folder), rows=[])))
+    assert "no finished case" in page.text
+    assert os.listdir(folder / "figures") == ["mine.png"]
+
+
+def test_errors_are_drawn_against_h_with_the_optimal_slopes(annulus):
+    chart = by_name(accuracy_charts(annulus.rows))["error-vs-h"]
+    for axes, norm, powers in zip(chart.figure.axes, ["l2", "h1"], [[3, 4], [2, 3]], strict=True):
+        assert list(axes.lines[0].get_ydata()) == [r[f"{norm}_error"] for r in annulus.rows[:3]]
+        slopes = [np.polyfit(*np.log(line.get_data()), 1)[0] for line in axes.lines[2:]]
+        assert slopes == pytest.approx(powers)
+
+
+def test_decoupled_orders_get_a_panel_for_each_bem_order(annulus):
+    rows = [row | {"bem_order": k} for k in (2, 3) for row in annulus.rows]
+    grid = by_name(accuracy_charts(rows))["h1-error-vs-order"].figure.axes
+    assert [axes.get_title() for axes in grid] == ["bem_order = 2", "bem_order = 3"]
+    assert [line.get_label() for line in grid[0].lines] == [f"level = {n}" for n in range(3)]
+
+
+def test_answers_come_from_the_finest_case_of_each_value(wires):
+    axes = by_name(answer_charts(wires.rows))["obstacles-vs-_v"].figure.axes[0]
+    expected = [[v, wires.row(_v=v, order=4)["alpha"]] for v in (1, 2)]
+    assert axes.lines[0].get_xydata().tolist() == expected
+
+
+def test_a_thousand_cases_make_a_few_lines(wires):
+    rows = [
+        wires.rows[0] | {"name": f"{a} {b}", "parameters": {"a": a, "b": b}, "alpha": a * b}
+        for a in range(40)
+        for b in range(25)
+    ]
+    made = by_name([*answer_charts(rows), *time_charts(rows)])
+    assert len(made["obstacles-vs-a"].figure.axes[0].lines) == charts.MOST_LINES
+    assert "Of 25 series, 12 are shown" in made["obstacles-vs-a"].caption
+    assert made["time"].figure.get_figheight() < 5
+
+
+def test_a_profile_is_drawn_against_the_exact_one(annulus):
+    chart = by_name(profile_charts(annulus.rows, Folder(annulus.folder)))["profile-0"]
+    values, errors = chart.figure.axes
+    x, exact = values.lines[-1].get_data()
+    assert exact == pytest.approx(1 / x + 2)
+    assert np.nanmax(errors.lines[-1].get_ydata()) < 1e-4
+
+
+def test_the_meshes_of_levels_0_and_2_have_curved_edges(annulus):
+    grid = by_name(mesh_charts(annulus.rows, Folder(annulus.folder)))["mesh"].figure.axes
+    assert [axes.get_title() for axes in grid] == ["level 0: 80 cells", "level 2: 1,280 cells"]
+    radii = np.hypot(*grid[0].lines[0].get_data())
+    assert np.isclose(radii, 2).sum() > 100
+
+
+def test_field_lines_follow_the_dipole_across_the_outer_curve_with_equal_flux(annulus):
+    potential = load_potential(Folder(annulus.folder).run_file(annulus.rows[-1]["name"]))
+    raster = Raster.of(potential, Window(-3 - 3j, 3 + 3j))
+    loops = Outlines.of(potential.mesh).obstacles
+    lines = field_lines(raster, loops, np.empty(0), lambda points: np.ones(len(points)))
+    assert any(abs(line[0]) < 1.1 and np.abs(line).max() > 2.9 for line in lines)
+    assert max(np.ptp((1 / line).imag) for line in lines) < 5e-3  # the stream function
+    gaps = np.diff(sorted((1 / line[0]).imag for line in lines if abs(line[0]) < 1.1))
+    assert gaps == pytest.approx(gaps.mean(), rel=0.3)
+
+
+def test_without_fields_there_is_the_coarsest_mesh_and_nothing_to_export(tmp_path):
+    disk = {"shape": "circle", "radius": 1, "dirichlet": "x"}
+    job = {"obstacles": {"disk": disk}, "output": {"fields": False}, "sweep": {"level": 1}}
+    parsolve.run(job, tmp_path)
+    results, folder = parsolve.load(tmp_path), Folder(tmp_path)
+    made = by_name([*mesh_charts(results.rows, folder), *field_charts(results.rows, folder)])
+    assert list(made) == ["mesh"]
+    assert made["mesh"].figure.axes[0].get_title().startswith("level 0")
+    with pytest.raises(parsolve.InputError, match="fields = false"):
+        export(results)
