@@ -87,6 +87,8 @@ petsc_source() {
         echo found
     elif is_recent $system_python && { may_install || has_petsc $system_python; }; then
         echo apt
+    elif [[ ! -e $system_python ]] && may_install; then # a bare system: the packages bring it
+        echo apt
     else
         echo pypi
     fi
@@ -107,16 +109,15 @@ solver() {
         ;;
     apt)
         say "using the distribution's PETSc and Open MPI; the rest comes from PyPI, in a minute"
-        need_recent $system_python
         ! may_install || solver_packages+=("${gmsh_packages[@]}")
         apt_install "a minute or two" "${solver_packages[@]}"
-        has_petsc $system_python || fail "the distribution's petsc4py does not load;" \
-            "unset PETSC_DIR and PETSC_ARCH, or build another with PETSC_FROM=pypi"
+        has_petsc $system_python || fail "the distribution's petsc4py does not load, or its" \
+            "Python is older than 3.11; unset PETSC_DIR and PETSC_ARCH, or try PETSC_FROM=pypi"
         inherit_from $system_python
         ;;
     pypi)
-        say "building PETSc and petsc4py from PyPI, in about 15 minutes"
         need_recent "$python"
+        say "building PETSc and petsc4py from PyPI, in about 15 minutes"
         ! may_install || apt_install "a minute or two" "${build_packages[@]}"
         has mpicc || fail "that takes MPI's mpicc, a Fortran compiler and BLAS; see docs/install.md"
         "$python" -m venv --clear .venv
