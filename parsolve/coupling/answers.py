@@ -40,7 +40,8 @@ def recover(operator: Operator, problem: Problem, state: State) -> tuple[Potenti
     exterior = None
     if state.layers is not None and state.alpha is not None:
         radius = state.layers.panels.curve.size / 100
-        applied = problem.applied and partial(harmonic_jet, problem.applied, radius=radius)
+        field = problem.applied
+        applied = None if field is None else partial(harmonic_jet, field, radius=radius)
         exterior = Exterior(state.layers, state.alpha, applied)
     return Potential(mesh, frames, coefficients, sources, exterior), errors
 

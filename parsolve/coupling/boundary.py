@@ -14,7 +14,7 @@ from scipy import sparse
 from parsolve.arrays import Array, chunks
 from parsolve.bem.panels import Panels
 from parsolve.bem.spaces import Space, flux_space, layer_rows, trace_space
-from parsolve.coupling.collective import Comm
+from parsolve.coupling.collective import Comm, shared
 from parsolve.coupling.numbering import FIXED, Numbering
 from parsolve.coupling.objects import Keeper
 from parsolve.geometry.arcs import Arcs
@@ -55,11 +55,12 @@ def assemble_boundary(mesh: Mesh, numbering: Numbering, case: Case, keep: Keeper
     double, k = dense(columns, trace.size)
     integrals = flux.moments(1.0)
     own_flux = min(rows.stop, flux.size) - rows.start
-    for part in chunks(own_flux, max(_ENTRIES_AT_ONCE // max(flux.size, trace.size), 64)):
-        wanted = slice(rows.start + part.start, rows.start + part.stop)
-        v[part, :-1], double_layer = layer_rows(flux, trace, wanted)
-        k[part] = mass[part].toarray() / 2 - double_layer
-        v[part, -1] = -integrals[wanted]
+    with shared(comm):
+        for part in chunks(own_flux, max(_ENTRIES_AT_ONCE // max(flux.size, trace.size), 64)):
+            wanted = slice(rows.start + part.start, rows.start + part.stop)
+            v[part, :-1], double_layer = layer_rows(flux, trace, wanted)
+            k[part] = mass[part].toarray() / 2 - double_layer
+            v[part, -1] = -integrals[wanted]
     v[own_flux:, :-1] = -integrals
     single.assemble()
     double.assemble()

@@ -1,6 +1,5 @@
 """The virtual element block: each rank's cells, assembled into one PETSc matrix."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +14,7 @@ from parsolve.errors import CaseError, ParsolveError
 from parsolve.field.sources import PointSources
 from parsolve.geometry.layout import place
 from parsolve.job.checks import positive_coefficient
-from parsolve.job.problem import Material
+from parsolve.job.problem import Material, Problem
 from parsolve.mesh.polygons import Mesh
 from parsolve.vem.batches import Batch, batches
 from parsolve.vem.elements import Condensed, Recovery, condense, flux_load, source_load, stiffness
@@ -56,12 +55,12 @@ class Interior:
     nodes: Nodes
     load: Array | None  # (sides, k): that of the sources, condensed
     recoveries: list[tuple[Batch, Recovery]]
-    walls: list[tuple[Array, Array]]  # sides and element matrices of the cells with a held node
+    elements: list[tuple[Array, Array]]  # the sides and the matrices of some cells
 
     def reactions(self, values: Array) -> Array:
-        """The element matrices times the nodes' values, in the cells that have a held node."""
+        """The element matrices that are kept, times the nodes' values."""
         result = np.zeros(values.shape)
-        for sides, matrices in self.walls:
+        for sides, matrices in self.elements:
             local = values[sides].reshape(len(sides), -1, 1)
             result[sides] = (matrices @ (local - local[:, :1])).reshape(*sides.shape, -1)
         return result
@@ -70,18 +69,19 @@ class Interior:
 def assemble(
     mesh: Mesh,
     numbering: Numbering,
-    materials: Sequence[Material],
+    problem: Problem,
     sources: PointSources,
-    unit: float,
+    keep_all: bool,
     keep: Keeper,
 ) -> Interior:
-    """Collective. `unit` is the far field's coefficient."""
+    """Collective. The element matrices of cells with a held node are kept, or else all."""
+    materials, unit = problem.materials, problem.far_coefficient
     nodes = Nodes(numbering, keep)
     matrix = _preallocated(mesh, nodes, keep)
     index = numbering.index.astype(PETSc.IntType)
     order = index.shape[1]
     is_held = numbering.held[:, 0] != FREE  # a held edge starts at a held vertex
-    load, recoveries, walls = None, [], []
+    load, recoveries, kept = None, [], []
     try:
         with shared(keep.comm), np.errstate(all="ignore"):
             for batch in batches(mesh, order):
@@ -92,15 +92,15 @@ def assemble(
                 if cells.load is not None:
                     load = np.zeros(index.shape) if load is None else load
                     load[batch.sides] = cells.load.reshape(*batch.sides.shape, order)
-                wall = is_held[batch.sides].any(axis=1)
-                if wall.any():
-                    walls.append((batch.sides[wall], cells.matrix[wall]))
+                wanted = is_held[batch.sides].any(axis=1) | keep_all
+                if wanted.any():
+                    kept.append((batch.sides[wanted], cells.matrix[wanted]))
     except ParsolveError:
         matrix.assemble()  # delivers what is addressed to other ranks
         raise
     matrix.assemble()
     matrix.setOption(PETSc.Mat.Option.SPD, True)
-    return Interior(matrix, nodes, load, recoveries, walls)
+    return Interior(matrix, nodes, load, recoveries, kept)
 
 
 def _elements(
@@ -135,4 +135,7 @@ def _preallocated(mesh: Mesh, nodes: Nodes, keep: Keeper) -> Any:
     outside = np.minimum(nodes.collect(foreign + own * ghost), total - nodes.owned)
     counts = inside.astype(PETSc.IntType), outside.astype(PETSc.IntType)
     size = nodes.owned, total
-    return keep(PETSc.Mat().createAIJ((size, size), nnz=counts, comm=keep.comm))
+    matrix = keep(PETSc.Mat().createAIJ((size, size), nnz=counts, comm=keep.comm))
+    # Preallocating sets this too, but not on a rank without rows, and assembly then hangs.
+    matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
+    return matrix

@@ -1,38 +1,28 @@
 """A discretised problem that can be solved for any boundary data and far field."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parsolve.arrays import Array, dot
+from parsolve.arrays import Array
 from parsolve.bem.potentials import Layers
 from parsolve.coupling.boundary import assemble_boundary
 from parsolve.coupling.clock import Clock
 from parsolve.coupling.collective import joined, shared, summed
+from parsolve.coupling.excitation import Excitation
 from parsolve.coupling.interior import assemble
-from parsolve.coupling.numbering import FREE, number
+from parsolve.coupling.numbering import number
 from parsolve.coupling.objects import Keeper
-from parsolve.coupling.system import RTOL, System
-from parsolve.geometry.quadrature import gauss, lagrange, lobatto
+from parsolve.coupling.preconditioners import Method
+from parsolve.coupling.system import RTOL, Solved, System
 from parsolve.job.cases import Case
-from parsolve.job.checks import point_sources
-from parsolve.job.fields import Field
+from parsolve.job.checks import contrast, point_sources
 from parsolve.job.problem import Problem
 from parsolve.job.sizes import Size
 from parsolve.mesh.partition import Census, local_part
 from parsolve.mesh.polygons import Mesh
 
-
-@dataclass(frozen=True)
-class Excitation:
-    """The data that can change without a new operator."""
-
-    data: Sequence[Field]  # for each boundary
-    applied: Field | None = None
-    charge: float = 0.0
-    alpha: float = 0.0  # where no Dirichlet datum fixes the constant
-    with_sources: bool = False
+_HIGH_CONTRAST = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,76 +45,91 @@ class Operator:
         """Collective. Its PETSc objects live until `keep` is closed."""
         self.comm = comm = keep.comm
         self.order, self.unit = case.order, problem.far_coefficient
-        self.kinds = [boundary.kind for boundary in problem.boundaries]
         self.size = Size.of(problem, case, Census.of(coarse))
+        self.grounded = problem.grounded
         with clock.phase("mesh"), shared(comm):
             self.mesh = mesh = local_part(coarse, case.level, case.bem_split, comm.rank, comm.size)
             self.sources = point_sources(problem, coarse)
+            self.corrected = contrast(problem, coarse) > _HIGH_CONTRAST
         with clock.phase("vem"):
-            self.numbering = numbering = number(mesh, case.order, self.kinds, comm)
-            self.interior = assemble(
-                mesh, numbering, problem.materials, self.sources, self.unit, keep
-            )
+            kinds = [boundary.kind for boundary in problem.boundaries]
+            self.numbering = numbering = number(mesh, case.order, kinds, comm)
+            self.interior = assemble(mesh, numbering, problem, self.sources, self.corrected, keep)
         self.blocks = None
         if self.size.bem_dofs:
             with clock.phase("bem"):
                 self.blocks = assemble_boundary(mesh, numbering, case, keep)
         with clock.phase("solve"):
             rtol = problem.tables["solver"].get("rtol", RTOL)
-            matrix = self.interior.matrix
-            self.system = System(matrix, numbering, self.blocks, self.size.direct, rtol, keep)
+            method = Method(self.size.direct, self.corrected, rtol)
+            self.system = System(self.interior.matrix, numbering, self.blocks, method, keep)
 
     def solve(self, excitation: Excitation, clock: Clock) -> State:
         """Collective."""
         numbering, interior, blocks = self.numbering, self.interior, self.blocks
+        boundaries, floating = excitation.boundaries, list(numbering.floating)
         with shared(self.comm):
-            offsets = self._offsets(excitation)
-            load, charges = self._load(excitation)
-            applied = self._applied(excitation.applied)
-        right = interior.nodes.collect(load - interior.reactions(offsets))
-        for boundary, unknown in numbering.floating.items():
-            charge = (excitation.data[boundary].constant or 0.0) / self.unit
-            if 0 <= unknown - numbering.first < numbering.owned:
-                right[unknown - numbering.first] += charge
-                charges[boundary] = charge
+            offsets = excitation.offsets(self.mesh, numbering.held)
+            load, charges = excitation.boundary_load(self.mesh, self.order, self.unit)
+            applied = excitation.applied_moments(blocks.flux, self.mesh.origin) if blocks else []
+        if excitation.sources is not None and interior.load is not None:
+            load += interior.load
+        given = np.array([boundaries[i].data.constant for i in floating], float) / self.unit
+        outflow = excitation.outflow(self.unit)
+        if not self.grounded:
+            outflow = float(summed(self.comm, load.sum())) + given.sum()
 
-        grounded = "dirichlet" in self.kinds
-        if blocks is not None:
-            if grounded:
-                sources = self.sources.charge / self.sources.coefficient * excitation.with_sources
-                outflow = excitation.charge / self.unit - sources.sum()
-            else:
-                floating = charges[list(numbering.floating)].sum()
-                outflow = float(summed(self.comm, load.sum() + floating))
-            right = np.concatenate([right, np.append(applied, outflow)[blocks.rows]])
-
-        solved = self.system.solve(right, clock)
+        solved = self._unknowns(offsets, load, given, np.append(applied, outflow), clock)
         unknowns = solved.unknowns[: numbering.owned]
         values = interior.nodes.spread(unknowns) + offsets
-        is_fixed = np.array([kind == "dirichlet" for kind in self.kinds] + [False])[numbering.held]
-        residuals = (interior.reactions(values) - load)[is_fixed]
-        charges += np.bincount(numbering.held[is_fixed], residuals, len(charges))
+        fixed = np.array([b.kind == "dirichlet" for b in boundaries] + [False])[numbering.held]
+        residuals = interior.reactions(values)[fixed] - load[fixed]
+        charges += np.bincount(numbering.held[fixed], residuals, len(charges))
+        charges = summed(self.comm, charges)
+        charges[floating] = given
 
         layers, alpha, shift = None, None, 0.0
         if blocks is not None:
             *flux, alpha = joined(self.comm, solved.unknowns[numbering.owned :]).tolist()
-            alpha += np.log(blocks.flux.panels.scale) / (2 * np.pi) * outflow
-            if not grounded:
+            alpha += float(np.log(blocks.flux.panels.scale) / (2 * np.pi) * outflow)
+            if not self.grounded:
                 alpha, shift = excitation.alpha, excitation.alpha - alpha
             trace = blocks.trace.legendre(self._picked(unknowns, blocks.trace_index) + shift)
             layers = Layers(blocks.flux.panels, trace, blocks.flux.legendre(np.array(flux)))
-
-        potentials = [
-            data.constant if kind == "dirichlet" else None
-            for kind, data in zip(self.kinds, excitation.data, strict=True)
-        ]
         floats = self._picked(unknowns, np.array(list(numbering.floating.values()), int)) + shift
-        for boundary, potential in zip(numbering.floating, floats.tolist(), strict=True):
-            potentials[boundary] = potential
-        charges = summed(self.comm, charges) * self.unit
-        return State(
-            values + shift, charges, potentials, layers, alpha, solved.iterations, solved.residual
-        )
+        potentials = [b.data.constant if b.kind == "dirichlet" else None for b in boundaries]
+        for index, potential in zip(floating, floats.tolist(), strict=True):
+            potentials[index] = potential
+        values += shift
+        charges *= self.unit
+        return State(values, charges, potentials, layers, alpha, solved.iterations, solved.residual)
+
+    def _unknowns(
+        self, offsets: Array, load: Array, charges: Array, outer: Array, clock: Clock
+    ) -> Solved:
+        """Collective. `charges` are the floating conductors', `outer` the boundary's rows."""
+        numbering, interior, blocks = self.numbering, self.interior, self.blocks
+        own_charges = charges if self.comm.rank == self.comm.size - 1 else charges[:0]
+        outer = outer[blocks.rows] if blocks else outer[:0]
+
+        def solve_for_change(values: Array, outer: Array) -> Solved:
+            right = interior.nodes.collect(load - interior.reactions(values))
+            right[numbering.owned - len(own_charges) :] += own_charges
+            return self.system.solve(np.concatenate([right, outer]), clock)
+
+        first = solve_for_change(offsets, outer)
+        if not self.corrected:
+            return first
+        # Where c is huge, rounding in the matrix acts on u's level like a source. The cells'
+        # residuals, taken from differences of u, are free of that, and one more solve removes it.
+        unknowns = first.unknowns[: numbering.owned]
+        if blocks is not None:
+            outer = outer - blocks.double.getDenseArray() @ self._picked(
+                unknowns, blocks.trace_index
+            )
+        second = solve_for_change(interior.nodes.spread(unknowns) + offsets, outer)
+        second.unknowns[: numbering.owned] += unknowns
+        return replace(second, iterations=first.iterations + second.iterations)
 
     def _picked(self, unknowns: Array, index: Array) -> Array:
         """Collective. The interior's unknowns with these global indices; 0 for a fixed node."""
@@ -133,52 +138,3 @@ class Operator:
         values = np.zeros(len(index))
         values[mine] = unknowns[local[mine]]
         return summed(self.comm, values)
-
-    def _offsets(self, excitation: Excitation) -> Array:
-        """What held nodes have beyond their unknown."""
-        held, mesh = self.numbering.held, self.mesh
-        sides = np.flatnonzero(held[:, 0] != FREE)
-        points = mesh.trace(sides, lobatto(self.order + 1)[0][:-1])[0]
-        values = np.zeros(points.shape)
-        for boundary, kind in enumerate(self.kinds):
-            on = held[sides] == boundary
-            if kind == "dirichlet":
-                values[on] = excitation.data[boundary].at(points[on] + mesh.origin)
-            if kind != "open" and excitation.with_sources:
-                values[on] -= self.sources.value(points[on])
-        offsets = np.zeros(held.shape)
-        offsets[sides] = values
-        return offsets
-
-    def _load(self, excitation: Excitation) -> tuple[Array, Array]:
-        """The load at the nodes, and this rank's share of the Neumann boundaries' charges."""
-        mesh, order = self.mesh, self.order
-        load, charges = np.zeros(self.numbering.held.shape), np.zeros(len(self.kinds))
-        if excitation.with_sources and self.interior.load is not None:
-            load += self.interior.load
-        singular = excitation.with_sources and len(self.sources)
-        t, weights = gauss(order + mesh.arcs.degree // 2 + 8)
-        for boundary, kind in enumerate(self.kinds):
-            if kind != "neumann" and not singular:
-                continue
-            sides = np.flatnonzero(mesh.boundary == boundary)
-            points, velocity = mesh.trace(sides, t)
-            flux = np.zeros(points.shape)
-            if kind == "neumann":
-                flux = excitation.data[boundary].at(points + mesh.origin) * np.abs(velocity)
-                charges[boundary] = (flux @ weights).sum() / self.unit
-            if singular:
-                beyond = self.unit if kind == "open" else 0.0
-                flux += dot(self.sources.excess_flux(points, beyond), -1j * velocity)
-            nodal = (flux * weights / self.unit) @ lagrange(order, t)
-            load[sides] += nodal[:, :-1]
-            load[mesh.following[sides], 0] += nodal[:, -1]
-        return load, charges
-
-    def _applied(self, applied: Field | None) -> Array:
-        if self.blocks is None:
-            return np.empty(0)
-        flux = self.blocks.flux
-        if applied is None:
-            return np.zeros(flux.size)
-        return flux.moments(applied.at(flux.panels.arcs.sample(flux.rule[0]) + self.mesh.origin))

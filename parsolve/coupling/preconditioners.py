@@ -20,21 +20,29 @@ PREFIX = "interior_"
 _SCHUR = 2.0
 
 
-def interior_preconditioner(matrix: Any, numbering: Numbering, direct: bool, keep: Keeper) -> Any:
+@dataclass(frozen=True)
+class Method:
+    direct: bool
+    high_contrast: bool
+    rtol: float
+
+
+def interior_preconditioner(matrix: Any, numbering: Numbering, method: Method, keep: Keeper) -> Any:
     """Collective. Cholesky's factorisation, or multigrid by way of the vertex values."""
     pc = keep(PETSc.PC().create(keep.comm))
     pc.setOptionsPrefix(PREFIX)
     pc.setOperators(matrix)
-    order = numbering.index.shape[1]
-    if direct or PETSc.Options().hasName(f"{PREFIX}pc_type"):
-        options = _cholesky(keep.comm.size, matrix.getSize()[0])
-    elif order == 1:
-        options = _algebraic_multigrid()
-    else:
+    order, ranks = numbering.index.shape[1], keep.comm.size
+    # Algebraic multigrid can miss the level of an island of huge c, and the error then hides.
+    vertices = numbering.from_vertices.shape[1]
+    options = _cholesky(ranks, vertices) if method.high_contrast else _algebraic_multigrid()
+    if method.direct or PETSc.Options().hasName(f"{PREFIX}pc_type"):
+        options = _cholesky(ranks, matrix.getSize()[0])
+    elif order > 1:
         pc.setType("mg")
         pc.setMGLevels(2)
         pc.setMGInterpolation(1, keep.aij(numbering.from_vertices, numbering.owned_vertices))
-        options = _two_levels(order)
+        options = _smoother(order) | {f"mg_coarse_{name}": value for name, value in options.items()}
     with default_options({PREFIX + name: value for name, value in options.items()}):
         pc.setFromOptions()
         pc.setUp()
@@ -56,7 +64,7 @@ def _cholesky(ranks: int, size: int) -> dict[str, Any]:
     return {"pc_type": "redundant"} | {f"redundant_{name}": value for name, value in own.items()}
 
 
-def _two_levels(order: int) -> dict[str, Any]:
+def _smoother(order: int) -> dict[str, Any]:
     return {
         "pc_mg_galerkin": "both",
         "mg_levels_ksp_type": "richardson",
@@ -64,7 +72,7 @@ def _two_levels(order: int) -> dict[str, Any]:
         "mg_levels_pc_type": "sor",
         "mg_levels_pc_sor_its": 1,
         "mg_coarse_ksp_type": "preonly",
-    } | {f"mg_coarse_{name}": value for name, value in _algebraic_multigrid().items()}
+    }
 
 
 def _algebraic_multigrid() -> dict[str, Any]:

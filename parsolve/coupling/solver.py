@@ -11,8 +11,9 @@ from parsolve.coupling import answers
 from parsolve.coupling.capacitance import capacitance_matrix
 from parsolve.coupling.clock import Clock
 from parsolve.coupling.collective import Comm
+from parsolve.coupling.excitation import Excitation
 from parsolve.coupling.objects import Keeper, default_options
-from parsolve.coupling.operator import Excitation, Operator
+from parsolve.coupling.operator import Operator
 from parsolve.errors import ParsolveError
 from parsolve.field.potential import Potential
 from parsolve.job.cases import Case
@@ -65,9 +66,9 @@ class Solver:
         self, operator: Operator, problem: Problem, case: Case, coarse: Mesh, clock: Clock
     ) -> Outcome:
         far, reference = problem.tables["far_field"], problem.tables["output"].get("capacitance")
-        data = [boundary.data for boundary in problem.boundaries]
+        charge, alpha = far.get("charge", 0.0), far.get("alpha", 0.0)
         excitation = Excitation(
-            data, problem.applied, far.get("charge", 0.0), far.get("alpha", 0.0), True
+            problem.boundaries, problem.applied, charge, alpha, operator.sources
         )
         with clock.phase("solve"):
             state = operator.solve(excitation, clock)
@@ -107,16 +108,17 @@ def _line_matrices(
     if reference is None:
         return dict.fromkeys(("capacitance", "inductance", "conductors"))
     boundaries = problem.boundaries
-    conductors = [i for i, boundary in enumerate(boundaries) if boundary.conducts]
-    wanted = [i for i in conductors if i != OUTER and boundaries[i].name != reference]
+    wanted = [
+        i for i, b in enumerate(boundaries) if b.conducts and i != OUTER and b.name != reference
+    ]
     with clock.phase("solve"):
-        capacitance = capacitance_matrix(operator, conductors, wanted, clock)
+        capacitance = capacitance_matrix(operator, boundaries, wanted, clock)
     in_vacuum = capacitance / problem.far_coefficient
     if any(m.coefficient.constant != problem.far_coefficient for m in problem.materials):
         with Keeper(operator.comm) as keep:
             vacuum = Operator(problem.in_vacuum(), case, coarse, clock, keep)
             with clock.phase("solve"):
-                in_vacuum = capacitance_matrix(vacuum, conductors, wanted, clock)
+                in_vacuum = capacitance_matrix(vacuum, boundaries, wanted, clock)
     return {
         "capacitance": capacitance.tolist(),
         "inductance": np.linalg.inv(in_vacuum).tolist(),

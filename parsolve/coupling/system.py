@@ -12,10 +12,11 @@ from parsolve.coupling.boundary import BoundaryBlocks
 from parsolve.coupling.clock import Clock
 from parsolve.coupling.collective import summed
 from parsolve.coupling.numbering import Numbering
-from parsolve.coupling.objects import Keeper
+from parsolve.coupling.objects import Keeper, default_options
 from parsolve.coupling.preconditioners import (
     BlockTriangular,
     InteriorOnly,
+    Method,
     boundary_inverse,
     interior_preconditioner,
 )
@@ -60,8 +61,7 @@ class System:
         interior: Any,
         numbering: Numbering,
         blocks: BoundaryBlocks | None,
-        direct: bool,
-        rtol: float,
+        method: Method,
         keep: Keeper,
     ) -> None:
         """Collective."""
@@ -74,24 +74,26 @@ class System:
         self.weights = np.ones(size[0])
         self.weights[: numbering.owned] = 1 / keep(interior.getDiagonal()).array_r
         # Factorised solves are quick from any start, and then do not depend on the cases before.
-        self.history: deque[tuple[Array, Array]] = deque(maxlen=0 if direct else _REMEMBERED)
+        self.history: deque[tuple[Array, Array]] = deque(maxlen=0 if method.direct else _REMEMBERED)
 
         self.ksp = ksp = keep(PETSc.KSP().create(comm))
         ksp.setOperators(self.matrix)
         ksp.setType("gmres")
         ksp.setGMRESRestart(60)
-        ksp.setTolerances(rtol=rtol, atol=0, max_it=_MOST_ITERATIONS)
+        ksp.setTolerances(rtol=method.rtol, atol=0, max_it=_MOST_ITERATIONS)
         try:
-            pc = interior_preconditioner(interior, numbering, direct, keep)
+            pc = interior_preconditioner(interior, numbering, method, keep)
             shell: Any = InteriorOnly(pc)
             if blocks is not None:
                 work = keep(blocks.single.createVecLeft()), *map(keep, interior.createVecs())
                 shell = BlockTriangular(
-                    pc, boundary_inverse(blocks, direct, comm), blocks, work, comm
+                    pc, boundary_inverse(blocks, method.direct, comm), blocks, work, comm
                 )
             ksp.getPC().setType("python")
             ksp.getPC().setPythonContext(shell)
-            ksp.setFromOptions()
+            # Without a second orthogonalisation GMRES stalls short of the last digits.
+            with default_options({"ksp_gmres_cgs_refinement_type": "refine_ifneeded"}):
+                ksp.setFromOptions()
             ksp.setUp()
         except PETSc.Error as error:
             if error.ierr not in _BAD_OPTION:

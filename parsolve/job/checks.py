@@ -30,10 +30,7 @@ def check_data(problem: Problem, mesh: Mesh) -> list[str]:
     for key in ("applied", "charge", "alpha"):
         if not is_open and key in problem.tables["far_field"]:
             raise InputError(f"far_field.{key}: has no meaning behind a closed outer boundary")
-    for region, material in enumerate(problem.materials):
-        if material.coefficient.constant is None:
-            for points, _ in _samples(mesh, region, 6):
-                positive_coefficient(material.coefficient, points.real, points.imag)
+    contrast(problem, mesh)
     point_sources(problem, mesh)
     if problem.applied is not None:
         _check_harmonic(problem.applied, mesh)
@@ -51,6 +48,19 @@ def positive_coefficient(coefficient: Field, x: Array, y: Array) -> Array:
             f"{coefficient.key}: must be positive, but is {values.min():.4g} at {where}"
         )
     return values
+
+
+def contrast(problem: Problem, mesh: Mesh) -> float:
+    """The ratio of the largest coefficient to the least, which must be positive."""
+    values = []
+    for region, material in enumerate(problem.materials):
+        if material.coefficient.constant is not None:
+            values.append(material.coefficient.constant)
+            continue
+        for points, _ in _samples(mesh, region, 6):
+            samples = positive_coefficient(material.coefficient, points.real, points.imag)
+            values += [samples.min(), samples.max()]
+    return max(values) / min(values)
 
 
 def point_sources(problem: Problem, mesh: Mesh) -> PointSources:

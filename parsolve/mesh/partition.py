@@ -15,7 +15,7 @@ class Census:
 
     vertices: int
     edges: int
-    triangles: int
+    triangles: int  # not counting hanging nodes on the outer edges
     cells: int
     sides: int
     outer_edges: int

@@ -90,7 +90,7 @@ def solve(job: JobSource, *, comm: Comm | None = None, **case: Any) -> Solution:
         with loaded.blamed(chosen):
             outcome = solver.solve(loaded.problem(chosen), chosen, coarse, clock)
         solver.release()
-        numbers = outcome.numbers | {
+        numbers: dict[str, Any] = outcome.numbers | {
             "name": loaded.name(chosen),
             "warnings": found.warnings[chosen] + outcome.numbers["warnings"],
             "peak_memory_mb": clock.peak_memory_mb(),

@@ -102,7 +102,8 @@ def _shard(job: Job, index: int, count: int, comm: Comm) -> list[Case]:
     """The same division in every shard, whatever is done already."""
     if count == 1:
         return job.cases
-    groups, cells = by_mesh(job, job.cases), {}
+    groups = by_mesh(job, job.cases)
+    cells: dict[Case, float] = {}
     with shared(comm):
         for first, *others in groups[comm.rank :: comm.size]:
             with job.blamed(first):
@@ -153,7 +154,7 @@ def _work(planned: list[Round], worker: Worker, comm: Comm) -> list[ParsolveErro
     for number, round_ in enumerate(planned):
         # Ranks that are left over join the last group.
         colour = min(comm.rank // round_.width, comm.size // round_.width - 1)
-        group, errors = comm.Split(colour), []
+        group, errors = Comm(comm.Split(colour)), []
         try:
             worker.work(number, round_.cases, group)
         except ParsolveError as error:

@@ -98,7 +98,7 @@ def rim_rule(batch: Batch, order: int) -> Rim:
     nodes = _trace(batch, t[:-1])[0].reshape(cells, -1)
     t, weights = gauss(_curved_count(batch, order))
     points, velocity = _trace(batch, t)
-    step = (velocity * weights).reshape(cells, -1)
+    step: Array = (velocity * weights).reshape(cells, -1)
     length = np.abs(step)
     # In a tiny cell, rounding leaves the loop open by enough to give constants a gradient.
     step -= length * (step.sum(axis=1) / length.sum(axis=1))[:, None]

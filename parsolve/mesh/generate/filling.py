@@ -62,10 +62,11 @@ def fill(border: Border, faces: list[Face], field: Field, quadrilaterals: bool) 
     expected = (areas / lengths.mean(axis=1) ** 2)[field.drawing.in_domain(corners[:, 0])].sum()
     corners = (corners - centre) / scale
     view_data = np.hstack([corners.real, corners.imag, 0 * lengths, lengths / scale]).ravel()
+    view_data, outline = _rounded(view_data), _rounded((border.points - centre) / scale)
     with _session() as gmsh, _silence():
         view = gmsh.view.add("size")
         try:
-            _draw(gmsh, (border.points - centre) / scale, border.vertices, faces, quadrilaterals)
+            _draw(gmsh, outline, border.vertices, faces, quadrilaterals)
             if quadrilaterals and expected > _MOST_MATCHED:
                 gmsh.option.setNumber("Mesh.Algorithm", 8)  # right triangles, which pair well
                 gmsh.option.setNumber("Mesh.RecombinationAlgorithm", 0)
@@ -87,6 +88,11 @@ def fill(border: Border, faces: list[Face], field: Field, quadrilaterals: bool) 
     points = centre + scale * points
     points[: len(border.points)] = border.points
     return Cells(points, counts, vertices, region)
+
+
+def _rounded(values: Array) -> Array:
+    """Gmsh breaks ties by the last bits, which would give a scaled geometry another mesh."""
+    return np.round(values * 2.0**38) / 2.0**38 + 0.0
 
 
 @contextmanager

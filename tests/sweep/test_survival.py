@@ -1,0 +1,143 @@
+"""Kills, signals and faults, with real processes."""
+
+import random
+import signal
+import subprocess
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+from support import ENVIRONMENT, TIME_OUT, annulus, cli, command, python, write_job
+
+import parsolve
+
+HERE = Path(__file__).parent
+VARYING = ("seconds", "peak_memory_mb", "ranks")
+
+
+def sweep_job(folder, count):
+    sweep = {"a": {"from": 1, "to": 2, "count": count}, "order": 2, "level": 1}
+    regions = {"all": {"group": "domain", "source": "a"}}  # so that no operator is kept
+    job = annulus(parameters={"a": 1}, regions=regions, output={"probes": [[3, 0]]}, sweep=sweep)
+    return write_job(folder / "job.toml", job)
+
+
+def runs(out):
+    return {path.name: path.read_bytes() for path in out.glob("runs/*.h5")}
+
+
+def started(job, out, ranks):
+    """A sweep, once it has begun to solve."""
+    process = subprocess.Popen(
+        command("-m", "parsolve", "run", job, "--out", out, ranks=ranks),
+        env=ENVIRONMENT,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    assert any("to solve" in line for line in process.stderr)
+    return process
+
+
+def test_twenty_kills_lose_only_the_cases_in_flight(tmp_path):
+    job, out, rng = sweep_job(tmp_path, 90), tmp_path / "killed", random.Random(2026)
+    finished = {}
+    for kill in range(20):
+        with started(job, out, 2 if kill % 4 == 0 else None) as process:
+            time.sleep(rng.uniform(0, 0.12))
+            for member in [*psutil.Process(process.pid).children(recursive=True), process]:
+                with suppress(psutil.NoSuchProcess):
+                    member.kill()
+        now = runs(out)
+        assert finished.items() <= now.items()
+        finished = now
+        assert not parsolve.load(out).damaged
+    assert finished
+
+    resumed, whole = parsolve.run(job, out), parsolve.run(job, tmp_path / "whole")
+    assert finished.items() <= runs(out).items()
+    assert len(whole.rows) == 90
+    for ours, theirs in zip(resumed.rows, whole.rows, strict=True):
+        assert ours | dict.fromkeys(VARYING) == theirs | dict.fromkeys(VARYING)
+
+
+@pytest.mark.parametrize(
+    ("number", "ranks", "target"),
+    [
+        (signal.SIGTERM, None, "process"),
+        (signal.SIGINT, None, "process"),
+        (signal.SIGUSR1, 2, "process"),
+        (signal.SIGTERM, 2, "one rank"),
+    ],
+)
+def test_a_signal_stops_the_sweep_with_status_75(tmp_path, number, ranks, target):
+    job, out = sweep_job(tmp_path, 400), tmp_path / "out"
+    with started(job, out, ranks) as process:
+        assert any("solved" in line for line in process.stderr)
+        during = parsolve.load(out)
+        assert during.rows
+        assert during.missing
+        victim = process if target == "process" else psutil.Process(process.pid).children()[-1]
+        victim.send_signal(number)
+        messages = process.communicate(timeout=TIME_OUT)[1]
+    assert process.returncode == 75
+    assert messages.count("run again to go on") == 1
+    results = parsolve.load(out)
+    assert results.missing
+    assert not results.failed + results.damaged
+    assert not list(out.rglob(".tmp*"))
+
+
+def test_shards_write_into_one_folder_at_the_same_time(tmp_path):
+    job, out = sweep_job(tmp_path, 12), tmp_path / "out"
+    words = "-m", "parsolve", "run", job, "--out", out, "--shard"
+    options = {"env": ENVIRONMENT, "stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    shards = [subprocess.Popen(command(*words, f"{i}/2"), **options) for i in range(2)]
+    solved = [shard.communicate(timeout=TIME_OUT)[1].count(b"solved") for shard in shards]
+    assert (solved, [shard.returncode for shard in shards]) == ([6, 6], [0, 0])
+    assert len(parsolve.load(out).rows) == 12
+
+
+def with_fault(tmp_path, rank, module, name, kind):
+    job, out = sweep_job(tmp_path, 2), tmp_path / "out"
+    words = "run", job, "--out", out, "--ranks-per-case", 2
+    done = python(HERE / "with_fault.py", rank, module, name, kind, *words, ranks=2)
+    return done, parsolve.load(out)
+
+
+@pytest.mark.parametrize(
+    ("rank", "module", "name"),
+    [
+        (1, "coupling.operator", "local_part"),
+        (1, "coupling.interior", "project"),
+        (1, "coupling.boundary", "layer_rows"),
+        (1, "coupling.preconditioners", "joined"),
+        (1, "coupling.answers", "squared_errors"),
+        (0, "results.run_file", "write_outside"),
+    ],
+)
+def test_a_crash_on_one_rank_in_any_phase_ends_the_run(tmp_path, rank, module, name):
+    done, results = with_fault(tmp_path, rank, module, name, "crash")
+    assert done.returncode not in (0, 2, 75)
+    assert "ZeroDivisionError: injected" in done.stderr
+    assert not results.rows + results.damaged
+
+
+@pytest.mark.parametrize(
+    ("rank", "module", "name", "kind"),
+    [
+        (1, "coupling.operator", "local_part", "memory"),
+        (1, "coupling.interior", "project", "expected"),
+        (1, "coupling.boundary", "layer_rows", "memory"),
+        (1, "coupling.answers", "squared_errors", "expected"),
+        (0, "results.run_file", "solution_piece", "expected"),
+    ],
+)
+def test_an_expected_failure_on_one_rank_fails_one_case(tmp_path, rank, module, name, kind):
+    done, results = with_fault(tmp_path, rank, module, name, kind)
+    assert (done.returncode, len(results.rows), len(results.failed)) == (1, 1, 1)
+    assert "Traceback" not in done.stderr
+    assert results.failed[0]["cause"] in cli("status", tmp_path / "out").stdout
