@@ -9,6 +9,7 @@ from parsolve.cli.terminal import terminal_columns
 from parsolve.errors import StorageError
 from parsolve.job.cases import label
 from parsolve.report import tables
+from parsolve.report.names import printable
 from parsolve.report.overview import counted
 from parsolve.results.reader import Results, load, refresh_table_file
 
@@ -37,7 +38,7 @@ def status(arguments: argparse.Namespace) -> int:
     results = load(arguments.folder)
     print(f"{len(results.rows)} done, {len(results.failed)} failed, {len(results.missing)} missing")
     for case in results.failed:
-        print(f"failed: {label(case)}: {case['cause']}")
+        print(f"failed: {label(case)}: {printable(case['cause'])}")
     for case in results.missing[:_LISTED]:
         print(f"missing: {label(case)}")
     if len(results.missing) > _LISTED:

@@ -61,6 +61,10 @@ def _draw(axes: Axes, studies: list[list[Row]], key: str, norm: str) -> None:
         label = short(described(study[0], constant))
         axes.semilogy(x, _errors(study, norm), label=label, **marker)  # type: ignore[arg-type]
     axes.set(xlabel=short(key), ylabel=_NORMS[norm])
+    low, high = axes.get_ylim()
+    if high < 2 * low:  # rounding would fill the panel
+        axes.update_datalim([(x[0], low / 10), (x[0], high * 10)])
+        axes.autoscale(axis="y")
     if key in ("order", "bem_order", "bem_split"):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 

@@ -90,18 +90,24 @@ def _evenly(loop: Array) -> Array:
 
 
 def _follow(raster: Raster, points: Array, sign: int) -> list[Array]:
-    """All lines at once, by the midpoint rule, until u stops rising (1) or falling (-1)."""
+    """All lines at once, by the midpoint rule, uphill (1) or downhill (-1).
+
+    A line ends where it would turn back. Whether u goes on falling is no guide, since on a coarse
+    mesh it jumps from cell to cell.
+    """
 
     def step(at: Array) -> Array:
         angle = np.angle(raster.at(raster.gradient, at))
-        return sign * _STEP * raster.pixel * np.exp(1j * np.nan_to_num(angle))
+        return sign * _STEP * raster.pixel * np.nan_to_num(np.exp(1j * angle))  # 0 outside
 
     trail, going = [points], np.ones(len(points), bool)
-    lengths, u = np.ones(len(points), int), raster.at(raster.u, points)
+    lengths, last = np.ones(len(points), int), step(points)
     while going.any() and len(trail) < 4 * sum(raster.u.shape):
-        points = points + going * step(points + step(points) / 2)
-        u, before = raster.at(raster.u, points), u
-        going &= (sign * (u - before) > 0) & (raster.at(raster.depth, points) < 2)
+        first = step(points)
+        second = step(points + first / 2)
+        going &= (dot(first, last) > 0) & (dot(first, second) > 0)
+        points, last = points + going * second, second
+        going &= raster.at(raster.depth, points) < 2
         lengths += going
         trail.append(points)
     return [line[:length] for line, length in zip(np.transpose(trail), lengths, strict=True)]

@@ -51,7 +51,7 @@ class Page(HTMLParser):
 @pytest.fixture(scope="module")
 def reported(wires):
     """Made where the solver's packages cannot be imported, and the locale knows only ASCII."""
-    root = str(Path(parsolve.__file__).parents[1])
+    root = os.pathsep.join([str(Path(parsolve.__file__).parents[1]), os.getenv("PYTHONPATH", "")])
     environment = os.environ | {"PYTHONIOENCODING": "ascii", "PYTHONPATH": root}
     command = [sys.executable, "-c", BLOCKED, str(wires.folder)]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
@@ -149,7 +149,8 @@ def test_field_lines_follow_the_dipole_across_the_outer_curve_with_equal_flux(an
     loops = Outlines.of(potential.mesh).obstacles
     lines = field_lines(raster, loops, np.empty(0), lambda points: np.ones(len(points)))
     assert any(abs(line[0]) < 1.1 and np.abs(line).max() > 2.9 for line in lines)
-    assert max(np.ptp((1 / line).imag) for line in lines) < 5e-3  # the stream function
+    streams = [(1 / line[np.abs(line) > 1]).imag for line in lines]
+    assert max(map(np.ptp, streams)) < 5e-3
     gaps = np.diff(sorted((1 / line[0]).imag for line in lines if abs(line[0]) < 1.1))
     assert gaps == pytest.approx(gaps.mean(), rel=0.3)
 
