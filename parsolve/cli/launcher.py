@@ -17,6 +17,9 @@ _LAUNCHERS = {
     "a PMI launcher (MPICH's or Intel's mpiexec, or srun --mpi=pmi2)": ("PMI_RANK", "PMI_SIZE"),
     _SRUN: ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 }
+_LAUNCHED = ("PMI", "OMPI_COMM_WORLD", "OMPI_MCA_ess", "SLURM_STEP", "FLUX_", "ALPS_", "JSM_")
+# A process on its own needs no daemon and no network, which take Open MPI 0.4 s to set up.
+_ALONE = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
 
 
 def _launch() -> tuple[str, int, int]:
@@ -56,6 +59,8 @@ def start_mpi() -> None:
         if library == "Open MPI" and version[0] < 5 and _srun_is_out_of_reach():
             check_launcher(1, library)
             del os.environ["SLURM_STEP_ID"]  # a lone rank has no need of srun
+        if not any(name.startswith(_LAUNCHED) for name in os.environ):
+            os.environ.update(_ALONE | dict(os.environ))
         MPI.Init_thread()
     check_launcher(MPI.COMM_WORLD.size, library)
 

@@ -21,7 +21,7 @@ from parsolve.geometry.arcs import Arcs
 from parsolve.job.cases import Case
 from parsolve.mesh.polygons import OUTER, Mesh
 
-_ENTRIES_AT_ONCE = 1_000_000
+_ENTRIES_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +59,11 @@ def assemble_boundary(mesh: Mesh, numbering: Numbering, case: Case, keep: Keeper
         for part in chunks(own_flux, max(_ENTRIES_AT_ONCE // max(flux.size, trace.size), 64)):
             wanted = slice(rows.start + part.start, rows.start + part.stop)
             v[part, :-1], double_layer = layer_rows(flux, trace, wanted)
-            k[part] = mass[part].toarray() / 2 - double_layer
+            np.negative(double_layer, out=k[part])
             v[part, -1] = -integrals[wanted]
     v[own_flux:, :-1] = -integrals
+    entries = mass.tocoo()
+    k[entries.row, entries.col] += entries.data / 2
     single.assemble()
     double.assemble()
 

@@ -1,6 +1,7 @@
 """A discretised problem that can be solved for any boundary data and far field."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from parsolve.coupling.interior import assemble
 from parsolve.coupling.numbering import number
 from parsolve.coupling.objects import Keeper
 from parsolve.coupling.preconditioners import Method
-from parsolve.coupling.system import RTOL, Solved, System
+from parsolve.coupling.system import RTOL, NotConverged, Solved, System
 from parsolve.job.cases import Case
 from parsolve.job.checks import contrast, point_sources
 from parsolve.job.problem import Problem
@@ -23,6 +24,7 @@ from parsolve.mesh.partition import Census, local_part
 from parsolve.mesh.polygons import Mesh
 
 _HIGH_CONTRAST = 50
+_FALL_BACK_UP_TO = 1_000_000  # unknowns
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +62,16 @@ class Operator:
             with clock.phase("bem"):
                 self.blocks = assemble_boundary(mesh, numbering, case, keep)
         with clock.phase("solve"):
-            rtol = problem.tables["solver"].get("rtol", RTOL)
-            method = Method(self.size.direct, self.corrected, rtol)
-            self.system = System(self.interior.matrix, numbering, self.blocks, method, keep)
+            settings = problem.tables["solver"]
+            method = Method(self.size.direct, self.corrected, settings.get("rtol", RTOL))
+            self._system_for = partial(
+                System, self.interior.matrix, numbering, self.blocks, keep=keep
+            )
+            self._system = self._system_for(method)
+            affordable = settings["method"] == "auto" and self.size.skeleton <= _FALL_BACK_UP_TO
+            self._fallback = (
+                replace(method, direct=True) if affordable and not method.direct else None
+            )
 
     def solve(self, excitation: Excitation, clock: Clock) -> State:
         """Collective."""
@@ -71,7 +80,9 @@ class Operator:
         with shared(self.comm):
             offsets = excitation.offsets(self.mesh, numbering.held)
             load, charges = excitation.boundary_load(self.mesh, self.order, self.unit)
-            applied = excitation.applied_moments(blocks.flux, self.mesh.origin) if blocks else []
+            applied = np.empty(0)
+            if blocks is not None:
+                applied = excitation.applied_moments(blocks.flux, self.mesh.origin)
         if excitation.sources is not None and interior.load is not None:
             load += interior.load
         given = np.array([boundaries[i].data.constant for i in floating], float) / self.unit
@@ -100,7 +111,7 @@ class Operator:
         potentials = [b.data.constant if b.kind == "dirichlet" else None for b in boundaries]
         for index, potential in zip(floating, floats.tolist(), strict=True):
             potentials[index] = potential
-        values += shift
+        values = values + shift
         charges *= self.unit
         return State(values, charges, potentials, layers, alpha, solved.iterations, solved.residual)
 
@@ -115,7 +126,7 @@ class Operator:
         def solve_for_change(values: Array, outer: Array) -> Solved:
             right = interior.nodes.collect(load - interior.reactions(values))
             right[numbering.owned - len(own_charges) :] += own_charges
-            return self.system.solve(np.concatenate([right, outer]), clock)
+            return self._solved(np.concatenate([right, outer]), clock)
 
         first = solve_for_change(offsets, outer)
         if not self.corrected:
@@ -130,6 +141,16 @@ class Operator:
         second = solve_for_change(interior.nodes.spread(unknowns) + offsets, outer)
         second.unknowns[: numbering.owned] += unknowns
         return replace(second, iterations=first.iterations + second.iterations)
+
+    def _solved(self, right: Array, clock: Clock) -> Solved:
+        """Collective. Where multigrid fails, as on very thin cells, "auto" turns to factoring."""
+        try:
+            return self._system.solve(right, clock)
+        except NotConverged:
+            if self._fallback is None:
+                raise
+        self._system, self._fallback = self._system_for(self._fallback), None
+        return self._system.solve(right, clock)
 
     def _picked(self, unknowns: Array, index: Array) -> Array:
         """Collective. The interior's unknowns with these global indices; 0 for a fixed node."""

@@ -65,12 +65,13 @@ def _cholesky(ranks: int, size: int) -> dict[str, Any]:
 
 
 def _smoother(order: int) -> dict[str, Any]:
+    """Gauss-Seidel. At high order the way back pays for itself."""
     return {
         "pc_mg_galerkin": "both",
         "mg_levels_ksp_type": "richardson",
         "mg_levels_ksp_max_it": 1,
         "mg_levels_pc_type": "sor",
-        "mg_levels_pc_sor_its": 1,
+        f"mg_levels_pc_sor_local_{'forward' if order <= 3 else 'symmetric'}": "",
         "mg_coarse_ksp_type": "preonly",
     }
 
@@ -78,7 +79,15 @@ def _smoother(order: int) -> dict[str, Any]:
 def _algebraic_multigrid() -> dict[str, Any]:
     if PETSc.Sys.hasExternalPackage("hypre"):
         return {"pc_type": "hypre"}
-    return {"pc_type": "gamg"}
+    # GAMG's own defaults take twice the iterations.
+    return {
+        "pc_type": "gamg",
+        "pc_gamg_aggressive_coarsening": 0,
+        "pc_gamg_threshold": 0.02,
+        "mg_levels_ksp_type": "richardson",
+        "mg_levels_ksp_max_it": 1,
+        "mg_levels_pc_type": "sor",
+    }
 
 
 def boundary_inverse(blocks: BoundaryBlocks, direct: bool, comm: Comm) -> Callable[[Array], Array]:

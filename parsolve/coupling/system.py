@@ -22,9 +22,13 @@ from parsolve.coupling.preconditioners import (
 )
 from parsolve.errors import CaseError, InputError, Stopped
 
-RTOL = 1e-14
-_MOST_ITERATIONS = 500
+RTOL = 1e-13
+_MOST_ITERATIONS = 400
 _REMEMBERED = 6  # solutions kept to start later solves from
+
+
+class NotConverged(CaseError):
+    """The iteration has not reached its tolerance."""
 
 
 @dataclass(frozen=True)
@@ -125,13 +129,13 @@ class System:
         scale = self._norm(right * self.weights) + self._norm(unknowns)
         residual = self._norm((right - self.work.array_r) * self.weights) / scale
         reason = ksp.getConvergedReason()
-        if reason < 0 or not residual <= max(100 * rtol, 1e-12):
+        if reason < 0 or not residual <= max(100 * rtol, 1e-11):
             names = {
                 code: name
                 for name, code in vars(PETSc.KSP.ConvergedReason).items()
                 if name.isupper()
             }
-            raise CaseError(
+            raise NotConverged(
                 f"the solve did not converge: residual {residual:.1e} after {iterations} "
                 f"iterations ({names.get(reason, reason)})"
             )

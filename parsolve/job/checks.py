@@ -7,7 +7,7 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.errors import InputError
 from parsolve.field.sources import PointSources
-from parsolve.geometry.curve import tree_of
+from parsolve.geometry.arcs import crosses_ray
 from parsolve.geometry.layout import place
 from parsolve.geometry.quadrature import gauss
 from parsolve.job.fields import Field
@@ -97,9 +97,15 @@ def _rim(mesh: Mesh, boundary: int, count: int) -> tuple[Array, Array]:
 def _check_harmonic(applied: Field, mesh: Mesh) -> None:
     """By the mean-value property, on discs all over the inside of the outer curve."""
     rim = _rim(mesh, OUTER, 6)[0].ravel()
-    inner = mesh.points[mesh.boundary != OUTER] + mesh.origin
-    centres = inner[:: len(inner) // 200 + 1]
-    radii = 0.7 * tree_of(rim).query(np.stack([centres.real, centres.imag], axis=1))[0]
+    sides = np.flatnonzero(mesh.boundary == OUTER)
+    start, end = (mesh.points[at] + mesh.origin for at in (sides, mesh.following[sides]))
+    x, y = (np.linspace(part.min(), part.max(), 33)[1::2] for part in (rim.real, rim.imag))
+    centres = (x[:, None] + 1j * y).ravel()
+    centres = centres[crosses_ray(start, end, centres[:, None]).sum(axis=1) % 2 == 1]
+    # The grid covers the obstacles, and the mesh's own points any narrow arm.
+    inner = mesh.points[~np.isin(mesh.vertex, mesh.vertex[sides])] + mesh.origin
+    centres = np.concatenate([centres, inner[:: len(inner) // 100 + 1]])
+    radii = 0.7 * np.abs(centres[:, None] - rim).min(axis=1)
     around = np.exp(2j * np.pi * (np.arange(128) + 0.3) / 128)
     points = centres[:, None] + radii[:, None] * np.concatenate([[0], around])
     values = applied.unchecked(points.real, points.imag)

@@ -8,7 +8,7 @@ from parsolve.job.problem import Problem
 from parsolve.mesh.partition import Census
 
 MOST_UNKNOWNS = 2**31 - 1  # PETSc's usual indices
-DIRECT_UP_TO = 50_000  # vertex and edge unknowns, when the method is "auto"
+DIRECT_UP_TO = 20_000  # vertex and edge unknowns, when the method is "auto"
 _DIRECT_BOUNDARY_UP_TO = 1_500
 START_UP_BYTES = 130e6  # of a rank: Python, PETSc and their libraries
 

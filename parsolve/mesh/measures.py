@@ -7,6 +7,7 @@ from parsolve.geometry.quadrature import gauss
 from parsolve.mesh.polygons import Mesh
 
 _MARGIN = 0.05  # a centre nearer than this to a side's tangent, over its distance, is poor
+_BLUNT, _FLAT = np.radians([35, 15])  # turns at a corner
 
 
 def areas(mesh: Mesh) -> Array:
@@ -32,13 +33,15 @@ def diameters(mesh: Mesh) -> Array:
 def centres(mesh: Mesh) -> tuple[Array, Array]:
     """A point of each cell from which all its boundary is seen, and whether there is one.
 
-    The point is the mean of the sides' midpoints, where that will do.
+    The point is the mean of the sides' midpoints, where that makes good children.
     """
     centre, clearance = np.empty(len(mesh), complex), np.empty(len(mesh))
     for bent, t in ((False, np.zeros(1)), (True, np.linspace(-1, 1, 5) * (1 - 1e-6))):
         for cells, sides in mesh.alike(np.flatnonzero(mesh.curved == bent)):
             points, velocity = mesh.trace(sides, t)
             guess = points[:, :, len(t) // 2].mean(axis=1)
+            if sides.shape[1] == 4:
+                guess += _away_from_flat_corners(mesh.points[sides])
             points = points.reshape(len(cells), -1) - guess[:, None]
             tangent = (velocity / np.maximum(np.abs(velocity), 1e-300)).reshape(len(cells), -1)
             clear = _clearance(points, tangent)
@@ -52,6 +55,19 @@ def centres(mesh: Mesh) -> tuple[Array, Array]:
                 clear[rows[better]] = other[better]
             centre[cells], clearance[cells] = guess, clear
     return centre, clearance > 1e-10
+
+
+def _away_from_flat_corners(corners: Array) -> Array:
+    """A shift from quadrilaterals' means towards the middle of the diagonal from a flat corner.
+
+    Split at its mean, a quadrilateral that is all but a triangle has children twice as thin as
+    itself, at every level. Split on that diagonal, it has children of its own shape.
+    """
+    chords = np.roll(corners, -1, axis=1) - corners
+    turn = np.angle(chords * np.roll(chords, 1, axis=1).conj())
+    flat = np.clip((_BLUNT - turn) / (_BLUNT - _FLAT), 0, 1)
+    pull = np.maximum(flat[:, 0], flat[:, 2]) - np.maximum(flat[:, 1], flat[:, 3])
+    return pull * (chords[:, 1] + chords[:, 3]) / 4
 
 
 def _clearance(points: Array, tangent: Array) -> Array:

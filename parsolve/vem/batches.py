@@ -11,8 +11,8 @@ from parsolve.geometry.quadrature import gauss, lagrange, lobatto
 from parsolve.mesh.measures import centres
 from parsolve.mesh.polygons import Mesh
 
-_BATCH_VALUES = 120_000  # basis values in a batch: about what a core's cache holds
-_FEWEST = 8
+_BATCH_VALUES = 300_000  # basis values in a batch: about what a core's cache holds
+_FEWEST = 26  # cells, below which NumPy's cost for each call outweighs the cache
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.vem.small_matrices import inverse_cholesky, transposed
 
-_REPEAT_FROM = 5  # the degree from which one sweep of Gram-Schmidt leaves more than rounding
+_REPEAT_FROM = 7  # the degree from which one sweep of Gram-Schmidt leaves more than rounding
 
 
 def dimension(degree: int) -> int:
@@ -64,11 +64,8 @@ def orthonormal_basis(x: Array, y: Array, weights: Array, degree: int) -> tuple[
         for _ in range(1 if degree < _REPEAT_FROM else 2):
             overlap = (new[:, :, :inner] * weights) @ transposed(basis[:, :known, :inner])
             new -= overlap @ basis[:, :known]
-            new = (
-                inverse_cholesky((new[:, :, :inner] * weights) @ transposed(new[:, :, :inner]))
-                @ new
-            )
-        basis[:, known : known + d + 1] = new
+        gram = (new[:, :, :inner] * weights) @ transposed(new[:, :, :inner])
+        np.matmul(inverse_cholesky(gram), new, out=basis[:, known : known + d + 1])
     return values, monomials, np.concatenate([x0, y0, p, -slope * s, s], axis=1)
 
 

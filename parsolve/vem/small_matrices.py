@@ -5,6 +5,7 @@ import numpy as np
 from parsolve.arrays import Array
 
 _LARGEST_ELIMINATED = 10
+_FEW = 24  # matrices, for which NumPy's cost for each call dominates instead
 
 
 def transposed(stack: Array) -> Array:
@@ -15,7 +16,7 @@ def inverse_cholesky(stack: Array) -> Array:
     """For positive definite A: (cells, n, n), the lower triangular W with W A W^T = I."""
     size = stack.shape[1]
     if size <= _LARGEST_ELIMINATED:
-        return _eliminate(stack)
+        return _eliminate(stack) if len(stack) > _FEW else _by_lapack(stack)
     half = size // 2
     result = np.zeros(stack.shape)
     first = result[:, :half, :half] = inverse_cholesky(stack[:, :half, :half])
@@ -24,6 +25,13 @@ def inverse_cholesky(stack: Array) -> Array:
     result[:, half:, half:] = second
     result[:, half:, :half] = -(second @ below) @ first
     return result
+
+
+def _by_lapack(stack: Array) -> Array:
+    try:
+        return np.linalg.inv(np.linalg.cholesky(stack))
+    except np.linalg.LinAlgError:  # elimination marks the matrix at fault, with NaN
+        return _eliminate(stack)
 
 
 def _eliminate(stack: Array) -> Array:

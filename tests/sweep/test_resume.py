@@ -79,7 +79,7 @@ FAILING = {
     "did not converge": annulus(solver={"petsc": {"ksp_max_it": 2}}),
     "no mesh can be made": {
         "obstacles": {"disk": circle(charge=0)},
-        "mesh": {"size": "where(a == 0 and abs(r - 1) < 1e-9, 5e-5, 1)"},
+        "mesh": {"size": "where(a == 0 and r < 1 + 1e-5, 5e-5, 1)"},
     },
 }
 

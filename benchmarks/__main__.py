@@ -1,0 +1,20 @@
+"""python -m benchmarks [NAME...]. Nothing else should run on the machine meanwhile."""
+
+import sys
+
+from parsolve.sweep.threads import default_to_one_thread
+
+default_to_one_thread()
+
+from benchmarks import scale, speed  # noqa: E402  (NumPy reads the thread count on import)
+
+ALL = (
+    *(speed.largest, speed.digits, speed.elements, speed.reuse, speed.evaluation),
+    *(scale.many, scale.ranks, scale.level7),
+)
+BY_NAME = {benchmark.__name__: benchmark for benchmark in ALL}
+
+if set(sys.argv[1:]) - set(BY_NAME):
+    sys.exit(f"the benchmarks are: {', '.join(BY_NAME)}")
+for name in sys.argv[1:] or BY_NAME:
+    BY_NAME[name]()
