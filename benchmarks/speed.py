@@ -60,7 +60,7 @@ def digits() -> None:
     """The whole process, to an L2 error of 1e-10."""
     theirs, ours = [], []
     for _ in range(2 * REPEATS):
-        theirs.append(peer("peer_ngsolve.py", 0.4, 10, 2, "quad"))
+        theirs.append(peer("peer_ngsolve.py", 0.39, 10, 2, "quad"))
         ours.append(case(1, 1, 8))
     best, row = (min(results, key=lambda result: result["wall"]) for results in (theirs, ours))
     if max(best["l2_error"], row["l2_error"]) > 1e-10:

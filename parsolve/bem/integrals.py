@@ -21,7 +21,7 @@ from parsolve.geometry.quadrature import gauss, log_weights
 _DIGITS = 33.0  # -log of the error aimed at
 _CLOSE = 1.5  # pairs nearer than this many half lengths are cut into pieces
 _MOST_PIECES = 256
-_CHUNK = 40_000  # kernel values at a time
+_CHUNK = 32_000  # kernel values at a time
 
 Blocks = tuple[Array, Array]
 
@@ -37,7 +37,7 @@ def layer_blocks(panels: Panels, rows: Array, flux: int, trace: int) -> Blocks:
     gap = np.abs(panels.middles[rows, None] - panels.middles) - radii[0] - radii[1]
     gap /= np.maximum(*radii)
     needed = _points_for(panels, np.maximum(gap, _CLOSE), sizes)
-    usual = int(np.quantile(needed, 0.8))
+    usual = int(np.quantile(needed[0], 0.85))
     single, double = _all_pairs(panels, rows, usual, sizes)
 
     def put(row: Array, column: Array, blocks: Blocks) -> None:
@@ -49,12 +49,12 @@ def layer_blocks(panels: Panels, rows: Array, flux: int, trace: int) -> Blocks:
     pieces = np.ones(len(row), int)
     close = gap[row, column] < _CLOSE
     pieces[close] = _pieces_for(panels, rows[row[close]], column[close])
-    rules = np.stack([needed[row, column], pieces], axis=1)
-    for points, parts in np.unique(rules, axis=0):
-        chosen = np.flatnonzero((rules == (points, parts)).all(axis=1))
+    rules = needed[row, column] * 2 * _MOST_PIECES + pieces
+    for rule in np.unique(rules).tolist():
+        (points, parts), chosen = divmod(rule, 2 * _MOST_PIECES), np.flatnonzero(rules == rule)
         for part in chunks(len(chosen), _CHUNK // (points * parts) ** 2):
             i, j = row[chosen[part]], column[chosen[part]]
-            put(i, j, _separate(panels, rows[i], j, gauss(int(points), int(parts)), sizes))
+            put(i, j, _separate(panels, rows[i], j, gauss(points, parts), sizes))
 
     put(here, rows, _coincident(panels, rows, sizes))
     for side in (-1, 1):
@@ -94,24 +94,19 @@ def _all_pairs(panels: Panels, rows: Array, count: int, sizes: tuple[int, int]) 
     velocity = panels.arcs.derivative.sample(t)
     speed = np.abs(velocity)
     x, y = points.real.ravel(), points.imag.ravel()
-    vx, vy = velocity.real.ravel() / panels.scale, velocity.imag.ravel() / panels.scale
+    scaled = velocity.ravel() / panels.scale
     half_speed = speed.ravel() / 2
     single = np.empty((len(rows), flux, len(panels), flux))
     double = np.empty((len(rows), flux, len(panels), trace))
     for part in chunks(len(rows), _CHUNK // (count * len(x))):
         here = rows[part]
         dx, dy = x - points.real[here, :, None], y - points.imag[here, :, None]
-        square = dx * dx
-        square += dy * dy
-        square.reshape(len(here), count, -1, count)[np.arange(len(here)), :, here] = 1
-        dx *= vy
-        dy *= vx
-        dx -= dy
-        dx /= square
+        dx.reshape(len(here), count, -1, count)[np.arange(len(here)), :, here] = 1  # not 0
+        square, angles = _kernels(dx, dy, scaled)
         test = basis.T[:flux] * speed[here, None]
         logs = (test @ np.log(square, out=square)) * half_speed
         np.matmul(logs.reshape(-1, count), basis[:, :flux], out=single[part].reshape(-1, flux))
-        angles = (test @ dx).reshape(-1, count)
+        angles = (test @ angles).reshape(-1, count)
         np.matmul(angles, basis[:, :trace], out=double[part].reshape(-1, trace))
     return single, double
 
@@ -125,13 +120,31 @@ def _separate(
     basis = legvander(t, max(sizes) - 1) * weights[:, None]
     x, y = panels.local[first], panels.local[second]
     sources = y.sample(t) + (panels.middles[second] - panels.middles[first])[:, None]
-    gap = sources[:, None] - x.sample(t)[:, :, None]
-    square = gap.real**2 + gap.imag**2
-    velocity = y.derivative.sample(t)[:, None]
-    test = basis.T[:flux] * np.abs(x.derivative.sample(t))[:, None]
-    logs = (test @ np.log(square / panels.scale**2)) * (np.abs(velocity) / 2)
-    angles = test @ ((gap.real * velocity.imag - gap.imag * velocity.real) / square)
-    return logs @ basis[:, :flux], angles @ basis[:, :trace]
+    # The pair is the innermost index: (test point, source point, pair).
+    sources, targets = sources.T / panels.scale, x.sample(t).T[:, None] / panels.scale
+    velocity, speed = y.derivative.sample(t).T, np.abs(x.derivative.sample(t).T)[:, None]
+    dx, dy = sources.real.copy() - targets.real.copy(), sources.imag.copy() - targets.imag.copy()
+    square, angles = _kernels(dx, dy, velocity / panels.scale)
+    angles *= speed
+    logs = np.log(square, out=square)
+    logs *= speed
+    logs *= np.abs(velocity).copy() / 2
+    single, double = (
+        (basis.T[:flux] @ (basis.T[:count] @ values).reshape(len(t), -1)).reshape(flux, count, -1)
+        for values, count in ((logs, flux), (angles, trace))
+    )
+    return single.transpose(2, 0, 1), double.transpose(2, 0, 1)
+
+
+def _kernels(dx: Array, dy: Array, velocity: Array) -> tuple[Array, Array]:
+    """|y - x|^2 and Im(y' / (y - x)). This overwrites dx and dy, the parts of y - x."""
+    square = dx * dx
+    square += dy * dy
+    dx *= velocity.imag.copy()
+    dy *= velocity.real.copy()
+    dx -= dy
+    dx /= square
+    return square, dx
 
 
 def _coincident(panels: Panels, rows: Array, sizes: tuple[int, int]) -> Blocks:

@@ -21,7 +21,7 @@ from parsolve.geometry.arcs import Arcs
 from parsolve.job.cases import Case
 from parsolve.mesh.polygons import OUTER, Mesh
 
-_ENTRIES_AT_ONCE = 500_000
+_ENTRIES_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)

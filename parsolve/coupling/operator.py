@@ -14,8 +14,8 @@ from parsolve.coupling.excitation import Excitation
 from parsolve.coupling.interior import assemble
 from parsolve.coupling.numbering import number
 from parsolve.coupling.objects import Keeper
-from parsolve.coupling.preconditioners import Method
-from parsolve.coupling.system import RTOL, NotConverged, Solved, System
+from parsolve.coupling.system import RTOL, Method, NotConverged, Solved, System
+from parsolve.errors import CaseError
 from parsolve.job.cases import Case
 from parsolve.job.checks import contrast, point_sources
 from parsolve.job.problem import Problem
@@ -24,6 +24,8 @@ from parsolve.mesh.partition import Census, local_part
 from parsolve.mesh.polygons import Mesh
 
 _HIGH_CONTRAST = 50
+_MOST_CORRECTIONS = 8
+_SETTLED = 3e-7  # a correction leaves an error of about its own relative size, squared
 _FALL_BACK_UP_TO = 1_000_000  # unknowns
 
 
@@ -63,7 +65,7 @@ class Operator:
                 self.blocks = assemble_boundary(mesh, numbering, case, keep)
         with clock.phase("solve"):
             settings = problem.tables["solver"]
-            method = Method(self.size.direct, self.corrected, settings.get("rtol", RTOL))
+            method = Method(self.size.direct, settings.get("rtol", RTOL))
             self._system_for = partial(
                 System, self.interior.matrix, numbering, self.blocks, keep=keep
             )
@@ -92,7 +94,7 @@ class Operator:
 
         solved = self._unknowns(offsets, load, given, np.append(applied, outflow), clock)
         unknowns = solved.unknowns[: numbering.owned]
-        values = interior.nodes.spread(unknowns) + offsets
+        values: Array = interior.nodes.spread(unknowns) + offsets
         fixed = np.array([b.kind == "dirichlet" for b in boundaries] + [False])[numbering.held]
         residuals = interior.reactions(values)[fixed] - load[fixed]
         charges += np.bincount(numbering.held[fixed], residuals, len(charges))
@@ -111,7 +113,7 @@ class Operator:
         potentials = [b.data.constant if b.kind == "dirichlet" else None for b in boundaries]
         for index, potential in zip(floating, floats.tolist(), strict=True):
             potentials[index] = potential
-        values = values + shift
+        values += shift
         charges *= self.unit
         return State(values, charges, potentials, layers, alpha, solved.iterations, solved.residual)
 
@@ -123,24 +125,32 @@ class Operator:
         own_charges = charges if self.comm.rank == self.comm.size - 1 else charges[:0]
         outer = outer[blocks.rows] if blocks else outer[:0]
 
-        def solve_for_change(values: Array, outer: Array) -> Solved:
+        def right_side(values: Array, outer: Array) -> Array:
             right = interior.nodes.collect(load - interior.reactions(values))
             right[numbering.owned - len(own_charges) :] += own_charges
-            return self._solved(np.concatenate([right, outer]), clock)
+            return np.concatenate([right, outer])
 
-        first = solve_for_change(offsets, outer)
+        solved = self._solved(right_side(offsets, outer), clock)
         if not self.corrected:
-            return first
+            return solved
         # Where c is huge, rounding in the matrix acts on u's level like a source. The cells'
-        # residuals, taken from differences of u, are free of that, and one more solve removes it.
-        unknowns = first.unknowns[: numbering.owned]
-        if blocks is not None:
-            outer = outer - blocks.double.getDenseArray() @ self._picked(
-                unknowns, blocks.trace_index
-            )
-        second = solve_for_change(interior.nodes.spread(unknowns) + offsets, outer)
-        second.unknowns[: numbering.owned] += unknowns
-        return replace(second, iterations=first.iterations + second.iterations)
+        # residuals, taken from differences of u, are free of that, and corrections remove it.
+        for _ in range(_MOST_CORRECTIONS):
+            inside, flux = np.split(solved.unknowns, [numbering.owned])
+            rest = outer
+            if blocks is not None:
+                rest = outer - blocks.double.getDenseArray() @ self._picked(
+                    inside, blocks.trace_index
+                )
+            residual = right_side(interior.nodes.spread(inside) + offsets, rest)
+            residual -= self._system.times(np.concatenate([0 * inside, flux]))
+            change = self._system.correction(residual, clock)
+            iterations = solved.iterations + change.iterations
+            solved = Solved(solved.unknowns + change.unknowns, iterations, solved.residual)
+            step, whole = (self._system.largest(s.unknowns) for s in (change, solved))
+            if step <= _SETTLED * whole:
+                return solved
+        raise CaseError("the coefficients' contrast is too high for double precision")
 
     def _solved(self, right: Array, clock: Clock) -> Solved:
         """Collective. Where multigrid fails, as on very thin cells, "auto" turns to factoring."""

@@ -20,23 +20,14 @@ PREFIX = "interior_"
 _SCHUR = 2.0
 
 
-@dataclass(frozen=True)
-class Method:
-    direct: bool
-    high_contrast: bool
-    rtol: float
-
-
-def interior_preconditioner(matrix: Any, numbering: Numbering, method: Method, keep: Keeper) -> Any:
+def interior_preconditioner(matrix: Any, numbering: Numbering, direct: bool, keep: Keeper) -> Any:
     """Collective. Cholesky's factorisation, or multigrid by way of the vertex values."""
     pc = keep(PETSc.PC().create(keep.comm))
     pc.setOptionsPrefix(PREFIX)
     pc.setOperators(matrix)
     order, ranks = numbering.index.shape[1], keep.comm.size
-    # Algebraic multigrid can miss the level of an island of huge c, and the error then hides.
-    vertices = numbering.from_vertices.shape[1]
-    options = _cholesky(ranks, vertices) if method.high_contrast else _algebraic_multigrid()
-    if method.direct or PETSc.Options().hasName(f"{PREFIX}pc_type"):
+    options = _algebraic_multigrid()
+    if direct or PETSc.Options().hasName(f"{PREFIX}pc_type"):
         options = _cholesky(ranks, matrix.getSize()[0])
     elif order > 1:
         pc.setType("mg")
@@ -46,7 +37,6 @@ def interior_preconditioner(matrix: Any, numbering: Numbering, method: Method, k
     with default_options({PREFIX + name: value for name, value in options.items()}):
         pc.setFromOptions()
         pc.setUp()
-        pc.apply(keep(matrix.createVecLeft()), keep(matrix.createVecRight()))  # sets up the rest
     return pc
 
 

@@ -1,6 +1,5 @@
 """The coupled linear system, and its KSP."""
 
-from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +9,13 @@ from petsc4py import PETSc
 from parsolve.arrays import Array
 from parsolve.coupling.boundary import BoundaryBlocks
 from parsolve.coupling.clock import Clock
-from parsolve.coupling.collective import summed
+from parsolve.coupling.collective import joined, summed
+from parsolve.coupling.history import History
 from parsolve.coupling.numbering import Numbering
 from parsolve.coupling.objects import Keeper, default_options
 from parsolve.coupling.preconditioners import (
     BlockTriangular,
     InteriorOnly,
-    Method,
     boundary_inverse,
     interior_preconditioner,
 )
@@ -25,10 +24,17 @@ from parsolve.errors import CaseError, InputError, Stopped
 RTOL = 1e-13
 _MOST_ITERATIONS = 400
 _REMEMBERED = 6  # solutions kept to start later solves from
+_NEW = 1e-4  # a smaller new part of a right-hand side would magnify its solution's error
 
 
 class NotConverged(CaseError):
     """The iteration has not reached its tolerance."""
+
+
+@dataclass(frozen=True)
+class Method:
+    direct: bool
+    rtol: float
 
 
 @dataclass(frozen=True)
@@ -78,7 +84,7 @@ class System:
         self.weights = np.ones(size[0])
         self.weights[: numbering.owned] = 1 / keep(interior.getDiagonal()).array_r
         # Factorised solves are quick from any start, and then do not depend on the cases before.
-        self.history: deque[tuple[Array, Array]] = deque(maxlen=0 if method.direct else _REMEMBERED)
+        self.history = History(0 if method.direct else _REMEMBERED, comm)
 
         self.ksp = ksp = keep(PETSc.KSP().create(comm))
         ksp.setOperators(self.matrix)
@@ -86,7 +92,7 @@ class System:
         ksp.setGMRESRestart(60)
         ksp.setTolerances(rtol=method.rtol, atol=0, max_it=_MOST_ITERATIONS)
         try:
-            pc = interior_preconditioner(interior, numbering, method, keep)
+            pc = interior_preconditioner(interior, numbering, method.direct, keep)
             shell: Any = InteriorOnly(pc)
             if blocks is not None:
                 work = keep(blocks.single.createVecLeft()), *map(keep, interior.createVecs())
@@ -109,39 +115,60 @@ class System:
         keep.callback(ksp.monitorCancel)
 
     def solve(self, right: Array, clock: Clock) -> Solved:
-        """Collective. Raises CaseError unless the true residual is small too."""
-        ksp, self.interrupted = self.ksp, clock.stopping
-        rtol, _, _, most = ksp.getTolerances()
-        if not np.isfinite(self._norm(right)):
+        """Collective. Raises NotConverged unless the true residual is small too."""
+        return self._solve(right, self.ksp.getTolerances()[0], self.history, clock)
+
+    def correction(self, residual: Array, clock: Clock) -> Solved:
+        """Collective. The same for a small change to a solution, which needs half the digits."""
+        return self._solve(
+            residual, self.ksp.getTolerances()[0] ** 0.5, History(0, self.comm), clock
+        )
+
+    def times(self, unknowns: Array) -> Array:
+        """Collective. The matrix times these."""
+        self.solution.array[:] = unknowns
+        self.matrix.mult(self.solution, self.work)
+        return np.array(self.work.array_r)
+
+    def largest(self, values: Array) -> float:
+        """Collective. The largest modulus on any rank."""
+        return float(joined(self.comm, np.abs(values).max(initial=0, keepdims=True)).max())
+
+    def _solve(self, right: Array, rtol: float, history: History, clock: Clock) -> Solved:
+        largest = self.largest(right)
+        if not np.isfinite(largest):
             raise CaseError("the data are too large: the right-hand side overflows")
-        if not self._norm(right):
+        if not largest:
             return Solved(np.zeros(len(right)), 0, 0.0)
-        self.right.array[:] = right
-        self.solution.array[:] = self._guess(right)
-        ksp.setInitialGuessNonzero(bool(self.history) and ksp.getType() != "preonly")
+        unit = 2.0 ** np.floor(np.log2(largest))  # so that squares neither overflow nor vanish
+        self.right.array[:] = right = right / unit
+        weighted = right * self.weights
+        known, guess = history.nearest(weighted)
+        self.solution.array[:] = guess
+
+        ksp, self.interrupted = self.ksp, clock.stopping
+        usual = ksp.getTolerances()
+        ksp.setTolerances(rtol=rtol)
+        ksp.setInitialGuessNonzero(bool(history) and ksp.getType() != "preonly")
         ksp.solve(self.right, self.solution)
-        if ksp.getTolerances()[3] != most:
-            ksp.setTolerances(max_it=most)
+        cut_short = ksp.getTolerances()[3] != usual[3]
+        ksp.setTolerances(*usual)
+        if cut_short:
             raise Stopped("stopped")
 
         unknowns, iterations = np.array(self.solution.array_r), ksp.getIterationNumber()
-        self.matrix.mult(self.solution, self.work)
-        scale = self._norm(right * self.weights) + self._norm(unknowns)
-        residual = self._norm((right - self.work.array_r) * self.weights) / scale
+        scale = self._norm(weighted) + self._norm(unknowns)
+        residual = self._norm(weighted - self.times(unknowns) * self.weights) / scale
         reason = ksp.getConvergedReason()
         if reason < 0 or not residual <= max(100 * rtol, 1e-11):
-            names = {
-                code: name
-                for name, code in vars(PETSc.KSP.ConvergedReason).items()
-                if name.isupper()
-            }
+            names = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if k.isupper()}
             raise NotConverged(
                 f"the solve did not converge: residual {residual:.1e} after {iterations} "
                 f"iterations ({names.get(reason, reason)})"
             )
-        if iterations > 2:
-            self.history.append((right * self.weights, unknowns))
-        return Solved(unknowns, iterations, residual)
+        if self._norm(weighted - known) > _NEW * self._norm(weighted):
+            history.add(weighted - known, unknowns - guess)
+        return Solved(unknowns * unit, iterations, residual)
 
     def _watch(self, ksp: Any, iteration: int, _: float) -> None:
         if self.interrupted():
@@ -149,21 +176,6 @@ class System:
 
     def _norm(self, values: Array) -> float:
         return float(np.sqrt(summed(self.comm, values @ values)))
-
-    def _guess(self, right: Array) -> Array:
-        """The combination of earlier solutions whose right-hand side is nearest to this one."""
-        if not self.history:
-            return np.zeros(len(right))
-        rights, solutions = zip(*self.history, strict=True)
-        columns = np.stack([*rights, right * self.weights], axis=1)
-        triangle = np.linalg.qr(columns, mode="r") if len(columns) else columns
-        stacked = np.concatenate(self.comm.allgather(triangle))
-        shares = np.linalg.lstsq(stacked[:, :-1], stacked[:, -1], rcond=1e-10)[0]
-        if np.abs(shares) @ np.linalg.norm(stacked[:, :-1], axis=0) > 30 * np.linalg.norm(
-            stacked[:, -1]
-        ):
-            return np.zeros(len(right))  # the terms would cancel, and take digits with them
-        return shares @ np.stack(solutions)
 
 
 # PETSc's codes for what is not supported, a wrong or out-of-range argument, and an unknown type.

@@ -36,7 +36,7 @@ class Size:
         recovery = 8 * (nodes * (order**2 + order + 1) + census.cells * (basis**2 + 2 * basis + 10))
         entries = nodes * nodes / census.cells
         solver = (
-            entries * 2.5 * skeleton.bit_length() + 32 * fluxes**2 if direct else 500 * skeleton
+            entries * 2.5 * skeleton.bit_length() + 32 * fluxes**2 if direct else 700 * skeleton
         )
         total = recovery + 14 * entries + solver + 60 * nodes + 100 * census.sides
         total += 8 * fluxes * (fluxes + panels * order)

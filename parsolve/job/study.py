@@ -65,9 +65,10 @@ def load_job(source: JobSource, overrides: Sequence[tuple[Sequence[str], Any]] =
         defaults = parameter_values(job["parameters"], {})
         job = replace(job, scope=Scope(inputs, defaults))
         cases, swept = expand(job["sweep"], job["parameters"])
-        for keys, _ in overrides:
-            if len(keys) == 2 and keys[0] == "parameters" and keys[1] in swept:
-                job["parameters"][keys[1]].fail(f"is swept; set sweep.{keys[1]} instead")
+        changed = {tuple(keys) for keys, _ in overrides}
+        for name in sorted(swept):
+            if ("parameters", name) in changed and ("sweep", name) not in changed:
+                job["parameters"][name].fail(f"is swept; set sweep.{name} instead")
         read_slurm(job["slurm"])
 
         symbolic = replace(job, scope=Scope(inputs, defaults, symbolic=True))

@@ -114,7 +114,7 @@ class Mesh:
         return replace(self, offsets=offsets_of(self.counts[cells]), **arrays)
 
     def trace(self, sides: Array, t: Array) -> tuple[Array, Array]:
-        """Points z and velocities dz/dt at t in [-1, 1] along sides: each (*sides.shape, len(t))."""
+        """Points z and velocities dz/dt at t in [-1, 1] along sides: (*sides.shape, len(t))."""
         start, end = self.points[sides][..., None], self.points[self.following[sides]][..., None]
         points = start * ((1 - t) / 2) + end * ((1 + t) / 2)
         velocity = np.repeat((end - start) / 2, len(t), axis=-1)

@@ -12,7 +12,7 @@ import numpy as np
 from parsolve.arrays import Array, offsets_of
 from parsolve.bem.panels import Panels
 from parsolve.bem.potentials import Layers
-from parsolve.errors import InputError
+from parsolve.errors import CaseError, InputError
 from parsolve.field.potential import Exterior, Potential, Smooth
 from parsolve.field.sources import PointSources
 from parsolve.geometry.arcs import Arcs
@@ -62,6 +62,8 @@ def write_mesh(
             first = filled.get(name, 0)
             filled[name] = first + len(array)
             datasets[name][first : filled[name]] = array
+    if filled.get("mesh/sides") != cells:
+        raise CaseError("a rank could not send its part of the solution")
     group = file["mesh"]
     group["arcs"] = _pairs(like.arcs.coefficients)
     group.attrs.update(level=level, origin=[like.origin.real, like.origin.imag])

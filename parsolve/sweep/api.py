@@ -2,12 +2,13 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
 from parsolve.coupling.clock import Clock
@@ -67,16 +68,16 @@ def solve(job: JobSource, *, comm: Comm | None = None, **case: Any) -> Solution:
     """Collective. Solve one case of `job`, a path or a dict, and store nothing.
 
     The keywords are those of [sweep]: level, order, bem_order, bem_space, bem_split and any
-    parameter. With the job's own [sweep] they must leave one case. Every rank gets the whole
-    solution, and can then evaluate it on its own.
+    parameter. One that is left out has the job's value, or its default if the job sweeps it.
+    Every rank gets the whole solution, and can then evaluate it on its own.
     """
     comm = MPI.COMM_WORLD if comm is None else comm
     with _session(comm):
         from parsolve.coupling.solver import Solver
 
         with shared(comm):
-            loaded = load_job(job, [(["sweep", key], value) for key, value in case.items()])
-        chosen, clock = _only_case(loaded), Clock(comm)
+            loaded = _with_one_case(job, case)
+        chosen, clock = loaded.cases[0], Clock(comm)
         with clock.phase("mesh"):
             coarse, found = from_root(comm, lambda: _surveyed(loaded, chosen))
         failures = (
@@ -116,13 +117,20 @@ def _session(comm: Comm) -> Iterator[None]:
             yield
 
 
-def _only_case(job: Job) -> Case:
-    first, *others = (case.parameters | case.described() for case in job.cases)
-    if others:
-        keys = [k for k in first if k != "parameters" and any(o[k] != first[k] for o in others)]
-        keys = [key for key in keys if key != "bem_order" or "order" not in keys]
-        raise InputError(f"the job has {len(job.cases)} cases; choose one by {', '.join(keys)}")
-    return job.cases[0]
+def _with_one_case(source: JobSource, case: dict[str, Any]) -> Job:
+    sweep = load_job(source).tables.get("sweep", {})
+    first, *others = sweep if isinstance(sweep, list | tuple) else [sweep]
+    settled = {
+        key: value
+        for key, value in first.items()
+        if np.size(value) == 1
+        and not isinstance(value, Mapping)
+        and all(np.array_equal(block.get(key), value) for block in others)
+    }
+    job = load_job(source, [(["sweep"], settled | case)])
+    if len(job.cases) != 1:
+        raise InputError("solve takes one value for each keyword; `run` solves a sweep")
+    return job
 
 
 def _surveyed(job: Job, case: Case) -> tuple[Mesh, Survey]:

@@ -1,11 +1,12 @@
 """Running a sweep: find what is missing, plan it, solve it, and collect the table."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from parsolve.coupling.collective import Comm, from_root, shared
-from parsolve.errors import InputError, ParsolveError, Stopped
+from parsolve.errors import CaseError, InputError, ParsolveError, Stopped
 from parsolve.job.cases import Case
 from parsolve.job.meshing import rough_cell_count
 from parsolve.job.sizes import cost
@@ -19,6 +20,8 @@ from parsolve.sweep.observer import Observer
 from parsolve.sweep.schedule import Round, rounds, shard_of
 from parsolve.sweep.survey import Survey, by_mesh, check_geometries, survey
 from parsolve.sweep.worker import Worker
+
+_TYPICAL_CELLS = 200
 
 
 @dataclass(frozen=True)
@@ -106,8 +109,9 @@ def _shard(job: Job, index: int, count: int, comm: Comm) -> list[Case]:
     cells: dict[Case, float] = {}
     with shared(comm):
         for first, *others in groups[comm.rank :: comm.size]:
-            with job.blamed(first):
-                estimate = rough_cell_count(job.problem(first)) if len(groups) > 1 else 200
+            estimate: float = _TYPICAL_CELLS
+            with job.blamed(first), suppress(CaseError):  # the shard that gets it records that
+                estimate = rough_cell_count(job.problem(first)) if len(groups) > 1 else estimate
             # Two digits, so that rounding on different nodes cannot change the division.
             cells |= dict.fromkeys([first, *others], float(f"{estimate:.2g}"))
     for part in comm.allgather(cells):

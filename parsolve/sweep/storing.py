@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,6 @@ from parsolve.arrays import chunks
 from parsolve.coupling.clock import Clock
 from parsolve.coupling.collective import Comm, shared, summed
 from parsolve.coupling.solver import Outcome
-from parsolve.field.potential import Potential
 from parsolve.job.cases import Case
 from parsolve.job.study import Job
 from parsolve.mesh.polygons import Mesh
@@ -39,42 +39,47 @@ def store(
     with_fields = problem.tables["output"]["fields"]
     numbers = outcome.numbers | {"name": job.name(case), "peak_memory_mb": clock.peak_memory_mb()}
     cells, sides = map(int, summed(comm, np.array([len(mesh), len(mesh.points)])))
-    pieces = _streamed(potential, comm) if with_fields else iter(())
-    # The pieces travel whether or not the writing fails, so no rank is left waiting.
+    parts = chunks(len(mesh) if with_fields else 0, _CELLS_TO_A_PIECE)
+    own = (run_file.solution_piece(potential, part) for part in parts)
+
+    def write(pieces: Iterator[run_file.Piece]) -> None:
+        with new_hdf5(path, replace) as file:
+            if with_fields:
+                run_file.write_mesh(file, mesh, case.level, cells, sides, pieces)
+                run_file.write_outside(file, potential)
+            else:
+                run_file.write_whole_mesh(file, coarse)
+            for index, profile in enumerate(outcome.profiles):
+                file[f"profiles/{index}"] = profile
+            run_file.write_json(file, "problem", problem.tables)
+            clock.seconds["write"] = time.perf_counter() - start
+            numbers["seconds"] = clock.report()
+            run_file.write_json(file, "summary", _summary(job, numbers))
+
+    # The pieces travel to their end whatever fails, so no rank is left waiting.
     with shared(comm):
-        try:
-            if comm.rank == 0:
-                with new_hdf5(path, replace) as file:
-                    if with_fields:
-                        run_file.write_mesh(file, mesh, case.level, cells, sides, pieces)
-                        run_file.write_outside(file, potential)
-                    else:
-                        run_file.write_whole_mesh(file, coarse)
-                    for index, profile in enumerate(outcome.profiles):
-                        file[f"profiles/{index}"] = profile
-                    run_file.write_json(file, "problem", problem.tables)
-                    clock.seconds["write"] = time.perf_counter() - start
-                    numbers["seconds"] = clock.report()
-                    run_file.write_json(file, "summary", _summary(job, numbers))
-        finally:
-            deque(pieces, maxlen=0)
+        if comm.rank:
+            _send(own, comm)
+        else:
+            others = _received(comm)
+            try:
+                write(chain(own, others))
+            finally:
+                deque(others, maxlen=0)
     return numbers
 
 
-def _streamed(potential: Potential, comm: Comm) -> Iterator[run_file.Piece]:
-    """Collective. All ranks' cells in order on rank 0, and nothing on the others."""
-    own = (
-        run_file.solution_piece(potential, cells)
-        for cells in chunks(len(potential.mesh), _CELLS_TO_A_PIECE)
-    )
-    if comm.rank == 0:
-        yield from own
-        for rank in range(1, comm.size):
-            while piece := comm.recv(source=rank):
-                yield piece
-    else:
-        for piece in own:
+def _received(comm: Comm) -> Iterator[run_file.Piece]:
+    for rank in range(1, comm.size):
+        while piece := comm.recv(source=rank):
+            yield piece
+
+
+def _send(pieces: Iterator[run_file.Piece], comm: Comm) -> None:
+    try:
+        for piece in pieces:
             comm.ssend(piece, dest=0)
+    finally:
         comm.ssend(None, dest=0)
 
 

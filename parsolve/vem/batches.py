@@ -12,6 +12,7 @@ from parsolve.mesh.measures import centres
 from parsolve.mesh.polygons import Mesh
 
 _BATCH_VALUES = 300_000  # basis values in a batch: about what a core's cache holds
+_MOST = 400
 _FEWEST = 26  # cells, below which NumPy's cost for each call outweighs the cache
 
 
@@ -27,10 +28,10 @@ class Batch:
     curved: bool
     convex: bool  # and straight, with four sides at most: the image of a square
 
-    @property
-    def corners(self) -> Array:
-        """The vertices, measured from the centre: (cells, sides)."""
-        return self.mesh.points[self.sides] - self.centre[:, None]
+    def outline(self) -> tuple[Array, Array]:
+        """The vertices, measured from the centre, and the sides' chords: each (cells, sides)."""
+        corners = self.mesh.points.take(self.sides) - self.centre[:, None]
+        return corners, _ahead(corners) - corners
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,8 @@ def batches(mesh: Mesh, order: int) -> Iterator[Batch]:
         corners = mesh.points[sides]
         centre = corners.mean(axis=1)
         curved = mesh.curved[cells]
-        chords = np.roll(corners, -1, axis=1) - corners
-        convex = (cross(chords, np.roll(chords, -1, axis=1)) >= 0).all(axis=1)
+        chords = _ahead(corners) - corners
+        convex = (cross(chords, _ahead(chords)) >= 0).all(axis=1)
         convex &= ~curved & (sides.shape[1] <= 4)
         centre[~convex] = centres(mesh.select(cells[~convex]))[0]
         kind = 4 * mesh.region[cells] + 2 * curved + convex
@@ -59,7 +60,7 @@ def batches(mesh: Mesh, order: int) -> Iterator[Batch]:
             rows = np.flatnonzero(kind == value)
             points = (order + 1) ** 2 * (1 if value % 2 else 2 * sides.shape[1]) + 8 * order
             size = max(_BATCH_VALUES // (points * (order + 1) * (order + 2) // 2), _FEWEST)
-            for part in chunks(len(rows), size):
+            for part in chunks(len(rows), min(size, _MOST)):
                 at = rows[part]
                 flags = bool(value & 2), bool(value & 1)
                 yield Batch(mesh, cells[at], sides[at], centre[at], int(value // 4), *flags)
@@ -72,9 +73,9 @@ def volume_rule(batch: Batch, count: int) -> tuple[Array, Array, Array]:
     star-shaped some of these count negatively, which keeps the rule exact.
     """
     if batch.convex:
-        corners = batch.corners
+        corners, chords = batch.outline()
         shape, jacobian = _square_rule(count, corners.shape[1])
-        turns = cross(np.roll(corners, -1, axis=1) - corners, np.roll(corners, 1, axis=1) - corners)
+        turns = cross(chords, _ahead(chords))
         return corners.real.copy() @ shape, corners.imag.copy() @ shape, turns @ jacobian
     t, along = gauss(_curved_count(batch, count - 1) if batch.curved else count)
     rim, velocity = _trace(batch, t)
@@ -90,8 +91,7 @@ def rim_rule(batch: Batch, order: int) -> Rim:
     cells, sides = batch.sides.shape
     t, weights = lobatto(order + 1)
     if not batch.curved:
-        corners = batch.corners
-        chords = np.roll(corners, -1, axis=1) - corners
+        corners, chords = batch.outline()
         shape, spread = _straight_rim(order, sides)
         nodes = corners @ shape
         return Rim(nodes, chords @ spread, np.abs(chords) @ spread, nodes, None)
@@ -103,6 +103,11 @@ def rim_rule(batch: Batch, order: int) -> Rim:
     # In a tiny cell, rounding leaves the loop open by enough to give constants a gradient.
     step -= length * (step.sum(axis=1) / length.sum(axis=1))[:, None]
     return Rim(points.reshape(cells, -1), step, length, nodes, _around(lagrange(order, t), sides))
+
+
+def _ahead(values: Array) -> Array:
+    """For each side of each cell, the value of the next side."""
+    return values.take(np.arange(1, values.shape[1] + 1), axis=1, mode="wrap")
 
 
 def _curved_count(batch: Batch, order: int) -> int:
@@ -133,11 +138,11 @@ def _straight_rim(order: int, sides: int) -> tuple[Array, Array]:
 
 @cache
 def _square_rule(count: int, sides: int) -> tuple[Array, Array]:
-    """Matrices from vertices to points, and from the Jacobians at vertices to weights."""
+    """Matrices from vertices to points, and from the Jacobians at the sides' ends to weights."""
     t, weights = gauss(count)
     a, b = (grid.ravel() for grid in np.meshgrid((1 + t) / 2, (1 + t) / 2))
     weights = np.outer(weights, weights).ravel() / 4
     shape = np.stack([(1 - a) * (1 - b), a * (1 - b), a * b, (1 - a) * b])
     if sides == 3:
         return np.stack([shape[0], shape[1], b]), np.tile(weights * (1 - b) / 3, (3, 1))
-    return shape, shape * weights
+    return shape, np.roll(shape, -1, axis=0) * weights

@@ -33,6 +33,7 @@ def stiffness(cells: Projectors, coefficient: Array | float = 1.0) -> Array:
     factor[:, skeleton:dofs] = cells.nabla[:, :moments]
     factor.reshape(count, -1)[:, : dofs * dofs : dofs + 1] -= 1
     np.multiply(consistent, np.sqrt(cells.area)[:, None, None], out=factor[:, dofs:])
+    # A product with a copy, since the symmetric one that NumPy would pick is slower.
     return transposed(factor) @ (factor * coefficient)
 
 
@@ -97,6 +98,9 @@ def condense(cells: Projectors, matrix: Array, load: Array | None = None) -> Con
     np.add(cells.nabla[:, :, :skeleton], from_moments @ moments, out=response[:, :size])
     reduced = transposed(coupling) @ moments
     reduced += matrix[:, :skeleton, :skeleton]
+    # Like cells round alike, so what constants leave over would add up to a source.
+    leak = reduced.reshape(-1, skeleton) @ np.ones(skeleton)
+    reduced.reshape(len(matrix), -1)[:, :: skeleton + 1] -= leak.reshape(-1, skeleton)
 
     particular = None
     if load is not None:

@@ -59,7 +59,8 @@ def project(batch: Batch, order: int) -> Projectors:
 
     normal = np.stack([rim.step.imag, -rim.step.real], axis=1) / area[:, None, None]
     flux = (on_rim[:, None, :lower] * normal[:, :, None]).reshape(cells, 2 * lower, -1)
-    derivative = (on_rim @ transposed(flux)) * _descends(order)  # (cells, basis, 2 lower)
+    derivative = on_rim @ transposed(flux).copy()  # (cells, basis, 2 lower)
+    derivative *= _descends(order)
 
     gradient = np.empty((cells, 2, lower, skeleton + moments))
     stacked = gradient.reshape(cells, 2 * lower, -1)

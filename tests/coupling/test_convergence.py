@@ -109,12 +109,24 @@ def test_iterations_stay_bounded_with_level(method):
     assert counts[1] <= counts[0] + 4
 
 
-def test_multigrid_finds_the_level_of_an_island_of_huge_coefficient():
-    direct, iterative = (
-        parsolve.solve(disk_of(1e6) | {"solver": {"method": method}}, level=2, order=5).numbers
-        for method in ("direct", "iterative")
-    )
-    assert iterative["l2_error"] == pytest.approx(direct["l2_error"], rel=1e-3)
+@pytest.mark.parametrize("method", ["direct", "iterative"])
+def test_an_island_of_huge_coefficient_loses_no_digits(method):
+    errors = [
+        parsolve.solve(disk_of(c) | {"solver": {"method": method}}, level=1, order=7).numbers
+        for c in (1e4, 1e10)
+    ]
+    assert errors[1]["l2_error"] == pytest.approx(errors[0]["l2_error"], rel=0.01)
+
+
+def test_a_contrast_beyond_double_precision_fails_the_case():
+    with pytest.raises(parsolve.CaseError):
+        parsolve.solve(disk_of(1e20))
+
+
+@pytest.mark.parametrize("size", [1e-200, 1e200])
+def test_data_of_any_size_keep_their_digits(size):
+    job = annulus(f"{size} * (x + 2)", exact={})
+    assert parsolve.solve(job, order=6).numbers["alpha"] / size == pytest.approx(2, abs=1e-11)
 
 
 OUTLINES = ["aeropython_main.csv", "e211_crlf.dat", "sc20714_selig.dat", "tasopt-b.dat"]

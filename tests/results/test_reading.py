@@ -105,3 +105,10 @@ def test_stored_results_open_whole_and_are_resumed(version, tmp_path):
     assert u(z.real, z.imag) == pytest.approx(exact, abs=2e-4)
     assert u(0, 1.5) == pytest.approx(u.numbers["probes"][0]["u"], abs=1e-14)
     assert parsolve.run(STORED, folder).rows == [u.numbers]
+
+
+def test_solve_takes_defaults_for_what_the_job_sweeps():
+    sweep = [{"a": [2, 3], "order": 3, "level": 1}, {"order": 3, "level": 2}]
+    job = annulus(parameters={"a": 1, "b": 5}, sweep=sweep)
+    numbers = parsolve.solve(job, b=7).numbers
+    assert (numbers["parameters"], numbers["level"], numbers["order"]) == ({"a": 1, "b": 7}, 0, 3)

@@ -134,6 +134,7 @@ def test_a_crash_on_one_rank_in_any_phase_ends_the_run(tmp_path, rank, module, n
         (1, "coupling.boundary", "layer_rows", "memory"),
         (1, "coupling.answers", "squared_errors", "expected"),
         (0, "results.run_file", "solution_piece", "expected"),
+        (1, "results.run_file", "solution_piece", "memory"),
     ],
 )
 def test_an_expected_failure_on_one_rank_fails_one_case(tmp_path, rank, module, name, kind):
