@@ -151,7 +151,7 @@ def _mesh(mesh: Value) -> Tables:
 
 
 def _exact(exact: Value) -> Tables:
-    if not exact.table(["u", "gradient"]):
+    if not exact.table(["u", "gradient"]).entries():
         return {}
     u, gradient = exact["u"].field(), exact["gradient"]
     if gradient and not isinstance(u, dict):
