@@ -168,7 +168,7 @@ def test_two_wires_from_a_public_mesh():
 
 
 @public
-@pytest.mark.parametrize(("shapes", "tolerance"), [(False, 1e-4), (True, 1e-10)])
+@pytest.mark.parametrize(("shapes", "tolerance"), [(False, 1e-5), (True, 1e-10)])
 def test_coaxial_line_from_a_public_mesh(shapes, tolerance):
     """Cubic edges bound the accuracy, unless shapes bend them to the true circles."""
     job = {"mesh": {"file": str(PUBLIC / "pulmtln_coax.msh")}}
