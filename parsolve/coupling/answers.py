@@ -1,5 +1,6 @@
 """From a discrete solution to the numbers that a user asked for."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -24,7 +25,7 @@ def recover(operator: Operator, problem: Problem, state: State) -> tuple[Potenti
     squares = np.zeros(4)
     if exact is not None and mesh.origin:
         exact = partial(_moved, exact, mesh.origin)
-    with shared(operator.comm):
+    with shared(operator.comm), np.errstate(over="ignore", invalid="ignore"):
         for batch, recovery in operator.interior.recoveries:
             l2, h1 = recovery.polynomials(state.values[batch.sides].reshape(len(batch.cells), -1))
             frames[batch.cells], coefficients[batch.cells] = recovery.frames, l2
@@ -32,9 +33,11 @@ def recover(operator: Operator, problem: Problem, state: State) -> tuple[Potenti
                 added = sources.jet if len(sources) else None
                 squares += squared_errors(batch, recovery.frames, l2, h1, exact, added)
     errors = {
-        key: float(np.sqrt(error / norm)) if norm > 0 and error >= 0 else None
+        key: math.sqrt(abs(error / norm)) if norm else None
         for key, (error, norm) in zip(
-            ("l2_error", "h1_error"), summed(operator.comm, squares).reshape(2, 2), strict=True
+            ("l2_error", "h1_error"),
+            summed(operator.comm, squares).reshape(2, 2).tolist(),
+            strict=True,
         )
     }
     exterior = None

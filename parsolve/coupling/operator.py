@@ -90,7 +90,11 @@ class Operator:
         given = np.array([boundaries[i].data.constant for i in floating], float) / self.unit
         outflow = excitation.outflow(self.unit)
         if not self.grounded:
-            outflow = float(summed(self.comm, load.sum())) + given.sum()
+            total, weight = summed(self.comm, np.array([load.sum(), np.abs(load).sum()]))
+            if excitation.charge is None or not weight:
+                outflow = total + given.sum()
+            else:  # the data agree with the net charge, but for the error of their quadrature
+                load += np.abs(load) * ((outflow - total - given.sum()) / weight)
 
         solved = self._unknowns(offsets, load, given, np.append(applied, outflow), clock)
         unknowns = solved.unknowns[: numbering.owned]

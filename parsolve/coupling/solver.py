@@ -1,5 +1,6 @@
 """Solving cases one after another on one communicator."""
 
+import json
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +15,8 @@ from parsolve.coupling.collective import Comm
 from parsolve.coupling.excitation import Excitation
 from parsolve.coupling.objects import Keeper, default_options
 from parsolve.coupling.operator import Operator
-from parsolve.errors import ParsolveError
+from parsolve.coupling.system import RTOL, accepted_residual
+from parsolve.errors import CaseError, ParsolveError
 from parsolve.field.potential import Potential
 from parsolve.job.cases import Case
 from parsolve.job.problem import Problem
@@ -66,7 +68,7 @@ class Solver:
         self, operator: Operator, problem: Problem, case: Case, coarse: Mesh, clock: Clock
     ) -> Outcome:
         far, reference = problem.tables["far_field"], problem.tables["output"].get("capacitance")
-        charge, alpha = far.get("charge", 0.0), far.get("alpha", 0.0)
+        charge, alpha = far.get("charge"), far.get("alpha", 0.0)
         excitation = Excitation(
             problem.boundaries, problem.applied, charge, alpha, operator.sources
         )
@@ -81,6 +83,11 @@ class Solver:
             if operator not in self._derived:
                 h = float(diameters(operator.mesh).max(initial=0))
                 self._derived[operator] = self.comm.allreduce(h, MPI.MAX)
+        if state.residual > accepted_residual(problem.tables["solver"].get("rtol", RTOL)):
+            warnings.append(
+                "PETSc's options made this case less accurate than solver.rtol asks; "
+                "--force solves it again"
+            )
         obstacles = zip(problem.boundaries, state.charges.tolist(), state.potentials, strict=True)
         numbers = case.described() | {
             "cells": operator.size.cells,
@@ -97,6 +104,10 @@ class Solver:
             "residual": state.residual,
             "warnings": warnings,
         }
+        try:
+            json.dumps(numbers, allow_nan=False)
+        except ValueError:
+            raise CaseError("the data are too large: a result overflows") from None
         return Outcome(numbers, potential, profiles)
 
 

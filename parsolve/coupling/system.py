@@ -27,6 +27,10 @@ _REMEMBERED = 6  # solutions kept to start later solves from
 _NEW = 1e-4  # a smaller new part of a right-hand side would magnify its solution's error
 
 
+def accepted_residual(rtol: float) -> float:
+    return max(100 * rtol, 1e-11)
+
+
 class NotConverged(CaseError):
     """The iteration has not reached its tolerance."""
 
@@ -160,7 +164,7 @@ class System:
         scale = self._norm(weighted) + self._norm(unknowns)
         residual = self._norm(weighted - self.times(unknowns) * self.weights) / scale
         reason = ksp.getConvergedReason()
-        if reason < 0 or not residual <= max(100 * rtol, 1e-11):
+        if reason < 0 or not residual <= accepted_residual(rtol):
             names = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if k.isupper()}
             raise NotConverged(
                 f"the solve did not converge: residual {residual:.1e} after {iterations} "

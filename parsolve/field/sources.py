@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.geometry.arcs import Arcs
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,14 @@ class PointSources:
         for at, charge, c in zip(self.at, self.charge, self.coefficient, strict=True):
             total -= (coefficient / c - own) * (charge / (2 * np.pi)) / (points - at).conj()
         return total
+
+    def nearness(self, arcs: Arcs) -> Array:
+        """Each arc's length over its distance from the nearest source."""
+        index, nearness = np.arange(len(arcs)), np.zeros(len(arcs))
+        for at in self.at:
+            foot = arcs.at(index, arcs.foot(index, np.full(len(arcs), at), np.zeros(len(arcs))))
+            nearness = np.maximum(nearness, 2 * np.abs(arcs.coefficients[:, 1] / (foot - at)))
+        return nearness
 
     def jet(self, x: Array, y: Array) -> tuple[Array, Array, Array]:
         gradient = self.gradient(x + 1j * y)

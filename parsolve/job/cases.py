@@ -56,8 +56,10 @@ def parameter_values(table: Value, swept: Mapping[str, float]) -> dict[str, floa
     """The parameters in order; each may be a formula in those before it."""
     values: dict[str, float] = {}
     for name, value in table.entries():
-        if not (name.isidentifier() and name.isascii()) or keyword.iskeyword(name):
-            value.fail("a parameter's name must be a word of letters, digits and underscores")
+        if not (name.isidentifier() and name.isascii()):
+            value.fail("a parameter's name must be a word of ASCII letters, digits and underscores")
+        if keyword.iskeyword(name):
+            value.fail(f"{name!r} is a reserved word; give the parameter another name")
         if name in (*COORDINATES, "t", "pi", *FUNCTIONS, *DISCRETISATION):
             value.fail(f"{name!r} has a meaning of its own; give the parameter another name")
         scope = replace(value.scope, parameters=values)

@@ -17,6 +17,8 @@ from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.vem.batches import batches, volume_rule
 
 _VANISHED = 1e-8  # a source on the outer curve, over its largest value
+_NEAR = 4  # an edge's length over its distance from a point source
+_UNRESOLVED = 0.05  # the share by which two quadrature rules differ on a source
 
 
 def check_data(problem: Problem, mesh: Mesh) -> list[str]:
@@ -31,12 +33,13 @@ def check_data(problem: Problem, mesh: Mesh) -> list[str]:
         if not is_open and key in problem.tables["far_field"]:
             raise InputError(f"far_field.{key}: has no meaning behind a closed outer boundary")
     contrast(problem, mesh)
-    point_sources(problem, mesh)
+    sources = point_sources(problem, mesh)
     if problem.applied is not None:
         _check_harmonic(problem.applied, mesh)
     if not problem.grounded and "charge" in problem.tables["far_field"]:
         _check_net_charge(problem, mesh)
-    return _source_warnings(problem, mesh) if is_open else []
+    cut_off = _cut_off(problem.materials[0].source, mesh) if is_open else ()
+    return [*cut_off, *_unresolved(problem, mesh, sources)]
 
 
 def positive_coefficient(coefficient: Field, x: Array, y: Array) -> Array:
@@ -145,16 +148,46 @@ def _check_net_charge(problem: Problem, mesh: Mesh) -> None:
         )
 
 
-def _source_warnings(problem: Problem, mesh: Mesh) -> list[str]:
-    source = problem.materials[0].source
+def _unresolved(problem: Problem, mesh: Mesh, sources: PointSources) -> Iterator[str]:
+    """Sources that the level-0 mesh is too coarse for."""
+    if len(sources):
+        region = mesh.region[mesh.owner]
+        walls = np.flatnonzero((mesh.twin < 0) | (region > region[mesh.twin]))
+        nearness = sources.nearness(mesh.side_arcs(walls))
+        if nearness.max() > _NEAR:
+            yield (
+                f"source.points: one is {nearness.max():.0f} times nearer to the edge at "
+                f"{place(mesh.points[walls[nearness.argmax()]] + mesh.origin)} than that is long "
+                "at level 0; the field there needs shorter edges"
+            )
+    for field in dict.fromkeys(m.source for m in problem.materials if m.source.constant is None):
+        regions = [i for i, material in enumerate(problem.materials) if material.source == field]
+        rough, fine = (
+            sum(np.abs(field.at(p) * w).sum() for i in regions for p, w in _samples(mesh, i, count))
+            for count in (4, 11)
+        )
+        if abs(rough - fine) > _UNRESOLVED * fine or (
+            not fine and np.isin(regions, mesh.region).any()
+        ):
+            found = "is not resolved by" if fine else "is zero wherever it is sampled on"
+            yield f"{field.key}: {found} the level-0 mesh; make mesh.size small where it is large"
+
+
+def _cut_off(source: Field, mesh: Mesh) -> Iterator[str]:
+    """A source that goes on at the outer curve, or within ten times its size."""
     if source.constant == 0:
-        return []
-    points = _rim(mesh, OUTER, 6)[0].ravel()
-    values = np.abs(source.unchecked(points.real, points.imag))
+        return
+    rim = _rim(mesh, OUTER, 6)[0].ravel()
+    middle, reach = rim.mean(), np.abs(rim - rim.mean()).max()
+    beyond = middle + reach * np.geomspace(1, 10, 60)[:, None] * np.exp(
+        1j * np.arange(0, 6.28, 0.04)
+    )
     largest = max((np.abs(source.at(p)).max() for p, _ in _samples(mesh, 0, 4)), default=0)
-    if not values.max() > _VANISHED * largest:
-        return []
-    return [
-        f"source.f: has not vanished on the outer curve (|f| = {values.max():.3g} at "
-        f"{place(points[values.argmax()])}); it is taken as zero beyond it"
-    ]
+    for points, where in ((rim, "on"), (beyond.ravel(), "outside")):
+        values = np.nan_to_num(np.abs(source.unchecked(points.real, points.imag)))
+        if values.max() > _VANISHED * largest:
+            yield (
+                f"source.f: has not vanished {where} the outer curve (|f| = {values.max():.3g} at "
+                f"{place(points[values.argmax()])}); it is taken as zero beyond that curve"
+            )
+            return

@@ -44,6 +44,8 @@ class Field:
                 values = np.asarray(self.definition(x.flatten(), y.flatten()))
             if values.dtype.kind not in "fiub":
                 raise TypeError(f"it returned {values.dtype} values, not real numbers")
+            if values.shape not in ((), (x.size,)):
+                raise ValueError(f"it returned the shape {values.shape} for {x.size} points")
             return np.broadcast_to(values.astype(float), x.size).reshape(x.shape)
         except (Exception, SystemExit) as error:
             cause = f"{type(error).__name__}: {error}"

@@ -13,8 +13,6 @@ from parsolve.mesh.partition import in_compact_order
 from parsolve.mesh.polygons import Mesh
 from parsolve.mesh.refine import corner_vertices, grade
 
-MOST_COARSE_CELLS = 2_000_000  # every rank holds the level-0 mesh
-
 
 def coarse_mesh(problem: Problem) -> Mesh:
     """Read or generate the mesh, and grade it towards its corners."""
@@ -59,12 +57,12 @@ def _size(problem: Problem) -> Callable[[Array], Array] | None:
 
 
 def _estimate(problem: Problem, layout: Layout) -> float:
-    from parsolve.mesh.generate import estimate_cells
+    from parsolve.mesh.generate.build import MOST_CELLS, estimate_cells
 
     cells = estimate_cells(layout, problem.tables["mesh"]["cells"], _size(problem))
-    if cells > MOST_COARSE_CELLS:
+    if cells > MOST_CELLS:
         raise InputError(
-            f"mesh.size: asks for about {cells:.2g} cells at level 0, and the limit is "
-            f"{MOST_COARSE_CELLS:,}; take a larger size and a higher level"
+            f"mesh.size: asks for at least {cells:.2g} cells at level 0, and the limit is "
+            f"{MOST_CELLS:,}; take a larger size and a higher level"
         )
     return cells

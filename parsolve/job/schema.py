@@ -32,6 +32,9 @@ def resolve(job: Value) -> Tables:
     """The normal form of everything but [parameters], [sweep] and [slurm]."""
     mesh = _mesh(job["mesh"])
     from_file = "file" in mesh
+    for key in CONDITIONS[1:]:
+        if job["outer"].table()[key]:
+            job["outer"][key].fail("a wall takes only dirichlet")
     tables = {
         "outer": _part(job["outer"], ["dirichlet"], from_file, None)
         | _given(dirichlet=job["outer"]["dirichlet"].optional(Value.field)),
@@ -201,6 +204,8 @@ def _check_together(job: Value, tables: Tables) -> None:
     for key in ("applied", "charge", "alpha"):
         if closed and far[key]:
             far[key].fail("has no meaning behind a closed outer boundary")
+    if closed and job["obstacles"][SHIELD]:
+        job["obstacles"][SHIELD].fail("that is the closed outer boundary's; take another name")
     if far["alpha"] and any("dirichlet" in obstacle for obstacle in obstacles):
         far["alpha"].fail("cannot be chosen: the Dirichlet data fix the constant")
     if not (obstacles or tables["regions"] or job["source"] or job["outer"] or job["mesh"]):

@@ -2,7 +2,9 @@
 
 import copy
 import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -119,7 +121,10 @@ def _parse(text: str) -> Tables:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}") from None
+        line = re.search(r"at line (\d+)", str(error))
+        odd = re.search(r"[^\t -~]", text.split("\n")[int(line[1]) - 1]) if line else None
+        hint = f"; the line holds a {unicodedata.name(odd[0], 'control character')}" if odd else ""
+        raise InputError(f"not valid TOML: {error}{hint}") from None
 
 
 def _override(table: Any, keys: Sequence[str], value: Any, above: str = "") -> None:

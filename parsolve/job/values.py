@@ -116,6 +116,8 @@ class Value:
             if varies:
                 return text
             value = float(evaluate(parse(text), {})[0])
+            if variables and not self.scope.symbolic and not math.isfinite(value):
+                return text  # only for these parameters' values, so only their cases fail
         else:
             self._expected("a number or a formula")
         if not math.isfinite(value):

@@ -1,8 +1,10 @@
 """Conductors, dielectrics and flow. test_ranks.py runs this file again on two ranks."""
 
+import warnings
+
 import numpy as np
 import pytest
-from support import JOBS, PUBLIC, circle, polygon
+from support import JOBS, PUBLIC, annulus, circle, polygon
 
 import parsolve
 
@@ -180,3 +182,33 @@ def test_coaxial_line_from_a_public_mesh(shapes, tolerance):
     job["output"] = {"capacitance": "outer" if shapes else "Conductor_0"}
     capacitance = parsolve.solve(job, order=6).numbers["capacitance"]
     assert capacitance[0] == pytest.approx([2 * np.pi / np.log(2)], rel=tolerance)
+
+
+def test_a_point_charge_by_a_coarse_wall_induces_its_whole_charge_with_a_warning():
+    job = annulus(0, source={"points": [{"at": [1, 0.1], "charge": 1}]})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        solution = parsolve.solve(job)
+    assert charges(solution) == pytest.approx([-1], abs=1e-11)
+    assert "needs shorter edges" in solution.numbers["warnings"][0]
+
+
+def test_a_given_net_charge_holds_though_rough_data_are_integrated_roughly():
+    disk = circle(neumann="sign(y - 0.3) + 2 * asin(0.3) / pi")
+    u = parsolve.solve({"obstacles": {"disk": disk}, "far_field": {"charge": 0}})
+    assert abs(u(1e12, 0)) < 1e-10
+
+
+@pytest.mark.parametrize("near", [[1.5, 0], [-1.2, 0], [0, 1.9]])
+def test_near_picks_a_region_also_level_with_a_vertex(near):
+    job = {
+        "mesh": {"file": str(JOBS / "coax.msh")},
+        "outer": {"dirichlet": 0},
+        "obstacles": {"core": {"charge": 1}},
+        "regions": {"all": {"near": near, "coefficient": 4}},
+    }
+    potential = parsolve.solve(job, order=4).numbers["obstacles"]["core"]["potential"]
+    assert potential == pytest.approx(np.log(2.5) / (8 * np.pi), rel=1e-4)
+    job["regions"]["all"]["near"] = [0, 0]
+    with pytest.raises(parsolve.InputError, match="no cell lies at"):
+        parsolve.solve(job)

@@ -105,7 +105,11 @@ BAD = [
     (disk(outer=circle(2, (1.5, 0))), "obstacles.disk"),
     (disk(outer=polygon((-3, -3), (3, 3), (3, -3), (-3, 3))), "outer: "),
     (disk(mesh={"file": "none.msh"}), "none.msh does not exist"),
-    (disk(mesh={"size": 1e-7}), "mesh.size: asks for about"),
+    (disk(mesh={"size": 1e-7}), "mesh.size: asks for at least"),
+    (disk(mesh={"size": "abs(x - 1.3)"}), "mesh.size: asks for at least"),
+    (disk(outer=circle(2, neumann=0)), "outer.neumann: a wall takes only dirichlet"),
+    (disk(parameters={"lambda": 1}), "parameters.lambda: 'lambda' is a reserved word"),
+    ({"outer": circle(2, dirichlet=0), "obstacles": {"outer": circle(charge=1)}}, "another name"),
     (disk(mesh={"cells": "quads"}), "did you mean 'quad'?"),
     (disk(sweep={"level": 40}), "sweep.level: must be a whole number from 0 to 12"),
     (disk(sweep={"level": 12, "order": 3}), "the limit is 2,147,483,647 unknowns"),
@@ -143,6 +147,21 @@ def test_bad_input_is_refused_with_its_key_and_cause(tables, message):
         surveyed(tables)
 
 
-@pytest.mark.parametrize(("source", "warned"), [("exp(-r^2)", True), ("exp(-20 * r^2)", False)])
-def test_a_source_that_has_not_vanished_gets_a_warning(source, warned):
-    assert bool(surveyed(annulus(source={"f": source})).messages) == warned
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [
+        ("exp(-r^2)", ["not vanished on"]),
+        ("where(hypot(x - 5, y) < 1, 1, 0)", ["not vanished outside", "is zero wherever"]),
+        ("exp(-1e4 * ((x - 1.3)^2 + y^2))", ["is not resolved"]),
+        ("where(r < 2, (2 - r)^4, 0)", []),
+    ],
+)
+def test_a_source_that_is_cut_off_or_missed_gets_a_warning(source, expected):
+    messages = surveyed(annulus(source={"f": source})).messages
+    assert all(part in message for part, message in zip(expected, messages, strict=True))
+
+
+def test_an_invisible_character_is_named(tmp_path):
+    (tmp_path / "job.toml").write_text("[outer]\nradius =\u00a02\n")
+    with pytest.raises(InputError, match=r"line 2.*NO-BREAK SPACE"):
+        load_job(tmp_path / "job.toml")

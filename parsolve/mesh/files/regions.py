@@ -3,25 +3,25 @@
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.geometry.arcs import crosses_ray
 from parsolve.geometry.layout import place
 from parsolve.mesh.files.bending import Contact
 from parsolve.mesh.files.groups import Groups
 from parsolve.mesh.files.loops import Loops
 from parsolve.mesh.files.raw import FileFault
-from parsolve.mesh.files.soundness import cell_place, polyline
+from parsolve.mesh.files.soundness import cell_place
+from parsolve.mesh.locate import Locator
 from parsolve.mesh.measures import centres
 from parsolve.mesh.polygons import Mesh
 
 
 def group_near(mesh: Mesh, groups: Groups, point: complex) -> Array:
     """The cells of the smallest group that holds the cell at the point."""
-    side, start, end = polyline(mesh, np.arange(len(mesh.points)))
-    holds = np.bincount(mesh.owner[side], crosses_ray(start, end, np.array(point))) % 2 == 1
-    cell = holds.argmax() if holds.any() else mesh.owner[np.abs(mesh.points - point).argmin()]
+    (cell,), (miss,) = Locator(mesh).find(np.array([point]))
+    if np.isinf(miss):
+        raise FileFault(f"no cell lies at {place(point + mesh.origin)}")
     numbers = groups.number[groups.member == cell]
     if not len(numbers):
-        raise FileFault(f"the cell nearest to {place(point + mesh.origin)} is in no group")
+        raise FileFault(f"the cell at {place(point + mesh.origin)} is in no group")
     return min((groups.member[groups.number == number] for number in numbers), key=len)
 
 

@@ -19,6 +19,7 @@ from parsolve.mesh.polygons import INTERIOR, Mesh
 from parsolve.mesh.refine import children, refine
 
 MOST_EDGES = 100_000  # on all curves together
+MOST_CELLS = 2_000_000  # every rank holds the level-0 mesh
 _ATTEMPTS = 12
 # Cells to each square of the edge length, and more to each side of a curve's edge.
 _DENSITY = {"quad": (1.2, 0.4), "triangle": (2.5, 1.0), "voronoi": (1.2, 1.1)}
@@ -28,11 +29,21 @@ _NO_SEEDS = Seeds(np.empty(0, complex), np.empty(0))
 def estimate_cells(layout: Layout, cells: str, size: Size | None) -> float:
     """About how many cells `generate` makes, at a cost that is bounded whatever the size."""
     network = arrange(Drawing.of(layout))
-    steps, wanted = survey(network, size, _NO_SEEDS, budget=20_000)
+    # Where the size falls to zero along a line, the count grows for as long as one looks.
+    budget, estimate = 20_000, _estimate(network, cells, size, 20_000)
+    while budget < estimate < MOST_CELLS:
+        budget, previous = 4 * budget, estimate
+        if (estimate := _estimate(network, cells, size, budget)) < 1.2 * previous:
+            break
+    return estimate
+
+
+def _estimate(network: Network, cells: str, size: Size | None, budget: int) -> float:
+    steps, wanted = survey(network, size, _NO_SEEDS, budget)
     wanted = np.minimum(wanted, np.bincount(steps.piece, steps.length)[steps.piece])
     wanted = np.maximum(wanted, 1e-100 * steps.length)
     field = Field(network.drawing, Seeds(steps.points[:, 1], wanted), size)
-    middles, halves, lengths = field.squares(budget=20_000)
+    middles, halves, lengths = field.squares(budget)
     inside = network.drawing.in_domain(middles)
     squares = ((2 * halves / np.maximum(lengths, 1e-100 * halves))[inside] ** 2).sum()
     # The squares miss narrow gaps, where each edge has its cell.
