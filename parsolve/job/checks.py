@@ -38,7 +38,7 @@ def check_data(problem: Problem, mesh: Mesh) -> list[str]:
         _check_harmonic(problem.applied, mesh)
     if not problem.grounded and "charge" in problem.tables["far_field"]:
         _check_net_charge(problem, mesh)
-    cut_off = _cut_off(problem.materials[0].source, mesh) if is_open else ()
+    cut_off = _cut_off(problem, mesh) if is_open else ()
     return [*cut_off, *_unresolved(problem, mesh, sources)]
 
 
@@ -173,8 +173,10 @@ def _unresolved(problem: Problem, mesh: Mesh, sources: PointSources) -> Iterator
             yield f"{field.key}: {found} the level-0 mesh; make mesh.size small where it is large"
 
 
-def _cut_off(source: Field, mesh: Mesh) -> Iterator[str]:
-    """A source that goes on at the outer curve, or within ten times its size."""
+def _cut_off(problem: Problem, mesh: Mesh) -> Iterator[str]:
+    """A source that goes on at the outer curve, or beyond one that the user has not chosen."""
+    source, chosen = problem.materials[0].source, "file" in problem.tables["mesh"]
+    chosen |= "shape" in problem.tables["outer"]
     if source.constant == 0:
         return
     rim = _rim(mesh, OUTER, 6)[0].ravel()
@@ -183,7 +185,7 @@ def _cut_off(source: Field, mesh: Mesh) -> Iterator[str]:
         1j * np.arange(0, 6.28, 0.04)
     )
     largest = max((np.abs(source.at(p)).max() for p, _ in _samples(mesh, 0, 4)), default=0)
-    for points, where in ((rim, "on"), (beyond.ravel(), "outside")):
+    for points, where in ((rim, "on"), (beyond.ravel(), "outside"))[: 1 if chosen else 2]:
         values = np.nan_to_num(np.abs(source.unchecked(points.real, points.imag)))
         if values.max() > _VANISHED * largest:
             yield (

@@ -153,11 +153,12 @@ def test_bad_input_is_refused_with_its_key_and_cause(tables, message):
         ("exp(-r^2)", ["not vanished on"]),
         ("where(hypot(x - 5, y) < 1, 1, 0)", ["not vanished outside", "is zero wherever"]),
         ("exp(-1e4 * ((x - 1.3)^2 + y^2))", ["is not resolved"]),
-        ("where(r < 2, (2 - r)^4, 0)", []),
+        ("(2 - r)^4", []),
     ],
 )
 def test_a_source_that_is_cut_off_or_missed_gets_a_warning(source, expected):
-    messages = surveyed(annulus(source={"f": source})).messages
+    tables = disk() if "not vanished outside" in expected else annulus()
+    messages = surveyed(tables | {"source": {"f": source}}).messages
     assert all(part in message for part, message in zip(expected, messages, strict=True))
 
 
