@@ -23,6 +23,8 @@ from parsolve.errors import CaseError, InputError, Stopped
 
 RTOL = 1e-13
 _MOST_ITERATIONS = 400
+_RENAMED = PETSc.Sys.getVersion() >= (3, 26)  # and the old name prints a warning among the results
+_REFINEMENT = f"ksp_{'orthogonalization' if _RENAMED else 'gmres'}_cgs_refinement_type"
 _REMEMBERED = 6  # solutions kept to start later solves from
 _NEW = 1e-4  # a smaller new part of a right-hand side would magnify its solution's error
 
@@ -106,7 +108,7 @@ class System:
             ksp.getPC().setType("python")
             ksp.getPC().setPythonContext(shell)
             # Without a second orthogonalisation GMRES stalls short of the last digits.
-            with default_options({"ksp_gmres_cgs_refinement_type": "refine_ifneeded"}):
+            with default_options({_REFINEMENT: "refine_ifneeded"}):
                 ksp.setFromOptions()
             ksp.setUp()
         except PETSc.Error as error:

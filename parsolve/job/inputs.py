@@ -1,4 +1,4 @@
-"""The files that a job names, each read once and known by its content."""
+"""The files that a job names, each known by its content."""
 
 import hashlib
 import inspect
@@ -31,11 +31,17 @@ class Inputs:
             self._digests[name] = hashlib.sha256(read_bytes(self.path(name))).hexdigest()
         return self._digests[name]
 
+    def confirm(self, name: str) -> None:
+        """After reading a file again: it must still be the one that the cases are named by."""
+        if Inputs(self.folder).digest(name) != self.digest(name):
+            raise InputError(f"{self.path(name)} has changed since the job was read; run again")
+
     def outline(self, name: str) -> Array:
         if name not in self._outlines:
             from parsolve.geometry.outline_file import read_outline
 
             self._outlines[name] = read_outline(self.path(name))
+            self.confirm(name)
         return self._outlines[name]
 
     def function(self, file: str, name: str, parameters: Mapping[str, float]) -> Callable[..., Any]:

@@ -22,6 +22,7 @@ def coarse_mesh(problem: Problem) -> Mesh:
         from parsolve.mesh.imported import import_mesh
 
         mesh = import_mesh(problem.inputs.path(settings["file"]["path"]), layout)
+        problem.inputs.confirm(settings["file"]["path"])
     else:
         from parsolve.mesh.generate import generate
 

@@ -30,7 +30,11 @@ def series(row: Row) -> tuple[Any, ...]:
 
 def compared(rows: Iterable[Row]) -> list[Row]:
     """The rows in order, each with its orders of convergence and its `change`."""
-    ordered = sorted(rows, key=lambda r: (list(r["parameters"].values()), series(r), r["level"]))
+    rows = list(rows)
+    names = list(rows[0]["parameters"]) if rows else []  # their order may differ between runs
+    ordered = sorted(
+        rows, key=lambda r: ([r["parameters"][n] for n in names], series(r), r["level"])
+    )
     earlier: dict[Any, list[Row]] = defaultdict(list)
     result = []
     for row in ordered:

@@ -22,6 +22,7 @@ from parsolve.sweep.survey import Survey, by_mesh, check_geometries, survey
 from parsolve.sweep.worker import Worker
 
 _TYPICAL_CELLS = 200
+_MOST_COLLECTIONS = 3
 
 
 @dataclass(frozen=True)
@@ -81,12 +82,24 @@ def run_sweep(job: Job, out: Path, comm: Comm, settings: Settings) -> Ending:
     results = None
     with shared(comm):
         if comm.rank == 0:
-            results = read_results(out, plan)
-            refresh_table_file(results)
+            results = _collected(folder, plan)
             texts = dict.fromkeys(text for row in results.rows for text in row["warnings"])
             for message in (text for text in texts if text not in found.messages):
                 observer.warning(message)
     return Ending(results, comm.allreduce(worker.failures), bool(errors))
+
+
+def _collected(folder: Folder, plan: Plan) -> Results:
+    """Write sweep.h5, and again if another shard has added runs that this may have left out."""
+    for _ in range(_MOST_COLLECTIONS):
+        names = folder.run_names()
+        results = read_results(folder.path, plan)
+        refresh_table_file(results)
+        # While cases are missing, whoever solves them writes the table after this one.
+        now = set(folder.run_names())
+        if now == set(names) or not now >= set(plan.cases) - {c["name"] for c in results.failed}:
+            break
+    return results
 
 
 def _check_settings(settings: Settings, out: Path, comm: Comm) -> None:

@@ -33,6 +33,7 @@ class Worker:
     def work(self, round_: int, cases: list[Case], group: Comm) -> None:
         """Collective on `group`. An error that is not one case's own halts all groups."""
         solver, start = Solver(group), 0
+        self._meshes = {}  # the ranks of a new group must agree on what they hold
 
         def claim() -> int | None:
             return self.board.claim(round_, len(cases), start)

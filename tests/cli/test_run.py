@@ -88,3 +88,9 @@ def test_a_terminal_gets_a_bar_and_no_line_for_each_case(tmp_path, ranks):
     os.close(terminal)
     assert "3/3" in shown
     assert "solved" not in shown
+
+
+@pytest.mark.parametrize("method", ["direct", "iterative"])
+def test_standard_output_holds_the_table_and_nothing_else(tmp_path, method):
+    job = write_job(tmp_path / "job.toml", annulus(solver={"method": method}))
+    assert cli("run", job, "--out", tmp_path, ranks=2).stdout == cli("table", tmp_path).stdout

@@ -166,3 +166,11 @@ def test_an_invisible_character_is_named(tmp_path):
     (tmp_path / "job.toml").write_text("[outer]\nradius =\u00a02\n")
     with pytest.raises(InputError, match=r"line 2.*NO-BREAK SPACE"):
         load_job(tmp_path / "job.toml")
+
+
+def test_a_file_that_changes_after_the_cases_are_named_is_refused(tmp_path):
+    mesh = shutil.copy(JOBS / "annulus80.msh", tmp_path)
+    job = load_job(annulus(mesh={"file": str(mesh)}))
+    (tmp_path / "annulus80.msh").write_text((JOBS / "annulus80.msh").read_text() + "\n")
+    with pytest.raises(InputError, match="has changed since"):
+        survey(job, by_mesh(job, job.cases))

@@ -139,3 +139,23 @@ def test_a_case_that_petsc_options_made_less_accurate_keeps_a_warning(tmp_path):
     with pytest.warns(UserWarning, match="less accurate"):
         parsolve.run(annulus(solver={"petsc": {"ksp_rtol": 1e-3}}), tmp_path)
     assert parsolve.load(tmp_path).rows[0]["warnings"]
+
+
+def test_the_order_of_parameters_does_not_disturb_the_table(tmp_path):
+    parsolve.run(swept(), tmp_path)
+    rows = parsolve.run(swept(level=[0, 1]) | {"parameters": {"b": 0, "a": 1}}, tmp_path).rows
+    assert [(row["level"], row["l2_eoc"] is None) for row in rows] == [(0, True), (1, False)]
+
+
+def test_the_table_file_is_whole_though_another_shard_ends_meanwhile(tmp_path, monkeypatch):
+    job, refresh = swept(a=[1, 2]), runner.refresh_table_file
+
+    def overtaken(results):
+        monkeypatch.undo()
+        parsolve.run(job, tmp_path, shard=(1, 2))
+        refresh(results)
+
+    monkeypatch.setattr(runner, "refresh_table_file", overtaken)
+    parsolve.run(job, tmp_path, shard=(0, 2))
+    with h5py.File(tmp_path / "sweep.h5") as file:
+        assert len(file["runs"]) == 2

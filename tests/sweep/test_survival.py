@@ -142,3 +142,17 @@ def test_an_expected_failure_on_one_rank_fails_one_case(tmp_path, rank, module, 
     assert (done.returncode, len(results.rows), len(results.failed)) == (1, 1, 1)
     assert "Traceback" not in done.stderr
     assert results.failed[0]["cause"] in cli("status", tmp_path / "out").stdout
+
+
+REGROUPED = """
+import sys, parsolve
+from parsolve.sweep import runner
+from parsolve.sweep.schedule import Round
+runner.rounds = lambda sizes, *_: ([Round(1, list(sizes)[:1]), Round(2, list(sizes)[1:])], {})
+assert len(parsolve.run(sys.argv[1], sys.argv[2]).rows) == 2
+"""
+
+
+def test_ranks_that_worked_apart_can_join_in_a_later_round(tmp_path):
+    done = python("-c", REGROUPED, sweep_job(tmp_path, 2), tmp_path / "out", ranks=2)
+    assert done.returncode == 0, done.stderr
