@@ -7,8 +7,8 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.geometry.arcs import Arcs
-from parsolve.geometry.boxes import Boxes
 from parsolve.geometry.curve import CORNER_ANGLE, Curve
+from parsolve.geometry.proximity import boxes_of, holding
 from parsolve.geometry.quadrature import gauss
 
 ON_CURVE = 1e-9  # a point nearer than this, over the curve's size, is on it
@@ -82,7 +82,7 @@ class Panels:
     def touching(self, points: Array) -> tuple[Array, Array, Array]:
         """Those of points: (n,) that lie on the curve, with their panels and parameters."""
         tolerance = ON_CURVE * self.curve.size
-        point, panel = self._boxes.holding(points)
+        point, panel = holding(self._boxes, points)
         offset, half = points[point] - self.middles[panel], self.arcs.coefficients[panel, 1]
         close = np.abs((offset / half).imag * half) <= self._bulges[panel] + tolerance
         point, panel, offset = point[close], panel[close], offset[close]
@@ -96,6 +96,6 @@ class Panels:
         return np.abs(self.arcs.coefficients[:, 2:]).sum(axis=1)
 
     @cached_property
-    def _boxes(self) -> Boxes:
-        ends = self.middles[:, None] + self.arcs.coefficients[:, 1:2] * [-1, 1]
-        return Boxes.around(ends, self._bulges + ON_CURVE * self.curve.size)
+    def _boxes(self) -> Array:
+        half, margin = self.arcs.coefficients[:, 1], self._bulges + ON_CURVE * self.curve.size
+        return boxes_of(self.middles - half, self.middles + half, margin)

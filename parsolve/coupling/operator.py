@@ -20,6 +20,7 @@ from parsolve.job.cases import Case
 from parsolve.job.checks import contrast, point_sources
 from parsolve.job.problem import Problem
 from parsolve.job.sizes import Size
+from parsolve.mesh.measures import diameters
 from parsolve.mesh.partition import Census, local_part
 from parsolve.mesh.polygons import Mesh
 
@@ -53,8 +54,10 @@ class Operator:
         self.grounded = problem.grounded
         with clock.phase("mesh"), shared(comm):
             self.mesh = mesh = local_part(coarse, case.level, case.bem_split, comm.rank, comm.size)
+            widest = diameters(mesh).max(initial=0, keepdims=True)
             self.sources = point_sources(problem, coarse)
             self.corrected = contrast(problem, coarse) > _HIGH_CONTRAST
+        self.h = float(joined(comm, widest).max())
         with clock.phase("vem"):
             kinds = [boundary.kind for boundary in problem.boundaries]
             self.numbering = numbering = number(mesh, case.order, kinds, comm)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 
 from parsolve.arrays import Array
 from parsolve.coupling import answers
@@ -20,7 +19,6 @@ from parsolve.errors import CaseError, ParsolveError
 from parsolve.field.potential import Potential
 from parsolve.job.cases import Case
 from parsolve.job.problem import Problem
-from parsolve.mesh.measures import diameters
 from parsolve.mesh.polygons import OUTER, Mesh
 
 
@@ -41,7 +39,7 @@ class Solver:
         self._keep = Keeper(comm)
         self._key: Any = None
         self._operator: Operator | None = None
-        self._derived: dict[Any, Any] = {}  # what depends on the operator alone
+        self._matrices: dict[str | None, dict[str, Any]] = {}  # the operator's, by reference
 
     def solve(self, problem: Problem, case: Case, coarse: Mesh, clock: Clock) -> Outcome:
         """Collective."""
@@ -50,10 +48,8 @@ class Solver:
                 key = problem.operator_key, replace(case, values=())
                 if self._operator is None or key != self._key:
                     self.release()
-                    self._key, self._operator = (
-                        key,
-                        Operator(problem, case, coarse, clock, self._keep),
-                    )
+                    self._operator = Operator(problem, case, coarse, clock, self._keep)
+                    self._key = key
                 return self._solve(self._operator, problem, case, coarse, clock)
         except ParsolveError:
             self.release()
@@ -61,7 +57,7 @@ class Solver:
 
     def release(self) -> None:
         """Collective. Free the operator. After a crash, do not call this: it would wait."""
-        self._operator, self._derived = None, {}
+        self._operator, self._matrices = None, {}
         self._keep.close()
 
     def _solve(
@@ -74,15 +70,12 @@ class Solver:
         )
         with clock.phase("solve"):
             state = operator.solve(excitation, clock)
-        if reference not in self._derived:
-            self._derived[reference] = _line_matrices(operator, problem, case, coarse, clock)
+        if reference not in self._matrices:
+            self._matrices[reference] = _line_matrices(operator, problem, case, coarse, clock)
         with clock.phase("post"):
             potential, errors = answers.recover(operator, problem, state)
             probes, warnings = answers.probes(potential, problem, self.comm)
             profiles = answers.profiles(potential, problem, self.comm)
-            if operator not in self._derived:
-                h = float(diameters(operator.mesh).max(initial=0))
-                self._derived[operator] = self.comm.allreduce(h, MPI.MAX)
         if state.residual > accepted_residual(problem.tables["solver"].get("rtol", RTOL)):
             warnings.append(
                 "PETSc's options made this case less accurate than solver.rtol asks; "
@@ -91,14 +84,14 @@ class Solver:
         obstacles = zip(problem.boundaries, state.charges.tolist(), state.potentials, strict=True)
         numbers = case.described() | {
             "cells": operator.size.cells,
-            "h": self._derived[operator],
+            "h": operator.h,
             "dofs": operator.size.dofs,
             "bem_dofs": operator.blocks.flux.size if operator.blocks else None,
             **errors,
             "alpha": state.alpha,
             "obstacles": {b.name: {"charge": q, "potential": u} for b, q, u in list(obstacles)[1:]},
             "probes": probes,
-            **self._derived[reference],
+            **self._matrices[reference],
             "ranks": self.comm.size,
             "iterations": state.iterations,
             "residual": state.residual,

@@ -30,6 +30,13 @@ def overlapping(first: Array, second: Array) -> tuple[Array, Array]:
     return order_a[i], order_b[j]
 
 
+def holding(boxes: Array, points: Array) -> tuple[Array, Array]:
+    """The pairs (point, box) in which the box holds the point, in order."""
+    point, box = overlapping(boxes_of(points, points), boxes)
+    order = np.lexsort((box, point))
+    return point[order], box[order]
+
+
 def fraction_nearest(start: Array, end: Array, points: Array) -> Array:
     """How far along each segment, from 0 to 1, it is nearest to its point."""
     chord = end - start

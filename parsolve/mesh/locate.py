@@ -7,7 +7,7 @@ import numpy as np
 
 from parsolve.arrays import Array, chunks, ragged
 from parsolve.geometry.arcs import crosses_ray
-from parsolve.geometry.boxes import Boxes
+from parsolve.geometry.proximity import boxes_of, fraction_nearest, holding
 from parsolve.mesh.measures import diameters
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 
@@ -27,7 +27,7 @@ class Locator:
         cells, miss = np.zeros(len(points), int), np.full(len(points), np.inf)
         for part in chunks(len(points) if len(self.mesh) else 0, 30_000):
             here = points[part]
-            point, cell = self._boxes.holding(here)
+            point, cell = holding(self._boxes, here)
             gap = np.where(self._holds(cell, here[point]), 0, np.inf)
             lost = np.bincount(point[gap == 0], minlength=len(here))[point] == 0
             gap[lost] = self._distance(cell[lost], here[point[lost]]) + np.finfo(float).tiny
@@ -49,14 +49,14 @@ class Locator:
         return bulge
 
     @cached_property
-    def _boxes(self) -> Boxes:
+    def _boxes(self) -> Array:
         mesh, first = self.mesh, self.mesh.offsets[:-1]
-        extremes = [
+        low, high = [
             pick.reduceat(mesh.points.real, first) + 1j * pick.reduceat(mesh.points.imag, first)
             for pick in (np.minimum, np.maximum)
         ]
         margin = np.maximum.reduceat(self._bulge, first) + self._slack
-        return Boxes.around(np.stack(extremes, axis=1), margin)
+        return boxes_of(low, high, margin)
 
     def _against_sides(self, cells: Array, points: Array) -> tuple[Array, ...]:
         """Each pair's sides: the pair, the side, the point, and the side's ends."""
@@ -81,7 +81,7 @@ class Locator:
     def _distance(self, cells: Array, points: Array) -> Array:
         """From points to the boundaries of cells; exact where it is within the slack."""
         pair, side, points, start, end = self._against_sides(cells, points)
-        share = np.clip(((points - start) / (end - start)).real, 0, 1)
+        share = fraction_nearest(start, end, points)
         distance = np.abs(start + share * (end - start) - points)
         bulge = self._bulge[side]
         bent = np.flatnonzero((bulge > 0) & (distance <= bulge + self._slack[cells[pair]]))

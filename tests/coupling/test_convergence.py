@@ -118,6 +118,16 @@ def test_an_island_of_huge_coefficient_loses_no_digits(method):
     assert errors[1]["l2_error"] == pytest.approx(errors[0]["l2_error"], rel=0.01)
 
 
+def test_auto_turns_to_factoring_where_multigrid_does_not_converge():
+    def solved(method):
+        job = annulus(solver={"method": method, "petsc": {"ksp_max_it": 15}})
+        return parsolve.solve(job, level=3, order=3).numbers
+
+    with pytest.raises(parsolve.CaseError, match="did not converge"):
+        solved("iterative")
+    assert solved("auto")["l2_error"] == pytest.approx(2.8e-8, rel=0.01)
+
+
 def test_a_contrast_beyond_double_precision_fails_the_case():
     with pytest.raises(parsolve.CaseError):
         parsolve.solve(disk_of(1e20))
