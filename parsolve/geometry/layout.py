@@ -1,5 +1,6 @@
 """What a problem's geometry consists of."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,20 +10,52 @@ from parsolve.geometry.curve import Curve
 
 
 @dataclass(frozen=True)
+class Box:
+    """An upright rectangle with at least one infinite bound. Equal bounds make it a strip."""
+
+    left: float
+    right: float
+    bottom: float
+    top: float
+
+    def moved(self, offset: complex) -> "Box":
+        x, y = offset.real, offset.imag
+        return Box(self.left + x, self.right + x, self.bottom + y, self.top + y)
+
+
+@dataclass(frozen=True)
 class Part:
-    """The outer boundary, an obstacle or a region: a curve, or a claim on a mesh file."""
+    """The outer boundary, an obstacle or a region: a shape, or a claim on a mesh file.
+
+    The shape is one of `curve`, `box` and `polyline`.
+    """
 
     key: str  # its table in the job, such as "obstacles.disk": how messages name it
     curve: Curve | None = None
     groups: tuple[str | int, ...] = ()  # physical groups of the mesh file
     near: complex | None = None  # picks the file's nearest boundary loop
+    box: Box | None = None  # an endless rectangle
+    polyline: tuple[complex, ...] = ()  # an obstacle of no thickness
+    holes: tuple["Part", ...] = ()  # shapes that are cut out of this one
+    pieces: tuple["Part", ...] = ()  # further obstacles that belong to the same boundary
+    conducts: bool = True  # False for a boundary with Neumann data
 
     def moved(self, offset: complex) -> "Part":
         return replace(
             self,
             curve=None if self.curve is None else self.curve.moved(offset),
             near=None if self.near is None else self.near + offset,
+            box=None if self.box is None else self.box.moved(offset),
+            polyline=tuple(point + offset for point in self.polyline),
+            holes=tuple(hole.moved(offset) for hole in self.holes),
+            pieces=tuple(piece.moved(offset) for piece in self.pieces),
         )
+
+    def shapes(self) -> Iterator["Part"]:
+        """This part, its holes and its pieces, and theirs."""
+        yield self
+        for other in (*self.holes, *self.pieces):
+            yield from other.shapes()
 
 
 @dataclass(frozen=True)
@@ -43,6 +76,16 @@ class Layout:
             tuple(source + offset for source in self.sources),
             self.closed,
         )
+
+    def shapes(self) -> Iterator[Part]:
+        """Every part, hole and piece."""
+        for part in (self.outer, *self.obstacles, *self.regions):
+            yield from part.shapes()
+
+    @property
+    def endless(self) -> bool:
+        """Whether some part runs to infinity, with no wall to cut it off."""
+        return not self.closed and any(part.box is not None for part in self.shapes())
 
 
 def origin_for(points: Array) -> complex:
