@@ -24,7 +24,7 @@ _NARROWEST = 2.0**-48
 
 
 @dataclass(frozen=True, eq=False)
-class Layers:
+class LayerPotentials:
     """A trace u and a flux lambda, as Legendre coefficients: (panels, count)."""
 
     panels: Panels

@@ -1,4 +1,5 @@
-"""One case on one communicator: numbering, PETSc assembly, KSP, and the numbers derived.
+"""One case on one communicator: discretise, solve, evaluate, and refine to a tolerance.
 
-Inside this package coefficients, loads and charges are divided by the far field's coefficient.
+Inside this package coefficients, loads and charges are divided by the far field's coefficient c0.
+Functions come in columns: an array over nodes is (sides, order, columns).
 """

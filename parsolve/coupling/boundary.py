@@ -5,6 +5,7 @@ equation and then the flux's integral. Every rank knows the panels, of which the
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,11 @@ from scipy import sparse
 from parsolve.arrays import Array, chunks
 from parsolve.bem.panels import Panels
 from parsolve.bem.spaces import Space, flux_space, layer_rows, trace_space
-from parsolve.coupling.collective import Comm, shared
+from parsolve.coupling.collective import Comm, joined, shared
 from parsolve.coupling.numbering import FIXED, Numbering
-from parsolve.coupling.objects import Keeper
+from parsolve.coupling.objects import PetscScope
 from parsolve.geometry.arcs import Arcs
-from parsolve.job.cases import Case
+from parsolve.job.cases import Discretisation
 from parsolve.mesh.polygons import OUTER, Mesh
 
 _ENTRIES_AT_ONCE = 1_000_000
@@ -31,25 +32,38 @@ class BoundaryBlocks:
     trace_index: Array  # the interior's unknown for each of the trace's
     rows: slice  # this rank's boundary unknowns
     single: Any  # PETSc.Mat, dense: V, bordered by the flux's integral
-    double: Any  # PETSc.Mat, dense: Q^T / 2 - K, on the trace
+    double: Any  # PETSc.Mat, dense: M / 2 - K, on the trace
     restriction: Any  # PETSc.Mat: from the interior's unknowns to the trace
-    coupling: Any  # PETSc.Mat: -Q, from the boundary's unknowns to the interior's equations
+    coupling: Any  # PETSc.Mat: -M^T, from the boundary's unknowns to the interior's equations
+    mass: sparse.csr_matrix  # M, whole: each flux's integral against each trace; 0 for alpha
+
+    def times(self, trace: Array, boundary: Array) -> Array:
+        """This rank's rows of the boundary's equations, for whole columns of the two unknowns."""
+        return self.double.getDenseArray() @ trace + self.single.getDenseArray() @ boundary
+
+    @cached_property
+    def factored(self) -> tuple[Array, Array]:
+        """Collective. The inverse of `single`, and that times `double`, whole on every rank."""
+        comm = self.single.comm.tompi4py()
+        inverse = np.linalg.inv(joined(comm, self.single.getDenseArray()))
+        return inverse, inverse @ joined(comm, self.double.getDenseArray())
 
 
-def assemble_boundary(mesh: Mesh, numbering: Numbering, case: Case, keep: Keeper) -> BoundaryBlocks:
+def assemble_boundary(mesh: Mesh, numbering: Numbering, spaces: Discretisation, scope: PetscScope) -> BoundaryBlocks:
     """Collective."""
-    comm = keep.comm
+    comm = scope.comm
     panels, index = _outer_loop(mesh, numbering, comm)
-    flux = flux_space(panels, case.bem_order, case.bem_space == "continuous")
-    trace = trace_space(panels, case.order)
+    flux = flux_space(panels, spaces.bem_order, spaces.bem_space == "continuous")
+    trace = trace_space(panels, spaces.order)
     rows, columns = _share(flux.size + 1, comm), _share(trace.size, comm)
     count = rows.stop - rows.start
-    mass = sparse.vstack([flux.mass(trace), sparse.csr_matrix((1, trace.size))]).tocsr()[rows]
+    whole_mass = sparse.vstack([flux.mass(trace), sparse.csr_matrix((1, trace.size))]).tocsr()
+    mass = whole_mass[rows]
 
     def dense(owned: slice, total: int) -> tuple[Any, Array]:
         array = np.zeros((count, total), order="F")
         size = (count, flux.size + 1), (owned.stop - owned.start, total)
-        return keep(PETSc.Mat().createDense(size, array=array.ravel("F"), comm=comm)), array
+        return scope(PETSc.Mat().createDense(size, array=array.ravel("F"), comm=comm)), array
 
     single, v = dense(rows, flux.size + 1)
     double, k = dense(columns, trace.size)
@@ -69,14 +83,14 @@ def assemble_boundary(mesh: Mesh, numbering: Numbering, case: Case, keep: Keeper
 
     total = comm.allreduce(numbering.owned)
     restriction, transposed = (
-        keep.aij(_on_interior(block, index, total), numbering.owned)
+        scope.aij(on_interior(block, index, total), numbering.owned)
         for block in (sparse.identity(trace.size, format="csr")[columns], -mass)
     )
-    coupling = keep(transposed.transpose(PETSc.Mat()))
-    return BoundaryBlocks(flux, trace, index, rows, single, double, restriction, coupling)
+    coupling = scope(transposed.transpose(PETSc.Mat()))
+    return BoundaryBlocks(flux, trace, index, rows, single, double, restriction, coupling, whole_mass)
 
 
-def _on_interior(rows: sparse.csr_matrix, index: Array, columns: int) -> sparse.coo_matrix:
+def on_interior(rows: sparse.csr_matrix, index: Array, columns: int) -> sparse.coo_matrix:
     """Rows on the trace as rows on the interior's unknowns, with no array as long as those."""
     entries = rows.tocoo()
     column = index[entries.col]

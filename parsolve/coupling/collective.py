@@ -60,21 +60,28 @@ def abort_on_crash(comm: Comm) -> Iterator[None]:
 
 def summed(comm: Comm, values: Array) -> Array:
     """Collective. The sum of an array over all ranks."""
-    total = np.array(values, float)
+    total = np.array(values, float, order="C")
     comm.Allreduce(MPI.IN_PLACE, total)
     return total
 
 
+def largest(comm: Comm, values: Array, axis: int | None = None) -> Array:
+    """Collective. The largest modulus on any rank; NaN if there is one."""
+    return np.max(comm.allgather(np.abs(values).max(axis=axis, initial=0)), axis=0)
+
+
 def joined(comm: Comm, values: Array) -> Array:
     """Collective. All ranks' arrays, one after another."""
-    return np.concatenate(comm.allgather(values))
+    return values if comm.size == 1 else np.concatenate(comm.allgather(values))
 
 
 def least_by_key(comm: Comm, keys: Array, values: Array) -> Array:
-    """Collective. For each of this rank's keys, the least value that any rank gives it.
+    """Collective. For each of this rank's distinct keys, the least value that any rank gives it.
 
     Each key has a rank at which its values meet, so no rank sees them all.
     """
+    if comm.size == 1:
+        return values
     home = (keys // 2) % comm.size
     order = np.argsort(home, kind="stable")
     cuts = np.searchsorted(home[order], np.arange(1, comm.size))

@@ -1,85 +1,121 @@
-"""Boundary data and the far field, and what they put on a rank's nodes."""
+"""A problem's own right-hand side: its boundary data, sources and far field."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from parsolve.arrays import Array, dot
-from parsolve.bem.spaces import Space
-from parsolve.coupling.numbering import FREE
+from parsolve.coupling.collective import shared, summed
+from parsolve.coupling.loads import Load
+from parsolve.coupling.operator import Operator
+from parsolve.coupling.space import Space
 from parsolve.field.sources import PointSources
-from parsolve.geometry.quadrature import gauss, lagrange, lobatto
-from parsolve.job.fields import Field
-from parsolve.job.problem import Boundary
+from parsolve.geometry.quadrature import gauss, lagrange
+from parsolve.job.fields import harmonic_jet
+from parsolve.job.problem import Problem
+from parsolve.job.settings import Condition, coefficient_at
 from parsolve.mesh.polygons import Mesh
 
 _MOST_PIECES = 2**14  # of a side that passes close by a point source
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Excitation:
-    """The data that can change without a new operator."""
+    """The data of the regular part of u, which is u less the point sources' logarithms."""
 
-    boundaries: Sequence[Boundary]
-    applied: Field | None = None
-    charge: float | None = None  # 0 by default; with no Dirichlet data, that of the loads
-    alpha: float = 0.0  # where no Dirichlet datum fixes the constant
-    sources: PointSources | None = None  # None switches off the operator's source term too
+    problem: Problem
+    sources: PointSources
 
-    def offsets(self, mesh: Mesh, held: Array) -> Array:
-        """What held nodes have beyond their unknown."""
-        sides = np.flatnonzero(held[:, 0] != FREE)
-        points = mesh.trace(sides, lobatto(held.shape[1] + 1)[0][:-1])[0]
-        values = np.zeros(points.shape)
-        for index, boundary in enumerate(self.boundaries):
-            on = held[sides] == index
-            if boundary.kind == "dirichlet":
-                values[on] = boundary.data.at(points[on] + mesh.origin)
-            if boundary.conducts and self.sources:
-                values[on] -= self.sources.value(points[on])
-        offsets = np.zeros(held.shape)
-        offsets[sides] = values
-        return offsets
+    def load(self, operator: Operator) -> tuple[Load, Array]:
+        """Collective. The load, and the charge that the data give each boundary."""
+        space, far = operator.space, self.problem.far_field
+        load, boundaries = Load.zero(space, 1), self.problem.boundaries
+        charges = np.zeros(len(boundaries))
+        with shared(space.comm):
+            self._lift(space, load.lifting[..., 0])
+            for index in range(len(boundaries)):
+                charges[index] = self._add_flux(space, index, load.nodal[..., 0])
+            if space.exterior is not None and far.applied is not None:
+                flux = space.exterior.flux
+                points = flux.panels.arcs.sample(flux.rule[0]) + space.mesh.origin
+                load.applied[:, 0] = flux.moments(far.applied.at(points))
+        charges = summed(space.comm, charges)
+        floating = list(space.numbering.floating)
+        charges[floating] = [boundaries[i].data.constant for i in floating]
+        load.charges[:, 0] = charges[floating] / far.coefficient
+        if operator.interior.load is not None:
+            load.nodal += operator.interior.load
+        load.with_sources = True
 
-    def boundary_load(self, mesh: Mesh, order: int, unit: float) -> tuple[Array, Array]:
-        """The load at the nodes, and these cells' share of each Neumann boundary's charge."""
-        load, charges = np.zeros((len(mesh.points), order)), np.zeros(len(self.boundaries))
-        for index, boundary in enumerate(self.boundaries):
-            if boundary.kind != "neumann" and not self.sources:
-                continue
-            whole = np.flatnonzero(mesh.boundary == index)
-            pieces = np.ones(len(whole), int)
-            if self.sources:
-                nearness = np.clip(
-                    2 * self.sources.nearness(mesh.side_arcs(whole)), 1, _MOST_PIECES
-                )
-                pieces = 2 ** np.ceil(np.log2(nearness)).astype(int)
-            for count in np.unique(pieces).tolist():
-                sides = whole[pieces == count]
-                t, weights = gauss(order + mesh.arcs.degree // 2 + 8, count)
-                points, velocity = mesh.trace(sides, t)
-                flux = np.zeros(points.shape)
-                if boundary.kind == "neumann":
-                    flux = boundary.data.at(points + mesh.origin) * np.abs(velocity)
-                    charges[index] += (flux @ weights).sum() / unit
-                if self.sources:
-                    # On a conductor too, so that the residual there is all of u's charge.
-                    beyond = unit if boundary.kind == "open" else 0.0
-                    flux += dot(self.sources.excess_flux(points, beyond), -1j * velocity)
-                nodal = (flux * weights / unit) @ lagrange(order, t)
-                load[sides] += nodal[:, :-1]
-                load[mesh.following[sides], 0] += nodal[:, -1]
+        load.outflow[0] = (far.net_charge or 0.0) / far.coefficient
+        if space.exterior is not None:  # the logarithms carry their own charge out
+            load.outflow -= (self.sources.charge / self.sources.coefficient).sum()
+        if not space.grounded and (far.net_charge is not None or not operator.reaches_infinity):
+            # The data agree with the net charge but for the error of their quadrature.
+            sums = np.array([load.nodal.sum(), np.abs(load.nodal).sum()])
+            total, weight = summed(space.comm, sums)
+            missing = load.outflow[0] - total - load.charges.sum()
+            load.nodal += np.abs(load.nodal) * (missing / weight if weight else 0)
         return load, charges
 
-    def applied_moments(self, flux: Space, origin: complex) -> Array:
-        """The right-hand side of the boundary integral equation."""
-        if self.applied is None:
-            return np.zeros(flux.size)
-        return flux.moments(self.applied.at(flux.panels.arcs.sample(flux.rule[0]) + origin))
+    def given_values(self, mesh: Mesh, index: int, points: Array) -> Array:
+        """The known part of the regular solution at points on a conductor."""
+        boundary, values = self.problem.boundaries[index], np.zeros(points.shape)
+        if boundary.condition is Condition.DIRICHLET:
+            values += boundary.data.at(points + mesh.origin)
+        return values - self.sources.value(points)
 
-    def outflow(self, unit: float) -> float:
-        """Minus the flux's integral, without the point sources' logarithms."""
-        sources = self.sources
-        own = (sources.charge / sources.coefficient).sum() if sources else 0.0
-        return float((self.charge or 0.0) / unit - own)
+    def given_flux(self, mesh: Mesh, index: int, sides: Array, t: Array) -> Array:
+        """c du/dn times the speed along these sides of a boundary, where the job gives that."""
+        boundary, applied = self.problem.boundaries[index], self.problem.far_field.applied
+        points, velocity = mesh.trace(sides, t)
+        points = points + mesh.origin
+        if boundary.condition is Condition.NEUMANN:
+            return boundary.data.at(points) * np.abs(velocity)
+        if boundary.condition is not Condition.FAR_WALL or applied is None or not len(sides):
+            return np.zeros(points.shape)
+        slope = harmonic_jet(applied, points.ravel(), 0.01 * np.abs(points).max())[1]
+        slope = slope.reshape(points.shape)
+        regions = mesh.region[mesh.owner[sides]]
+        c, anisotropy = coefficient_at(self.problem.materials, regions, points)
+        return dot(c * slope + anisotropy * slope.conj(), -1j * velocity)
+
+    def _lift(self, space: Space, lifting: Array) -> None:
+        sides = space.constrained_sides
+        points, constraint = space.points(sides), space.numbering.constraint[sides]
+        values = np.zeros(points.shape)
+        for index, boundary in enumerate(self.problem.boundaries):
+            if boundary.conducts and (boundary.data.constant != 0 or len(self.sources)):
+                on = constraint == index
+                values[on] = self.given_values(space.mesh, index, points[on])
+        lifting[sides] = values
+
+    def _add_flux(self, space: Space, index: int, nodal: Array) -> float:
+        """Add a boundary's Neumann load, and return these cells' share of the data's integral."""
+        mesh, boundary, sources = space.mesh, self.problem.boundaries[index], self.sources
+        is_far = boundary.condition is Condition.FAR_WALL
+        has_data = boundary.condition is Condition.NEUMANN and boundary.data.constant != 0
+        if not (has_data or is_far or len(sources)):
+            return 0.0
+        whole, c0, charge = np.flatnonzero(mesh.boundary == index), self.problem.far_field.coefficient, 0.0
+        pieces = np.ones(len(whole), int)
+        if len(sources):
+            nearness = np.clip(2 * sources.nearness(mesh.side_arcs(whole)), 1, _MOST_PIECES)
+            pieces = 2 ** np.ceil(np.log2(nearness)).astype(int)
+        for count in np.unique(pieces).tolist():
+            sides = whole[pieces == count]
+            t, weights = boundary_quadrature(space, count)
+            flux = self.given_flux(mesh, index, sides, t)
+            charge += (flux @ weights).sum()
+            if len(sources):
+                # On a conductor too, so that the residual there is all of u's charge.
+                points, velocity = mesh.trace(sides, t)
+                beyond = c0 if boundary.condition is Condition.OPEN else 0.0
+                flux = flux + dot(sources.excess_flux(points, beyond), -1j * velocity)
+            space.add_along(nodal, sides, (flux * weights / c0) @ lagrange(space.order, t))
+        return charge
+
+
+def boundary_quadrature(space: Space, pieces: int = 1) -> tuple[Array, Array]:
+    """The rule by which Neumann data are integrated along a side."""
+    return gauss(space.order + space.mesh.arcs.degree // 2 + 8, pieces)

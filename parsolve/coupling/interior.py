@@ -1,6 +1,8 @@
-"""The virtual element block: each rank's cells, assembled into one PETSc matrix."""
+"""The virtual element block A: each rank's cells, assembled into one PETSc matrix."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,134 +10,94 @@ from petsc4py import PETSc
 
 from parsolve.arrays import Array
 from parsolve.coupling.collective import shared
-from parsolve.coupling.numbering import FIXED, FREE, Numbering
-from parsolve.coupling.objects import Keeper
-from parsolve.errors import CaseError, ParsolveError
-from parsolve.field.sources import PointSources
-from parsolve.geometry.layout import place
-from parsolve.job.checks import positive_coefficient
-from parsolve.job.problem import Material, Problem
-from parsolve.mesh.polygons import Mesh
-from parsolve.vem.batches import Batch, batches
-from parsolve.vem.elements import Condensed, Recovery, condense, flux_load, source_load, stiffness
-from parsolve.vem.projectors import project
-
-
-class Nodes:
-    """Moves numbers between a rank's nodes and the unknowns that it owns."""
-
-    def __init__(self, numbering: Numbering, keep: Keeper) -> None:
-        index, self.owned = numbering.index, numbering.owned
-        self.slot = index - numbering.first
-        foreign = (index != FIXED) & ((self.slot < 0) | (self.slot >= self.owned))
-        ghosts, ghost = np.unique(index[foreign], return_inverse=True)
-        self.slot[foreign] = self.owned + ghost
-        self.slot[index == FIXED] = self.size = self.owned + len(ghosts)
-        ghosts = ghosts.astype(PETSc.IntType)
-        self.vector = keep(PETSc.Vec().createGhost(ghosts, (self.owned, None), comm=keep.comm))
-
-    def spread(self, unknowns: Array) -> Array:
-        """Collective. Each node's unknown, or 0 if it has none."""
-        self.vector.array[:] = unknowns
-        self.vector.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
-        with self.vector.localForm() as local:
-            return np.append(local.array_r, 0.0)[self.slot]
-
-    def collect(self, values: Array) -> Array:
-        """Collective. For each owned unknown, the sum over its nodes on all ranks."""
-        with self.vector.localForm() as local:
-            local.array[:] = np.bincount(self.slot.ravel(), values.ravel(), self.size + 1)[:-1]
-        self.vector.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
-        return np.array(self.vector.array_r)
+from parsolve.coupling.elements import Block
+from parsolve.coupling.numbering import FREE
+from parsolve.coupling.objects import PetscScope
+from parsolve.coupling.space import Space
+from parsolve.errors import ParsolveError
 
 
 @dataclass(frozen=True, eq=False)
 class Interior:
     matrix: Any  # PETSc.Mat
-    nodes: Nodes
-    load: Array | None  # (sides, k): that of the sources, condensed
-    recoveries: list[tuple[Batch, Recovery]]
-    elements: list[tuple[Array, Array]]  # the sides and the matrices of some cells
+    blocks: list[Block]
+    load: Array | None  # (sides, order, 1): that of the sources, condensed
+    kept: list[tuple[Array, Array]]  # the sides and the matrices of all cells, or of some
 
-    def reactions(self, values: Array) -> Array:
-        """The element matrices that are kept, times the nodes' values."""
-        result = np.zeros(values.shape)
-        for sides, matrices in self.elements:
-            local = values[sides].reshape(len(sides), -1, 1)
-            result[sides] = (matrices @ (local - local[:, :1])).reshape(*sides.shape, -1)
+    def reactions(self, variation: Array) -> Array:
+        """The kept element matrices times a function, at each cell's own nodes."""
+        result = np.zeros(variation.shape)
+        for sides, matrices in self.kept:
+            local = variation.take(sides, axis=0).reshape(len(sides), -1, variation.shape[2])
+            result[sides] = (matrices @ local).reshape(*sides.shape, *variation.shape[1:])
         return result
 
+    def by_cell(self, name: str) -> Array:
+        """One of the blocks' arrays over cells, in the mesh's order."""
+        parts = [getattr(block, name) for block in self.blocks]
+        return np.concatenate([np.empty(0), *parts])[self._place]
 
-def assemble(
-    mesh: Mesh,
-    numbering: Numbering,
-    problem: Problem,
-    sources: PointSources,
-    keep_all: bool,
-    keep: Keeper,
-) -> Interior:
-    """Collective. The element matrices of cells with a held node are kept, or else all."""
-    materials, unit = problem.materials, problem.far_coefficient
-    nodes = Nodes(numbering, keep)
-    matrix = _preallocated(mesh, nodes, keep)
-    index = numbering.index.astype(PETSc.IntType)
-    order = index.shape[1]
-    is_held = numbering.held[:, 0] != FREE  # a held edge starts at a held vertex
-    load, recoveries, kept = None, [], []
+    def locate(self, cell: int) -> tuple[Block, int]:
+        """The block that holds a cell, and its row there."""
+        row = int(self._place[cell])
+        for block in self.blocks:
+            if row < len(block.cells):
+                return block, row
+            row -= len(block.cells)
+        raise IndexError(cell)
+
+    @cached_property
+    def _place(self) -> Array:
+        return np.argsort(np.concatenate([np.empty(0, int), *(b.cells for b in self.blocks)]))
+
+
+def assemble(space: Space, blocks: Iterable[Block], keep_all: bool, scope: PetscScope) -> Interior:
+    """Collective. The element matrices of cells with a constrained node are kept, or else all."""
+    matrix = _preallocated(space, scope)
+    index = space.numbering.index.astype(PETSc.IntType)
+    constrained = space.numbering.constraint[:, 0] != FREE
+    load, assembled, kept = None, [], []
     try:
-        with shared(keep.comm), np.errstate(all="ignore"):
-            for batch in batches(mesh, order):
-                cells = _elements(batch, order, materials[batch.region], sources, unit)
-                rows = index[batch.sides].reshape(len(batch.cells), -1)
-                matrix.setValuesRCV(rows, rows, cells.matrix.reshape(len(rows), -1), addv=True)
-                recoveries.append((batch, cells.recovery))
-                if cells.load is not None:
-                    load = np.zeros(index.shape) if load is None else load
-                    load[batch.sides] = cells.load.reshape(*batch.sides.shape, order)
-                wanted = is_held[batch.sides].any(axis=1) | keep_all
-                if wanted.any():
-                    kept.append((batch.sides[wanted], cells.matrix[wanted]))
+        with shared(scope.comm), np.errstate(all="ignore"):
+            for block in blocks:
+                assert block.matrix is not None
+                elements = block.matrix
+                if (block.factor != 1).any():
+                    elements = elements * block.factor[:, None, None]
+                rows = index[block.sides].reshape(len(block.cells), -1)
+                matrix.setValuesRCV(rows, rows, elements.reshape(len(rows), -1), addv=True)
+                if block.load is not None:
+                    load = space.zeros(1) if load is None else load
+                    block.put(load, block.load)
+                if keep_all:
+                    kept.append((block.sides, elements))
+                elif (wanted := constrained[block.sides].any(axis=1)).any():
+                    kept.append((block.sides[wanted], elements[wanted]))
+                assembled.append(block if keep_all else replace(block, matrix=None, load=None))
     except ParsolveError:
         matrix.assemble()  # delivers what is addressed to other ranks
         raise
     matrix.assemble()
     matrix.setOption(PETSc.Mat.Option.SPD, True)
-    return Interior(matrix, nodes, load, recoveries, kept)
+    return Interior(matrix, assembled, load, kept)
 
 
-def _elements(
-    batch: Batch, order: int, material: Material, sources: PointSources, unit: float
-) -> Condensed:
-    cells, origin = project(batch, order), batch.mesh.origin
-    sound = (cells.area > 0) & np.isfinite(cells.nabla[:, 0, 0])
-    if not sound.all():
-        raise CaseError(f"the cell at {place(batch.centre[sound.argmin()] + origin)} is degenerate")
-    x, y = (cells.x + origin.real, cells.y + origin.imag) if origin else (cells.x, cells.y)
-    c = material.coefficient.constant or positive_coefficient(material.coefficient, x, y)
-    loads = []
-    if material.source.constant != 0:
-        loads.append(source_load(cells, material.source(x, y)))
-    if len(sources) and (np.ndim(c) or (sources.coefficient != c).any()):
-        loads.append(-flux_load(cells, sources.excess_flux(cells.x + 1j * cells.y, c)))
-    return condense(cells, stiffness(cells, c / unit), np.sum(loads, 0) / unit if loads else None)
-
-
-def _preallocated(mesh: Mesh, nodes: Nodes, keep: Keeper) -> Any:
+def _preallocated(space: Space, scope: PetscScope) -> Any:
     """Collective. An empty matrix with room for every entry that the cells can add to a row."""
+    nodes, owner = space.nodes, space.mesh.owner
     owned = nodes.slot < nodes.owned
     ghost = ~owned & (nodes.slot < nodes.size)
-    owner, order = mesh.owner, owned.shape[1]
-    node_owner = np.repeat(owner, order)
+    node_owner = np.repeat(owner, space.order)
     own, foreign = (
-        np.bincount(node_owner[mask.ravel()], minlength=len(mesh))[owner, None]
+        np.bincount(node_owner[mask.ravel()], minlength=len(space.mesh))[owner, None]
         for mask in (owned, ghost)
     )
     total = nodes.vector.getSize()
-    inside = np.minimum(nodes.collect(np.where(owned, own, foreign)), nodes.owned)
-    outside = np.minimum(nodes.collect(foreign + own * ghost), total - nodes.owned)
-    counts = inside.astype(PETSc.IntType), outside.astype(PETSc.IntType)
+    inside = np.minimum(nodes.collect(np.where(owned, own, foreign)[..., None]), nodes.owned)
+    outside = np.minimum(nodes.collect((foreign + own * ghost)[..., None]), total - nodes.owned)
+    counts = inside[:, 0].astype(PETSc.IntType), outside[:, 0].astype(PETSc.IntType)
     size = nodes.owned, total
-    matrix = keep(PETSc.Mat().createAIJ((size, size), nnz=counts, comm=keep.comm))
+    matrix = scope(PETSc.Mat().createAIJ((size, size), nnz=counts, comm=scope.comm))
     # Preallocating sets this too, but not on a rank without rows, and assembly then hangs.
     matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
     return matrix

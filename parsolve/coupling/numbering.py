@@ -13,17 +13,18 @@ from scipy import sparse
 from parsolve.arrays import Array, offsets_of
 from parsolve.coupling.collective import Comm, joined, least_by_key
 from parsolve.geometry.quadrature import lobatto
+from parsolve.job.settings import Condition
 from parsolve.mesh.polygons import OUTER, Mesh
 
 FIXED = -1  # the index of a node without an unknown, which PETSc skips
-FREE = -1  # the `held` of a node that is on no conductor
+FREE = -1  # the `constraint` of a node that is on no conductor
 _NOT_MINE = np.iinfo(np.int64).max
 
 
 @dataclass(frozen=True, eq=False)
 class Numbering:
     index: Array  # (sides, k): the global unknown, or FIXED
-    held: Array  # (sides, k): the boundary that sets the node's value, or FREE
+    constraint: Array  # (sides, k): the boundary that sets the node's value, or FREE
     first: int  # this rank owns `owned` unknowns from here on
     owned: int
     floating: dict[int, int]  # boundary: its unknown
@@ -31,7 +32,7 @@ class Numbering:
     owned_vertices: int
 
 
-def number(mesh: Mesh, order: int, kinds: Sequence[str], comm: Comm) -> Numbering:
+def number(mesh: Mesh, order: int, kinds: Sequence[Condition], comm: Comm) -> Numbering:
     """Collective. `kinds` are the boundaries' conditions. The lowest rank owns what is shared."""
     # Vertices and edges alternate, in the order in which the cells first meet them.
     keys = np.stack([2 * mesh.vertex, 2 * mesh.edge + 1], axis=1).ravel()
@@ -43,25 +44,27 @@ def number(mesh: Mesh, order: int, kinds: Sequence[str], comm: Comm) -> Numberin
     vertex, edge = place[entity].reshape(-1, 2).T
     is_vertex = keys % 2 == 0
 
-    rim = np.flatnonzero(uses[edge] == 1)
-    held = np.full(len(keys), FREE, np.int32)
-    exposed = np.unique(np.concatenate([edge[rim], vertex[rim], vertex[mesh.following[rim]]]))
-    conducts = np.array([kind in ("dirichlet", "charge") for kind in kinds] + [False])
-    walls = rim[conducts[mesh.boundary[rim]]]
+    # Sides with no neighbour on this rank lie on a boundary, or face another rank's cells.
+    unpaired = np.flatnonzero(uses[edge] == 1)
+    constraint = np.full(len(keys), FREE, np.int32)
+    exposed = np.unique(np.concatenate([edge[unpaired], vertex[unpaired], vertex[mesh.following[unpaired]]]))
+    conducts = np.array([kind.conducts for kind in kinds] + [False])
+    walls = unpaired[conducts[mesh.boundary[unpaired]]]
     for ends in (edge[walls], vertex[walls], vertex[mesh.following[walls]]):
-        np.maximum.at(held, ends, mesh.boundary[walls])
-    if "dirichlet" not in kinds:
-        # One value is held at 0, and the constant is added afterwards.
-        names = joined(comm, mesh.vertex[mesh.boundary == OUTER])
-        held[keys == 2 * names.min()] = OUTER
-    claims = np.stack([np.full(len(exposed), comm.rank), -held[exposed]], axis=1)
+        np.maximum.at(constraint, ends, mesh.boundary[walls])
+    if Condition.DIRICHLET not in kinds:
+        # One value is fixed at 0, and the constant is added afterwards.
+        outer, taken = mesh.vertex[mesh.boundary == OUTER], keys[constraint != FREE] // 2
+        outer, taken = joined(comm, outer), joined(comm, taken[is_vertex[constraint != FREE]])
+        constraint[keys == 2 * np.setdiff1d(outer, taken).min()] = OUTER
+    claims = np.stack([np.full(len(exposed), comm.rank), -constraint[exposed]], axis=1)
     claims = least_by_key(comm, keys[exposed], claims)
-    held[exposed] = -claims[:, 1]
-    mine = held == FREE
+    constraint[exposed] = -claims[:, 1]
+    mine = constraint == FREE
     mine[exposed] &= claims[:, 0] == comm.rank
 
     # Column 0 numbers all unknowns, and column 1 those at vertices.
-    floats = [boundary for boundary, kind in enumerate(kinds) if kind == "charge"]
+    floats = [boundary for boundary, kind in enumerate(kinds) if kind is Condition.FLOATING]
     counts = np.stack([np.where(is_vertex, 1, order - 1), is_vertex], axis=1) * mine[:, None]
     extra = len(floats) * (comm.rank == comm.size - 1)
     sizes = np.array(comm.allgather(counts.sum(axis=0) + extra))
@@ -70,13 +73,13 @@ def number(mesh: Mesh, order: int, kinds: Sequence[str], comm: Comm) -> Numberin
     start[exposed] = least_by_key(comm, keys[exposed], start[exposed])
     of_boundary = np.full((len(kinds), 2), FIXED)
     of_boundary[floats] = total - np.arange(len(floats), 0, -1)[:, None]
-    start[held != FREE] = of_boundary[held[held != FREE]]
+    start[constraint != FREE] = of_boundary[constraint[constraint != FREE]]
 
     steps = np.arange(order - 1)
     forward = (mesh.vertex < mesh.vertex[mesh.following])[:, None]
     index = np.empty((len(edge), order), np.int64)
     index[:, 0] = start[vertex, 0]
-    index[:, 1:] = np.where(forward, steps, steps[::-1]) * (held[edge] == FREE)[:, None]
+    index[:, 1:] = np.where(forward, steps, steps[::-1]) * (constraint[edge] == FREE)[:, None]
     index[:, 1:] += start[edge, :1]
 
     side = met[mine] // 2
@@ -85,7 +88,7 @@ def number(mesh: Mesh, order: int, kinds: Sequence[str], comm: Comm) -> Numberin
     own_floats = of_boundary[floats[:extra], 1]
     return Numbering(
         index=index,
-        held=held[np.stack([vertex] + [edge] * (order - 1), axis=1)],
+        constraint=constraint[np.stack([vertex] + [edge] * (order - 1), axis=1)],
         first=int(first[0]),
         owned=int(sizes[comm.rank, 0]),
         floating={boundary: int(of_boundary[boundary, 0]) for boundary in floats},

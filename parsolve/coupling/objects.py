@@ -16,8 +16,8 @@ from parsolve.errors import ParsolveError
 T = TypeVar("T")
 
 
-class Keeper(ExitStack):
-    """Destroys the objects that it is given, the last first, when it is closed."""
+class PetscScope(ExitStack):
+    """Owns the PETSc objects that it is called with, and destroys them when it is closed."""
 
     def __init__(self, comm: Comm) -> None:
         super().__init__()

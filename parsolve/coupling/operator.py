@@ -1,178 +1,181 @@
-"""A discretised problem that can be solved for any boundary data and far field."""
+"""The discrete problem for one medium, which can be solved for any load."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.bem.potentials import Layers
-from parsolve.coupling.boundary import assemble_boundary
-from parsolve.coupling.clock import Clock
-from parsolve.coupling.collective import joined, shared, summed
-from parsolve.coupling.excitation import Excitation
+from parsolve.coupling.collective import joined, largest, summed
+from parsolve.coupling.elements import Block, Medium
 from parsolve.coupling.interior import assemble
-from parsolve.coupling.numbering import number
-from parsolve.coupling.objects import Keeper
-from parsolve.coupling.system import RTOL, Method, NotConverged, Solved, System
+from parsolve.coupling.loads import Load
+from parsolve.coupling.objects import PetscScope
+from parsolve.coupling.runtime import Runtime
+from parsolve.coupling.space import Space
+from parsolve.coupling.system import Method, System
+from parsolve.coupling.wall import Wall
 from parsolve.errors import CaseError
-from parsolve.job.cases import Case
-from parsolve.job.checks import contrast, point_sources
-from parsolve.job.problem import Problem
-from parsolve.job.sizes import Size
-from parsolve.mesh.measures import diameters
-from parsolve.mesh.partition import Census, local_part
-from parsolve.mesh.polygons import Mesh
+from parsolve.job.settings import Condition
+from parsolve.mesh.polygons import OUTER
 
-_HIGH_CONTRAST = 50
 _MOST_CORRECTIONS = 8
 _SETTLED = 3e-7  # a correction leaves an error of about its own relative size, squared
-_FALL_BACK_UP_TO = 1_000_000  # unknowns
+_CHARGES_SETTLED = 1e-9
+_BALANCED = 1e-7  # by how much of their size the charges may miss the net charge
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """A discrete solution, less the point sources' logarithms."""
+    """Discrete solutions in columns, less the point sources' logarithms."""
 
-    values: Array  # (sides, k), at this rank's nodes
-    charges: Array  # for each boundary
-    potentials: list[float | None]  # for each boundary on which u is constant
-    layers: Layers | None
-    alpha: float | None
+    values: Array  # over this rank's nodes
+    variation: Array  # the same less each cell's first value, with all its own digits
+    reactions: Array  # (constrained sides, order, columns): the flux into each Dirichlet node
+    charges: Array  # (boundaries, columns), of the Dirichlet boundaries; else 0
+    floating: Array  # (floating conductors, columns): their potentials
+    trace: Array  # (the trace's unknowns, columns) on an open outer curve
+    flux: Array  # likewise
+    constant: Array  # (columns,): alpha beyond an open outer curve, or the mean on a `Wall`
+    outflow: Array  # (columns,)
+    with_sources: bool
     iterations: int
     residual: float
 
 
 class Operator:
     def __init__(
-        self, problem: Problem, case: Case, coarse: Mesh, clock: Clock, keep: Keeper
+        self,
+        space: Space,
+        medium: Medium,
+        blocks: Iterable[Block],
+        method: Method,
+        runtime: Runtime,
+        scope: PetscScope,
     ) -> None:
-        """Collective. Its PETSc objects live until `keep` is closed."""
-        self.comm = comm = keep.comm
-        self.order, self.unit = case.order, problem.far_coefficient
-        self.size = Size.of(problem, case, Census.of(coarse))
-        self.grounded = problem.grounded
-        with clock.phase("mesh"), shared(comm):
-            self.mesh = mesh = local_part(coarse, case.level, case.bem_split, comm.rank, comm.size)
-            widest = diameters(mesh).max(initial=0, keepdims=True)
-            self.sources = point_sources(problem, coarse)
-            self.corrected = contrast(problem, coarse) > _HIGH_CONTRAST
-        self.h = float(joined(comm, widest).max())
-        with clock.phase("vem"):
-            kinds = [boundary.kind for boundary in problem.boundaries]
-            self.numbering = numbering = number(mesh, case.order, kinds, comm)
-            self.interior = assemble(mesh, numbering, problem, self.sources, self.corrected, keep)
-        self.blocks = None
-        if self.size.bem_dofs:
-            with clock.phase("bem"):
-                self.blocks = assemble_boundary(mesh, numbering, case, keep)
-        with clock.phase("solve"):
-            settings = problem.tables["solver"]
-            method = Method(self.size.direct, settings.get("rtol", RTOL))
-            self._system_for = partial(
-                System, self.interior.matrix, numbering, self.blocks, keep=keep
+        """Collective. Its PETSc objects live until `scope` is closed."""
+        self.space, self.medium, self.method = space, medium, method
+        with runtime.phase("vem"):
+            self.interior = assemble(space, blocks, method.keeps_elements, scope)
+            self.wall = Wall.of(space, medium.materials)
+        with runtime.phase("solve"):
+            self._system = System(self.interior.matrix, space, method, scope)
+        is_dirichlet = [condition is Condition.DIRICHLET for condition in space.conditions]
+        self._constraint = space.numbering.constraint[space.constrained_sides]
+        self._is_fixed = np.array([*is_dirichlet, False])[self._constraint]
+        self._floating = np.array(list(space.numbering.floating.values()), int)
+
+    @property
+    def reaches_infinity(self) -> bool:
+        return bool(self.space.exterior) or self.space.conditions[OUTER] is Condition.FAR_WALL
+
+    def solve(self, load: Load, runtime: Runtime) -> State:
+        """Collective. With no Dirichlet data, the outflow is that of the load, and `constant` 0."""
+        space, nodal, outflow = self.space, load.nodal, load.outflow
+        if not space.grounded:
+            outflow = summed(space.comm, nodal.sum(axis=(0, 1))) + load.charges.sum(axis=0)
+        if self.wall is not None and outflow.any():
+            nodal = nodal.copy()
+            space.add_along(nodal, self.wall.sides, -self.wall.weights[..., None] * outflow)
+        outer = np.vstack([load.applied, outflow])
+
+        with runtime.phase("solve"):
+            start = np.zeros((self._system.size, len(outflow)))
+            imbalance = nodal - self.interior.reactions(space.variation(load.lifting))
+            right = self._residual(imbalance, load.charges, outer, start)
+            solved = self._system.solve(right, load.with_sources, runtime)
+            unknowns, iterations = solved.unknowns, solved.iterations
+            values = space.nodes.spread(unknowns[: space.nodes.owned])
+            values += load.lifting
+            variation = space.variation(values)
+            imbalance = nodal - self.interior.reactions(variation)
+
+            # Where c is huge or cells are very thin, rounding in the matrix acts on u's level like
+            # a source. The cells' residuals, taken from differences of u, are free of that. Each
+            # correction is added to those differences, where it keeps digits that u cannot hold.
+            for attempt in range(_MOST_CORRECTIONS + 1 if self.method.corrected else 0):
+                if attempt == _MOST_CORRECTIONS:
+                    raise CaseError("the coefficients' contrast is too high for double precision")
+                right = self._residual(imbalance, load.charges, outer, unknowns)
+                change = self._system.correction(right, runtime)
+                unknowns, iterations = unknowns + change.unknowns, iterations + change.iterations
+                step = space.nodes.spread(change.unknowns[: space.nodes.owned])
+                values += step
+                variation += space.variation(step)
+                before, imbalance = imbalance, nodal - self.interior.reactions(variation)
+                if self._has_settled(step, values, before - imbalance, imbalance):
+                    break
+
+            reactions = -imbalance[space.constrained_sides] * self._is_fixed[..., None]
+            charges = np.zeros((len(space.conditions) + 1, len(outflow)))
+            np.add.at(charges, self._constraint[:, 0], reactions[:, 0])
+            np.add.at(charges, self._constraint[:, -1], reactions[:, 1:].sum(axis=1))
+            charges = summed(space.comm, charges[:-1])
+            self._check_balance(charges, reactions, nodal, load, outflow, values, solved.residual)
+            floating, trace, flux, constant = self._outer_parts(unknowns, values, outflow)
+        if not space.grounded:
+            values -= constant
+            floating, trace, constant = floating - constant, trace - constant, 0 * constant
+        return State(
+            *(values, variation, reactions, charges, floating, trace, flux, constant, outflow),
+            *(load.with_sources, iterations, solved.residual),
+        )
+
+    def _residual(self, imbalance: Array, charges: Array, outer: Array, unknowns: Array) -> Array:
+        """Collective. This rank's rows of the right-hand side less the matrix times `unknowns`.
+
+        `imbalance` is that for the block A alone, at the nodes.
+        """
+        nodes, exterior = self.space.nodes, self.space.exterior
+        inside = nodes.collect(imbalance)
+        nodes.add_at(inside, self._floating, charges)
+        if exterior is None:
+            return inside
+        trace = nodes.picked(unknowns, exterior.trace_index)
+        boundary = joined(nodes.comm, unknowns[nodes.owned :])
+        nodes.add_at(inside, exterior.trace_index, exterior.mass.T @ boundary)
+        return np.vstack([inside, outer[exterior.rows] - exterior.times(trace, boundary)])
+
+    def _outer_parts(self, unknowns: Array, values: Array, outflow: Array) -> tuple[Array, ...]:
+        """Collective. The floating potentials, the trace, the flux and the constant."""
+        space, nodes, exterior = self.space, self.space.nodes, self.space.exterior
+        floating = nodes.picked(unknowns, self._floating)
+        if exterior is None:
+            none, constant = np.empty((0, len(outflow))), np.zeros(len(outflow))
+            if self.wall is not None:
+                constant = self.wall.mean(space, space.along(values, self.wall.sides))
+            return floating, none, none, constant
+        boundary = joined(space.comm, unknowns[nodes.owned :])
+        alpha = boundary[-1] + np.log(exterior.flux.panels.scale) / (2 * np.pi) * outflow
+        return floating, nodes.picked(unknowns, exterior.trace_index), boundary[:-1], alpha
+
+    def _has_settled(self, step: Array, values: Array, change: Array, imbalance: Array) -> bool:
+        """Collective. Whether a correction has changed u, and the fluxes into conductors, little."""
+        comm, sides = self.space.comm, self.space.constrained_sides
+        step, size = (largest(comm, a.reshape(-1, a.shape[2]), axis=0) for a in (step, values))
+        moved, flux = (
+            summed(comm, np.abs(a[sides][self._is_fixed]).sum(axis=0)) for a in (change, imbalance)
+        )
+        return bool(((step <= _SETTLED * size) & (moved <= _CHARGES_SETTLED * (flux + size))).all())
+
+    def _check_balance(
+        self,
+        charges: Array,
+        reactions: Array,
+        nodal: Array,
+        load: Load,
+        outflow: Array,
+        values: Array,
+        residual: float,
+    ) -> None:
+        """Collective. Gauss's law: the charges and sources sum to the net charge."""
+        comm, leaving = self.space.comm, outflow if self.space.exterior else 0
+        sources = summed(comm, nodal.sum(axis=(0, 1))) + load.charges.sum(axis=0)
+        size = summed(comm, np.abs(reactions).sum(axis=(0, 1)) + np.abs(nodal).sum(axis=(0, 1)))
+        size += largest(comm, values.reshape(-1, len(outflow)), axis=0) + np.abs(sources)
+        missing = np.abs(charges.sum(axis=0) + sources - leaving)
+        if (missing > max(_BALANCED, 1e4 * residual, 1e4 * self.method.rtol) * size).any():
+            raise CaseError(
+                f"the charges miss their sum by {(missing / size).max():.1e} of their size; "
+                "the coefficients' contrast is too high for double precision"
             )
-            self._system = self._system_for(method)
-            affordable = settings["method"] == "auto" and self.size.skeleton <= _FALL_BACK_UP_TO
-            self._fallback = (
-                replace(method, direct=True) if affordable and not method.direct else None
-            )
-
-    def solve(self, excitation: Excitation, clock: Clock) -> State:
-        """Collective."""
-        numbering, interior, blocks = self.numbering, self.interior, self.blocks
-        boundaries, floating = excitation.boundaries, list(numbering.floating)
-        with shared(self.comm):
-            offsets = excitation.offsets(self.mesh, numbering.held)
-            load, charges = excitation.boundary_load(self.mesh, self.order, self.unit)
-            applied = np.empty(0)
-            if blocks is not None:
-                applied = excitation.applied_moments(blocks.flux, self.mesh.origin)
-        if excitation.sources is not None and interior.load is not None:
-            load += interior.load
-        given = np.array([boundaries[i].data.constant for i in floating], float) / self.unit
-        outflow = excitation.outflow(self.unit)
-        if not self.grounded:
-            total, weight = summed(self.comm, np.array([load.sum(), np.abs(load).sum()]))
-            if excitation.charge is None or not weight:
-                outflow = total + given.sum()
-            else:  # the data agree with the net charge, but for the error of their quadrature
-                load += np.abs(load) * ((outflow - total - given.sum()) / weight)
-
-        solved = self._unknowns(offsets, load, given, np.append(applied, outflow), clock)
-        unknowns = solved.unknowns[: numbering.owned]
-        values: Array = interior.nodes.spread(unknowns) + offsets
-        fixed = np.array([b.kind == "dirichlet" for b in boundaries] + [False])[numbering.held]
-        residuals = interior.reactions(values)[fixed] - load[fixed]
-        charges += np.bincount(numbering.held[fixed], residuals, len(charges))
-        charges = summed(self.comm, charges)
-        charges[floating] = given
-
-        layers, alpha, shift = None, None, 0.0
-        if blocks is not None:
-            *flux, alpha = joined(self.comm, solved.unknowns[numbering.owned :]).tolist()
-            alpha += float(np.log(blocks.flux.panels.scale) / (2 * np.pi) * outflow)
-            if not self.grounded:
-                alpha, shift = excitation.alpha, excitation.alpha - alpha
-            trace = blocks.trace.legendre(self._picked(unknowns, blocks.trace_index) + shift)
-            layers = Layers(blocks.flux.panels, trace, blocks.flux.legendre(np.array(flux)))
-        floats = self._picked(unknowns, np.array(list(numbering.floating.values()), int)) + shift
-        potentials = [b.data.constant if b.kind == "dirichlet" else None for b in boundaries]
-        for index, potential in zip(floating, floats.tolist(), strict=True):
-            potentials[index] = potential
-        values += shift
-        charges *= self.unit
-        return State(values, charges, potentials, layers, alpha, solved.iterations, solved.residual)
-
-    def _unknowns(
-        self, offsets: Array, load: Array, charges: Array, outer: Array, clock: Clock
-    ) -> Solved:
-        """Collective. `charges` are the floating conductors', `outer` the boundary's rows."""
-        numbering, interior, blocks = self.numbering, self.interior, self.blocks
-        own_charges = charges if self.comm.rank == self.comm.size - 1 else charges[:0]
-        outer = outer[blocks.rows] if blocks else outer[:0]
-
-        def right_side(values: Array, outer: Array) -> Array:
-            right = interior.nodes.collect(load - interior.reactions(values))
-            right[numbering.owned - len(own_charges) :] += own_charges
-            return np.concatenate([right, outer])
-
-        solved = self._solved(right_side(offsets, outer), clock)
-        if not self.corrected:
-            return solved
-        # Where c is huge, rounding in the matrix acts on u's level like a source. The cells'
-        # residuals, taken from differences of u, are free of that, and corrections remove it.
-        for _ in range(_MOST_CORRECTIONS):
-            inside, flux = np.split(solved.unknowns, [numbering.owned])
-            rest = outer
-            if blocks is not None:
-                rest = outer - blocks.double.getDenseArray() @ self._picked(
-                    inside, blocks.trace_index
-                )
-            residual = right_side(interior.nodes.spread(inside) + offsets, rest)
-            residual -= self._system.times(np.concatenate([0 * inside, flux]))
-            change = self._system.correction(residual, clock)
-            iterations = solved.iterations + change.iterations
-            solved = Solved(solved.unknowns + change.unknowns, iterations, solved.residual)
-            step, whole = (self._system.largest(s.unknowns) for s in (change, solved))
-            if step <= _SETTLED * whole:
-                return solved
-        raise CaseError("the coefficients' contrast is too high for double precision")
-
-    def _solved(self, right: Array, clock: Clock) -> Solved:
-        """Collective. Where multigrid fails, as on very thin cells, "auto" turns to factoring."""
-        try:
-            return self._system.solve(right, clock)
-        except NotConverged:
-            if self._fallback is None:
-                raise
-        self._system, self._fallback = self._system_for(self._fallback), None
-        return self._system.solve(right, clock)
-
-    def _picked(self, unknowns: Array, index: Array) -> Array:
-        """Collective. The interior's unknowns with these global indices; 0 for a fixed node."""
-        local = index - self.numbering.first
-        mine = (local >= 0) & (local < len(unknowns))
-        values = np.zeros(len(index))
-        values[mine] = unknowns[local[mine]]
-        return summed(self.comm, values)

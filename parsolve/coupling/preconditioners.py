@@ -12,7 +12,7 @@ from parsolve.bem.circulant import circulant_inverse
 from parsolve.coupling.boundary import BoundaryBlocks
 from parsolve.coupling.collective import Comm, joined
 from parsolve.coupling.numbering import Numbering
-from parsolve.coupling.objects import Keeper, default_options
+from parsolve.coupling.objects import PetscScope, default_options
 
 PREFIX = "interior_"
 # The boundary's Schur complement is V plus half the interior's Neumann-to-Dirichlet map, which
@@ -20,19 +20,19 @@ PREFIX = "interior_"
 _SCHUR = 2.0
 
 
-def interior_preconditioner(matrix: Any, numbering: Numbering, direct: bool, keep: Keeper) -> Any:
+def interior_preconditioner(matrix: Any, numbering: Numbering, direct: bool, scope: PetscScope) -> Any:
     """Collective. Cholesky's factorisation, or multigrid by way of the vertex values."""
-    pc = keep(PETSc.PC().create(keep.comm))
+    pc = scope(PETSc.PC().create(scope.comm))
     pc.setOptionsPrefix(PREFIX)
     pc.setOperators(matrix)
-    order, ranks = numbering.index.shape[1], keep.comm.size
+    order, ranks = numbering.index.shape[1], scope.comm.size
     options = _algebraic_multigrid()
     if direct or PETSc.Options().hasName(f"{PREFIX}pc_type"):
         options = _cholesky(ranks, matrix.getSize()[0])
     elif order > 1:
         pc.setType("mg")
         pc.setMGLevels(2)
-        pc.setMGInterpolation(1, keep.aij(numbering.from_vertices, numbering.owned_vertices))
+        pc.setMGInterpolation(1, scope.aij(numbering.from_vertices, numbering.owned_vertices))
         options = _smoother(order) | {f"mg_coarse_{name}": value for name, value in options.items()}
     with default_options({PREFIX + name: value for name, value in options.items()}):
         pc.setFromOptions()
@@ -41,7 +41,7 @@ def interior_preconditioner(matrix: Any, numbering: Numbering, direct: bool, kee
 
 
 def _cholesky(ranks: int, size: int) -> dict[str, Any]:
-    if PETSc.Sys.hasExternalPackage("mumps") and size > 10_000:
+    if PETSc.Sys.hasExternalPackage("mumps") and size > 1_200:
         amf = 2
         return {
             "pc_type": "cholesky",
@@ -55,7 +55,7 @@ def _cholesky(ranks: int, size: int) -> dict[str, Any]:
 
 
 def _smoother(order: int) -> dict[str, Any]:
-    """Gauss-Seidel. At high order the way back pays for itself."""
+    """Gauss-Seidel. Above order 3, the symmetric form saves more iterations than it costs."""
     return {
         "pc_mg_galerkin": "both",
         "mg_levels_ksp_type": "richardson",
@@ -80,14 +80,9 @@ def _algebraic_multigrid() -> dict[str, Any]:
     }
 
 
-def boundary_inverse(blocks: BoundaryBlocks, direct: bool, comm: Comm) -> Callable[[Array], Array]:
-    """Collective. Solves with the bordered Schur complement's model, on whole boundary vectors."""
-    if direct:
-        inverse = np.linalg.inv(joined(comm, blocks.single.getDenseArray()[:, :-1])[:-1])
-        invert: Callable[[Array], Array] = inverse.dot
-    else:
-        invert = circulant_inverse(blocks.flux)
-    integrals = blocks.flux.moments(1.0)
+def boundary_inverse(blocks: BoundaryBlocks) -> Callable[[Array], Array]:
+    """Solves with a model of the bordered Schur complement, on whole boundary vectors."""
+    invert, integrals = circulant_inverse(blocks.flux), blocks.flux.moments(1.0)
     equilibrium = invert(integrals) / _SCHUR
 
     def solve(residual: Array) -> Array:
@@ -105,9 +100,7 @@ class BlockTriangular:
     interior: Any  # PETSc.PC
     boundary: Callable[[Array], Array]
     blocks: BoundaryBlocks
-    work: tuple[
-        Any, Any, Any
-    ]  # PETSc.Vec: one like the boundary's unknowns, two like the interior's
+    work: tuple[Any, ...]  # PETSc.Vec: one like the boundary's unknowns, two like the interior's
     comm: Comm
 
     def apply(self, _: Any, residual: Any, result: Any) -> None:

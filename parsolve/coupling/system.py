@@ -8,20 +8,20 @@ from petsc4py import PETSc
 
 from parsolve.arrays import Array
 from parsolve.coupling.boundary import BoundaryBlocks
-from parsolve.coupling.clock import Clock
-from parsolve.coupling.collective import joined, summed
+from parsolve.coupling.collective import largest, summed
+from parsolve.coupling.factored import Factored
 from parsolve.coupling.history import History
-from parsolve.coupling.numbering import Numbering
-from parsolve.coupling.objects import Keeper, default_options
+from parsolve.coupling.objects import PetscScope, default_options
 from parsolve.coupling.preconditioners import (
     BlockTriangular,
     InteriorOnly,
     boundary_inverse,
     interior_preconditioner,
 )
+from parsolve.coupling.runtime import Runtime
+from parsolve.coupling.space import Space
 from parsolve.errors import CaseError, InputError, Stopped
 
-RTOL = 1e-13
 _MOST_ITERATIONS = 400
 _RENAMED = PETSc.Sys.getVersion() >= (3, 26)  # and the old name prints a warning among the results
 _REFINEMENT = f"ksp_{'orthogonalization' if _RENAMED else 'gmres'}_cgs_refinement_type"
@@ -41,11 +41,14 @@ class NotConverged(CaseError):
 class Method:
     direct: bool
     rtol: float
+    may_factor: bool  # if the iteration does not converge
+    corrected: bool  # whether solutions need correcting for rounding in the matrix
+    keeps_elements: bool  # the matrices of all cells, which corrections need
 
 
 @dataclass(frozen=True)
 class Solved:
-    unknowns: Array  # this rank's: the interior's, then the boundary's
+    unknowns: Array  # (rows, columns), this rank's: the interior's, then the boundary's
     iterations: int
     residual: float
 
@@ -67,44 +70,66 @@ class _OnTrace:
 
 
 class System:
-    """GMRES on [[A, -Q], [Q^T / 2 - K, V]], preconditioned from the left.
+    """GMRES on the Johnson-Nedelec coupling, for u, the flux lambda and alpha:
 
-    The preconditioned residual is then close to the error, whatever the coefficients' contrast.
+        [ A         -M^T   0 ] [ u      ]   [ the loads    ]
+        [ M/2 - K    V    -m ] [ lambda ] = [ u_applied    ]
+        [ 0         -m^T   0 ] [ alpha  ]   [ the outflow  ]
+
+    M is the mass matrix between fluxes and traces, which the paper calls Q, and m holds the
+    fluxes' integrals. The preconditioner acts from the left, so that the preconditioned residual
+    is close to the error whatever the coefficients' contrast. All methods are collective.
     """
 
-    def __init__(
-        self,
-        interior: Any,
-        numbering: Numbering,
-        blocks: BoundaryBlocks | None,
-        method: Method,
-        keep: Keeper,
-    ) -> None:
-        """Collective."""
-        self.comm = comm = keep.comm
-        self.matrix = interior if blocks is None else _nest(interior, blocks, keep)
-        size = self.matrix.getSizes()[0]
+    def __init__(self, interior: Any, space: Space, method: Method, scope: PetscScope) -> None:
+        self._interior, self._space, self._scope = interior, space, scope
+        self.comm, self._method, exterior = scope.comm, method, space.exterior
+        self.matrix = interior if exterior is None else _nest(interior, exterior, scope)
+        sizes = self.matrix.getSizes()[0]
+        self.size = sizes[0]
         self.right, self.solution, self.work = (
-            keep(PETSc.Vec().createMPI(size, comm=comm)) for _ in range(3)
+            scope(PETSc.Vec().createMPI(sizes, comm=self.comm)) for _ in range(3)
         )
-        self.weights = np.ones(size[0])
-        self.weights[: numbering.owned] = 1 / keep(interior.getDiagonal()).array_r
-        # Factorised solves are quick from any start, and then do not depend on the cases before.
-        self.history = History(0 if method.direct else _REMEMBERED, comm)
+        self.weights = np.ones(self.size)
+        self.weights[: space.nodes.owned] = 1 / scope(interior.getDiagonal()).array_r
+        self._set_up(method.direct)
 
-        self.ksp = ksp = keep(PETSc.KSP().create(comm))
+    def solve(self, right: Array, is_primal: bool, runtime: Runtime) -> Solved:
+        """Raises NotConverged unless the true residual is small too.
+
+        A problem's own, primal solution always comes from the KSP, with the user's options.
+        """
+        try:
+            return self._columns(right, self._rtol, is_primal, runtime)
+        except NotConverged:
+            if self._factored is not None or not self._method.may_factor:
+                raise
+        self._set_up(direct=True)  # multigrid can fail, as on very thin cells
+        return self._columns(right, self._rtol, is_primal, runtime)
+
+    def correction(self, residual: Array, runtime: Runtime) -> Solved:
+        """The same for a small change to a solution, which needs half the digits."""
+        return self._columns(residual, self._rtol**0.5, False, runtime)
+
+    def _set_up(self, direct: bool) -> None:
+        scope, exterior = self._scope, self._space.exterior
+        # Factored solves are quick from any start, and then do not depend on the cases before.
+        self.history = History(0 if direct else _REMEMBERED, self.comm)
+        self.ksp = ksp = scope(PETSc.KSP().create(self.comm))
         ksp.setOperators(self.matrix)
         ksp.setType("gmres")
         ksp.setGMRESRestart(60)
-        ksp.setTolerances(rtol=method.rtol, atol=0, max_it=_MOST_ITERATIONS)
+        ksp.setTolerances(rtol=self._method.rtol, atol=0, max_it=_MOST_ITERATIONS)
         try:
-            pc = interior_preconditioner(interior, numbering, method.direct, keep)
-            shell: Any = InteriorOnly(pc)
-            if blocks is not None:
-                work = keep(blocks.single.createVecLeft()), *map(keep, interior.createVecs())
-                shell = BlockTriangular(
-                    pc, boundary_inverse(blocks, method.direct, comm), blocks, work, comm
-                )
+            shell: Any = Factored(self._interior, self._space, scope) if direct else None
+            self._factored: Factored | None = shell
+            if not direct:
+                pc = interior_preconditioner(self._interior, self._space.numbering, False, scope)
+                shell = InteriorOnly(pc)
+            if not direct and exterior is not None:
+                vectors = exterior.single.createVecLeft(), *self._interior.createVecs()
+                work = tuple(map(scope, vectors))
+                shell = BlockTriangular(pc, boundary_inverse(exterior), exterior, work, self.comm)
             ksp.getPC().setType("python")
             ksp.getPC().setPythonContext(shell)
             # Without a second orthogonalisation GMRES stalls short of the last digits.
@@ -116,43 +141,39 @@ class System:
                 raise
             cause = str(error).strip().splitlines()[-1].partition("] ")[2]
             raise InputError(f"solver.petsc: PETSc refuses its options: {cause}") from None
+        self._rtol = ksp.getTolerances()[0]
         self.interrupted: Any = None
         ksp.setMonitor(self._watch)
-        keep.callback(ksp.monitorCancel)
+        scope.callback(ksp.monitorCancel)
 
-    def solve(self, right: Array, clock: Clock) -> Solved:
-        """Collective. Raises NotConverged unless the true residual is small too."""
-        return self._solve(right, self.ksp.getTolerances()[0], self.history, clock)
-
-    def correction(self, residual: Array, clock: Clock) -> Solved:
-        """Collective. The same for a small change to a solution, which needs half the digits."""
-        return self._solve(
-            residual, self.ksp.getTolerances()[0] ** 0.5, History(0, self.comm), clock
-        )
-
-    def times(self, unknowns: Array) -> Array:
-        """Collective. The matrix times these."""
-        self.solution.array[:] = unknowns
-        self.matrix.mult(self.solution, self.work)
-        return np.array(self.work.array_r)
-
-    def largest(self, values: Array) -> float:
-        """Collective. The largest modulus on any rank."""
-        return float(joined(self.comm, np.abs(values).max(initial=0, keepdims=True)).max())
-
-    def _solve(self, right: Array, rtol: float, history: History, clock: Clock) -> Solved:
-        largest = self.largest(right)
-        if not np.isfinite(largest):
+    def _columns(self, right: Array, rtol: float, is_primal: bool, runtime: Runtime) -> Solved:
+        size = largest(self.comm, right, axis=0)
+        if not np.isfinite(size).all():
             raise CaseError("the data are too large: the right-hand side overflows")
-        if not largest:
-            return Solved(np.zeros(len(right)), 0, 0.0)
-        unit = 2.0 ** np.floor(np.log2(largest))  # so that squares neither overflow nor vanish
-        self.right.array[:] = right = right / unit
+        if not size.any():
+            return Solved(np.zeros(right.shape), 0, 0.0)
+        # A power of two, so that squares neither overflow nor vanish.
+        scale = 2.0 ** np.floor(np.log2(np.where(size > 0, size, 1)))
+        right = right / scale
+        if self._factored is not None and not is_primal:
+            unknowns = self._factored.solve(right)
+            # One mixture of the columns shows whether the factors alone have solved them all.
+            mixture = np.cos(np.arange(len(scale)))
+            residual = self._residual(right @ mixture, unknowns @ mixture)
+            if residual <= rtol:
+                return Solved(unknowns * scale, 1, residual)
+        history = self.history if is_primal else History(0, self.comm)
+        each = [self._iterate(column, rtol, history, runtime) for column in right.T]
+        unknowns = np.stack([solved.unknowns for solved in each], axis=1) * scale
+        return Solved(unknowns, sum(s.iterations for s in each), max(s.residual for s in each))
+
+    def _iterate(self, right: Array, rtol: float, history: History, runtime: Runtime) -> Solved:
+        self.right.array[:] = right
         weighted = right * self.weights
         known, guess = history.nearest(weighted)
         self.solution.array[:] = guess
 
-        ksp, self.interrupted = self.ksp, clock.stopping
+        ksp, self.interrupted = self.ksp, runtime.stopping
         usual = ksp.getTolerances()
         ksp.setTolerances(rtol=rtol)
         ksp.setInitialGuessNonzero(bool(history) and ksp.getType() != "preonly")
@@ -163,9 +184,7 @@ class System:
             raise Stopped("stopped")
 
         unknowns, iterations = np.array(self.solution.array_r), ksp.getIterationNumber()
-        scale = self._norm(weighted) + self._norm(unknowns)
-        residual = self._norm(weighted - self.times(unknowns) * self.weights) / scale
-        reason = ksp.getConvergedReason()
+        residual, reason = self._residual(right, unknowns), ksp.getConvergedReason()
         if reason < 0 or not residual <= accepted_residual(rtol):
             names = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if k.isupper()}
             raise NotConverged(
@@ -174,7 +193,14 @@ class System:
             )
         if self._norm(weighted - known) > _NEW * self._norm(weighted):
             history.add(weighted - known, unknowns - guess)
-        return Solved(unknowns * unit, iterations, residual)
+        return Solved(unknowns, iterations, residual)
+
+    def _residual(self, right: Array, unknowns: Array) -> float:
+        """The true residual, its rows divided by A's diagonal, relative to the vectors' norms."""
+        self.solution.array[:] = unknowns
+        self.matrix.mult(self.solution, self.work)
+        scale = self._norm(right * self.weights) + self._norm(unknowns)
+        return self._norm((right - self.work.array_r) * self.weights) / (scale or 1)
 
     def _watch(self, ksp: Any, iteration: int, _: float) -> None:
         if self.interrupted():
@@ -188,10 +214,10 @@ class System:
 _BAD_OPTION = (56, 62, 63, 73, 75, 86, 92)
 
 
-def _nest(interior: Any, blocks: BoundaryBlocks, keep: Keeper) -> Any:
+def _nest(interior: Any, blocks: BoundaryBlocks, scope: PetscScope) -> Any:
     size = blocks.single.getSizes()[0], interior.getSizes()[1]
-    context = _OnTrace(blocks, keep(blocks.restriction.createVecLeft()))
-    on_trace = keep(PETSc.Mat().createPython(size, context, comm=keep.comm))
+    context = _OnTrace(blocks, scope(blocks.restriction.createVecLeft()))
+    on_trace = scope(PETSc.Mat().createPython(size, context, comm=scope.comm))
     on_trace.setUp()
     rows = [[interior, blocks.coupling], [on_trace, blocks.single]]
-    return keep(PETSc.Mat().createNest(rows, comm=keep.comm))
+    return scope(PETSc.Mat().createNest(rows, comm=scope.comm))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from parsolve.arrays import Array, chunks
-from parsolve.bem.potentials import Layers
+from parsolve.bem.potentials import LayerPotentials
 from parsolve.field.sources import PointSources
 from parsolve.mesh.locate import Locator
 from parsolve.mesh.polygons import Mesh
@@ -22,7 +22,7 @@ Candidates = tuple[Array, Array, Array]  # miss, value, gradient
 class Exterior:
     """What the representation formula needs."""
 
-    layers: Layers
+    layers: LayerPotentials
     alpha: float
     applied: Smooth | None
 

@@ -16,6 +16,10 @@ class PointSources:
     charge: Array
     coefficient: Array  # c at each source
 
+    @staticmethod
+    def none() -> "PointSources":
+        return PointSources(np.empty(0, complex), np.empty(0), np.empty(0))
+
     def __len__(self) -> int:
         return len(self.at)
 
@@ -26,14 +30,19 @@ class PointSources:
         return total
 
     def gradient(self, points: Array) -> Array:
-        return self.excess_flux(points, 1.0, own=0.0)
+        total = np.zeros(points.shape, complex)
+        for at, strength in zip(self.at, self.charge / self.coefficient, strict=True):
+            total -= strength / (2 * np.pi) / (points - at).conj()
+        return total
 
-    def excess_flux(self, points: Array, coefficient: Array | float, own: float = 1.0) -> Array:
-        """Each source's gradient times (coefficient - own c), for its own c; summed."""
+    def excess_flux(
+        self, points: Array, coefficient: Array | float, anisotropy: complex = 0j
+    ) -> Array:
+        """The logarithms' flux in this medium, less that in the medium around each source."""
         total = np.zeros(points.shape, complex)
         for at, charge, c in zip(self.at, self.charge, self.coefficient, strict=True):
-            total -= (coefficient / c - own) * (charge / (2 * np.pi)) / (points - at).conj()
-        return total
+            total -= (coefficient / c - 1) * (charge / (2 * np.pi)) / (points - at).conj()
+        return total + anisotropy * self.gradient(points).conj() if anisotropy else total
 
     def nearness(self, arcs: Arcs) -> Array:
         """Each arc's length over its distance from the nearest source."""

@@ -3,8 +3,8 @@
 import itertools
 import keyword
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,12 @@ from parsolve.job.formulas import COORDINATES
 from parsolve.job.values import Value
 
 DISCRETISATION = ("level", "order", "bem_order", "bem_space", "bem_split")
+ACCURACY = ("tolerance", "stabilisation")
+LOOSEST, TIGHTEST = 1e-2, 1e-12
 HIGHEST_LEVEL = 12
 HIGHEST_ORDER = 12
 MOST_CASES = 100_000
+_CHOICES = {"bem_space": ("discontinuous", "continuous"), "stabilisation": ("dofi", "diagonal")}
 _WHOLE = {
     "level": (0, HIGHEST_LEVEL, " (each level has four times the cells: no memory holds more)"),
     "order": (1, HIGHEST_ORDER, ""),
@@ -26,14 +29,29 @@ _WHOLE = {
 
 
 @dataclass(frozen=True)
-class Case:
-    """One point of a sweep."""
+class Discretisation:
+    """The spaces on a starting mesh."""
 
     level: int
     order: int
     bem_order: int
-    bem_space: str
-    bem_split: int
+    bem_space: str = "discontinuous"
+    bem_split: int = 1
+    stabilisation: str = "dofi"
+
+    @staticmethod
+    def first_for(tolerance: float) -> "Discretisation":
+        """The first try at a tolerance. On a well-graded mesh, it is usually the last."""
+        order = min(max(round(-0.8 * math.log10(tolerance) + 0.7), 3), 10)
+        return Discretisation(0, order, order, stabilisation="diagonal")
+
+
+@dataclass(frozen=True)
+class Case:
+    """One point of a sweep, as it was asked for."""
+
+    discretisation: Discretisation  # with a tolerance, only the first to be tried
+    tolerance: float | None
     values: tuple[tuple[str, float], ...]  # of all parameters
 
     @property
@@ -41,15 +59,28 @@ class Case:
         return dict(self.values)
 
     def described(self) -> dict[str, Any]:
-        """The case as the table's first columns give it."""
-        return {key: getattr(self, key) for key in DISCRETISATION} | {"parameters": self.parameters}
+        """What was asked for, in the table's keys. A case's name is a digest of this."""
+        asked = asdict(self.discretisation)
+        stabilisation = asked.pop("stabilisation")
+        if self.tolerance is not None:
+            asked = {"tolerance": self.tolerance}
+        if stabilisation != _usual_stabilisation(self.tolerance):
+            asked["stabilisation"] = stabilisation
+        return asked | {"parameters": self.parameters}
 
 
 def label(case: Mapping[str, Any]) -> str:
-    """A few words for a case as `described` gives it, leaving out what has its default."""
-    usual = {"bem_order": case["order"], "bem_space": "discontinuous", "bem_split": 1}
-    words = [f"{key}={case[key]}" for key in DISCRETISATION if case[key] != usual.get(key)]
+    """A few words for a row, or a case as `described` gives it, without what has its default."""
+    tolerance = case.get("tolerance")
+    usual = {"bem_order": case.get("order"), "bem_space": "discontinuous", "bem_split": 1}
+    usual["stabilisation"] = _usual_stabilisation(tolerance)
+    keys = [*(DISCRETISATION if tolerance is None else ["tolerance"]), "stabilisation"]
+    words = [f"{key}={case[key]}" for key in keys if key in case and case[key] != usual.get(key)]
     return " ".join([*(f"{k}={v:.10g}" for k, v in case["parameters"].items()), *words])
+
+
+def _usual_stabilisation(tolerance: float | None) -> str:
+    return "dofi" if tolerance is None else "diagonal"
 
 
 def parameter_values(table: Value, swept: Mapping[str, float]) -> dict[str, float]:
@@ -73,35 +104,54 @@ def expand(sweep: Value, parameters: Value) -> tuple[list[Case], set[str]]:
     cases: dict[Case, None] = {}
     swept: set[str] = set()
     for block in sweep.one_or_more():
-        block.table([*DISCRETISATION, *names])
-        axes = {name: _axis(name, block[name]) for name in (*names, *DISCRETISATION) if block[name]}
-        swept |= set(axes) & set(names)
+        # A parameter may be called like one of the ACCURACY keys, which then sweeps it.
+        settings = [*DISCRETISATION, *(key for key in ACCURACY if key not in names)]
+        block.table([*settings, *names])
+        axes = {name: _axis(block[name], Value.number) for name in names if block[name]}
+        swept |= set(axes)
+        axes |= {key: _setting_axis(key, block[key]) for key in settings if block[key]}
         count = len(cases) + math.prod(map(len, axes.values()))
         if count > MOST_CASES:
             sweep.fail(f"has {count:,} cases; the limit is {MOST_CASES:,}")
         for values in itertools.product(*axes.values()):
             chosen = dict(zip(axes, values, strict=True))
-            order = chosen.get("order", 2)
-            case = Case(
-                chosen.get("level", 0),
-                order,
-                chosen.get("bem_order", order),
-                chosen.get("bem_space", "discontinuous"),
-                chosen.get("bem_split", 1),
-                tuple(parameter_values(parameters, chosen).items()),
-            )
-            if (case.bem_order, case.bem_space) == (1, "continuous"):
-                block["bem_space"].fail("a continuous flux needs a bem_order of 2 or more")
-            cases[case] = None
+            asked = {key: chosen[key] for key in settings if key in chosen}
+            tolerance = asked.pop("tolerance", None)
+            point = tuple(parameter_values(parameters, chosen).items())
+            cases[Case(_discretisation(block, asked, tolerance), tolerance, point)] = None
     return list(cases), swept
 
 
-def _axis(name: str, axis: Value) -> list[Any]:
-    if name == "bem_space":
-        return [item.choice(["discontinuous", "continuous"]) for item in axis.one_or_more()]
+def _discretisation(block: Value, asked: dict[str, Any], tolerance: float | None) -> Discretisation:
+    if tolerance is not None:
+        for key in (key for key in DISCRETISATION if key in asked):
+            block[key].fail("a tolerance chooses the mesh and the orders; give one or the other")
+        return replace(Discretisation.first_for(tolerance), **asked)
+    order = asked.get("order", 2)
+    chosen = replace(Discretisation(0, order, order), **asked)
+    if (chosen.bem_order, chosen.bem_space) == (1, "continuous"):
+        block["bem_space"].fail("a continuous flux needs a bem_order of 2 or more")
+    return chosen
+
+
+def _setting_axis(key: str, axis: Value) -> list[Any]:
+    if key in _CHOICES:
+        return [item.choice(_CHOICES[key]) for item in axis.one_or_more()]
+    if key in _WHOLE:
+        return _axis(axis, lambda item: item.whole(*_WHOLE[key]), whole=True)
+    return _axis(axis, _tolerance)
+
+
+def _tolerance(value: Value) -> float:
+    if not TIGHTEST <= value.number() <= LOOSEST:
+        value.fail(f"must be from {LOOSEST:g} to {TIGHTEST:g}, not {value.number():g}")
+    return float(value.number())
+
+
+def _axis(axis: Value, read: Callable[[Value], Any], whole: bool = False) -> list[Any]:
     if isinstance(axis.raw, Mapping):
-        axis = replace(axis, raw=_range(axis, name in _WHOLE))
-    return [v.whole(*_WHOLE[name]) if name in _WHOLE else v.number() for v in axis.one_or_more()]
+        axis = replace(axis, raw=_range(axis, whole))
+    return [read(item) for item in axis.one_or_more()]
 
 
 def _range(axis: Value, whole: bool) -> list[float]:

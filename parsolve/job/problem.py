@@ -3,22 +3,32 @@
 import hashlib
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.geometry import shapes
-from parsolve.geometry.curve import Curve
 from parsolve.geometry.layout import Layout, Part
-from parsolve.job.calculus import evaluate
 from parsolve.job.fields import Field
-from parsolve.job.formulas import parse
+from parsolve.job.geometry_keys import as_points, build_part, is_endless
 from parsolve.job.inputs import Inputs
-from parsolve.job.schema import CONDITIONS, SHIELD, Tables
-from parsolve.job.values import prefixed
+from parsolve.job.schema import CONDITIONS, LENGTHS, WALL, is_closed
+from parsolve.job.settings import (
+    Boundary,
+    Condition,
+    FarField,
+    Material,
+    MeshSettings,
+    Outputs,
+    Profile,
+    SolverSettings,
+    Target,
+)
+from parsolve.job.values import Tables
+
+RTOL = 1e-13
 
 
 def digest(content: Any) -> str:
@@ -32,72 +42,101 @@ def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(plain(content), sort_keys=True).encode()).hexdigest()[:16]
 
 
-@dataclass(frozen=True)
-class Boundary:
-    """The condition on an obstacle, or on the outer curve."""
-
-    name: str
-    kind: str  # "dirichlet", "neumann", "charge", or "open" for the coupled outer curve
-    data: Field
-
-    @property
-    def conducts(self) -> bool:
-        return self.kind in ("dirichlet", "charge")
-
-
-@dataclass(frozen=True)
-class Material:
-    coefficient: Field
-    source: Field
-
-
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """A typed view of a job's tables. Outside this package, `tables` is only ever stored."""
+
     tables: Tables  # in normal form
     inputs: Inputs
 
     @cached_property
     def boundaries(self) -> list[Boundary]:
         """The outer curve's and then the obstacles', as a mesh numbers them."""
-        parts = [(SHIELD, "outer", self.tables["outer"])]
-        parts += [(o["name"], f"obstacles.{o['name']}", o) for o in self.tables["obstacles"]]
         boundaries = []
-        for name, key, table in parts:
-            kind = next((kind for kind in CONDITIONS if kind in table), "open")
-            boundaries.append(
-                Boundary(name, kind, self.field(f"{key}.{kind}", table.get(kind, 0.0)))
-            )
+        for name, key, table in self._boundary_tables:
+            unwalled = Condition.FAR_WALL if self.endless else Condition.OPEN
+            condition = next((Condition(kind) for kind in CONDITIONS if kind in table), unwalled)
+            data = self._field(f"{key}.{condition.value}", table.get(condition.value, 0.0))
+            endless = self.endless and any(map(is_endless, [table, *self._pieces_of(name, key)]))
+            extras = (table.get(extra) for extra in ("conductivity", "circulation", "chord"))
+            boundaries.append(Boundary(name, condition, data, endless, *extras))
         return boundaries
 
     @cached_property
     def materials(self) -> list[Material]:
         """The background's and then the regions', as a mesh numbers them."""
+        far = self.tables["far_field"]
         background = Material(
-            Field("far_field.coefficient", self.far_coefficient),
-            self.field("source.f", self.tables["source"]["f"]),
+            "",
+            Field("far_field.coefficient", float(far["coefficient"])),
+            self._field("source.f", self.tables["source"]["f"]),
+            loss_tangent=far.get("loss_tangent"),
+        )
+        return [background, *(self._material(r, background) for r in self.tables["regions"])]
+
+    @cached_property
+    def far_field(self) -> FarField:
+        far = self.tables["far_field"]
+        applied = self._field("far_field.applied", far["applied"]) if "applied" in far else None
+        return FarField(float(far["coefficient"]), applied, far.get("charge"), far.get("alpha"))
+
+    @cached_property
+    def outputs(self) -> Outputs:
+        output = self.tables["output"]
+        lines = output["profiles"]
+        return Outputs(
+            as_points(output["probes"]),
+            tuple(Profile(complex(*p["from"]), complex(*p["to"]), p["count"]) for p in lines),
+            output.get("capacitance"),
+            output["fields"],
+            *(output.get(flag, False) for flag in ("energies", "forces", "peak_fields")),
         )
 
-        def own(region: Tables, key: str) -> Field:
-            if key not in region:
-                return getattr(background, key)
-            return self.field(f"regions.{region['name']}.{key}", region[key])
-
-        regions = self.tables["regions"]
-        return [background, *(Material(own(r, "coefficient"), own(r, "source")) for r in regions)]
-
-    @property
-    def far_coefficient(self) -> float:
-        return float(self.tables["far_field"]["coefficient"])
+    @cached_property
+    def mesh(self) -> MeshSettings:
+        mesh = self.tables["mesh"]
+        size = self._field("mesh.size", mesh["size"]) if "size" in mesh else None
+        file = mesh["file"]["path"] if "file" in mesh else None
+        return MeshSettings(file, mesh.get("cells"), size, mesh["corner_layers"])
 
     @property
-    def applied(self) -> Field | None:
-        far = self.tables["far_field"]
-        return self.field("far_field.applied", far["applied"]) if "applied" in far else None
+    def solver(self) -> SolverSettings:
+        solver = self.tables["solver"]
+        return SolverSettings(solver["method"], solver.get("rtol", RTOL), solver["petsc"])
+
+    @property
+    def target(self) -> Target | None:
+        if (table := self.tables.get("target")) is None:
+            return None
+        return Target(table["vary"], tuple(table["between"]), table["answer"], table["value"])
+
+    @property
+    def metres(self) -> float | None:
+        """The unit of length, if the job names one."""
+        return LENGTHS[self.tables["units"]["length"]] if "units" in self.tables else None
 
     @property
     def grounded(self) -> bool:
         """Whether Dirichlet data fix the solution's constant."""
-        return any(boundary.kind == "dirichlet" for boundary in self.boundaries)
+        return any(boundary.condition is Condition.DIRICHLET for boundary in self.boundaries)
+
+    @cached_property
+    def endless(self) -> bool:
+        """Whether some part runs to infinity, with no wall to cut it off."""
+        parts = self.tables["obstacles"] + self.tables["regions"]
+        return not is_closed(self.tables) and any(map(is_endless, parts))
+
+    @property
+    def chooses_outer_curve(self) -> bool:
+        """Whether the job says where the mesh ends."""
+        return self.mesh.file is not None or "shape" in self.tables["outer"]
+
+    @property
+    def signal_conductors(self) -> list[int]:
+        """The boundaries that have a row in the line matrices."""
+        reference = self.outputs.reference
+        conductors = [i for i, b in enumerate(self.boundaries) if i and b.conducts]
+        return [i for i in conductors if reference not in (None, self.boundaries[i].name)]
 
     @property
     def point_sources(self) -> tuple[Array, Array]:
@@ -106,90 +145,87 @@ class Problem:
         return as_points([p["at"] for p in points]), np.array([p["charge"] for p in points], float)
 
     @cached_property
+    def exact_u(self) -> Field | None:
+        table = self.tables["exact"]
+        return self._field("exact.u", table["u"]) if table else None
+
+    @cached_property
     def exact(self) -> Callable[[Array, Array], tuple[Array, Array | None, Array | None]] | None:
         """x, y -> u, ux, uy."""
-        table = self.tables["exact"]
-        if not table:
-            return None
-        u = self.field("exact.u", table["u"])
-        if "gradient" not in table:
-            return u.jet
-        ux, uy = (self.field("exact.gradient", part) for part in table["gradient"])
+        table, u = self.tables["exact"], self.exact_u
+        if u is None or "gradient" not in table:
+            return u and u.jet
+        ux, uy = (self._field("exact.gradient", part) for part in table["gradient"])
         return lambda x, y: (u(x, y), ux(x, y), uy(x, y))
 
     @property
     def layout(self) -> Layout:
-        def parts(kind: str) -> tuple[Part, ...]:
-            return tuple(
-                self._part(f"{kind}.{table['name']}", table) for table in self.tables[kind]
+        def boundary(name: str, key: str, table: Tables) -> Part:
+            conducts = "neumann" not in table
+            pieces = (
+                build_part(f"obstacles.{piece['name']}", piece, self.inputs, may_be_flat=True)
+                for piece in self._pieces_of(name, key)
+            )
+            return replace(
+                build_part(key, table, self.inputs, may_be_flat=key != WALL),
+                pieces=tuple(replace(piece, conducts=conducts) for piece in pieces),
+                conducts=conducts,
             )
 
-        outer = self._part("outer", self.tables["outer"])
-        closed = "dirichlet" in self.tables["outer"]
+        outer, *obstacles = (boundary(*entry) for entry in self._boundary_tables)
+        regions = (build_part(f"regions.{r['name']}", r, self.inputs) for r in self.tables["regions"])
         sources = tuple(self.point_sources[0].tolist())
-        return Layout(outer, parts("obstacles"), parts("regions"), sources, closed)
+        return Layout(outer, tuple(obstacles), tuple(regions), sources, is_closed(self.tables))
 
     @cached_property
-    def mesh_key(self) -> str:
-        """Equal for problems that have the same level-0 mesh."""
+    def geometry_key(self) -> str:
+        """Equal for problems with the same shapes and mesh settings."""
         tables = self.tables
+
+        def where(part: Tables) -> list[Any]:
+            rare = [{key: part[key]} for key in ("holes", "part_of") if key in part]
+            return [*(part.get(key) for key in ("shape", "groups", "near")), *rare]
+
         parts = [[tables["outer"]], tables["obstacles"], tables["regions"]]
-        where = [[[p.get(key) for key in ("shape", "groups", "near")] for p in ps] for ps in parts]
         sources = [point["at"] for point in tables["source"]["points"]]
-        return digest([where, sources, tables["mesh"], "dirichlet" in tables["outer"]])
+        places = [[where(part) for part in kind] for kind in parts]
+        return digest([places, sources, tables["mesh"], is_closed(tables)])
 
     @cached_property
     def operator_key(self) -> str:
         """Equal for problems that differ only in boundary data, the far field and outputs."""
-        tables, kinds = self.tables, [boundary.kind for boundary in self.boundaries]
-        inside = [tables[key] for key in ("regions", "source", "solver")]
-        return digest([self.mesh_key, kinds, inside, self.far_coefficient])
+        kinds = [(b.condition.value, b.circulation is None) for b in self.boundaries]
+        inside = [self.tables[key] for key in ("regions", "source", "solver")]
+        return digest([self.geometry_key, kinds, inside, self.far_field.coefficient])
 
-    def in_vacuum(self) -> "Problem":
-        """The same conductors, with coefficient 1 everywhere and no source."""
-        empty = {
-            "regions": [{"name": region["name"]} for region in self.tables["regions"]],
-            "source": {"f": 0.0, "points": []},
-            "far_field": {"coefficient": 1.0},
-        }
-        return Problem(self.tables | empty, self.inputs)
+    @cached_property
+    def _boundary_tables(self) -> list[tuple[str, str, Tables]]:
+        """Each boundary's name, its key in the job, and its table."""
+        owners = [table for table in self.tables["obstacles"] if "part_of" not in table]
+        obstacles = [(table["name"], f"obstacles.{table['name']}", table) for table in owners]
+        return [(WALL, WALL, self.tables["outer"]), *obstacles]
 
-    def field(self, key: str, definition: Any) -> Field:
+    def _pieces_of(self, name: str, key: str) -> list[Tables]:
+        if key == WALL and not is_closed(self.tables):  # then an obstacle may be called "outer"
+            return []
+        return [table for table in self.tables["obstacles"] if table.get("part_of") == name]
+
+    def _material(self, region: Tables, background: Material) -> Material:
+        key, coefficient = f"regions.{region['name']}", region.get("coefficient")
+        material = replace(background, name=region["name"])
+        if isinstance(coefficient, list):
+            (xx, xy), (_, yy) = coefficient
+            coefficient = (xx + yy) / 2
+            material = replace(material, anisotropy=complex((xx - yy) / 2, xy))
+        if coefficient is not None:
+            own = self._field(f"{key}.coefficient", coefficient)
+            material = replace(material, coefficient=own, loss_tangent=None)
+        if "source" in region:
+            material = replace(material, source=self._field(f"{key}.source", region["source"]))
+        return replace(material, loss_tangent=region.get("loss_tangent", material.loss_tangent))
+
+    def _field(self, key: str, definition: Any) -> Field:
         if isinstance(definition, dict):
             file, name, arguments = (definition[k] for k in ("path", "function", "arguments"))
             definition = self.inputs.function(file, name, arguments)
         return Field(key, definition)
-
-    def _part(self, key: str, table: Tables) -> Part:
-        with prefixed(key):
-            curve = self._curve(table["shape"]) if "shape" in table else None
-        near = complex(*table["near"]) if "near" in table else None
-        return Part(key, curve, tuple(table.get("groups", ())), near)
-
-    def _curve(self, shape: Tables) -> Curve:
-        match shape["kind"]:
-            case "circle":
-                curve = shapes.circle(0, shape["radius"])
-            case "ellipse":
-                a, b = shape["semi_axes"]
-                curve = shapes.ellipse(0, a, b, shape["angle"])
-            case "polygon":
-                curve = shapes.polygon(as_points(shape["points"]))
-            case "curve":
-                curve = shapes.parametric(
-                    lambda t: _of_t(shape["x"], t) + 1j * _of_t(shape["y"], t)
-                )
-            case _:
-                from parsolve.geometry.outline import outline
-
-                factor = shape["scale"] * np.exp(1j * np.radians(shape["angle"]))
-                curve = outline(self.inputs.outline(shape["file"]["path"]) * factor)
-        return curve.moved(complex(*shape["center"]))
-
-
-def as_points(pairs: list[list[float]]) -> Array:
-    return np.array([complex(*pair) for pair in pairs], complex)
-
-
-def _of_t(formula: float | str, t: Array) -> Array:
-    return np.broadcast_to(evaluate(parse(str(formula)), {"t": (t, None, None)})[0], t.shape)

@@ -8,112 +8,127 @@ of it while it has its default: stored results would otherwise no longer be reco
 from typing import Any
 
 from parsolve.job.formulas import suggestion
-from parsolve.job.values import Value
-
-Tables = dict[str, Any]
+from parsolve.job.geometry_keys import is_endless, read_part
+from parsolve.job.values import Tables, Value, given
 
 TABLES = (
-    *("parameters", "outer", "obstacles", "regions", "source", "far_field"),
-    *("mesh", "exact", "output", "solver", "sweep", "slurm"),
+    *("parameters", "outer", "obstacles", "regions", "source", "far_field", "units"),
+    *("mesh", "exact", "output", "solver", "target", "sweep", "slurm"),
 )
-SHAPES = {
-    "circle": ("center", "radius"),
-    "ellipse": ("center", "semi_axes", "angle"),
-    "polygon": ("center", "points"),
-    "curve": ("center", "x", "y"),
-    "outline": ("center", "file", "scale", "angle"),
-}
 CONDITIONS = ("dirichlet", "neumann", "charge")
-SHIELD = "outer"  # the name of a closed outer boundary, as a reference conductor
+WALL = "outer"  # the name of a closed outer boundary, as a conductor
+LENGTHS = {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": 0.0254, "mil": 2.54e-5}
 MOST_CORNER_LAYERS = 36  # more would leave a cell's coordinates with under four digits
+_SURFACE_KEYS = ("conductivity", "circulation", "chord")
 
 
 def resolve(job: Value) -> Tables:
     """The normal form of everything but [parameters], [sweep] and [slurm]."""
     mesh = _mesh(job["mesh"])
     from_file = "file" in mesh
-    for key in CONDITIONS[1:]:
-        if job["outer"].table()[key]:
-            job["outer"][key].fail("a wall takes only dirichlet")
-    tables = {
-        "outer": _part(job["outer"], ["dirichlet"], from_file, None)
-        | _given(dirichlet=job["outer"]["dirichlet"].optional(Value.field)),
-        "obstacles": [_obstacle(*entry, from_file) for entry in job["obstacles"].entries()],
-        "regions": [_region(*entry, from_file) for entry in job["regions"].entries()],
-        "source": _source(job["source"]),
-        "far_field": _far_field(job["far_field"]),
-        "mesh": mesh,
-        "exact": _exact(job["exact"]),
-        "output": _output(job["output"]),
-        "solver": _solver(job["solver"]),
-    }
-    _check_together(job, tables)
+    length = job["units"].table(["length"])["length"]
+    tables = given(
+        outer=_outer(job["outer"], from_file),
+        obstacles=[_obstacle(*entry, from_file) for entry in job["obstacles"].entries()],
+        regions=[_region(*entry, from_file) for entry in job["regions"].entries()],
+        source=_source(job["source"]),
+        far_field=_far_field(job["far_field"]),
+        mesh=mesh,
+        exact=_exact(job["exact"]),
+        output=_output(job["output"]),
+        solver=_solver(job["solver"]),
+        units=length.optional(lambda v: {"length": v.choice(LENGTHS)}),
+        target=job["target"].optional(_target),
+    )
+    for check in (_check_far_field, _check_pieces, _check_endless, _check_line, _check_bodies):
+        check(job, tables)
     return tables
 
 
-def _given(**values: Any) -> Tables:
-    return {name: value for name, value in values.items() if value is not None}
+def is_closed(tables: Tables) -> bool:
+    """Whether the outer boundary is a wall."""
+    return "dirichlet" in tables["outer"] or "neumann" in tables["outer"]
 
 
-def _part(part: Value, more: list[str], from_file: bool, name: str | None) -> Tables:
-    """A shape, or a claim on the mesh file, or both. The outer boundary has no name."""
-    general = ["shape", "group", "near", *more]
-    part.table(dict.fromkeys([*general, *(key for keys in SHAPES.values() for key in keys)]))
-    shape = part["shape"].choice(SHAPES) if part["shape"] else None
-    for key, value in part.entries():
-        if key not in general and shape is None:
-            part["shape"].fail(f"missing; give one of {', '.join(SHAPES)}")
-        if key not in general and key not in SHAPES[str(shape)]:
-            value.fail(f"a {shape} has no such key; it takes {', '.join(SHAPES[str(shape)])}")
-        if key in ("group", "near") and not from_file:
-            value.fail("picks from a mesh file, and [mesh] names none")
-    if part["group"] and part["near"]:
-        part.fail("give group or near, not both")
-    if shape is None and name is not None and not from_file:
-        part["shape"].fail(f"missing; give one of {', '.join(SHAPES)}, or a [mesh] file")
-    group = part["group"].otherwise(None if shape or part["near"] else name)
-    return _given(
-        shape=_shape(part, shape) if shape else None,
-        groups=group.optional(lambda v: [_group(item) for item in v.one_or_more()]),
-        near=part["near"].optional(Value.point),
+def _outer(outer: Value, from_file: bool) -> Tables:
+    if outer.table()["charge"]:
+        outer["charge"].fail("a wall takes only dirichlet or neumann")
+    if outer["dirichlet"] and outer["neumann"]:
+        outer.fail("give dirichlet or neumann, not both")
+    if outer["conductivity"] and not outer["dirichlet"]:
+        outer["conductivity"].fail("is for a conducting wall, which has dirichlet data")
+    return read_part(outer, ["dirichlet", "neumann", "conductivity"], from_file, None) | given(
+        dirichlet=outer["dirichlet"].optional(Value.field),
+        neumann=outer["neumann"].optional(Value.field),
+        conductivity=outer["conductivity"].optional(Value.positive),
     )
-
-
-def _group(group: Value) -> str | int:
-    return group.raw if isinstance(group.raw, str) else group.whole(0, 2**31 - 1, ", or a name")
-
-
-def _shape(part: Value, kind: str) -> Tables:
-    read = {
-        "center": lambda v: v.otherwise([0, 0]).point(),
-        "angle": lambda v: v.otherwise(0).number(),
-        "scale": lambda v: v.otherwise(1).positive(),
-        "radius": Value.positive,
-        "semi_axes": lambda v: [item.positive() for item in v.items(2, "two lengths")],
-        "points": lambda v: [item.point() for item in v.items(what="a list of [x, y]")],
-        "x": lambda v: v.formula(["t"]),
-        "y": lambda v: v.formula(["t"]),
-        "file": Value.file,
-    }
-    return {"kind": kind} | {key: read[key](part[key]) for key in SHAPES[kind]}  # type: ignore[operator]
 
 
 def _obstacle(name: str, obstacle: Value, from_file: bool) -> Tables:
-    part = _part(obstacle, list(CONDITIONS), from_file, name)
-    given = [key for key in CONDITIONS if obstacle[key]]
-    if len(given) != 1:
-        found = f", not {' and '.join(given)}" if given else ""
+    part = read_part(obstacle, [*CONDITIONS, "part_of", "holes", *_SURFACE_KEYS], from_file, name)
+    keys = [key for key in (*CONDITIONS, "part_of") if obstacle[key]]
+    if len(keys) != 1:
+        found = f", not {' and '.join(keys)}" if keys else ", or part_of"
         obstacle.fail(f"give one of dirichlet, neumann and charge{found}")
-    value = obstacle[given[0]]
-    return {"name": name, given[0]: value.number() if given == ["charge"] else value.field()} | part
+    (key,) = keys
+    for extra in (extra for extra in _SURFACE_KEYS if obstacle[extra]):
+        if key == "part_of":
+            obstacle[extra].fail(f"a piece has that of {obstacle[key].raw!r}; give it there")
+        if (extra == "conductivity") == (key == "neumann"):
+            wanted = "a conductor" if key == "neumann" else "a body in a flow, with neumann data"
+            obstacle[extra].fail(f"is only for {wanted}")
+    if obstacle["chord"] and not obstacle["circulation"]:
+        obstacle["chord"].fail("has no effect without circulation")
+    read = {"charge": Value.number, "part_of": Value.text}.get(key, Value.field)
+    surface = given(
+        conductivity=obstacle["conductivity"].optional(Value.positive),
+        circulation=obstacle["circulation"].optional(_circulation),
+        chord=obstacle["chord"].optional(Value.positive),
+    )
+    return {"name": name, key: read(obstacle[key])} | part | surface
+
+
+def _circulation(value: Value) -> Any:
+    return "kutta" if str(value.raw).lower() == "kutta" else value.number()
 
 
 def _region(name: str, region: Value, from_file: bool) -> Tables:
-    return _part(region, ["coefficient", "source"], from_file, name) | _given(
+    part = read_part(region, ["coefficient", "source", "holes", "loss_tangent"], from_file, name)
+    coefficient = region["coefficient"]
+    return part | given(
         name=name,
-        coefficient=region["coefficient"].optional(Value.positive_field),
+        coefficient=coefficient.optional(_tensor if coefficient.is_list else Value.positive_field),
         source=region["source"].optional(Value.field),
+        loss_tangent=region["loss_tangent"].optional(Value.not_negative),
     )
+
+
+def _tensor(coefficient: Value) -> list[list[Any]]:
+    first, second = coefficient.items(2, "[cxx, cyy] or [[cxx, cxy], [cxy, cyy]]")
+    if not first.is_list:
+        return [[first.positive(), 0.0], [0.0, second.positive()]]
+    (xx, xy), (yx, yy) = first.point(), second.point()
+    if all(isinstance(entry, float) for entry in (xx, xy, yx, yy)):
+        if abs(xy - yx) > 1e-12 * abs(xx + yy):
+            coefficient.fail(f"must be symmetric, but has {xy:g} and {yx:g} off its diagonal")
+        if xx <= 0 or xx * yy <= xy * xy:
+            coefficient.fail("must be positive definite: cxx > 0, and cxx cyy > cxy^2")
+    return [[xx, xy], [xy, yy]]
+
+
+def _target(target: Value) -> Tables:
+    target.table(["vary", "between", "answer", "value"])
+    between = [end.number() for end in target["between"].items(2, "two values, such as [0.1, 1]")]
+    if between[0] == between[1]:
+        target["between"].fail("the two values must differ")
+    if not target.scope.parameters:
+        target["vary"].fail("must name one of the [parameters], and the job has none")
+    return {
+        "vary": target["vary"].choice(target.scope.parameters),
+        "between": between,
+        "answer": target["answer"].text(),
+        "value": target["value"].number(),
+    }
 
 
 def _source(source: Value) -> Tables:
@@ -126,12 +141,13 @@ def _source(source: Value) -> Tables:
 
 
 def _far_field(far: Value) -> Tables:
-    far.table(["applied", "charge", "coefficient", "alpha"])
-    return _given(
+    far.table(["applied", "charge", "coefficient", "alpha", "loss_tangent"])
+    return given(
         applied=far["applied"].optional(Value.field),
         charge=far["charge"].optional(Value.number),
         coefficient=far["coefficient"].otherwise(1).positive(),
         alpha=far["alpha"].optional(Value.number),
+        loss_tangent=far["loss_tangent"].optional(Value.not_negative),
     )
 
 
@@ -142,7 +158,7 @@ def _mesh(mesh: Value) -> Tables:
         layers = Value(layers.number(), layers.key, layers.scope)
     count = layers.raw if isinstance(layers.raw, str) else layers.whole(0, MOST_CORNER_LAYERS)
     if not mesh["file"]:
-        return _given(
+        return given(
             cells=mesh["cells"].otherwise("quad").choice(["quad", "triangle", "voronoi"]),
             size=mesh["size"].optional(Value.positive_field),
             corner_layers=count,
@@ -159,15 +175,16 @@ def _exact(exact: Value) -> Tables:
     u, gradient = exact["u"].field(), exact["gradient"]
     if gradient and not isinstance(u, dict):
         gradient.fail("is only for a Python function; a formula's gradient is derived")
-    return _given(
+    return given(
         u=u, gradient=gradient.optional(lambda v: [a.field() for a in v.items(2, "[ux, uy]")])
     )
 
 
 def _output(output: Value) -> Tables:
-    output.table(["probes", "profiles", "capacitance", "fields"])
+    flags = ("energies", "forces", "peak_fields")
+    output.table(["probes", "profiles", "capacitance", "fields", *flags])
     lines = [v.table(["from", "to", "count"]) for v in output["profiles"].otherwise([]).items()]
-    return _given(
+    return given(
         probes=[probe.point() for probe in output["probes"].otherwise([]).items()],
         profiles=[
             {
@@ -179,6 +196,7 @@ def _output(output: Value) -> Tables:
         ],
         capacitance=output["capacitance"].optional(Value.text),
         fields=output["fields"].otherwise(True).flag(),
+        **{flag: output[flag].otherwise(False).flag() or None for flag in flags},
     )
 
 
@@ -194,30 +212,86 @@ def _solver(solver: Value) -> Tables:
         raw = option.raw
         options[name.lstrip("-")] = "" if raw is True else "false" if raw is False else str(raw)
     method = solver["method"].otherwise("auto").choice(["auto", "direct", "iterative"])
-    return _given(method=method, rtol=rtol, petsc=options)
+    return given(method=method, rtol=rtol, petsc=options)
 
 
-def _check_together(job: Value, tables: Tables) -> None:
-    """What is wrong only in the light of another table."""
-    far, obstacles = job["far_field"], tables["obstacles"]
-    closed = "dirichlet" in tables["outer"]
+def _check_far_field(job: Value, tables: Tables) -> None:
+    far, obstacles, closed = job["far_field"], tables["obstacles"], is_closed(tables)
     for key in ("applied", "charge", "alpha"):
         if closed and far[key]:
             far[key].fail("has no meaning behind a closed outer boundary")
-    if closed and job["obstacles"][SHIELD]:
-        job["obstacles"][SHIELD].fail("that is the closed outer boundary's; take another name")
+    if closed and job["obstacles"][WALL]:
+        job["obstacles"][WALL].fail("that is the closed outer boundary's; take another name")
     if far["alpha"] and any("dirichlet" in obstacle for obstacle in obstacles):
         far["alpha"].fail("cannot be chosen: the Dirichlet data fix the constant")
     if not (obstacles or tables["regions"] or job["source"] or job["outer"] or job["mesh"]):
         job["obstacles"].fail("missing; the job has no obstacle, region or source")
 
+
+def _check_pieces(job: Value, tables: Tables) -> None:
+    parent = {obstacle["name"]: obstacle.get("part_of") for obstacle in tables["obstacles"]}
+    owners = [name for name in parent if parent[name] is None] + [WALL] * is_closed(tables)
+    for name, owner in parent.items():
+        if owner is None or owner in owners:
+            continue
+        key = job["obstacles"][name]["part_of"]
+        if owner in parent:
+            key.fail(f"{owner!r} is itself a piece; name the obstacle that has the condition")
+        if owner == WALL:
+            key.fail("the outer curve is no wall; give [outer] dirichlet or neumann data")
+        key.fail(f"{owner!r} is no obstacle; {suggestion(owner, owners)}")
+
+
+def _check_endless(job: Value, tables: Tables) -> None:
+    if is_endless(tables["outer"]):
+        job["outer"].fail("must be finite; make each endless wall an obstacle")
+    for kind in ("obstacles", "regions"):
+        for part in filter(is_endless, tables[kind]):
+            if "file" in tables["mesh"]:
+                job[kind][part["name"]].fail("is endless, which a mesh file cannot hold")
+            if "shape" in tables["outer"] and not is_closed(tables):
+                job[kind][part["name"]].fail("is endless, so no outer curve holds it; drop [outer]")
+
+
+def _check_line(job: Value, tables: Tables) -> None:
+    """The capacitance matrix, and the losses that go with it."""
     reference = job["output"]["capacitance"]
-    if reference:
-        names = [obstacle["name"] for obstacle in obstacles if "neumann" not in obstacle]
-        names += [SHIELD] if closed else []
-        if len(names) < 2:
-            reference.fail(
-                "needs two conductors: dirichlet or charge obstacles, or a closed [outer]"
+    conductors = [o["name"] for o in tables["obstacles"] if "dirichlet" in o or "charge" in o]
+    conductors += [WALL] * ("dirichlet" in tables["outer"])
+    if reference and len(conductors) < 2:
+        reference.fail("needs two conductors: dirichlet or charge obstacles, or a closed [outer]")
+    if reference and reference.raw not in conductors:
+        reference.fail(f"{reference.raw!r} is no conductor; {suggestion(reference.raw, conductors)}")
+    for obstacle in filter(is_endless, tables["obstacles"] if reference else ()):
+        owner = obstacle.get("part_of", obstacle["name"])
+        if owner in conductors and owner != reference.raw and not is_closed(tables):
+            job["obstacles"][obstacle["name"]].fail(
+                "is endless, so it cannot be a line of its own; make it the reference of "
+                "output.capacitance, or part_of that"
             )
-        if reference.raw not in names:
-            reference.fail(f"{reference.raw!r} is no conductor; {suggestion(reference.raw, names)}")
+
+    surfaces = [job["outer"], *(table for _, table in job["obstacles"].entries())]
+    media = [job["far_field"], *(table for _, table in job["regions"].entries())]
+    conductivities = [table["conductivity"] for table in surfaces if table["conductivity"]]
+    if conductivities and "units" not in tables:
+        conductivities[0].fail('needs a unit of length, such as [units] length = "mm"')
+    for loss in (*conductivities, *(table["loss_tangent"] for table in media)):
+        if loss and not reference:
+            loss.fail("gives the losses of a line, so name its reference in output.capacitance")
+
+
+def _check_bodies(job: Value, tables: Tables) -> None:
+    """Forces and circulations."""
+    obstacles = tables["obstacles"]
+    for region in tables["regions"] if "forces" in tables["output"] else ():
+        if job["obstacles"][region["name"]]:
+            job["regions"][region["name"]].fail(
+                "an obstacle has this name too, so their forces would share a column; rename one"
+            )
+    conducting = any("dirichlet" in t or "charge" in t for t in (tables["outer"], *obstacles))
+    for body in (obstacle for obstacle in obstacles if "circulation" in obstacle):
+        key = job["obstacles"][body["name"]]["circulation"]
+        if conducting:
+            key.fail("makes u many-valued, so every obstacle and wall must have neumann data")
+        if any(is_endless(o) for o in obstacles if body["name"] in (o["name"], o.get("part_of"))):
+            key.fail("no path leads round an endless obstacle")

@@ -12,12 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from parsolve.errors import InputError
-from parsolve.job.cases import Case, expand, parameter_values
+from parsolve.job.cases import DISCRETISATION, Case, expand, parameter_values
 from parsolve.job.inputs import Inputs
 from parsolve.job.problem import Problem, digest
-from parsolve.job.schema import TABLES, Tables, resolve
+from parsolve.job.quantities import check_target
+from parsolve.job.schema import TABLES, resolve
 from parsolve.job.slurm import read_slurm
-from parsolve.job.values import Scope, Value, prefixed
+from parsolve.job.values import Scope, Tables, Value, prefixed
 from parsolve.text import decode, read_bytes
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -29,6 +30,7 @@ class Job:
     tables: Tables  # as written, with the overrides
     study: str  # the digest of the problem, with its parameters left open
     fixed: dict[str, float]  # the parameters that are given a number and not swept
+    swept: set[str]
     cases: list[Case]
     problems: dict[tuple[tuple[str, float], ...], Problem]
 
@@ -45,7 +47,18 @@ class Job:
 
     def name(self, case: Case) -> str:
         """What a case's results are filed under: it changes with anything that they depend on."""
-        return f"L{case.level}-k{case.order}-{digest([self.study, case.described()])}"
+        spaces, tolerance = case.discretisation, case.tolerance
+        asked = f"L{spaces.level}-k{spaces.order}" if tolerance is None else f"T{tolerance:.0e}"
+        return f"{asked}-{digest([self.study, case.described()])}"
+
+    def varied(self, case: Case, name: str, value: float) -> tuple[Case, Problem]:
+        """The case and its problem with another value of one parameter, as a target tries it."""
+        inputs = self.problem(case).inputs
+        job = Value(self.tables, "", Scope(inputs, {}))
+        chosen = {key: case.parameters[key] for key in self.swept} | {name: value}
+        values = parameter_values(job["parameters"], chosen)
+        problem = Problem(resolve(replace(job, scope=Scope(inputs, values))), inputs)
+        return replace(case, values=tuple(values.items())), problem
 
     @contextmanager
     def blamed(self, case: Case) -> Iterator[None]:
@@ -60,6 +73,7 @@ def load_job(source: JobSource, overrides: Sequence[tuple[Sequence[str], Any]] =
     text = decode(read_bytes(path)) if path else ""
     with _blamed(path, {}):
         tables = copy.deepcopy(dict(source)) if isinstance(source, Mapping) else _parse(text)
+        _drop_overridden_accuracy(tables, [keys for keys, _ in overrides])
         for keys, value in overrides:
             _override(tables, keys, value)
         inputs = Inputs((path.parent if path else Path()).absolute())
@@ -77,7 +91,13 @@ def load_job(source: JobSource, overrides: Sequence[tuple[Sequence[str], Any]] =
         given = {name: value.number() for name, value in symbolic["parameters"].entries()}
         derived = {name: value for name, value in given.items() if isinstance(value, str)}
         fixed = {name: v for name, v in given.items() if name not in derived and name not in swept}
-        study = digest([resolve(symbolic), sorted(given), derived])
+        normal_form = resolve(symbolic)
+        study = digest([normal_form, sorted(given), derived])
+        if "target" in normal_form:
+            varied = normal_form["target"]["vary"]
+            if varied in swept:
+                job["target"]["vary"].fail(f"{varied} is swept, so it cannot be solved for")
+            fixed.pop(varied, None)
 
     problems = {}
     for values in dict.fromkeys(case.values for case in cases):
@@ -85,7 +105,8 @@ def load_job(source: JobSource, overrides: Sequence[tuple[Sequence[str], Any]] =
             problems[values] = Problem(
                 resolve(replace(job, scope=Scope(inputs, dict(values)))), inputs
             )
-    return Job(path, tables, study, fixed, cases, problems)
+            check_target(problems[values])
+    return Job(path, tables, study, fixed, swept, cases, problems)
 
 
 def parse_override(setting: str) -> tuple[list[str], Any]:
@@ -125,6 +146,19 @@ def _parse(text: str) -> Tables:
         odd = re.search(r"[^\t -~]", text.split("\n")[int(line[1]) - 1]) if line else None
         hint = f"; the line holds a {unicodedata.name(odd[0], 'control character')}" if odd else ""
         raise InputError(f"not valid TOML: {error}{hint}") from None
+
+
+def _drop_overridden_accuracy(tables: Tables, overridden: list[Sequence[str]]) -> None:
+    """A tolerance that is set from outside replaces the job's orders, and the other way round."""
+    parameters, sweep = tables.get("parameters"), tables.get("sweep")
+    if isinstance(parameters, Mapping) and "tolerance" in parameters:
+        return
+    keys = {keys[1] for keys in overridden if len(keys) > 1 and keys[0] == "sweep"}
+    dropped = [*(DISCRETISATION if "tolerance" in keys else ())]
+    dropped += ["tolerance"] if keys & set(DISCRETISATION) else []
+    for block in sweep if isinstance(sweep, list) else [sweep]:
+        for key in dropped if isinstance(block, dict) else ():
+            block.pop(key, None)
 
 
 def _override(table: Any, keys: Sequence[str], value: Any, above: str = "") -> None:

@@ -12,6 +12,13 @@ from parsolve.job.calculus import evaluate
 from parsolve.job.formulas import COORDINATES, bind, parse, suggestion
 from parsolve.job.inputs import Inputs
 
+Tables = dict[str, Any]
+
+
+def given(**values: Any) -> Tables:
+    """The entries that are not None."""
+    return {name: value for name, value in values.items() if value is not None}
+
 
 @contextmanager
 def prefixed(prefix: str) -> Iterator[None]:
@@ -101,6 +108,12 @@ class Value:
 
     def positive(self) -> Any:
         return self._above_zero(self.number())
+
+    def not_negative(self) -> Any:
+        value = self.number()
+        if isinstance(value, float) and value < 0:
+            self.fail(f"must not be negative, but is {value:g}")
+        return value
 
     def point(self) -> list[Any]:
         return [item.number() for item in self.items(2, "two numbers, such as [1, 0]")]

@@ -1,6 +1,6 @@
 """Each rank's part of a refined mesh, made from the coarse mesh alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from parsolve.mesh.refine import children, refine, split_edges
 
 
 @dataclass(frozen=True)
-class Census:
+class MeshCounts:
     """How many of each thing a whole mesh has."""
 
     vertices: int
@@ -21,8 +21,8 @@ class Census:
     outer_edges: int
 
     @staticmethod
-    def of(mesh: Mesh) -> "Census":
-        return Census(
+    def of(mesh: Mesh) -> "MeshCounts":
+        return MeshCounts(
             len(np.unique(mesh.vertex)),
             len(np.unique(mesh.edge)),
             int((mesh.counts == 3).sum()),
@@ -31,8 +31,8 @@ class Census:
             int((mesh.boundary == OUTER).sum()),
         )
 
-    def refined(self, level: int, outer_split: int = 1) -> "Census":
-        """The census of the mesh that `local_part` makes."""
+    def refined(self, level: int, outer_split: int = 1) -> "MeshCounts":
+        """The counts of the mesh that `local_part` makes."""
         vertices, edges, triangles = self.vertices, self.edges, self.triangles
         cells, sides = self.cells, self.sides
         for _ in range(level):
@@ -42,7 +42,7 @@ class Census:
             cells, sides = triangles + quadrilaterals, 3 * triangles + 4 * quadrilaterals
         outer = self.outer_edges * 2**level
         more = outer * (outer_split - 1)
-        return Census(vertices + more, edges + more, triangles, cells, sides + more, outer + more)
+        return MeshCounts(vertices + more, edges + more, triangles, cells, sides + more, outer + more)
 
     def skeleton(self, order: int) -> int:
         """The unknowns on vertices and edges."""
@@ -64,7 +64,7 @@ def in_compact_order(mesh: Mesh) -> Mesh:
         extent = np.maximum.reduceat(xy, starts, axis=1) - np.minimum.reduceat(xy, starts, axis=1)
         order = order[np.lexsort((np.where((extent[0] >= extent[1])[group], *xy), group))]
         starts = np.union1d(starts, starts + sizes // 2)
-    return mesh.select(order).renamed()
+    return replace(mesh.select(order), cell=np.arange(len(mesh)))
 
 
 def local_part(coarse: Mesh, level: int, outer_split: int, rank: int, ranks: int) -> Mesh:

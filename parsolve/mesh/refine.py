@@ -1,6 +1,6 @@
 """Refinement: uniform, towards corners, and of the outer edges alone.
 
-New names follow from old ones by formula, so ranks refine their parts without talking.
+New global ids follow from old ones by formula, so ranks refine their parts without talking.
 """
 
 from dataclasses import replace
@@ -13,6 +13,8 @@ from parsolve.geometry.curve import CORNER_ANGLE
 from parsolve.geometry.layout import place
 from parsolve.mesh.measures import centres
 from parsolve.mesh.polygons import INTERIOR, OUTER, STRAIGHT, Mesh, concatenate
+
+SMALLEST = 2.0**-42  # the shortest edge that is split, over its distance from the origin
 
 
 def split_edges(mesh: Mesh, marked: Array, pieces: int) -> Mesh:
@@ -78,6 +80,13 @@ def corner_vertices(mesh: Mesh, with_outer: bool) -> Array:
 def grade(mesh: Mesh, corners: Array, layers: int) -> Mesh:
     """Split the cells of a whole mesh at these vertices `layers` times, leaving hanging nodes."""
     for _ in range(layers if len(corners) else 0):
+        at_corner = np.isin(mesh.vertex, corners)
+        length = np.abs(mesh.points[mesh.following] - mesh.points)
+        # A corner whose edges are down to the last digits of their coordinates is left as it is.
+        spent = mesh.vertex[at_corner & (length < SMALLEST * np.abs(mesh.points))]
+        corners = np.setdiff1d(corners, spent)
+        if not len(corners):
+            break
         marked = np.unique(mesh.owner[np.isin(mesh.vertex, corners)])
         halved = split_edges(mesh, np.isin(mesh.edge, mesh.edge[mesh.sides_of(marked)]), 2)
         centre = _centres(mesh.select(marked))

@@ -11,7 +11,7 @@ import numpy as np
 
 from parsolve.arrays import Array, offsets_of
 from parsolve.bem.panels import Panels
-from parsolve.bem.potentials import Layers
+from parsolve.bem.potentials import LayerPotentials
 from parsolve.errors import CaseError, InputError
 from parsolve.field.potential import Exterior, Potential, Smooth
 from parsolve.field.sources import PointSources
@@ -122,7 +122,7 @@ def load_potential(path: Path) -> Potential:
         exterior = None
         if "panels" in group:
             panels = Panels(Arcs(_points(group["panels"][()])))
-            layers = Layers(panels, group["trace"][()], group["flux"][()])
+            layers = LayerPotentials(panels, group["trace"][()], group["flux"][()])
             alpha = read_json(file, "summary")["numbers"]["alpha"]
             exterior = Exterior(layers, alpha, _applied(read_json(file, "problem")))
         mesh = _read_mesh(file["mesh"])

@@ -2,42 +2,53 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from parsolve.arrays import Array
-
-Row = dict[str, Any]
+from parsolve.job.quantities import Subjects
+from parsolve.job.rows import TOP_LEVEL, Row, answers_in, entries, laid_out, value_at
 
 _SCALARS = (
     *("level", "order", "bem_order", "bem_space", "bem_split", "cells", "h", "dofs", "bem_dofs"),
     *("l2_error", "l2_eoc", "h1_error", "h1_eoc", "alpha"),
 )
+_ACCURACY = ("tolerance", "reached", "stabilisation")
 _ABOUT_THE_RUN = ("ranks", "iterations", "residual", "peak_memory_mb", "name")
 
 
+def upgraded(row: Row) -> Row:
+    """A stored row of any format version, with the keys of the current one."""
+    absent = dict.fromkeys((*TOP_LEVEL, "regions", "error", *_ACCURACY)) | {"stabilisation": "dofi"}
+    return row | {key: value for key, value in absent.items() if key not in row}
+
+
 def family(row: Row) -> tuple[Any, ...]:
-    """Equal for rows that differ only in level and orders."""
-    return tuple(sorted(row["parameters"].items())), row["bem_space"], row["bem_split"]
+    """Equal for rows that differ only in level, orders and tolerance."""
+    spaces = row["bem_space"], row["bem_split"], row["stabilisation"]
+    return tuple(sorted(row["parameters"].items())), row["tolerance"] is not None, *spaces
 
 
 def series(row: Row) -> tuple[Any, ...]:
-    """Equal for rows that differ only in level."""
-    return *family(row), row["order"], row["bem_order"]
+    """Equal for rows that differ only in level, or only in tolerance."""
+    orders = (row["order"], row["bem_order"]) if row["tolerance"] is None else (0, 0)
+    return *family(row), *orders
 
 
 def compared(rows: Iterable[Row]) -> list[Row]:
     """The rows in order, each with its orders of convergence and its `change`."""
     rows = list(rows)
     names = list(rows[0]["parameters"]) if rows else []  # their order may differ between runs
-    ordered = sorted(
-        rows, key=lambda r: ([r["parameters"][n] for n in names], series(r), r["level"])
-    )
+
+    def rank(row: Row) -> tuple[Any, ...]:
+        fineness = row["level"], -(row["tolerance"] or 0)
+        return [row["parameters"][name] for name in names], series(row), fineness
+
     earlier: dict[Any, list[Row]] = defaultdict(list)
     result = []
-    for row in ordered:
+    for row in sorted(rows, key=rank):
         kin = earlier[family(row)]
         previous = kin[-1] if kin and series(kin[-1]) == series(row) else None
         orders = {f"{norm}_eoc": _order(previous, row, f"{norm}_error") for norm in ("l2", "h1")}
@@ -47,7 +58,7 @@ def compared(rows: Iterable[Row]) -> list[Row]:
 
 
 def _order(coarse: Row | None, fine: Row, key: str) -> float | None:
-    if coarse is None or not (coarse[key] and fine[key]):
+    if coarse is None or not (coarse[key] and fine[key]) or coarse["level"] == fine["level"]:
         return None
     return float(math.log2(coarse[key] / fine[key]) / (fine["level"] - coarse["level"]))
 
@@ -68,52 +79,30 @@ def _change(coarse: Row | None, fine: Row) -> Row | None:
         return None
 
     def gap(old: Any, new: Any) -> Any:
-        return None if old is None or new is None else np.abs(np.subtract(old, new)).tolist()
+        if old is None or new is None:
+            return None
+        return list(map(gap, old, new)) if isinstance(new, list) else abs(new - old)
 
-    def gaps(old: Row, new: Row, *keys: str) -> Row:
-        return {key: gap(old[key], new[key]) for key in keys}
-
-    return {
-        "from": coarse["name"],
-        **gaps(coarse, fine, "alpha", "capacitance", "inductance"),
-        "obstacles": {
-            name: gaps(coarse["obstacles"][name], obstacle, "charge", "potential")
-            for name, obstacle in fine["obstacles"].items()
-        },
-        "probes": [
-            gaps(old, new, "u", "gradient")
-            for old, new in zip(coarse["probes"], fine["probes"], strict=True)
-        ],
-    }
+    before = answers_in(coarse)
+    gaps = {q: gap(before[q], new) for q, new in answers_in(fine).items() if q in before}
+    return {"from": coarse["name"]} | laid_out(gaps, Subjects.in_row(fine))
 
 
 def parameter_column(name: str) -> str:
-    """A parameter's column has its name, unless another column has."""
+    """A parameter's column has its name, unless one of the columns that every table has does."""
     return f"parameters.{name}" if name in _SCALARS + _ABOUT_THE_RUN else name
 
 
 def flattened(row: Row) -> Row:
     """A row with one number or word to a key."""
+    paths = {entry.column: entry.path for entry in entries(row)}
+    own = {key: row[key] for key in _SCALARS + _ACCURACY}
+    for prefix, tree in (("", row), ("error.", row["error"]), ("change.", row["change"])):
+        own |= {prefix + column: value_at(tree, path) for column, path in paths.items()}
+    own |= {f"seconds.{phase}": value for phase, value in row["seconds"].items()}
+    own |= {key: row[key] for key in _ABOUT_THE_RUN}
     flat = {parameter_column(name): value for name, value in row["parameters"].items()}
-    flat |= {key: row[key] for key in _SCALARS}
-    answers = dict(_answers(row, row["conductors"]))
-    changes = dict(_answers(row["change"], row["conductors"])) if row["change"] else {}
-    flat |= answers | {f"change.{key}": changes.get(key) for key in answers}
-    flat |= {f"seconds.{phase}": value for phase, value in row["seconds"].items()}
-    return flat | {key: row[key] for key in _ABOUT_THE_RUN}
-
-
-def _answers(row: Row, conductors: list[str] | None) -> Iterator[tuple[str, Any]]:
-    yield "alpha", row["alpha"]
-    for name, obstacle in row["obstacles"].items():
-        yield from ((f"{key}.{name}", obstacle[key]) for key in ("charge", "potential"))
-    for key in ("capacitance", "inductance"):
-        for first, entries in zip(conductors or (), row[key] or (), strict=True):
-            for second, entry in zip(conductors or (), entries, strict=True):
-                yield f"{key}.{first}.{second}", entry
-    for i, probe in enumerate(row["probes"]):
-        values = probe["u"], *(probe["gradient"] or (None, None))
-        yield from zip((f"probe{i}.{key}" for key in ("u", "ux", "uy")), values, strict=True)
+    return flat | {f"result.{key}" if key in flat else key: value for key, value in own.items()}
 
 
 def columns(rows: list[Row]) -> dict[str, Array]:

@@ -8,10 +8,12 @@ import numpy as np
 
 from parsolve.arrays import Array, chunks, cross
 from parsolve.geometry.quadrature import gauss, lagrange, lobatto
+from parsolve.mesh.charts import Charts
 from parsolve.mesh.measures import centres
 from parsolve.mesh.polygons import Mesh
 
 _BATCH_VALUES = 300_000  # basis values in a batch: about what a core's cache holds
+_FLAT = 1e-14  # a smaller turn is that of a hanging node
 _MOST = 400
 _FEWEST = 26  # cells, below which NumPy's cost for each call outweighs the cache
 
@@ -26,16 +28,12 @@ class Batch:
     centre: Array  # (cells,), complex: what the rules measure their points from
     region: int
     curved: bool
-    convex: bool  # and straight, with four sides at most: the image of a square
-
-    def outline(self) -> tuple[Array, Array]:
-        """The vertices, measured from the centre, and the sides' chords: each (cells, sides)."""
-        corners = self.mesh.points.take(self.sides) - self.centre[:, None]
-        return corners, _ahead(corners) - corners
+    corners: Array | None  # (cells, 3 or 4), from the centre, if the cells are images of a square
+    charts: Charts | None  # if the cells have them, all rules are in the charts' coordinates
 
 
 @dataclass(frozen=True)
-class Rim:
+class BoundaryRule:
     """A quadrature rule on the boundaries of a batch's cells."""
 
     points: Array  # (cells, points), complex
@@ -47,23 +45,40 @@ class Rim:
 
 def batches(mesh: Mesh, order: int) -> Iterator[Batch]:
     """All cells of a mesh, in batches small enough to stay in cache."""
+    charts = Charts.of(mesh)
     for cells, sides in mesh.alike():
-        corners = mesh.points[sides]
-        centre = corners.mean(axis=1)
-        curved = mesh.curved[cells]
-        chords = _ahead(corners) - corners
-        convex = (cross(chords, _ahead(chords)) >= 0).all(axis=1)
-        convex &= ~curved & (sides.shape[1] <= 4)
-        centre[~convex] = centres(mesh.select(cells[~convex]))[0]
-        kind = 4 * mesh.region[cells] + 2 * curved + convex
-        for value in np.unique(kind):
+        points, curved = mesh.points[sides], mesh.curved[cells]
+        centre = points.mean(axis=1)
+        corners, convex = _convex_corners(points - centre[:, None])
+        convex &= ~curved
+        charted = np.zeros(len(cells), bool) if charts is None else charts.bend[cells] != 0
+        if not convex.all():
+            centre[~convex] = centres(mesh.select(cells[~convex]))[0]
+        if charts is not None:
+            centre[charted] = charts.centre[cells[charted]]
+        kind = 8 * mesh.region[cells] + 4 * charted + 2 * curved + convex
+        for value in np.unique(kind).tolist():
             rows = np.flatnonzero(kind == value)
-            points = (order + 1) ** 2 * (1 if value % 2 else 2 * sides.shape[1]) + 8 * order
-            size = max(_BATCH_VALUES // (points * (order + 1) * (order + 2) // 2), _FEWEST)
+            count = (order + 1) ** 2 * (1 if value % 2 else 2 * sides.shape[1]) + 8 * order
+            size = max(_BATCH_VALUES // (count * (order + 1) * (order + 2) // 2), _FEWEST)
             for part in chunks(len(rows), min(size, _MOST)):
                 at = rows[part]
-                flags = bool(value & 2), bool(value & 1)
-                yield Batch(mesh, cells[at], sides[at], centre[at], int(value // 4), *flags)
+                square = corners[at] if value & 1 else None
+                own = charts[cells[at]] if charts and value & 4 else None
+                yield Batch(
+                    mesh, cells[at], sides[at], centre[at], value // 8, bool(value & 2), square, own
+                )
+
+
+def _convex_corners(points: Array) -> tuple[Array, Array]:
+    """Up to four vertices of each polygon, and whether it is convex with no other corner."""
+    chords = _ahead(points) - points
+    if points.shape[1] <= 4:
+        return points, (cross(chords, _ahead(chords)) >= 0).all(axis=1)
+    turn = np.angle(_ahead(chords) * chords.conj())  # at the end of each side
+    by_turn = np.argsort(-turn, axis=1, kind="stable")
+    others = np.abs(np.take_along_axis(turn, by_turn[:, 4:], axis=1)).max(axis=1)
+    return np.take_along_axis(_ahead(points), np.sort(by_turn[:, :4]), axis=1), others < _FLAT
 
 
 def volume_rule(batch: Batch, count: int) -> tuple[Array, Array, Array]:
@@ -72,37 +87,38 @@ def volume_rule(batch: Batch, count: int) -> tuple[Array, Array, Array]:
     A cell that is not the image of a square is a fan of triangles about its centre. If it is not
     star-shaped some of these count negatively, which keeps the rule exact.
     """
-    if batch.convex:
-        corners, chords = batch.outline()
+    if batch.corners is not None:
+        corners, chords = batch.corners, _ahead(batch.corners) - batch.corners
         shape, jacobian = _square_rule(count, corners.shape[1])
         turns = cross(chords, _ahead(chords))
         return corners.real.copy() @ shape, corners.imag.copy() @ shape, turns @ jacobian
     t, along = gauss(_curved_count(batch, count - 1) if batch.curved else count)
-    rim, velocity = _trace(batch, t)
+    outline, velocity = _trace(batch, t)
     s, across = gauss(count)
     s = (1 + s) / 2
-    points = (rim[..., None] * s).reshape(len(rim), -1)
-    weights = (cross(rim, velocity) * along)[..., None] * (s * across / 2)
-    return points.real.copy(), points.imag.copy(), weights.reshape(len(rim), -1)
+    points = (outline[..., None] * s).reshape(len(outline), -1)
+    weights = (cross(outline, velocity) * along)[..., None] * (s * across / 2)
+    return points.real.copy(), points.imag.copy(), weights.reshape(len(outline), -1)
 
 
-def rim_rule(batch: Batch, order: int) -> Rim:
+def boundary_rule(batch: Batch, order: int) -> BoundaryRule:
     """A rule for a polynomial of degree order - 1 times a trace or a polynomial of degree order."""
     cells, sides = batch.sides.shape
     t, weights = lobatto(order + 1)
     if not batch.curved:
-        corners, chords = batch.outline()
-        shape, spread = _straight_rim(order, sides)
+        corners = batch.mesh.points.take(batch.sides) - batch.centre[:, None]
+        chords = _ahead(corners) - corners
+        shape, spread = _straight_boundary(order, sides)
         nodes = corners @ shape
-        return Rim(nodes, chords @ spread, np.abs(chords) @ spread, nodes, None)
+        return BoundaryRule(nodes, chords @ spread, np.abs(chords) @ spread, nodes, None)
     nodes = _trace(batch, t[:-1])[0].reshape(cells, -1)
     t, weights = gauss(_curved_count(batch, order))
     points, velocity = _trace(batch, t)
     step: Array = (velocity * weights).reshape(cells, -1)
     length = np.abs(step)
-    # In a tiny cell, rounding leaves the loop open by enough to give constants a gradient.
+    # Make the steps sum to zero. In a tiny cell their rounding would give constants a gradient.
     step -= length * (step.sum(axis=1) / length.sum(axis=1))[:, None]
-    return Rim(points.reshape(cells, -1), step, length, nodes, _around(lagrange(order, t), sides))
+    return BoundaryRule(points.reshape(cells, -1), step, length, nodes, _around(lagrange(order, t), sides))
 
 
 def _ahead(values: Array) -> Array:
@@ -116,6 +132,8 @@ def _curved_count(batch: Batch, order: int) -> int:
 
 def _trace(batch: Batch, t: Array) -> tuple[Array, Array]:
     points, velocity = batch.mesh.trace(batch.sides, t)
+    if batch.charts is not None:
+        return batch.charts.offsets(points), velocity * batch.charts.derivative(points)
     return points - batch.centre[:, None, None], velocity
 
 
@@ -129,7 +147,7 @@ def _around(block: Array, sides: int) -> Array:
 
 
 @cache
-def _straight_rim(order: int, sides: int) -> tuple[Array, Array]:
+def _straight_boundary(order: int, sides: int) -> tuple[Array, Array]:
     """Matrices from vertices to nodes, and from chords to the nodes' Gauss-Lobatto weights."""
     t, weights = lobatto(order + 1)
     linear = np.stack([1 - t[:-1], 1 + t[:-1]], axis=1) / 2

@@ -1,46 +1,82 @@
 """Element matrices and loads, with the moments condensed out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.vem.projectors import Projectors
+from parsolve.vem.recovery import Recovery
 from parsolve.vem.small_matrices import inverse_cholesky, transposed
 
 
-def stiffness(cells: Projectors, coefficient: Array | float = 1.0) -> Array:
-    """The matrices of the integral of c grad u . grad v: (cells, dofs, dofs).
+@dataclass(frozen=True)
+class Stiffness:
+    matrix: Array  # (cells, dofs, dofs)
+    weights: Array  # (cells, dofs or 1): the stabilisation's weight for each unknown
 
-    c is a number, or its values at the quadrature points. A constant takes the gradients of the
-    H1 projections. A varying one takes the L2 projections of the gradients, since the former
-    would lose orders from k = 3 on. The stabilisation is dofi-dofi, times the mean of c.
+
+def stiffness(
+    cells: Projectors,
+    coefficient: Array | float = 1.0,
+    anisotropy: complex = 0j,
+    diagonal: bool = False,
+) -> Stiffness:
+    """The discrete form of the integral of c grad u . grad v,
+
+        a(u, v) = integral of c G u . G v  +  sum over i of w_i dof_i(u - P u) dof_i(v - P v).
+
+    P is the H1 projection. The first term is the consistent part. For a constant c, G u is the
+    gradient of P u. Where c is a tensor, or is given at the quadrature points, G u is the L2
+    projection of grad u, since grad P u would lose orders from k = 3 on.
+
+    The second term is the stabilisation. The paper's "dofi-dofi" has the mean of c for every w_i.
+    The `diagonal` one raises w_i to the consistent part's diagonal entry, which is closer to the
+    true energy at high order.
     """
     count, skeleton, moments = len(cells.area), cells.skeleton, cells.moments
-    dofs, constant = skeleton + moments, np.ndim(coefficient) == 0
-    consistent = cells.energy
-    if not constant:
-        weights = cells.weights * coefficient
-        coefficient = weights.sum(axis=1)[:, None, None]
-        basis = cells.values[:, : cells.gradient.shape[2]]
-        mass = (basis * weights[:, None]) @ transposed(basis) / coefficient
-        root = transposed(np.linalg.cholesky(mass))
-        consistent = (root[:, None] @ cells.gradient).reshape(count, -1, dofs)
+    dofs = skeleton + moments
+    consistent, mean = cells.energy, np.ones((count, 1)) * coefficient
+    if np.ndim(coefficient) or anisotropy:
+        mean = (cells.weights * mean).sum(axis=1, keepdims=True)
+        consistent = _weighted_gradient(cells, coefficient / mean, anisotropy / mean)
 
-    # The matrix is F^T F, for F the remainders' unknowns stacked on the consistent part.
+    # The matrix is F^T F, where F stacks the rows dof_i(P u - u) on the consistent part's.
     factor = np.empty((count, dofs + consistent.shape[1], dofs))
     np.matmul(transposed(cells.nodal), cells.nabla, out=factor[:, :skeleton])
     factor[:, skeleton:dofs] = cells.nabla[:, :moments]
     factor.reshape(count, -1)[:, : dofs * dofs : dofs + 1] -= 1
     np.multiply(consistent, np.sqrt(cells.area)[:, None, None], out=factor[:, dofs:])
     # A product with a copy, since the symmetric one that NumPy would pick is slower.
-    return transposed(factor) @ (factor * coefficient)
+    weighted, weights = factor * mean[..., None], mean
+    if diagonal:
+        raised = np.maximum(np.einsum("cij,cij->cj", factor[:, dofs:], factor[:, dofs:]), 1)
+        weighted[:, :dofs] *= raised[..., None]
+        weights = weights * raised
+    return Stiffness(transposed(factor) @ weighted, weights)
+
+
+def _weighted_gradient(cells: Projectors, coefficient: Array, anisotropy: Array) -> Array:
+    """Rows whose squares sum to the mean of (c G u + a conj(G u)) . G u."""
+    count, _, lower, dofs = cells.gradient.shape
+    basis = cells.values[:, :lower]
+
+    def mass(weight: Array) -> Array:
+        return (basis * (cells.weights * weight)[:, None]) @ transposed(basis)
+
+    if not anisotropy.any():
+        root = transposed(np.linalg.cholesky(mass(coefficient)))
+        return (root[:, None] @ cells.gradient).reshape(count, -1, dofs)
+    turned = anisotropy * cells.slope / np.conj(cells.slope)  # into the chart's axes
+    xx, xy, yy = mass(coefficient + turned.real), mass(turned.imag), mass(coefficient - turned.real)
+    root = transposed(np.linalg.cholesky(np.block([[xx, xy], [xy, yy]])))
+    return root @ cells.gradient.reshape(count, -1, dofs)
 
 
 def source_load(cells: Projectors, source: Array) -> Array:
     """The integrals of f times the L2 projection of v: (cells, dofs), for f: (cells, points)."""
     skeleton, moments = cells.skeleton, cells.moments
-    against = cells.values @ (source * cells.weights * cells.area[:, None])[..., None]
+    against = cells.values @ (source * cells.measure)[..., None]
     # In the enhanced space, the two highest degrees' moments are those of the H1 projection.
     load = (transposed(against[:, moments:]) @ cells.nabla[:, moments:])[:, 0]
     load[:, skeleton:] += against[:, :moments, 0]
@@ -49,34 +85,10 @@ def source_load(cells: Projectors, source: Array) -> Array:
 
 def flux_load(cells: Projectors, flux: Array) -> Array:
     """The integrals of F . grad v: (cells, dofs), for a complex F: (cells, points)."""
-    weighted = flux * cells.weights * cells.area[:, None]
+    weighted = flux * cells.measure * cells.slope
     basis = cells.values[:, : cells.gradient.shape[2]]
     against = np.stack([weighted.real, weighted.imag], axis=1) @ transposed(basis)
     return np.einsum("cdi,cdij->cj", against, cells.gradient)
-
-
-@dataclass(frozen=True)
-class Recovery:
-    """What takes a batch's skeleton values to polynomials."""
-
-    frames: Array  # (cells, 5)
-    monomials: Array  # (cells, basis, monomials)
-    response: Array  # (cells, basis + moments, skeleton): the H1 projection, then the moments
-    particular: Array | None  # (cells, basis + moments): the same for the load alone
-
-    def polynomials(self, skeleton: Array) -> tuple[Array, Array]:
-        """The L2 and the H1 projection of the solution, each (cells, monomials)."""
-        # Taking out a constant keeps the digits of the gradient.
-        level = skeleton[:, :1]
-        result = (self.response @ (skeleton - level)[..., None])[..., 0]
-        if self.particular is not None:
-            result += self.particular
-        size = self.monomials.shape[1]
-        both = np.stack([result[:, :size]] * 2, axis=1)
-        both[:, 0, : result.shape[1] - size] = result[:, size:]
-        both = both @ self.monomials
-        both[:, :, 0] += level
-        return both[:, 0], both[:, 1]
 
 
 @dataclass(frozen=True)
@@ -88,9 +100,16 @@ class Condensed:
     recovery: Recovery
 
 
-def condense(cells: Projectors, matrix: Array, load: Array | None = None) -> Condensed:
-    skeleton, size = cells.skeleton, cells.nabla.shape[1]
-    whiten = inverse_cholesky(matrix[:, skeleton:, skeleton:])
+def condense(cells: Projectors, element: Stiffness, load: Array | None = None) -> Condensed:
+    """Static condensation: eliminate each cell's moments m, and keep its skeleton values s.
+
+        [A_ss  A_sm] [s]   [b_s]
+        [A_ms  A_mm] [m] = [b_m]    gives    m = A_mm^-1 (b_m - A_ms s),
+
+        (A_ss - A_sm A_mm^-1 A_ms) s = b_s - A_sm A_mm^-1 b_m.
+    """
+    matrix, skeleton, size = element.matrix, cells.skeleton, cells.nabla.shape[1]
+    whiten = inverse_cholesky(matrix[:, skeleton:, skeleton:])  # A_mm^-1 = whiten^T whiten
     coupling = matrix[:, skeleton:, :skeleton]
     response = np.empty((len(matrix), size + cells.moments, skeleton))
     moments = np.matmul(-transposed(whiten), whiten @ coupling, out=response[:, size:])
@@ -98,14 +117,15 @@ def condense(cells: Projectors, matrix: Array, load: Array | None = None) -> Con
     np.add(cells.nabla[:, :, :skeleton], from_moments @ moments, out=response[:, :size])
     reduced = transposed(coupling) @ moments
     reduced += matrix[:, :skeleton, :skeleton]
-    # Like cells round alike, so what constants leave over would add up to a source.
+    # Make each row sum to zero. Congruent cells share their rounding error, which would
+    # otherwise add up and act as a source term.
     leak = reduced.reshape(-1, skeleton) @ np.ones(skeleton)
     reduced.reshape(len(matrix), -1)[:, :: skeleton + 1] -= leak.reshape(-1, skeleton)
 
-    particular = None
+    nodes = cells.nodal[:, 1:3].copy()
+    recovery = Recovery(cells.frames, cells.monomials.copy(), response, nodes, element.weights)
     if load is not None:
         own = transposed(whiten) @ (whiten @ load[:, skeleton:, None])
-        particular = np.concatenate([from_moments @ own, own], axis=1)[..., 0]
+        recovery = replace(recovery, particular=np.concatenate([from_moments @ own, own], axis=1))
         load = load[:, :skeleton] + (load[:, None, skeleton:] @ moments)[:, 0]
-    recovery = Recovery(cells.frames, cells.monomials.copy(), response, particular)
     return Condensed(reduced, load, recovery)

@@ -69,6 +69,17 @@ def orthonormal_basis(x: Array, y: Array, weights: Array, degree: int) -> tuple[
     return values, monomials, np.concatenate([x0, y0, p, -slope * s, s], axis=1)
 
 
+def monomial_values(a: Array, b: Array, degree: int) -> Array:
+    """1, a, b, a^2, ab, b^2, ... along a new last axis."""
+    values = np.empty((dimension(degree), *a.shape))
+    values[0] = 1
+    for d in range(1, degree + 1):
+        last, known = dimension(d - 2), dimension(d - 1)
+        np.multiply(values[last:known], a, out=values[known : known + d])
+        np.multiply(values[known - 1], b, out=values[known + d])
+    return np.moveaxis(values, 0, -1).copy()
+
+
 def evaluate(frames: Array, coefficients: Array, x: Array, y: Array) -> Array:
     """Each cell's polynomial at its points x, y: (..., cells).
 

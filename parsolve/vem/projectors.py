@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.vem.batches import Batch, rim_rule, volume_rule
+from parsolve.vem.batches import Batch, boundary_rule, volume_rule
 from parsolve.vem.polynomials import dimension, orthonormal_basis
 from parsolve.vem.small_matrices import inverse_cholesky, transposed
 
@@ -20,9 +20,9 @@ from parsolve.vem.small_matrices import inverse_cholesky, transposed
 class Projectors:
     """A batch's quadrature, basis and projections. `dofs` counts a cell's unknowns."""
 
-    x: Array  # (cells, points), in the mesh's coordinates
-    y: Array
-    weights: Array  # (cells, points), summing to 1
+    points: Array  # (cells, points), complex, in the mesh's coordinates
+    slope: Array  # dw/dz there, for cells with a chart w; else 1
+    weights: Array  # (cells, points), summing to 1. These and all that follows are in the chart.
     area: Array  # (cells,)
     values: Array  # (cells, basis, points)
     monomials: Array  # (cells, basis, monomials)
@@ -31,6 +31,11 @@ class Projectors:
     gradient: Array  # (cells, 2, basis of degree k - 1, dofs): the L2 projection of grad v
     energy: Array  # (cells, basis - 1, dofs): grad of `nabla` v, in an orthonormal basis
     nabla: Array  # (cells, basis, dofs): the H1 projection, with v's mean on the boundary
+
+    @property
+    def measure(self) -> Array:
+        """The weights for an integral over the cell itself."""
+        return self.weights * self.area[:, None] / np.abs(self.slope) ** 2
 
     @property
     def skeleton(self) -> int:
@@ -42,29 +47,44 @@ class Projectors:
 
 
 def project(batch: Batch, order: int) -> Projectors:
+    """The matrices that take a virtual function's unknowns to its projections, on a cell E.
+
+    `gradient` is the L2 projection of grad v onto degree k - 1. By Green's formula,
+
+        integral over E of (dv/dx) q = integral round E of v q n_x - integral over E of v dq/dx,
+
+    where the skeleton gives the first term and the moments the second.
+
+    `nabla` is the H1 projection, the paper's Pi^nabla_k: the polynomial P v of degree k with
+
+        integral over E of grad (P v - v) . grad q = 0   for all q of degree k,
+
+    and with v's mean round E. The L2 projection of v, the paper's Pi^0_k, needs no matrix: it
+    has v's own moments up to degree k - 2, and in the enhanced space those of P v above.
+    """
     x, y, weights = volume_rule(batch, order + 1)
-    rim = rim_rule(batch, order)
+    boundary = boundary_rule(batch, order)
     area = weights.sum(axis=1)
     weights /= area[:, None]
-    extra = rim.points if rim.basis is None else np.concatenate([rim.points, rim.nodes], axis=1)
+    extra = boundary.points if boundary.basis is None else np.concatenate([boundary.points, boundary.nodes], axis=1)
     values, monomials, frames = orthonormal_basis(
         np.concatenate([x, extra.real], axis=1),
         np.concatenate([y, extra.imag], axis=1),
         weights,
         order,
     )
-    (cells, inner), skeleton = x.shape, rim.nodes.shape[1]
+    (cells, inner), skeleton = x.shape, boundary.nodes.shape[1]
     size, lower, moments = dimension(order), dimension(order - 1), dimension(order - 2)
-    on_rim = values[:, :, inner : inner + rim.points.shape[1]]
+    on_boundary = values[:, :, inner : inner + boundary.points.shape[1]]
 
-    normal = np.stack([rim.step.imag, -rim.step.real], axis=1) / area[:, None, None]
-    flux = (on_rim[:, None, :lower] * normal[:, :, None]).reshape(cells, 2 * lower, -1)
-    derivative = on_rim @ transposed(flux).copy()  # (cells, basis, 2 lower)
+    normal = np.stack([boundary.step.imag, -boundary.step.real], axis=1) / area[:, None, None]
+    flux = (on_boundary[:, None, :lower] * normal[:, :, None]).reshape(cells, 2 * lower, -1)
+    derivative = on_boundary @ transposed(flux).copy()  # (cells, basis, 2 lower)
     derivative *= _descends(order)
 
     gradient = np.empty((cells, 2, lower, skeleton + moments))
     stacked = gradient.reshape(cells, 2 * lower, -1)
-    stacked[:, :, :skeleton] = flux if rim.basis is None else flux @ rim.basis
+    stacked[:, :, :skeleton] = flux if boundary.basis is None else flux @ boundary.basis
     inward = derivative.reshape(cells, size, 2, lower)[:, :lower, :, :moments]
     np.negative(inward.swapaxes(1, 2), out=gradient[..., skeleton:])
 
@@ -73,15 +93,19 @@ def project(batch: Batch, order: int) -> Projectors:
     energy = whiten @ (slopes @ stacked)
     nabla = np.empty((cells, size, skeleton + moments))
     np.matmul(transposed(whiten), energy, out=nabla[:, 1:])
-    length = rim.length / rim.length.sum(axis=1, keepdims=True)
-    nabla[:, :1] = -(length[:, None] @ transposed(on_rim[:, 1:])) @ nabla[:, 1:]
-    nabla[:, 0, :skeleton] += length if rim.basis is None else length @ rim.basis
+    length = boundary.length / boundary.length.sum(axis=1, keepdims=True)
+    nabla[:, :1] = -(length[:, None] @ transposed(on_boundary[:, 1:])) @ nabla[:, 1:]
+    nabla[:, 0, :skeleton] += length if boundary.basis is None else length @ boundary.basis
 
     frames[:, 0] += batch.centre.real
     frames[:, 1] += batch.centre.imag
+    points, slope = x + 1j * y + batch.centre[:, None], np.ones(())
+    if batch.charts is not None:
+        points = batch.charts.points(x + 1j * y)
+        slope = batch.charts.derivative(points)
     return Projectors(
-        x=x + batch.centre.real[:, None],
-        y=y + batch.centre.imag[:, None],
+        points=points,
+        slope=slope,
         weights=weights,
         area=area,
         values=values[:, :, :inner],

@@ -4,7 +4,7 @@ from numpy.polynomial.legendre import legvander
 
 from parsolve.bem.circulant import circulant_inverse
 from parsolve.bem.panels import Panels
-from parsolve.bem.potentials import Layers
+from parsolve.bem.potentials import LayerPotentials
 from parsolve.bem.spaces import flux_space, layer_rows, trace_space
 from parsolve.geometry.arcs import Arcs
 from parsolve.geometry.quadrature import gauss, lobatto
@@ -107,7 +107,7 @@ def test_representation_formula_holds_from_beside_the_curve_to_far_away():
     z = panels.arcs.sample(t)
     u, gradient = exact(z)
     fit = np.linalg.inv(legvander(t, 12)).T
-    layers = Layers(panels, u @ fit, (gradient.conj() * z / 2).real @ fit)
+    layers = LayerPotentials(panels, u @ fit, (gradient.conj() * z / 2).real @ fit)
     distance = np.logspace(-8, 6, 300)
     points = (2 + distance) * np.exp(1j * np.arange(300))
     value, slope = layers.potential(points)

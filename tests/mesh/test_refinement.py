@@ -11,7 +11,7 @@ from parsolve.errors import CaseError
 from parsolve.geometry.shapes import circle
 from parsolve.mesh.generate import generate
 from parsolve.mesh.measures import areas, centres, diameters
-from parsolve.mesh.partition import Census, in_compact_order, local_part
+from parsolve.mesh.partition import MeshCounts, in_compact_order, local_part
 from parsolve.mesh.polygons import CELL_ARRAYS, INTERIOR, OUTER, SIDE_ARRAYS, Mesh, concatenate
 from parsolve.mesh.refine import corner_vertices, grade, refine
 
@@ -31,8 +31,8 @@ def cell(*points):
 
 
 def assert_conforming(mesh):
-    census, twin = Census.of(mesh), mesh.twin
-    assert census.vertices - census.edges + census.cells == 0
+    counts, twin = MeshCounts.of(mesh), mesh.twin
+    assert counts.vertices - counts.edges + counts.cells == 0
     assert ((twin >= 0) == (mesh.boundary == INTERIOR)).all()
     inner = np.flatnonzero(twin >= 0)
     assert (mesh.vertex[inner] == mesh.vertex[mesh.following[twin[inner]]]).all()
@@ -47,16 +47,16 @@ def assert_conforming(mesh):
 @pytest.mark.parametrize(("level", "split"), [(0, 3), (1, 1), (2, 2)])
 def test_the_census_foretells_a_conforming_refinement(kind, level, split):
     fine = local_part(coarse(kind), level, split, 0, 1)
-    found, foretold = Census.of(fine), Census.of(coarse(kind)).refined(level, split)
+    found, foretold = MeshCounts.of(fine), MeshCounts.of(coarse(kind)).refined(level, split)
     # A triangle whose outer edge is split has more sides, but the forecast still counts it.
     assert found == (foretold if split == 1 else replace(foretold, triangles=found.triangles))
     assert_conforming(fine)
 
 
 def test_a_triangle_has_as_many_unknowns_on_its_sides_as_a_lagrange_element():
-    census = Census.of(cell(0, 1, 1j))
-    assert [census.skeleton(order) for order in (1, 2, 3)] == [3, 6, 9]
-    assert [census.dofs(order) for order in (1, 2, 3)] == [3, 7, 12]
+    counts = MeshCounts.of(cell(0, 1, 1j))
+    assert [counts.skeleton(order) for order in (1, 2, 3)] == [3, 6, 9]
+    assert [counts.dofs(order) for order in (1, 2, 3)] == [3, 7, 12]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -98,7 +98,7 @@ def test_grading_halves_the_cells_at_corners_and_leaves_hanging_nodes(kind):
     assert (more.counts > (3 if kind == "triangle" else 4)).any()
     assert_conforming(more)
     fine = local_part(more, 1, 1, 0, 1)
-    assert Census.of(fine) == Census.of(more).refined(1)
+    assert MeshCounts.of(fine) == MeshCounts.of(more).refined(1)
     assert_conforming(fine)
 
 

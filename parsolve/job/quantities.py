@@ -1,0 +1,206 @@
+"""What a case can answer: one description for each kind of answer.
+
+A row's layout, its flat columns, `change`, `error`, the tables and the charts all follow from
+these descriptions.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from itertools import product
+from typing import Any
+
+from parsolve.errors import InputError
+from parsolve.job.formulas import suggestion
+from parsolve.job.problem import Problem
+
+# CODATA 2022, in F/m and H/m.
+EPSILON_0, MU_0 = 8.8541878188e-12, 1.25663706127e-6
+
+
+class Shape(Enum):
+    """What a quantity has one value for. The names of the row's tables are values."""
+
+    SCALAR = "scalar"
+    OBSTACLE = "obstacles"
+    REGION = "regions"
+    PROBE = "probes"
+    MATRIX = "matrix"  # each pair of signal conductors
+    MODE = "mode"  # as many as there are signal conductors
+
+
+class Scale(Enum):
+    """What a tolerance is relative to."""
+
+    LARGEST = auto()  # the largest of its kind; the field's own scale if all of them vanish
+    RANGE_OF_U = auto()
+    DIAGONAL = auto()  # for entry (i, j), the root of the product of entries (i, i) and (j, j)
+    OWN_SIZE = auto()
+
+
+@dataclass(frozen=True)
+class Subjects:
+    """The names of the things that a case's answers are about."""
+
+    obstacles: Sequence[str]
+    regions: Sequence[str]
+    probes: int
+    conductors: Sequence[str]
+
+    @staticmethod
+    def of(problem: Problem) -> "Subjects":
+        return Subjects(
+            [boundary.name for boundary in problem.boundaries[1:]],
+            [material.name for material in problem.materials[1:]],
+            len(problem.outputs.probes),
+            [problem.boundaries[i].name for i in problem.signal_conductors],
+        )
+
+    @staticmethod
+    def in_row(row: Mapping[str, Any]) -> "Subjects":
+        regions, conductors = row["regions"] or (), row["conductors"] or ()
+        return Subjects(list(row["obstacles"]), list(regions), len(row["probes"]), conductors)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One number of a quantity."""
+
+    quantity: "Quantity"
+    path: tuple[str | int, ...]  # the keys that lead to it in a row
+    subjects: tuple[str, ...]  # an obstacle, a region, two conductors, a probe's or mode's number
+    component: str  # "x" or "y" of a vector, else empty
+
+    @property
+    def column(self) -> str:
+        return self.quantity.column.format(*self.subjects, c=self.component)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    key: str  # in a row, or in the row's table for its shape
+    shape: Shape
+    scale: Scale
+    column: str  # {} stands for each subject, and {c} for a vector's component
+    symbol: str  # its heading in a table; {c} likewise
+    section: str  # of the table
+    asked: Callable[[Problem], bool] = lambda _: True
+    unit: str = ""  # of the stored number, if that has one
+    converted: tuple[str, float] | None = None  # a customary unit, and the factor that leads to it
+
+    @property
+    def is_vector(self) -> bool:
+        return "{c}" in self.column
+
+    def entries(self, subjects: Subjects) -> Iterator[Entry]:
+        """In the order of the flattened array of its values."""
+        places: list[tuple[tuple[str | int, ...], tuple[str, ...]]]
+        conductors = list(enumerate(subjects.conductors))
+        match self.shape:
+            case Shape.SCALAR:
+                places = [((self.key,), ())]
+            case Shape.MATRIX:
+                pairs = product(conductors, repeat=2)
+                places = [((self.key, i, j), (a, b)) for (i, a), (j, b) in pairs]
+            case Shape.MODE:
+                places = [((self.key, i), (str(i),)) for i, _ in conductors]
+            case _:
+                table = self.shape.value
+                names = getattr(subjects, table)
+                names = range(names) if self.shape is Shape.PROBE else names
+                places = [((table, name, self.key), (str(name),)) for name in names]
+        for path, about in places:
+            if self.is_vector:
+                yield from (Entry(self, (*path, i), about, c) for i, c in enumerate("xy"))
+            else:
+                yield Entry(self, path, about, "")
+
+
+def _line(problem: Problem) -> bool:
+    return problem.outputs.reference is not None
+
+
+def _pair(problem: Problem) -> bool:
+    return len(problem.signal_conductors) == 2
+
+
+def _lossy(problem: Problem) -> bool:
+    return any(material.loss_tangent is not None for material in problem.materials)
+
+
+def _resistive(problem: Problem) -> bool:
+    return any(boundary.conductivity is not None for boundary in problem.boundaries)
+
+
+def _energies(problem: Problem) -> bool:
+    return problem.outputs.energies
+
+
+def _forces(problem: Problem) -> bool:
+    return problem.outputs.forces
+
+
+def _peaks(problem: Problem) -> bool:
+    return problem.outputs.peak_fields
+
+
+def _lifting(problem: Problem) -> bool:
+    return any(boundary.circulation is not None for boundary in problem.boundaries)
+
+
+def _matrix(key: str, symbol: str, section: str, asked: Any = _line, **units: Any) -> Quantity:
+    return Quantity(key, Shape.MATRIX, Scale.DIAGONAL, key + ".{}.{}", symbol, section, asked, **units)
+
+
+def _each(shape: Shape, key: str, scale: Scale, section: str, *asked: Any) -> Quantity:
+    return Quantity(key, shape, scale, key + ".{}", key.replace("_", " "), section, *asked)
+
+
+def _force(shape: Shape) -> Quantity:
+    return Quantity("force", shape, Scale.LARGEST, "force.{}.{c}", "F{c}", "Forces", _forces)
+
+
+def _pair_impedance(key: str, symbol: str) -> Quantity:
+    return Quantity(key, Shape.SCALAR, Scale.OWN_SIZE, key, symbol, "Impedance", _pair, "ohm")
+
+
+_BASIC = "Far field and obstacles"
+ALPHA = Quantity("alpha", Shape.SCALAR, Scale.RANGE_OF_U, "alpha", "alpha", _BASIC)
+CHARGE = _each(Shape.OBSTACLE, "charge", Scale.LARGEST, _BASIC)
+POTENTIAL = _each(Shape.OBSTACLE, "potential", Scale.RANGE_OF_U, _BASIC)
+PROBE_VALUE = Quantity("u", Shape.PROBE, Scale.RANGE_OF_U, "probe{}.u", "u", "Probes")
+PROBE_GRADIENT = Quantity("gradient", Shape.PROBE, Scale.LARGEST, "probe{}.u{c}", "du/d{c}", "Probes")
+CAPACITANCE = _matrix("capacitance", "C/eps0", "Capacitance", converted=("pF/m", EPSILON_0 * 1e12))
+INDUCTANCE = _matrix("inductance", "L/mu0", "Inductance", converted=("nH/m", MU_0 * 1e9))
+IMPEDANCE = _matrix("impedance", "Z", "Impedance", unit="ohm")
+DIFFERENTIAL_IMPEDANCE = _pair_impedance("differential_impedance", "Z differential")
+COMMON_IMPEDANCE = _pair_impedance("common_impedance", "Z common")
+EFFECTIVE_PERMITTIVITY = _each(Shape.MODE, "effective_permittivity", Scale.OWN_SIZE, "Modes", _line)
+DIELECTRIC_CONDUCTANCE = _matrix("dielectric_conductance", "G/f", "Losses", _lossy, unit="S/(m Hz)")
+SKIN_RESISTANCE = _matrix(
+    "skin_resistance", "R/sqrt(f)", "Losses", _resistive, unit="ohm/(m sqrt(Hz))"
+)
+ENERGY = Quantity("energy", Shape.SCALAR, Scale.OWN_SIZE, "energy", "energy", "Energy", _energies)
+REGION_ENERGY = _each(Shape.REGION, "energy", Scale.OWN_SIZE, "Energy", _energies)
+SHARE = _each(Shape.REGION, "share", Scale.OWN_SIZE, "Energy", _energies)
+FORCE, REGION_FORCE = _force(Shape.OBSTACLE), _force(Shape.REGION)
+TORQUE = _each(Shape.OBSTACLE, "torque", Scale.LARGEST, "Forces", _forces)
+REGION_TORQUE = _each(Shape.REGION, "torque", Scale.LARGEST, "Forces", _forces)
+PEAK_FIELD = _each(Shape.OBSTACLE, "peak_field", Scale.LARGEST, "Peak fields", _peaks)
+CIRCULATION = _each(Shape.OBSTACLE, "circulation", Scale.LARGEST, "Lift", _lifting)
+LIFT_COEFFICIENT = _each(Shape.OBSTACLE, "lift_coefficient", Scale.LARGEST, "Lift", _lifting)
+
+# Every description above, in the order of the flat columns.
+QUANTITIES = tuple(value for value in list(globals().values()) if isinstance(value, Quantity))
+
+
+def check_target(problem: Problem) -> None:
+    """Raise InputError if the problem has a target that is none of its answers."""
+    if (target := problem.target) is None:
+        return
+    subjects = Subjects.of(problem)
+    columns = [e.column for q in QUANTITIES if q.asked(problem) for e in q.entries(subjects)]
+    columns += ["l2_error", "h1_error"] * (problem.exact is not None)
+    if target.answer not in columns:
+        hint = suggestion(target.answer, columns)
+        raise InputError(f"target.answer: this job has no column {target.answer!r}; {hint}")

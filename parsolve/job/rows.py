@@ -1,0 +1,62 @@
+"""Where the answers stand in a row, and in its `change` and `error`, which have the same layout."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from parsolve.job.quantities import ALPHA, QUANTITIES, Entry, Quantity, Shape, Subjects
+
+Row = dict[str, Any]
+_IN_TABLES = (Shape.OBSTACLE, Shape.REGION, Shape.PROBE)
+TOP_LEVEL = tuple(q.key for q in QUANTITIES if q.shape not in _IN_TABLES)
+
+
+def laid_out(values: Mapping[Quantity, Any], subjects: Subjects) -> Row:
+    """The answers' keys of a row, from each quantity's nested lists, with None for null.
+
+    A quantity that is left out is null, or absent from its obstacle or region.
+    """
+    row: Row = dict.fromkeys(TOP_LEVEL)
+    row["obstacles"] = {name: {} for name in subjects.obstacles}
+    row["probes"] = [{} for _ in range(subjects.probes)]
+    by_region = any(quantity.shape is Shape.REGION for quantity in values)
+    row["regions"] = {name: {} for name in subjects.regions} if by_region else None
+    for quantity, nested in values.items():
+        if quantity.shape not in _IN_TABLES:
+            row[quantity.key] = nested
+            continue
+        for table, value in zip(_tables(row, quantity), nested, strict=True):
+            table[quantity.key] = value
+    return row
+
+
+def answers_in(row: Row) -> dict[Quantity, Any]:
+    """The inverse of `laid_out`."""
+    found = {}
+    for quantity in QUANTITIES:
+        if quantity.shape not in _IN_TABLES:
+            if row[quantity.key] is not None or quantity is ALPHA:
+                found[quantity] = row[quantity.key]
+        elif (tables := _tables(row, quantity)) and quantity.key in tables[0]:
+            found[quantity] = [table[quantity.key] for table in tables]
+    return found
+
+
+def entries(row: Row) -> Iterator[Entry]:
+    """Each number that the row has a place for, null or not."""
+    subjects = Subjects.in_row(row)
+    for quantity in answers_in(row):
+        yield from quantity.entries(subjects)
+
+
+def value_at(tree: Any, path: Sequence[str | int]) -> Any:
+    """What an entry's path leads to in a row, its `change` or its `error`; or else None."""
+    for key in path:
+        if tree is None:
+            return None
+        tree = tree.get(key) if isinstance(tree, dict) else tree[key]
+    return tree
+
+
+def _tables(row: Row, quantity: Quantity) -> list[Row]:
+    tables = row[quantity.shape.value] or []
+    return list(tables.values()) if isinstance(tables, dict) else tables

@@ -1,0 +1,175 @@
+"""A mesh that can be changed in place, by two operations: split a side, and join two vertices."""
+
+import cmath
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parsolve.arrays import offsets_of
+from parsolve.geometry.arcs import EPSILON
+from parsolve.mesh.polygons import INTERIOR, STRAIGHT, Mesh
+
+
+@dataclass(eq=False, slots=True)
+class Side:
+    """A cell's side, with the cell on its left. Along it, a share s runs from 0 to 1."""
+
+    start: int
+    end: int
+    cell: int
+    arc: int = STRAIGHT
+    low: float = 0.0  # the arc's parameter at the start
+    high: float = 0.0
+    boundary: int = INTERIOR
+    twin: "Side | None" = None
+
+
+class Editor:
+    """Vertices and cells keep their numbers, and new ones are added after them."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self._original = mesh
+        points = np.zeros(mesh.limits[0], complex)
+        points[mesh.vertex] = mesh.points
+        self.points: list[complex] = points.tolist()
+        self.region: list[int] = mesh.region.tolist()
+        columns = mesh.vertex, mesh.vertex[mesh.following], mesh.owner, mesh.arc, *mesh.span.T
+        sides = list(map(Side, *(column.tolist() for column in (*columns, mesh.boundary))))
+        for side, twin in zip(sides, mesh.twin.tolist(), strict=True):
+            side.twin = sides[twin] if twin >= 0 else None
+        bounds = mesh.offsets.tolist()
+        self.loops = [sides[bounds[i] : bounds[i + 1]] for i in range(len(mesh))]
+        self._series: dict[int, list[complex]] = {}
+
+    def mesh(self) -> Mesh:
+        sides = [side for loop in self.loops for side in loop]
+        edges: dict[Side, int] = {}
+        for side in sides:
+            edges[side] = edges.get(side.twin or side, len(edges))
+        vertex = np.array([side.start for side in sides])
+        return replace(
+            self._original,
+            offsets=offsets_of(np.array([len(loop) for loop in self.loops])),
+            region=np.array(self.region, np.int32),
+            cell=np.arange(len(self.loops)),
+            points=np.array(self.points)[vertex],
+            vertex=vertex,
+            edge=np.array(list(edges.values())),
+            arc=np.array([side.arc for side in sides], np.int32),
+            span=np.array([[side.low for side in sides], [side.high for side in sides]]).T.copy(),
+            boundary=np.array([side.boundary for side in sides], np.int32),
+            limits=(len(self.points), len(sides), len(self.loops)),
+        )
+
+    def at(self, side: Side, share: float) -> complex:
+        start, end = self.points[side.start], self.points[side.end]
+        if share == 1:
+            return end
+        if side.arc == STRAIGHT or share == 0:
+            return start + share * (end - start)
+        if side.arc not in self._series:
+            series = np.trim_zeros(self._original.arcs.coefficients[side.arc], "b")
+            self._series[side.arc] = series[::-1].tolist()
+        t = side.low + share * (side.high - side.low)
+        last = before = 0j
+        for coefficient in self._series[side.arc]:  # Clenshaw's recurrence
+            last, before = coefficient + 2 * t * last - before, last
+        return last - t * before
+
+    def samples(self, side: Side) -> list[complex]:
+        """Points at equal steps from the start to the end, enough to show the side's shape."""
+        if side.arc == STRAIGHT:
+            return [self.points[side.start], self.points[side.end]]
+        return [self.at(side, step / 4) for step in range(5)]
+
+    def leaving(self, side: Side) -> complex:
+        """The direction in which a side leaves its start."""
+        return self.at(side, 1 if side.arc == STRAIGHT else 0.02) - self.points[side.start]
+
+    def arriving(self, side: Side) -> complex:
+        """The direction from a side's end back along it."""
+        return self.at(side, 0 if side.arc == STRAIGHT else 0.98) - self.points[side.end]
+
+    def turn(self, side: Side) -> float:
+        """The angle by which a side turns to the left."""
+        return cmath.phase(-self.arriving(side) / self.leaving(side))
+
+    def before(self, side: Side) -> Side:
+        loop = self.loops[side.cell]
+        return loop[loop.index(side) - 1]
+
+    def after(self, side: Side) -> Side:
+        loop = self.loops[side.cell]
+        return loop[(loop.index(side) + 1) % len(loop)]
+
+    def share_where(
+        self, side: Side, height: Callable[[complex], float], low: float = 0.0, high: float = 1.0
+    ) -> float:
+        """The share at which `height` changes sign, by the Illinois variant of false position."""
+        below, above = height(self.at(side, low)), height(self.at(side, high))
+        for _ in range(60):
+            if above == below or abs(high - low) < 1e-12 * max(high, 1e-3):
+                break
+            share = high - (high - low) * above / (above - below)
+            value = height(self.at(side, share))
+            if side.arc == STRAIGHT or value == 0:
+                return share
+            low, below = (high, above) if (value > 0) != (above > 0) else (low, below / 2)
+            high, above = share, value
+        return high
+
+    def split(self, side: Side, share: float) -> Side:
+        """Put a vertex on a side and its twin. The side ends there; the new one after it is returned."""
+        self.points.append(self.at(side, share))
+        t, twin = side.low + share * (side.high - side.low), side.twin
+        second = self._cut_at(side, t)
+        if twin is not None:
+            other = self._cut_at(twin, t)
+            side.twin, other.twin, second.twin, twin.twin = other, side, twin, second
+        if side.arc != STRAIGHT:
+            self._straighten_if_flat(side)
+            self._straighten_if_flat(second)
+        return second
+
+    def join(self, first: Side, second: Side) -> Side:
+        """Cut a cell along the chord between two sides' starts.
+
+        The sides from `first` up to `second` make a new cell. The chord, which is returned, runs
+        from the start of `first` and stays in the old cell.
+        """
+        cell, new = first.cell, len(self.loops)
+        loop = self.loops[cell]
+        at = loop.index(first)
+        loop = loop[at:] + loop[:at]
+        at = loop.index(second)
+        chord = Side(first.start, second.start, cell)
+        chord.twin = Side(second.start, first.start, new, twin=chord)
+        self.loops[cell] = [chord, *loop[at:]]
+        self.loops.append([*loop[:at], chord.twin])
+        self.region.append(self.region[cell])
+        for side in loop[:at]:
+            side.cell = new
+        for part in (self.loops[cell], self.loops[new]):
+            if len(part) == 2:  # a lens between an arc and its chord
+                self.split(max(part, key=lambda side: side.arc), 0.5)
+        return chord
+
+    def _cut_at(self, side: Side, t: float) -> Side:
+        vertex = len(self.points) - 1
+        second = Side(vertex, side.end, side.cell, side.arc, t, side.high, side.boundary)
+        side.end, side.high = vertex, t
+        loop = self.loops[side.cell]
+        loop.insert(loop.index(side) + 1, second)
+        return second
+
+    def _straighten_if_flat(self, side: Side) -> None:
+        """On an arc that rounding cannot tell from its chord, that rounding would only be noise."""
+        start, end = self.points[side.start], self.points[side.end]
+        size = abs(start) + abs(self._original.arcs.coefficients[side.arc, 1])
+        if abs(end - start) > 1e-6 * size:
+            return
+        bulge = ((self.at(side, 0.5) - start) / (end - start)).imag * abs(end - start)
+        if abs(bulge) <= 4 * EPSILON * size:
+            for face in filter(None, (side, side.twin)):
+                face.arc, face.low, face.high = STRAIGHT, 0.0, 0.0

@@ -1,0 +1,106 @@
+"""Geometric rings around a corner.
+
+The cells at the corner are first cut into a fan of narrow sectors. Chords at radii that shrink
+by a fixed ratio then cut each sector into trapezoids, and leave a small triangle at the tip.
+"""
+
+import cmath
+import math
+from itertools import pairwise
+
+from parsolve.mesh.local.chords import cut_along
+from parsolve.mesh.local.editor import Editor, Side
+from parsolve.mesh.polygons import STRAIGHT
+from parsolve.mesh.refine import SMALLEST
+
+RATIO = 0.25  # of one ring's radius to that of the ring around it
+_WIDEST = math.radians(48)  # a sector's angle
+_MOST_TURN = math.radians(25)  # of a curved side that leaves the corner
+_CLEAR = 0.6  # the first ring's radius, at most, over the distance to any other side
+
+
+def add_rings(editor: Editor, counts: dict[int, int]) -> None:
+    """Add up to this many rings around each vertex, as far as its coordinates have digits."""
+    corners = {side.start: side for loop in editor.loops for side in loop if side.start in counts}
+    for vertex, count in counts.items():
+        if count > 0:
+            _ring(editor, corners[vertex], count)
+
+
+def _ring(editor: Editor, side: Side, count: int) -> None:
+    for wedge in _around(editor, side):
+        _fan(editor, wedge)
+    wedges = _around(editor, side)
+    corner, radius = editor.points[side.start], _first_radius(editor, wedges)
+    for _ in range(count):
+        if radius <= SMALLEST * max(abs(corner), 1e-60):
+            break
+        for wedge in wedges:
+            editor.split(wedge, _share_at(editor, wedge, corner, radius))
+        closing = editor.before(wedges[-1])
+        if closing.twin is None:
+            editor.split(closing, _share_at(editor, closing, corner, radius))
+        for wedge in wedges:
+            editor.join(editor.after(wedge), editor.before(wedge))
+        radius *= RATIO
+
+
+def _around(editor: Editor, side: Side) -> list[Side]:
+    """The sides that start at this one's vertex, anticlockwise, from a boundary if it has one."""
+    first = side
+    while first.twin is not None and editor.after(first.twin) is not side:
+        first = editor.after(first.twin)
+    wedges = [first]
+    while (following := editor.before(wedges[-1]).twin) not in (None, first):
+        wedges.append(following)  # type: ignore[arg-type]
+    return wedges
+
+
+def _fan(editor: Editor, wedge: Side) -> None:
+    """Cut a cell into narrow sectors from the start of this side."""
+    while abs(editor.turn(wedge)) > _MOST_TURN:
+        editor.split(wedge, 0.5)
+    while abs(editor.turn(closing := editor.before(wedge))) > _MOST_TURN:
+        editor.split(closing, 0.5)
+    rest: Side | None = wedge
+    while rest is not None:
+        angle = _opening(editor, rest)
+        sectors = math.ceil(angle / _WIDEST - 0.25)
+        if sectors < 2:
+            return
+        rest = cut_along(editor, rest, editor.leaving(rest) * cmath.exp(1j * angle / sectors))
+
+
+def _far_outline(editor: Editor, wedge: Side) -> list[complex]:
+    """From the corner, the points of a cell's sides other than the two that meet there."""
+    loop = editor.loops[wedge.cell]
+    at = loop.index(wedge)
+    far = (loop[at:] + loop[:at])[1:-1]
+    points = [point for side in far for point in editor.samples(side)[:-1]]
+    return [point - editor.points[wedge.start] for point in (*points, editor.points[far[-1].end])]
+
+
+def _opening(editor: Editor, wedge: Side) -> float:
+    """The angle at the corner, summed round the cell, so that a cusp is not taken for a slit."""
+    rays = [editor.leaving(wedge), *_far_outline(editor, wedge)]
+    rays.append(editor.arriving(editor.before(wedge)))
+    return sum(cmath.phase(b / a) for a, b in pairwise(rays))
+
+
+def _first_radius(editor: Editor, wedges: list[Side]) -> float:
+    nearest, farthest = math.inf, 0.0
+    for wedge in wedges:
+        outline = _far_outline(editor, wedge)
+        farthest = max(farthest, abs(outline[0]), abs(outline[-1]))
+        for a, b in pairwise(outline):
+            share = min(max((-a / (b - a)).real, 0), 1) if a != b else 0
+            nearest = min(nearest, abs(a + share * (b - a)))
+    return min(RATIO * farthest, _CLEAR * nearest)
+
+
+def _share_at(editor: Editor, side: Side, corner: complex, radius: float) -> float:
+    """Where a side that starts or ends at the corner is this far from it."""
+    if side.arc != STRAIGHT:
+        return editor.share_where(side, lambda point: abs(point - corner) - radius)
+    share = radius / abs(editor.points[side.end] - editor.points[side.start])
+    return share if editor.points[side.start] == corner else 1 - share
