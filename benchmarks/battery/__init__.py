@@ -1,0 +1,24 @@
+"""Problems whose right answers owe nothing to parsolve, to judge its tolerances and estimates.
+
+`python -m benchmarks.battery` runs them; `judging.judge` runs one.
+"""
+
+from parsolve.sweep.threads import default_to_one_thread
+
+default_to_one_thread()  # NumPy reads the thread count on import
+
+from benchmarks.battery import (  # noqa: E402
+    answers,
+    boundary_data,
+    corners,
+    flows,
+    materials,
+    meshes,
+    sections,
+    sources,
+    wires,
+)
+from benchmarks.battery.benchmark import Benchmark  # noqa: E402
+
+KINDS = (wires, corners, materials, sources, boundary_data, meshes, sections, answers, flows)
+PROBLEMS: list[Benchmark] = [problem for kind in KINDS for problem in kind.PROBLEMS]
