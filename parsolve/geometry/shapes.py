@@ -85,6 +85,14 @@ def parametric(position: Position) -> Curve:
     return Curve(arcs, breaks, joints, centre, noise).anticlockwise()
 
 
+def true_joints(curve: Curve) -> Array:
+    """The arcs at whose start the curve is not smooth. Its other joints only place vertices."""
+    starts = curve.breaks[:-1]
+    tail = np.abs(curve.arcs.coefficients[:, _DEGREE - 3 :]).max(axis=1, initial=0)
+    error = np.maximum(tail, max(curve.noise, 8 * EPSILON * curve.size))
+    return np.flatnonzero(_rough(curve.arcs, curve.breaks, error) | np.isin(starts, curve.corners))
+
+
 def _fit(position: Position, span: Array, noise: float) -> tuple[Arcs, Array]:
     """Arcs over these spans of the parameter, and which of them are not resolved."""
     arcs = Arcs.fit(lambda t: position(along(span, t)), _DEGREE, noise)

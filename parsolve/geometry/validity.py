@@ -1,144 +1,182 @@
 """Whether a layout's shapes make a domain that can be meshed."""
 
+from collections import defaultdict
+from functools import lru_cache
 from typing import NoReturn
 
-import numpy as np
-
-from parsolve.arrays import Array
 from parsolve.errors import InputError
-from parsolve.geometry.arcs import EPSILON
-from parsolve.geometry.curve import Curve
-from parsolve.geometry.layout import Layout, place
-from parsolve.geometry.network import Drawing, arrange, cut, sides_inside
-
-_SHARPEST = np.radians(0.05)  # a sharper wedge of the domain is a cusp, which no cell can fill
-_SOURCES = "source.points"
+from parsolve.geometry.arrangement import Arrangement
+from parsolve.geometry.claims import check_claims, check_curve
+from parsolve.geometry.figures import TOUCH, radius_of
+from parsolve.geometry.layout import Layout, Part
+from parsolve.geometry.overlay import NO_NODE
 
 
 def check_layout(layout: Layout) -> None:
-    """Raise InputError, naming the part and the place, unless the shapes fit together."""
-    parts = (layout.outer, *layout.obstacles, *layout.regions)
-    curves = [part.curve for part in parts if part.curve is not None]
-    if not curves or (len(curves) == len(parts) and _plain_circles(layout, curves)):
-        return
-    for part in parts:
-        if part.curve is not None and not 0 < part.curve.size < np.inf:
-            raise InputError(f"{part.key}: the shape has no area")
-    drawing = Drawing.of(layout)
-    first = int(layout.outer.curve is not None)  # the first obstacle's index
-    _check_each_curve(drawing)
-    _check_contacts(drawing, first, layout.closed)
-    _check_nesting(drawing, first)
-    _check_sources(drawing, first)
-    if first:  # otherwise the mesh comes from a file
-        _check_wedges(drawing)
+    """Raise InputError, naming the parts and the place, unless the shapes fit together."""
+    outer = layout.outer
+    if outer.curve is None and outer.box is None and not layout.endless:
+        check_claims(layout)
+    else:
+        arranged(layout)
 
 
-def _plain_circles(layout: Layout, curves: list[Curve]) -> bool:
-    """Whether all are circles, well apart and rightly nested: the usual case, decided quickly."""
-    if len(curves) > 500 or any(len(curve.arcs) != 4 for curve in curves):
-        return False
-    t = np.linspace(-1, 1, 8, endpoint=False) + 0.1
-    points = np.array([curve.arcs.sample(t).ravel() for curve in curves])
-    round_ = points[:, :1] * np.exp(2j * np.pi * np.arange(32) / 32)
-    radius = np.abs(points[:, 0])
-    if not (np.abs(points - round_) < 1e-12 * radius[:, None]).all():
-        return False
-    centre = np.array([*(curve.centre for curve in curves), *layout.sources])
-    radius = np.append(radius, np.zeros(len(layout.sources)))
-    margin = 1e-7 * radius[0] + 100 * EPSILON * np.abs(centre).max()
-    distance = np.abs(centre[:, None] - centre)
-    holds = distance + radius + margin < radius[:, None]
-    apart = distance > radius + radius[:, None] + margin
-    apart |= np.eye(len(centre), dtype=bool) | (radius + radius[:, None] == 0)
-    obstacles = slice(1, 1 + len(layout.obstacles))
-    clear = (apart | holds | holds.T).all() and (radius[: len(curves)] > margin).all()
-    return bool(clear and holds[0, 1:].all() and not holds[obstacles].any())
+@lru_cache(maxsize=2)  # a layout is checked, then a mesher is chosen for it, and then it is meshed
+def arranged(layout: Layout) -> Arrangement:
+    """The arrangement of a layout that needs no mesh file. Raises InputError if it is bad."""
+    _check_outer(layout)
+    for part in layout.shapes():
+        _check_shape(part)
+    arrangement = Arrangement.of(layout)
+    _check_outlines(arrangement)
+    if not layout.closed and not layout.endless:
+        _check_inside_outer(arrangement)
+    _check_conductors(arrangement)
+    _check_obstacles_show(arrangement)
+    _check_regions_show(arrangement)
+    _check_sources(arrangement)
+    return arrangement
 
 
-def _refuse(drawing: Drawing, index: int, cause: str, point: complex) -> NoReturn:
-    raise InputError(f"{drawing.parts[index].key}: {cause} at {_place(drawing, point)}")
+def _refuse(arrangement: Arrangement, figure: int, cause: str, point: complex) -> NoReturn:
+    key = arrangement.figures[figure].part.key
+    raise InputError(f"{key}: {cause} at {arrangement.place(point)}")
 
 
-def _place(drawing: Drawing, point: complex) -> str:
-    """In the user's coordinates, with a coordinate that is only rounding error shown as 0."""
-    point += drawing.origin
-    noise = 0.1 * drawing.tolerance.min()
-    return place(complex(*(x if abs(x) > noise else 0.0 for x in (point.real, point.imag))))
+def _name(arrangement: Arrangement, figure: int) -> str:
+    return arrangement.figures[figure].part.key if figure else "the outer curve"
 
 
-def _check_each_curve(drawing: Drawing) -> None:
-    for index, curve in enumerate(drawing.curves):
-        # A figure of eight has no area either, but its crossing says more.
-        points = curve.facet_arcs.sample(np.zeros(1))[:, 0]
-        points -= points[0]
-        width = np.abs((points * np.exp(-1j * np.angle(points[np.abs(points).argmax()]))).imag)
-        if width.max() <= drawing.tolerance[index]:
-            _refuse(drawing, index, "the shape has no area; it lies", curve.at(np.zeros(1))[0])
-    contacts = drawing.contacts
-    for row in np.flatnonzero(contacts.curve[:, 0] == contacts.curve[:, 1])[:1]:
-        cause = "the curve crosses or touches itself"
-        _refuse(drawing, contacts.curve[row, 0], cause, contacts.point[row])
+def _point_on(arrangement: Arrangement, figure: int) -> complex:
+    path = arrangement.figures[figure].paths[0]
+    return path.at((path.low + path.high) / 2)
 
 
-def _check_contacts(drawing: Drawing, first: int, closed: bool) -> None:
-    contacts = drawing.contacts
-    earlier, later = contacts.curve.T
-    for row in np.flatnonzero(later < drawing.walls)[:1]:
-        other = drawing.parts[earlier[row]].key
-        cause = f"overlaps or touches {other}"
-        if earlier[row] < first:
-            cause = "crosses or touches the outer curve"
-        _refuse(drawing, later[row], cause, contacts.point[row])
-    if not closed:
-        for row in np.flatnonzero(earlier < first)[:1]:
-            _refuse(drawing, later[row], "crosses or touches the outer curve", contacts.point[row])
+def _check_outer(layout: Layout) -> None:
+    outer = layout.outer
+    if outer.box is not None or outer.polyline or outer.holes:
+        raise InputError(f"{outer.key}: the outer curve must be one closed shape of finite size")
+    if layout.endless and outer.curve is not None:
+        key = next(part.key for part in layout.shapes() if part.box is not None)
+        raise InputError(
+            f"{key}: is endless, so no outer curve can hold it; "
+            f"leave out the shape of [{outer.key}], or make that a wall"
+        )
 
 
-def _check_nesting(drawing: Drawing, first: int) -> None:
-    pieces = cut(drawing)[0]
-    middle = drawing.at(pieces.curve, pieces.span.mean(axis=1))
-
-    def refuse_any(rows: Array, cause: str) -> None:
-        for row in np.flatnonzero(rows)[:1]:
-            _refuse(drawing, pieces.curve[row], cause, middle[row])
-
-    covered = np.zeros((len(pieces), 2), bool)
-    for index, inside in sides_inside(pieces):
-        if index < first:
-            refuse_any(~inside[:, 0], "lies outside the outer curve")
-        elif index < drawing.walls:
-            others = (pieces.curve >= first) & (pieces.curve < drawing.walls)
-            others &= pieces.curve != index
-            refuse_any(others & inside[:, 0], f"lies inside {drawing.parts[index].key}")
-            covered |= inside
-        elif not (inside & ~covered).any():
-            refuse_any(pieces.curve == index, "is wholly hidden by an obstacle")
+def _check_shape(part: Part) -> None:
+    curve, box = part.curve, part.box
+    if box is not None and not (box.left <= box.right and box.bottom <= box.top):
+        raise InputError(f"{part.key}: the rectangle's bounds are not in increasing order")
+    if curve is not None and radius_of(curve) is None:
+        # A polygon that meets itself is found later, at no extra cost.
+        if curve.arcs.degree > 1 or not abs(curve.area) > 2 * TOUCH * curve.size**2:
+            check_curve(part)
 
 
-def _check_sources(drawing: Drawing, first: int) -> None:
-    sources = drawing.sources
-    for index, curve in enumerate(drawing.curves if len(sources) else ()):
-        name = "the outer curve" if index < first else drawing.parts[index].key
-        near = sources[curve.in_box(sources, drawing.tolerance[index])]
-        on = near[curve.nearest(near)[1] <= drawing.tolerance[index]] if len(near) else near
-        wrong = [(point, "on" if index < first else "on the edge of") for point in on]
-        if index < first:
-            wrong += [(point, "outside") for point in sources[~curve.encloses(sources)]]
-        elif index < drawing.walls:
-            wrong += [(point, "inside") for point in near[curve.encloses(near)]]
-        for point, where in wrong:
-            at = _place(drawing, point)
-            raise InputError(f"{_SOURCES}: the source at {at} lies {where} {name}")
+def _check_outlines(arrangement: Arrangement) -> None:
+    figures = arrangement.figures
+    for k, figure in enumerate(figures):
+        if figure.size < 4 * figure.rounding:
+            cause = "is too small beside the other parts to be told from a point; it lies"
+            _refuse(arrangement, k, cause, _point_on(arrangement, k))
+        if not figure.solid and k not in arrangement.obstacles:
+            _refuse(arrangement, k, "the shape has no area; it lies", _point_on(arrangement, k))
+    for k in sorted(
+        {first for first, second, _ in arrangement.overlay.contacts if first == second}
+    ):
+        if figures[k].part.curve is not None:
+            check_curve(figures[k].part)
 
 
-def _check_wedges(drawing: Drawing) -> None:
-    network = arrange(drawing)
-    after, angle = network.wedges
-    for half in np.flatnonzero((angle < _SHARPEST) & (network.labels.ravel() >= 0))[:1]:
-        other, index = sorted(network.curve[[half // 2, after[half] // 2]])
-        cause = "has a cusp too sharp for any cell to fill"
-        if other != index:
-            name = drawing.parts[other].key if other else "the outer curve"
-            cause = f"needs a gap or an overlap, since no cell fits where it is tangent to {name}"
-        _refuse(drawing, index, cause, network.ends[half])
+def _check_inside_outer(arrangement: Arrangement) -> None:
+    for first, second, point in arrangement.overlay.contacts:
+        if first == 0 and second:
+            _refuse(arrangement, second, "crosses or touches the outer curve", point)
+    for stretch in arrangement.overlay.stretches:
+        if stretch.figure and 0 not in stretch.left:
+            _refuse(arrangement, stretch.figure, "lies outside the outer curve", stretch.middle)
+
+
+def _check_conductors(arrangement: Arrangement) -> None:
+    """No two conductors meet at a point of the domain's closure."""
+    present: dict[int, set[int]] = defaultdict(set)  # the obstacles' figures at each node
+    in_domain = set()
+    for s in arrangement.overlay.stretches if arrangement.overlay.contacts else ():
+        left, right = arrangement.covering(s.left), arrangement.covering(s.right)
+        for node in {s.start, s.end} - {NO_NODE}:
+            present[node].update(left, right, arrangement.strips_along(s))
+            if not (left and right):
+                in_domain.add(node)
+    for node in sorted(in_domain):
+        conductors: dict[int, int] = {}
+        for figure in sorted(present[node]):
+            boundary = arrangement.boundary_of(figure)
+            if arrangement.part(boundary).conducts and (figure or arrangement.layout.closed):
+                conductors.setdefault(boundary, figure)
+        if len(conductors) > 1:
+            (boundary, first), (_, second) = list(conductors.items())[:2]
+            where = arrangement.place(arrangement.overlay.nodes[node])
+            whole = arrangement.part(boundary).key.removeprefix("obstacles.")
+            verb = "overlaps" if first else "crosses"
+            raise InputError(
+                f"{_name(arrangement, second)}: {verb} or touches {_name(arrangement, first)} at "
+                f'{where}; if they are one conductor, say so with part_of = "{whole}"'
+            )
+
+
+def _check_obstacles_show(arrangement: Arrangement) -> None:
+    showing = {strand.boundary for strand in arrangement.strands}
+    hidden = {k: b for k, (b, _) in arrangement.obstacles.items() if b and b not in showing}
+    for stretch in arrangement.overlay.stretches if hidden else ():
+        for figure in sorted(stretch.along & hidden.keys()):
+            inside = stretch.left if figure in stretch.left else stretch.right
+            for other in sorted(arrangement.covering(inside)):
+                if other and arrangement.boundary_of(other) != hidden[figure]:
+                    cause = f"lies inside {_name(arrangement, other)}"
+                    if other in stretch.along:
+                        cause = f"overlaps {_name(arrangement, other)} and has no surface left"
+                    _refuse(arrangement, figure, cause, stretch.middle)
+    for figure in hidden:
+        point, cause = _point_on(arrangement, figure), "has no surface in the domain; it lies"
+        if not arrangement.layout.endless and not arrangement.figures[0].encloses(point):
+            cause = "lies outside the outer curve, or covers all within it,"
+        _refuse(arrangement, figure, cause, point)
+    if not showing:
+        raise InputError(f"{arrangement.layout.outer.key}: its pieces leave no domain")
+
+
+def _check_regions_show(arrangement: Arrangement) -> None:
+    """Each region reaches the domain. A later region may still hide it."""
+    showing, within = set(), set()
+    for stretch in arrangement.overlay.stretches if arrangement.regions else ():
+        for inside in (stretch.left, stretch.right):
+            if 0 in inside:
+                within.update(arrangement.regions_at(inside))
+            if not arrangement.covering(inside):
+                showing.update(arrangement.regions_at(inside))
+    for figure, (region, _) in arrangement.regions.items():
+        if region not in showing:
+            cause = "is wholly hidden by an obstacle"
+            if region not in within:
+                cause = "lies outside the outer curve, or has no area,"
+            _refuse(arrangement, figure, cause, _point_on(arrangement, figure))
+
+
+def _check_sources(arrangement: Arrangement) -> None:
+    for source in arrangement.layout.sources:
+        point, inside, fault = source - arrangement.origin, set(), ""
+        for k, figure in enumerate(arrangement.figures):
+            left, bottom, right, top = figure.bounds
+            x, y = point.real, point.imag
+            if max(left - x, x - right, bottom - y, y - top) > figure.tolerance:
+                continue
+            if figure.distance(point) <= figure.tolerance:
+                fault = fault or f"{'on the edge of' if k else 'on'} {_name(arrangement, k)}"
+            elif figure.encloses(point):
+                inside.add(k)
+        for k in sorted(arrangement.covering(inside)):
+            fault = fault or f"{'inside' if k else 'outside'} {_name(arrangement, k)}"
+        if fault:
+            at = arrangement.place(point)
+            raise InputError(f"source.points: the source at {at} lies {fault}")
