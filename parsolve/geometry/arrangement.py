@@ -7,7 +7,7 @@ from functools import cached_property
 from parsolve.errors import InputError
 from parsolve.geometry.arcs import EPSILON
 from parsolve.geometry.enclosure import core_of
-from parsolve.geometry.figures import Figure, figure_of
+from parsolve.geometry.figures import TOUCH, Figure, figure_of
 from parsolve.geometry.layout import Box, Layout, Part, place
 from parsolve.geometry.overlay import NO_NODE, Overlay, Stretch, overlay
 from parsolve.geometry.strands import INTERFACE, OFF, Strand, dissolved
@@ -42,7 +42,7 @@ class Arrangement:
     regions: dict[int, tuple[int, Body]]  # by figure: a mesh's `region`, and its body
 
     @staticmethod
-    def of(layout: Layout) -> "Arrangement":
+    def of(layout: Layout, touch: float = TOUCH) -> "Arrangement":
         centre, half = core_of(layout)
         origin = centre if abs(centre) > 6 * half else 0j
         # Far from the origin, what the user typed was rounded before it came here.
@@ -52,7 +52,7 @@ class Arrangement:
         figures: list[Figure] = []
 
         def body(part: Part) -> Body:
-            figures.append(figure_of(part, origin, frame, rounding))
+            figures.append(figure_of(part, origin, frame, rounding, touch))
             if not figures[-1].paths:
                 raise InputError(f"{part.key}: the shape has no length")
             return Body(len(figures) - 1, tuple(body(hole) for hole in part.holes))

@@ -24,6 +24,7 @@ class Figure:
     paths: list[Path]
     solid: bool
     rounding: float  # the error of its coordinates
+    touch: float  # the touching tolerance, over its size
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -37,7 +38,7 @@ class Figure:
 
     @cached_property
     def tolerance(self) -> float:
-        return TOUCH * self.size + self.rounding
+        return self.touch * self.size + self.rounding
 
     @cached_property
     def _monotone(self) -> list[tuple[Path, float, float, complex, complex]]:
@@ -74,10 +75,10 @@ class Figure:
         return min(path.distance(point) for path in self.paths)
 
 
-def figure_of(part: Part, origin: complex, frame: Box, rounding: float) -> Figure:
+def figure_of(part: Part, origin: complex, frame: Box, rounding: float, touch: float) -> Figure:
     """A part's own shape, measured from `origin`. An endless one is cut off at `frame`."""
     if part.curve is not None:
-        return Figure(part, _paths_of(part.curve, origin, rounding), True, rounding)
+        return Figure(part, _paths_of(part.curve, origin, rounding), True, rounding, touch)
     points, solid = [point - origin for point in part.polyline], False
     if part.box is not None:
         box = part.box.moved(-origin)
@@ -87,7 +88,7 @@ def figure_of(part: Part, origin: complex, frame: Box, rounding: float) -> Figur
         if solid:
             points = [points[0], complex(right, bottom), points[1], complex(left, top), points[0]]
     lines: list[Path] = [_line(a, b, rounding) for a, b in pairwise(points) if a != b]
-    return Figure(part, lines, solid, rounding)
+    return Figure(part, lines, solid, rounding, touch)
 
 
 def radius_of(curve: Curve) -> float | None:

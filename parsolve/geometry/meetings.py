@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from itertools import pairwise
 
-from parsolve.geometry.paths import Bounds, Circle, Line, Path, bounds_of, cross, root
+from parsolve.geometry.paths import Bounds, Circle, Line, Path, Series, bounds_of, cross, root
 
 Meeting = tuple[float, float]  # the parameter on each path
 Span = tuple[float, float]
@@ -29,7 +29,10 @@ def meetings(first: Path, second: Path, tolerance: float) -> list[Meeting]:
     else:
         others = _by_facets(first, second, tolerance)
     for s, t in others:
-        if not any(_same_contact(first, second, s, known, tolerance) for known, _ in found):
+        if not any(
+            stays_on(first, s, a, second, tolerance) and stays_on(second, t, b, first, tolerance)
+            for a, b in found
+        ):
             found.append((s, t))
     return found
 
@@ -42,10 +45,19 @@ def _ends_on(path: Path, other: Path, tolerance: float) -> Iterator[Meeting]:
             yield s, t
 
 
-def _same_contact(first: Path, second: Path, a: float, b: float, tolerance: float) -> bool:
-    """Whether the first path stays on the second between its parameters a and b."""
-    step = math.remainder(b - a, first.high - first.low) if first.closed else b - a
-    return all(second.distance(first.at(a + share * step)) <= tolerance for share in (0.5, 0.19))
+def stays_on(path: Path, a: float, b: float, other: Path, tolerance: float) -> bool:
+    """Whether a path stays within the tolerance of another between its parameters a and b."""
+    step = math.remainder(b - a, path.high - path.low) if path.closed else b - a
+    return all(other.distance(path.at(a + share * step)) <= tolerance for share in (0.5, 0.19))
+
+
+def grazes(first: Path, second: Path, meeting: Meeting) -> bool:
+    """Whether paths are tangent at a meeting that is an end of neither."""
+    for path, t in zip((first, second), meeting, strict=True):
+        if not path.closed and t in (path.low, path.high):
+            return False
+    u, v = first.velocity(meeting[0]), second.velocity(meeting[1])
+    return abs(cross(u, v)) < 1e-6 * abs(u) * abs(v)
 
 
 def _lines(first: Line, second: Line) -> list[Meeting]:
@@ -89,7 +101,9 @@ def _circles(first: Circle, second: Circle, tolerance: float) -> list[Meeting]:
 
 
 def _facet_boxes(path: Path, margin: float) -> list[tuple[Span, float, Bounds]]:
-    """Each facet's span, length and bounds."""
+    """Each facet's span, length and bounds. A line or circle is one facet of endless length."""
+    if not isinstance(path, Series):
+        return [((path.low, path.high), math.inf, path.bounds(margin))]
     points = [path.at(t) for t in path.facets]
     return [
         ((a, b), abs(q - p), bounds_of([p, q], margin + 0.5 * path.turn(a, b) * abs(q - p)))
@@ -112,17 +126,27 @@ def _by_facets(first: Path, second: Path, tolerance: float) -> list[Meeting]:
     return [(s, t) for _, s, t in sorted(found)]
 
 
+def _widened(path: Path, span: Span) -> Span:
+    """A little more than a facet, so that a meeting at its very end is not lost to rounding."""
+    a, b = span[0] - 1e-3 * (span[1] - span[0]), span[1] + 1e-3 * (span[1] - span[0])
+    return (a, b) if path.closed else (max(a, path.low), min(b, path.high))
+
+
 def _along(
     path: Path, span: Span, other: Path, other_span: Span, tolerance: float
 ) -> list[tuple[bool, float, float]]:
     """The zeros (True) and small extrema (False) of a facet's distance from a longer facet."""
-    low, high = other_span
+    low, high = _widened(other, other_span)
 
     def foot(s: float) -> float:
-        return other.project(path.at(s), (low + high) / 2, low, high)
+        point = path.at(s)
+        return other.project(point, low, high) if isinstance(other, Series) else other.foot(point)
 
     def tangent(t: float) -> complex:
-        return other.heading(t, high) if 2 * t < low + high else -other.heading(t, low)
+        if not other.closed:  # the speed vanishes at a cusp
+            t = min(max(t, other.low + 1e-7 * (high - low)), other.high - 1e-7 * (high - low))
+        velocity = other.velocity(t)
+        return velocity / (abs(velocity) or 1.0)
 
     def height(s: float) -> float:
         t = foot(s)
@@ -131,10 +155,7 @@ def _along(
     def slope(s: float) -> float:
         return cross(tangent(foot(s)), path.velocity(s))
 
-    # A little beyond the facet, so that a zero at its very end is not lost to rounding.
-    a, b = span[0] - 1e-3 * (span[1] - span[0]), span[1] + 1e-3 * (span[1] - span[0])
-    if not path.closed:
-        a, b = max(a, path.low), min(b, path.high)
+    a, b = _widened(path, span)
     knots = [a + (b - a) * k / 4 for k in range(5)]
     slopes = [slope(s) for s in knots]
     extrema = [

@@ -5,12 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-import numpy as np
-
 from parsolve.geometry.figures import Figure
-from parsolve.geometry.meetings import meetings
-from parsolve.geometry.paths import Bounds, Line, Path, dot
-from parsolve.geometry.proximity import overlapping
+from parsolve.geometry.meetings import Meeting, grazes, meetings, stays_on
+from parsolve.geometry.paths import Line, Path, dot
+from parsolve.geometry.proximity import overlaps
 
 NO_NODE = -1  # both ends of a closed path that meets nothing
 
@@ -63,15 +61,21 @@ class _Sets:
 def overlay(figures: list[Figure]) -> Overlay:
     paths = [(index, path) for index, figure in enumerate(figures) for path in figure.paths]
     points, marks = _joints(figures)
-    joints, contacts = len(points), []
+    joints, contacts, found = len(points), [], []
     for i, j in _close_pairs(figures, paths):
         (f, first), (g, second) = paths[i], paths[j]
         tolerance = min(figures[f].tolerance, figures[g].tolerance)
-        for s, t in meetings(first, second, tolerance):
-            marks[i].append((s, len(points), tolerance))
-            marks[j].append((t, len(points), tolerance))
-            points.append(second.at(t) if isinstance(second, Line) else first.at(s))
-            contacts.append((f, g, points[-1]))
+        for meeting in meetings(first, second, tolerance):
+            found.append((grazes(first, second, meeting), i, j, meeting, tolerance))
+    for tangent, i, j, (s, t), tolerance in sorted(found):
+        (f, first), (g, second) = paths[i], paths[j]
+        if tangent:
+            known = [points[node] for _, node, _ in marks[i] + marks[j]]
+            s, t = _snapped(first, second, (s, t), known, tolerance)
+        marks[i].append((s, len(points), tolerance))
+        marks[j].append((t, len(points), tolerance))
+        points.append(second.at(t) if isinstance(second, Line) else first.at(s))
+        contacts.append((f, g, points[-1]))
 
     same = _Sets()
     marks = [_distinct(path, own, same) for (_, path), own in zip(paths, marks, strict=True)]
@@ -108,23 +112,11 @@ def _joints(figures: list[Figure]) -> tuple[list[complex], list[list[_Mark]]]:
     return points, marks
 
 
-def _overlaps(first: list[Bounds], second: list[Bounds]) -> list[tuple[int, int]]:
-    if len(first) * len(second) < 400:
-        return [
-            (i, j)
-            for i, (left, bottom, right, top) in enumerate(first)
-            for j, box in enumerate(second)
-            if box[0] <= right and box[2] >= left and box[1] <= top and box[3] >= bottom
-        ]
-    i, j = overlapping(*((np.array(boxes) * [1, 1, -1, -1]).T for boxes in (first, second)))
-    return sorted(zip(i.tolist(), j.tolist(), strict=True))
-
-
 def _close_pairs(figures: list[Figure], paths: list[tuple[int, Path]]) -> Iterator[tuple[int, int]]:
     """The pairs of paths that may meet, other than at the joints of an outline."""
     boxes = [path.bounds(figures[index].tolerance) for index, path in paths]
     straight = [all(isinstance(path, Line) for path in figure.paths) for figure in figures]
-    for i, j in _overlaps(boxes, boxes):
+    for i, j in overlaps(boxes, boxes):
         index = paths[i][0]
         if i < j and index != paths[j][0]:
             yield i, j
@@ -132,6 +124,22 @@ def _close_pairs(figures: list[Figure], paths: list[tuple[int, Path]]) -> Iterat
             figure = figures[index]
             if not figure.solid or j - i not in (1, len(figure.paths) - 1):
                 yield i, j
+
+
+def _snapped(
+    first: Path, second: Path, meeting: Meeting, known: list[complex], tolerance: float
+) -> Meeting:
+    """A point of tangency, moved to a known node that lies where the paths still touch.
+
+    Between two nodes so close, the gap between the paths would be lost in rounding.
+    """
+    here = first.at(meeting[0])
+    for point in sorted(known, key=lambda z: abs(z - here))[:1]:
+        s, t = first.foot(point), second.foot(point)
+        on_both = max(abs(first.at(s) - point), abs(second.at(t) - point)) <= tolerance
+        if on_both and stays_on(first, meeting[0], s, second, tolerance):
+            return s, t
+    return meeting
 
 
 def _distinct(path: Path, marks: list[_Mark], same: _Sets) -> list[_Mark]:
@@ -168,7 +176,7 @@ def _find_holders(figures: list[Figure], stretches: list[Stretch], met: set[int]
     points = [stretches[k].middle for k in fresh]
     holders: dict[int, set[int]] = {k: set() for k in fresh}
     boxes = [(z.real, z.imag, z.real, z.imag) for z in points]
-    for i, index in _overlaps(boxes, [figure.bounds for figure in figures]):
+    for i, index in overlaps(boxes, [figure.bounds for figure in figures]):
         if index != stretches[fresh[i]].figure and figures[index].encloses(points[i]):
             holders[fresh[i]].add(index)
     held: set[int] = set()
@@ -207,7 +215,8 @@ def _merged(figures: list[Figure], stretches: list[Stretch]) -> list[Stretch]:
         rivals = between[ends] if stretch.start != NO_NODE else []
         for rival in rivals:
             tolerance = min(figures[stretch.figure].tolerance, figures[rival.figure].tolerance)
-            if way := _way_along(stretch, rival, 2 * tolerance):
+            way = _way_along(stretch, rival, 2 * tolerance)
+            if way and way == _way_along(rival, stretch, 2 * tolerance):
                 sides[rival][stretch.figure] = sides[rival].get(stretch.figure, 0) + way
                 break
         else:
@@ -231,9 +240,7 @@ def _way_along(stretch: Stretch, rival: Stretch, tolerance: float) -> int:
     for share in (0.23, 0.5):
         s = stretch.low + share * (stretch.high - stretch.low)
         point = stretch.path.at(s)
-        t = path.foot(point)
-        if path.closed and t < rival.low:
-            t += path.high - path.low
-        if not rival.low <= t <= rival.high or abs(path.at(t) - point) > tolerance:
+        t = path.foot_between(point, rival.low, rival.high)
+        if abs(path.at(t) - point) > tolerance:
             return 0
     return 1 if dot(path.velocity(t), stretch.path.velocity(s)) > 0 else -1

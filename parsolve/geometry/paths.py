@@ -72,14 +72,14 @@ class Path:
         """The parameters at which x (axis 0) or y (axis 1) turns back, each with that axis."""
         raise NotImplementedError
 
-    @property
-    def facets(self) -> list[float]:
-        """Parameters from `low` to `high`, between which the path is almost straight."""
-        raise NotImplementedError
-
     def extremes_between(self, a: float, b: float) -> list[tuple[float, int]]:
         laps = (0.0, self.high - self.low) if self.closed else (0.0,)
         return [(t + lap, axis) for lap in laps for t, axis in self.extremes if a < t + lap < b]
+
+    def foot_between(self, point: complex, a: float, b: float) -> float:
+        """The parameter of the nearest point from a to b, for a point near that stretch."""
+        t = self.foot(point)
+        return min(max(t + self.high - self.low if self.closed and t < a else t, a), b)
 
     def distance(self, point: complex) -> float:
         return abs(self.at(self.foot(point)) - point)
@@ -88,16 +88,6 @@ class Path:
         """The unit tangent with which the path leaves t for the parameter `towards`."""
         velocity = self.velocity(t + _INSIDE * (towards - t))
         return velocity / math.copysign(abs(velocity) or 1.0, towards - t)
-
-    def project(self, point: complex, t: float, low: float, high: float) -> float:
-        """The foot of a point on an almost straight stretch, by Gauss-Newton steps from t."""
-        for _ in range(40):
-            velocity = self.velocity(t)
-            step = dot(point - self.at(t), velocity) / (dot(velocity, velocity) or 1.0)
-            previous, t = t, min(max(t + step, low), high)
-            if abs(t - previous) <= 1e-14 * (high - low) + 4e-16 * abs(t):
-                break
-        return t
 
     def bounds(self, margin: float) -> Bounds:
         knots = [self.low, self.high, *(t for t, _ in self.extremes)]
@@ -126,10 +116,6 @@ class Line(Path):
     def extremes(self) -> list[tuple[float, int]]:
         return []
 
-    @property
-    def facets(self) -> list[float]:
-        return [0.0, 1.0]
-
 
 class Circle(Path):
     low, high, closed = 0.0, math.tau, True
@@ -152,10 +138,6 @@ class Circle(Path):
     @property
     def extremes(self) -> list[tuple[float, int]]:
         return [(0.0, 0), (math.pi / 2, 1), (math.pi, 0), (1.5 * math.pi, 1)]
-
-    @property
-    def facets(self) -> list[float]:
-        return [math.tau * k / 36 for k in range(37)]
 
 
 class Series(Path):
@@ -210,6 +192,7 @@ class Series(Path):
 
     @property
     def facets(self) -> list[float]:
+        """Parameters from `low` to `high`, between which the path is almost straight."""
         return self._turning[0]
 
     def turn(self, a: float, b: float) -> float:
@@ -243,21 +226,40 @@ class Series(Path):
             rates = [dot(velocity, unit) for velocity in velocities]
             for (a, b), (fa, fb) in zip(pairwise(knots), pairwise(rates), strict=True):
                 if (fa < 0) != (fb < 0):
-                    found.append((root(rate, a, b, fa, fb), axis))
+                    t = root(rate, a, b, fa, fb)
+                    found.append((self.low if self.closed and t >= self.high else t, axis))
         return sorted(found)
 
     @cached_property
     def _chords(self) -> list[Line]:
         return [Line(a, b) for a, b in pairwise(self.at(t) for t in self.facets)]
 
+    def project(self, point: complex, low: float, high: float) -> float:
+        """The foot of a point on an almost straight stretch, by Gauss-Newton steps."""
+        t = (low + high) / 2
+        for _ in range(40):
+            velocity = self.velocity(t)
+            step = dot(point - self.at(t), velocity) / (dot(velocity, velocity) or 1.0)
+            # Never all the way to an end, where the speed may vanish.
+            step = min(max(step, 0.99 * (low - t)), 0.99 * (high - t))
+            t += step
+            if abs(step) <= 1e-14 * (high - low) + 4e-16 * abs(t):
+                break
+        return t
+
     def foot(self, point: complex) -> float:
+        return self.foot_between(point, self.low, self.high)
+
+    def foot_between(self, point: complex, a: float, b: float) -> float:
         # A facet strays from its chord by less than a tenth of the chord's length.
         least = [chord.distance(point) - 0.1 * abs(chord.chord) for chord in self._chords]
-        best = (math.inf, self.low)
+        best = (math.inf, a)
         for k in sorted(range(len(least)), key=least.__getitem__):
             if least[k] > best[0]:
                 break
-            a, b = self.facets[k : k + 2]
-            t = self.project(point, (a + b) / 2, a, b)
-            best = min(best, *((abs(self.at(s) - point), s) for s in (t, a, b)))
+            for lap in (0.0, self.high - self.low) if self.closed else (0.0,):
+                low, high = max(self.facets[k] + lap, a), min(self.facets[k + 1] + lap, b)
+                if low < high:
+                    t = self.project(point, low, high)
+                    best = min(best, *((abs(self.at(s) - point), s) for s in (t, low, high)))
         return best[1]

@@ -1,5 +1,7 @@
 """Which segments lie near which, in near-linear time and with NumPy alone."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from parsolve.arrays import Array, cross, dot
@@ -28,6 +30,21 @@ def overlapping(first: Array, second: Array) -> tuple[Array, Array]:
             meet &= a[side][i] + b[side - 2][j] <= 0
         i, j = i[meet], j[meet]
     return order_a[i], order_b[j]
+
+
+def overlaps(
+    first: Sequence[Sequence[float]], second: Sequence[Sequence[float]]
+) -> list[tuple[int, int]]:
+    """The same in order, for lists of boxes given as the least x and y and then the greatest."""
+    if len(first) * len(second) < 400:
+        return [
+            (i, j)
+            for i, (left, bottom, right, top) in enumerate(first)
+            for j, box in enumerate(second)
+            if box[0] <= right and box[2] >= left and box[1] <= top and box[3] >= bottom
+        ]
+    i, j = overlapping(*((np.array(boxes) * [1, 1, -1, -1]).T for boxes in (first, second)))
+    return sorted(zip(i.tolist(), j.tolist(), strict=True))
 
 
 def holding(boxes: Array, points: Array) -> tuple[Array, Array]:

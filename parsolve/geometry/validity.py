@@ -68,10 +68,11 @@ def _check_shape(part: Part) -> None:
     curve, box = part.curve, part.box
     if box is not None and not (box.left <= box.right and box.bottom <= box.top):
         raise InputError(f"{part.key}: the rectangle's bounds are not in increasing order")
-    if curve is not None and radius_of(curve) is None:
-        # A polygon that meets itself is found later, at no extra cost.
-        if curve.arcs.degree > 1 or not abs(curve.area) > 2 * TOUCH * curve.size**2:
-            check_curve(part)
+    if curve is None or radius_of(curve) is not None:
+        return
+    # A polygon that meets itself is found later, at no extra cost.
+    if curve.arcs.degree > 1 or not abs(curve.area) > 2 * TOUCH * curve.size**2:
+        check_curve(part)
 
 
 def _check_outlines(arrangement: Arrangement) -> None:

@@ -4,5 +4,6 @@ The curves are divided here, so that their edges are exact; Gmsh fills the polyg
 """
 
 from parsolve.mesh.generate.build import estimate_cells, generate
+from parsolve.mesh.generate.suitability import suits_gmsh
 
-__all__ = ["estimate_cells", "generate"]
+__all__ = ["estimate_cells", "generate", "suits_gmsh"]

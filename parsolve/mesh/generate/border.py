@@ -8,8 +8,8 @@ from parsolve.arrays import Array, cross, offsets_of, ragged
 from parsolve.geometry.arcs import along, crosses_ray
 from parsolve.geometry.network import Network
 from parsolve.geometry.proximity import boxes_of, overlapping, separation
+from parsolve.mesh.generate.edge_lengths import TURN, Steps
 from parsolve.mesh.generate.sizes import Seeds
-from parsolve.mesh.generate.survey import TURN, Steps
 
 _DEGREE = 16  # an edge whose Chebyshev series is longer than this is halved
 

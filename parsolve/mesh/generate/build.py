@@ -10,9 +10,9 @@ from parsolve.geometry.arcs import Arcs
 from parsolve.geometry.layout import Layout, place
 from parsolve.geometry.network import BEYOND, Drawing, Network, arrange
 from parsolve.mesh.generate.border import Border, divide, faces_of, tangled, trace_loops
-from parsolve.mesh.generate.filling import Cells, FillingFailed, fill
-from parsolve.mesh.generate.sizes import SHORTEST, Field, Seeds, Size
-from parsolve.mesh.generate.survey import survey
+from parsolve.mesh.generate.edge_lengths import wanted_lengths
+from parsolve.mesh.generate.filling import Filling, FillingFailed, fill
+from parsolve.mesh.generate.sizes import NO_SEEDS, SHORTEST, Seeds, SizeField, SizeFunction
 from parsolve.mesh.generate.voronoi import dual
 from parsolve.mesh.measures import centres, diameters
 from parsolve.mesh.polygons import INTERIOR, Mesh
@@ -23,10 +23,9 @@ MOST_CELLS = 2_000_000  # every rank holds the level-0 mesh
 _ATTEMPTS = 12
 # Cells to each square of the edge length, and more to each side of a curve's edge.
 _DENSITY = {"quad": (1.2, 0.4), "triangle": (2.5, 1.0), "voronoi": (1.2, 1.1)}
-_NO_SEEDS = Seeds(np.empty(0, complex), np.empty(0))
 
 
-def estimate_cells(layout: Layout, cells: str, size: Size | None) -> float:
+def estimate_cells(layout: Layout, cells: str, size: SizeFunction | None) -> float:
     """About how many cells `generate` makes, at a cost that is bounded whatever the size."""
     network = arrange(Drawing.of(layout))
     # Where the size falls to zero along a line, the count grows for as long as one looks.
@@ -38,11 +37,11 @@ def estimate_cells(layout: Layout, cells: str, size: Size | None) -> float:
     return estimate
 
 
-def _estimate(network: Network, cells: str, size: Size | None, budget: int) -> float:
-    steps, wanted = survey(network, size, _NO_SEEDS, budget)
+def _estimate(network: Network, cells: str, size: SizeFunction | None, budget: int) -> float:
+    steps, wanted = wanted_lengths(network, size, NO_SEEDS, budget)
     wanted = np.minimum(wanted, np.bincount(steps.piece, steps.length)[steps.piece])
     wanted = np.maximum(wanted, 1e-100 * steps.length)
-    field = Field(network.drawing, Seeds(steps.points[:, 1], wanted), size)
+    field = SizeField(network.drawing, Seeds(steps.points[:, 1], wanted), size)
     middles, halves, lengths = field.squares(budget)
     inside = network.drawing.in_domain(middles)
     squares = ((2 * halves / np.maximum(lengths, 1e-100 * halves))[inside] ** 2).sum()
@@ -51,14 +50,14 @@ def _estimate(network: Network, cells: str, size: Size | None, budget: int) -> f
     return float(np.dot(_DENSITY[cells], (squares, sides)))
 
 
-def generate(layout: Layout, cells: str, size: Size | None) -> Mesh:
+def generate(layout: Layout, cells: str, size: SizeFunction | None) -> Mesh:
     """A mesh of a checked layout, with cells "quad", "triangle" or "voronoi".
 
     `size` maps points to the longest edge wanted there; the geometry may call for shorter ones.
     """
     network = arrange(Drawing.of(layout))
     loops = trace_loops(network)
-    finer = _NO_SEEDS
+    finer = NO_SEEDS
     for attempt in range(_ATTEMPTS):
         # Some triangles too many are better than no mesh.
         quadrilaterals = cells == "quad" and attempt < _ATTEMPTS - 3
@@ -66,7 +65,7 @@ def generate(layout: Layout, cells: str, size: Size | None) -> Mesh:
         faults = border.seeds(tangled(network, border), 0.5)
         cause = "curves lie too close together"
         if not len(faults.points):
-            field = Field(network.drawing, border.seeds() + finer, size)
+            field = SizeField(network.drawing, border.seeds() + finer, size)
             try:
                 filled = fill(border, faces_of(network, loops, border), field, quadrilaterals)
                 if cells == "voronoi":
@@ -87,8 +86,8 @@ def generate(layout: Layout, cells: str, size: Size | None) -> Mesh:
     raise CaseError(f"no mesh can be made: {cause} near {where}")
 
 
-def _border(network: Network, size: Size | None, finer: Seeds, even: list[Array]) -> Border:
-    steps, wanted = survey(network, size, finer, budget=6 * MOST_EDGES)
+def _border(network: Network, size: SizeFunction | None, finer: Seeds, even: list[Array]) -> Border:
+    steps, wanted = wanted_lengths(network, size, finer, budget=6 * MOST_EDGES)
     wanted = np.maximum(wanted, SHORTEST * network.drawing.curves[0].size)
     edges = (steps.length / wanted).sum()
     if edges > MOST_EDGES:
@@ -100,7 +99,7 @@ def _border(network: Network, size: Size | None, finer: Seeds, even: list[Array]
     return divide(network, steps, wanted, even)
 
 
-def _straight(cells: Cells) -> Mesh:
+def _straight(cells: Filling) -> Mesh:
     mesh = Mesh.from_cells(cells.points, offsets_of(cells.counts), cells.vertices)
     return replace(mesh, region=cells.region)
 
@@ -119,7 +118,7 @@ def _edges_of(mesh: Mesh, border: Border) -> tuple[Array, Array]:
     return edge, np.where(found, side, -1)
 
 
-def _bent(network: Network, border: Border, cells: Cells) -> Mesh:
+def _bent(network: Network, border: Border, cells: Filling) -> Mesh:
     """The cells as a mesh, with the border's edges on their curves."""
     mesh = _straight(cells)
     edge, side = _edges_of(mesh, border)

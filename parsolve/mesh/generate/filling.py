@@ -15,7 +15,7 @@ import numpy as np
 from parsolve.arrays import Array, cross
 from parsolve.errors import CaseError
 from parsolve.mesh.generate.border import Border, Face
-from parsolve.mesh.generate.sizes import Field
+from parsolve.mesh.generate.sizes import SizeField
 
 _POINT, _TRIANGLE, _QUADRILATERAL = 15, 2, 3  # Gmsh's element types
 # Gmsh's perfect matching of triangles takes quadratic time: a minute for 50,000 cells.
@@ -44,7 +44,7 @@ class FillingFailed(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class Filling:
     """Straight anticlockwise cells. Their points begin with those of the border."""
 
     points: Array
@@ -53,7 +53,7 @@ class Cells:
     region: Array  # (cells,)
 
 
-def fill(border: Border, faces: list[Face], field: Field, quadrilaterals: bool) -> Cells:
+def fill(border: Border, faces: list[Face], field: SizeField, quadrilaterals: bool) -> Filling:
     # Gmsh's tolerances are partly absolute, so it sees every domain at the same size and place.
     centre = border.points.mean()
     scale = np.abs(border.points - centre).max()
@@ -87,7 +87,7 @@ def fill(border: Border, faces: list[Face], field: Field, quadrilaterals: bool) 
         raise FillingFailed("it makes no cells")
     points = centre + scale * points
     points[: len(border.points)] = border.points
-    return Cells(points, counts, vertices, region)
+    return Filling(points, counts, vertices, region)
 
 
 def _rounded(values: Array) -> Array:

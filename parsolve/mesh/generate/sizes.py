@@ -16,7 +16,7 @@ from parsolve.geometry.network import Drawing
 if TYPE_CHECKING:
     from scipy.spatial import cKDTree
 
-Size = Callable[[Array], Array]
+SizeFunction = Callable[[Array], Array]
 
 GROWTH = 0.26  # how much longer an edge may be for each unit of distance from a short one
 SHORTEST = 1e-8  # of the outer curve's size: Gmsh fails on shorter edges
@@ -53,7 +53,10 @@ class Seeds:
         return [(self.lengths[rows], tree_of(self.points[rows])) for rows in members]
 
 
-def asked(drawing: Drawing, size: Size | None, points: Array) -> Array:
+NO_SEEDS = Seeds(np.empty(0, complex), np.empty(0))
+
+
+def asked(drawing: Drawing, size: SizeFunction | None, points: Array) -> Array:
     """The user's size at points of the domain; infinite where it fails on the very boundary."""
     if size is None or not len(points):
         return np.full(len(points), np.inf)
@@ -73,12 +76,12 @@ def asked(drawing: Drawing, size: Size | None, points: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class SizeField:
     """The edge length wanted throughout the domain."""
 
     drawing: Drawing
     seeds: Seeds
-    size: Size | None
+    size: SizeFunction | None
 
     def __call__(self, points: Array) -> Array:
         lengths = self.seeds(points)

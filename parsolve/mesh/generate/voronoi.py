@@ -5,13 +5,15 @@ import numpy as np
 from parsolve.arrays import Array, dot
 from parsolve.geometry.network import Network
 from parsolve.mesh.generate.border import Border
-from parsolve.mesh.generate.filling import Cells
+from parsolve.mesh.generate.filling import Filling
 
 _INSIDE = 0.15  # about the least barycentric coordinate of a Voronoi vertex in its triangle
 _REFLEX = np.radians(215)  # a cell with a wider corner is cut in two
 
 
-def dual(network: Network, border: Border, triangles: Cells, edge: Array) -> tuple[Border, Cells]:
+def dual(
+    network: Network, border: Border, triangles: Filling, edge: Array
+) -> tuple[Border, Filling]:
     """The border with its edges halved, and the cells.
 
     `edge` gives, for each side of the triangles, the border's edge that it lies on, or -1.
@@ -48,7 +50,7 @@ def dual(network: Network, border: Border, triangles: Cells, edge: Array) -> tup
     cell = (np.cumsum(starts) + np.cumsum(cut) - 1)[:, None] - np.outer(cut, [1, 1, 1, 0, 0, 0])
     region = np.empty(cell.max() + 1, np.int32)
     region[cell] = triangles.region[order // 3, None]
-    return halved, Cells(points, np.bincount(cell[present]), entries[present], region)
+    return halved, Filling(points, np.bincount(cell[present]), entries[present], region)
 
 
 def _halved(network: Network, border: Border, points: Array) -> Border:

@@ -8,6 +8,7 @@ from parsolve.arrays import Array
 from parsolve.errors import CaseError, InputError
 from parsolve.geometry.arrangement import Arrangement
 from parsolve.geometry.enclosure import core_of
+from parsolve.geometry.figures import TOUCH
 from parsolve.geometry.layout import Layout
 from parsolve.geometry.strands import OFF
 from parsolve.geometry.validity import arranged
@@ -40,17 +41,22 @@ def tile_mesh(
         reach = _REACH * core if reach is None else reach
         if not reach > core:
             raise ValueError(f"the far wall at {reach:g} must lie beyond the core, at {core:g}")
-    nodes, strands = arrangement.reaching(reach if layout.endless else None)
-    sources = [source - arrangement.origin for source in layout.sources]
-    tiling = Tiling(nodes, strands, find_sites(nodes, strands, sources))
-    try:
-        _subdivide(arrangement, tiling, size, grading)
-        return unzipped(cells_of(tiling, arrangement.origin))
-    except Tangled as error:
-        raise CaseError(
-            f"no mesh can be made: curves near {arrangement.place(error.point)} are too close to "
-            "be told apart, yet do not coincide; make them meet exactly, or part them"
-        ) from None
+    # Shapes of unlike sizes have unlike tolerances, so that of three which all but meet, two may
+    # touch and the third pass between them. A smaller tolerance then parts all three.
+    for touch in (TOUCH, TOUCH / 30, TOUCH / 1e3, TOUCH / 1e5):
+        attempt = arrangement if touch == TOUCH else Arrangement.of(layout, touch)
+        nodes, strands = attempt.reaching(reach if layout.endless else None)
+        sources = [source - attempt.origin for source in layout.sources]
+        tiling = Tiling(nodes, strands, find_sites(nodes, strands, sources))
+        try:
+            _subdivide(attempt, tiling, size, grading)
+            return unzipped(cells_of(tiling, attempt.origin))
+        except Tangled as error:
+            where = arrangement.place(error.point)
+    raise CaseError(
+        f"no mesh can be made: curves near {where} are too close to be told apart, "
+        "yet do not coincide; make them meet exactly, or part them"
+    )
 
 
 def _subdivide(
@@ -68,7 +74,9 @@ def _subdivide(
             fine, cause = [], "mesh.size is too small"
         if len(tiling.cuts) + len(coarse) > MOST_TILES:
             raise _too_many(arrangement, cause, min(coarse, key=lambda tile: tile.size))
-        waiting = [part for t in coarse for part in tiling.split(t, *choose_cut(t, grading))]
+        waiting = []
+        for tile in coarse:
+            waiting += tiling.split(tile, *choose_cut(tiling, tile, grading))
 
 
 def _too_many(arrangement: Arrangement, cause: str, tile: Tile) -> CaseError:

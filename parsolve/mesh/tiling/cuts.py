@@ -13,7 +13,8 @@ _TURN = math.radians(95)  # the most that a curve turns in a tile
 _TURN_AT_NODE = math.radians(40)  # the same for each strand in a singular node's tile
 _JOINTS = 4  # the most regular nodes in a tile
 _CENTRED = 0.22  # the least distance of a singular node from its tile's edges, over the size
-_CLEAR = 0.08  # of a tile's width: the distance that a cut should keep from what it avoids
+_CLEAR = 0.05  # of a tile's width: how far a cut keeps from nodes, tangent points and crossings
+_ROOM = 0.14  # the same for singular nodes
 _SLACK = 1 + 1e-9  # so that rounding decides nothing in a symmetric layout
 
 
@@ -23,7 +24,7 @@ def is_fine(tiling: Tiling, tile: Tile, grading: float) -> bool:
     needed = max(right - left, top - bottom) / (grading * _SLACK)
     near, nearest, own = [], math.inf, None
     for site in tile.sites:
-        x, y, radius, floor, node = site
+        x, y, radius, floor, _ = site
         dx = left - x if x < left else x - right if x > right else 0.0
         dy = bottom - y if y < bottom else y - top if y > top else 0.0
         scale = math.hypot(dx, dy) + radius
@@ -46,15 +47,25 @@ def is_fine(tiling: Tiling, tile: Tile, grading: float) -> bool:
     return max(turns.values(), default=0.0) <= _TURN
 
 
-def _rooms(tile: Tile, site: Site) -> list[float]:
-    """A site's distances from the tile's left, bottom, right and top."""
-    left, bottom, right, top = tile.bounds
-    return [site.x - left, site.y - bottom, right - site.x, top - site.y]
+def _rooms(tiling: Tiling, tile: Tile, site: Site) -> dict[int, float]:
+    """A node's distances from the tile's left (0), bottom, right and top (3).
+
+    It needs no room towards the domain's bounding box, unless a wall that it is not on lies there.
+    """
+    rooms = {}
+    for side, bound in enumerate(tile.bounds):
+        room = abs(site[side % 2] - bound)
+        walled = (a[side % 2] == b[side % 2] == bound for a, b, _ in tile.fragments)
+        if bound != tiling.box[side] or (room and any(walled)):
+            rooms[side] = room
+    return rooms
 
 
 def _suits_node(tiling: Tiling, tile: Tile, site: Site) -> bool:
-    # A node on the domain's bounding box has no room on that side, and needs none.
-    if tile.nodes or any(0 < room < _CENTRED * tile.size for room in _rooms(tile, site)):
+    if (
+        tile.nodes
+        or min(_rooms(tiling, tile, site).values(), default=math.inf) < _CENTRED * tile.size
+    ):
         return False
     turns: dict[tuple[int, bool], float] = {}
     for a, b, index in tile.fragments:
@@ -72,7 +83,7 @@ def _suits_node(tiling: Tiling, tile: Tile, site: Site) -> bool:
     return max(turns.values(), default=0.0) <= _TURN_AT_NODE
 
 
-def choose_cut(tile: Tile, grading: float) -> tuple[int, float]:
+def choose_cut(tiling: Tiling, tile: Tile, grading: float) -> tuple[int, float]:
     """The axis and level of the cut.
 
     Where the sites leave one end of the tile free, the cut takes off as much of that end as is
@@ -80,13 +91,15 @@ def choose_cut(tile: Tile, grading: float) -> tuple[int, float]:
     """
     bounds, sites = tile.bounds, tile.sites
     axis = int(bounds[3] - bounds[1] > (bounds[2] - bounds[0]) * _SLACK)
-    inside = [s for s in sites if s.node != NO_NODE and min(_rooms(tile, s)) >= 0]
+    left, bottom, right, top = bounds
+    inside = [
+        s for s in sites if s.node != NO_NODE and left <= s.x <= right and bottom <= s.y <= top
+    ]
     least = 0.0
-    if len(inside) == 1:
-        rooms = _rooms(tile, inside[0])
-        least = min(room for room in rooms if room > 0)
-        if max(rooms[1 - axis], rooms[3 - axis]) > _SLACK * max(rooms[axis], rooms[axis + 2]):
-            axis = 1 - axis
+    if len(inside) == 1:  # cut on the side where the node has the most room
+        x, y = inside[0][:2]
+        axis = int(max(y - bottom, top - y) > max(x - left, right - x) * _SLACK)
+        least = min(_rooms(tiling, tile, inside[0]).values(), default=0.0)
     low, high = bounds[axis], bounds[axis + 2]
     width, middle = high - low, (low + high) / 2
     if width < 1e-14 * max(abs(low), abs(high)) or width < 1e-100:
@@ -107,7 +120,7 @@ def choose_cut(tile: Tile, grading: float) -> tuple[int, float]:
         step = min(max(lower, upper), 0.7 * width)
         if least and 2 * least < (room := abs(inside[0][axis] - edge)):
             step = min(step, room - least)  # leaves the node in the middle of what remains
-        ideal = edge + way * step * 0.99
+        ideal = edge + way * step * 0.999
         ends = edge + way * step * 0.7, edge + way * step
         window = min(ends), max(ends)
     return axis, _clear_level(tile, axis, ideal, window)
@@ -118,16 +131,24 @@ def _free_ends(tile: Tile, axis: int, grading: float) -> tuple[float, float, flo
     bounds = tile.bounds
     low, high = bounds[axis], bounds[axis + 2]
     lower = upper = allowed = math.inf
-    share = grading / (1 + grading)
     for site in tile.sites:
         place, other, radius = site[axis], site[1 - axis], site.radius
         aside = max(bounds[1 - axis] - other, other - bounds[3 - axis], 0.0)
         ahead = max(low - place, place - high, 0.0)
         anywhere = grading * max(math.hypot(aside, ahead) + radius, site.floor)
         allowed = min(allowed, anywhere)
-        lower = min(lower, max(anywhere, share * (place - low + radius)))
-        upper = min(upper, max(anywhere, share * (high - place + radius)))
+        lower = min(lower, max(anywhere, _longest(place - low, aside, radius, grading)))
+        upper = min(upper, max(anywhere, _longest(high - place, aside, radius, grading)))
     return lower, upper, allowed
+
+
+def _longest(ahead: float, aside: float, radius: float, grading: float) -> float:
+    """The length s that solves s = grading (hypot(ahead - s, aside) + radius), for s < ahead."""
+    a, b = 1 - grading**-2, ahead - radius / grading
+    c = ahead * ahead + aside * aside - radius * radius
+    if ahead <= grading * (aside + radius):
+        return 0.0
+    return c / (b + math.sqrt(max(b * b - a * c, 0.0)))
 
 
 def _clear_level(tile: Tile, axis: int, ideal: float, window: tuple[float, float]) -> float:
@@ -145,15 +166,33 @@ def _clear_level(tile: Tile, axis: int, ideal: float, window: tuple[float, float
     stops.sort(key=lambda level: abs(level - ideal))
     start, end = window[0] - 1e-3 * width, window[1] + 1e-3 * width
     for level in [*(stop for stop in stops if start <= stop <= end), ideal]:
-        k = bisect_left(places, level)
-        if min(places[k] - level, level - places[k - 1]) >= _CLEAR * width:
+        k = bisect_left(places, level, 1, len(places) - 1)
+        clear = min(places[k] - level, level - places[k - 1]) >= _CLEAR * width
+        if clear and _room_left(tile, axis, level) >= _ROOM * width:
             return level
 
-    best, best_score, best_margin = ideal, -1.0, 0.0
+    # Weigh the clearance in each gap between those places against its distance from the ideal.
+    options = []
     for a, b in pairwise(places):
-        margin = min((b - a) / 2, 2 * _CLEAR * width)
-        level = min(max(ideal, a + margin), b - margin)
-        score = margin * min(level - low, high - level) / (abs(level - ideal) + 0.3 * width)
+        clearance = min((b - a) / 2, 2 * _CLEAR * width)
+        for margin in {clearance, min((b - a) / 2, 1.5 * _ROOM * width)}:
+            level = min(max(ideal, a + margin), b - margin)
+            score = clearance * min(level - low, high - level) / (abs(level - ideal) + 0.3 * width)
+            options.append((score, level, clearance))
+    best_score, best, leeway = 0.0, ideal, 0.0
+    for score, level, clearance in sorted(options, reverse=True)[:8]:
+        score *= min(_room_left(tile, axis, level), _ROOM * width)
         if score > best_score * _SLACK:
-            best, best_score, best_margin = level, score, margin
-    return next((stop for stop in stops if abs(stop - best) < best_margin / 3), best)
+            best_score, best, leeway = score, level, clearance / 3
+    return next((stop for stop in stops if abs(stop - best) < leeway), best)
+
+
+def _room_left(tile: Tile, axis: int, level: float) -> float:
+    """How near a cut comes to a singular node, which limits the size of that node's tile."""
+    start, end = tile.bounds[1 - axis], tile.bounds[3 - axis]
+    distances = (
+        max(abs(site[axis] - level), start - site[1 - axis], site[1 - axis] - end)
+        for site in tile.sites
+        if site.node != NO_NODE
+    )
+    return min(distances, default=math.inf)

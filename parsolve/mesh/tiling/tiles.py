@@ -90,18 +90,17 @@ class Tiling:
 
     def _fragments(self, index: int) -> list[Fragment]:
         strand = self.strands[index]
-        inner = [
-            (z.real, z.imag, t, axis == 0, axis == 1)
-            for t, axis in strand.path.extremes_between(strand.low - 1e-9, strand.high)
-            for z in [strand.at(t)]
-        ]
-        if strand.start == NO_NODE:
-            x, y, t, *avoided = inner[0]
-            ends = [*inner, (x, y, t + strand.high - strand.low, avoided[0], avoided[1])]
+        path, loop = strand.path, strand.start == NO_NODE
+        ends: list[End] = []
+        for t, axis in path.extremes if loop else path.extremes_between(strand.low, strand.high):
+            z = strand.at(t)
+            ends.append((z.real, z.imag, t, axis == 0, axis == 1))
+        if loop:
+            x, y, t, at_x, at_y = ends[0]
+            ends.append((x, y, t + path.high - path.low, at_x, at_y))
         else:
             a, b = self.nodes[strand.start], self.nodes[strand.end]
-            ends = [(a.real, a.imag, strand.low, True, True)]
-            ends += [end for end in inner if end[2] > strand.low]
+            ends.insert(0, (a.real, a.imag, strand.low, True, True))
             ends.append((b.real, b.imag, strand.high, True, True))
         return [(a, b, index) for a, b in pairwise(ends)]
 

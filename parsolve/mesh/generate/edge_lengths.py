@@ -10,7 +10,7 @@ from parsolve.geometry.arcs import along
 from parsolve.geometry.curve import tree_of
 from parsolve.geometry.network import Network
 from parsolve.geometry.proximity import boxes_of, fraction_nearest, overlapping
-from parsolve.mesh.generate.sizes import SHORTEST, Seeds, Size, asked
+from parsolve.mesh.generate.sizes import NO_SEEDS, SHORTEST, Seeds, SizeFunction, asked
 
 TURN = np.radians(15)  # how far an edge turns: 24 edges to a circle
 _SHARE = 1 / 10  # of a curve's size: its longest edge
@@ -46,7 +46,9 @@ class Steps:
         return Steps(self.piece[row], span, points)
 
 
-def survey(network: Network, size: Size | None, extra: Seeds, budget: int) -> tuple[Steps, Array]:
+def wanted_lengths(
+    network: Network, size: SizeFunction | None, extra: Seeds, budget: int
+) -> tuple[Steps, Array]:
     """Steps, no more than about `budget`, and the edge length wanted at the middle of each."""
     drawing = network.drawing
     sizes = np.array([curve.size for curve in drawing.curves])[network.curve]
@@ -75,7 +77,7 @@ def survey(network: Network, size: Size | None, extra: Seeds, budget: int) -> tu
         steps = steps.divided(network, counts)
 
 
-def _asked_beside(network: Network, size: Size | None, steps: Steps) -> Array:
+def _asked_beside(network: Network, size: SizeFunction | None, steps: Steps) -> Array:
     """The user's size just inside the domain, since it may jump or end at a curve."""
     aside = 0.5j * steps.heading * network.drawing.tolerance[network.curve[steps.piece]]
     points = steps.points[:, 1:2] + aside[:, None] * [1, -1]
@@ -111,7 +113,7 @@ def _tips(network: Network) -> Array:
 
 def _between_tips(tips: Array) -> Seeds:
     if len(tips) < 2:
-        return Seeds(np.empty(0, complex), np.empty(0))
+        return NO_SEEDS
     tree = tree_of(tips)
     return Seeds(tips, _GAP * tree.query(tree.data, 2)[0][:, 1])
 
