@@ -1,0 +1,198 @@
+"""Whether a tile is fine enough, and if not, where to cut it."""
+
+import math
+from bisect import bisect_left, bisect_right
+from itertools import pairwise
+
+from parsolve.geometry.overlay import NO_NODE
+from parsolve.geometry.paths import Line
+from parsolve.mesh.tiling.sites import Site
+from parsolve.mesh.tiling.tiles import Tangled, Tile, Tiling
+
+_TURN = math.radians(95)  # the most that a curve turns in a tile
+_TURN_AT_NODE = math.radians(40)  # the same for each strand in a singular node's tile
+_JOINTS = 4  # the most regular nodes in a tile
+_CENTRED = 0.22  # the least distance of a singular node from its tile's edges, over the size
+_CLEAR = 0.05  # of a tile's width: how far a cut keeps from nodes, tangent points and crossings
+_ROOM = 0.14  # the same for singular nodes
+_SLACK = 1 + 1e-9  # so that rounding decides nothing in a symmetric layout
+
+
+def is_fine(tiling: Tiling, tile: Tile, grading: float) -> bool:
+    """Also drops from the tile those sites that neither it nor its parts are too large for."""
+    left, bottom, right, top = tile.bounds
+    needed = max(right - left, top - bottom) / (grading * _SLACK)
+    near, nearest, own = [], math.inf, None
+    for site in tile.sites:
+        x, y, radius, floor, _ = site
+        dx = left - x if x < left else x - right if x > right else 0.0
+        dy = bottom - y if y < bottom else y - top if y > top else 0.0
+        scale = math.hypot(dx, dy) + radius
+        if scale < needed and floor < needed:
+            near.append(site)
+            if scale == 0 and own is None:
+                own = site
+            else:
+                nearest = min(nearest, max(scale, floor))
+    tile.sites = near
+    if own is not None:
+        # Two nodes' tiles may be neighbours, each as wide as the nodes are apart.
+        return nearest >= 0.75 * needed and _suits_node(tiling, tile, own)
+    if near or len(tile.nodes) > _JOINTS:
+        return False
+    turns: dict[int, float] = {}
+    for a, b, index in tile.fragments:
+        strand = tiling.strands[index]
+        turns[strand.figure] = turns.get(strand.figure, 0.0) + strand.path.turn(a[2], b[2])
+    return max(turns.values(), default=0.0) <= _TURN
+
+
+def _rooms(tiling: Tiling, tile: Tile, site: Site) -> dict[int, float]:
+    """A node's distances from the tile's left (0), bottom, right and top (3).
+
+    It needs no room towards the domain's bounding box, unless a wall that it is not on lies there.
+    """
+    rooms = {}
+    for side, bound in enumerate(tile.bounds):
+        room = abs(site[side % 2] - bound)
+        walled = (a[side % 2] == b[side % 2] == bound for a, b, _ in tile.fragments)
+        if bound != tiling.box[side] or (room and any(walled)):
+            rooms[side] = room
+    return rooms
+
+
+def _suits_node(tiling: Tiling, tile: Tile, site: Site) -> bool:
+    if (
+        tile.nodes
+        or min(_rooms(tiling, tile, site).values(), default=math.inf) < _CENTRED * tile.size
+    ):
+        return False
+    turns: dict[tuple[int, bool], float] = {}
+    for a, b, index in tile.fragments:
+        strand = tiling.strands[index]
+        if site.node not in (strand.start, strand.end):
+            if index not in tiling.rim:
+                return False
+        elif not isinstance(strand.path, Line):
+            # The turn all the way from the node, which is large for a strand that comes back.
+            back = strand.end == site.node and (
+                strand.start != site.node or a[2] + b[2] > strand.low + strand.high
+            )
+            span = (a[2], strand.high) if back else (strand.low, b[2])
+            turns[index, back] = max(turns.get((index, back), 0.0), strand.path.turn(*span))
+    return max(turns.values(), default=0.0) <= _TURN_AT_NODE
+
+
+def choose_cut(tiling: Tiling, tile: Tile, grading: float) -> tuple[int, float]:
+    """The axis and level of the cut.
+
+    Where the sites leave one end of the tile free, the cut takes off as much of that end as is
+    fine in one piece: this makes rings that grow by the factor 1 + grading. Otherwise it halves.
+    """
+    bounds, sites = tile.bounds, tile.sites
+    axis = int(bounds[3] - bounds[1] > (bounds[2] - bounds[0]) * _SLACK)
+    left, bottom, right, top = bounds
+    inside = [
+        s for s in sites if s.node != NO_NODE and left <= s.x <= right and bottom <= s.y <= top
+    ]
+    least = 0.0
+    if len(inside) == 1:  # cut on the side where the node has the most room
+        x, y = inside[0][:2]
+        axis = int(max(y - bottom, top - y) > max(x - left, right - x) * _SLACK)
+        least = min(_rooms(tiling, tile, inside[0]).values(), default=0.0)
+    low, high = bounds[axis], bounds[axis + 2]
+    width, middle = high - low, (low + high) / 2
+    if width < 1e-14 * max(abs(low), abs(high)) or width < 1e-100:
+        raise Tangled(complex(bounds[0], bounds[1]))
+
+    lower, upper, allowed = _free_ends(tile, axis, grading)
+    if width <= 2 * allowed or max(lower, upper) < 0.2 * width:
+        spare = allowed - width / 2 if width <= 2 * allowed else width
+        spare = min(spare, 0.2 * width)
+        ideal, window = middle, (middle - spare, middle + spare)
+        # A cut through a circle's centre leaves quarters, which need no further cut.
+        for site in sites:
+            if site.floor and abs(site[axis] - middle) <= spare and width < 4 * site.floor:
+                ideal = site[axis]
+                window = (ideal, ideal)
+    else:
+        way, edge = (1, low) if lower > upper * _SLACK else (-1, high)
+        step = min(max(lower, upper), 0.7 * width)
+        if least and 2 * least < (room := abs(inside[0][axis] - edge)):
+            step = min(step, room - least)  # leaves the node in the middle of what remains
+        ideal = edge + way * step * 0.999
+        ends = edge + way * step * 0.7, edge + way * step
+        window = min(ends), max(ends)
+    return axis, _clear_level(tile, axis, ideal, window)
+
+
+def _free_ends(tile: Tile, axis: int, grading: float) -> tuple[float, float, float]:
+    """How long a part may be: at the tile's low end, at its high end, and anywhere."""
+    bounds = tile.bounds
+    low, high = bounds[axis], bounds[axis + 2]
+    lower = upper = allowed = math.inf
+    for site in tile.sites:
+        place, other, radius = site[axis], site[1 - axis], site.radius
+        aside = max(bounds[1 - axis] - other, other - bounds[3 - axis], 0.0)
+        ahead = max(low - place, place - high, 0.0)
+        anywhere = grading * max(math.hypot(aside, ahead) + radius, site.floor)
+        allowed = min(allowed, anywhere)
+        lower = min(lower, max(anywhere, _longest(place - low, aside, radius, grading)))
+        upper = min(upper, max(anywhere, _longest(high - place, aside, radius, grading)))
+    return lower, upper, allowed
+
+
+def _longest(ahead: float, aside: float, radius: float, grading: float) -> float:
+    """The length s that solves s = grading (hypot(ahead - s, aside) + radius), for s < ahead."""
+    a, b = 1 - grading**-2, ahead - radius / grading
+    c = ahead * ahead + aside * aside - radius * radius
+    if ahead <= grading * (aside + radius):
+        return 0.0
+    return c / (b + math.sqrt(max(b * b - a * c, 0.0)))
+
+
+def _clear_level(tile: Tile, axis: int, ideal: float, window: tuple[float, float]) -> float:
+    """A level near the ideal, clear of nodes, tangent points and crossings of the tile's edges.
+
+    One in the window that continues a neighbour's cut is preferred, as it adds no vertex.
+    """
+    low, high = tile.bounds[axis], tile.bounds[axis + 2]
+    width, flag = high - low, 3 + axis
+    avoided = {end[axis] for part in tile.fragments for end in part[:2] if end[flag]}
+    places = sorted(avoided | {low, high})
+    stops: list[float] = []
+    for cut in (tile.cuts[1 - axis], tile.cuts[3 - axis]):
+        stops += cut.stops[bisect_right(cut.stops, low) : bisect_left(cut.stops, high)]
+    stops.sort(key=lambda level: abs(level - ideal))
+    start, end = window[0] - 1e-3 * width, window[1] + 1e-3 * width
+    for level in [*(stop for stop in stops if start <= stop <= end), ideal]:
+        k = bisect_left(places, level, 1, len(places) - 1)
+        clear = min(places[k] - level, level - places[k - 1]) >= _CLEAR * width
+        if clear and _room_left(tile, axis, level) >= _ROOM * width:
+            return level
+
+    # Weigh the clearance in each gap between those places against its distance from the ideal.
+    options = []
+    for a, b in pairwise(places):
+        clearance = min((b - a) / 2, 2 * _CLEAR * width)
+        for margin in {clearance, min((b - a) / 2, 1.5 * _ROOM * width)}:
+            level = min(max(ideal, a + margin), b - margin)
+            score = clearance * min(level - low, high - level) / (abs(level - ideal) + 0.3 * width)
+            options.append((score, level, clearance))
+    best_score, best, leeway = 0.0, ideal, 0.0
+    for score, level, clearance in sorted(options, reverse=True)[:8]:
+        score *= min(_room_left(tile, axis, level), _ROOM * width)
+        if score > best_score * _SLACK:
+            best_score, best, leeway = score, level, clearance / 3
+    return next((stop for stop in stops if abs(stop - best) < leeway), best)
+
+
+def _room_left(tile: Tile, axis: int, level: float) -> float:
+    """How near a cut comes to a singular node, which limits the size of that node's tile."""
+    start, end = tile.bounds[1 - axis], tile.bounds[3 - axis]
+    distances = (
+        max(abs(site[axis] - level), start - site[1 - axis], site[1 - axis] - end)
+        for site in tile.sites
+        if site.node != NO_NODE
+    )
+    return min(distances, default=math.inf)
