@@ -38,3 +38,14 @@ def cross(a: Array, b: Array) -> Array:
 def dot(a: Array, b: Array) -> Array:
     """The dot product of plane vectors."""
     return a.real * b.real + a.imag * b.imag
+
+
+def components(count: int, first: Array, second: Array) -> Array:
+    """For each of `count` things, the least that a chain of the pairs (first, second) ties it to."""
+    label = np.arange(count)
+    while (apart := label[first] != label[second]).any():
+        a, b = label[first[apart]], label[second[apart]]
+        np.minimum.at(label, np.maximum(a, b), np.minimum(a, b))
+        while (label != (label := label[label])).any():
+            pass
+    return label

@@ -1,7 +1,7 @@
 """The solution u, inside and outside the outer curve."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,13 +9,15 @@ import numpy as np
 from parsolve.arrays import Array, chunks
 from parsolve.bem.potentials import LayerPotentials
 from parsolve.field.sources import PointSources
+from parsolve.field.vortices import Vortices
+from parsolve.mesh.charts import Charts
 from parsolve.mesh.locate import Locator
 from parsolve.mesh.polygons import Mesh
 from parsolve.vem import polynomials
 
 # Points in the user's coordinates -> a function's values and complex gradients.
 Smooth = Callable[[Array], tuple[Array, Array]]
-Candidates = tuple[Array, Array, Array]  # miss, value, gradient
+Candidates = tuple[Array, Array, Array]  # the distance from the cell, the value, the gradient
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,28 @@ class Exterior:
 
 
 @dataclass(frozen=True, eq=False)
+class Beyond:
+    """The limiting form of u beyond the far wall of an endless geometry, less its constant."""
+
+    low: complex  # the wall's corners, in the mesh's coordinates
+    high: complex
+    logarithm: float  # the factor of log|x|
+    applied: Smooth | None
+
+    def nearest(self, points: Array) -> Array:
+        """The nearest points within the wall. Each is in the same layer as its point."""
+        x = np.clip(points.real, self.low.real, self.high.real)
+        return x + 1j * np.clip(points.imag, self.low.imag, self.high.imag)
+
+    def at(self, points: Array, origin: complex) -> tuple[Array, Array]:
+        value, gradient = self.logarithm * np.log(np.abs(points)), self.logarithm / points.conj()
+        if self.applied is None:
+            return value, gradient
+        more, steeper = self.applied(points + origin)
+        return value + more, gradient + steeper
+
+
+@dataclass(frozen=True, eq=False)
 class Potential:
     """A polynomial on each cell, layer potentials outside, and the point sources' logarithms."""
 
@@ -35,7 +59,10 @@ class Potential:
     frames: Array  # (cells, 5)
     coefficients: Array  # (cells, monomials): the L2 projection of the discrete solution
     sources: PointSources
-    exterior: Exterior | None  # None behind a closed outer boundary
+    exterior: Exterior | None  # None behind a wall
+    charts: Charts | None = None  # in which the polynomials are taken, if any cell has one
+    vortices: Vortices = field(default_factory=Vortices.none)
+    beyond: Beyond | None = None
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         """u and ux + i uy at points: (n,) in the user's coordinates; NaN where undefined."""
@@ -46,18 +73,27 @@ class Potential:
         return value, gradient
 
     def candidates(self, points: Array) -> Candidates:
-        """What these cells have to say about the points. Of all ranks', the least miss holds."""
+        """What these cells have to say about the points. Of all ranks', the nearest holds."""
         local = points - self.mesh.origin
-        cell, miss = self._locator.find(local)
+        local = local if self.beyond is None else self.beyond.nearest(local)
+        cell, miss = self.locator.find(local)
         value, gradient = _undefined(len(points))
         found = np.isfinite(miss)
-        value[found], gradient[found] = self._regular(cell[found], local[found])
+        value[found], gradient[found] = self.regular(cell[found], local[found])
         return miss, value, gradient
 
     def completed(self, points: Array, candidates: Candidates) -> tuple[Array, Array]:
         """What `evaluate` gives, from the whole mesh's candidates."""
-        local = points - self.mesh.origin
-        miss, value, gradient = candidates
+        origin = self.mesh.origin
+        local, (miss, value, gradient) = points - origin, candidates
+        if self.beyond is not None:
+            within = self.beyond.nearest(local)
+            far = np.flatnonzero(within != local)
+            near_value, _ = self.beyond.at(within[far], origin)
+            far_value, far_gradient = self.beyond.at(local[far], origin)
+            value[far] += far_value - near_value + self.sources.value(within[far])
+            value[far] -= self.sources.value(local[far])
+            gradient[far] = far_gradient - self.sources.gradient(local[far]) + 0 * value[far]
         if self.exterior is not None:
             layers, applied = self.exterior.layers, self.exterior.applied
             on, panel, t = layers.panels.touching(local)
@@ -71,29 +107,35 @@ class Potential:
                 value[outside] += more
                 gradient[outside] += steeper
             value[on], gradient[on] = layers.on_curve(local[on], panel, t)
+            outside[on] = True
+            value[outside] += self.vortices.value(local[outside])
+            gradient[outside] += self.vortices.gradient(local[outside])
         return self._with_sources(local, value, gradient)
 
     def in_cells(self, cells: Array, points: Array) -> tuple[Array, Array]:
         """u and ux + i uy at points: (n,) in the mesh's coordinates, each in its given cell."""
-        return self._with_sources(points, *self._regular(cells, points))
+        return self._with_sources(points, *self.regular(cells, points))
 
-    @cached_property
-    def _locator(self) -> Locator:
-        return Locator(self.mesh)
-
-    def _regular(self, cells: Array, points: Array) -> tuple[Array, Array]:
+    def regular(self, cells: Array, points: Array) -> tuple[Array, Array]:
+        """The same without the point sources' logarithms."""
         value, gradient = np.empty(len(points)), np.empty(len(points), complex)
+        charts = self.charts and self.charts[cells]
+        charted = points if charts is None else charts.straightened(points)
         for part in chunks(len(points), 4096):
-            where = cells[part]
-            args = (
-                self.frames[where],
-                self.coefficients[where],
-                points.real[part],
-                points.imag[part],
-            )
+            where, at = cells[part], charted[part]
+            args = self.frames[where], self.coefficients[where], at.real, at.imag
             value[part] = polynomials.evaluate(*args)
             gradient.real[part], gradient.imag[part] = polynomials.gradient(*args)
+        if charts is not None:
+            gradient *= charts.derivative(points).conj()
+        if len(self.vortices):  # a cell's polynomial continues the branch at its first vertex
+            first = self.mesh.points[self.mesh.offsets[cells]]
+            value -= self.vortices.gained(first, self.frames[cells, :2] @ [1, 1j], points)
         return value, gradient
+
+    @cached_property
+    def locator(self) -> Locator:
+        return Locator(self.mesh)
 
     def _with_sources(self, points: Array, value: Array, gradient: Array) -> tuple[Array, Array]:
         if not len(self.sources):

@@ -31,6 +31,10 @@ class Field:
     def at(self, points: Array) -> Array:
         return self(points.real, points.imag)
 
+    def wherever(self, points: Array) -> Array:
+        """The values, finite or not."""
+        return self.unchecked(points.real, points.imag)
+
     def unchecked(self, x: Array, y: Array) -> Array:
         if isinstance(self.definition, float):
             return np.full(x.shape, self.definition)

@@ -1,69 +1,152 @@
-"""A problem's level-0 mesh."""
+"""A case's starting mesh: read from a file, filled by Gmsh, or tiled."""
 
+import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.errors import InputError
-from parsolve.geometry.enclosure import enclosing_circle
+from parsolve.errors import CaseError, InputError
+from parsolve.geometry.enclosure import core_of, enclosing_circle
 from parsolve.geometry.layout import Layout
 from parsolve.geometry.validity import check_layout
-from parsolve.job.problem import Problem
+from parsolve.job.problem import Problem, digest
+from parsolve.job.settings import Condition
+from parsolve.mesh.corners import Junctions
+from parsolve.mesh.local.editor import Editor
+from parsolve.mesh.local.rings import RATIO, add_rings
+from parsolve.mesh.local.curves import follow_curves
 from parsolve.mesh.partition import in_compact_order
 from parsolve.mesh.polygons import Mesh
 from parsolve.mesh.refine import corner_vertices, grade
 
+FARTHEST = 1e11  # the far wall's distance, over the size of the finite parts
+_USUAL_REACH = 1e5  # the same, with a fixed order
+_KUTTA_LAYERS = 20  # the least grading with which the Kutta condition can be read off
 
-def coarse_mesh(problem: Problem) -> Mesh:
-    """Read or generate the mesh, and grade it towards its corners."""
-    settings = problem.tables["mesh"]
-    layout = _checked_layout(problem)
-    if "file" in settings:
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that a starting mesh depends on."""
+
+    problem: Problem
+    adaptive: bool  # whether the solver will grade and refine it, to a tolerance
+    reach: float  # of an endless geometry: the far wall's distance over the finite parts' size
+
+    @staticmethod
+    def of(problem: Problem, tolerance: float | None) -> "Recipe":
+        # A dipole's energy beyond the wall falls with the square of its distance.
+        reach = _USUAL_REACH if tolerance is None else math.sqrt(100 / tolerance)
+        return Recipe(problem, tolerance is not None, reach if problem.endless else 0.0)
+
+    @property
+    def key(self) -> str:
+        """Equal for cases that have the same starting mesh."""
+        problem = self.problem
+        insulates = [b.condition is Condition.NEUMANN for b in problem.boundaries]
+        more = [self.adaptive, self._far_wall, self._layers - problem.mesh.corner_layers]
+        if not any(more) and not any(insulates):
+            return problem.geometry_key
+        return digest([problem.geometry_key, insulates, more])
+
+    def mesh(self) -> Mesh:
+        layout, settings = self._layout(), self.problem.mesh
+        if settings.file is not None:
+            mesh = self._graded(self._read(settings.file, layout), layout)
+        else:
+            mesh = self._filled(layout) or self._tiled(layout)
+        return in_compact_order(mesh).renamed()
+
+    def rough_cell_count(self) -> float:
+        """The same on every machine, and found without Gmsh."""
+        if self.problem.mesh.file is None and self._suits_gmsh(layout := self._layout()):
+            return self._estimate(layout)
+        return len(self.mesh())
+
+    @property
+    def _far_wall(self) -> float:
+        if not self.reach:
+            return 0.0
+        centre, size = core_of(self.problem.layout)
+        ends = [end for line in self.problem.outputs.profiles for end in (line.start, line.end)]
+        distance = np.abs(np.append(self.problem.outputs.probes, ends) - centre).max(initial=size)
+        return float(max(min(self.reach * distance, FARTHEST * size), 3 * distance))
+
+    @property
+    def _layers(self) -> int:
+        kutta = any(boundary.circulation == "kutta" for boundary in self.problem.boundaries)
+        return max(self.problem.mesh.corner_layers, _KUTTA_LAYERS * (kutta and not self.adaptive))
+
+    @property
+    def _size(self) -> Callable[[Array], Array] | None:
+        return self.problem.mesh.size and self.problem.mesh.size.wherever
+
+    def _layout(self) -> Layout:
+        layout = self.problem.layout
+        if self.problem.chooses_outer_curve or layout.endless:
+            return layout
+        return replace(layout, outer=replace(layout.outer, curve=enclosing_circle(layout)))
+
+    def _read(self, file: str, layout: Layout) -> Mesh:
         from parsolve.mesh.imported import import_mesh
 
-        mesh = import_mesh(problem.inputs.path(settings["file"]["path"]), layout)
-        problem.inputs.confirm(settings["file"]["path"])
-    else:
+        check_layout(layout)
+        mesh = import_mesh(self.problem.inputs.path(file), layout)
+        self.problem.inputs.confirm(file)
+        return mesh
+
+    def _suits_gmsh(self, layout: Layout) -> bool:
+        if self.adaptive and self.problem.mesh.cells == "quad":
+            return False
+        from parsolve.mesh.generate import suits_gmsh
+
+        check_layout(layout)
+        return suits_gmsh(layout)
+
+    def _filled(self, layout: Layout) -> Mesh | None:
+        """Gmsh's mesh, where it is wanted and can be had."""
+        if not self._suits_gmsh(layout):
+            return None
         from parsolve.mesh.generate import generate
 
-        if "size" in settings:
-            _estimate(problem, layout)
-        mesh = generate(layout, settings["cells"], _size(problem))
-    if settings["corner_layers"]:
+        if self.problem.mesh.size is not None:
+            self._estimate(layout)
+        try:
+            return self._graded(generate(layout, str(self.problem.mesh.cells), self._size), layout)
+        except CaseError as error:
+            if "no mesh can be made" not in str(error) or self.problem.mesh.size is not None:
+                raise
+            return None
+
+    def _tiled(self, layout: Layout) -> Mesh:
+        from parsolve.mesh.tiling import tile_mesh
+
+        mesh = follow_curves(tile_mesh(layout, self._size, self._far_wall or None))
+        if self.adaptive:
+            return mesh
+        # Rings at every corner that is singular for some materials, as the key holds none.
+        conducts = [boundary.conducts for boundary in self.problem.boundaries]
+        junctions = Junctions.of(mesh, layout.closed)
+        corners = junctions.singular(conducts, lambda region, _: (np.sqrt(region + 1), 0 * region))
+        rings = max(math.ceil(self._layers * math.log(0.5) / math.log(RATIO)), 1)
+        editor = Editor(mesh)
+        add_rings(editor, dict.fromkeys(corners.vertex.tolist(), rings))
+        return editor.mesh()
+
+    def _graded(self, mesh: Mesh, layout: Layout) -> Mesh:
+        if not self._layers:
+            return mesh
         # The solution is smooth at the corners of an artificial boundary.
-        mesh = grade(mesh, corner_vertices(mesh, layout.closed), settings["corner_layers"])
-    return in_compact_order(mesh)
+        return grade(mesh, corner_vertices(mesh, layout.closed), self._layers)
 
+    def _estimate(self, layout: Layout) -> float:
+        from parsolve.mesh.generate.build import MOST_CELLS, estimate_cells
 
-def rough_cell_count(problem: Problem) -> float:
-    """The same on every machine, and found without meshing."""
-    if "file" in problem.tables["mesh"]:
-        return len(coarse_mesh(problem))
-    return _estimate(problem, _checked_layout(problem))
-
-
-def _checked_layout(problem: Problem) -> Layout:
-    layout = problem.layout
-    check_layout(layout)
-    if layout.outer.curve is None and "file" not in problem.tables["mesh"]:
-        return replace(layout, outer=replace(layout.outer, curve=enclosing_circle(layout)))
-    return layout
-
-
-def _size(problem: Problem) -> Callable[[Array], Array] | None:
-    if "size" not in problem.tables["mesh"]:
-        return None
-    size = problem.field("mesh.size", problem.tables["mesh"]["size"])
-    return lambda points: size.unchecked(points.real, points.imag)
-
-
-def _estimate(problem: Problem, layout: Layout) -> float:
-    from parsolve.mesh.generate.build import MOST_CELLS, estimate_cells
-
-    cells = estimate_cells(layout, problem.tables["mesh"]["cells"], _size(problem))
-    if cells > MOST_CELLS:
-        raise InputError(
-            f"mesh.size: asks for at least {cells:.2g} cells at level 0, and the limit is "
-            f"{MOST_CELLS:,}; take a larger size and a higher level"
-        )
-    return cells
+        cells = estimate_cells(layout, str(self.problem.mesh.cells), self._size)
+        if cells > MOST_CELLS:
+            raise InputError(
+                f"mesh.size: asks for at least {cells:.2g} cells at level 0, and the limit is "
+                f"{MOST_CELLS:,}; take a larger size and a higher level"
+            )
+        return cells

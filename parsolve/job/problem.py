@@ -158,7 +158,7 @@ class Problem:
         ux, uy = (self._field("exact.gradient", part) for part in table["gradient"])
         return lambda x, y: (u(x, y), ux(x, y), uy(x, y))
 
-    @property
+    @cached_property
     def layout(self) -> Layout:
         def boundary(name: str, key: str, table: Tables) -> Part:
             conducts = "neumann" not in table

@@ -117,6 +117,6 @@ def coefficient_at(
     c, anisotropy = np.empty(points.shape), np.empty(points.shape, complex)
     for region in np.unique(regions):
         rows, material = regions == region, materials[region]
-        c[rows] = material.coefficient.unchecked(points[rows].real, points[rows].imag)
+        c[rows] = material.coefficient.wherever(points[rows])
         anisotropy[rows] = material.anisotropy
     return c, anisotropy

@@ -1,16 +1,21 @@
 """How large a case is, known before it is solved."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 from parsolve.errors import InputError
-from parsolve.job.cases import Case
+from parsolve.job.cases import Case, Discretisation
 from parsolve.job.problem import Problem
-from parsolve.mesh.partition import Census
+from parsolve.job.settings import Condition
+from parsolve.mesh.partition import MeshCounts
 
 MOST_UNKNOWNS = 2**31 - 1  # PETSc's usual indices
-DIRECT_UP_TO = 20_000  # vertex and edge unknowns, when the method is "auto"
-_DIRECT_BOUNDARY_UP_TO = 1_500
 START_UP_BYTES = 130e6  # of a rank: Python, PETSc and their libraries
+# The method "auto" factors up to this many vertex and edge unknowns: for one solve at low order,
+# and where many solves or a high order favour it.
+_DIRECT_UP_TO, _DIRECT_UP_TO_IF_FAVOURED = 20_000, 600_000
+_DIRECT_BOUNDARY_UP_TO = 1_500
+_CELLS_TO_A_RING = 6
 
 
 @dataclass(frozen=True)
@@ -23,32 +28,45 @@ class Size:
     bytes: float  # an estimate for all ranks together, above their start-up
 
     @staticmethod
-    def of(problem: Problem, case: Case, coarse: Census) -> "Size":
-        census, order = coarse.refined(case.level, case.bem_split), case.order
-        skeleton = census.skeleton(order)
-        panels = census.outer_edges if problem.boundaries[0].kind == "open" else 0
-        fluxes = panels * (case.bem_order - (case.bem_space == "continuous"))
-        method = problem.tables["solver"]["method"]
-        small = skeleton <= DIRECT_UP_TO and fluxes <= _DIRECT_BOUNDARY_UP_TO
-        direct = method == "direct" or (method == "auto" and small)
+    def of(problem: Problem, spaces: Discretisation, start: MeshCounts, adaptive: bool) -> "Size":
+        counts, order = start.refined(spaces.level, spaces.bem_split), spaces.order
+        skeleton, is_open = counts.skeleton(order), problem.boundaries[0].condition is Condition.OPEN
+        panels = counts.outer_edges if is_open else 0
+        fluxes = panels * (spaces.bem_order - (spaces.bem_space == "continuous"))
+        favoured = adaptive or order > 3 or len(problem.signal_conductors) > 1 or problem.endless
+        small = skeleton <= (_DIRECT_UP_TO_IF_FAVOURED if favoured else _DIRECT_UP_TO)
+        small &= max(fluxes, panels * order) <= _DIRECT_BOUNDARY_UP_TO
+        direct = problem.solver.method == "direct" or (problem.solver.method == "auto" and small)
 
-        nodes, basis = census.sides * order, (order + 1) * (order + 2) // 2
-        recovery = 8 * (nodes * (order**2 + order + 1) + census.cells * (basis**2 + 2 * basis + 10))
-        entries = nodes * nodes / census.cells
-        solver = (
-            entries * 2.5 * skeleton.bit_length() + 32 * fluxes**2 if direct else 700 * skeleton
-        )
-        total = recovery + 14 * entries + solver + 60 * nodes + 100 * census.sides
-        total += 8 * fluxes * (fluxes + panels * order)
-        return Size(census.cells, census.dofs(order), skeleton, fluxes, direct, total)
+        nodes, basis = counts.sides * order, (order + 1) * (order + 2) // 2
+        recovery = 8 * (nodes * (order**2 + order + 3) + counts.cells * (basis**2 + 2 * basis + 10))
+        entries, dense = nodes * nodes / counts.cells, (fluxes + panels * order) ** 2
+        factors = entries * (2.5 * skeleton.bit_length() + 24) + 24 * dense
+        total = recovery + 14 * entries + (factors if direct else 700 * skeleton)
+        total += 60 * nodes + 100 * counts.sides + 8 * fluxes * (fluxes + panels * order)
+        return Size(counts.cells, counts.dofs(order), skeleton, fluxes, direct, total)
 
-    def check(self, case: Case) -> None:
-        if self.skeleton + self.bem_dofs >= MOST_UNKNOWNS:
+    @staticmethod
+    def foreseen(problem: Problem, case: Case, start: MeshCounts, corners: int) -> "Size":
+        """For a tolerance, a guess at the first try, with rings at this many corners."""
+        if case.tolerance is not None:
+            more = round(corners * _CELLS_TO_A_RING * -math.log10(case.tolerance))
+            start = replace(
+                start,
+                vertices=start.vertices + more,
+                edges=start.edges + 2 * more,
+                cells=start.cells + more,
+                sides=start.sides + 4 * more,
+            )
+        size = Size.of(problem, case.discretisation, start, case.tolerance is not None)
+        if size.skeleton + size.bem_dofs >= MOST_UNKNOWNS:
+            level, order = case.discretisation.level, case.discretisation.order
             raise InputError(
-                f"sweep.level: level {case.level} at order {case.order} has {self.skeleton:.3g} "
-                f"vertex and edge unknowns and needs about {self.bytes / 1e12:.2g} TB; "
+                f"sweep.level: level {level} at order {order} has {size.skeleton:.3g} "
+                f"vertex and edge unknowns and needs about {size.bytes / 1e12:.2g} TB; "
                 f"the limit is {MOST_UNKNOWNS:,} unknowns"
             )
+        return size
 
 
 def cost(cells: float, order: int) -> float:

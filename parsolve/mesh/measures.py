@@ -1,4 +1,6 @@
-"""Areas, diameters and centres of cells."""
+"""Areas, diameters and centres of cells, and extremes along their sides."""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -87,3 +89,25 @@ def _kernel_middle(points: Array, tangent: Array) -> Array:
     depth = cross(points[:, None] - corners[:, :, None], tangent[:, None]).min(axis=2)
     inside = meet & (depth > -1e-9 * np.abs(points).max(axis=1, keepdims=True))
     return (corners * inside).sum(axis=1) / np.maximum(inside.sum(axis=1), 1)
+
+
+def largest_along(
+    mesh: Mesh, sides: Array, function: Callable[[Array, Array], Array]
+) -> tuple[float, int, complex]:
+    """The largest value of a smooth function on some sides, with the side and the point.
+
+    `function` takes sides: (n,) and points on them: (n, samples).
+    """
+    t = np.linspace(-1, 1, 33)
+    values = function(sides, mesh.trace(sides, t)[0])
+    best = -np.inf, -1, 0j
+    for row in np.argsort(-values.max(axis=1), kind="stable")[:4]:
+        around, at = t, values[row].argmax()
+        for _ in range(5):  # each zoom narrows the bracket sixteenfold
+            around = np.linspace(around[max(at - 1, 0)], around[min(at + 1, len(t) - 1)], len(t))
+            points = mesh.trace(sides[row, None], around)[0]
+            near = function(sides[row, None], points)[0]
+            at = near.argmax()
+        if near[at] > best[0]:
+            best = float(near[at]), int(sides[row]), complex(points[0, at])
+    return best

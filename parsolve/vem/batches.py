@@ -101,6 +101,17 @@ def volume_rule(batch: Batch, count: int) -> tuple[Array, Array, Array]:
     return points.real.copy(), points.imag.copy(), weights.reshape(len(outline), -1)
 
 
+def cell_rules(mesh: Mesh, count: int) -> Iterator[tuple[Array, Array, Array]]:
+    """For all cells, some at a time: the cells, and points in the user's coordinates with weights."""
+    for batch in batches(mesh, count - 1):
+        x, y, weights = volume_rule(batch, count)
+        points = x + 1j * y + batch.centre[:, None]
+        if batch.charts is not None:
+            points = batch.charts.points(x + 1j * y)
+            weights = weights / np.abs(batch.charts.derivative(points)) ** 2
+        yield batch.cells, points + mesh.origin, weights
+
+
 def boundary_rule(batch: Batch, order: int) -> BoundaryRule:
     """A rule for a polynomial of degree order - 1 times a trace or a polynomial of degree order."""
     cells, sides = batch.sides.shape

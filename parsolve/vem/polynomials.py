@@ -80,6 +80,18 @@ def monomial_values(a: Array, b: Array, degree: int) -> Array:
     return np.moveaxis(values, 0, -1).copy()
 
 
+def monomials_at(frames: Array, points: Array, degree: int) -> tuple[Array, Array]:
+    """Each cell's monomials and their complex gradients at its points: (cells, points, monomials)."""
+    a, b = _in_frame(frames, points.real.T, points.imag.T)
+    values = monomial_values(a.T, b.T, degree)
+    total = np.repeat(np.arange(degree + 1), np.arange(1, degree + 2))
+    index = np.arange(len(total))
+    of_b = index - total * (total + 1) // 2  # the power of b
+    by_a, by_b = values[..., index - total] * (total - of_b), values[..., index - total - 1] * of_b
+    p, q, s = frames.T[2:, :, None, None]
+    return values, p * by_a + (q + 1j * s) * by_b
+
+
 def evaluate(frames: Array, coefficients: Array, x: Array, y: Array) -> Array:
     """Each cell's polynomial at its points x, y: (..., cells).
 

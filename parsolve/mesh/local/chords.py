@@ -71,11 +71,12 @@ def bisect(editor: Editor, cell: int) -> list[int]:
     return [cell]
 
 
-def halve_arc(editor: Editor, side: Side) -> None:
-    """Split a side in the middle, and cut the cells on both its faces along the normal there."""
+def halve_arc(editor: Editor, side: Side) -> tuple[Side, Side]:
+    """Split a side into halves, and cut the cells on both its faces along the normal between."""
     second = editor.split(side, 0.5)
     for origin in filter(None, (second, side.twin)):
         cut_along(editor, origin, 1j * editor.leaving(origin))
+    return side, second
 
 
 def _crossings(

@@ -1,0 +1,38 @@
+"""The many-valued part of a flow with circulation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsolve.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Vortices:
+    """The sum of circulation / (2 pi) times the angle around `at`, a point on each body.
+
+    The angle is 0 to the left of that point, and jumps on the ray from it towards +x.
+    """
+
+    at: Array  # (bodies,), complex, in the mesh's coordinates
+    circulation: Array
+
+    @staticmethod
+    def none() -> "Vortices":
+        return Vortices(np.empty(0, complex), np.empty(0))
+
+    def __len__(self) -> int:
+        return len(self.at)
+
+    def value(self, points: Array) -> Array:
+        return np.angle(self.at - points[..., None]) @ self.circulation / (2 * np.pi)
+
+    def gradient(self, points: Array) -> Array:
+        return 1j / (points[..., None] - self.at).conj() @ self.circulation / (2 * np.pi)
+
+    def gained(self, *path: Array) -> Array:
+        """What a continuous u gains over `value`'s branch, on straight steps through the points."""
+        rays = self.at - np.stack(path)[..., None]
+        swept = np.angle(rays[1:] * rays[:-1].conj()).sum(axis=0)
+        turns = (np.angle(rays[0]) + swept - np.angle(rays[-1])) / (2 * np.pi)
+        return np.round(turns) @ self.circulation

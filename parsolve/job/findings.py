@@ -1,0 +1,87 @@
+"""All that is found out about a problem once its starting mesh is known, before any solve."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.field.sources import PointSources
+from parsolve.geometry.layout import place
+from parsolve.job import checks
+from parsolve.job.bodies import Body, bodies_of
+from parsolve.job.endless import Infinity, check_infinity
+from parsolve.job.problem import Problem
+from parsolve.job.roughness import RoughPoints, rough_points
+from parsolve.job.settings import Condition, coefficient_at
+from parsolve.mesh.corners import Corners, Junctions
+from parsolve.mesh.partition import MeshCounts
+from parsolve.mesh.polygons import OUTER, Mesh
+
+_ABSOLUTE = 1e-7  # no relative permittivity is as small, and no absolute one in F/m as large
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    counts: MeshCounts
+    contrast: float  # the largest coefficient over the least
+    sources: PointSources
+    corners: Corners  # where u is singular
+    vacuum_corners: Corners  # where it is with c = c0 everywhere, if the line matrices need that
+    rough: dict[int, RoughPoints]  # by boundary: where its data jump or kink
+    bodies: list[Body]
+    infinity: Infinity | None  # for an endless geometry
+    warnings: list[str]
+
+
+def examine(problem: Problem, mesh: Mesh, adaptive: bool) -> Findings:
+    """Raise InputError for data that make no problem, and CaseError for data that are not finite.
+
+    An `adaptive` case is not warned of a mesh that is too coarse for it.
+    """
+    checks.check_closure(problem, mesh)
+    contrast, sources = checks.contrast(problem, mesh), checks.point_sources(problem, mesh)
+    infinity = check_infinity(problem, mesh) if problem.endless else None
+    checks.check_far_field(problem, mesh)
+
+    def medium(regions: Array, points: Array) -> tuple[Array, Array]:
+        return coefficient_at(problem.materials, regions, points + mesh.origin)
+
+    walled = problem.boundaries[OUTER].condition in (Condition.DIRICHLET, Condition.NEUMANN)
+    junctions, conducts = Junctions.of(mesh, walled), [b.conducts for b in problem.boundaries]
+    corners = in_vacuum = junctions.singular(conducts, medium)
+    if problem.outputs.reference is not None and len(problem.materials) > 1:
+        in_vacuum = junctions.singular(conducts, lambda _, z: (np.ones(z.shape), 0 * z))
+    rough = {
+        index: rough_points(mesh, np.flatnonzero(mesh.boundary == index), boundary.data.wherever)
+        for index, boundary in enumerate(problem.boundaries)
+        if boundary.data.constant is None
+    }
+    warnings = [
+        *checks.doubts(problem, mesh, sources, adaptive),
+        *_coefficient_warnings(problem, mesh),
+    ]
+    bodies = bodies_of(problem, mesh, junctions)
+    counts = MeshCounts.of(mesh)
+    return Findings(counts, contrast, sources, corners, in_vacuum, rough, bodies, infinity, warnings)
+
+
+def _coefficient_warnings(problem: Problem, mesh: Mesh) -> Iterator[str]:
+    for region, material in enumerate(problem.materials):
+        field = material.coefficient
+        if problem.outputs.reference is not None and (field.constant or 1) < _ABSOLUTE:
+            yield (
+                f"{field.key}: {field.constant:g} looks like an absolute permittivity; the line "
+                "matrices take c as relative to that of a vacuum"
+            )
+        for formula in (field, material.source) if region else (material.source,):
+            if formula.constant is not None:
+                continue
+            inside, twin = mesh.region[mesh.owner] == region, mesh.twin
+            sides = np.flatnonzero(inside & inside[twin] & (twin > np.arange(len(twin))))
+            found = rough_points(mesh, sides[:: len(sides) // 2000 + 1], formula.wherever)
+            for point in found.points[found.jumps & (np.abs(found.t) < 1 - 1e-6)][:1]:
+                yield (
+                    f"{formula.key}: has a jump inside the cells, as at {place(point + mesh.origin)}, "
+                    "so the error estimates may be too low; give each side of it a region of its own"
+                )

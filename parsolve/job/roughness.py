@@ -1,0 +1,78 @@
+"""Finding where a formula jumps or kinks, along the sides of a mesh."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.geometry.arcs import along
+from parsolve.geometry.quadrature import lobatto, lobatto_to_legendre
+from parsolve.mesh.polygons import STRAIGHT, Mesh
+
+_DEGREE = 8
+_SAMPLED_PIECES = 1024  # on all sides together, at first
+_MOST_PIECES = 20_000
+_HALVINGS = 50
+_RESOLVED = 1e-11  # the last Legendre coefficients, over the function's largest value
+_NARROW = 1e-7  # of a side: what is still not resolved on so short a piece is no smooth feature
+_JUMP = 1e-6  # of the largest value
+
+
+@dataclass(frozen=True, eq=False)
+class RoughPoints:
+    sides: Array
+    t: Array  # along each side, from -1 to 1
+    points: Array  # in the mesh's coordinates
+    jumps: Array  # whether the function itself jumps there, and not just its slope
+
+
+def rough_points(mesh: Mesh, sides: Array, function: Callable[[Array], Array]) -> RoughPoints:
+    """Halve the pieces of the sides on which no polynomial holds a function, and see what is left.
+
+    `function` takes points in the user's coordinates. Where it is not finite it counts as 0.
+    """
+    nodes, pieces = lobatto(_DEGREE + 1)[0], max(_SAMPLED_PIECES // max(len(sides), 1), 1)
+    knots = np.linspace(-1, 1, pieces + 1)
+    side = np.repeat(sides, pieces)
+    span = np.tile(np.stack([knots[:-1], knots[1:]], axis=1), (len(sides), 1))
+    size, found = 0.0, []
+    for _ in range(_HALVINGS if len(sides) else 0):
+        points = _points(mesh, side, along(span, nodes))
+        values = np.nan_to_num(function(points + mesh.origin), posinf=0, neginf=0)
+        size = max(size, np.abs(values).max())
+        tail = np.abs(values @ lobatto_to_legendre(_DEGREE)[-2:].T).sum(axis=1)
+        # On a steep slope, the rounding of the points is noise in the values.
+        length = np.maximum(np.abs(points[:, -1] - points[:, 0]), 1e-300)
+        coordinate = 4e-16 * np.abs(points + mesh.origin).max(axis=1)
+        slope = np.median(np.abs(np.diff(values)), axis=1) * _DEGREE / length
+        rough = tail > _RESOLVED * size + 10 * slope * coordinate
+        side, span, change = side[rough], span[rough], np.ptp(values[rough], axis=1)
+        found.append((side, span, change))
+        if not 0 < len(side) <= _MOST_PIECES or (length[rough] < 8 * coordinate[rough]).all():
+            break
+        middle = span.mean(axis=1)
+        side = np.repeat(side, 2)
+        span = np.stack([span[:, 0], middle, middle, span[:, 1]], axis=1).reshape(-1, 2)
+
+    # The narrowest piece in each neighbourhood marks its rough point.
+    chosen: list[tuple[int, float, bool]] = []
+    for side, span, change in reversed(found):
+        narrow = np.flatnonzero(span[:, 1] - span[:, 0] < _NARROW)
+        for row in narrow[np.argsort(-change[narrow], kind="stable")][:1000]:
+            t = span[row].mean()
+            if not any(side[row] == other and abs(t - at) < 1e-4 for other, at, _ in chosen):
+                is_least = span[row, 1] - span[row, 0] < 1e-4 * _NARROW or len(found) < _HALVINGS
+                chosen.append((side[row], t, is_least and change[row] > _JUMP * size))
+    side, t, jumps = (np.array([row[i] for row in chosen], kind) for i, kind in enumerate((int, float, bool)))
+    return RoughPoints(side, t, _points(mesh, side, t[:, None])[:, 0], jumps)
+
+
+def _points(mesh: Mesh, sides: Array, t: Array) -> Array:
+    """Each side at its own parameters t: (sides, points)."""
+    start, end = mesh.points[sides, None], mesh.points[mesh.following[sides], None]
+    points = start + (end - start) * (1 + t) / 2
+    bent = mesh.arc[sides] != STRAIGHT
+    low, high = mesh.span[sides[bent]].T[..., None]
+    points[bent] = mesh.arcs.at(mesh.arc[sides[bent], None], low + (high - low) * (1 + t[bent]) / 2)
+    return points
