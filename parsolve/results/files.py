@@ -4,6 +4,7 @@ Each is written under a hidden name, flushed to disk and renamed. An HDF5 file's
 which HDF5 itself ignores, holds a seal: the length and the CRC-32 of all that follows.
 """
 
+import errno
 import io
 import os
 import re
@@ -121,7 +122,7 @@ def verify(path: Path, up_to: float = float("inf")) -> None:
             whole = seal is not None and size == int(seal[2])
             sound = seal and whole and (size > up_to or _checksum(raw) == int(seal[3], 16))
     except OSError as error:
-        raise StorageError(f"cannot read {path}: {error.strerror}") from None
+        raise _unreadable(path, error) from None
     version = int(seal[1]) if seal and sound else _claimed_version(path)
     check_version(version, path)
     if not sound:
@@ -138,18 +139,33 @@ def check_version(version: int, path: Path) -> None:
 
 @contextmanager
 def open_hdf5(path: Path, verify_up_to: float = float("inf")) -> Iterator[h5py.File]:
+    """Raise DamagedFile for bad content, and a plain StorageError if the system cannot read it."""
     verify(path, verify_up_to)
+    with _opened(path) as file:
+        yield file
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    # Through a Python file object HDF5 takes no lock, which would fail on NFS and Lustre. Nor does
+    # it compare its flags with those of a handle that the user has open on the same file.
     try:
-        # A finished file never changes, and locks fail on NFS and Lustre.
-        with h5py.File(path, "r", locking=False) as file:
+        with path.open("rb") as raw, h5py.File(raw, "r") as file:
             yield file
-    except (OSError, KeyError, ValueError, RuntimeError) as error:
+    except (OSError, KeyError, ValueError, OverflowError, RuntimeError) as error:
+        # HDF5's complaints have no errno, and EINVAL comes from seeking to a corrupt address.
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise _unreadable(path, error) from None
         raise DamagedFile(f"{path} is corrupt: {error}") from None
+
+
+def _unreadable(path: Path, error: OSError) -> StorageError:
+    return StorageError(f"cannot read {path}: {error.strerror}")
 
 
 def _claimed_version(path: Path) -> int:
     """A later format may seal its files otherwise, and must not be taken for damage."""
-    with suppress(Exception), h5py.File(path, "r", locking=False) as file:
+    with suppress(DamagedFile, TypeError), _opened(path) as file:
         version = int(file.attrs["format_version"])
         return version if version < 2**16 else 0
     return 0
@@ -157,7 +173,11 @@ def _claimed_version(path: Path) -> int:
 
 def _checksum(raw: io.FileIO) -> int:
     raw.seek(_BLOCK)
-    checksum = 0
+    start = bytearray(raw.read(24))
+    # While a file is open in a writable mode, HDF5 sets a flag in its (version 0) superblock.
+    if start[8:9] == b"\0" and start[20:] == b"\1\0\0\0":
+        start[20] = 0
+    checksum = zlib.crc32(start)
     while block := raw.read(1 << 20):
         checksum = zlib.crc32(block, checksum)
     return checksum
