@@ -2,6 +2,7 @@
 # Makes .venv, with parsolve and its tests' tools in it. docs/install.md tells more.
 #
 #   ./setup.sh           the solver; PYTHON picks the Python, PETSC_FROM=found|apt|pypi the PETSc
+#   ./setup.sh --latex   a small LaTeX, with which the tests compile the tables
 #   ./setup.sh --viewer  .venv-viewer, which reads results and needs neither MPI nor PETSc
 #   ./setup.sh --slurm   the SLURM daemons that `make test-slurm` starts
 set -euo pipefail
@@ -158,7 +159,8 @@ slurm() {
 
 case ${1:-} in
 "") solver ;;
+--latex) has pdflatex || apt_install "a minute" texlive-latex-base texlive-latex-recommended ;;
 --viewer) viewer ;;
 --slurm) slurm ;;
-*) fail "usage: ./setup.sh [--viewer | --slurm]" ;;
+*) fail "usage: ./setup.sh [--latex | --viewer | --slurm]" ;;
 esac

@@ -1,5 +1,6 @@
-"""Tables for a paper, ruled by booktabs."""
+"""LaTeX tables for a paper. They need only the packages booktabs and, if long, longtable."""
 
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 from parsolve.job.cases import DISCRETISATION
@@ -7,9 +8,10 @@ from parsolve.report.names import for_latex
 from parsolve.report.overview import Column, Overview, described, grouped, varying
 from parsolve.results.table import Row
 
-_CHARACTERS = 84  # to a line of small type
+_CHARACTERS = 84  # how many fit on a line in \small type
 _ROWS_TO_A_PAGE = 40
 _ORDERS_TO_A_TABLE = 2
+_FLOATS_IN_A_ROW = 12  # LaTeX stops at 52 floats that wait for a place, and before 2015 at 18
 _NORMS = {"l2": "$L^2$ norm", "h1": "$H^1$ seminorm"}
 _SYMBOLS = {
     "h": "$h$",
@@ -23,18 +25,59 @@ _SYMBOLS = {
     "L/mu0": r"$L/\mu_0$",
 }
 
+# Unicode in users' names, as commands that every TeX engine knows without a package.
+_GREEK = (
+    r"\alpha \beta \gamma \delta \varepsilon \zeta \eta \theta \iota \kappa \lambda \mu \nu \xi o "
+    r"\pi \rho \varsigma \sigma \tau \upsilon \varphi \chi \psi \omega"
+)
+_GREEK_CAPITALS = (
+    r"A B \Gamma \Delta E Z H \Theta I K \Lambda M N \Xi O \Pi P \Sigma \Sigma T \Upsilon \Phi X "
+    r"\Psi \Omega"
+)
+_SIGNS = (
+    r"- \times \pm \mp \cdot \div {}^\circ {}' \infty \partial \nabla \Delta \leq \geq \neq "
+    r"\approx \to \leftarrow \leftrightarrow \parallel \perp \ell \epsilon \vartheta \phi /"
+)
+_MATH = dict(
+    zip(
+        "αβγδεζηθικλμνξοπρςστυφχψω"
+        "ΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡΣΣΤΥΦΧΨΩ"
+        "\N{MINUS SIGN}\N{MULTIPLICATION SIGN}±∓·÷°\N{PRIME}∞∂∇∆≤≥≠≈→←↔∥⊥"
+        "\N{SCRIPT SMALL L}ϵϑϕ\N{FRACTION SLASH}",
+        f"{_GREEK} {_GREEK_CAPITALS} {_SIGNS}".split(),
+        strict=True,
+    )
+)
+_TEXT = dict(
+    zip(
+        "ßæÆœŒøØłŁ\N{LATIN SMALL LETTER DOTLESS I}§\N{EN DASH}—“”"
+        "\N{LEFT SINGLE QUOTATION MARK}\N{RIGHT SINGLE QUOTATION MARK}",
+        r"\ss \ae \AE \oe \OE \o \O \l \L \i \S -- --- `` '' ` '".split(),  # noqa: SIM905
+        strict=True,
+    )
+)
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327",
+        "`'^~=u.\"rHvdc",
+        strict=True,
+    )
+)
+
 
 def as_latex(view: Overview, rows: list[Row]) -> str:
-    """A study over levels with an exact solution gets a convergence study's two tables."""
+    """All tables. A sweep over levels with an exact solution starts with convergence tables."""
 
     def fits(columns: list[Column]) -> bool:
-        widths = (max(map(len, [c.subject, c.heading, *map(_wide, c.cells)])) for c in columns)
+        widths = (max(map(_width, [c.subject, c.heading, *map(_wide, c.cells)])) for c in columns)
         return sum(width + 3 for width in widths) <= _CHARACTERS
 
     tables = list(_convergence(rows))
     for section in view.sections[bool(tables) :]:
         caption = ": ".join(filter(None, [section.title, section.note])) or view.heading
         tables += [_panel(columns, caption) for columns in view.panels(section, fits)]
+    for last in range(_FLOATS_IN_A_ROW - 1, len(tables) - 1, _FLOATS_IN_A_ROW):
+        tables[last] += "\n\\clearpage"  # places all waiting floats
     packages = "booktabs,longtable" if any(r"\endhead" in t for t in tables) else "booktabs"
     comments = [f"% {for_latex(line)}" for line in (view.heading, *view.notes)]
     return "\n\n".join(["\n".join([rf"% \usepackage{{{packages}}}", *comments]), *tables]) + "\n"
@@ -49,7 +92,7 @@ def _convergence(rows: list[Row]) -> Iterator[str]:
     if not all(len({row["level"] for row in family}) > 1 for family in families):
         return
     for family in families:
-        which = for_latex(f" ({described(family[0], apart)})") if apart else ""
+        which = _text(f" ({described(family[0], apart)})") if apart else ""
         levels = sorted({row["level"] for row in family})
         yield _unknowns(family, levels, which)
         studies = grouped(family, ["order", "bem_order"])
@@ -68,7 +111,7 @@ def _unknowns(family: list[Row], levels: list[int], which: str) -> str:
 
 
 def _errors(studies: list[list[Row]], levels: list[int], which: str, decoupled: bool) -> str:
-    """A row to a level, with each order of convergence between the two that it compares."""
+    """One row for each level. Each EOC stands in a row between the two levels that it compares."""
     by_level = [{row["level"]: row for row in study} for study in studies]
     norms = [n for n in _NORMS if any(study[0][f"{n}_error"] is not None for study in studies)]
     columns = [(norm, study) for norm in norms for study in by_level]
@@ -100,12 +143,12 @@ def _errors(studies: list[list[Row]], levels: list[int], which: str, decoupled: 
 
 
 def _panel(columns: list[Column], caption: str) -> str:
-    head = [_line([_SYMBOLS.get(c.heading) or for_latex(c.heading) for c in columns])]
+    head = [_line([_SYMBOLS.get(c.heading) or _text(c.heading) for c in columns])]
     if any(column.subject for column in columns):
-        head.insert(0, _line([for_latex(column.subject) for column in columns]))
-    cells = [map(_number if column.numeric else for_latex, column.cells) for column in columns]
+        head.insert(0, _line([_text(column.subject) for column in columns]))
+    cells = [map(_number if column.numeric else _text, column.cells) for column in columns]
     body = [_line(row) for row in zip(*cells, strict=True)]
-    return _table("r" * len(columns), head, body, for_latex(caption))
+    return _table("r" * len(columns), head, body, _text(caption))
 
 
 def _table(layout: str, head: list[str], body: list[str], caption: str, tight: bool = False) -> str:
@@ -126,8 +169,13 @@ def _line(cells: Sequence[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
+def _width(text: str) -> int:
+    """The printed length in characters, where a code point such as [U+7DDA] counts as ten."""
+    return len(text) + 9 * _text(text).count("{[U+")
+
+
 def _wide(cell: str) -> str:
-    """About as long as the cell is once its power of ten is set."""
+    """A string about as wide as the typeset cell, in which "e-3" becomes a power of ten."""
     return cell.replace("e", "x10")
 
 
@@ -135,3 +183,31 @@ def _number(cell: str) -> str:
     digits, _, exponent = cell.replace(",", "{,}").partition("e")
     power = rf" \cdot 10^{{{int(exponent)}}}" if exponent else ""
     return f"${digits}{power}$" if cell else ""
+
+
+def _text(text: str) -> str:
+    """Any text as ASCII LaTeX, since pdfLaTeX stops at a character that it has no glyph for."""
+    return "".join(map(_character, unicodedata.normalize("NFC", for_latex(text))))
+
+
+def _character(character: str) -> str:
+    """The character's command, or else its code point, so that different names stay different."""
+    if character.isascii():
+        return character
+    if character in _MATH:
+        return rf"\ensuremath{{{_MATH[character]}}}"
+    if character in _TEXT:
+        return f"{{{_TEXT[character]}}}"
+    base, *marks = list(unicodedata.normalize("NFD", character))
+    if marks and all(mark in _ACCENTS for mark in marks):
+        letter = _character(base)
+        for mark in marks:
+            letter = f"\\{_ACCENTS[mark]}{{{letter}}}"
+        return letter
+    # Subscripts, superscripts, ligatures, and variants of a letter such as the micro sign.
+    kind, plain = unicodedata.decomposition(character), unicodedata.normalize("NFKC", character)
+    if plain == character:
+        return f"{{[U+{ord(character):04X}]}}"
+    if kind.startswith(("<sub>", "<super>")):
+        return rf"\text{kind[1 : kind.index('>')]}script{{{_text(plain)}}}"
+    return _text(plain)
