@@ -1,11 +1,16 @@
 """A closed spline through points, which keeps true corners sharp."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from parsolve.arrays import Array, cross
 from parsolve.errors import InputError
 from parsolve.geometry.arcs import EPSILON, Arcs
+from parsolve.geometry.contacts import find_contacts
 from parsolve.geometry.curve import Curve
+from parsolve.geometry.network import TOUCH
+from parsolve.geometry.outline_tips import THIN, crosses_at_a_tip, opened, without_thin_tips
 
 SAME_POINT = 1e-9  # of the outline's size: points nearer than this are one
 
@@ -20,8 +25,45 @@ def outline(points: Array) -> Curve:
     It is the same to the bit for either direction and any starting point.
     """
     points = _canonical(np.asarray(points, complex))
+    curve = _spline(points)
+    if without_thin_tips(points, THIN[-1]).all() or not _touches_itself(curve):
+        return curve
+    # If no repair works, the check of the layout names the place where the curve touches itself.
+    return next((each for each in _repairs(points) if not _touches_itself(each)), curve)
+
+
+def _repairs(points: Array) -> Iterator[Curve]:
+    """Curves for points whose surfaces rounding has merged or swapped near a thin trailing edge.
+
+    Those that change least come first.
+    """
+    for thickness in THIN:
+        kept = without_thin_tips(points, thickness)
+        if not 3 <= kept.sum() < len(kept):
+            continue
+        # Leave the thin points out, provided that the spline still passes close to them.
+        smooth = _spline(_canonical(points[kept]))
+        if smooth.nearest(points[~kept])[1].max() <= 4 * thickness * _size(points):
+            yield smooth
+        # Or move them apart, and join them by straight lines, since a spline would overshoot.
+        apart = opened(points, thickness)
+        beside = ~(kept & np.roll(kept, 1) & np.roll(kept, -1))
+        distinct = _canonical(apart)
+        yield _spline(distinct, np.isin(distinct, apart[beside]))
+
+
+def _touches_itself(curve: Curve) -> bool:
+    # Twice the tolerance of `check_layout`, so that a curve which passes here passes there.
+    tolerance = 2 * TOUCH * curve.size
+    # `find_contacts` does not compare a piece with the next one.
+    if crosses_at_a_tip(curve, tolerance):
+        return True
+    return len(find_contacts([curve], np.array([tolerance])).point) > 0
+
+
+def _spline(points: Array, forced_corners: Array | bool = False) -> Curve:
     size = _size(points)
-    corner = _corners(points)
+    corner = _corners(points) | forced_corners
     kept, straight = _straight_stretches(points, corner, size)
     kept = np.roll(kept, shift := -_first(points[kept]))
     points, corner, straight = points[kept], corner[kept], np.roll(straight, shift)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from parsolve.arrays import Array, dot
 from parsolve.errors import InputError
 from parsolve.geometry.outline import SAME_POINT
+from parsolve.geometry.outline_tips import THIN, without_thin_tips
 from parsolve.text import decode, read_bytes
 
 _SIGNS = str.maketrans(
@@ -19,6 +20,9 @@ _SIGNS = str.maketrans(
 _COMMENT = re.compile(r"[#!%]|//")
 _BETWEEN_FIELDS = re.compile(r"(?<!\S),(?!\d)|,(?!\S)|,(?=,)")
 _BRACKETED = re.compile(r"\(([\d.,]+)\)")
+_NO_VALUE = re.compile(r"[.\u2026\u00b7]+|-+|\u2014+")  # as printed tables leave an entry out
+_Y_THEN_X = re.compile(r"\s*y(/c)?( +mm| +m)?[\s,]+x(/c)?( +mm| +m)?[\s,]*", re.IGNORECASE)
+_PERCENTAGE = re.compile(r"\s*(?:[\d.,]+\s*|[^#!%]*\d)%")
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _NUMERIC = re.compile(r"[-+]?(?:[.,]?\d|(?:nan|inf|infinity)$)", re.IGNORECASE)
 _SURFACE = re.compile(r"\D*\b(upper|lower|top|bottom|suction|pressure)\b\D*", re.IGNORECASE)
@@ -33,6 +37,12 @@ class _Line:
     values: list[float]  # the numbers that it starts with
     rest: list[str]  # the words after those
     mark: str  # its decimal mark, if it shows one
+    bracketed: bool = False  # whether one of `values` stood in brackets
+
+    @property
+    def has_percentage(self) -> bool:
+        """Whether the % in it may be a per cent sign, as in "12% thick", and not a comment."""
+        return bool(_PERCENTAGE.match(self.text))
 
     def fault(self, cause: str) -> InputError:
         text = self.text if len(self.text) < 60 else self.text[:57] + "..."
@@ -40,23 +50,30 @@ class _Line:
 
 
 def read_outline(path: Path) -> Array:
-    """The points of a file, in order around the outline, none of them twice."""
+    """The points of a file, in order around the outline."""
     text = decode(read_bytes(path))
     lines = [line for entry in enumerate(text.split("\n"), 1) if (line := _parsed(*entry))]
     if not any(len(line.values) >= 2 for line in lines):
         raise InputError(f"{path} has no points: each needs a line with its x and y")
     try:
-        rows = _rows(lines)
-        return _in_order(rows, _coordinates(rows))
+        width = _usual_width(lines)
+        filled = [line for line in lines if not _lacks_a_value(line, width)]
+        blanks = len(lines) - len(filled)
+        rows = _rows(_unbracketed(filled, width), width, blanks)
+        points = _coordinates(rows)
+        _check_brackets(rows, points)
+        points = _in_order(rows, points, blanks)
+        return points.imag + 1j * points.real if _has_y_first(lines, rows[0]) else points
     except InputError as error:
         raise InputError(f"{path}, {error}") from None
 
 
-def _parsed(number: int, text: str) -> _Line | None:
+def _parsed(number: int, text: str, stand_in: str = r"\1?") -> _Line | None:
+    """A number in brackets is replaced by `stand_in`, which by default makes it a word."""
     content = _COMMENT.split(text, maxsplit=1)[0]
     if re.search(r"\d", _BRACKETED.sub("", content, count=1)):
         # Brackets around a pair are ornament; around one number they may be a spreadsheet's minus.
-        content = _BRACKETED.sub(r"\1?", content)
+        content = _BRACKETED.sub(stand_in, content)
     content = _BETWEEN_FIELDS.sub(" ", content.translate(_SIGNS))
     words = content.split()
     if not words:
@@ -76,41 +93,126 @@ def _parsed(number: int, text: str) -> _Line | None:
     return _Line(number, text.strip(), values, words[count:], mark)
 
 
-def _rows(lines: list[_Line]) -> list[_Line]:
-    """The lines that are points, or perhaps a first one with counts. No other may hide a point."""
-    width = Counter(len(line.values) for line in lines if len(line.values) > 1).most_common()[0][0]
-    found = [i for i, line in enumerate(lines) if len(line.values) == width]
-    plain = [i for i in found if not lines[i].rest]
-    if len(plain) > len(found) / 2:
-        # A title or a note can start with numbers too, but those lie nowhere near the points.
-        table = np.array([lines[i].values for i in plain])
-        low, high = table.min(axis=0), table.max(axis=0)
-        with np.errstate(invalid="ignore", over="ignore"):
-            margin = (high - low).max() / 2
-            low, high = low - margin, high + margin
-        found = [
-            i
-            for i in found
-            if plain[0] <= i <= plain[-1]
-            or (plain[0] - 1 <= i <= plain[-1] + 1 and _within(lines[i].values, low, high))
-        ]
+def _has_y_first(lines: list[_Line], first_row: _Line) -> bool:
+    """Whether the line above the points names the columns, with y before x."""
+    above = [line.text for line in lines if line.number < first_row.number][-1:]
+    return any(_Y_THEN_X.fullmatch(text.translate(_SIGNS)) for text in above)
 
+
+def _usual_width(lines: list[_Line]) -> int:
+    """How many numbers the line of a point has."""
+    return Counter(len(line.values) for line in lines if len(line.values) > 1).most_common()[0][0]
+
+
+def _lacks_a_value(line: _Line, width: int) -> bool:
+    """Whether the line is a row of the table with dots or dashes in place of a coordinate."""
+    gaps = sum(bool(_NO_VALUE.fullmatch(word)) for word in line.rest)
+    numbers = sum(bool(_NUMBER.fullmatch(word.rstrip("?"))) for word in line.rest)
+    is_row = gaps + numbers == len(line.rest) and len(line.values) + len(line.rest) >= width
+    return is_row and len(line.values) + numbers < width
+
+
+def _unbracketed(lines: list[_Line], width: int) -> list[_Line]:
+    """Read a number in brackets as a coordinate, where that completes a point."""
+    low, high = _surroundings([line for line in lines if len(line.values) == width])
+
+    def completed(line: _Line) -> _Line:
+        other = _parsed(line.number, line.text, r"\1") if len(line.values) < width else None
+        if other and len(other.values) == width and _within(other.values, low, high):
+            return replace(other, bracketed=True)
+        return line
+
+    return [completed(line) for line in lines]
+
+
+def _check_brackets(rows: list[_Line], points: Array) -> None:
+    """Printed tables put brackets around a less certain value; spreadsheets, around a negative one.
+
+    The first reading is taken only if the file uses minus signs and the point fits its neighbours.
+    """
+    bracketed = np.array([row.bracketed for row in rows])
+    signed = min(points.real.min(), points.imag.min()) < 0
+    step = np.abs(np.diff(points))[~bracketed[1:] & ~bracketed[:-1]].max(initial=0)
+    for i in np.flatnonzero(bracketed):
+        beside = points[[j for j in (i - 1, i + 1) if 0 <= j < len(rows)]]
+        distance, mirrored = np.abs(beside - points[i]), np.abs(beside - points[i].conjugate())
+        across_only = np.abs((beside - points[i]).real) < 0.1 * distance  # a blunt trailing edge
+        if not signed or (mirrored - distance)[~across_only].sum() < -1e-12 * step:
+            raise rows[i].fault(
+                "has brackets that may stand for a minus; write the number without them"
+            )
+        if distance.min() > 3 * step:
+            raise rows[i].fault("lies far from the points beside it; mend it, or put # before it")
+
+
+def _surroundings(rows: list[_Line]) -> tuple[Array, Array]:
+    """The lower and upper corner of the rows' bounding box, widened by half its size."""
+    table = np.array([row.values for row in rows])
+    low, high = table.min(axis=0), table.max(axis=0)
+    with np.errstate(invalid="ignore", over="ignore"):
+        margin = (high - low).max() / 2
+        return low - margin, high + margin
+
+
+def _without_notes(lines: list[_Line], found: list[int]) -> list[int]:
+    """Of the lines with as many numbers as a point, those that are not titles or notes.
+
+    A line with words after its numbers, before or after all plain points, can be either. It is a
+    point if it lies near the others. After the points it is a note if two of three signs say so:
+    the outline is closed without it, it is far from the last point, and a blank line precedes it.
+    """
+    plain = [i for i in found if not lines[i].rest and not lines[i].has_percentage]
+    if len(plain) <= len(found) / 2:
+        return found
+    low, high = _surroundings([lines[i] for i in plain])
+    near = {i for i in found if _within(lines[i].values, low, high)}
+    first, last = plain[0] - (plain[0] - 1 in near), plain[-1]
+    table = np.array([lines[i].values for i in plain])
+    with np.errstate(invalid="ignore", over="ignore"):
+        step = np.abs(np.diff(table, axis=0)).max(initial=0)
+        closed = np.abs(table[-1] - table[0]).max() <= step
+    while last + 1 in near:
+        before, line = lines[last : last + 2]
+        jumps = np.abs(np.subtract(line.values, before.values)).max() > step
+        # A blank line sets a note apart, unless the points have blank lines between them too.
+        set_apart = line.number - before.number > before.number - lines[last - 1].number
+        if len(plain) >= 12 and sum([jumps, closed, set_apart]) >= 2:
+            break
+        last += 1
+    return [i for i in found if first <= i <= last]
+
+
+def _is_note(line: _Line, rows: list[_Line]) -> bool:
+    """Whether the line after the last point is a note, and not a point that is cut or mistyped."""
+    low, high = _surroundings(rows)
+    if line.has_percentage or (line.values and not low[0] <= line.values[0] <= high[0]):
+        return True
+    return bool(line.rest) and not _broken(line)
+
+
+def _rows(lines: list[_Line], width: int, blanks: int) -> list[_Line]:
+    """The lines that hold points, of which the first may turn out to hold counts.
+
+    Any other line that might be a mistyped point is an error. `blanks` rows had no value.
+    """
+    found = _without_notes(lines, [i for i, line in enumerate(lines) if len(line.values) == width])
+    rows = [lines[i] for i in found]
     first, last, points = found[0], found[-1], set(found)
     titles = {line.text for line in lines[:first]}
     for i in range(first, last):
         line = lines[i]
         heading = line.text in titles or _SURFACE.fullmatch(line.text[:200])
-        if i not in points and not heading and _count(line) != last - i:
+        if i not in points and not heading and not 0 <= _count(line) - (last - i) <= blanks:
             raise line.fault("is not a point, but points follow; mend it, or put # before it")
     _check_titles(lines[:first], width)
     for line in lines[last + 1 : last + 2]:
-        if _broken(line) or not line.rest:
+        if not _is_note(line, rows):
             raise line.fault("is not a whole point; mend it, or put # before it")
     # On the first line a lone number may as well be the section's name.
-    if first > 1 and last - first + 1 == len(found) and _count(lines[first - 1]) > len(found) + 1:
+    unbroken = last - first + 1 == len(found)
+    if first > 1 and unbroken and _count(lines[first - 1]) > len(found) + blanks + 1:
         raise lines[first - 1].fault(f"counts more than the {len(found)} points that follow")
 
-    rows = [lines[i] for i in found]
     marks = Counter(row.mark for row in rows[1:] if row.mark)
     if len(marks) > 1:
         odd = next(row for row in rows[1:] if row.mark == marks.most_common()[1][0])
@@ -167,9 +269,9 @@ def _coordinates(rows: list[_Line]) -> Array:
     return columns[0] + 1j * columns[1]
 
 
-def _in_order(rows: list[_Line], points: Array) -> Array:
-    """The points once around, less a line of counts."""
-    if _has_counts(rows[0], points):
+def _in_order(rows: list[_Line], points: Array, blanks: int) -> Array:
+    """The points in order around the outline, without a first row that holds counts."""
+    if _has_counts(rows[0], points, blanks):
         rows, points = rows[1:], points[1:]
     separator = np.flatnonzero(points == 999 + 999j)
     if len(separator) and np.median(np.abs(points)) < 100:
@@ -183,8 +285,10 @@ def _in_order(rows: list[_Line], points: Array) -> Array:
     apart = order[np.abs(points[order] - np.roll(points[order], 1)) > tiny]
     if len(apart) < 3:
         raise InputError(f"line {rows[-1].number}: it ends before three different points")
-    alike = apart[np.argsort(points[apart], kind="stable")]
-    twice = np.flatnonzero(np.diff(points[alike]) == 0)
+    rank = np.argsort(points[apart], kind="stable")
+    # Near a thin trailing edge the two surfaces may share points; `outline` deals with those.
+    alike, thin = apart[rank], ~without_thin_tips(points[apart], THIN[-1])[rank]
+    twice = np.flatnonzero((np.diff(points[alike]) == 0) & ~(thin[:-1] & thin[1:]))
     if len(twice):
         pairs = np.sort([alike[twice], alike[twice + 1]], axis=0)
         early, late = pairs[:, pairs[1].argmin()]
@@ -195,7 +299,7 @@ def _in_order(rows: list[_Line], points: Array) -> Array:
     return points[order]
 
 
-def _has_counts(row: _Line, points: Array) -> bool:
+def _has_counts(row: _Line, points: Array, blanks: int) -> bool:
     """Whether the first row is no point, but the counts of the two surfaces or of all points."""
     counts, rest = (points[0].real, points[0].imag), points[1:]
     if len(rest) < 6 or not all(c.is_integer() and c >= 0 for c in counts) or counts[0] < 3:
@@ -208,7 +312,7 @@ def _has_counts(row: _Line, points: Array) -> bool:
     if not distant or (not second and len(rest) < 12 and np.abs(rest).max() > 1.5):
         return False
     # Some count the point that the two surfaces share twice; others repeat points.
-    if counts[0] == len(rest) or sum(counts) <= len(rest) + (not second):
+    if 0 <= counts[0] - len(rest) <= blanks or sum(counts) <= len(rest) + blanks + (not second):
         return True
     raise row.fault(
         f"seems to count {sum(counts):.0f} points, but {len(rest)} follow: the file is truncated, "

@@ -53,6 +53,16 @@ FORMS = {
     "Lednicer with one nose": [*UPPER, *LOWER[1:]],
     "Lednicer from the tail": [*UPPER[::-1], *LOWER[::-1]],
     "named surfaces": ["Upper surface", *UPPER, "Lower surface", *LOWER],
+    "y before x": ["y,x", *(",".join(row.split()[::-1]) for row in ROWS)],
+    "dots": ["NACA 2412", "1.0 ......", *ROWS[:40], "0.0 . . . .", *ROWS[40:], "1.0 \u2026"],
+    "dashes": ["NACA 2412", "83", "1.0 ---", *ROWS, "-- 0.0"],
+    "Lednicer with dots": ["NACA 2412", "42. 42.", "0 ....", *UPPER, *LOWER, "1.0 ...."],
+    "brackets": [
+        "{} ({})".format(*row.split()) if i in (0, 1, 30, 60, 80) else row
+        for i, row in enumerate(ROWS)
+    ],
+    "footnote marks": [*ROWS[:9], ROWS[9] + " (1)", *ROWS[10:]],
+    "remarks on the last points": [*ROWS[:70], *(row + " lower" for row in ROWS[70:])],
     "counted surfaces": ["NACA 2412", "41", *UPPER, "41", *LOWER],
 }
 
@@ -60,6 +70,36 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_clean_files_curve(tmp_path, form):
     assert same(read(tmp_path, FORMS[form]), POINTS)
+
+
+@pytest.mark.parametrize("gap", [[], [""]])
+@pytest.mark.parametrize(
+    "note",
+    [
+        "12%_0% thickness and camber",
+        "12 % thick",
+        "12,5 % dick",
+        "0.5% camber",
+        "12 30% thickness and its place",
+        "0.12 0.30 thickness and its place",
+        "1945",
+        "12 03 1998",
+        "12.5 m2",
+        "1. Abbott and von Doenhoff",
+    ],
+)
+def test_a_note_after_the_points_may_begin_with_a_number(tmp_path, gap, note):
+    assert same(read(tmp_path, ["NACA 2412", *ROWS, *gap, note]), POINTS)
+
+
+@pytest.mark.parametrize("negatives", [range(81), [60]])
+def test_brackets_that_may_be_a_minus_are_refused(tmp_path, negatives):
+    lines = [
+        row.replace("-", "(") + ")" if i in negatives and " -" in row else row
+        for i, row in enumerate(ROWS)
+    ]
+    with pytest.raises(InputError, match="may stand for a minus"):
+        read(tmp_path, lines)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
