@@ -12,7 +12,7 @@ from parsolve.job.formulas import suggestion
 from parsolve.job.sizes import START_UP_BYTES
 from parsolve.job.study import load_job, parse_override
 from parsolve.results.files import atomic
-from parsolve.sweep.survey import by_mesh, check_geometries, survey
+from parsolve.sweep.survey import by_mesh, check_geometries, mesh_file_notes, survey
 from parsolve.text import read_bytes
 
 
@@ -25,6 +25,10 @@ def check(arguments: argparse.Namespace) -> int:
     found = survey(job, groups)
     for message in found.messages:
         warn(message)
+    meshed = [job.problem(first) for first, *_ in groups if first in found.mesh_seconds]
+    for taken in dict.fromkeys("\n  ".join(mesh_file_notes(problem)[0]) for problem in meshed):
+        if taken:
+            print(f"taken from the mesh file:\n  {taken}\n")
     labels = [label(case.described()) for case in job.cases]
     width = max(map(len, labels))
     print(f"{'case':{width}}  {'cells':>10}  {'dofs':>11}  {'bem_dofs':>8}  memory on one rank")

@@ -13,7 +13,7 @@ from parsolve.geometry.layout import Layout, Part
 from parsolve.mesh.files import read_mesh
 from parsolve.mesh.files.bending import Contact, bend, contact, welded
 from parsolve.mesh.files.cells import mesh_of
-from parsolve.mesh.files.groups import Groups, groups_of, members
+from parsolve.mesh.files.groups import Groupings, Selection, groups_of
 from parsolve.mesh.files.loops import Loops, extent, loops_of
 from parsolve.mesh.files.raw import FileFault
 from parsolve.mesh.files.regions import group_near, rim, within_shape
@@ -29,6 +29,14 @@ _KEY = "mesh.file"
 _LOOPS_SHOWN = 12
 
 
+@dataclass(frozen=True)
+class Assignment:
+    """What the parts of a problem take from a mesh file, in words."""
+
+    lines: list[str]  # such as 'regions.coat: 40 cells, from group "coat" (3)'
+    warnings: list[str]  # where the file leaves room for doubt
+
+
 @dataclass(frozen=True, eq=False)
 class _File:
     """A mesh as its file has it, checked but not yet claimed or bent."""
@@ -37,8 +45,9 @@ class _File:
     mesh: Mesh
     rounding: float
     loops: Loops
-    edges: Groups
-    cells: Groups
+    edges: Groupings
+    cells: Groupings
+    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,19 +61,62 @@ class _Bend:
 
 def import_mesh(path: Path, layout: Layout) -> Mesh:
     """The whole mesh in a file, with boundaries and regions marked and bent to their shapes."""
+    file = _read(path)
+    layout = layout.moved(-file.mesh.origin)
+    try:
+        boundary, walls = _boundaries(file, layout)
+    except InputError as error:  # a missing partition is then the likely cause
+        raise InputError("\nNote that ".join([str(error), *file.warnings])) from None
+    region, interfaces = _regions(file, layout)
+    # Where curves meet, the last to be bent places the vertex.
+    mesh = _bent(file, interfaces + walls)
+    return replace(mesh, boundary=boundary, region=region).renamed()
+
+
+def assignment(path: Path, layout: Layout) -> Assignment:
+    """Which edges and cells `import_mesh` gives to each part, and from which groups."""
+    file = _read(path)
+    layout = layout.moved(-file.mesh.origin)
+    boundary, region = _boundaries(file, layout)[0], _regions(file, layout)[0]
+    lines, warnings = [], [f"{_KEY}: {path}: {text}" for text in file.warnings]
+
+    def describe(part: Part, count: str, selections: list[Selection], otherwise: str) -> None:
+        source = " and ".join(selection.source for selection in selections)
+        lines.append(f"{part.key}: {count}, {f'from {source}' if source else otherwise}")
+        warnings.extend(f"{part.key}: {path}: {text}" for s in selections for text in s.warnings)
+
+    for tag, part in enumerate((layout.outer, *layout.obstacles)):
+        if len(sides := np.flatnonzero(boundary == tag)):
+            ends = np.union1d(sides, file.mesh.following[sides])
+            where = extent(file.mesh.points[ends] + file.mesh.origin)
+            groups = f"in groups: {file.edges.listed(sides)}"
+            describe(
+                part, f"{_counted(len(sides), 'edge')} {where}", _selected_sides(file, part), groups
+            )
+    for tag, part in enumerate(layout.regions, 1):
+        describe(
+            part,
+            _counted((region == tag).sum(), "cell"),
+            _selected_cells(file, part),
+            "by its shape",
+        )
+    lines.append(f"in no region: {(region == 0).sum()} of {len(region)} cells")
+    return Assignment(lines, warnings)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def _read(path: Path) -> _File:
     try:
         raw = read_mesh(path)
     except InputError as error:
         raise InputError(f"{_KEY}: {error}") from None
     with _blaming(_KEY, path):
         mesh, rounding = mesh_of(raw)
-        file = _File(path, mesh, rounding, loops_of(mesh, rounding), *groups_of(raw, mesh))
-    layout = layout.moved(-mesh.origin)
-    boundary, walls = _boundaries(file, layout)
-    region, interfaces = _regions(file, layout)
-    # Where curves meet, the last to be bent places the vertex.
-    mesh = _bent(file, interfaces + walls)
-    return replace(mesh, boundary=boundary, region=region).renamed()
+        loops = loops_of(mesh, rounding)
+        return _File(path, mesh, rounding, loops, *groups_of(raw, mesh), raw.warnings)
 
 
 @contextmanager
@@ -77,6 +129,21 @@ def _blaming(key: str, path: Path, context: str = "") -> Iterator[None]:
 
 def _chosen(part: Part) -> bool:
     return bool(part.groups) or part.near is not None
+
+
+def _selected_sides(file: _File, part: Part) -> list[Selection]:
+    """What the `group` of an obstacle or of the outer curve selects."""
+    return [file.edges.by_label(group, file.cells) for group in part.groups]
+
+
+def _selected_cells(file: _File, part: Part) -> list[Selection]:
+    """What the `group` and the `near` of a region select."""
+    near = [] if part.near is None else [group_near(file.mesh, file.cells, part.near)]
+    return [file.cells.by_label(group, file.edges) for group in part.groups] + near
+
+
+def _union(selections: list[Selection]) -> Array:
+    return np.unique(np.concatenate([np.empty(0, np.int64), *(s.members for s in selections)]))
 
 
 def _boundaries(file: _File, layout: Layout) -> tuple[Array, list[_Bend]]:
@@ -152,7 +219,7 @@ def _sides_of(file: _File, part: Part) -> tuple[Array, Contact | None]:
             )
         return sides, on
 
-    sides = members(part.groups, file.edges, file.cells)
+    sides = _union(_selected_sides(file, part))
     if (sides < 0).any():
         raise FileFault("its group has lines that are not edges of any cell")
     inner = sides[~np.isin(sides, loops.sides)]
@@ -208,9 +275,7 @@ def _cells_of(file: _File, part: Part, free: Array) -> tuple[Array, list[_Bend]]
     """Which cells a region holds, before later ones, which leave it the `free` cells."""
     mesh = file.mesh
     chosen = np.zeros(len(mesh), bool)
-    chosen[members(part.groups, file.cells, file.edges)] = True
-    if part.near is not None:
-        chosen[group_near(mesh, file.cells, part.near)] = True
+    chosen[_union(_selected_cells(file, part))] = True
     if part.curve is None:
         return chosen, []
 

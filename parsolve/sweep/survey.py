@@ -11,6 +11,7 @@ from parsolve.geometry.validity import check_layout
 from parsolve.job.cases import Case
 from parsolve.job.checks import check_data
 from parsolve.job.meshing import coarse_mesh
+from parsolve.job.problem import Problem
 from parsolve.job.sizes import Size
 from parsolve.job.study import Job
 from parsolve.mesh.partition import Census
@@ -80,9 +81,21 @@ def survey(
     return result
 
 
+def mesh_file_notes(problem: Problem) -> tuple[list[str], list[str]]:
+    """What each part takes from the problem's mesh file, if it has one; and warnings about that."""
+    if "file" not in problem.tables["mesh"]:
+        return [], []
+    from parsolve.mesh.imported import assignment
+
+    found = assignment(problem.inputs.path(problem.tables["mesh"]["file"]["path"]), problem.layout)
+    return found.lines, found.warnings
+
+
 def inspect(job: Job, cases: list[Case], mesh: Mesh, result: Survey) -> None:
     """Check and size cases that have this level-0 mesh."""
     census = Census.of(mesh)
+    with job.blamed(cases[0]):
+        doubts = mesh_file_notes(job.problem(cases[0]))[1]
     checked: dict[object, list[str]] = {}
     for case in cases:
         problem = job.problem(case)
@@ -91,7 +104,7 @@ def inspect(job: Job, cases: list[Case], mesh: Mesh, result: Survey) -> None:
                 size = Size.of(problem, case, census)
                 size.check(case)
                 if problem not in checked:
-                    checked[problem] = check_data(problem, mesh)
+                    checked[problem] = doubts + check_data(problem, mesh)
         except CaseError as error:
             result.failures[case] = str(error)
         else:

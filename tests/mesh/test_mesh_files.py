@@ -12,7 +12,7 @@ from parsolve.errors import InputError
 from parsolve.geometry.layout import Layout, Part
 from parsolve.mesh.files import read_mesh
 from parsolve.mesh.files.numbers import record_starts
-from parsolve.mesh.imported import import_mesh
+from parsolve.mesh.imported import assignment, import_mesh
 from parsolve.mesh.measures import areas
 
 JOBS = Path(__file__).parents[2] / "jobs"
@@ -83,6 +83,29 @@ def test_high_orders_approach_the_circle(write_ring, tmp_path, order, hollow):
 
 def test_a_partitioned_mesh_keeps_its_groups(write_ring, tmp_path):
     assert ring_error(write_ring(tmp_path / "a.msh", 2, partitions=3)) < 1e-3
+
+
+@pytest.mark.parametrize(("version", "binary"), [(2.2, 0), (2.2, 1), (4.1, 0), (4.1, 1)])
+@pytest.mark.parametrize("old_style", [0, 1])
+@pytest.mark.parametrize("extra", ["CreateTopology", "CreateGhostCells"])
+def test_every_partitioned_form_has_whole_groups(
+    write_ring, tmp_path, version, binary, old_style, extra
+):
+    options = {"MshFileVersion": version, "Binary": binary, "PartitionOldStyleMsh2": old_style}
+    options |= {"PartitionCreateTopology": 0} | {f"Partition{extra}": 1}
+    path = write_ring(tmp_path / "a.msh", 2, partitions=3, **options)
+    assert ring_error(path) < 1e-3
+    layout = Layout(Part("outer"), RING.obstacles, (Part("a", near=1.7 + 0j),))
+    mesh = import_mesh(path, layout)
+    assert np.bincount(mesh.region, areas(mesh)) / np.pi == pytest.approx([1.25, 1.75], abs=1e-3)
+    assert not assignment(path, layout).warnings
+
+
+@pytest.mark.parametrize("version", [2.2, 4.1])
+def test_a_file_with_one_partition_of_several_is_warned_of(write_ring, tmp_path, version):
+    write_ring(tmp_path / "a.msh", partitions=3, MshFileVersion=version, PartitionSplitMeshFiles=1)
+    (warning,) = assignment(tmp_path / "a_2.msh", PLAIN).warnings
+    assert "only partition 2" in warning
 
 
 @pytest.mark.parametrize("binary", [0, 1])

@@ -1,78 +1,166 @@
-"""A file's groups of edges and of cells, by name or number."""
+"""A file's groups of edges and of cells, and the selection of their members."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.mesh.files.raw import FileFault, RawMesh
+from parsolve.mesh.files.cell_arrays import CellArray, choose_arrays
+from parsolve.mesh.files.raw import UNGROUPED, FileFault, RawMesh
 from parsolve.mesh.polygons import Mesh
 
 _SHOWN = 30
+_ADVICE = 'name one "group"'
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The sides or cells that a `group` or a `near` selects."""
+
+    members: Array  # increasing
+    source: str  # where they come from, such as 'group "core" (1)'
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Groups:
     """The groups of one dimension: `member[i]` is in the group numbered `number[i]`."""
 
-    noun: str
+    noun: str  # "edges" or "cells"
     member: Array  # sides (-1 for a line that no cell has), or cells
     number: Array
     names: dict[int, str]
-    doubt: str
+    fragments: tuple[int, ...] = ()  # groups that are only one partition's piece of another
+    array: str = ""  # the VTK cell array that holds the numbers
 
-    def numbers_of(self, group: str | int) -> list[int]:
-        """The groups with this name, or else with this number."""
+    def by_label(self, group: str | int, others: "Groups") -> Selection:
+        """The groups with this name, or else this number. `others` only serve the message."""
         present = np.unique(self.number).tolist()
-        named = [number for number in present if self.names.get(number) == group]
-        return named or [number for number in present if str(number) == str(group)]
+        numbers = [number for number in present if self.names.get(number) == group]
+        numbers = numbers or [number for number in present if str(number) == str(group)]
+        if not numbers:
+            label = f'"{group}"' if isinstance(group, str) else str(group)
+            raise FileFault(
+                f"it has no group {label} of {self.noun}{self._in_array} (groups of {self.noun}: "
+                f"{self.listed()}; of {others.noun}: {others.listed()}); choose by `group`, "
+                "`near` or a shape"
+            )
+        return self._selection(numbers)
+
+    def smallest_with(self, member: int, where: str) -> Selection:
+        """The smallest whole group that holds the cell, which messages place at `where`."""
+        numbers = np.setdiff1d(self.number[self.member == member], self.fragments).tolist()
+        if not numbers:
+            raise FileFault(f"the cell at {where} is in no group")
+        choices = [self._selection([number]) for number in numbers]
+        found = min(choices, key=lambda choice: len(choice.members))
+        if numbers == [UNGROUPED] and not self.array:
+            warning = f"the cell at {where} is in no physical group, so `near` takes all such cells"
+            return replace(found, warnings=(warning,))
+        return found
 
     def listed(self, among: Array | None = None) -> str:
         """The groups, or those that hold any of these members, as messages show them."""
-        numbers = np.unique(
-            self.number[slice(None) if among is None else np.isin(self.member, among)]
-        )
-        labels = [
-            f'"{self.names[number]}" ({number})' if number in self.names else str(number)
-            for number in numbers[:_SHOWN].tolist()
-        ]
+        chosen = slice(None) if among is None else np.isin(self.member, among)
+        numbers = np.setdiff1d(self.number[chosen], self.fragments).tolist()
         more = f" and {len(numbers) - _SHOWN} more" if len(numbers) > _SHOWN else ""
-        return (", ".join(labels) or "none") + more
+        return (self._labels(numbers[:_SHOWN]) or "none") + more
+
+    @property
+    def _in_array(self) -> str:
+        return f' in the cell array "{self.array}"' if self.array else ""
+
+    def _labels(self, numbers: list[int]) -> str:
+        return ", ".join(f'"{self.names[n]}" ({n})' if n in self.names else str(n) for n in numbers)
+
+    def _selection(self, numbers: list[int]) -> Selection:
+        members = np.unique(self.member[np.isin(self.number, numbers)])
+        return Selection(members, f"group {self._labels(numbers)}{self._in_array}")
 
 
-def groups_of(raw: RawMesh, mesh: Mesh) -> tuple[Groups, Groups]:
+@dataclass(frozen=True, eq=False)
+class Groupings:
+    """The ways to group a file's edges, or its cells: one for Gmsh, one for each array for VTK.
+
+    The fields are those of `ArrayChoice`.
+    """
+
+    best: list[Groups]
+    fallback: Groups | None = None
+    rivals: tuple[Groups, ...] = ()
+    doubtful: tuple[Groups, ...] = ()
+
+    def by_label(self, group: str | int, others: "Groupings") -> Selection:
+        """What `group` selects. `others`, of the other dimension, only serve the message."""
+        return self._select(lambda groups: groups.by_label(group, others.best[0]), by_place=False)
+
+    def smallest_with(self, member: int, where: str) -> Selection:
+        """What `near` selects."""
+        return self._select(lambda groups: groups.smallest_with(member, where), by_place=True)
+
+    def listed(self, among: Array) -> str:
+        return self.best[0].listed(among) if len(self.best) == 1 else "unclear"
+
+    def _select(self, select: Callable[[Groups], Selection], by_place: bool) -> Selection:
+        def members(groups: Groups) -> Array:
+            try:
+                return select(groups).members
+            except FileFault:
+                return np.empty(0, np.int64)
+
+        used, *tied = self.best
+        first = members(used)
+        # A tie is harmless if the arrays only number the same set of cells differently.
+        decided = all(by_place and np.array_equal(members(other), first) for other in tied)
+        if not (decided and len(first)) and self.fallback and len(members(self.fallback)):
+            used = self.fallback
+        elif not decided:
+            names = ", ".join(groups.array for groups in self.best)
+            raise FileFault(f"any of the cell arrays {names} may hold the groups: {_ADVICE}")
+
+        found = select(used)
+        taken = f"takes {len(found.members)} {used.noun} from {found.source}"
+        for rival in self.rivals:
+            if len(other := members(rival)) and not np.array_equal(other, found.members):
+                cause = f'the array "{rival.array}" would give other {used.noun} ({len(other)})'
+                return replace(found, warnings=(f"{taken}, but {cause}; to choose, {_ADVICE}",))
+        if used in self.doubtful and (by_place or used not in self.best):
+            cause = "that array is constant, or numbers cells or partitions"
+            advice = 'put the groups in an integer array named "group"'
+            return replace(found, warnings=(f"{taken}, but {cause}; {advice}",))
+        return found
+
+
+def groups_of(raw: RawMesh, mesh: Mesh) -> tuple[Groupings, Groupings]:
     """The groups of edges, and those of cells."""
 
     def key(a: Array, b: Array) -> Array:
         return np.minimum(a, b) * len(raw.points) + np.maximum(a, b)
 
-    def names(dimension: int) -> dict[int, str]:
-        return {number: name for (d, number), name in raw.names.items() if d == dimension}
-
     keys, wanted = key(mesh.vertex, mesh.vertex[mesh.following]), key(*raw.lines.T[:2])
     order = np.argsort(keys)
     side = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
     return (
-        Groups(
-            "edges", np.where(keys[side] == wanted, side, -1), raw.lines[:, 2], names(1), raw.doubt
-        ),
-        Groups("cells", raw.members[:, 0], raw.members[:, 1], names(2), raw.doubt),
+        _groupings(raw, 1, np.where(keys[side] == wanted, side, -1), raw.lines[:, 2]),
+        _groupings(raw, 2, raw.members[:, 0], raw.members[:, 1]),
     )
 
 
-def members(wanted: tuple[str | int, ...], groups: Groups, others: Groups) -> Array:
-    """The members of the wanted groups. `others`, of the other dimension, are for the message."""
-    if wanted and groups.doubt:
-        raise FileFault(groups.doubt)
-    numbers = []
-    for group in wanted:
-        found = groups.numbers_of(group)
-        if not found:
-            label = f'"{group}"' if isinstance(group, str) else str(group)
-            raise FileFault(
-                f"it has no group {label} of {groups.noun} (groups of {groups.noun}: "
-                f"{groups.listed()}; of {others.noun}: {others.listed()}); choose by `group`, "
-                "`near` or a shape"
-            )
-        numbers += found
-    return np.unique(groups.member[np.isin(groups.number, numbers)])
+def _groupings(raw: RawMesh, dimension: int, member: Array, label: Array) -> Groupings:
+    noun = "edges" if dimension == 1 else "cells"
+    if not raw.arrays:
+        names = {number: name for (d, number), name in raw.names.items() if d == dimension}
+        fragments = tuple(number for d, number in raw.fragments if d == dimension)
+        return Groupings([Groups(noun, member, label, names, fragments)])
+    groups: dict[CellArray, Groups] = {
+        array: Groups(noun, member, array.values[label], {}, array=array.name)
+        for array in raw.arrays
+    }
+    choice = choose_arrays(list(raw.arrays), label, of_edges=dimension == 1)
+    return Groupings(
+        [groups[array] for array in choice.best],
+        groups[choice.fallback] if choice.fallback else None,
+        tuple(groups[array] for array in choice.rivals),
+        tuple(groups[array] for array in choice.doubtful),
+    )

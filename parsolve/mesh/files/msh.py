@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from parsolve.arrays import Array, ragged
+from parsolve.mesh.files.msh_partitions import missing_partitions, with_whole_groups
 from parsolve.mesh.files.numbers import Numbers, cut_short, parse, record_starts, whole
 from parsolve.mesh.files.raw import NO_GROUP, Block, FileFault, RawMesh, assemble
 from parsolve.text import decode
@@ -47,6 +48,9 @@ class _Contents:
     tags: list[Array] = field(default_factory=list)
     points: list[Array] = field(default_factory=list)
     blocks: list[Block] = field(default_factory=list)
+    owners: dict[tuple[int, int], list[int]] = field(default_factory=dict)  # entities' partitions
+    partitions: set[int] = field(default_factory=set)  # those that have cells in this file
+    partition_count: int = 0
 
     def add(self, kind: int, nodes: Array, group: Array) -> None:
         corners, order, _ = _TYPES[kind]
@@ -84,7 +88,8 @@ def read_msh(data: bytes) -> RawMesh:
         if len(missing):
             raise FileFault(f"an element refers to node {missing[0]}, which $Nodes does not have")
         blocks.append(replace(block, nodes=index))
-    return assemble(points, blocks, file.names)
+    raw = with_whole_groups(assemble(points, blocks, file.names))
+    return replace(raw, warnings=missing_partitions(file.partitions, file.partition_count))
 
 
 def _section(file: _Contents, data: bytes, name: str, start: int) -> int:
@@ -201,6 +206,10 @@ def _elements_2(file: _Contents, numbers: Numbers) -> None:
         chosen = kind[run] == each
         columns = (at + tags[run])[chosen, None] + np.arange(_NODES[each])
         file.add(int(each), words[columns], group[chosen])
+        if _TYPES[each][0] > 2:
+            # The tags are: physical group, entity, number of partitions, and the owning partition.
+            owners = words[at[chosen & (tags[run] > 3)] + 3]
+            file.partitions.update(np.unique(owners[owners > 0]).tolist())
 
 
 def _miscounted(numbers: Numbers, count: int) -> FileFault:
@@ -216,14 +225,14 @@ def _entities_4(file: _Contents, numbers: Numbers) -> None:
 
     partitioned = numbers.section == "$PartitionedEntities"
     if partitioned:
-        numbers.one(file.size)
-        numbers.take(2 * numbers.one(file.size), "i4")
+        file.partition_count = numbers.one(file.size)
+        numbers.take(2 * numbers.one(file.size), "i4")  # ghost entities
     for dimension, count in enumerate(numbers.take(4, file.size)):
         for _ in range(count):
             tag, parent = numbers.one("i4"), dimension
             if partitioned:
                 parent = numbers.take(2, "i4")[0]
-                listed()
+                file.owners[dimension, tag] = listed()
             numbers.take(6 if dimension else 3, "f8")
             groups = listed()
             # The seam between two partitions inherits the groups of the surface that it cuts.
@@ -248,6 +257,8 @@ def _elements_4(file: _Contents, numbers: Numbers) -> None:
         dimension, entity, kind = numbers.take(3, "i4").tolist()
         count, width = numbers.one(file.size), 1 + _node_count(kind)
         nodes = numbers.take(count * width, file.size).reshape(count, width)[:, 1:]
+        if dimension == 2 and count:
+            file.partitions.update(file.owners.get((dimension, entity), ()))
         for group in file.entities.get((dimension, entity)) or [0]:
             file.add(kind, nodes, np.full(count, group))
 

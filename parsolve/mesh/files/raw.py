@@ -6,8 +6,10 @@ import numpy as np
 
 from parsolve.arrays import Array, offsets_of
 from parsolve.errors import InputError
+from parsolve.mesh.files.cell_arrays import CellArray
 
 NO_GROUP = np.iinfo(np.int64).min
+UNGROUPED = 0  # in a partitioned Gmsh file, the group of the cells that had no physical group
 
 
 class FileFault(InputError):
@@ -35,7 +37,10 @@ class RawMesh:
     members: Array  # (n, 2): a cell, and a group that holds it
     lines: Array  # (n, 3): the two ends of an edge, and a group that holds it
     names: dict[tuple[int, int], str]  # by dimension and group number
-    doubt: str = ""  # why the file's groups cannot be told, if so
+    # A VTK file has these instead of groups. `members` and `lines` then end in an index into them.
+    arrays: tuple[CellArray, ...] = ()
+    fragments: tuple[tuple[int, int], ...] = ()  # the groups that Gmsh's partitioner made
+    warnings: tuple[str, ...] = ()
 
 
 def assemble(points: Array, blocks: list[Block], names: dict[tuple[int, int], str]) -> RawMesh:

@@ -5,7 +5,7 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.geometry.layout import place
 from parsolve.mesh.files.bending import Contact
-from parsolve.mesh.files.groups import Groups
+from parsolve.mesh.files.groups import Groupings, Selection
 from parsolve.mesh.files.loops import Loops
 from parsolve.mesh.files.raw import FileFault
 from parsolve.mesh.files.soundness import cell_place
@@ -14,15 +14,12 @@ from parsolve.mesh.measures import centres
 from parsolve.mesh.polygons import Mesh
 
 
-def group_near(mesh: Mesh, groups: Groups, point: complex) -> Array:
+def group_near(mesh: Mesh, groups: Groupings, point: complex) -> Selection:
     """The cells of the smallest group that holds the cell at the point."""
     (cell,), (miss,) = Locator(mesh).find(np.array([point]))
     if np.isinf(miss):
         raise FileFault(f"no cell lies at {place(point + mesh.origin)}")
-    numbers = groups.number[groups.member == cell]
-    if not len(numbers):
-        raise FileFault(f"the cell at {place(point + mesh.origin)} is in no group")
-    return min((groups.member[groups.number == number] for number in numbers), key=len)
+    return groups.smallest_with(cell, place(point + mesh.origin))
 
 
 def within_shape(mesh: Mesh, on: Contact, judged: Array) -> Array:

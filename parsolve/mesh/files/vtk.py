@@ -2,13 +2,15 @@
 
 import re
 from dataclasses import dataclass
+from urllib.parse import unquote
 
 import numpy as np
 
 from parsolve.arrays import Array, offsets_of
+from parsolve.mesh.files.cell_arrays import CellArray, candidate
 from parsolve.mesh.files.numbers import Numbers, cut_short, parse, record_starts, whole
 from parsolve.mesh.files.raw import FileFault, RawMesh
-from parsolve.mesh.files.vtk_cells import POLYDATA_TYPES, Cells, raw_mesh
+from parsolve.mesh.files.vtk_cells import POLYDATA_TYPES, VtkCells, raw_mesh
 
 _KINDS = {
     "char": "i1",
@@ -44,7 +46,8 @@ _COMPONENTS = {
 _HEADER = re.compile(rb"[^\n]*\n(?:[^\n]*\n)??\s*(ASCII|BINARY)\s+DATASET\s+(\w+)", re.IGNORECASE)
 _WORD = re.compile(rb"\s*(\S*)")
 _LINE = re.compile(rb"([^\n]*)\n?")
-_BLANK_LINE = re.compile(rb"\n[ \t\r]*\n|\Z")
+_BLANK_LINE = re.compile(rb"^[ \t\r]*\n|\Z", re.MULTILINE)
+_AFTER_ARRAY = re.compile(rb"\r?\n(?:[!-~]+[ \r\n]|\s*\Z)")  # a new line, with a keyword or a name
 
 
 @dataclass
@@ -53,6 +56,7 @@ class _Cursor:
     position: int
     binary: bool
     section: str = "the header"
+    components: int = 1  # of the last array, whose METADATA has one line for each
 
     def _match(self, pattern: re.Pattern[bytes]) -> str:
         found = pattern.match(self.data, self.position)
@@ -103,17 +107,37 @@ class _Cursor:
             width *= 4
         raise cut_short(self.section)
 
-    def array(self, count: int, kind: str) -> Array | None:
-        """As `values`, but passing over strings and bits, which cannot be groups."""
+    def array(self, tuples: int, components: int, kind: str) -> Array | None:
+        """Read a data array. Strings, variants and bits are skipped, and give None."""
+        self.components, count = components, tuples * components
         if kind.lower() == "bit":
-            self.values(-(-count // 8) if self.binary else count, "unsigned_char")
+            self._skip_bits(tuples, count)
         elif kind.lower() in ("string", "utf8_string"):
             self.line()
             for _ in range(count):
                 self._skip_string()
+        elif kind.lower() == "variant":
+            # Each is a line of text with its type and its value, even in a binary file.
+            self.line()
+            for _ in range(count):
+                _count(self.word(), self.section)
+                self.line()
+        elif not self.binary and _KINDS.get(kind.lower(), "f")[0] != "f":
+            # Integers beyond 2**53, such as hashes, cannot be groups but do not spoil the file.
+            values = self.values(count, "double")
+            return None if (np.abs(values) >= 2.0**53).any() else whole(values, self.section)
         else:
             return self.values(count, kind)
         return None
+
+    def _skip_bits(self, tuples: int, count: int) -> None:
+        if not self.binary:
+            self.values(count, "unsigned_char")
+            return
+        # VTK's writer stores one bit for each tuple, however many components the array has.
+        self.values(-(-tuples // 8), "unsigned_char")
+        if not _AFTER_ARRAY.match(self.data, self.position):
+            self.position += -(-count // 8) + (-tuples // 8)
 
     def _skip_string(self) -> None:
         if self.position >= len(self.data):
@@ -127,7 +151,15 @@ class _Cursor:
         self.position = min(self.position + width + length % 2 ** (8 * width - 2), len(self.data))
 
     def skip_metadata(self) -> None:
-        if self.skips("METADATA") and (end := _BLANK_LINE.search(self.data, self.position)):
+        """METADATA ends at a blank line, but an unnamed component is a blank line too."""
+        if not self.skips("METADATA"):
+            return
+        self.line()
+        if self.skips("COMPONENT_NAMES"):
+            self.line()
+            for _ in range(min(self.components, len(self.data) - self.position)):
+                self.line()
+        if end := _BLANK_LINE.search(self.data, self.position):
             self.position = end.end()
 
 
@@ -141,10 +173,10 @@ def read_vtk(data: bytes) -> RawMesh:
     cursor = _Cursor(data.rstrip(b"\x1a"), header.end(), header[1].upper() == b"BINARY")
     found: dict[str, Array] = {}
     lists: dict[str, tuple[Array, Array]] = {}
-    arrays: dict[str, Array] = {}
+    arrays: dict[str, CellArray] = {}
     rows, on_cells = 0, False
     while keyword := cursor.word().upper():
-        cursor.section = keyword[:30]
+        cursor.section, cursor.components = keyword[:30], 3 if keyword == "POINTS" else 1
         if keyword in found or keyword in lists:
             raise FileFault(f"it has {keyword} twice")
         if keyword == "POINTS":
@@ -156,19 +188,19 @@ def read_vtk(data: bytes) -> RawMesh:
         elif keyword in ("CELL_DATA", "POINT_DATA"):
             rows, on_cells = cursor.count(), keyword == "CELL_DATA"
         else:
-            for name, values in _attributes(cursor, keyword, rows):
-                if on_cells and values is not None and values.dtype.kind == "i":
-                    arrays |= {name: values} if len(values) == rows else {}
+            for array in _attributes(cursor, keyword, rows):
+                if on_cells and len(array.values) == rows:
+                    arrays[array.name] = array
         cursor.skip_metadata()
 
     for keyword in ("POINTS",) if dataset == "POLYDATA" else ("POINTS", "CELLS", "CELL_TYPES"):
         if keyword not in found and keyword not in lists:
             raise FileFault(f"it has no {keyword}: the file is truncated, or holds no mesh")
-    parts = [Cells(found["CELL_TYPES"], *lists["CELLS"])] if dataset != "POLYDATA" else []
+    parts = [VtkCells(found["CELL_TYPES"], *lists["CELLS"])] if dataset != "POLYDATA" else []
     for keyword, kind in zip(_POLYDATA_LISTS, POLYDATA_TYPES, strict=True):
         if keyword in lists:
-            parts.append(Cells(np.full(len(lists[keyword][0]) - 1, kind), *lists[keyword]))
-    return raw_mesh(found["POINTS"].reshape(-1, 3), Cells.joined(parts), arrays)
+            parts.append(VtkCells(np.full(len(lists[keyword][0]) - 1, kind), *lists[keyword]))
+    return raw_mesh(found["POINTS"].reshape(-1, 3), VtkCells.joined(parts), list(arrays.values()))
 
 
 def _count(word: str, section: str) -> int:
@@ -194,8 +226,13 @@ def _cell_list(cursor: _Cursor) -> tuple[Array, Array]:
     return offsets_of(words[starts[:-1]]), np.delete(words, starts[:-1])
 
 
-def _attributes(cursor: _Cursor, keyword: str, rows: int) -> list[tuple[str, Array | None]]:
-    """The named arrays of a section that is not geometry."""
+def _attributes(cursor: _Cursor, keyword: str, rows: int) -> list[CellArray]:
+    """Read a section of data with `rows` tuples, and return its arrays that could hold groups."""
+
+    def read(name: str, tuples: int, components: int, kind: str) -> list[CellArray]:
+        values = cursor.array(tuples, components, kind)
+        return [] if values is None or components != 1 else candidate(unquote(name), values)
+
     name = cursor.word()
     colour = "unsigned_char" if cursor.binary else "float"
     if keyword == "SCALARS":
@@ -205,22 +242,29 @@ def _attributes(cursor: _Cursor, keyword: str, rows: int) -> list[tuple[str, Arr
         components = cursor.count() if rest and rest[0].isdigit() else 1
         if cursor.skips("LOOKUP_TABLE"):
             cursor.word()
-        return [(name, cursor.array(rows * components, kind))]
+        return read(name, rows, components, kind)
     if keyword == "FIELD":
         arrays = []
         for _ in range(cursor.count()):
             if (name := cursor.word()) != "NULL_ARRAY":
-                arrays.append((name, cursor.array(cursor.count() * cursor.count(), cursor.word())))
+                components, tuples = cursor.count(), cursor.count()
+                arrays += read(name, tuples, components, cursor.word())
                 cursor.skip_metadata()
         return arrays
-    if keyword in _COMPONENTS:
-        cursor.array(rows * _COMPONENTS[keyword], cursor.word())
+    if keyword == "COLOR_SCALARS":
+        # VTK saves all scalars of type unsigned char in this way; as text, divided by 255.
+        components = cursor.count()
+        values = cursor.values(rows * components, colour)
+        if components == 1 and (np.abs(values) < 256).all():
+            values = values if cursor.binary else 255 * values
+            if (np.abs(values - np.rint(values)) < 0.2).all():
+                return [CellArray(unquote(name), np.rint(values).astype(np.int64), "colour")]
+    elif keyword in _COMPONENTS:
+        cursor.array(rows, _COMPONENTS[keyword], cursor.word())
     elif keyword == "TEXTURE_COORDINATES":
-        cursor.array(rows * cursor.count(), cursor.word())
-    elif keyword == "COLOR_SCALARS":
-        cursor.array(rows * cursor.count(), colour)
+        cursor.array(rows, cursor.count(), cursor.word())
     elif keyword == "LOOKUP_TABLE":
-        cursor.array(4 * cursor.count(), colour)
+        cursor.array(cursor.count(), 4, colour)
     else:
         raise FileFault(
             f"{keyword[:30]!r} stands where a keyword should: a count before it is wrong, or the "

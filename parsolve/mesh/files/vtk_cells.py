@@ -6,6 +6,7 @@ from math import isqrt
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.mesh.files.cell_arrays import CellArray, best_named
 from parsolve.mesh.files.raw import NO_GROUP, Block, FileFault, RawMesh, assemble
 
 # The lists of a POLYDATA, in the order of its cell arrays: vertices, lines, polygons, strips.
@@ -24,11 +25,10 @@ _FIXED = {
     28: (4, 2, 9),
     34: (3, 2, 7),
 }
-_GROUP_WORDS = ("group", "physical", "region", "material", "cellentityids")
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class VtkCells:
     """Cells of VTK's types: cell i has the nodes connectivity[offsets[i]:offsets[i + 1]]."""
 
     types: Array
@@ -45,42 +45,32 @@ class Cells:
             raise FileFault("its cells' types, offsets and nodes disagree: the file is damaged")
 
     @staticmethod
-    def joined(parts: list["Cells"]) -> "Cells":
+    def joined(parts: list["VtkCells"]) -> "VtkCells":
         none = np.empty(0, np.int64)
         counts = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
-        return Cells(
+        return VtkCells(
             np.concatenate([none, *(part.types for part in parts)]),
             np.cumsum(counts),
             np.concatenate([none, *(part.connectivity for part in parts)]),
         )
 
 
-def group_arrays(names: list[str]) -> list[str]:
-    """Those of the integer cell arrays that may hold the groups."""
-    names = [name for name in names if not name.startswith("vtk")]
-    for word in _GROUP_WORDS:
-        if found := [name for name in names if word in name.lower()]:
-            return [name for name in found if name.lower() == word] or found
-    return names
-
-
-def raw_mesh(points: Array, cells: Cells, arrays: dict[str, Array]) -> RawMesh:
-    """`arrays` are the integer cell arrays."""
-    names, counts = group_arrays(list(arrays)), np.diff(cells.offsets)
-    group = arrays[names[0]] if len(names) == 1 else np.full(len(counts), NO_GROUP)
-    if len(group) != len(counts):
+def raw_mesh(points: Array, cells: VtkCells, arrays: list[CellArray]) -> RawMesh:
+    """`arrays` are the cell arrays that may hold the groups."""
+    counts = np.diff(cells.offsets)
+    arrays = [array for array in arrays if not array.name.startswith("vtk")]  # VTK's own
+    names = best_named([array.name for array in arrays if array.stored_as == "integer"])
+    if any([array.name] == names and len(array.values) != len(counts) for array in arrays):
         raise FileFault(f'its cell array "{names[0]}" does not have one value for each cell')
+    arrays = [array for array in arrays if len(array.values) == len(counts)]
+    group = np.arange(len(counts)) if arrays else np.full(len(counts), NO_GROUP)
     order = np.lexsort((counts, cells.types))
     changes = (np.diff(cells.types[order]) != 0) | (np.diff(counts[order]) != 0)
     blocks = []
     for alike in np.split(order, np.flatnonzero(changes) + 1) if len(order) else []:
         nodes = cells.connectivity[cells.offsets[alike, None] + np.arange(counts[alike[0]])]
         blocks += _blocks(int(cells.types[alike[0]]), nodes, group[alike], int(alike[0]))
-    raw = assemble(points, blocks, {})
-    if len(names) > 1:
-        doubt = f'any of the cell arrays {", ".join(names)} may hold the groups: name one "group"'
-        return replace(raw, doubt=doubt)
-    return raw
+    return replace(assemble(points, blocks, {}), arrays=tuple(arrays))
 
 
 def _blocks(kind: int, nodes: Array, group: Array, first: int) -> list[Block]:

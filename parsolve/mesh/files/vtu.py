@@ -14,9 +14,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from parsolve.arrays import Array, offsets_of
+from parsolve.mesh.files.cell_arrays import CellArray, best_named, candidate, has_group_name
 from parsolve.mesh.files.numbers import Numbers, cut_short, parse, whole
 from parsolve.mesh.files.raw import FileFault, RawMesh
-from parsolve.mesh.files.vtk_cells import POLYDATA_TYPES, Cells, group_arrays, raw_mesh
+from parsolve.mesh.files.vtk_cells import POLYDATA_TYPES, VtkCells, raw_mesh
 
 _KINDS = {
     f"{name}{8 * size}": f"{name[0].lower()}{size}"
@@ -49,8 +50,7 @@ def read_vtu(data: bytes) -> RawMesh:
     if not pieces:
         raise FileFault("it has no Piece with points")
 
-    points, parts, groups = [], [], []
-    names = group_arrays(list(_integer_arrays(pieces[0])))
+    points, parts = [], []
     first = 0
     for piece in pieces:
         count = _count(piece, "NumberOfPoints")
@@ -63,18 +63,14 @@ def read_vtu(data: bytes) -> RawMesh:
             raise FileFault("a cell refers to a point that the file does not have")
         parts.append(replace(cells, connectivity=cells.connectivity + first))
         first += count
-        arrays = _integer_arrays(piece)
-        if not arrays.keys() >= set(names):
-            raise FileFault("its pieces have different cell arrays")
-        groups.append([_values(arrays[name], len(cells.types), encoding) for name in names])
 
-    xyz, cells = np.concatenate(points), Cells.joined(parts)
+    xyz, cells = np.concatenate(points), VtkCells.joined(parts)
     if len(pieces) > 1:
         # Each piece has its own copy of the points that it shares.
         xyz, merged = np.unique(xyz + 0.0, axis=0, return_inverse=True)
         cells = replace(cells, connectivity=merged.ravel()[cells.connectivity])
-    columns = map(np.concatenate, zip(*groups, strict=True))
-    return raw_mesh(xyz, cells, dict(zip(names, columns, strict=True)))
+    counts = [len(part.types) for part in parts]
+    return raw_mesh(xyz, cells, _cell_arrays(pieces, counts, encoding))
 
 
 class _PlainTree(ElementTree.TreeBuilder):
@@ -123,15 +119,33 @@ def _child(piece: Element, path: str) -> Element:
     return found
 
 
-def _integer_arrays(piece: Element) -> dict[str, Element]:
-    return {
-        array.get("Name", ""): array
-        for array in piece.findall("CellData/DataArray")
-        if "Int" in array.get("type", "") and _count(array, "NumberOfComponents") <= 1
-    }
+def _cell_arrays(pieces: list[Element], counts: list[int], encoding: _Encoding) -> list[CellArray]:
+    """The arrays that may hold the groups, joined over pieces with these numbers of cells."""
+    tables = [
+        {
+            name: array
+            for array in piece.findall("CellData/DataArray")
+            if not (name := array.get("Name", "")).startswith("vtk")
+            and ("Int" in array.get("type", "") or has_group_name(name))
+            and _count(array, "NumberOfComponents") <= 1
+        }
+        for piece in pieces
+    ]
+    needed = best_named([name for name, a in tables[0].items() if "Int" in a.get("type", "")])
+    arrays = []
+    for name in tables[0]:
+        try:
+            if not all(name in table for table in tables):
+                raise FileFault("its pieces have different cell arrays")
+            values = [_values(t[name], n, encoding) for t, n in zip(tables, counts, strict=True)]
+            arrays += candidate(name, np.concatenate(values))
+        except FileFault:
+            if name in needed:  # a fault in an unrelated array does not spoil the mesh
+                raise
+    return arrays
 
 
-def _cells(piece: Element, dataset: str, encoding: _Encoding) -> Cells:
+def _cells(piece: Element, dataset: str, encoding: _Encoding) -> VtkCells:
     def integers(tag: str, name: str, count: int) -> Array:
         array = _child(piece, f"{tag}/DataArray[@Name='{name}']")
         return whole(_values(array, count, encoding), name)
@@ -143,8 +157,8 @@ def _cells(piece: Element, dataset: str, encoding: _Encoding) -> Cells:
             ends = integers(tag, "offsets", count)
             types = np.full(count, kind) if kind else integers(tag, "types", count)
             nodes = integers(tag, "connectivity", int(ends[-1]))
-            parts.append(Cells(types, np.concatenate([[0], ends]), nodes))
-    return Cells.joined(parts)
+            parts.append(VtkCells(types, np.concatenate([[0], ends]), nodes))
+    return VtkCells.joined(parts)
 
 
 def _values(array: Element, count: int, encoding: _Encoding) -> Array:
