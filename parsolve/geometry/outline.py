@@ -12,17 +12,17 @@ from parsolve.geometry.curve import Curve
 from parsolve.geometry.network import TOUCH
 from parsolve.geometry.outline_tips import THIN, crosses_at_a_tip, opened, without_thin_tips
 
-SAME_POINT = 1e-9  # of the outline's size: points nearer than this are one
+SAME_POINT = 1e-9  # points closer than this, relative to the outline's size, are merged
 
-_ON_A_LINE = 2e-6  # of the size: how far six digits can put a point off a straight side
-_LONG = 5  # a straight stretch this many times as long as the steps beside it stays straight
-_FEW = 7  # so few points show no curve
+_ON_A_LINE = 2e-6  # how far rounding to six digits moves a point off a line, relative to size
+_LONG = 5  # collinear points are a straight side if it is this many times the steps beside it
+_FEW = 7  # this many points or fewer are taken as a polygon
 
 
 def outline(points: Array) -> Curve:
     """The anticlockwise cubic spline through the points, with chord length as its parameter.
 
-    It is the same to the bit for either direction and any starting point.
+    The result is bitwise the same for either direction and any starting point.
     """
     points = _canonical(np.asarray(points, complex))
     curve = _spline(points)
@@ -72,7 +72,8 @@ def _spline(points: Array, forced_corners: Array | bool = False) -> Curve:
     chord = np.roll(local, -1) - local
     length = np.abs(chord)
     leaving, arriving = _tangents(chord / length, length, corner, straight)
-    # Hermite's cubic less its chord is (t**2 - 1) (square + cube t).
+    # On -1 <= t <= 1, each cubic Hermite piece is its chord plus (t**2 - 1) (square + cube t).
+    # `bulge` is that term in the Chebyshev basis.
     square = (arriving - leaving) * length / 8
     cube = (leaving + arriving - 2 * (chord / length)) * length / 8
     bulge = np.stack([-square / 2, -cube / 4, square / 2, cube / 4], axis=1)
@@ -98,7 +99,7 @@ def _canonical(points: Array) -> Array:
         raise InputError("the outline has a point that is not finite")
     if len(points) >= 3:
         new = np.abs(points - np.roll(points, 1)) > SAME_POINT * _size(points)
-        # Of points that all but coincide, keep the same one whichever came first.
+        # From each run of nearly equal points keep the lowest leftmost, whatever the input order.
         run = np.cumsum(new) % max(new.sum(), 1)
         order = np.lexsort((points.imag, points.real, run))
         points = points[order[np.diff(run[order], prepend=-1) > 0]] + 0.0
@@ -119,10 +120,10 @@ def _turns(points: Array) -> tuple[Array, Array]:
 
 
 def _corners(points: Array) -> Array:
-    """Which points turn by more than the points beside them lead one to expect.
+    """A mask of the corners: points that turn much more than their neighbours predict.
 
-    The angle alone cannot tell: a coarse round nose turns by more than a blunt trailing edge.
-    But towards a nose the curvature builds up from both sides, and towards a corner it does not.
+    The angle alone does not decide, since a coarsely sampled round nose turns by more than a blunt
+    trailing edge. But curvature grows towards a nose from both sides, and not towards a corner.
     """
     turn, length = _turns(points)
     angle = np.abs(turn)
@@ -136,27 +137,35 @@ def _corners(points: Array) -> Array:
         return np.maximum(beside, 0) * np.clip(growth, 1, 3)
 
     low, high = np.sort([expected(1), expected(-1)], axis=0)
-    # The thresholds avoid the angles of regular figures, where rounding would decide.
+    # The thresholds are not round numbers, so that common angles such as 30 or 45 degrees do not
+    # fall on them, where rounding errors would decide.
     beside = np.maximum(np.roll(angle, 1), np.roll(angle, -1))
     corner = (angle > 3.7 * np.maximum(high, np.where(angle < 29, beside, 0))) & (angle > 8.5)
     corner |= (angle > 7.7 * low) & (angle > 29)
     corner |= (angle > 79) & (beside > 79)
     corner |= angle > 146
-    # A chamfer: a fillet would leave the long side more gently.
+    # A sharp turn at the end of a long side is a chamfer. A fillet would start with a small turn.
     long = length > 2.3 * np.maximum(np.roll(length, 1), np.roll(length, -1))
     corner |= (long | np.roll(long, 1)) & (angle > 33)
-    # One point between two corners is no evidence of a curve.
+    # A single point between two corners is too little to define a curve: make it a corner too.
     return corner | (np.roll(corner, 1) & np.roll(corner, -1) & (angle > 1e-3))
 
 
 def _straight_stretches(points: Array, corner: Array, size: float) -> tuple[Array, Array]:
-    """The points that do not lie within a straight stretch, and from which of them one starts."""
+    """Merge collinear points into straight sides.
+
+    Returns the indices of the points that remain, and for each whether it starts such a side.
+    """
     count = len(points)
     straight, ends = np.zeros(count, bool), corner.copy()
     turn, length = _turns(points)
 
     def stretches(bounds: Array) -> tuple[Array, Array, Array, Array]:
-        """For each step: the points that bound its stretch, its chord, and the most it strays."""
+        """Split the outline at the points in the mask `bounds`.
+
+        For each step, return its stretch's first and last point, the length of the chord between
+        them, and the stretch's greatest distance from that chord.
+        """
         first = np.flatnonzero(bounds)
         stretch = (np.cumsum(bounds) - 1) % len(first)
         start, end = first[stretch], np.roll(first, -1)[stretch]
@@ -172,10 +181,12 @@ def _straight_stretches(points: Array, corner: Array, size: float) -> tuple[Arra
     noise = 16 * EPSILON * np.abs(points).max()
     bends = corner | (np.radians(np.abs(turn)) * np.minimum(length, np.roll(length, 1)) > noise)
     if bends.any():
-        # Rounded tables have three points in line by chance; a flat side is long, or has more.
+        # In a rounded table three points can be collinear by chance. So a straight side must be
+        # long, or have many points.
         start, end, chord, height = stretches(bends)
         beside = np.maximum(length[start - 1] * ~corner[start], length[end] * ~corner[end])
-        # A long step that bends as its neighbours do is only a gap in the points.
+        # One long step is straight only if the curvature drops at both its ends. Otherwise it is
+        # just a gap in the sampling of a curve.
         curvature = np.abs(turn) / (length + np.roll(length, 1))
         leaves = corner[start] | (curvature[start] < 0.3 * curvature[start - 1])
         arrives = corner[end] | (curvature[end] < 0.3 * np.roll(curvature, -1)[end])
@@ -193,14 +204,15 @@ def _tangents(
 ) -> tuple[Array, Array]:
     """The spline's derivative at the start and at the end of each piece.
 
-    It is twice differentiable where two curved pieces meet, leaves a straight piece along it,
-    and reaches a corner as a parabola.
+    The conditions are: C2 continuity between curved pieces, a common tangent with a straight
+    piece, and a zero third derivative (a parabola) on a piece that ends at a corner.
     """
     before, after_straight = np.roll(direction, 1), np.roll(straight, 1)
     weight = length / (length + np.roll(length, 1))
     ends_in_corner = np.roll(corner, -1)
     leaving = arriving = direction
-    # Jacobi's iteration at least halves the error each time, and needs no SciPy.
+    # Solve the diagonally dominant system by Jacobi's method, which avoids importing SciPy. Each
+    # sweep at least halves the error.
     for _ in range(60):
         slope = weight * (3 * before - np.roll(leaving, 1)) / 2
         slope += (1 - weight) * (3 * direction - arriving) / 2

@@ -72,13 +72,13 @@ def _parsed(number: int, text: str, stand_in: str = r"\1?") -> _Line | None:
     """A number in brackets is replaced by `stand_in`, which by default makes it a word."""
     content = _COMMENT.split(text, maxsplit=1)[0]
     if re.search(r"\d", _BRACKETED.sub("", content, count=1)):
-        # Brackets around a pair are ornament; around one number they may be a spreadsheet's minus.
+        # Brackets around a whole point mean nothing. Around one number they may mean a minus.
         content = _BRACKETED.sub(stand_in, content)
     content = _BETWEEN_FIELDS.sub(" ", content.translate(_SIGNS))
     words = content.split()
     if not words:
         return None
-    # A comma within a number is a decimal mark only if something else parts the numbers.
+    # A comma between digits is a decimal mark only if something else separates the columns.
     if len(words) > 1 and _NUMERIC.match(words[1]) and "." not in words[0] + words[1]:
         mark = "," if "," in words[0] + words[1] else ""
         words = [word.replace(",", ".") for word in words]
@@ -208,7 +208,7 @@ def _rows(lines: list[_Line], width: int, blanks: int) -> list[_Line]:
     for line in lines[last + 1 : last + 2]:
         if not _is_note(line, rows):
             raise line.fault("is not a whole point; mend it, or put # before it")
-    # On the first line a lone number may as well be the section's name.
+    # Check a count above the points, except on the first line, where "2412" may be a name.
     unbroken = last - first + 1 == len(found)
     if first > 1 and unbroken and _count(lines[first - 1]) > len(found) + blanks + 1:
         raise lines[first - 1].fault(f"counts more than the {len(found)} points that follow")
@@ -224,7 +224,7 @@ def _check_titles(titles: list[_Line], width: int) -> None:
     """The lines before the first point must not be points that were mistyped."""
     numeric = [line for line in titles if len(line.values) > 1 and not line.rest]
     for line in titles[-1:]:
-        # One line of numbers is usual there: counts, or the four or five of an MSES domain.
+        # One line of numbers may precede the points: counts, or the domain bounds of an MSES file.
         usual = len(line.values) > width + 1 or all(value.is_integer() for value in line.values)
         if (not usual or len(numeric) > 1) if line in numeric else _broken(line):
             raise line.fault("is neither a point nor a title; mend it, or put # before it")
@@ -235,7 +235,7 @@ def _within(values: list[float], low: Array, high: Array) -> bool:
 
 
 def _count(line: _Line) -> float:
-    """The whole number that is all of a line, or -1."""
+    """The line's value if it consists of one whole number, and otherwise -1."""
     alone = len(line.values) == 1 and not line.rest and line.values[0].is_integer()
     return line.values[0] if alone else -1
 
@@ -308,10 +308,11 @@ def _has_counts(row: _Line, points: Array, blanks: int) -> bool:
     if second == counts[0] and sum(counts) == len(rest):
         return True
     distant = np.abs(rest - points[0]).min() > 2 * np.abs(rest - rest[0]).max()
-    # A long spike has its tip that far away too, but its other points are few or large.
+    # Counts, read as a point, lie far from the rest. So does the tip of a long spike, but such a
+    # shape has few points and is not scaled to a unit chord.
     if not distant or (not second and len(rest) < 12 and np.abs(rest).max() > 1.5):
         return False
-    # Some count the point that the two surfaces share twice; others repeat points.
+    # Counts need not be exact: the surfaces' shared point may be counted twice, or points repeated.
     if 0 <= counts[0] - len(rest) <= blanks or sum(counts) <= len(rest) + blanks + (not second):
         return True
     raise row.fault(

@@ -55,8 +55,11 @@ def crosses_at_a_tip(curve: Curve, tolerance: float) -> bool:
 
 
 def _thin_stretches(points: Array, thickness: float) -> Iterator[tuple[Array, Array, Array]]:
-    """For each surface at each tip: its thin points' indices, the camber line there, and the
-    offset from that line to the surface of a wedge."""
+    """The thin points of each surface at each tip.
+
+    Yields their indices, the points of the camber line beside them, and the offsets from there to
+    the surface of a wedge.
+    """
     size = np.hypot(np.ptp(points.real), np.ptp(points.imag))
     done: set[int] = set()
     for tip in _tips(points):
@@ -81,7 +84,7 @@ def _thin_stretches(points: Array, thickness: float) -> Iterator[tuple[Array, Ar
 
 
 def _tips(points: Array) -> list[int]:
-    """Both ends of the body, which may be blunt by a hair, and where the outline doubles back."""
+    """The two ends of the body, even if slightly blunt, and the points where it doubles back."""
     one = int(np.abs(points - points.mean()).argmax())
     other = int(np.abs(points - points[one]).argmax())
     return list(dict.fromkeys([one, other, *_reversals(points)]))

@@ -1,4 +1,4 @@
-"""A user's mesh file, with its edges and cells shared out among the parts of a problem."""
+"""Importing a mesh file: its edges and cells are assigned to the boundaries and regions."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -39,7 +39,7 @@ class Assignment:
 
 @dataclass(frozen=True, eq=False)
 class _File:
-    """A mesh as its file has it, checked but not yet claimed or bent."""
+    """A checked mesh, before its edges and cells are assigned to parts or curved to shapes."""
 
     path: Path
     mesh: Mesh
@@ -68,7 +68,7 @@ def import_mesh(path: Path, layout: Layout) -> Mesh:
     except InputError as error:  # a missing partition is then the likely cause
         raise InputError("\nNote that ".join([str(error), *file.warnings])) from None
     region, interfaces = _regions(file, layout)
-    # Where curves meet, the last to be bent places the vertex.
+    # A vertex shared by two curves ends up on the one that is bent last, so boundaries come last.
     mesh = _bent(file, interfaces + walls)
     return replace(mesh, boundary=boundary, region=region).renamed()
 
@@ -241,7 +241,7 @@ def _sides_of(file: _File, part: Part) -> tuple[Array, Contact | None]:
 
 
 def _loop_list(file: _File, boundary: Array | None = None) -> str:
-    """The loops and their groups; given the claims, the loops that lack one come first."""
+    """List the loops and their groups for a message. Those with unclaimed edges come first."""
     loops = file.loops
     free = np.zeros(len(loops.sides)) if boundary is None else boundary[loops.sides] == INTERIOR
     unclaimed = np.bincount(loops.loop, free)
@@ -262,7 +262,7 @@ def _loop_list(file: _File, boundary: Array | None = None) -> str:
 def _regions(file: _File, layout: Layout) -> tuple[Array, list[_Bend]]:
     """Each cell's `region`, and what must be bent, in the regions' order."""
     region, bends = np.zeros(len(file.mesh), np.int32), []
-    # Last first: the mesh need not follow a shape where a later region covers it.
+    # Go in reverse order: the mesh need not follow a shape where a later region covers it.
     for tag, part in reversed(list(enumerate(layout.regions, 1))):
         with _blaming(part.key, file.path):
             inside, bending = _cells_of(file, part, region == 0)
@@ -272,7 +272,7 @@ def _regions(file: _File, layout: Layout) -> tuple[Array, list[_Bend]]:
 
 
 def _cells_of(file: _File, part: Part, free: Array) -> tuple[Array, list[_Bend]]:
-    """Which cells a region holds, before later ones, which leave it the `free` cells."""
+    """A mask of the region's cells, and its bends. `free` masks those that no later region has."""
     mesh = file.mesh
     chosen = np.zeros(len(mesh), bool)
     chosen[_union(_selected_cells(file, part))] = True
@@ -294,7 +294,7 @@ def _cells_of(file: _File, part: Part, free: Array) -> tuple[Array, list[_Bend]]
 
 
 def _bent(file: _File, bends: list[_Bend]) -> Mesh:
-    """The mesh with all bends made. If that spoils it, the first bend to do so is to blame."""
+    """Make all bends. If the mesh becomes invalid, name the first part whose bend caused that."""
     stages = [file.mesh]
     for each in bends:
         with _blaming(each.key, file.path):

@@ -1,7 +1,7 @@
 """Readers of users' mesh files.
 
-They are our own because Gmsh runs a file with no header as a script, and meshio refuses
-parametric nodes and POLYDATA, and skips cells that it does not know.
+We parse the files ourselves for two reasons. Gmsh would run a file without a header as a script.
+meshio refuses parametric nodes and POLYDATA, and silently skips cell types that it does not know.
 """
 
 import codecs
@@ -14,10 +14,10 @@ from parsolve.text import decode, read_bytes
 
 
 def read_mesh(path: Path) -> RawMesh:
-    """A Gmsh, VTU or legacy VTK file, told apart by its content."""
+    """Read a Gmsh, VTU or legacy VTK file. The content, not the suffix, tells the format."""
     data = read_bytes(path).removeprefix(codecs.BOM_UTF8)
     if 0 in data[:8] or (b"\r" in data[:200] and b"\n" not in data[:200]):
-        data = decode(data).encode()
+        data = decode(data).encode()  # text in UTF-16 or UTF-32, or with CR for its line ends
     data = data.lstrip()
     try:
         if re.match(rb"\$(MeshFormat|Comments)", data):

@@ -13,7 +13,7 @@ from parsolve.mesh.files.raw import FileFault
 from parsolve.mesh.files.soundness import side_place
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 
-_TOLERANCE = 1e-5  # of a shape's size: a vertex this near is meant to lie on it
+_TOLERANCE = 1e-5  # a vertex this close to a curve, relative to the curve's size, lies on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Contact:
     """Which vertices of a mesh lie on a curve."""
 
     curve: Curve
-    parameter: Array  # by the vertex's name; NaN off the curve
+    parameter: Array  # the curve's parameter at each vertex id; NaN for a vertex off the curve
 
     def holds(self, mesh: Mesh, sides: Array) -> Array:
         """Which of the sides have both ends on the curve."""
@@ -36,7 +36,7 @@ class Contact:
         return span
 
     def miss(self, mesh: Mesh, sides: Array) -> FileFault:
-        """The fault of sides that should lie on the curve, of which some do not."""
+        """The error to raise when some of these sides should lie on the curve but do not."""
         ends = np.concatenate([sides, mesh.following[sides]])
         points = mesh.points[ends[np.isnan(self.parameter[mesh.vertex[ends]])]]
         distance = self.curve.nearest(points)[1]
@@ -50,17 +50,19 @@ class Contact:
 
 
 def contact(mesh: Mesh, sides: Array, curve: Curve, rounding: float) -> Contact:
-    """Look for the curve at the ends of these sides."""
+    """Find which end points of these sides lie on the curve, and at which parameter."""
     ends = np.concatenate([sides, mesh.following[sides]])
     length = np.abs(mesh.points[mesh.following[sides]] - mesh.points[sides])
     shortest = np.full(mesh.limits[0], np.inf)
     np.minimum.at(shortest, mesh.vertex[ends], np.tile(length, 2))
     names, first = np.unique(mesh.vertex[ends], return_index=True)
     points = mesh.points[ends[first]]
-    # However few digits the file has, the next layer of a fine mesh is not on the curve.
+    # Allow for rounded coordinates, but stay well below the local edge length, or the next layer
+    # of vertices would count as lying on the curve.
     tolerance = np.minimum(max(_TOLERANCE * curve.size, 2 * rounding), 0.2 * shortest[names])
 
-    # `Curve.nearest` would serve, but imports SciPy and works hardest on distant points.
+    # Project only the vertices inside the bounding box of a piece of the curve. `Curve.nearest`
+    # would import SciPy, and spend most of its time on distant vertices.
     span = np.stack([curve.facets[:-1], curve.facets[1:]], axis=1)
     arcs = curve.facet_arcs.moved(curve.centre)
     boxes = boxes_of(points, points, tolerance)
@@ -70,7 +72,8 @@ def contact(mesh: Mesh, sides: Array, curve: Curve, rounding: float) -> Contact:
     distance = np.abs(arcs.at(facet, s) - points[point])
     t = span[facet, 0] + np.diff(span)[facet, 0] * (1 + s) / 2
 
-    # A vertex at a joint takes it exactly, so that no edge reaches round it by a hair.
+    # Snap a vertex near a joint or corner to that exact parameter. Otherwise an edge could
+    # include a tiny part of the curve's next piece.
     joints = np.concatenate([curve.joints, curve.corners])
     joint, near = overlapping(boxes_of(curve.at(joints), curve.at(joints)), boxes)
     gap = np.abs(curve.at(joints[joint]) - points[near])
@@ -85,7 +88,7 @@ def contact(mesh: Mesh, sides: Array, curve: Curve, rounding: float) -> Contact:
 
 
 def bend(mesh: Mesh, sides: Array, on: Contact) -> Mesh:
-    """Make sides, one to an edge and with both ends on the curve, follow it."""
+    """Curve these sides to follow the shape. Give one side for each edge, with both ends on it."""
     if not len(sides):
         return mesh
     curve, span = on.curve, on.spans(mesh, sides)
@@ -103,7 +106,7 @@ def bend(mesh: Mesh, sides: Array, on: Contact) -> Mesh:
 
 
 def _straightened(arcs: Arcs) -> Arcs:
-    """Arcs that are segments in all but their speed, as plain segments."""
+    """Replace arcs that are straight, but not uniformly parametrised, by plain segments."""
     ends = arcs.sample(np.array([-1.0, 1.0]))
     chord = np.diff(ends)
     height = np.abs((arcs.coefficients[:, 2:] * chord.conj()).imag).sum(axis=1)
@@ -114,7 +117,7 @@ def _straightened(arcs: Arcs) -> Arcs:
 
 
 def welded(mesh: Mesh) -> Mesh:
-    """The mesh with only the arcs in use, each ending at its vertices though these have moved."""
+    """Drop unused arcs, and make the others end at their vertices, which bending may have moved."""
     sides = np.flatnonzero((mesh.arc != STRAIGHT) & (mesh.span[:, 0] < 0))
     arcs = mesh.arcs[mesh.arc[sides]]
     ends = np.stack([mesh.points[sides], mesh.points[mesh.following[sides]]])

@@ -15,7 +15,7 @@ from parsolve.mesh.polygons import Mesh
 def mesh_of(raw: RawMesh) -> tuple[Mesh, float]:
     """The file's cells in its order, and how far rounding may have moved its points.
 
-    Vertices are named by their index in `raw.points`.
+    A vertex's id is its index in `raw.points`.
     """
     used = np.zeros(len(raw.points), bool)
     for nodes in (raw.vertices, *(nodes for _, nodes in raw.inner)):
@@ -31,7 +31,7 @@ def mesh_of(raw: RawMesh) -> tuple[Mesh, float]:
     owner = mesh.owner
     clockwise = (np.bincount(owner, _swept(mesh, bulges)) < 0)[owner]
     if clockwise.any():
-        # Each side keeps its place in the file's cell, but runs the other way.
+        # Reverse the clockwise cells: the order of their sides, and the direction of each side.
         sides = np.arange(len(owner))
         mirror = (raw.offsets[:-1] + raw.offsets[1:] - 1)[owner] - sides
         vertices = raw.vertices[np.where(clockwise, mesh.following[mirror], sides)]
@@ -71,13 +71,13 @@ def _check_plane(xyz: Array) -> None:
 
 
 def _rounding(xy: Array) -> float:
-    """The error of coordinates, judged by how many digits or decimals they were saved with."""
+    """Estimate the coordinates' rounding error from the number of digits that the file has."""
     largest, extent = np.abs(xy).max(), np.ptp(xy, axis=0).max()
     values = np.abs(xy[:: 1 + len(xy) // 500]).ravel()
     values = values[values > 1e-20 * largest]
     error = 8 * EPSILON * largest
     if len(values) and largest > 1e-100:
-        # Fewer than six digits are round numbers, and no sign of a coarser file.
+        # Assume at least six digits: coordinates such as 0.5 are exact, not coarsely rounded.
         steps = 10.0 ** -np.arange(6, 13)[:, None]
         decade = 10 ** np.ceil(np.log10(values))
         for units in (steps * decade, steps):
@@ -91,7 +91,7 @@ def _rounding(xy: Array) -> float:
 
 
 def _bulges(raw: RawMesh, mesh: Mesh, points: Array, rounding: float) -> Array:
-    """Each side less its chord, as a Chebyshev series: zero where it is straight."""
+    """Each side's deviation from its chord, as a Chebyshev series; zero for a straight side."""
     degree = max([1, *(nodes.shape[1] + 1 for _, nodes in raw.inner)])
     bulges = np.zeros((len(mesh.points), degree + 1), complex)
     for sides, nodes in raw.inner:
@@ -101,7 +101,7 @@ def _bulges(raw: RawMesh, mesh: Mesh, points: Array, rounding: float) -> Array:
         chord = mesh.points[mesh.following[sides], None] - start
         offset = points[nodes] - start - chord * (1 + t[1:-1]) / 2
         length = np.abs(chord)
-        # Nodes that have only slid along the chord leave the cell's shape as it is.
+        # A side whose inner nodes lie on its chord is straight, even if they are unevenly spaced.
         noise = np.minimum(2 * rounding + 1e-12 * length, 1e-3 * length)
         bent = (np.abs(cross(chord, offset)) > noise * length).any(axis=1)
         to_series = np.linalg.inv(chebyshev.chebvander(t, order))[:, 1:-1]
@@ -114,7 +114,7 @@ def _reversed(series: Array) -> Array:
 
 
 def _swept(mesh: Mesh, bulges: Array) -> Array:
-    """Twice the area that each side sweeps, seen from its cell's first vertex."""
+    """Each side's term in the shoelace formula: a cell's terms sum to twice its signed area."""
     chord = mesh.points[mesh.following] - mesh.points
     swept = cross(mesh.points - mesh.points[mesh.offsets[mesh.owner]], chord)
     bent = np.flatnonzero(bulges.any(axis=1))

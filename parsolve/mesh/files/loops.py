@@ -21,8 +21,8 @@ class Loops:
     """The boundary of a connected mesh. Loop 0 is the outermost; the others are holes."""
 
     sides: Array  # (n,), increasing
-    successor: Array  # (n,): an index into `sides`
-    loop: Array  # (n,)
+    successor: Array  # (n,): the next side along the loop, as an index into `sides`
+    loop: Array  # (n,): the loop that each side belongs to
 
     def nearest(self, mesh: Mesh, point: complex) -> int:
         row, start, end = polyline(mesh, self.sides)
@@ -30,10 +30,11 @@ class Loops:
 
 
 def loops_of(mesh: Mesh, rounding: float) -> Loops:
-    """The boundary, checked to be that of one conforming piece."""
+    """Find the boundary loops, and check that the mesh is conforming and connected."""
     sides = np.flatnonzero(mesh.twin < 0)
     first, last = mesh.vertex[sides], mesh.vertex[mesh.following[sides]]
-    # Where several loops meet, any pairing serves until `check_boundary` has named the cause.
+    # Link each side to one that starts where it ends. That is ambiguous only where loops touch,
+    # which `check_boundary` refuses.
     successor = np.empty(len(sides), int)
     successor[np.argsort(last, kind="stable")] = np.argsort(first, kind="stable")
     check_boundary(mesh, sides, successor, rounding)

@@ -15,6 +15,7 @@ from parsolve.text import decode
 _LINES = (1, 8, 26, 27, 28, 62, 63, 64, 65, 66)
 _TRIANGLES = (2, 9, 21, 23, 25, 42, 43, 44, 45, 46)
 _QUADRILATERALS = (3, 10, 36, 37, 38, 47, 48, 49, 50, 51)
+# Serendipity elements, which Gmsh calls incomplete: they have no interior nodes.
 _HOLLOW_TRIANGLES = (20, 22, 24, 52, 53, 54, 55, 56)
 _HOLLOW_QUADRILATERALS = (16, 39, 40, 41, 57, 58, 59, 60, 61)
 
@@ -37,7 +38,7 @@ _NAME = re.compile(r"\s*(\d)\s+-?(\d{1,18})\s+(.*)")
 
 @dataclass
 class _Contents:
-    """What the sections have given so far. Blocks hold nodes' tags, not yet their indices."""
+    """What has been read so far. `blocks` still refer to nodes by Gmsh's tags, not by index."""
 
     version: int = 0
     binary: bool = False
@@ -55,7 +56,7 @@ class _Contents:
     def add(self, kind: int, nodes: Array, group: Array) -> None:
         corners, order, _ = _TYPES[kind]
         if corners > 1:
-            # A minus sign only reverses the element.
+            # A negative physical tag means the same group, with the orientation reversed.
             group = np.where(group == 0, NO_GROUP, np.abs(group))
             self.blocks.append(Block(corners, order, nodes, group))
 
@@ -158,7 +159,7 @@ def _count_2(numbers: Numbers) -> int:
 
 
 def _rest(numbers: Numbers) -> Array:
-    """All remaining numbers; of a binary section, its words of four bytes."""
+    """The rest of the section: as numbers if it is text, or as 4-byte words if it is binary."""
     if not isinstance(numbers.source, bytes):
         return numbers.take(len(numbers.source) - numbers.position, "f8")
     length = len(numbers.source) - numbers.position
@@ -167,7 +168,7 @@ def _rest(numbers: Numbers) -> Array:
 
 def _nodes_2(file: _Contents, numbers: Numbers) -> None:
     count, words = _count_2(numbers), _rest(numbers)
-    real = 2 if file.binary else 1  # words to a real number
+    real = 2 if file.binary else 1  # how many words one real number takes
     width = 1 + 3 * real
     if numbers.section == "$ParametricNodes":
         dimension = np.roll(words, -width)
@@ -235,7 +236,8 @@ def _entities_4(file: _Contents, numbers: Numbers) -> None:
                 file.owners[dimension, tag] = listed()
             numbers.take(6 if dimension else 3, "f8")
             groups = listed()
-            # The seam between two partitions inherits the groups of the surface that it cuts.
+            # A curve between two partitions carries the tags of the surface that it cuts. They
+            # are not groups of edges.
             file.entities[dimension, tag] = groups if parent == dimension else []
             if dimension:
                 listed()

@@ -1,4 +1,4 @@
-"""Numbers from text or bytes, never more than the file holds."""
+"""Reading numbers from text or bytes, with every count checked against the length of the file."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.mesh.files.raw import FileFault
 
-_STRIDE = 6  # `record_starts` leaps over 2**_STRIDE records at a time
+_STRIDE = 6  # `record_starts` advances by 2**_STRIDE records in each step of its Python loop
 
 
 @dataclass
@@ -62,9 +62,11 @@ def whole(values: Array, section: str) -> Array:
 
 
 def record_starts(length: Array) -> Array:
-    """Where records of varying length start, if one that starts at i is length[i] long.
+    """The positions 0, p, p + length[p], ... of consecutive records of varying length.
 
-    The last is the first place with no record: the end, or a length that is 0 or too great.
+    length[i] is the length that a record would have if it started at i. The last position
+    returned is where the chain stops: the end of the data, or a length that is 0 or overruns it.
+    Pointer doubling avoids a Python loop over all records.
     """
     place = np.arange(len(length) + 1)
     length = np.append(length, 0)

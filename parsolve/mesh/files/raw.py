@@ -1,4 +1,4 @@
-"""What every reader gives: a file's nodes, cells and groups, with no geometry checked."""
+"""The readers' common result: a file's nodes, cells and groups, before any geometric check."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ class FileFault(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Elements of one kind: their corners, then the nodes inside each side in turn."""
+    """Elements of one type. A row of `nodes` lists the corners, then each side's inner nodes."""
 
     corners: int  # 2 for lines
     order: int
@@ -28,12 +28,13 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class RawMesh:
-    """Cells in either orientation. Some points may be unused."""
+    """A mesh as the file gives it: cells may be clockwise, and some points may be unused."""
 
     points: Array  # (points, 3)
     offsets: Array  # (cells + 1,): cell i has the corners vertices[offsets[i]:offsets[i + 1]]
     vertices: Array  # (sides,): indices of points
-    inner: tuple[tuple[Array, Array], ...]  # sides: (n,), with their inner nodes: (n, order - 1)
+    # For each type of high-order element: its sides (n,), and their inner nodes (n, order - 1).
+    inner: tuple[tuple[Array, Array], ...]
     members: Array  # (n, 2): a cell, and a group that holds it
     lines: Array  # (n, 3): the two ends of an edge, and a group that holds it
     names: dict[tuple[int, int], str]  # by dimension and group number
@@ -88,7 +89,7 @@ def assemble(points: Array, blocks: list[Block], names: dict[tuple[int, int], st
 
 
 def _distinct(rows: Array) -> tuple[Array, Array]:
-    """Which rows are the first of their kind, and for every row the count of that first one."""
+    """A mask that keeps the first of equal rows, and each row's index among the kept rows."""
     rows = np.ascontiguousarray(rows)
     keys = rows.view(np.dtype((np.void, rows.shape[1] * rows.itemsize))).ravel()
     _, first, kind = np.unique(keys, return_index=True, return_inverse=True)

@@ -1,4 +1,4 @@
-"""The cells of a file that a region takes."""
+"""Finding the cells of a mesh file that belong to a region."""
 
 import numpy as np
 
@@ -23,8 +23,9 @@ def group_near(mesh: Mesh, groups: Groupings, point: complex) -> Selection:
 
 
 def within_shape(mesh: Mesh, on: Contact, judged: Array) -> Array:
-    """Which cells lie inside the curve. It must not cut through the `judged` ones."""
-    # Vertices decide, since the middle of a thin cell can lie between an arc and its chord.
+    """A mask of the cells inside the curve. Cutting through a cell in `judged` is an error."""
+    # Test vertices rather than centroids: the cells are still straight-sided, so the centroid of
+    # a thin one can lie on the wrong side of the curve.
     names, first = np.unique(mesh.vertex, return_index=True)
     enclosed = np.zeros(mesh.limits[0], bool)
     enclosed[names] = on.curve.encloses(mesh.points[first])
@@ -44,12 +45,16 @@ def within_shape(mesh: Mesh, on: Contact, judged: Array) -> Array:
 
 
 def rim(mesh: Mesh, loops: Loops, on: Contact, inside: Array, free: Array) -> Array:
-    """The sides on the curve that bound the cells `inside`; only `free` cells need follow it."""
+    """The sides that lie on the curve and bound the cells `inside`.
+
+    Between two `free` cells (those that no later region covers) a side must lie on the curve.
+    """
     owner, twin = mesh.owner, mesh.twin
     sides = np.flatnonzero((twin >= 0) & inside[owner] & ~inside[owner[twin]])
     held, here, across = on.holds(mesh, sides), free[owner[sides]], free[owner[twin[sides]]]
     if (here & across & ~held).any():
         raise on.miss(mesh, sides[here & across & ~held])
-    # One boundary edge with both ends on the curve may be a chord; a whole loop is not.
+    # A boundary edge with both ends on the curve may be a true straight chord, so boundary edges
+    # count only where their whole loop lies on the curve.
     stray = np.bincount(loops.loop, ~on.holds(mesh, loops.sides))
     return np.concatenate([sides[held & (here | across)], loops.sides[stray[loops.loop] == 0]])

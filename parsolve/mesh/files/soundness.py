@@ -15,7 +15,7 @@ from parsolve.mesh.files.raw import FileFault
 from parsolve.mesh.measures import areas
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 
-_PIECES = 12  # segments that stand for a curved side, shorter towards its ends
+_PIECES = 12  # how many segments approximate a curved side; they are shorter towards its ends
 
 
 def side_place(mesh: Mesh, side: int | np.integer) -> str:
@@ -58,7 +58,7 @@ def check_edges(mesh: Mesh) -> None:
     twin = mesh.twin
     folded = (twin >= 0) & (mesh.vertex == mesh.vertex[twin])
     if folded.any():
-        # The culprit is at odds with most of its neighbours.
+        # Blame the cell with the largest share of overlapping neighbours: it is the inverted one.
         owner = mesh.owner
         share = np.bincount(owner, folded) / np.maximum(np.bincount(owner, twin >= 0), 1)
         side = np.argmax(folded * share[owner])
@@ -85,7 +85,8 @@ def check_cells(mesh: Mesh) -> None:
         state = "inverted" if area.min() < -1e-12 else "empty (it has no area)"
         raise FileFault(f"the cell at {cell_place(mesh, area.argmin())} is {state}")
 
-    # Most cells go once around their middle, always turning left: those are simple.
+    # A cell that is star-shaped about the mean of its vertices is simple. Only the others need
+    # the costlier test for crossing sides.
     side, start, end = polyline(mesh, np.arange(len(owner)))
     cell = owner[side]
     start, end = (start - middle[cell]) / size[cell], (end - middle[cell]) / size[cell]
@@ -98,7 +99,7 @@ def check_cells(mesh: Mesh) -> None:
     counts = np.bincount(cell)
     first = offsets_of(counts)[cell]
     following = first + (np.arange(len(cell)) - first + 1) % counts[cell]
-    # Laid out on a grid, so that only segments of one cell are near each other.
+    # Move the cells apart onto a grid, so that one search finds only pairs within the same cell.
     row, column = np.divmod(np.cumsum(doubtful)[cell], isqrt(doubtful.sum()))
     shift = (2 * np.abs(start).max() + 4) * (column + 1j * row)
     i, j = _neighbours(start + shift, end + shift)
@@ -138,14 +139,14 @@ def check_boundary(mesh: Mesh, sides: Array, successor: Array, rounding: float) 
 
 
 def _neighbours(start: Array, end: Array) -> tuple[Array, Array]:
-    """Pairs of different segments, in both orders, among which are all that meet."""
+    """Pairs (i, j) and (j, i) of different segments whose bounding boxes overlap."""
     boxes = boxes_of(start, end, 1e-3 * np.abs(end - start))
     i, j = overlapping(boxes, boxes)
     return i[i != j], j[i != j]
 
 
 def _crossing(start: Array, end: Array, following: Array, i: Array, j: Array) -> Array:
-    """Which pairs of segments cross, by more than segments on one line can through rounding."""
+    """Which pairs of segments cross. Collinear segments do not, in spite of rounding errors."""
 
     def parted(a: Array, b: Array) -> Array:
         chord = end[a] - start[a]

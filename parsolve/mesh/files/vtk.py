@@ -81,7 +81,7 @@ class _Cursor:
         return _count(self.word(), self.section)
 
     def values(self, count: int, kind: str) -> Array:
-        """The array after a header, whose line has not been finished."""
+        """Read `count` numbers. The cursor is still on the line of the array's header."""
         if kind.lower() not in _KINDS:
             raise FileFault(f"{self.section} has the unknown type {kind[:30]!r}, or is truncated")
         code = _KINDS[kind.lower()]
@@ -94,7 +94,8 @@ class _Cursor:
         return values if code[0] == "f" else whole(values, self.section)
 
     def _words(self, count: int) -> list[bytes]:
-        # A growing window, since splitting all the rest for each array would be quadratic.
+        # Split only a window of the file, and enlarge it as needed. Splitting the whole remainder
+        # for each array would take quadratic time.
         width = 32 * count + 64
         while count <= len(self.data):
             window = self.data[self.position : self.position + width]
@@ -145,7 +146,7 @@ class _Cursor:
         if not self.binary:
             self.line()
             return
-        # The first two bits say how many bytes the length takes.
+        # A binary string starts with its length, whose top two bits give that field's own size.
         width = 8 >> (self.data[self.position] >> 6)
         length = int.from_bytes(self.data[self.position : self.position + width], "big")
         self.position = min(self.position + width + length % 2 ** (8 * width - 2), len(self.data))
@@ -210,7 +211,7 @@ def _count(word: str, section: str) -> int:
 
 
 def _cell_list(cursor: _Cursor) -> tuple[Array, Array]:
-    """Offsets and connectivity."""
+    """The offsets and the connectivity of a list of cells, in the layout of version 5 or older."""
     count, size = cursor.count(), cursor.count()
     if cursor.skips("OFFSETS"):
         offsets = whole(cursor.values(count, cursor.word()), cursor.section)

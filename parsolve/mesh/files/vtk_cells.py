@@ -74,7 +74,7 @@ def raw_mesh(points: Array, cells: VtkCells, arrays: list[CellArray]) -> RawMesh
 
 
 def _blocks(kind: int, nodes: Array, group: Array, first: int) -> list[Block]:
-    """Cells of one type and one number of nodes, of which the first is the file's `first`."""
+    """Convert cells of one VTK type and node count. `first` is a cell's number, for messages."""
     count = nodes.shape[1]
     if kind in _POINTS:
         return []
@@ -104,7 +104,8 @@ def _blocks(kind: int, nodes: Array, group: Array, first: int) -> list[Block]:
     elif kind == _LAGRANGE_QUADRILATERAL:
         order = isqrt(count) - 1
         if 1 <= order <= 10 and count == (order + 1) ** 2:
-            # VTK runs the last two sides along the axes, against the way round the cell.
+            # VTK orders a side's nodes by increasing reference coordinate, so those of the last
+            # two sides must be reversed to go around the cell.
             sides = np.arange(4, 4 * order).reshape(4, order - 1)
             columns = np.concatenate([np.arange(4), *sides[:2], *sides[2:, ::-1]])
             return [Block(4, order, nodes[:, columns], group)]
@@ -117,7 +118,7 @@ def _blocks(kind: int, nodes: Array, group: Array, first: int) -> list[Block]:
 
 
 def _polygons(nodes: Array, group: Array) -> list[Block]:
-    """Polygons, less the last vertex of those that close by repeating the first."""
+    """Convert polygons. Where the last vertex repeats the first, it is dropped."""
     count = nodes.shape[1]
     ring = (nodes[:, 0] == nodes[:, -1]) & (count > 3)
     return [

@@ -26,7 +26,8 @@ _KINDS = {
 }
 _POLYDATA_LISTS = ("Verts", "Lines", "Polys", "Strips")
 _APPENDED = re.compile(rb"<AppendedData([^<>]*)>\s*_")
-_MOST_VALUES = 2**28  # in one array: compression lets a small file declare more than fits memory
+# A limit for one array, since a small compressed file could otherwise exhaust the memory.
+_MOST_VALUES = 2**28
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,11 @@ class _Encoding:
     """How a file stores binary arrays."""
 
     byte_order: str
-    size: str  # the kind of the counts in front of an array
+    size: str  # the NumPy type of the byte counts that precede an array
     compressor: str
     appended: bytes
     appended_raw: bool
-    starts: list[int]  # of the appended arrays, increasing, and then their end
+    starts: list[int]  # the offsets of the appended arrays in order, and then the end of the last
 
 
 def read_vtu(data: bytes) -> RawMesh:
@@ -75,12 +76,12 @@ def read_vtu(data: bytes) -> RawMesh:
 
 class _PlainTree(ElementTree.TreeBuilder):
     def doctype(self, name: str, pubid: str | None, system: str | None) -> None:
-        # Its entities could expand without bound.
+        # A DOCTYPE can define XML entities that expand until the memory is full.
         raise FileFault("it has a DOCTYPE, which no VTK file has")
 
 
 def _document(data: bytes) -> tuple[Element, _Encoding]:
-    """The XML, less the appended data, which need not be text."""
+    """Parse the XML. The appended data are cut out first, since they may be raw bytes."""
     appended, raw = b"", False
     if opening := _APPENDED.search(data):
         end = data.rfind(b"</AppendedData>")
@@ -89,7 +90,7 @@ def _document(data: bytes) -> tuple[Element, _Encoding]:
         appended, raw = data[opening.end() : end], b"raw" in opening[1]
         data = data[: opening.start()] + data[end + len(b"</AppendedData>") :]
     try:
-        # As text, so that a declared encoding which an editor has since changed is ignored.
+        # Decode first: an editor may have saved the file in another encoding than it declares.
         text = data.decode("utf-8", "replace").rstrip("\x1a")
         root = ElementTree.fromstring(text, ElementTree.XMLParser(target=_PlainTree()))
     except ElementTree.ParseError as error:
@@ -162,7 +163,7 @@ def _cells(piece: Element, dataset: str, encoding: _Encoding) -> VtkCells:
 
 
 def _values(array: Element, count: int, encoding: _Encoding) -> Array:
-    """A DataArray, which must have this many numbers."""
+    """The numbers of a DataArray, which must have exactly `count` of them."""
     section = f'the array "{array.get("Name", "Points")}"'
     kind, form = _KINDS.get(array.get("type", "")), array.get("format", "ascii")
     if kind is None or form not in ("ascii", "binary", "appended"):
@@ -188,7 +189,7 @@ def _values(array: Element, count: int, encoding: _Encoding) -> Array:
 
 
 def _from_base64(text: bytes, section: str) -> bytes:
-    # Some writers encode the counts and the data apart, with padding between them.
+    # Some writers encode the header and the data separately, which leaves padding in the middle.
     runs = re.findall(rb"[^=]+=*", b"".join(text.split()))
     try:
         return b"".join(base64.b64decode(run, validate=True) for run in runs)
@@ -197,7 +198,7 @@ def _from_base64(text: bytes, section: str) -> bytes:
 
 
 def _unpacked(data: bytes, size: int, encoding: _Encoding, section: str) -> bytes:
-    """The `size` bytes of an array, from behind the counts that precede them."""
+    """Strip an array's header of byte counts and decompress it. `size` bytes are expected."""
     numbers = Numbers(data, section, byte_order=encoding.byte_order)
     if not encoding.compressor:
         length = numbers.one(encoding.size)
