@@ -172,7 +172,7 @@ def _straight_stretches(points: Array, corner: Array, size: float) -> tuple[Arra
         chord = points[end] - points[start]
         height = np.abs(cross(points - points[start], chord / np.maximum(np.abs(chord), 1e-300)))
         most = np.zeros(len(first))
-        np.maximum.at(most, stretch, np.where(start == end, np.inf, height))
+        np.maximum.at(most, stretch, np.where(chord == 0, np.inf, height))
         return start, end, np.abs(chord), most[stretch]
 
     if corner.any():

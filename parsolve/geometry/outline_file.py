@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,114 +10,50 @@ import numpy as np
 from parsolve.arrays import Array, dot
 from parsolve.errors import InputError
 from parsolve.geometry.outline import SAME_POINT
+from parsolve.geometry.outline_lines import (
+    Line,
+    has_y_first,
+    lacks_a_value,
+    lone_count,
+    looks_mistyped,
+    parse_line,
+)
 from parsolve.geometry.outline_tips import THIN, without_thin_tips
 from parsolve.text import decode, read_bytes
 
-_SIGNS = str.maketrans(
-    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-")
-    | dict.fromkeys("\"'()[]{};|\ufeff\u200b\0", " ")
-)
-_COMMENT = re.compile(r"[#!%]|//")
-_BETWEEN_FIELDS = re.compile(r"(?<!\S),(?!\d)|,(?!\S)|,(?=,)")
-_BRACKETED = re.compile(r"\(([\d.,]+)\)")
-_NO_VALUE = re.compile(r"[.\u2026\u00b7]+|-+|\u2014+")  # as printed tables leave an entry out
-_Y_THEN_X = re.compile(r"\s*y(/c)?( +mm| +m)?[\s,]+x(/c)?( +mm| +m)?[\s,]*", re.IGNORECASE)
-_PERCENTAGE = re.compile(r"\s*(?:[\d.,]+\s*|[^#!%]*\d)%")
-_NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?", re.IGNORECASE | re.ASCII)
-_NUMERIC = re.compile(r"[-+]?(?:[.,]?\d|(?:nan|inf|infinity)$)", re.IGNORECASE)
 _SURFACE = re.compile(r"\D*\b(upper|lower|top|bottom|suction|pressure)\b\D*", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class _Line:
-    """A line that holds more than a comment."""
-
-    number: int
-    text: str
-    values: list[float]  # the numbers that it starts with
-    rest: list[str]  # the words after those
-    mark: str  # its decimal mark, if it shows one
-    bracketed: bool = False  # whether one of `values` stood in brackets
-
-    @property
-    def has_percentage(self) -> bool:
-        """Whether the % in it may be a per cent sign, as in "12% thick", and not a comment."""
-        return bool(_PERCENTAGE.match(self.text))
-
-    def fault(self, cause: str) -> InputError:
-        text = self.text if len(self.text) < 60 else self.text[:57] + "..."
-        return InputError(f"line {self.number}: {text!r} {cause}")
 
 
 def read_outline(path: Path) -> Array:
     """The points of a file, in order around the outline."""
     text = decode(read_bytes(path))
-    lines = [line for entry in enumerate(text.split("\n"), 1) if (line := _parsed(*entry))]
+    lines = [line for entry in enumerate(text.split("\n"), 1) if (line := parse_line(*entry))]
     if not any(len(line.values) >= 2 for line in lines):
         raise InputError(f"{path} has no points: each needs a line with its x and y")
     try:
         width = _usual_width(lines)
-        filled = [line for line in lines if not _lacks_a_value(line, width)]
+        filled = [line for line in lines if not lacks_a_value(line, width)]
         blanks = len(lines) - len(filled)
         rows = _rows(_unbracketed(filled, width), width, blanks)
         points = _coordinates(rows)
         _check_brackets(rows, points)
         points = _in_order(rows, points, blanks)
-        return points.imag + 1j * points.real if _has_y_first(lines, rows[0]) else points
+        return points.imag + 1j * points.real if has_y_first(lines, rows[0]) else points
     except InputError as error:
         raise InputError(f"{path}, {error}") from None
 
 
-def _parsed(number: int, text: str, stand_in: str = r"\1?") -> _Line | None:
-    """A number in brackets is replaced by `stand_in`, which by default makes it a word."""
-    content = _COMMENT.split(text, maxsplit=1)[0]
-    if re.search(r"\d", _BRACKETED.sub("", content, count=1)):
-        # Brackets around a whole point mean nothing. Around one number they may mean a minus.
-        content = _BRACKETED.sub(stand_in, content)
-    content = _BETWEEN_FIELDS.sub(" ", content.translate(_SIGNS))
-    words = content.split()
-    if not words:
-        return None
-    # A comma between digits is a decimal mark only if something else separates the columns.
-    if len(words) > 1 and _NUMERIC.match(words[1]) and "." not in words[0] + words[1]:
-        mark = "," if "," in words[0] + words[1] else ""
-        words = [word.replace(",", ".") for word in words]
-    else:
-        mark = "." if "." in "".join(words[:2]) else ""
-        if len(words) == 1 or not _NUMERIC.match(words[1]):
-            words = content.replace(",", " ").split()
-        else:
-            words = [word.lstrip(",") for word in words]
-    count = next((i for i, word in enumerate(words) if not _NUMBER.fullmatch(word)), len(words))
-    values = [float(word.lower().replace("d", "e")) for word in words[:count]]
-    return _Line(number, text.strip(), values, words[count:], mark)
-
-
-def _has_y_first(lines: list[_Line], first_row: _Line) -> bool:
-    """Whether the line above the points names the columns, with y before x."""
-    above = [line.text for line in lines if line.number < first_row.number][-1:]
-    return any(_Y_THEN_X.fullmatch(text.translate(_SIGNS)) for text in above)
-
-
-def _usual_width(lines: list[_Line]) -> int:
+def _usual_width(lines: list[Line]) -> int:
     """How many numbers the line of a point has."""
     return Counter(len(line.values) for line in lines if len(line.values) > 1).most_common()[0][0]
 
 
-def _lacks_a_value(line: _Line, width: int) -> bool:
-    """Whether the line is a row of the table with dots or dashes in place of a coordinate."""
-    gaps = sum(bool(_NO_VALUE.fullmatch(word)) for word in line.rest)
-    numbers = sum(bool(_NUMBER.fullmatch(word.rstrip("?"))) for word in line.rest)
-    is_row = gaps + numbers == len(line.rest) and len(line.values) + len(line.rest) >= width
-    return is_row and len(line.values) + numbers < width
-
-
-def _unbracketed(lines: list[_Line], width: int) -> list[_Line]:
+def _unbracketed(lines: list[Line], width: int) -> list[Line]:
     """Read a number in brackets as a coordinate, where that completes a point."""
     low, high = _surroundings([line for line in lines if len(line.values) == width])
 
-    def completed(line: _Line) -> _Line:
-        other = _parsed(line.number, line.text, r"\1") if len(line.values) < width else None
+    def completed(line: Line) -> Line:
+        other = parse_line(line.number, line.text, r"\1") if len(line.values) < width else None
         if other and len(other.values) == width and _within(other.values, low, high):
             return replace(other, bracketed=True)
         return line
@@ -125,7 +61,7 @@ def _unbracketed(lines: list[_Line], width: int) -> list[_Line]:
     return [completed(line) for line in lines]
 
 
-def _check_brackets(rows: list[_Line], points: Array) -> None:
+def _check_brackets(rows: list[Line], points: Array) -> None:
     """Printed tables put brackets around a less certain value; spreadsheets, around a negative one.
 
     The first reading is taken only if the file uses minus signs and the point fits its neighbours.
@@ -145,7 +81,7 @@ def _check_brackets(rows: list[_Line], points: Array) -> None:
             raise rows[i].fault("lies far from the points beside it; mend it, or put # before it")
 
 
-def _surroundings(rows: list[_Line]) -> tuple[Array, Array]:
+def _surroundings(rows: list[Line]) -> tuple[Array, Array]:
     """The lower and upper corner of the rows' bounding box, widened by half its size."""
     table = np.array([row.values for row in rows])
     low, high = table.min(axis=0), table.max(axis=0)
@@ -154,7 +90,7 @@ def _surroundings(rows: list[_Line]) -> tuple[Array, Array]:
         return low - margin, high + margin
 
 
-def _without_notes(lines: list[_Line], found: list[int]) -> list[int]:
+def _without_notes(lines: list[Line], found: list[int]) -> list[int]:
     """Of the lines with as many numbers as a point, those that are not titles or notes.
 
     A line with words after its numbers, before or after all plain points, can be either. It is a
@@ -169,8 +105,9 @@ def _without_notes(lines: list[_Line], found: list[int]) -> list[int]:
     first, last = plain[0] - (plain[0] - 1 in near), plain[-1]
     table = np.array([lines[i].values for i in plain])
     with np.errstate(invalid="ignore", over="ignore"):
-        step = np.abs(np.diff(table, axis=0)).max(initial=0)
-        closed = np.abs(table[-1] - table[0]).max() <= step
+        # The longest step may be the jump from one surface to the other, in Lednicer's order.
+        *_, step, longest = [0, 0, *np.sort(np.abs(np.diff(table, axis=0)).max(axis=1))]
+        closed = np.abs(table[-1] - table[0]).max() <= longest
     while last + 1 in near:
         before, line = lines[last : last + 2]
         jumps = np.abs(np.subtract(line.values, before.values)).max() > step
@@ -182,15 +119,15 @@ def _without_notes(lines: list[_Line], found: list[int]) -> list[int]:
     return [i for i in found if first <= i <= last]
 
 
-def _is_note(line: _Line, rows: list[_Line]) -> bool:
+def _is_note(line: Line, rows: list[Line]) -> bool:
     """Whether the line after the last point is a note, and not a point that is cut or mistyped."""
     low, high = _surroundings(rows)
     if line.has_percentage or (line.values and not low[0] <= line.values[0] <= high[0]):
         return True
-    return bool(line.rest) and not _broken(line)
+    return bool(line.rest) and not looks_mistyped(line)
 
 
-def _rows(lines: list[_Line], width: int, blanks: int) -> list[_Line]:
+def _rows(lines: list[Line], width: int, blanks: int) -> list[Line]:
     """The lines that hold points, of which the first may turn out to hold counts.
 
     Any other line that might be a mistyped point is an error. `blanks` rows had no value.
@@ -202,7 +139,7 @@ def _rows(lines: list[_Line], width: int, blanks: int) -> list[_Line]:
     for i in range(first, last):
         line = lines[i]
         heading = line.text in titles or _SURFACE.fullmatch(line.text[:200])
-        if i not in points and not heading and not 0 <= _count(line) - (last - i) <= blanks:
+        if i not in points and not heading and not 0 <= lone_count(line) - (last - i) <= blanks:
             raise line.fault("is not a point, but points follow; mend it, or put # before it")
     _check_titles(lines[:first], width)
     for line in lines[last + 1 : last + 2]:
@@ -210,7 +147,7 @@ def _rows(lines: list[_Line], width: int, blanks: int) -> list[_Line]:
             raise line.fault("is not a whole point; mend it, or put # before it")
     # Check a count above the points, except on the first line, where "2412" may be a name.
     unbroken = last - first + 1 == len(found)
-    if first > 1 and unbroken and _count(lines[first - 1]) > len(found) + blanks + 1:
+    if first > 1 and unbroken and lone_count(lines[first - 1]) > len(found) + blanks + 1:
         raise lines[first - 1].fault(f"counts more than the {len(found)} points that follow")
 
     marks = Counter(row.mark for row in rows[1:] if row.mark)
@@ -220,13 +157,13 @@ def _rows(lines: list[_Line], width: int, blanks: int) -> list[_Line]:
     return rows
 
 
-def _check_titles(titles: list[_Line], width: int) -> None:
+def _check_titles(titles: list[Line], width: int) -> None:
     """The lines before the first point must not be points that were mistyped."""
     numeric = [line for line in titles if len(line.values) > 1 and not line.rest]
     for line in titles[-1:]:
         # One line of numbers may precede the points: counts, or the domain bounds of an MSES file.
         usual = len(line.values) > width + 1 or all(value.is_integer() for value in line.values)
-        if (not usual or len(numeric) > 1) if line in numeric else _broken(line):
+        if (not usual or len(numeric) > 1) if line in numeric else looks_mistyped(line):
             raise line.fault("is neither a point nor a title; mend it, or put # before it")
 
 
@@ -234,23 +171,7 @@ def _within(values: list[float], low: Array, high: Array) -> bool:
     return bool(((low <= values) & (values <= high)).all())
 
 
-def _count(line: _Line) -> float:
-    """The line's value if it consists of one whole number, and otherwise -1."""
-    alone = len(line.values) == 1 and not line.rest and line.values[0].is_integer()
-    return line.values[0] if alone else -1
-
-
-def _broken(line: _Line) -> bool:
-    """Whether a line that is no point looks as if it was meant to be one."""
-    if not line.rest:
-        return _count(line) < 0
-    words = len(line.values) + len(line.rest)
-    numeric = len(line.values) + sum(bool(_NUMERIC.match(word)) for word in line.rest)
-    mistyped = bool(line.values) and any(letter.isdigit() for letter in line.rest[0])
-    return words == 2 and bool(line.mark) and (numeric == 2 or mistyped)
-
-
-def _coordinates(rows: list[_Line]) -> Array:
+def _coordinates(rows: list[Line]) -> Array:
     """The rows as points, without columns that number them or hold a constant z."""
     table = np.array([row.values for row in rows])
     wild = ~(np.abs(table) < 1e100).all(axis=1)
@@ -269,7 +190,7 @@ def _coordinates(rows: list[_Line]) -> Array:
     return columns[0] + 1j * columns[1]
 
 
-def _in_order(rows: list[_Line], points: Array, blanks: int) -> Array:
+def _in_order(rows: list[Line], points: Array, blanks: int) -> Array:
     """The points in order around the outline, without a first row that holds counts."""
     if _has_counts(rows[0], points, blanks):
         rows, points = rows[1:], points[1:]
@@ -299,7 +220,7 @@ def _in_order(rows: list[_Line], points: Array, blanks: int) -> Array:
     return points[order]
 
 
-def _has_counts(row: _Line, points: Array, blanks: int) -> bool:
+def _has_counts(row: Line, points: Array, blanks: int) -> bool:
     """Whether the first row is no point, but the counts of the two surfaces or of all points."""
     counts, rest = (points[0].real, points[0].imag), points[1:]
     if len(rest) < 6 or not all(c.is_integer() and c >= 0 for c in counts) or counts[0] < 3:

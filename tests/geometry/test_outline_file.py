@@ -89,7 +89,8 @@ def test_every_form_gives_the_clean_files_curve(tmp_path, form):
     ],
 )
 def test_a_note_after_the_points_may_begin_with_a_number(tmp_path, gap, note):
-    assert same(read(tmp_path, ["NACA 2412", *ROWS, *gap, note]), POINTS)
+    for rows in (ROWS, [*UPPER, "", *LOWER]):
+        assert same(read(tmp_path, ["NACA 2412", *rows, *gap, note]), POINTS)
 
 
 @pytest.mark.parametrize("negatives", [range(81), [60]])

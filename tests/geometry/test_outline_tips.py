@@ -56,3 +56,11 @@ def test_surfaces_that_truly_cross_are_still_refused():
     points = np.where(points.real > 0.8, points.conj(), points)
     with pytest.raises(InputError, match="crosses or touches itself"):
         check_layout(Layout(Part("outer"), (Part("wing", outline(points)),)))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_body_between_two_coincident_corners_is_not_a_straight_side():
+    x = (1 - np.cos(np.linspace(0, np.pi, 150))) / 2
+    y = 0.45 * (0.2969 * x**0.5 - 0.126 * x - 0.3516 * x**2 + 0.2843 * x**3 - 0.1036 * x**4)
+    curve = outline(np.round(np.concatenate([(x + 1j * y)[::-1], x - 1j * y]), 4))
+    assert curve.area == pytest.approx(2 * np.sum((y[1:] + y[:-1]) / 2 * np.diff(x)), rel=1e-3)

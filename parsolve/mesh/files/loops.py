@@ -39,6 +39,7 @@ def loops_of(mesh: Mesh, rounding: float) -> Loops:
     successor[np.argsort(last, kind="stable")] = np.argsort(first, kind="stable")
     check_boundary(mesh, sides, successor, rounding)
 
+    # Label each loop by its lowest side, by pointer doubling.
     label, leap = np.arange(len(sides)), successor
     for _ in range(len(sides).bit_length()):
         label, leap = np.minimum(label, label[leap]), leap[leap]
