@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from parsolve.arrays import Array, ragged
+from parsolve.mesh.files.msh_partitions import missing_partitions, with_whole_groups
 from parsolve.mesh.files.numbers import Numbers, cut_short, parse, record_starts, whole
 from parsolve.mesh.files.raw import NO_GROUP, Block, FileFault, RawMesh, assemble
 from parsolve.text import decode
@@ -14,6 +15,7 @@ from parsolve.text import decode
 _LINES = (1, 8, 26, 27, 28, 62, 63, 64, 65, 66)
 _TRIANGLES = (2, 9, 21, 23, 25, 42, 43, 44, 45, 46)
 _QUADRILATERALS = (3, 10, 36, 37, 38, 47, 48, 49, 50, 51)
+# Serendipity elements, which Gmsh calls incomplete: they have no interior nodes.
 _HOLLOW_TRIANGLES = (20, 22, 24, 52, 53, 54, 55, 56)
 _HOLLOW_QUADRILATERALS = (16, 39, 40, 41, 57, 58, 59, 60, 61)
 
@@ -36,7 +38,7 @@ _NAME = re.compile(r"\s*(\d)\s+-?(\d{1,18})\s+(.*)")
 
 @dataclass
 class _Contents:
-    """What the sections have given so far. Blocks hold nodes' tags, not yet their indices."""
+    """What has been read so far. `blocks` still refer to nodes by Gmsh's tags, not by index."""
 
     version: int = 0
     binary: bool = False
@@ -47,11 +49,14 @@ class _Contents:
     tags: list[Array] = field(default_factory=list)
     points: list[Array] = field(default_factory=list)
     blocks: list[Block] = field(default_factory=list)
+    owners: dict[tuple[int, int], list[int]] = field(default_factory=dict)  # entities' partitions
+    partitions: set[int] = field(default_factory=set)  # those that have cells in this file
+    partition_count: int = 0
 
     def add(self, kind: int, nodes: Array, group: Array) -> None:
         corners, order, _ = _TYPES[kind]
         if corners > 1:
-            # A minus sign only reverses the element.
+            # A negative physical tag means the same group, with the orientation reversed.
             group = np.where(group == 0, NO_GROUP, np.abs(group))
             self.blocks.append(Block(corners, order, nodes, group))
 
@@ -84,7 +89,8 @@ def read_msh(data: bytes) -> RawMesh:
         if len(missing):
             raise FileFault(f"an element refers to node {missing[0]}, which $Nodes does not have")
         blocks.append(replace(block, nodes=index))
-    return assemble(points, blocks, file.names)
+    raw = with_whole_groups(assemble(points, blocks, file.names))
+    return replace(raw, warnings=missing_partitions(file.partitions, file.partition_count))
 
 
 def _section(file: _Contents, data: bytes, name: str, start: int) -> int:
@@ -153,7 +159,7 @@ def _count_2(numbers: Numbers) -> int:
 
 
 def _rest(numbers: Numbers) -> Array:
-    """All remaining numbers; of a binary section, its words of four bytes."""
+    """The rest of the section: as numbers if it is text, or as 4-byte words if it is binary."""
     if not isinstance(numbers.source, bytes):
         return numbers.take(len(numbers.source) - numbers.position, "f8")
     length = len(numbers.source) - numbers.position
@@ -162,7 +168,7 @@ def _rest(numbers: Numbers) -> Array:
 
 def _nodes_2(file: _Contents, numbers: Numbers) -> None:
     count, words = _count_2(numbers), _rest(numbers)
-    real = 2 if file.binary else 1  # words to a real number
+    real = 2 if file.binary else 1  # how many words one real number takes
     width = 1 + 3 * real
     if numbers.section == "$ParametricNodes":
         dimension = np.roll(words, -width)
@@ -201,6 +207,10 @@ def _elements_2(file: _Contents, numbers: Numbers) -> None:
         chosen = kind[run] == each
         columns = (at + tags[run])[chosen, None] + np.arange(_NODES[each])
         file.add(int(each), words[columns], group[chosen])
+        if _TYPES[each][0] > 2:
+            # The tags are: physical group, entity, number of partitions, and the owning partition.
+            owners = words[at[chosen & (tags[run] > 3)] + 3]
+            file.partitions.update(np.unique(owners[owners > 0]).tolist())
 
 
 def _miscounted(numbers: Numbers, count: int) -> FileFault:
@@ -216,17 +226,18 @@ def _entities_4(file: _Contents, numbers: Numbers) -> None:
 
     partitioned = numbers.section == "$PartitionedEntities"
     if partitioned:
-        numbers.one(file.size)
-        numbers.take(2 * numbers.one(file.size), "i4")
+        file.partition_count = numbers.one(file.size)
+        numbers.take(2 * numbers.one(file.size), "i4")  # ghost entities
     for dimension, count in enumerate(numbers.take(4, file.size)):
         for _ in range(count):
             tag, parent = numbers.one("i4"), dimension
             if partitioned:
                 parent = numbers.take(2, "i4")[0]
-                listed()
+                file.owners[dimension, tag] = listed()
             numbers.take(6 if dimension else 3, "f8")
             groups = listed()
-            # The seam between two partitions inherits the groups of the surface that it cuts.
+            # A curve between two partitions carries the tags of the surface that it cuts. They
+            # are not groups of edges.
             file.entities[dimension, tag] = groups if parent == dimension else []
             if dimension:
                 listed()
@@ -248,6 +259,8 @@ def _elements_4(file: _Contents, numbers: Numbers) -> None:
         dimension, entity, kind = numbers.take(3, "i4").tolist()
         count, width = numbers.one(file.size), 1 + _node_count(kind)
         nodes = numbers.take(count * width, file.size).reshape(count, width)[:, 1:]
+        if dimension == 2 and count:
+            file.partitions.update(file.owners.get((dimension, entity), ()))
         for group in file.entities.get((dimension, entity)) or [0]:
             file.add(kind, nodes, np.full(count, group))
 

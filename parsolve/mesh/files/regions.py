@@ -1,11 +1,11 @@
-"""The cells of a file that a region takes."""
+"""Finding the cells of a mesh file that belong to a region."""
 
 import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.geometry.layout import place
 from parsolve.mesh.files.bending import Contact
-from parsolve.mesh.files.groups import Groups
+from parsolve.mesh.files.groups import Groupings, Selection
 from parsolve.mesh.files.loops import Loops
 from parsolve.mesh.files.raw import FileFault
 from parsolve.mesh.files.soundness import cell_place
@@ -14,20 +14,18 @@ from parsolve.mesh.measures import centres
 from parsolve.mesh.polygons import Mesh
 
 
-def group_near(mesh: Mesh, groups: Groups, point: complex) -> Array:
+def group_near(mesh: Mesh, groups: Groupings, point: complex) -> Selection:
     """The cells of the smallest group that holds the cell at the point."""
     (cell,), (miss,) = Locator(mesh).find(np.array([point]))
     if np.isinf(miss):
         raise FileFault(f"no cell lies at {place(point + mesh.origin)}")
-    numbers = groups.number[groups.member == cell]
-    if not len(numbers):
-        raise FileFault(f"the cell at {place(point + mesh.origin)} is in no group")
-    return min((groups.member[groups.number == number] for number in numbers), key=len)
+    return groups.smallest_with(cell, place(point + mesh.origin))
 
 
 def within_shape(mesh: Mesh, on: Contact, judged: Array) -> Array:
-    """Which cells lie inside the curve. It must not cut through the `judged` ones."""
-    # Vertices decide, since the middle of a thin cell can lie between an arc and its chord.
+    """A mask of the cells inside the curve. Cutting through a cell in `judged` is an error."""
+    # Test vertices rather than centroids: the cells are still straight-sided, so the centroid of
+    # a thin one can lie on the wrong side of the curve.
     names, first = np.unique(mesh.vertex, return_index=True)
     enclosed = np.zeros(mesh.limits[0], bool)
     enclosed[names] = on.curve.encloses(mesh.points[first])
@@ -47,12 +45,16 @@ def within_shape(mesh: Mesh, on: Contact, judged: Array) -> Array:
 
 
 def rim(mesh: Mesh, loops: Loops, on: Contact, inside: Array, free: Array) -> Array:
-    """The sides on the curve that bound the cells `inside`; only `free` cells need follow it."""
+    """The sides that lie on the curve and bound the cells `inside`.
+
+    Between two `free` cells (those that no later region covers) a side must lie on the curve.
+    """
     owner, twin = mesh.owner, mesh.twin
     sides = np.flatnonzero((twin >= 0) & inside[owner] & ~inside[owner[twin]])
     held, here, across = on.holds(mesh, sides), free[owner[sides]], free[owner[twin[sides]]]
     if (here & across & ~held).any():
         raise on.miss(mesh, sides[here & across & ~held])
-    # One boundary edge with both ends on the curve may be a chord; a whole loop is not.
+    # A boundary edge with both ends on the curve may be a true straight chord, so boundary edges
+    # count only where their whole loop lies on the curve.
     stray = np.bincount(loops.loop, ~on.holds(mesh, loops.sides))
     return np.concatenate([sides[held & (here | across)], loops.sides[stray[loops.loop] == 0]])

@@ -14,9 +14,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from parsolve.arrays import Array, offsets_of
+from parsolve.mesh.files.cell_arrays import CellArray, best_named, candidate, has_group_name
 from parsolve.mesh.files.numbers import Numbers, cut_short, parse, whole
 from parsolve.mesh.files.raw import FileFault, RawMesh
-from parsolve.mesh.files.vtk_cells import POLYDATA_TYPES, Cells, group_arrays, raw_mesh
+from parsolve.mesh.files.vtk_cells import POLYDATA_TYPES, VtkCells, raw_mesh
 
 _KINDS = {
     f"{name}{8 * size}": f"{name[0].lower()}{size}"
@@ -25,7 +26,8 @@ _KINDS = {
 }
 _POLYDATA_LISTS = ("Verts", "Lines", "Polys", "Strips")
 _APPENDED = re.compile(rb"<AppendedData([^<>]*)>\s*_")
-_MOST_VALUES = 2**28  # in one array: compression lets a small file declare more than fits memory
+# A limit for one array, since a small compressed file could otherwise exhaust the memory.
+_MOST_VALUES = 2**28
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,11 @@ class _Encoding:
     """How a file stores binary arrays."""
 
     byte_order: str
-    size: str  # the kind of the counts in front of an array
+    size: str  # the NumPy type of the byte counts that precede an array
     compressor: str
     appended: bytes
     appended_raw: bool
-    starts: list[int]  # of the appended arrays, increasing, and then their end
+    starts: list[int]  # the offsets of the appended arrays in order, and then the end of the last
 
 
 def read_vtu(data: bytes) -> RawMesh:
@@ -49,8 +51,7 @@ def read_vtu(data: bytes) -> RawMesh:
     if not pieces:
         raise FileFault("it has no Piece with points")
 
-    points, parts, groups = [], [], []
-    names = group_arrays(list(_integer_arrays(pieces[0])))
+    points, parts = [], []
     first = 0
     for piece in pieces:
         count = _count(piece, "NumberOfPoints")
@@ -63,28 +64,24 @@ def read_vtu(data: bytes) -> RawMesh:
             raise FileFault("a cell refers to a point that the file does not have")
         parts.append(replace(cells, connectivity=cells.connectivity + first))
         first += count
-        arrays = _integer_arrays(piece)
-        if not arrays.keys() >= set(names):
-            raise FileFault("its pieces have different cell arrays")
-        groups.append([_values(arrays[name], len(cells.types), encoding) for name in names])
 
-    xyz, cells = np.concatenate(points), Cells.joined(parts)
+    xyz, cells = np.concatenate(points), VtkCells.joined(parts)
     if len(pieces) > 1:
         # Each piece has its own copy of the points that it shares.
         xyz, merged = np.unique(xyz + 0.0, axis=0, return_inverse=True)
         cells = replace(cells, connectivity=merged.ravel()[cells.connectivity])
-    columns = map(np.concatenate, zip(*groups, strict=True))
-    return raw_mesh(xyz, cells, dict(zip(names, columns, strict=True)))
+    counts = [len(part.types) for part in parts]
+    return raw_mesh(xyz, cells, _cell_arrays(pieces, counts, encoding))
 
 
 class _PlainTree(ElementTree.TreeBuilder):
     def doctype(self, name: str, pubid: str | None, system: str | None) -> None:
-        # Its entities could expand without bound.
+        # A DOCTYPE can define XML entities that expand until the memory is full.
         raise FileFault("it has a DOCTYPE, which no VTK file has")
 
 
 def _document(data: bytes) -> tuple[Element, _Encoding]:
-    """The XML, less the appended data, which need not be text."""
+    """Parse the XML. The appended data are cut out first, since they may be raw bytes."""
     appended, raw = b"", False
     if opening := _APPENDED.search(data):
         end = data.rfind(b"</AppendedData>")
@@ -93,7 +90,7 @@ def _document(data: bytes) -> tuple[Element, _Encoding]:
         appended, raw = data[opening.end() : end], b"raw" in opening[1]
         data = data[: opening.start()] + data[end + len(b"</AppendedData>") :]
     try:
-        # As text, so that a declared encoding which an editor has since changed is ignored.
+        # Decode first: an editor may have saved the file in another encoding than it declares.
         text = data.decode("utf-8", "replace").rstrip("\x1a")
         root = ElementTree.fromstring(text, ElementTree.XMLParser(target=_PlainTree()))
     except ElementTree.ParseError as error:
@@ -123,15 +120,33 @@ def _child(piece: Element, path: str) -> Element:
     return found
 
 
-def _integer_arrays(piece: Element) -> dict[str, Element]:
-    return {
-        array.get("Name", ""): array
-        for array in piece.findall("CellData/DataArray")
-        if "Int" in array.get("type", "") and _count(array, "NumberOfComponents") <= 1
-    }
+def _cell_arrays(pieces: list[Element], counts: list[int], encoding: _Encoding) -> list[CellArray]:
+    """The arrays that may hold the groups, joined over pieces with these numbers of cells."""
+    tables = [
+        {
+            name: array
+            for array in piece.findall("CellData/DataArray")
+            if not (name := array.get("Name", "")).startswith("vtk")
+            and ("Int" in array.get("type", "") or has_group_name(name))
+            and _count(array, "NumberOfComponents") <= 1
+        }
+        for piece in pieces
+    ]
+    needed = best_named([name for name, a in tables[0].items() if "Int" in a.get("type", "")])
+    arrays = []
+    for name in tables[0]:
+        try:
+            if not all(name in table for table in tables):
+                raise FileFault("its pieces have different cell arrays")
+            values = [_values(t[name], n, encoding) for t, n in zip(tables, counts, strict=True)]
+            arrays += candidate(name, np.concatenate(values))
+        except FileFault:
+            if name in needed:  # a fault in an unrelated array does not spoil the mesh
+                raise
+    return arrays
 
 
-def _cells(piece: Element, dataset: str, encoding: _Encoding) -> Cells:
+def _cells(piece: Element, dataset: str, encoding: _Encoding) -> VtkCells:
     def integers(tag: str, name: str, count: int) -> Array:
         array = _child(piece, f"{tag}/DataArray[@Name='{name}']")
         return whole(_values(array, count, encoding), name)
@@ -143,12 +158,12 @@ def _cells(piece: Element, dataset: str, encoding: _Encoding) -> Cells:
             ends = integers(tag, "offsets", count)
             types = np.full(count, kind) if kind else integers(tag, "types", count)
             nodes = integers(tag, "connectivity", int(ends[-1]))
-            parts.append(Cells(types, np.concatenate([[0], ends]), nodes))
-    return Cells.joined(parts)
+            parts.append(VtkCells(types, np.concatenate([[0], ends]), nodes))
+    return VtkCells.joined(parts)
 
 
 def _values(array: Element, count: int, encoding: _Encoding) -> Array:
-    """A DataArray, which must have this many numbers."""
+    """The numbers of a DataArray, which must have exactly `count` of them."""
     section = f'the array "{array.get("Name", "Points")}"'
     kind, form = _KINDS.get(array.get("type", "")), array.get("format", "ascii")
     if kind is None or form not in ("ascii", "binary", "appended"):
@@ -174,7 +189,7 @@ def _values(array: Element, count: int, encoding: _Encoding) -> Array:
 
 
 def _from_base64(text: bytes, section: str) -> bytes:
-    # Some writers encode the counts and the data apart, with padding between them.
+    # Some writers encode the header and the data separately, which leaves padding in the middle.
     runs = re.findall(rb"[^=]+=*", b"".join(text.split()))
     try:
         return b"".join(base64.b64decode(run, validate=True) for run in runs)
@@ -183,7 +198,7 @@ def _from_base64(text: bytes, section: str) -> bytes:
 
 
 def _unpacked(data: bytes, size: int, encoding: _Encoding, section: str) -> bytes:
-    """The `size` bytes of an array, from behind the counts that precede them."""
+    """Strip an array's header of byte counts and decompress it. `size` bytes are expected."""
     numbers = Numbers(data, section, byte_order=encoding.byte_order)
     if not encoding.compressor:
         length = numbers.one(encoding.size)
