@@ -15,7 +15,7 @@ from scipy import sparse
 from parsolve.arrays import Array, chunks
 from parsolve.bem.panels import Panels
 from parsolve.bem.spaces import Space, flux_space, layer_rows, trace_space
-from parsolve.coupling.collective import Comm, joined, shared
+from parsolve.coupling.collective import Comm, joined, shared, summed
 from parsolve.coupling.numbering import FIXED, Numbering
 from parsolve.coupling.objects import PetscScope
 from parsolve.geometry.arcs import Arcs
@@ -36,6 +36,13 @@ class BoundaryBlocks:
     restriction: Any  # PETSc.Mat: from the interior's unknowns to the trace
     coupling: Any  # PETSc.Mat: -M^T, from the boundary's unknowns to the interior's equations
     mass: sparse.csr_matrix  # M, whole: each flux's integral against each trace; 0 for alpha
+    own_panels: Array  # for each of this rank's outer sides, its panel
+
+    def on_trace(self, values: Array, comm: Comm) -> Array:
+        """Collective. Values at the nodes of this rank's outer sides, as a whole trace."""
+        whole = np.zeros((len(self.trace.panels), values.shape[1]))
+        whole[self.own_panels] = values
+        return summed(comm, whole).ravel()
 
     def times(self, trace: Array, boundary: Array) -> Array:
         """This rank's rows of the boundary's equations, for whole columns of the two unknowns."""
@@ -52,7 +59,7 @@ class BoundaryBlocks:
 def assemble_boundary(mesh: Mesh, numbering: Numbering, spaces: Discretisation, scope: PetscScope) -> BoundaryBlocks:
     """Collective."""
     comm = scope.comm
-    panels, index = _outer_loop(mesh, numbering, comm)
+    panels, index, own_panels = _outer_loop(mesh, numbering, comm)
     flux = flux_space(panels, spaces.bem_order, spaces.bem_space == "continuous")
     trace = trace_space(panels, spaces.order)
     rows, columns = _share(flux.size + 1, comm), _share(trace.size, comm)
@@ -83,14 +90,14 @@ def assemble_boundary(mesh: Mesh, numbering: Numbering, spaces: Discretisation, 
 
     total = comm.allreduce(numbering.owned)
     restriction, transposed = (
-        scope.aij(on_interior(block, index, total), numbering.owned)
+        scope.aij(_on_interior(block, index, total), numbering.owned)
         for block in (sparse.identity(trace.size, format="csr")[columns], -mass)
     )
     coupling = scope(transposed.transpose(PETSc.Mat()))
-    return BoundaryBlocks(flux, trace, index, rows, single, double, restriction, coupling, whole_mass)
+    return BoundaryBlocks(flux, trace, index, rows, single, double, restriction, coupling, whole_mass, own_panels)
 
 
-def on_interior(rows: sparse.csr_matrix, index: Array, columns: int) -> sparse.coo_matrix:
+def _on_interior(rows: sparse.csr_matrix, index: Array, columns: int) -> sparse.coo_matrix:
     """Rows on the trace as rows on the interior's unknowns, with no array as long as those."""
     entries = rows.tocoo()
     column = index[entries.col]
@@ -103,8 +110,10 @@ def _share(count: int, comm: Comm) -> slice:
     return slice(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
 
 
-def _outer_loop(mesh: Mesh, numbering: Numbering, comm: Comm) -> tuple[Panels, Array]:
-    """Collective. The outer edges in order, and the interior's unknown for each of the trace's."""
+def _outer_loop(mesh: Mesh, numbering: Numbering, comm: Comm) -> tuple[Panels, Array, Array]:
+    """Collective. The outer edges in order, the global id of each of the trace's unknowns, and
+    the panel of each of this rank's outer sides.
+    """
     sides = np.flatnonzero(mesh.boundary == OUTER)
     ends = mesh.vertex[sides], mesh.vertex[mesh.following[sides]]
     mine = mesh.side_arcs(sides), *ends, numbering.index[sides]
@@ -116,4 +125,6 @@ def _outer_loop(mesh: Mesh, numbering: Numbering, comm: Comm) -> tuple[Panels, A
     while len(order) < len(start):  # `ahead` leaps twice as far each time
         order, ahead = np.concatenate([order, ahead[order]]), ahead[ahead]
     order = order[: len(start)]
-    return Panels(Arcs.joined(arcs)[order]), index[order].ravel()
+    first = sum(map(len, arcs[: comm.rank]))
+    own_panels = np.argsort(order)[first : first + len(sides)]
+    return Panels(Arcs.joined(arcs)[order]), index[order].ravel(), own_panels

@@ -58,6 +58,10 @@ class Block:
     recovery: Recovery
     sampler: Sampler | None
 
+    @property
+    def frames(self) -> Array:
+        return self.recovery.frames
+
     def local(self, values: Array) -> Array:
         """An array over nodes as (cells, skeleton, columns)."""
         return values.take(self.sides, axis=0).reshape(len(self.cells), -1, values.shape[2])

@@ -35,7 +35,7 @@ class Interior:
     def by_cell(self, name: str) -> Array:
         """One of the blocks' arrays over cells, in the mesh's order."""
         parts = [getattr(block, name) for block in self.blocks]
-        return np.concatenate([np.empty(0), *parts])[self._place]
+        return np.concatenate(parts)[self._place] if parts else np.empty(0)
 
     def locate(self, cell: int) -> tuple[Block, int]:
         """The block that holds a cell, and its row there."""

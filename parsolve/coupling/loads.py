@@ -1,12 +1,13 @@
 """Right-hand sides of the coupled system, in columns."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.coupling.space import Space
+
+_ARRAYS = ("lifting", "nodal", "charges", "trace", "applied", "outflow")
 
 
 @dataclass(eq=False)
@@ -14,17 +15,20 @@ class Load:
     lifting: Array  # over nodes: the known part of u, which is added to the unknowns
     nodal: Array  # over nodes: the integrals of sources and Neumann data against each cell's basis
     charges: Array  # (floating conductors, columns)
+    trace: Array  # (trace unknowns, columns): added to the trace that the exterior sees
     applied: Array  # (fluxes, columns): the right-hand side of the boundary integral equation
     outflow: Array  # (columns,): minus the flux's integral over the outer boundary
     with_sources: bool = False  # whether `nodal` includes the cells' own condensed loads
 
     @staticmethod
     def zero(space: Space, columns: int) -> "Load":
-        fluxes = space.exterior.flux.size if space.exterior else 0
+        exterior = space.exterior
+        traces, fluxes = (exterior.trace.size, exterior.flux.size) if exterior else (0, 0)
         return Load(
             space.zeros(columns),
             space.zeros(columns),
             np.zeros((len(space.numbering.floating), columns)),
+            np.zeros((traces, columns)),
             np.zeros((fluxes, columns)),
             np.zeros(columns),
         )
@@ -37,8 +41,10 @@ class Load:
         load.lifting[sides] = with_free[space.numbering.constraint[sides]]
         return load
 
-    @staticmethod
-    def joined(loads: Sequence["Load"]) -> "Load":
-        """The columns of several loads without sources, side by side."""
-        names = ("lifting", "nodal", "charges", "applied", "outflow")
-        return Load(*(np.concatenate([getattr(x, name) for x in loads], axis=-1) for name in names))
+    def __getitem__(self, columns: Array | slice) -> "Load":
+        return replace(self, **{name: getattr(self, name)[..., columns] for name in _ARRAYS})
+
+    def plus(self, other: "Load", weights: Array) -> "Load":
+        """This single column, with a weighted sum of the other's columns added."""
+        more = {name: (getattr(other, name) @ weights)[..., None] for name in _ARRAYS}
+        return replace(self, **{name: getattr(self, name) + more[name] for name in _ARRAYS})

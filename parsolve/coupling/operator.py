@@ -1,7 +1,7 @@
 """The discrete problem for one medium, which can be solved for any load."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,6 +41,11 @@ class State:
     with_sources: bool
     iterations: int
     residual: float
+
+    def raised_by(self, level: Array | float) -> "State":
+        """With a constant added to each column."""
+        names = ("values", "floating", "trace", "constant")
+        return replace(self, **{name: getattr(self, name) + level for name in names})
 
 
 class Operator:
@@ -82,7 +87,7 @@ class Operator:
         with runtime.phase("solve"):
             start = np.zeros((self._system.size, len(outflow)))
             imbalance = nodal - self.interior.reactions(space.variation(load.lifting))
-            right = self._residual(imbalance, load.charges, outer, start)
+            right = self._residual(imbalance, load, outer, start)
             solved = self._system.solve(right, load.with_sources, runtime)
             unknowns, iterations = solved.unknowns, solved.iterations
             values = space.nodes.spread(unknowns[: space.nodes.owned])
@@ -96,7 +101,7 @@ class Operator:
             for attempt in range(_MOST_CORRECTIONS + 1 if self.method.corrected else 0):
                 if attempt == _MOST_CORRECTIONS:
                     raise CaseError("the coefficients' contrast is too high for double precision")
-                right = self._residual(imbalance, load.charges, outer, unknowns)
+                right = self._residual(imbalance, load, outer, unknowns)
                 change = self._system.correction(right, runtime)
                 unknowns, iterations = unknowns + change.unknowns, iterations + change.iterations
                 step = space.nodes.spread(change.unknowns[: space.nodes.owned])
@@ -113,25 +118,23 @@ class Operator:
             charges = summed(space.comm, charges[:-1])
             self._check_balance(charges, reactions, nodal, load, outflow, values, solved.residual)
             floating, trace, flux, constant = self._outer_parts(unknowns, values, outflow)
-        if not space.grounded:
-            values -= constant
-            floating, trace, constant = floating - constant, trace - constant, 0 * constant
-        return State(
-            *(values, variation, reactions, charges, floating, trace, flux, constant, outflow),
-            *(load.with_sources, iterations, solved.residual),
+        state = State(
+            *(values, variation, reactions, charges, floating, trace + load.trace, flux, constant),
+            *(outflow, load.with_sources, iterations, solved.residual),
         )
+        return state if space.grounded else state.raised_by(-constant)
 
-    def _residual(self, imbalance: Array, charges: Array, outer: Array, unknowns: Array) -> Array:
+    def _residual(self, imbalance: Array, load: Load, outer: Array, unknowns: Array) -> Array:
         """Collective. This rank's rows of the right-hand side less the matrix times `unknowns`.
 
         `imbalance` is that for the block A alone, at the nodes.
         """
         nodes, exterior = self.space.nodes, self.space.exterior
         inside = nodes.collect(imbalance)
-        nodes.add_at(inside, self._floating, charges)
+        nodes.add_at(inside, self._floating, load.charges)
         if exterior is None:
             return inside
-        trace = nodes.picked(unknowns, exterior.trace_index)
+        trace = nodes.picked(unknowns, exterior.trace_index) + load.trace
         boundary = joined(nodes.comm, unknowns[nodes.owned :])
         nodes.add_at(inside, exterior.trace_index, exterior.mass.T @ boundary)
         return np.vstack([inside, outer[exterior.rows] - exterior.times(trace, boundary)])

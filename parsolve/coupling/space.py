@@ -16,6 +16,7 @@ from parsolve.coupling.runtime import Runtime
 from parsolve.geometry.quadrature import lobatto
 from parsolve.job.cases import Discretisation
 from parsolve.job.settings import Condition
+from parsolve.mesh.charts import Charts
 from parsolve.mesh.polygons import OUTER, Mesh
 
 
@@ -65,6 +66,10 @@ class Space:
         """For each side, the first of its cell."""
         return np.repeat(self.mesh.offsets[:-1], self.mesh.counts)
 
+    @cached_property
+    def charts(self) -> Charts | None:
+        return Charts.of(self.mesh)
+
     def zeros(self, columns: int) -> Array:
         return np.zeros((len(self.mesh.points), self.order, columns))
 
@@ -73,6 +78,10 @@ class Space:
         points = self.mesh.trace(sides, lobatto(self.order + 1)[0][:-1])[0]
         points[:, 0] = self.mesh.points[sides]  # to the last bit, as in the neighbouring cells
         return points
+
+    def points_along(self, sides: Array) -> Array:
+        """The same with the sides' ends: (sides, order + 1)."""
+        return np.column_stack([self.points(sides), self.mesh.points[self.mesh.following[sides]]])
 
     def variation(self, values: Array) -> Array:
         """The values at nodes, less that at the first node of their cell."""

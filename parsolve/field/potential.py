@@ -33,15 +33,14 @@ class Exterior:
 class Beyond:
     """The limiting form of u beyond the far wall of an endless geometry, less its constant."""
 
-    low: complex  # the wall's corners, in the mesh's coordinates
-    high: complex
+    reach: float  # half the width of a square about the mesh's origin, just within the wall
     logarithm: float  # the factor of log|x|
     applied: Smooth | None
 
     def nearest(self, points: Array) -> Array:
         """The nearest points within the wall. Each is in the same layer as its point."""
-        x = np.clip(points.real, self.low.real, self.high.real)
-        return x + 1j * np.clip(points.imag, self.low.imag, self.high.imag)
+        x, y = np.clip([points.real, points.imag], -self.reach, self.reach)
+        return x + 1j * y
 
     def at(self, points: Array, origin: complex) -> tuple[Array, Array]:
         value, gradient = self.logarithm * np.log(np.abs(points)), self.logarithm / points.conj()

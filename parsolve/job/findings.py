@@ -11,13 +11,16 @@ from parsolve.geometry.layout import place
 from parsolve.job import checks
 from parsolve.job.bodies import Body, bodies_of
 from parsolve.job.endless import Infinity, check_infinity
+from parsolve.job.meshing import Recipe
 from parsolve.job.problem import Problem
 from parsolve.job.roughness import RoughPoints, rough_points
 from parsolve.job.settings import Condition, coefficient_at
 from parsolve.mesh.corners import Corners, Junctions
+from parsolve.mesh.measures import areas, diameters
 from parsolve.mesh.partition import MeshCounts
 from parsolve.mesh.polygons import OUTER, Mesh
 
+_THIN = 2000  # a cell's length over its thickness, from which rounding in its matrix matters
 _ABSOLUTE = 1e-7  # no relative permittivity is as small, and no absolute one in F/m as large
 
 
@@ -25,6 +28,7 @@ _ABSOLUTE = 1e-7  # no relative permittivity is as small, and no absolute one in
 class Findings:
     counts: MeshCounts
     contrast: float  # the largest coefficient over the least
+    has_thin_cells: bool
     sources: PointSources
     corners: Corners  # where u is singular
     vacuum_corners: Corners  # where it is with c = c0 everywhere, if the line matrices need that
@@ -34,11 +38,22 @@ class Findings:
     warnings: list[str]
 
 
-def examine(problem: Problem, mesh: Mesh, adaptive: bool) -> Findings:
-    """Raise InputError for data that make no problem, and CaseError for data that are not finite.
+@dataclass(frozen=True, eq=False)
+class Start:
+    """What the solver is handed for a case."""
 
-    An `adaptive` case is not warned of a mesh that is too coarse for it.
-    """
+    recipe: Recipe
+    mesh: Mesh
+    findings: Findings
+
+    @property
+    def problem(self) -> Problem:
+        return self.recipe.problem
+
+
+def examine(recipe: Recipe, mesh: Mesh) -> Findings:
+    """Raise InputError for data that make no problem, and CaseError for data that are not finite."""
+    problem = recipe.problem
     checks.check_closure(problem, mesh)
     contrast, sources = checks.contrast(problem, mesh), checks.point_sources(problem, mesh)
     infinity = check_infinity(problem, mesh) if problem.endless else None
@@ -58,12 +73,13 @@ def examine(problem: Problem, mesh: Mesh, adaptive: bool) -> Findings:
         if boundary.data.constant is None
     }
     warnings = [
-        *checks.doubts(problem, mesh, sources, adaptive),
+        *recipe.file_notes()[1],
+        *checks.doubts(problem, mesh, sources, recipe.adaptive),
         *_coefficient_warnings(problem, mesh),
     ]
     bodies = bodies_of(problem, mesh, junctions)
-    counts = MeshCounts.of(mesh)
-    return Findings(counts, contrast, sources, corners, in_vacuum, rough, bodies, infinity, warnings)
+    counts, thin = MeshCounts.of(mesh), bool((diameters(mesh) ** 2 > _THIN * areas(mesh)).any())
+    return Findings(counts, contrast, thin, sources, corners, in_vacuum, rough, bodies, infinity, warnings)
 
 
 def _coefficient_warnings(problem: Problem, mesh: Mesh) -> Iterator[str]:

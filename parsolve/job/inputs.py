@@ -19,6 +19,7 @@ from parsolve.text import decode, read_bytes
 @dataclass(frozen=True)
 class Inputs:
     folder: Path  # what relative paths start from
+    remembered: dict[Any, Any] = field(default_factory=dict)  # what has been made of the files
     _digests: dict[str, str] = field(default_factory=dict)
     _modules: dict[str, types.ModuleType] = field(default_factory=dict)
     _outlines: dict[str, Array] = field(default_factory=dict)

@@ -46,6 +46,8 @@ class Recipe:
         problem = self.problem
         insulates = [b.condition is Condition.NEUMANN for b in problem.boundaries]
         more = [self.adaptive, self._far_wall, self._layers - problem.mesh.corner_layers]
+        # Meshes that format 1 stored may hold the wrong cells for a region's `near`.
+        more.append(any("near" in region for region in problem.tables["regions"]))
         if not any(more) and not any(insulates):
             return problem.geometry_key
         return digest([problem.geometry_key, insulates, more])
@@ -57,6 +59,18 @@ class Recipe:
         else:
             mesh = self._filled(layout) or self._tiled(layout)
         return in_compact_order(mesh).renamed()
+
+    def file_notes(self) -> tuple[list[str], list[str]]:
+        """What each part takes from the mesh file, if there is one; and warnings about that."""
+        if (file := self.problem.mesh.file) is None:
+            return [], []
+        key = "assignment", self.problem.geometry_key, *(part.key for part in self.problem.layout.shapes())
+        if key not in (known := self.problem.inputs.remembered):
+            from parsolve.mesh.imported import assignment
+
+            found = assignment(self.problem.inputs.path(file), self.problem.layout)
+            known[key] = found.lines, found.warnings
+        return known[key]  # type: ignore[no-any-return]
 
     def rough_cell_count(self) -> float:
         """The same on every machine, and found without Gmsh."""

@@ -127,6 +127,12 @@ class Problem:
         return not is_closed(self.tables) and any(map(is_endless, parts))
 
     @property
+    def integrates_over_cells(self) -> bool:
+        """Whether an answer is an integral of a product of gradients."""
+        losses = [m.loss_tangent for m in self.materials] + [b.conductivity for b in self.boundaries]
+        return self.outputs.energies or self.outputs.forces or any(x is not None for x in losses)
+
+    @property
     def chooses_outer_curve(self) -> bool:
         """Whether the job says where the mesh ends."""
         return self.mesh.file is not None or "shape" in self.tables["outer"]
@@ -196,7 +202,7 @@ class Problem:
         """Equal for problems that differ only in boundary data, the far field and outputs."""
         kinds = [(b.condition.value, b.circulation is None) for b in self.boundaries]
         inside = [self.tables[key] for key in ("regions", "source", "solver")]
-        return digest([self.geometry_key, kinds, inside, self.far_field.coefficient])
+        return digest([self.geometry_key, kinds, inside, self.integrates_over_cells, self.far_field.coefficient])
 
     @cached_property
     def _boundary_tables(self) -> list[tuple[str, str, Tables]]:

@@ -18,13 +18,13 @@ def laid_out(values: Mapping[Quantity, Any], subjects: Subjects) -> Row:
     row: Row = dict.fromkeys(TOP_LEVEL)
     row["obstacles"] = {name: {} for name in subjects.obstacles}
     row["probes"] = [{} for _ in range(subjects.probes)]
-    by_region = any(quantity.shape is Shape.REGION for quantity in values)
+    by_region = subjects.regions and any(quantity.shape is Shape.REGION for quantity in values)
     row["regions"] = {name: {} for name in subjects.regions} if by_region else None
     for quantity, nested in values.items():
         if quantity.shape not in _IN_TABLES:
             row[quantity.key] = nested
             continue
-        for table, value in zip(_tables(row, quantity), nested, strict=True):
+        for table, value in zip(tables_of(row, quantity), nested, strict=True):
             table[quantity.key] = value
     return row
 
@@ -36,7 +36,7 @@ def answers_in(row: Row) -> dict[Quantity, Any]:
         if quantity.shape not in _IN_TABLES:
             if row[quantity.key] is not None or quantity is ALPHA:
                 found[quantity] = row[quantity.key]
-        elif (tables := _tables(row, quantity)) and quantity.key in tables[0]:
+        elif (tables := tables_of(row, quantity)) and quantity.key in tables[0]:
             found[quantity] = [table[quantity.key] for table in tables]
     return found
 
@@ -57,6 +57,7 @@ def value_at(tree: Any, path: Sequence[str | int]) -> Any:
     return tree
 
 
-def _tables(row: Row, quantity: Quantity) -> list[Row]:
+def tables_of(row: Row, quantity: Quantity) -> list[Row]:
+    """The row's table for each obstacle, region or probe."""
     tables = row[quantity.shape.value] or []
     return list(tables.values()) if isinstance(tables, dict) else tables

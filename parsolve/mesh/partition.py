@@ -73,18 +73,28 @@ def local_part(coarse: Mesh, level: int, outer_split: int, rank: int, ranks: int
     The parts of all ranks, in order, are the same mesh for any number of ranks. Each outer edge
     is then cut into `outer_split` edges.
     """
-
-    def descendants(mesh: Mesh, levels: int) -> Array:
-        return children(mesh.counts) * 4 ** (levels - 1) if levels else np.ones(len(mesh), int)
-
-    total = int(descendants(coarse, level).sum())
-    low, high = total * rank // ranks, total * (rank + 1) // ranks
+    low, high = _share(coarse, level, rank, ranks)
     mesh, first, widest = coarse, 0, int(coarse.counts.max())
     for remaining in range(level, -1, -1):
-        bounds = first + offsets_of(descendants(mesh, remaining))
+        bounds = first + offsets_of(_descendants(mesh, remaining))
         wanted = np.flatnonzero((bounds[1:] > low) & (bounds[:-1] < high))
         if len(wanted) < len(mesh):
             mesh, first = mesh.select(wanted), int(bounds[wanted[0]]) if len(wanted) else 0
         if remaining:
             mesh, widest = refine(mesh, widest), 4
     return split_edges(mesh, mesh.boundary == OUTER, outer_split) if outer_split > 1 else mesh
+
+
+def ancestors(coarse: Mesh, level: int, rank: int, ranks: int) -> Array:
+    """For each cell of `local_part`, the coarse cell that it lies in."""
+    ends = np.cumsum(_descendants(coarse, level))
+    return np.searchsorted(ends, np.arange(*_share(coarse, level, rank, ranks)), side="right")
+
+
+def _descendants(mesh: Mesh, levels: int) -> Array:
+    return children(mesh.counts) * 4 ** (levels - 1) if levels else np.ones(len(mesh), int)
+
+
+def _share(coarse: Mesh, level: int, rank: int, ranks: int) -> tuple[int, int]:
+    total = int(_descendants(coarse, level).sum())
+    return total * rank // ranks, total * (rank + 1) // ranks

@@ -64,6 +64,11 @@ def refine(mesh: Mesh, widest: int) -> Mesh:
     return _split_cells(halved, _centres(mesh), max(widest, 4))
 
 
+def can_refine(mesh: Mesh) -> bool:
+    """Whether every cell is star-shaped, as `refine` needs."""
+    return bool(centres(mesh)[1].all())
+
+
 def corner_vertices(mesh: Mesh, with_outer: bool) -> Array:
     """The names of the vertices at which a boundary or an interface kinks or branches."""
     twin, region = mesh.twin, mesh.region[mesh.owner]

@@ -23,7 +23,7 @@ import psutil
 
 from parsolve.errors import StorageError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _BLOCK = 512
 _SEAL = re.compile(rb"parsolve format (\d+) bytes (\d+) crc32 ([0-9a-f]{8})\n\0*")
 _SCRATCH = re.compile(r"\.tmp-(.*)-(\d+)-[0-9a-f]{8}")

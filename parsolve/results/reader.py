@@ -13,14 +13,15 @@ import h5py
 
 from parsolve.arrays import Array
 from parsolve.errors import InputError, StorageError
-from parsolve.job.cases import DISCRETISATION, label
+from parsolve.job.cases import ACCURACY, DISCRETISATION, label
 from parsolve.job.formulas import suggestion
 from parsolve.job.problem import digest
+from parsolve.job.rows import Row
 from parsolve.results.files import DamagedFile, new_hdf5, open_hdf5
 from parsolve.results.folder import Folder, Plan
 from parsolve.results.run_file import load_potential, load_summary
 from parsolve.results.solution import Solution
-from parsolve.results.table import Row, columns, compared
+from parsolve.results.table import columns, compared, upgraded
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,13 +45,13 @@ class Results:
         """The one finished case with this level, order, bem_order, ... and parameter values."""
         found = self.rows
         for key, value in wanted.items():
-            choices = [row["parameters"] | {k: row[k] for k in DISCRETISATION} for row in found]
+            choices = [{k: row[k] for k in (*DISCRETISATION, *ACCURACY)} | row["parameters"] for row in found]
             if choices and key not in choices[0]:
                 raise InputError(f"no case has a {key!r}; {suggestion(key, choices[0])}")
             offered = [choice[key] for choice in choices]
             found = [row for row, own in zip(found, offered, strict=True) if _same(own, value)]
             if not found:
-                listed = ", ".join(map(str, sorted(set(offered))[:20])) or "none"
+                listed = ", ".join(map(str, sorted(set(offered) - {None})[:20])) or "none"
                 raise InputError(f"no finished case has {key} = {value!r}; there are: {listed}")
         if len(found) != 1:
             listed = "".join(f"\n  {label(row)}" for row in found[:8])
@@ -85,7 +86,7 @@ def read_results(path: Path, plan: Plan | None = None) -> Results:
             if summary["numbers"]["name"] == name:  # else a copy, which would count twice
                 summaries[name] = summary
     plan = plan or folder.plan() or _newest_plan(folder, summaries)
-    rows = {name: summary["numbers"] for name, summary in summaries.items() if plan.admits(summary)}
+    rows = {name: upgraded(s["numbers"]) for name, s in summaries.items() if plan.admits(s)}
     failed, missing = [], []
     for name, case in plan.cases.items():
         if name not in rows and (cause := folder.failure(name)):
@@ -112,7 +113,7 @@ def refresh_table_file(results: Results) -> None:
 
 
 def _same(own: Any, wanted: Any) -> bool:
-    if isinstance(own, str) or isinstance(wanted, str):
+    if any(value is None or isinstance(value, str) for value in (own, wanted)):
         return bool(own == wanted)
     return math.isclose(own, wanted, rel_tol=1e-9)
 

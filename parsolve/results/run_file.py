@@ -13,10 +13,12 @@ from parsolve.arrays import Array, offsets_of
 from parsolve.bem.panels import Panels
 from parsolve.bem.potentials import LayerPotentials
 from parsolve.errors import CaseError, InputError
-from parsolve.field.potential import Exterior, Potential, Smooth
+from parsolve.field.potential import Beyond, Exterior, Potential, Smooth
 from parsolve.field.sources import PointSources
+from parsolve.field.vortices import Vortices
 from parsolve.geometry.arcs import Arcs
 from parsolve.job.fields import Field, harmonic_jet
+from parsolve.mesh.charts import Charts
 from parsolve.mesh.polygons import SIDE_ARRAYS, Mesh
 from parsolve.results.files import new_hdf5, open_hdf5
 
@@ -38,13 +40,21 @@ def mesh_piece(mesh: Mesh) -> Piece:
     return {f"mesh/{name}": array for name, array in arrays.items()}
 
 
-def solution_piece(potential: Potential, cells: slice) -> Piece:
-    mesh = potential.mesh
+def solution_piece(potential: Potential, errors: Array, cells: slice, charted: bool) -> Piece:
+    """`charted` tells whether any cell of the whole mesh has a chart."""
+    mesh, charts = potential.mesh, potential.charts
     part = mesh if cells == slice(0, len(mesh)) else mesh.select(np.arange(cells.start, cells.stop))
-    return mesh_piece(part) | {
+    piece = mesh_piece(part) | {
         "solution/frames": potential.frames[cells],
         "solution/coefficients": potential.coefficients[cells],
+        "solution/error": errors[cells],
     }
+    if charted:
+        both = np.zeros((len(part), 2), complex)
+        if charts is not None:
+            both[:, 0], both[:, 1] = charts.centre[cells], charts.bend[cells]
+        piece["solution/charts"] = both
+    return piece
 
 
 def write_mesh(
@@ -80,6 +90,10 @@ def write_outside(file: h5py.File, potential: Potential) -> None:
         group["sources"] = np.column_stack(
             [_pairs(sources.at), sources.charge, sources.coefficient]
         )
+    if len(vortices := potential.vortices):
+        group["vortices"] = np.column_stack([_pairs(vortices.at), vortices.circulation])
+    if potential.beyond is not None:
+        group["far_wall"] = [potential.beyond.reach, potential.beyond.logarithm]
     if potential.exterior is not None:
         layers = potential.exterior.layers
         group["panels"] = _pairs(layers.panels.arcs.coefficients)
@@ -126,7 +140,20 @@ def load_potential(path: Path) -> Potential:
             alpha = read_json(file, "summary")["numbers"]["alpha"]
             exterior = Exterior(layers, alpha, _applied(read_json(file, "problem")))
         mesh = _read_mesh(file["mesh"])
-        return Potential(mesh, group["frames"][()], group["coefficients"][()], sources, exterior)
+        charts = Charts(*_points(group["charts"][()]).T) if "charts" in group else None
+        table = group["vortices"][()] if "vortices" in group else np.empty((0, 3))
+        vortices, beyond = Vortices(_points(table[:, :2]), table[:, 2]), None
+        if "far_wall" in group:
+            reach, logarithm = group["far_wall"][()]
+            beyond = Beyond(reach, logarithm, _applied(read_json(file, "problem")))
+        polynomials = group["frames"][()], group["coefficients"][()]
+        return Potential(mesh, *polynomials, sources, exterior, charts, vortices, beyond)
+
+
+def load_cell_errors(path: Path) -> Array | None:
+    """Each cell's estimated error in the energy norm, if the run holds that."""
+    with open_hdf5(path, 0) as file:
+        return file["solution/error"][()] if "solution/error" in file else None
 
 
 def _applied(problem: dict[str, Any]) -> Smooth | None:

@@ -46,6 +46,11 @@ class Recovery:
         l2 = np.concatenate([moments, h1[:, moments.shape[1] :]], axis=1)
         return transposed(self.monomials) @ l2, transposed(self.monomials) @ h1
 
+    def l2_matrix(self, cell: int) -> Array:
+        """From one cell's skeleton values to its L2 projection: (monomials, skeleton)."""
+        h1, moments = np.split(self.response[cell], [self.monomials.shape[1]])
+        return self.monomials[cell].T @ np.concatenate([moments, h1[len(moments) :]])
+
     def remainders(self, variation: Array, loaded: bool) -> tuple[Array, Array]:
         """The unknowns of u - P u, and their energy s(u - P u, u - P u): (cells, columns).
 

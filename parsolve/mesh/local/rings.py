@@ -19,22 +19,22 @@ _MOST_TURN = math.radians(25)  # of a curved side that leaves the corner
 _CLEAR = 0.6  # the first ring's radius, at most, over the distance to any other side
 
 
-def add_rings(editor: Editor, counts: dict[int, int]) -> None:
-    """Add up to this many rings around each vertex, as far as its coordinates have digits."""
+def add_rings(editor: Editor, counts: dict[int, int]) -> list[int]:
+    """Add this many rings around each vertex. Returns those whose coordinates have no digits left."""
     corners = {side.start: side for loop in editor.loops for side in loop if side.start in counts}
-    for vertex, count in counts.items():
-        if count > 0:
-            _ring(editor, corners[vertex], count)
+    wanted = {vertex: count for vertex, count in counts.items() if count > 0}
+    return [v for v, count in wanted.items() if not _ring(editor, corners[v], count)]
 
 
-def _ring(editor: Editor, side: Side, count: int) -> None:
+def _ring(editor: Editor, side: Side, count: int) -> bool:
+    """Whether there was room for any ring."""
     for wedge in _around(editor, side):
         _fan(editor, wedge)
     wedges = _around(editor, side)
     corner, radius = editor.points[side.start], _first_radius(editor, wedges)
-    for _ in range(count):
+    for ring in range(count):
         if radius <= SMALLEST * max(abs(corner), 1e-60):
-            break
+            return ring > 0
         for wedge in wedges:
             editor.split(wedge, _share_at(editor, wedge, corner, radius))
         closing = editor.before(wedges[-1])
@@ -43,6 +43,7 @@ def _ring(editor: Editor, side: Side, count: int) -> None:
         for wedge in wedges:
             editor.join(editor.after(wedge), editor.before(wedge))
         radius *= RATIO
+    return True
 
 
 def _around(editor: Editor, side: Side) -> list[Side]:

@@ -1,0 +1,144 @@
+"""From the indicators of a solution and of its duals to the errors of answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from parsolve.arrays import Array, chunks
+from parsolve.coupling.accuracy.bounds import Bound
+from parsolve.coupling.accuracy.defects import Defects, medium_defects, with_boundary_defects
+from parsolve.coupling.accuracy.indicators import Indicators, indicators
+from parsolve.coupling.collective import summed
+from parsolve.coupling.excitation import Excitation
+from parsolve.coupling.loads import Load
+from parsolve.coupling.operator import Operator, State
+from parsolve.coupling.runtime import Runtime
+from parsolve.geometry.arcs import EPSILON
+from parsolve.job.settings import Condition
+from parsolve.mesh.corners import Corners
+from parsolve.mesh.polygons import OUTER
+
+SAFETY = 2.0  # the true error has been seen to reach 1.7 times the bare product of indicators
+_VALUES_AT_ONCE = 6_000_000  # in an array over nodes, when many columns are solved for
+
+
+@dataclass(frozen=True, eq=False)
+class Primal:
+    """What is known of the error of a problem's own solution."""
+
+    indicators: Indicators
+    pointwise: Array  # (cells,): the largest error of each cell's polynomial
+    defects: Defects
+    algebraic: float  # the error in u that the linear solve has left
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """All methods are collective."""
+
+    operator: Operator
+    corners: Corners
+
+    def of_state(self, state: State, excitation: Excitation | None = None) -> tuple[Indicators, Array]:
+        """A state's indicators, and the pointwise ones of its first column."""
+        found, pointwise = indicators(self.operator, state, self.corners)
+        if self.operator.space.conditions[OUTER] is Condition.FAR_WALL:
+            found = found.raised_by(self._truncation(state, excitation))
+        return found, pointwise
+
+    def primal(self, state: State, excitation: Excitation, range_of_u: float) -> Primal:
+        found, pointwise = self.of_state(state, excitation)
+        defects = with_boundary_defects(self.operator.space, excitation, self._medium_defects)
+        method = self.operator.method
+        settled = method.direct or method.corrected
+        algebraic = 10 * max(state.residual, 0 if settled else method.rtol) * range_of_u
+        found = found.raised_by((defects.roughness * np.sqrt(self._coefficient))[:, None])
+        return Primal(found, pointwise + defects.roughness, defects, algebraic)
+
+    def solved(
+        self,
+        columns: int,
+        load_of: Callable[[slice], Load],
+        runtime: Runtime,
+        keep: Callable[[State], None] = lambda _: None,
+    ) -> Indicators:
+        """The indicators of many solutions, found some at a time. `keep` sees each lot."""
+        space, parts = self.operator.space, []
+        nodes = space.comm.allreduce(len(space.mesh.points)) * space.order / space.comm.size
+        for some in chunks(columns, max(int(_VALUES_AT_ONCE / nodes), 1)):
+            state = self.operator.solve(load_of(some), runtime)
+            keep(state)
+            parts.append(self.of_state(state)[0])
+        return parts[0] if len(parts) == 1 else Indicators.joined(parts)
+
+    def bound(self, primal: Primal, dual: Indicators) -> Bound:
+        """The errors of the functionals whose dual solutions these are."""
+        u, defects, comm = primal.indicators, primal.defects, self.operator.space.comm
+        by_cell = SAFETY * u.error * dual.error
+        by_cell += defects.values[:, None] * dual.flux + defects.load[:, None] * dual.size
+        energy = u.swing * dual.swing
+        by_cell += defects.coefficient[:, None] * energy
+        noise = self._noise[:, None] * energy
+        lifted = EPSILON * u.size * dual.flux  # the data's own rounding
+        parts = by_cell, noise**2, energy, dual.swing**2, lifted * (defects.values > 0)[:, None]
+        total, noise, energy, norm, lifted = summed(comm, np.array([p.sum(axis=0) for p in parts]))
+        rounding = np.sqrt(noise) + 8 * EPSILON * energy + primal.algebraic * np.sqrt(norm) + lifted
+        return Bound.by_cell(by_cell, total, rounding)
+
+    def matrix_bound(self, left: Indicators, right: Indicators, residual: float = 0.0) -> Bound:
+        """The errors of a(left_i, right_j), as a flattened matrix, for constant boundary data."""
+        error, swing = SAFETY * left.error, self._medium_defects.coefficient[:, None] * left.swing
+        products = [
+            error.T @ right.error + swing.T @ right.swing,
+            ((self._noise[:, None] * left.swing) ** 2).T @ right.swing**2,
+            left.swing.T @ right.swing,
+        ]
+        total, noise, energy = summed(self.operator.space.comm, np.array(products))
+        diagonal, count = error * right.error + swing * right.swing, len(total)
+        norms = np.sqrt(np.abs(np.diag(energy)))
+        rounding = np.sqrt(noise) + (8 * EPSILON + 10 * residual) * np.outer(norms, norms)
+
+        def blame(weights: Array) -> Array:
+            # An entry off the diagonal shares its error with those of its row and its column.
+            worst = (weights.reshape(count, count) * total).max(axis=1)
+            return (diagonal * (worst / np.maximum(np.diag(total), 1e-300))).max(axis=1)
+
+        return Bound(total.ravel(), rounding.ravel(), blame)
+
+    @cached_property
+    def _medium_defects(self) -> Defects:
+        return medium_defects(self.operator.space, self.operator.medium)
+
+    @cached_property
+    def _coefficient(self) -> Array:
+        return self.operator.interior.by_cell("coefficient")
+
+    @cached_property
+    def _noise(self) -> Array:
+        """The relative error of each cell's matrix, from its own rounding and its coordinates'."""
+        frames = self.operator.interior.by_cell("frames").reshape(-1, 5)
+        x, y, p, q, s = frames.T
+        coordinates = np.abs(x) * np.hypot(p, q) + np.abs(y * s)
+        return EPSILON * (8 * self.operator.interior.by_cell("stiffest") + coordinates)
+
+    def _truncation(self, state: State, excitation: Excitation | None) -> Array:
+        """In the cells at the far wall, the energy norm of what the limiting form misses of u."""
+        space, wall = self.operator.space, self.operator.wall
+        assert wall is not None
+        mesh, cells = space.mesh, np.unique(space.mesh.owner[wall.sides])
+        sides = mesh.sides_of(cells)
+        points = mesh.points[sides]
+        rest = state.values[sides, 0] - wall.logarithm(points)[:, None] * state.outflow
+        if excitation is not None:
+            rest += excitation.sources.value(points)[:, None]
+            if (applied := excitation.problem.far_field.applied) is not None:
+                rest -= applied.wherever(points + mesh.origin)[:, None]
+        missed = np.zeros((len(mesh), rest.shape[1]))
+        if len(cells):
+            first = np.flatnonzero(np.diff(mesh.owner[sides], prepend=-1))
+            missed[cells] = np.maximum.reduceat(rest, first) - np.minimum.reduceat(rest, first)
+        if np.isinf(wall.spread):  # in a channel an outflow makes u linear, which the wall allows
+            missed[:, state.outflow != 0] = 0
+        return 2 * missed * np.sqrt(self._coefficient)[:, None]

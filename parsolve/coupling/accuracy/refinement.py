@@ -1,0 +1,126 @@
+"""Choosing the next discretisation: more rings at corners, smaller cells, or a higher order.
+
+Everything here is a function of the whole mesh and the gathered estimates, so every rank makes
+the same choice.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.job.cases import HIGHEST_ORDER, Discretisation
+from parsolve.job.findings import Findings
+from parsolve.job.problem import Problem
+from parsolve.mesh.corners import Corners
+from parsolve.mesh.local.chords import bisect
+from parsolve.mesh.local.editor import Editor
+from parsolve.mesh.local.rings import RATIO, add_rings
+from parsolve.mesh.partition import in_compact_order
+from parsolve.mesh.polygons import OUTER, Mesh
+
+_FOR_TIPS, _FOR_CELLS = 0.15, 0.45  # the shares of the tolerance that the next try aims to spend
+_GAIN_BY_ORDER = 5.0  # by which an error falls when the order rises by one
+_GAIN_BY_CUT = 8.0  # and when a cell is cut in two
+_MOST_CUTS = 3  # of one cell, before the estimates are looked at again
+_MOST_RINGS = 40  # at one corner, likewise
+_TIP_ERROR = 0.02  # at order 1, the relative error of a corner with no rings
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    mesh: Mesh  # whole
+    spaces: Discretisation
+    corners: Corners
+
+
+def first_trial(
+    problem: Problem, findings: Findings, start: Mesh, spaces: Discretisation, tolerance: float
+) -> Trial:
+    """The starting mesh, with as many rings at each corner as its exponent calls for."""
+    editor, corners = Editor(start), findings.corners | findings.vacuum_corners
+    corners |= _at_rough_points(editor, problem, findings, start)
+    exponent = corners.exponent
+    # A corner that is all but straight has an exponent near 1, and a weak singularity.
+    strength = np.where(exponent > 0.5, np.sin(np.pi * exponent) ** 2, 1)
+    strength[exponent == 1] = 1
+    error = _TIP_ERROR * strength / spaces.order ** (3 * exponent)
+    rings = _rings_for(error / (_FOR_TIPS * tolerance), exponent)
+    rings[exponent < 0.8] = np.maximum(rings[exponent < 0.8], 1)  # so that no cell wraps round it
+    add_rings(editor, dict(zip(corners.vertex.tolist(), rings.tolist(), strict=True)))
+    return Trial(in_compact_order(editor.mesh()), spaces, corners)
+
+
+def next_trial(trial: Trial, demand: Array) -> tuple[Trial, float]:
+    """A finer trial, and the part of the demand that lies in cells too small to be refined.
+
+    `demand` is each cell's share of the worst error, in units of the tolerance.
+    """
+    mesh, corners, order = trial.mesh, trial.corners, trial.spaces.order
+    corner = corners.touched_by(mesh)
+    at_tips = np.bincount(corner[corner >= 0], demand[corner >= 0], len(corners))
+    rings = _rings_for(at_tips / _allowance(at_tips, _FOR_TIPS), corners.exponent)
+    raised, cuts = _cheapest(np.where(corner < 0, demand, 0), order)
+
+    editor, stuck = Editor(mesh), 0.0
+    for cell in np.flatnonzero(cuts).tolist():
+        parts = [cell]
+        for _ in range(cuts[cell]):
+            parts = [part for whole in parts for part in bisect(editor, whole)]
+        stuck += demand[cell] * (len(parts) == 1)
+    spent = add_rings(editor, dict(zip(corners.vertex.tolist(), rings.tolist(), strict=True)))
+    stuck += at_tips[np.isin(corners.vertex, spent)].sum()
+    spaces = replace(trial.spaces, order=order + raised, bem_order=order + raised)
+    return Trial(in_compact_order(editor.mesh()), spaces, corners), float(stuck)
+
+
+def at_far_wall(mesh: Mesh, demand: Array) -> float:
+    """The part of the demand that only a more distant far wall can meet."""
+    return float(demand[np.unique(mesh.owner[mesh.boundary == OUTER])].sum())
+
+
+def _rings_for(excess: Array, exponent: Array) -> Array:
+    """The rings that divide a tip's error by `excess`: it falls like its radius^(2 exponent)."""
+    rings = np.log(np.maximum(excess, 1)) / (2 * np.minimum(exponent, 2) * math.log(1 / RATIO))
+    return np.minimum(np.ceil(rings), _MOST_RINGS).astype(int)
+
+
+def _allowance(demand: Array, total: float) -> float:
+    """The cap on each demand that brings their sum down to `total`; infinite if none is needed."""
+    ordered = np.sort(demand)
+    if ordered.sum() <= total:
+        return math.inf
+    caps = (total - (np.cumsum(ordered) - ordered)) / np.arange(len(ordered), 0, -1)
+    return float(caps[np.argmax(caps < ordered)])
+
+
+def _cheapest(demand: Array, order: int) -> tuple[int, Array]:
+    """By how much to raise the order, and how often to cut each cell, at the least cost."""
+    options = []
+    for raised in range(min(HIGHEST_ORDER - order, 3) + 1):
+        left = demand / _GAIN_BY_ORDER**raised
+        excess = np.maximum(left / _allowance(left, _FOR_CELLS), 1)
+        cuts = np.ceil(np.log(excess) / math.log(min(_GAIN_BY_CUT, 1.45 ** (order + raised))))
+        # A higher order is the surer remedy for an error that is spread over many cells.
+        cost = (2 ** np.minimum(cuts, 20)).sum() * (order + raised) ** 2.2
+        options.append((cost, raised, np.minimum(cuts, _MOST_CUTS).astype(int)))
+    return min(options, key=lambda option: option[0])[1:]
+
+
+def _at_rough_points(editor: Editor, problem: Problem, findings: Findings, start: Mesh) -> Corners:
+    """Put a vertex wherever boundary data jump or kink, and return those as corners."""
+    sides = [side for loop in editor.loops for side in loop]
+    vertices, exponents = [], []
+    for index, rough in findings.rough.items():
+        reach = dict.fromkeys(rough.sides.tolist(), 1.0)  # the parameter at which each side ends
+        for row in np.argsort(-rough.t, kind="stable"):
+            at, t = int(rough.sides[row]), float(rough.t[row])
+            if 1 - abs(t) < 1e-9:
+                vertices.append(start.vertex[at if t < 0 else start.following[at]])
+            else:
+                vertices.append(editor.split(sides[at], (1 + t) / (1 + reach[at])).start)
+                reach[at] = t
+            # The error of a jump in u itself falls only like the tip's radius.
+            exponents.append(0.5 if rough.jumps[row] and problem.boundaries[index].conducts else 1)
+    return Corners(np.array(vertices, int), np.array(exponents, float))

@@ -1,0 +1,72 @@
+"""Holding a case's answers against a tolerance."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.coupling.accuracy.bounds import Bound
+from parsolve.coupling.collective import Comm, joined
+from parsolve.job.quantities import Quantity, Scale
+
+_AIM = 0.5  # answers whose errors are below this share of the tolerance ask for no refinement
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A quantity's values, in the order of its entries and with NaN for null, and their errors."""
+
+    quantity: Quantity
+    values: Array
+    bound: Bound
+    natural: float = 0.0  # the field's own scale for this quantity
+    extras: Mapping[str, list[Any]] = field(default_factory=dict)  # more keys for each subject
+
+    def scale(self, tolerance: float) -> Array:
+        """What the tolerance is relative to, for each entry."""
+        size = np.nan_to_num(np.abs(self.values))
+        match self.quantity.scale:
+            case Scale.RANGE_OF_U:
+                return np.full(size.size, self.natural)
+            case Scale.DIAGONAL:
+                root = np.sqrt(np.maximum(np.diag(size), 1e-12 * size.max()))
+                return np.outer(root, root).ravel()
+            case Scale.LARGEST:
+                size = np.full(size.shape, size.max(initial=0))
+        return np.where(size > tolerance * self.natural, size, self.natural).ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """Estimated errors, as multiples of what the tolerance allows."""
+
+    worst: float
+    culprit: tuple[Quantity, int] | None  # the entry that has it
+    refinable: float  # the worst of the part that refinement would reduce
+    rounding: float  # the worst of the rest
+    demand: Array  # for each cell of the whole mesh, its share of `refinable`
+
+    @staticmethod
+    def on(answers: Sequence[Answer], tolerance: float, cells: int, comm: Comm) -> "Verdict":
+        """Collective, for a rank that has this many cells."""
+        worst, culprit, refinable, rounding, demands = 0.0, None, 0.0, 0.0, []
+        for answer in (answer for answer in answers if answer.values.size):
+            bound, counts = answer.bound, np.isfinite(answer.values).ravel()
+            weights = counts / np.maximum(tolerance * answer.scale(tolerance), 1e-290)
+            ratios = np.where(counts, weights * bound.total, 0)
+            if not ratios.max() <= worst:
+                worst, culprit = float(ratios.max()), (answer.quantity, int(ratios.argmax()))
+            rounding = max(rounding, np.where(counts, weights * bound.rounding, 0).max())
+            # Where rounding already exceeds the tolerance, refine only down to the rounding.
+            weights /= np.maximum(2 * np.nan_to_num(weights * bound.rounding), 1)
+            ratios = np.where(counts, weights * bound.refinable, 0)
+            refinable = max(refinable, ratios.max())
+            if ratios.max() > 0:
+                wanted = ratios >= min(_AIM, ratios.max())
+                blame = joined(comm, np.zeros(cells) + bound.blame(weights * wanted))
+                demands.append(blame * (ratios.max() / max(blame.sum(), 1e-300)))
+        demand = np.max(demands, axis=0) if demands else joined(comm, np.zeros(cells))
+        demand *= refinable / max(demand.sum(), 1e-300)
+        return Verdict(worst, culprit, float(refinable), float(rounding), demand)

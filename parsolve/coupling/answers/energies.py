@@ -1,0 +1,64 @@
+"""The field's energy, over the whole plane and in each region."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.coupling.accuracy.bounds import Bound
+from parsolve.coupling.accuracy.tolerance import Answer
+from parsolve.coupling.answers.integrals import medium_in, of_solution
+from parsolve.coupling.elements import Block
+from parsolve.coupling.solved import Solved
+from parsolve.job import quantities
+from parsolve.mesh.locate import Locator
+from parsolve.mesh.polygons import OUTER
+
+_NOISE = 1e-14  # of the whole field's energy: a region with less counts as having none
+
+
+def answers(solved: Solved) -> Iterator[Answer]:
+    if not solved.problem.outputs.energies:
+        return
+    count, state, exterior = len(solved.problem.materials), solved.state, solved.operator.space.exterior
+    finite = _finite(solved)
+    # Column 0 is the whole, and column i the region i.
+    members = np.eye(count)
+    members[:, 0] = 1
+    members *= finite / 2
+
+    def forms(block: Block) -> tuple[Array, Array]:
+        weights = members[solved.mesh.region[block.cells], None]
+        c, anisotropy = medium_in(solved, block)
+        return c * weights, anisotropy * weights
+
+    energy, bound = of_solution(solved, count, forms, with_sources=True)
+    if exterior is not None:  # by Green's formula, the energy beyond the outer curve
+        energy[0] -= solved.c0 / 2 * state.flux[:, 0] @ (exterior.mass @ state.trace[:, 0])[:-1]
+    energy[~finite] = np.nan
+    natural, regions = _NOISE * solved.c0 * solved.range_of_u**2, np.arange(1, count)
+    yield Answer(quantities.ENERGY, energy[:1], bound[np.array([0])], natural)
+    yield Answer(quantities.REGION_ENERGY, energy[1:], bound[regions], natural)
+    if not energy[0] > 0:
+        yield Answer(quantities.SHARE, np.full(count - 1, np.nan), Bound.zero(count - 1))
+        return
+    share = energy[1:] / energy[0]
+    of_share = (bound[regions] + bound[0 * regions] * share) * (1 / energy[0])
+    yield Answer(quantities.SHARE, share, of_share, _NOISE)
+
+
+def _finite(solved: Solved) -> Array:
+    """Whether the whole energy is finite, and then each region's. Warns where one is not."""
+    problem, findings, start = solved.problem, solved.findings, solved.discrete.trial.mesh
+    jumps = [r.points[r.jumps] for i, r in findings.rough.items() if problem.boundaries[i].conducts]
+    causes = {"a point source": findings.sources.at, "a jump in Dirichlet data": np.concatenate([[], *jumps])}
+    infinite = {cause: start.region[Locator(start).find(at)[0]] for cause, at in causes.items() if len(at)}
+    unequal = findings.infinity is not None and findings.infinity.unequal
+    if problem.far_field.applied is not None or solved.has_net_charge or unequal:
+        endless = start.region[start.owner[start.boundary == OUTER]]
+        infinite["a field that does not die away fast enough"] = endless if problem.endless else endless[:0]
+    finite = np.ones(len(problem.materials), bool)
+    for cause, regions in infinite.items():
+        finite[0], finite[regions] = False, False
+        solved.warnings.append(f"output.energies: {cause} has an infinite energy")
+    return finite

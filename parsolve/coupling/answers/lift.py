@@ -1,0 +1,27 @@
+"""Each body's circulation, and its lift coefficient by the theorem of Kutta and Joukowski."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parsolve.coupling.accuracy.tolerance import Answer
+from parsolve.coupling.solved import Solved
+from parsolve.job import quantities
+
+
+def answers(solved: Solved) -> Iterator[Answer]:
+    bodies = solved.findings.bodies
+    if not bodies:
+        return
+    index = np.full(len(solved.problem.boundaries) - 1, -1)
+    index[[body.boundary - 1 for body in bodies]] = np.arange(len(bodies))
+    circulation = np.append(solved.circulations.vortices.circulation, np.nan)[index]
+    bound = solved.circulation_bound[index]
+    yield Answer(quantities.CIRCULATION, circulation, bound, solved.range_of_u)
+    # An anticlockwise circulation pushes the body to the right of the stream, against the lift.
+    factor = np.array([*(-2 / ((b.speed or np.nan) * b.chord) for b in bodies), 0])[index]
+    yield Answer(quantities.LIFT_COEFFICIENT, factor * circulation, bound * np.nan_to_num(factor), 1.0)
+    for body in bodies:
+        if body.speed is None:
+            name = solved.problem.boundaries[body.boundary].name
+            solved.warnings.append(f"obstacles.{name}: a lift coefficient needs a uniform applied field")

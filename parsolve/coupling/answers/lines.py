@@ -1,0 +1,181 @@
+"""A transmission line's matrices: capacitance, inductance, impedance and losses."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.coupling.accuracy.bounds import Bound
+from parsolve.coupling.accuracy.estimator import Estimator
+from parsolve.coupling.accuracy.indicators import Indicators
+from parsolve.coupling.accuracy.tolerance import Answer
+from parsolve.coupling.answers.integrals import medium_in, of_pairs
+from parsolve.coupling.answers.skin import surface_integrals
+from parsolve.coupling.elements import Block, Medium
+from parsolve.coupling.loads import Load
+from parsolve.coupling.objects import PetscScope
+from parsolve.coupling.operator import State
+from parsolve.coupling.solved import Solved
+from parsolve.job import quantities
+from parsolve.job.quantities import EPSILON_0, MU_0
+from parsolve.job.settings import Condition
+
+
+@dataclass(frozen=True, eq=False)
+class UnitPotentials:
+    """The solutions with one conductor at potential 1, the others at 0, and no net charge."""
+
+    conductors: list[int]  # the signal conductors, and then the reference if it is an obstacle
+    estimator: Estimator
+    states: list[State]  # kept only where losses are asked for
+    indicators: Indicators
+    capacitance: Array  # of the signal conductors, over c0
+    bound: Bound
+
+
+def answers(solved: Solved) -> Iterator[Answer]:
+    problem = solved.problem
+    if problem.outputs.reference is None:
+        return
+    losses = [m.loss_tangent for m in problem.materials], [b.conductivity for b in problem.boundaries]
+    key = "line", problem.outputs.reference, str(losses), problem.metres
+    found, warnings = solved.discrete.remembered(key, lambda: _line(solved))
+    solved.warnings.extend(warnings)
+    yield from found
+
+
+def unit_potentials(solved: Solved) -> UnitPotentials:
+    """Collective. Those of the problem's own medium."""
+    discrete, key = solved.discrete, ("unit potentials", solved.problem.outputs.reference)
+    return discrete.remembered(key, lambda: _solve(solved, discrete.medium, discrete.scope, True))
+
+
+def _solve(solved: Solved, medium: Medium, scope: PetscScope, with_reference: bool) -> UnitPotentials:
+    problem, discrete, runtime = solved.problem, solved.discrete, solved.runtime
+    boundaries, signals = problem.boundaries, problem.signal_conductors
+    others = [i for i, b in enumerate(boundaries) if i and b.conducts and i not in signals]
+    conductors = signals + (others if with_reference else [])
+    conditions = [Condition.DIRICHLET if b.conducts else b.condition for b in boundaries]
+    space = discrete.remembered("conductors", lambda: discrete.space_for(conditions, runtime))
+    estimator = discrete.estimator
+    if space is not solved.operator.space or medium is not discrete.medium:
+        estimator = Estimator(discrete.operator_for(space, medium, runtime, scope), estimator.corners)
+
+    potentials, states, charges, residuals = np.eye(len(boundaries))[:, conductors], [], [], []
+
+    def keep(state: State) -> None:
+        charges.append(state.charges[signals])
+        residuals.append(state.residual)
+        if problem.integrates_over_cells:
+            states.append(state)
+
+    found = estimator.solved(
+        len(conductors), lambda some: Load.of_potentials(space, potentials[:, some]), runtime, keep
+    )
+    own = found[slice(len(signals))]
+    bound = estimator.matrix_bound(own, own, max(residuals))
+    capacitance = np.hstack(charges)[:, : len(signals)]
+    return UnitPotentials(conductors, estimator, states, found, capacitance, bound)
+
+
+def _line(solved: Solved) -> tuple[list[Answer], list[str]]:
+    """The inductance matrix is the inverse of the capacitance matrix in a vacuum."""
+    problem, filled, c0 = solved.problem, unit_potentials(solved), solved.c0
+    warnings: list[str] = []
+    with PetscScope(solved.comm) as scope:
+        empty = filled
+        if any(m.coefficient.constant != c0 or m.anisotropy for m in problem.materials):
+            empty = _solve(solved, solved.discrete.vacuum, scope, False)
+        inductance = np.linalg.inv(empty.capacitance)
+        found = [
+            Answer(quantities.CAPACITANCE, c0 * filled.capacitance, filled.bound * c0),
+            Answer(quantities.INDUCTANCE, inductance, _between(np.abs(inductance), empty.bound)),
+            *_impedances(c0, filled, empty, inductance),
+        ]
+        if quantities.DIELECTRIC_CONDUCTANCE.asked(problem):
+            found.append(_conductance(solved, filled))
+        if quantities.SKIN_RESISTANCE.asked(problem):
+            found.append(_resistance(solved, empty, inductance, warnings, scope))
+    return found, warnings
+
+
+def _between(factor: Array, bound: Bound) -> Bound:
+    """The errors of F X F, for a matrix F of moduli and those of a matrix X."""
+    return bound.carried(lambda errors: factor @ errors.reshape(factor.shape) @ factor)
+
+
+def _power(matrix: Array, exponent: float) -> Array:
+    """Of a symmetric positive definite matrix."""
+    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+    return (vectors * np.abs(values) ** exponent) @ vectors.T
+
+
+def _relative(units: UnitPotentials) -> Bound:
+    """The largest relative error of the quadratic form of a capacitance matrix."""
+    whiten = np.abs(_power(units.capacitance, -0.5))
+
+    def norm(errors: Array) -> Array:
+        return np.linalg.eigvalsh(whiten @ errors.reshape(whiten.shape) @ whiten)[-1:]
+
+    return units.bound.carried(norm)
+
+
+def _impedances(
+    c0: float, filled: UnitPotentials, empty: UnitPotentials, inductance: Array
+) -> Iterator[Answer]:
+    """Z is the positive definite solution of Z C Z = L, and the modes are those of L C."""
+    root = _power(c0 * filled.capacitance, 0.5)
+    modes, inverse_root = root @ inductance @ root, np.linalg.inv(root)
+    impedance = math.sqrt(MU_0 / EPSILON_0) * inverse_root @ _power(modes, 0.5) @ inverse_root
+    permittivity = np.linalg.eigvalsh((modes + modes.T) / 2)[::-1]
+    # Z is a geometric mean, so its quadratic form has half the relative errors of the two.
+    relative = _relative(filled) + _relative(empty)
+
+    def answer(quantity: quantities.Quantity, values: Array, sizes: Array) -> Answer:
+        return Answer(quantity, values, relative[np.zeros(sizes.size, int)] * sizes.ravel())
+
+    diagonal = np.sqrt(np.diag(impedance))
+    yield answer(quantities.IMPEDANCE, impedance, np.outer(diagonal, diagonal) / 2)
+    yield answer(quantities.EFFECTIVE_PERMITTIVITY, permittivity, permittivity)
+    if len(impedance) == 2:
+        differential = np.array([np.trace(impedance) - impedance[0, 1] - impedance[1, 0]])
+        common = np.array([1 / np.linalg.inv(impedance).sum()])
+        yield answer(quantities.DIFFERENTIAL_IMPEDANCE, differential, differential / 2)
+        yield answer(quantities.COMMON_IMPEDANCE, common, common / 2)
+
+
+def _conductance(solved: Solved, units: UnitPotentials) -> Answer:
+    """G / f = 2 pi epsilon_0 times the integral of tan(delta) c grad u_i . grad u_j."""
+    tangents = np.array([material.loss_tangent or 0.0 for material in solved.problem.materials])
+    # The background's share reaches beyond the mesh. It is C less the regions' shares.
+    beyond = tangents[0] if solved.operator.space.exterior else 0.0
+
+    def form(block: Block) -> tuple[Array, Array]:
+        weight = (tangents - beyond)[solved.mesh.region[block.cells], None, None]
+        c, anisotropy = medium_in(solved, block)
+        return weight * c, weight * anisotropy
+
+    own = units.indicators[slice(len(units.capacitance))]
+    matrix, bound = of_pairs(solved, units.estimator, units.states, own, form)
+    matrix, bound = matrix + beyond * solved.c0 * units.capacitance, bound + units.bound * (beyond * solved.c0)
+    factor = 2 * np.pi * EPSILON_0
+    return Answer(quantities.DIELECTRIC_CONDUCTANCE, factor * matrix, bound * factor)
+
+
+def _resistance(
+    solved: Solved, units: UnitPotentials, inductance: Array, warnings: list[str], scope: PetscScope
+) -> Answer:
+    """R / sqrt(f): the surface currents are distributed like the charges in a vacuum."""
+    count = len(inductance)
+    own = units.indicators[slice(count)]
+    found = surface_integrals(solved, units.estimator, units.states, own, warnings, scope)
+    if found is None:
+        return Answer(quantities.SKIN_RESISTANCE, np.full((count, count), np.nan), Bound.zero(count**2))
+    # Column i of the inductance matrix holds the potentials for a unit charge on conductor i.
+    resistance = inductance.T @ found[0] @ inductance
+    diagonal = np.sqrt(np.abs(np.diag(resistance)))
+    bound = _between(np.abs(inductance), found[1])
+    bound += _relative(units)[np.zeros(count**2, int)] * (2 * np.outer(diagonal, diagonal).ravel())
+    return Answer(quantities.SKIN_RESISTANCE, resistance, bound)

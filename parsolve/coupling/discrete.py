@@ -1,0 +1,104 @@
+"""A problem on one mesh with one order: all that its cases' boundary data do not change."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from mpi4py import MPI
+
+from parsolve.coupling.accuracy.duals import Coarser, Duals
+from parsolve.coupling.accuracy.estimator import Estimator
+from parsolve.coupling.accuracy.refinement import Trial
+from parsolve.coupling.collective import largest, shared
+from parsolve.coupling.elements import Block, Medium, element_blocks
+from parsolve.coupling.objects import PetscScope
+from parsolve.coupling.operator import Operator
+from parsolve.coupling.runtime import Runtime
+from parsolve.coupling.space import Space
+from parsolve.coupling.system import Method
+from parsolve.field.sources import PointSources
+from parsolve.job.findings import Findings
+from parsolve.job.problem import Problem
+from parsolve.job.settings import Condition
+from parsolve.job.sizes import Size
+from parsolve.mesh.measures import diameters
+from parsolve.mesh.partition import ancestors, local_part
+
+T = TypeVar("T")
+
+_HIGH_CONTRAST = 50
+_FALL_BACK_UP_TO = 1_000_000  # unknowns
+
+
+class Discrete:
+    """All methods are collective. Its PETSc objects live until `scope` is closed."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        findings: Findings,
+        trial: Trial,
+        size: Size,
+        runtime: Runtime,
+        scope: PetscScope,
+    ) -> None:
+        self.trial, self.size, self.scope = trial, size, scope
+        self._known: dict[Hashable, Any] = {}
+        self._sampled, comm, spaces = problem.integrates_over_cells, scope.comm, trial.spaces
+        with runtime.phase("mesh"), shared(comm):
+            self.mesh = local_part(trial.mesh, spaces.level, spaces.bem_split, comm.rank, comm.size)
+        self.h = float(largest(comm, diameters(self.mesh)))
+        corrected = findings.contrast > _HIGH_CONTRAST or findings.has_thin_cells
+        may_factor = problem.solver.method == "auto" and size.skeleton <= _FALL_BACK_UP_TO
+        keeps = corrected or size.direct or bool(findings.bodies) or self._sampled
+        self.method = Method(size.direct, problem.solver.rtol, may_factor, corrected, keeps)
+        self.medium = Medium(problem.materials, findings.sources)
+
+        conditions = [boundary.condition for boundary in problem.boundaries]
+        space = Space.on(self.mesh, spaces, conditions, runtime, scope)
+        self.operator = self.operator_for(space, self.medium, runtime, scope)
+        self.estimator = Estimator(self.operator, trial.corners)
+        self.duals = Duals(self.estimator, self._coarser(problem, findings, runtime))
+
+    def remembered(self, key: Hashable, work: Callable[[], T]) -> T:
+        """What `work` gave the first time that it was asked for under this key."""
+        if key not in self._known:
+            self._known[key] = work()
+        return self._known[key]  # type: ignore[no-any-return]
+
+    def space_for(self, conditions: Sequence[Condition], runtime: Runtime) -> Space:
+        if list(conditions) == list(self.operator.space.conditions):
+            return self.operator.space
+        return Space.on(self.mesh, self.trial.spaces, conditions, runtime, self.scope)
+
+    def operator_for(
+        self, space: Space, medium: Medium, runtime: Runtime, scope: PetscScope
+    ) -> Operator:
+        """The operator of `medium`, which is this problem's or its `vacuum`, on the same cells."""
+        blocks: Iterable[Block] = element_blocks(self.mesh, self.trial.spaces, medium, self._sampled)
+        if hasattr(self, "operator") and self.method.keeps_elements:
+            if medium is self.medium:
+                blocks = self.operator.interior.blocks
+            elif self.medium.is_piecewise_constant:
+                blocks = [block.in_vacuum() for block in self.operator.interior.blocks]
+        return Operator(space, medium, blocks, self.method, runtime, scope)
+
+    @property
+    def vacuum(self) -> Medium:
+        """c = c0 everywhere, with no source."""
+        background = self.medium.materials[0]
+        background = replace(background, source=replace(background.source, definition=0.0))
+        return Medium([background] * len(self.medium.materials), PointSources.none())
+
+    def _coarser(self, problem: Problem, findings: Findings, runtime: Runtime) -> Coarser | None:
+        level, comm = self.trial.spaces.level, self.scope.comm
+        spaces = replace(self.trial.spaces, level=0, bem_split=1)
+        size = Size.of(problem, spaces, findings.counts, adaptive=False)
+        if level == 0 or not size.direct or (self.size.direct and level < 3):
+            return None
+        alone = Runtime(MPI.COMM_SELF, clock=runtime.clock)
+        scope = self.scope.enter_context(PetscScope(alone.comm))
+        with shared(comm):
+            coarse = Discrete(problem, findings, replace(self.trial, spaces=spaces), size, alone, scope)
+        ancestor = ancestors(self.trial.mesh, level, comm.rank, comm.size)
+        return Coarser(coarse.estimator, alone, ancestor, level)

@@ -1,0 +1,119 @@
+"""A solved case: its answers, and the row that they make."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.coupling.accuracy.tolerance import Answer
+from parsolve.coupling.answers import all_answers
+from parsolve.coupling.answers.exact import true_errors
+from parsolve.coupling.answers.probes import profiles
+from parsolve.coupling.solved import Solved
+from parsolve.coupling.system import accepted_residual
+from parsolve.errors import CaseError
+from parsolve.field.potential import Potential
+from parsolve.geometry.arcs import EPSILON
+from parsolve.job.cases import Case
+from parsolve.job.quantities import Shape, Subjects
+from parsolve.job.rows import Row, laid_out, tables_of
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluated:
+    solved: Solved
+    answers: list[Answer]
+    true_errors: dict[str, float | None]  # against an exact solution
+    checks: list[Answer]  # what a tolerance holds for beside the answers
+
+    @staticmethod
+    def of(solved: Solved) -> "Evaluated":
+        """Collective."""
+        with solved.runtime.phase("post"), np.errstate(over="ignore", invalid="ignore"):
+            return Evaluated(solved, all_answers(solved), *true_errors(solved))
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One discretisation that was tried on the way to a tolerance."""
+
+    order: int
+    cells: int
+    dofs: int
+    error: float  # the largest estimate, relative to its scale
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Only `potential` and `cell_errors` differ between ranks."""
+
+    numbers: Row
+    potential: Potential
+    cell_errors: Array  # each cell's estimated error in the energy norm
+    profiles: list[Array]
+
+    @staticmethod
+    def of(
+        case: Case, evaluated: Evaluated, attempts: Sequence[Attempt] = (), shortfall: str = ""
+    ) -> "Outcome":
+        """Collective. `shortfall` says why a tolerance has not been reached, if it has not."""
+        solved = evaluated.solved
+        problem, discrete, state = solved.problem, solved.discrete, solved.state
+        warnings = [*solved.findings.warnings, *solved.warnings, *filter(None, [shortfall])]
+        if state.residual > accepted_residual(problem.solver.rtol):
+            warnings.append(
+                "PETSc's options made this case less accurate than solver.rtol asks; "
+                "--force solves it again"
+            )
+        exterior, subjects = solved.operator.space.exterior, Subjects.of(problem)
+        numbers = {
+            **asdict(discrete.trial.spaces),
+            "level": case.discretisation.level,
+            "tolerance": case.tolerance,
+            "reached": None if case.tolerance is None else not shortfall,
+            "parameters": case.parameters,
+            "cells": discrete.size.cells,
+            "h": discrete.h,
+            "dofs": discrete.size.dofs,
+            "bem_dofs": exterior.flux.size if exterior else None,
+            **evaluated.true_errors,
+            **_answer_keys(evaluated.answers, subjects),
+            "conductors": list(subjects.conductors) or None,
+            "attempts": [asdict(attempt) for attempt in attempts] or None,
+            "ranks": solved.comm.size,
+            "iterations": state.iterations,
+            "residual": state.residual,
+            "warnings": list(dict.fromkeys(warnings)),
+        }
+        try:
+            json.dumps(numbers, allow_nan=False)
+        except ValueError:
+            raise CaseError("the data are too large: a result overflows") from None
+        with solved.runtime.phase("post"):
+            cell_errors = solved.primal.indicators.error[:, 0] * np.sqrt(solved.c0)
+            return Outcome(numbers, solved.potential, cell_errors, profiles(solved))
+
+
+def _answer_keys(answers: Sequence[Answer], subjects: Subjects) -> Row:
+    values, errors = {}, {}
+    for answer in answers:
+        error = answer.bound.total.reshape(answer.values.shape) + 2 * EPSILON * np.abs(answer.values)
+        values[answer.quantity] = _nested(answer, answer.values)
+        errors[answer.quantity] = _nested(answer, np.where(np.isfinite(error), error, np.nan))
+    row = laid_out(values, subjects)
+    for answer in answers:
+        for key, extras in answer.extras.items():
+            for table, extra in zip(tables_of(row, answer.quantity), extras, strict=True):
+                table[key] = extra
+    return row | {"error": laid_out(errors, subjects)}
+
+
+def _nested(answer: Answer, array: Array) -> Any:
+    """As lists, with None for a number, a vector or a matrix that has NaN in it."""
+    if answer.quantity.shape in (Shape.MATRIX, Shape.MODE):
+        return None if np.isnan(array).any() else array.tolist()
+    entries = [None if np.isnan(entry).any() else entry.tolist() for entry in array]
+    return entries[0] if answer.quantity.shape is Shape.SCALAR else entries
