@@ -131,8 +131,8 @@ def _check_obstacles_show(arrangement: Arrangement) -> None:
     hidden = {k: b for k, (b, _) in arrangement.obstacles.items() if b and b not in showing}
     for stretch in arrangement.overlay.stretches if hidden else ():
         for figure in sorted(stretch.along & hidden.keys()):
-            inside = stretch.left if figure in stretch.left else stretch.right
-            for other in sorted(arrangement.covering(inside)):
+            sides = arrangement.covering(stretch.left) + arrangement.covering(stretch.right)
+            for other in sorted(sides):
                 if other and arrangement.boundary_of(other) != hidden[figure]:
                     cause = f"lies inside {_name(arrangement, other)}"
                     if other in stretch.along:

@@ -1,10 +1,21 @@
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from geometry.sample_layouts import box, joukowski, layout, polygon, star
+from geometry.sample_layouts import (
+    box,
+    endless,
+    insulator,
+    joukowski,
+    layout,
+    part,
+    polygon,
+    section,
+    star,
+)
 
 from parsolve.errors import InputError
 from parsolve.geometry.contacts import find_contacts
@@ -13,6 +24,7 @@ from parsolve.geometry.shapes import circle, ellipse, parametric
 from parsolve.geometry.validity import check_layout
 
 DISK, SQUARE, SLANT = circle(0, 1), box(-2, 2, -2, 2), np.exp(0.3j)
+GROUND = endless(top=0)
 
 REFUSED = {
     r"obstacles.o0: the curve crosses .* at \(0.5, 0.5\)": layout([polygon(0, 1 + 1j, 1, 1j)]),
@@ -30,12 +42,32 @@ REFUSED = {
     "obstacles.o0: lies outside the outer": layout([circle(5, 1)], outer=DISK),
     "obstacles.o0: lies outside": layout([circle(0, 2)], outer=DISK),
     "regions.r0: crosses or touches the outer": layout([], [box(-2, 2, -2, 0)], SQUARE),
-    "regions.r0: lies outside the outer": layout([], [circle(2, 1)], SQUARE, closed=True),
+    "regions.r0: lies outside the outer": layout([], [circle(3, 1)], SQUARE, closed=True),
     "regions.r0: is wholly hidden": layout([DISK], [circle(0, 0.5)]),
     "regions.r1: is wholly hidden": layout([DISK], [SQUARE, DISK]),
-    "regions.r1: .* tangent to regions.r0": layout([], [DISK, circle(2 * SLANT, 1)]),
-    "regions.r0: .* tangent to obstacles.o0": layout([circle(1j, 1)], [box(-2, 2, -1, 0)]),
-    "obstacles.o0: has a cusp": layout([parametric(lambda t: (1 - np.cos(t)) * np.exp(1j * t))]),
+    r'obstacles.o1: .* touches obstacles.o0 at \(0, 0\); .* part_of = "o0"': section(
+        [GROUND, circle(1j, 1)]
+    ),
+    'obstacles.o0: crosses or touches the outer .* part_of = "outer"': section(
+        [(0, 2)], wall=SQUARE
+    ),
+    r"obstacles.o1: .* touches obstacles.o0 at \(0, 0\)": section([(-1, 1), (-1j, 1j)]),
+    r"obstacles.o2: .* touches obstacles.o1 at \(0, 0\)": section(
+        [insulator(GROUND), box(-1, 0, -1, 0), box(0, 1, -1, 0)]
+    ),
+    "obstacles.o1: overlaps obstacles.o0 and has no surface": section([GROUND, insulator((0, 1))]),
+    "obstacles.o1: lies inside obstacles.o0": section([insulator(GROUND), circle(-2j, 1)]),
+    "obstacles.o0: is endless, so no outer curve": replace(
+        section([GROUND]), outer=Part("outer", DISK)
+    ),
+    "obstacles.o0: the shape has no length": section([(1j, 1j)]),
+    "obstacles.o1: is too small": section([DISK, circle(3, 1e-16)]),
+    "regions.r0: the shape has no area": section([DISK], [endless(bottom=2, top=2)]),
+    "source.points: .* on the edge of obstacles.o0": section([(-1, 1)], sources=[0.5]),
+    r"source.points: .*\(9, -1\) lies inside obstacles.o0": section([GROUND], sources=[9 - 1j]),
+    r"obstacles.b: overlaps or touches obstacles.a": Layout(
+        Part("outer"), (Part("obstacles.a", DISK), Part("obstacles.b", circle(1, 1)))
+    ),
     r"source.points: .*\(3, 0\) lies outside the outer": layout(outer=DISK, sources=[0, 3]),
     "source.points: .* inside obstacles.o0": layout([DISK], sources=[0.5]),
     "source.points: .* on the outer curve": layout(outer=DISK, sources=[SLANT]),
@@ -50,6 +82,17 @@ ACCEPTED = {
     "a hidden tangency": layout([box(0, 3, -2, 2)], [DISK, circle(3, 2)]),
     "a source in a region": layout([], [parametric(star)], sources=[0]),
     "layers in a shield": layout([], [box(-2, 2, -2, 0), SQUARE], SQUARE, closed=True),
+    "tangent regions": layout([], [DISK, circle(2 * SLANT, 1)]),
+    "a wire on a substrate": layout([circle(1j, 1)], [box(-2, 2, -1, 0)]),
+    "a cusp of the domain": layout([parametric(lambda t: (1 - np.cos(t)) * np.exp(1j * t))]),
+    "a region through a wall": layout([], [circle(2, 1)], SQUARE, closed=True),
+    "pieces that overlap": section([part(DISK, pieces=[circle(1, 1), (0, 5j)])]),
+    "a conductor through an insulating wall": section([circle(2, 1)], wall=insulator(SQUARE)),
+    "an insulator through a conducting wall": section([insulator(GROUND)], wall=SQUARE),
+    "conductors that meet only inside an insulator": section(
+        [insulator(GROUND), (-1j, 1 + 1j), (-1j, -1 + 1j)]
+    ),
+    "a wire and a source in a hole": section([part(SQUARE, [DISK]), circle(0, 0.5)], sources=[0.7]),
     "claims alone": Layout(Part("outer"), (Part("obstacles.a", groups=("a",)),), sources=(0,)),
     "a claim and a shape": Layout(Part("outer"), (Part("obstacles.a"), Part("obstacles.b", DISK))),
 }

@@ -81,15 +81,15 @@ def assert_labelled(mesh, given, depth):
     assert given.endless or given.outer.curve.encloses(points).all()
 
 
-def random_section(seed, scale=1.0, shift=0j, mirrored=False):
+def random_section(seed, scale=1.0, shift=0j, mirrored=False, jitter=0.0):
     """Shapes on a grid, so that they often share edges and corners or are tangent."""
-    rng = np.random.default_rng(seed)
+    rng, noise = np.random.default_rng(seed), np.random.default_rng(seed + 1)
 
     def moved(z):
         return shift + scale * (-np.conj(z) if mirrored else z)
 
     def point():
-        return complex(*rng.integers(-5, 6, 2)) / 2
+        return complex(*(rng.integers(-5, 6, 2) / 2 + jitter * noise.normal(size=2)))
 
     def shape(thin):
         z, (a, b) = point(), rng.integers(1, 5, 2) / 2

@@ -67,7 +67,7 @@ def _sharpest_wedge(arrangement: Arrangement) -> float:
 
 def _has_fine_detail(arrangement: Arrangement) -> bool:
     """Whether a strand is very short, or comes close to one with which it shares no node."""
-    figures, strands = arrangement.figures, arrangement.strands
+    figures, strands = arrangement.figures, arrangement.reaching(None)[1]
     short = _SHORT * figures[0].size
     for strand in strands:
         if abs(strand.at((strand.low + strand.high) / 2) - strand.at(strand.low)) < short:

@@ -96,6 +96,7 @@ def _strand_edges(tiling: Tiling, index: int) -> list[_Edge]:
     strand, crossings = tiling.strands[index], tiling.crossings[index]
     path = strand.path
     if isinstance(path, Line):
+        # A line to a far wall is so long that its parameter cannot tell close crossings apart.
         heading = path.chord / abs(path.chord)
         stations = sorted(crossings, key=lambda crossing: dot(crossing[1], heading))
     else:

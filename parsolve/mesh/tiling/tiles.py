@@ -152,8 +152,7 @@ def _crossing(strand: Strand, a: End, b: End, axis: int, level: float) -> tuple[
     """Where a fragment crosses a cut: the parameter, and the other coordinate."""
     path, other = strand.path, 1 - axis
     if isinstance(path, Line):
-        # From the nearer end, since the other may lie on a far wall. An upright line may be so
-        # long that only a coordinate, and no share of its length, can order its crossings.
+        # Measure from the nearer end: the other may lie on a far wall, and would cost digits.
         a, b = (a, b) if abs(a[axis] - level) < abs(b[axis] - level) else (b, a)
         share = (level - a[axis]) / (b[axis] - a[axis])
         return a[2] + share * (b[2] - a[2]), a[other] + share * (b[other] - a[other])
