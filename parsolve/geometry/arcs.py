@@ -68,7 +68,7 @@ class Arcs:
         matters = np.abs(coefficients) > floor[:, None]
         matters[:, :2] = True
         kept = np.logical_or.accumulate(matters[:, ::-1], axis=1)[:, ::-1]
-        # The ends stay where they were sampled, so that neighbouring arcs still meet.
+        # Fold the dropped terms into the first two. This keeps the end points, so arcs still meet.
         dropped = np.where(kept, 0, coefficients)
         coefficients[~kept] = 0
         coefficients[:, 0] += dropped[:, ::2].sum(axis=1)

@@ -45,7 +45,7 @@ class Arrangement:
     def of(layout: Layout, touch: float = TOUCH) -> "Arrangement":
         centre, half = core_of(layout)
         origin = centre if abs(centre) > 6 * half else 0j
-        # Far from the origin, what the user typed was rounded before it came here.
+        # Coordinates far from the origin carry a rounding error that may exceed the tolerance.
         rounding = 8 * EPSILON * (abs(centre) + _FRAME * half)
         frame = Box(-_FRAME * half, _FRAME * half, -_FRAME * half, _FRAME * half)
         frame = frame.moved(centre - origin)

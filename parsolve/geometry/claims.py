@@ -48,7 +48,7 @@ def _place(drawing: Drawing, point: complex) -> str:
 
 def _check_each_curve(drawing: Drawing) -> None:
     for index, curve in enumerate(drawing.curves):
-        # A figure of eight has no area either, but its crossing says more.
+        # Test the width and not the signed area, so that a figure of eight is reported as crossing.
         points = curve.facet_arcs.sample(np.zeros(1))[:, 0]
         points -= points[0]
         width = np.abs((points * np.exp(-1j * np.angle(points[np.abs(points).argmax()]))).imag)

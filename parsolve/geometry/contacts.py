@@ -10,7 +10,7 @@ from parsolve.geometry.arcs import Arcs
 from parsolve.geometry.curve import Curve
 from parsolve.geometry.proximity import boxes_of, overlapping, separation
 
-_SAME_PLACE = 1e-5  # of its size: a curve does not touch itself within so short a stretch
+_SAME_PLACE = 1e-5  # of a curve's size: points this close along it are not a self-contact
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ class Curve:
 
     arcs: Arcs  # relative to `centre`, so that moving the curve loses no digit
     breaks: Array  # (arcs + 1,), increasing from 0
-    joints: Array = field(default_factory=lambda: np.empty(0))  # parameters that no edge may span
+    joints: Array = field(default_factory=lambda: np.empty(0))  # parameters that get a vertex
     centre: complex = 0j
     noise: float = 0.0  # the error of the points that the arcs were fitted to
 
@@ -77,10 +77,10 @@ class Curve:
 
     def pieces(self, span: Array) -> Arcs:
         """The arcs from parameter span[:, 0] to span[:, 1], each holding no joint inside."""
-        # Rounding the parameter moves a sample along the curve, by more than rounding the point.
+        # A sample's error comes mostly from rounding its parameter, times the speed.
         speed = np.abs(self.velocity(span.mean(axis=1)))
         noise = EPSILON * (self.size + 2 * speed * np.abs(span).max(axis=1, initial=0))
-        # Two arcs continue each other only as well as they were fitted.
+        # A span across a break also sees the mismatch of the two arcs that were fitted there.
         first, last = self._local(along(span, np.array([-0.999, 0.999])))[0].T
         noise += np.where(first == last, 0, 2 * self.noise)
         for degree in (24, 48, 96):
@@ -93,7 +93,7 @@ class Curve:
     def facets(self) -> Array:
         """Parameters from 0 to the period, between which the curve is short and almost flat."""
         t = self.breaks
-        # Tangents see the tight turn at the tip of a slender shape, which chords cut off.
+        # Measure the turn by tangents: chords would miss the tight bend at a slender tip.
         inside = np.linspace(-1, 1, 5) * (1 - 1e-6)
         for _ in range(32):
             span = np.stack([t[:-1], t[1:]], axis=1)

@@ -1,7 +1,7 @@
 """Where two smooth paths cross or touch."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 from parsolve.geometry.paths import Bounds, Circle, Line, Path, Series, bounds_of, cross, root
@@ -132,6 +132,12 @@ def _widened(path: Path, span: Span) -> Span:
     return (a, b) if path.closed else (max(a, path.low), min(b, path.high))
 
 
+def _zeros(f: Callable[[float], float], knots: list[float]) -> list[float]:
+    """A zero between each two knots at which f has opposite signs."""
+    steps = pairwise((t, f(t)) for t in knots)
+    return [root(f, a, b, fa, fb) for (a, fa), (b, fb) in steps if (fa < 0) != (fb < 0)]
+
+
 def _along(
     path: Path, span: Span, other: Path, other_span: Span, tolerance: float
 ) -> list[tuple[bool, float, float]]:
@@ -157,20 +163,12 @@ def _along(
 
     a, b = _widened(path, span)
     knots = [a + (b - a) * k / 4 for k in range(5)]
-    slopes = [slope(s) for s in knots]
-    extrema = [
-        root(slope, p, q, fp, fq)
-        for (p, q), (fp, fq) in zip(pairwise(knots), pairwise(slopes), strict=True)
-        if (fp < 0) != (fq < 0)
-    ]
-    knots = sorted(knots + extrema)
     heights = [height(s) for s in knots]
-    zeros = [
-        root(height, p, q, fp, fq)
-        for (p, q), (fp, fq) in zip(pairwise(knots), pairwise(heights), strict=True)
-        if (fp < 0) != (fq < 0)
-    ]
-    if max(map(abs, heights)) <= tolerance:
-        extrema, zeros = [], knots[2:3]  # the facets coincide, and any point will do
+    if min(map(abs, heights)) > tolerance + 2 * (max(heights) - min(heights)):
+        return []  # the facets run side by side
+    coincide = max(map(abs, heights)) <= tolerance
+    extrema = [] if coincide else _zeros(slope, knots)
+    knots = sorted(knots + extrema)
+    zeros = [knots[2]] if coincide else _zeros(height, knots)  # any shared point will do
     candidates = [(False, s, foot(s)) for s in extrema] + [(True, s, foot(s)) for s in zeros]
     return [(c, s, t) for c, s, t in candidates if abs(path.at(s) - other.at(t)) <= tolerance]

@@ -1,4 +1,7 @@
-"""A layout's curves, cut where they meet into the pieces that a mesh must follow."""
+"""Closed curves cut where they meet, as arrays: what the Gmsh mesher divides into edges.
+
+It takes only obstacles that lie apart. For layouts of every kind, see `arrangement`.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -10,9 +13,9 @@ from parsolve.arrays import Array, dot
 from parsolve.geometry.arcs import EPSILON, along
 from parsolve.geometry.contacts import Contacts, find_contacts
 from parsolve.geometry.curve import Curve
+from parsolve.geometry.figures import TOUCH
 from parsolve.geometry.layout import Layout, Part, origin_for
 
-TOUCH = 1e-9  # of the smaller curve's size: curves that come nearer than this touch
 BEYOND = -1  # the label of what lies outside the outer curve; obstacle i has -2 - i
 
 
@@ -29,12 +32,12 @@ class Drawing:
 
     @staticmethod
     def of(layout: Layout) -> "Drawing":
-        """The parts that have a curve, of which there must be one."""
+        """The drawing of those parts that have a curve. At least one must."""
         every = (layout.outer, *layout.obstacles, *layout.regions)
         parts = tuple(part for part in every if part.curve is not None)
         curves = [part.curve.anticlockwise() for part in parts if part.curve is not None]
         origin = origin_for(curves[0].at(curves[0].facets))
-        # Far from the origin, what the user typed was rounded before it came here.
+        # Coordinates far from the origin carry a rounding error that may exceed TOUCH.
         rounding = 8 * EPSILON * max(abs(curve.centre) + curve.size for curve in curves)
         return Drawing(
             parts,
@@ -56,7 +59,7 @@ class Drawing:
         return inside
 
     def by_curve(self, index: Array) -> Iterator[tuple[Curve, Array]]:
-        """Each curve that `index` names, with the places where it does."""
+        """Each curve that occurs in `index`, with the rows of `index` at which it occurs."""
         order = np.argsort(index, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(index[order])) + 1):
             if len(rows):
@@ -74,8 +77,8 @@ class Drawing:
 class Network:
     """Smooth pieces of curves that meet only at their ends.
 
-    Half 2p runs along piece p and half 2p + 1 back, so that `nodes.ravel()` is where each half
-    starts, and `labels.ravel()` what lies on its left.
+    Each piece p has two half-edges, or halves: 2p runs along it and 2p + 1 back. So
+    `nodes.ravel()` is where each half starts, and `labels.ravel()` what lies on its left.
     """
 
     drawing: Drawing
@@ -103,7 +106,7 @@ class Network:
         after, angle = _fan(self.nodes.ravel(), tangent)
         if angle.min() > 0.05:
             return after, angle
-        # Tangents cannot order the two sides of a cusp; points equally far along them can.
+        # The two sides of a cusp have one tangent, so order them by short chords of equal length.
         after, angle = _fan(self.nodes.ravel(), self._short_chords())
         return after, angle + np.angle(tangent[after] * tangent.conj() * np.exp(-1j * angle))
 
@@ -113,7 +116,8 @@ class Network:
         chord = self.at(piece, start + step) - self.ends
         reach = np.full(nodes.max() + 1, np.inf)
         np.minimum.at(reach, nodes, np.abs(chord) / 50)
-        for _ in range(10):  # the power converges both at a steady speed and from rest
+        # The chord grows like the step, or like its square at a cusp. The power 0.6 suits both.
+        for _ in range(10):
             step = step * (reach[nodes] / np.maximum(np.abs(chord), 1e-300)) ** 0.6
             chord = self.at(piece, start + step) - self.ends
         return chord
@@ -133,7 +137,7 @@ def arrange(drawing: Drawing) -> Network:
     kept = ~repeated & (labels[:, 0] != labels[:, 1]) & (labels.max(axis=1) >= 0)
     curve, span, nodes = pieces.curve[kept], pieces.span[kept], pieces.nodes[kept]
 
-    # Undo the cuts that were made by what is hidden, or along shared stretches.
+    # Join the pieces that were parted only by a hidden curve, or inside a shared stretch.
     alone = np.bincount(nodes.ravel())[nodes[:, 0]] == 2
     goes_on = alone & ~at_joint[kept] & (nodes[:, 0] == np.roll(nodes[:, 1], 1))
     first = np.flatnonzero(~(goes_on & (curve == np.roll(curve, 1))))
@@ -195,7 +199,7 @@ def sides_inside(pieces: Network) -> Iterator[tuple[int, Array]]:
 
 
 def _components(count: int, ties: Array) -> Array:
-    """For each of `count` things, the least that a chain of ties: (n, 2) joins it to."""
+    """Connected components: for each of `count` vertices, the least one that `ties` link it to."""
     label = np.arange(count)
     while (label[ties[:, 0]] != label[ties[:, 1]]).any():
         np.minimum.at(label, ties, label[ties[:, ::-1]])

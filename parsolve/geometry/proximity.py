@@ -66,7 +66,7 @@ def separation(a: Array, b: Array, c: Array, d: Array) -> Array:
     foot = start + (end - start) * fraction_nearest(start, end, points)
     chord = end - start
     side = cross(chord, points - start)
-    # The ends of segments on one line fall to either side by rounding alone.
+    # Take a side at the level of rounding as zero, or collinear segments could seem to cross.
     side = np.sign(side) * (np.abs(side) > 1e-13 * np.abs(chord) * np.abs(points - start))
     crossing = (side[0] * side[1] < 0) & (side[2] * side[3] < 0)
     return np.where(crossing, 0.0, np.abs(foot - points).min(axis=0))

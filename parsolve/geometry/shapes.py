@@ -60,7 +60,7 @@ def parametric(position: Position) -> Curve:
         raise InputError("the curve is not closed: it differs at t = 0 and t = 2 pi")
 
     def local(t: Array) -> Array:
-        """Periodic, with what little the ends miss each other by spread along the curve."""
+        """The curve about its centre, closed exactly by spreading the gap between its ends."""
         t = np.mod(t, 2 * np.pi)
         opening = (probe[-1] - probe[0]) * t / (2 * np.pi)
         return np.reshape(position(t.ravel()), t.shape) - centre - opening
@@ -70,7 +70,7 @@ def parametric(position: Position) -> Curve:
     kinks = np.append(_kinks(local, breaks, noise), _standstills(arcs, breaks)) % (2 * np.pi)
     kinks = np.sort(kinks[np.abs(kinks[:, None] - quarters).min(axis=1) > 1e-9])
     kinks = kinks[np.diff(kinks, prepend=-1) > 1e-6]
-    # A quarter just beside a kink would force a tiny edge on the mesh.
+    # Drop a joint at a multiple of pi / 2 that is just beside a kink: it would force a tiny edge.
     crowded = np.abs(quarters[1:-1, None] - kinks).min(axis=1, initial=1) < 0.05
     joints = np.union1d(np.append(0, quarters[1:-1][~crowded]), kinks)
     arcs, breaks = _bisected(local, np.append(joints, 2 * np.pi), noise, 12)
@@ -111,7 +111,7 @@ def _bisected(position: Position, breaks: Array, noise: float, depth: int) -> tu
 
 
 def _kinks(position: Position, breaks: Array, noise: float) -> Array:
-    """The points that are not smooth, at each of which bisection has piled up breaks."""
+    """The parameters at which the curve is not smooth, found where bisection made tiny spans."""
     width = np.diff(breaks)
     least = (width < 0.75 * np.roll(width, 1)) & (width < 1.5 * np.roll(width, -1))
     tips = np.flatnonzero(least & (width < _NARROW))
@@ -126,11 +126,11 @@ def _kinks(position: Position, breaks: Array, noise: float) -> Array:
 
 
 def _parting(position: Position, guess: float, doubt: float, noise: float) -> float | None:
-    """Where the smooth continuations from either side part, within `doubt` of the guess.
+    """The exact parameter of a kink within `doubt` of the guess, or None.
 
-    Bisection alone loses a kink once its effect sinks into rounding, which for a jump in
-    curvature is five digits from it. If the first derivative to jump is the m-th, the
-    difference of the (m - 1)-th has a simple zero there.
+    Bisection locates a jump in curvature only to about 1e-5, where its effect falls below
+    rounding. So fit a series on either side and extrapolate both. If the first derivative to
+    jump is the m-th, the difference of their (m - 1)-th derivatives has a simple zero at the kink.
     """
     for reach in 0.2 / 4.0 ** np.arange(6):
         span = guess + np.array([[-reach - doubt, -doubt], [doubt, doubt + reach]])

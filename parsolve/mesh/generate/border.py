@@ -59,7 +59,7 @@ def divide(network: Network, steps: Steps, wanted: Array, even: list[Array]) -> 
     weight = steps.length / wanted
     ideal = np.bincount(steps.piece, weight)
     counts = np.maximum(np.ceil(ideal - 0.1), 1).astype(int)
-    # Two pieces between the same nodes must not become the same straight edge.
+    # Two pieces between the same nodes need two edges each, or their chords would coincide.
     ends = np.sort(network.nodes, axis=1) @ [network.nodes.max() + 1, 1]
     _, index, repeats = np.unique(ends, return_inverse=True, return_counts=True)
     counts = np.maximum(counts, np.minimum(repeats[index], 2))
@@ -110,8 +110,9 @@ def _unresolved(network: Network, border: Border) -> Array:
 def _made_even(counts: Array, ideal: Array, loops: list[Array]) -> Array:
     """Counts with an even sum around each loop, as quadrilaterals need.
 
-    An edge more on a piece changes the loops on both its sides. So the loops are joined in a
-    tree that is rooted off the domain, and each passes its oddness towards the root.
+    One more edge on a piece changes the parity of the loops on both its sides. So take a
+    spanning tree of the loops, rooted outside the domain. From the leaves inwards, each odd
+    loop gets one more edge on the piece that it shares with its parent.
     """
     counts = counts.copy()
     owner = np.full(2 * len(counts), -1)
@@ -123,7 +124,7 @@ def _made_even(counts: Array, ideal: Array, loops: list[Array]) -> Array:
     halves = np.arange(len(owner))
     while loops and not reached.all():
         frontier = np.flatnonzero(~reached[owner] & reached[owner[halves ^ 1]])
-        if not len(frontier):  # a free-standing region: its last loop comes out even by itself
+        if not len(frontier):  # a group of loops that borders no other: give it a root of its own
             reached[np.argmin(reached)] = True
             continue
         frontier = frontier[np.argsort(cost[frontier // 2].round(6), kind="stable")]

@@ -21,14 +21,15 @@ from parsolve.mesh.refine import children, refine
 MOST_EDGES = 100_000  # on all curves together
 MOST_CELLS = 2_000_000  # every rank holds the level-0 mesh
 _ATTEMPTS = 12
-# Cells to each square of the edge length, and more to each side of a curve's edge.
+# The cells in an area h^2, for edges of length h; and the extra cells beside each edge of a curve.
 _DENSITY = {"quad": (1.2, 0.4), "triangle": (2.5, 1.0), "voronoi": (1.2, 1.1)}
 
 
 def estimate_cells(layout: Layout, cells: str, size: SizeFunction | None) -> float:
     """About how many cells `generate` makes, at a cost that is bounded whatever the size."""
     network = arrange(Drawing.of(layout))
-    # Where the size falls to zero along a line, the count grows for as long as one looks.
+    # If the size falls to zero along a line, finer sampling finds ever more cells: repeat until
+    # the estimate settles or passes the limit.
     budget, estimate = 20_000, _estimate(network, cells, size, 20_000)
     while budget < estimate < MOST_CELLS:
         budget, previous = 4 * budget, estimate
@@ -45,7 +46,7 @@ def _estimate(network: Network, cells: str, size: SizeFunction | None, budget: i
     middles, halves, lengths = field.squares(budget)
     inside = network.drawing.in_domain(middles)
     squares = ((2 * halves / np.maximum(lengths, 1e-100 * halves))[inside] ** 2).sum()
-    # The squares miss narrow gaps, where each edge has its cell.
+    # Sampling by squares misses narrow gaps, so also count cells by the edges along the curves.
     sides = (steps.length / wanted * (network.labels[steps.piece] >= 0).sum(axis=1)).sum()
     return float(np.dot(_DENSITY[cells], (squares, sides)))
 
@@ -59,7 +60,7 @@ def generate(layout: Layout, cells: str, size: SizeFunction | None) -> Mesh:
     loops = trace_loops(network)
     finer = NO_SEEDS
     for attempt in range(_ATTEMPTS):
-        # Some triangles too many are better than no mesh.
+        # The last attempts fall back on triangles, which Gmsh makes more reliably.
         quadrilaterals = cells == "quad" and attempt < _ATTEMPTS - 3
         border = _border(network, size, finer, loops if quadrilaterals else [])
         faults = border.seeds(tangled(network, border), 0.5)

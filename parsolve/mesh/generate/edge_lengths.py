@@ -1,4 +1,4 @@
-"""The edge length wanted along each curve, found on samples that are refined until they hold it."""
+"""The edge length wanted along each curve, sampled at steps that are shorter than that length."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,9 +15,9 @@ from parsolve.mesh.generate.sizes import NO_SEEDS, SHORTEST, Seeds, SizeFunction
 TURN = np.radians(15)  # how far an edge turns: 24 edges to a circle
 _SHARE = 1 / 10  # of a curve's size: its longest edge
 _GAP = 1.5  # an edge's length over the width of the gap that it borders
-_JOINTS = 1.4  # the length allowed near two joints over the distance between them
+_JOINTS = 1.4  # the longest edge wanted on a piece, over the length of the piece
 _FACING = np.radians(35)  # the two sides of a wedge blunter than this form no gap
-_KINK = np.radians(20)  # from this turn on, a corner is a tip that may face something
+_KINK = np.radians(20)  # a corner that turns by more is a tip, whose gap to other curves counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +122,7 @@ def _gaps(network: Network, steps: Steps, tips: Array) -> Seeds:
     """Lengths that fit the gaps between steps, or tips and steps, that face across the domain."""
     start, middle, end = steps.points.T
     points = np.append(middle, network.ends[tips])
-    # Farther than this, a gap allows edges as long as those that the step already resolves.
+    # Search only this far: a wider gap would not call for a shorter step.
     at_ends = np.searchsorted(steps.piece, tips // 2 + tips % 2) - tips % 2
     reach = 4 * np.append(steps.length, steps.length[at_ends])
     i, j = overlapping(boxes_of(points, points, reach), boxes_of(start, end))

@@ -32,7 +32,7 @@ _OPTIONS = {
     "Mesh.MeshSizeExtendFromBoundary": 0,
     "Mesh.MeshSizeFromPoints": 0,
     "Mesh.MeshSizeFactor": 1,
-    "Mesh.RandomFactor": 1e-11,  # the jitter of points must stay below the thinnest shape
+    "Mesh.RandomFactor": 1e-11,  # Gmsh perturbs points by this; keep it below the thinnest shape
     "Mesh.RecombinationAlgorithm": 1,
     "Mesh.RecombineAll": 0,
     "Mesh.Smoothing": 3,

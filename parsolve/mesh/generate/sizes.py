@@ -1,4 +1,4 @@
-"""Edge lengths in the plane: the user's, and those that grow away from small edges."""
+"""The mesh size in the plane: the user's, limited so that it grows slowly from short edges."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ _CORNERS = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
 
 @dataclass(frozen=True, eq=False)
 class Seeds:
-    """Points with an edge length each. Called, the length that they allow at other points."""
+    """Points with an edge length each. At a distance d, a seed allows its length + GROWTH d."""
 
     points: Array
     lengths: Array
@@ -47,7 +47,7 @@ class Seeds:
 
     @cached_property
     def _classes(self) -> list[tuple[Array, "cKDTree"]]:
-        """Seeds of about one length, shortest first. Of those, only the nearest matters."""
+        """The seeds in groups of about equal length, so that only a group's nearest one matters."""
         grade = np.floor(2 * np.log2(self.lengths / self.lengths.min()))
         members = [grade == value for value in np.unique(grade)]
         return [(self.lengths[rows], tree_of(self.points[rows])) for rows in members]
@@ -57,7 +57,7 @@ NO_SEEDS = Seeds(np.empty(0, complex), np.empty(0))
 
 
 def asked(drawing: Drawing, size: SizeFunction | None, points: Array) -> Array:
-    """The user's size at points of the domain; infinite where it fails on the very boundary."""
+    """The user's size at points of the domain. An invalid value on a boundary counts as infinite."""
     if size is None or not len(points):
         return np.full(len(points), np.inf)
     with np.errstate(all="ignore"):
@@ -100,7 +100,7 @@ class SizeField:
         x, y = points.real, points.imag
         centres = np.array([complex(x.min() + x.max(), y.min() + y.max()) / 2])
         half = 0.52 * max(np.ptp(x), np.ptp(y))
-        # Nothing but sampling finds where the user's size is small.
+        # Start finer with a user's size, since only sampling can find where it is small.
         for _ in range(2 if self.size is None else 5):
             half /= 2
             centres = (centres[:, None] + half * _CORNERS).ravel()

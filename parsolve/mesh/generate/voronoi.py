@@ -42,7 +42,8 @@ def dual(
     cut = np.zeros(len(fan), bool)
     cut[nearest[(opens[first] >= 0) & (total > _REFLEX)]] = True
 
-    # What each corner adds to its cell. One that is cut ends a cell and begins the next.
+    # The vertices that each triangle's corner adds to the Voronoi cell around it. Where a
+    # re-entrant cell is cut in two, the corner ends one half and begins the other.
     middles, centre = len(triangles.points), len(halved.points) + order // 3
     every = np.ones(len(fan), bool)
     entries = np.stack([vertex, middles + opens, centre, vertex, centre, middles + closes], axis=1)

@@ -20,6 +20,7 @@ from parsolve.mesh.tiling.tiles import Tangled, Tile, Tiling
 from parsolve.mesh.unzip import unzipped
 
 MOST_TILES = 100_000
+_TILES_TO_A_SITE = 6  # about the fewest that many corners or wires take, each
 _REACH = 1e4  # the far wall's default half-width, over that of the finite parts
 
 
@@ -64,8 +65,10 @@ def _subdivide(
 ) -> None:
     """Cut tiles until all are fine: for the geometry first, and then in batches for `size`."""
     waiting, fine, cause = [tiling.root], list[Tile](), "the shapes have too much fine detail"
+    if _TILES_TO_A_SITE * len(tiling.root.sites) > MOST_TILES:
+        raise _too_many(arrangement, cause, complex(*tiling.root.sites[0][:2]))
     while waiting or fine:
-        coarse = []
+        coarse: list[Tile] = []
         for tile in waiting:
             if not tile.off_domain:
                 (fine if is_fine(tiling, tile, grading) else coarse).append(tile)
@@ -73,15 +76,14 @@ def _subdivide(
             coarse = [] if size is None else _too_long(arrangement, tiling, fine, size)
             fine, cause = [], "mesh.size is too small"
         if len(tiling.cuts) + len(coarse) > MOST_TILES:
-            raise _too_many(arrangement, cause, min(coarse, key=lambda tile: tile.size))
+            raise _too_many(arrangement, cause, min(coarse, key=lambda tile: tile.size).centre)
         waiting = []
         for tile in coarse:
             waiting += tiling.split(tile, *choose_cut(tiling, tile, grading))
 
 
-def _too_many(arrangement: Arrangement, cause: str, tile: Tile) -> CaseError:
-    left, bottom, right, top = tile.bounds
-    where = arrangement.place(complex(left + right, bottom + top) / 2)
+def _too_many(arrangement: Arrangement, cause: str, point: complex) -> CaseError:
+    where = arrangement.place(point)
     return CaseError(
         f"no mesh can be made: it would have more than {MOST_TILES} cells, as {cause} near {where}"
     )
@@ -113,7 +115,7 @@ def _too_long(
     shares = (bounds[:, 2:] - bounds[:, :2]) / np.maximum(longest, 1e-100 * lengths)[:, None]
     expected = np.where(plain, np.maximum(shares, 1).prod(axis=1), shares.max(axis=1))
     if expected.sum() > MOST_TILES:
-        raise _too_many(arrangement, "mesh.size is too small", tiles[expected.argmax()])
+        raise _too_many(arrangement, "mesh.size is too small", tiles[expected.argmax()].centre)
     too_long = lengths > (1 + 1e-9) * np.minimum.reduceat(values, starts)
     return [tiles[k] for k in np.flatnonzero(too_long)]
 
@@ -123,7 +125,7 @@ def _samples(tiling: Tiling, tile: Tile) -> list[complex]:
     left, bottom, right, top = tile.bounds
     points = [tiling.strands[index].at((a[2] + b[2]) / 2) for a, b, index in tile.fragments]
     if not points:
-        points.append(complex(left + right, bottom + top) / 2)
+        points.append(tile.centre)
     for cut in tile.cuts:
         low, high = (left, right) if cut.axis else (bottom, top)
         for share in (0.1, 0.5, 0.9):

@@ -19,7 +19,10 @@ _SLACK = 1 + 1e-9  # so that rounding decides nothing in a symmetric layout
 
 
 def is_fine(tiling: Tiling, tile: Tile, grading: float) -> bool:
-    """Also drops from the tile those sites that neither it nor its parts are too large for."""
+    """Whether a tile needs no further cut.
+
+    The tile keeps only the sites that it is too large for: its parts cannot be too large for others.
+    """
     left, bottom, right, top = tile.bounds
     needed = max(right - left, top - bottom) / (grading * _SLACK)
     near, nearest, own = [], math.inf, None
@@ -103,7 +106,7 @@ def choose_cut(tiling: Tiling, tile: Tile, grading: float) -> tuple[int, float]:
     low, high = bounds[axis], bounds[axis + 2]
     width, middle = high - low, (low + high) / 2
     if width < 1e-14 * max(abs(low), abs(high)) or width < 1e-100:
-        raise Tangled(complex(bounds[0], bounds[1]))
+        raise Tangled(tile.centre)
 
     lower, upper, allowed = _free_ends(tile, axis, grading)
     if width <= 2 * allowed or max(lower, upper) < 0.2 * width:

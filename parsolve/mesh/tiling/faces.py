@@ -41,10 +41,9 @@ class _Edge(NamedTuple):
 def cells_of(tiling: Tiling, origin: complex) -> Mesh:
     """The faces of the planar graph of cuts and strands. A strip's faces still share names."""
     straight = _cut_edges(tiling)
-    curved = []
-    for index in range(len(tiling.strands)):
-        for edge in _strand_edges(tiling, index):
-            (curved if edge.curved else straight).append(edge)
+    on_strands = [e for index in range(len(tiling.strands)) for e in _strand_edges(tiling, index)]
+    straight += [e for e in on_strands if not e.curved]
+    curved = [e for e in on_strands if e.curved]
     curved, arcs = _resolved(_without_lenses(straight, curved))
     edges = curved + straight
 

@@ -37,6 +37,7 @@ class _Ray(NamedTuple):
 def find_sites(
     nodes: dict[int, complex], strands: list[Strand], sources: list[complex]
 ) -> list[Site]:
+    """The singular nodes, the tight bends of curves, and the point sources."""
     rays: dict[int, list[_Ray]] = defaultdict(list)
     for s in strands:
         if s.start != NO_NODE:
@@ -53,9 +54,13 @@ def find_sites(
 
 
 def _regular(rays: list[_Ray]) -> bool:
-    """Whether the solution's gradient stays bounded at a node, whatever the data."""
+    """Whether a node needs no grading.
+
+    Such are a smooth joint, a wedge of at most 90 degrees between two boundaries, and a strand
+    that meets a straight boundary at right angles.
+    """
     walls = [ray for ray in rays if OFF in (ray.left, ray.right)]
-    if len(rays) == 2 and _continues(*rays, CORNER_ANGLE):
+    if len(rays) == 2 and _continues(rays[0], rays[1], CORNER_ANGLE):
         return True
     if len(walls) != 2:
         return False

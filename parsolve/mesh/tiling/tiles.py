@@ -57,6 +57,11 @@ class Tile:
         return max(right - left, top - bottom)
 
     @property
+    def centre(self) -> complex:
+        left, bottom, right, top = self.bounds
+        return complex(left + right, bottom + top) / 2
+
+    @property
     def off_domain(self) -> bool:
         return not self.fragments and self.cuts[1].region_at(self.cuts[0].level) == OFF
 
@@ -108,7 +113,9 @@ class Tiling:
         """The tiles below and above a new cut."""
         foot, head = tile.cuts[1 - axis], tile.cuts[3 - axis]
         cut = Cut(axis, level, foot.level, head.level, [], [foot.region_at(level)])
-        below, above, found = [], [], []
+        below: list[Fragment] = []
+        above: list[Fragment] = []
+        found = []  # each crossing of the cut, with the regions before and after it
         for fragment in tile.fragments:
             a, b, index = fragment
             rising = a[axis] < level
