@@ -57,7 +57,7 @@ NO_SEEDS = Seeds(np.empty(0, complex), np.empty(0))
 
 
 def asked(drawing: Drawing, size: SizeFunction | None, points: Array) -> Array:
-    """The user's size at points of the domain. An invalid value on a boundary counts as infinite."""
+    """The user's size at points of the domain. On a boundary, a bad value is infinite."""
     if size is None or not len(points):
         return np.full(len(points), np.inf)
     with np.errstate(all="ignore"):

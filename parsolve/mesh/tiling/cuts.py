@@ -21,13 +21,13 @@ _SLACK = 1 + 1e-9  # so that rounding decides nothing in a symmetric layout
 def is_fine(tiling: Tiling, tile: Tile, grading: float) -> bool:
     """Whether a tile needs no further cut.
 
-    The tile keeps only the sites that it is too large for: its parts cannot be too large for others.
+    The tile keeps only the sites that it is too large for, since no others matter to its parts.
     """
     left, bottom, right, top = tile.bounds
     needed = max(right - left, top - bottom) / (grading * _SLACK)
     near, nearest, own = [], math.inf, None
     for site in tile.sites:
-        x, y, radius, floor, _ = site
+        x, y, radius, floor, _, _ = site
         dx = left - x if x < left else x - right if x > right else 0.0
         dy = bottom - y if y < bottom else y - top if y > top else 0.0
         scale = math.hypot(dx, dy) + radius
@@ -113,11 +113,6 @@ def choose_cut(tiling: Tiling, tile: Tile, grading: float) -> tuple[int, float]:
         spare = allowed - width / 2 if width <= 2 * allowed else width
         spare = min(spare, 0.2 * width)
         ideal, window = middle, (middle - spare, middle + spare)
-        # A cut through a circle's centre leaves quarters, which need no further cut.
-        for site in sites:
-            if site.floor and abs(site[axis] - middle) <= spare and width < 4 * site.floor:
-                ideal = site[axis]
-                window = (ideal, ideal)
     else:
         way, edge = (1, low) if lower > upper * _SLACK else (-1, high)
         step = min(max(lower, upper), 0.7 * width)
@@ -126,7 +121,38 @@ def choose_cut(tiling: Tiling, tile: Tile, grading: float) -> tuple[int, float]:
         ideal = edge + way * step * 0.999
         ends = edge + way * step * 0.7, edge + way * step
         window = min(ends), max(ends)
-    return axis, _clear_level(tile, axis, ideal, window)
+    avoided = {end[axis] for part in tile.fragments for end in part[:2] if end[3 + axis]}
+    places = sorted(avoided | {low, high})
+    return axis, _through_centre(
+        tile, axis, _clear_level(tile, axis, places, ideal, window), places
+    )
+
+
+def _through_centre(tile: Tile, axis: int, level: float, places: list[float]) -> float:
+    """A cut that crosses a circle, moved to its centre: quarters need no further cut."""
+    low, high = places[0], places[-1]
+    width = high - low
+    crossed = [site for site in tile.sites if abs(site[axis] - level) < site.circle]
+    for site in sorted(crossed, key=lambda site: abs(site[axis] - level)):
+        centre = site[axis]
+        k = bisect_left(places, centre, 1, len(places) - 1)
+        clearance = min(places[k] - centre, centre - places[k - 1])
+        if (
+            min(centre - low, high - centre) > 0.2 * width
+            and clearance > min(_CLEAR * width, site.circle / 2)
+            and _room_left(tile, axis, centre) >= _ROOM * width
+        ):
+            return next(
+                (stop for stop in _stops(tile, axis) if abs(stop - centre) < clearance / 30), centre
+            )
+    return level
+
+
+def _stops(tile: Tile, axis: int) -> list[float]:
+    """The levels at which the neighbours' cuts end on the tile's edges."""
+    low, high = tile.bounds[axis], tile.bounds[axis + 2]
+    edges = (tile.cuts[1 - axis].stops, tile.cuts[3 - axis].stops)
+    return [stop for own in edges for stop in own[bisect_right(own, low) : bisect_left(own, high)]]
 
 
 def _free_ends(tile: Tile, axis: int, grading: float) -> tuple[float, float, float]:
@@ -154,19 +180,16 @@ def _longest(ahead: float, aside: float, radius: float, grading: float) -> float
     return c / (b + math.sqrt(max(b * b - a * c, 0.0)))
 
 
-def _clear_level(tile: Tile, axis: int, ideal: float, window: tuple[float, float]) -> float:
-    """A level near the ideal, clear of nodes, tangent points and crossings of the tile's edges.
+def _clear_level(
+    tile: Tile, axis: int, places: list[float], ideal: float, window: tuple[float, float]
+) -> float:
+    """A level near the ideal, clear of the places of nodes, tangent points and crossings.
 
     One in the window that continues a neighbour's cut is preferred, as it adds no vertex.
     """
-    low, high = tile.bounds[axis], tile.bounds[axis + 2]
-    width, flag = high - low, 3 + axis
-    avoided = {end[axis] for part in tile.fragments for end in part[:2] if end[flag]}
-    places = sorted(avoided | {low, high})
-    stops: list[float] = []
-    for cut in (tile.cuts[1 - axis], tile.cuts[3 - axis]):
-        stops += cut.stops[bisect_right(cut.stops, low) : bisect_left(cut.stops, high)]
-    stops.sort(key=lambda level: abs(level - ideal))
+    low, high = places[0], places[-1]
+    width = high - low
+    stops = sorted(_stops(tile, axis), key=lambda level: abs(level - ideal))
     start, end = window[0] - 1e-3 * width, window[1] + 1e-3 * width
     for level in [*(stop for stop in stops if start <= stop <= end), ideal]:
         k = bisect_left(places, level, 1, len(places) - 1)

@@ -23,6 +23,7 @@ class Site(NamedTuple):
     radius: float = 0.0
     floor: float = 0.0
     node: int = NO_NODE  # a singular node, which gets a tile of its own
+    circle: float = 0.0  # the radius of the circle whose centre this is
 
 
 class _Ray(NamedTuple):
@@ -45,8 +46,9 @@ def find_sites(
             rays[s.end].append(_Ray(s.path.heading(s.high, s.low), s.right, s.left, s))
     sites = [Site(z.real, z.imag, node=n) for n, z in nodes.items() if not _regular(rays[n])]
     sites += _bends(strands, sites)
-    circles = dict.fromkeys(s.path for s in strands if isinstance(s.path, Circle))
-    sites += [Site(c.centre.real, c.centre.imag, c.radius / 2, 1.5 * c.radius) for c in circles]
+    for circle in dict.fromkeys(s.path for s in strands if isinstance(s.path, Circle)):
+        z, radius = circle.centre, circle.radius
+        sites.append(Site(z.real, z.imag, radius / 2, 1.5 * radius, circle=radius))
     # The solver subtracts a source's singularity, but its images lie just behind nearby curves.
     for z in sources:
         sites.append(Site(z.real, z.imag, min(s.path.distance(z) for s in strands)))
