@@ -4,7 +4,12 @@ import json
 import os
 import subprocess
 import sys
+import threading
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import numpy as np
+import psutil
 
 ROOT = Path(__file__).parents[1]
 JOBS = ROOT / "jobs"
@@ -19,6 +24,9 @@ ENVIRONMENT = os.environ | {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
+    # So that a busy machine changes nothing. The tests of these two set their own times.
+    "PARSOLVE_STOP_GRACE": "600",
+    "PARSOLVE_HEARTBEAT": "600",
     # One machine needs no network, and the search for one takes a third of a second.
     "OMPI_MCA_pml": "ob1",
     "OMPI_MCA_btl": "^tcp,ofi,openib,uct",
@@ -51,6 +59,41 @@ def python(*words, ranks=None, env=None, **options):
 
 def cli(*words, **options):
     return python("-m", "parsolve", *words, **options)
+
+
+@contextmanager
+def running(words, env=None):
+    """A command in the background, with both streams in `stdout`. It does not outlive the block."""
+    options = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen(words, env=ENVIRONMENT | (env or {}), text=True, **options) as process:
+        limit = threading.Timer(2 * TIME_OUT, process.terminate)  # ends a wait for its output
+        limit.start()
+        try:
+            yield process
+        finally:
+            limit.cancel()
+            kill_tree(process)
+
+
+def kill_tree(process):
+    """Kill a Popen and its descendants, and wait for their pipes to close."""
+    if process.poll() is None:
+        family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(True)]
+        for member in family:
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+        process.communicate(timeout=TIME_OUT)
+
+
+def assert_same_numbers(ours, theirs):
+    """Two results have the same table, but for rounding and what the run cost."""
+    assert ours.rows and not ours.failed + ours.missing + ours.damaged
+    for key, column in theirs.table.items():
+        if column.dtype.kind == "U":
+            assert ours.table[key].tolist() == column.tolist()
+        elif not key.startswith(("seconds", "ranks", "iterations", "peak")):
+            tolerance = 1e-8 if key.endswith(("eoc", "ux", "uy")) else 1e-11
+            np.testing.assert_allclose(ours.table[key], column, 0, tolerance, err_msg=key)
 
 
 def circle(radius=1, center=(0, 0), **more):

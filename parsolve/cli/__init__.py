@@ -19,8 +19,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     default_to_one_thread()
     try:
         arguments = parse(sys.argv[1:] if argv is None else argv)
+        if arguments.command in ("run", "check"):
+            from parsolve.cli.watchdog import Watchdog, start_watchdog
+
+            # A program that passes its own arguments expects this call to return, not to fork.
+            arguments.watchdog = start_watchdog() if argv is None else Watchdog()
     except InputError as error:
-        # MPI is not up yet. The other ranks leave quietly, lest the launcher end this one early.
+        # MPI is not up yet. The other ranks exit with 0, or the launcher might kill rank 0
+        # before it has printed the message.
         if launched_rank() == 0:
             complain(error)
         return DONE if launched_rank() else BAD_INPUT

@@ -2,18 +2,29 @@
 
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from parsolve.cli.status import say, warn
 from parsolve.cli.terminal import terminal_columns
+from parsolve.cli.watchdog import Watchdog
 from parsolve.coupling.collective import Comm
 from parsolve.job.cases import Case, label
 from parsolve.sweep.observer import Observer
 
 
 class Lines(Observer):
-    def __init__(self, each_case: bool) -> None:
-        self._each_case = each_case
+    def __init__(self, watchdog: Watchdog, each_case: bool) -> None:
+        self._watchdog, self._each_case = watchdog, each_case
+
+    def scratch_folder(self, path: Path | None) -> None:
+        self._watchdog.remove_on_kill(path)
+
+    def working(self, activity: str, case: Case | None = None) -> None:
+        self._watchdog.report(activity, label(case.described()) if case else "")
+
+    def idle(self) -> None:
+        self._watchdog.report("")
 
     def started(self, to_solve: int, done_before: int, finished: Callable[[], int]) -> None:
         say(f"{to_solve} to solve, {done_before} done before")
@@ -33,10 +44,10 @@ class Lines(Observer):
 
 
 class Bar(Lines):
-    """For rank 0. It counts the other groups' cases too, each time that it is drawn."""
+    """Rank 0's progress bar. Each redraw counts the finished cases of all groups."""
 
-    def __init__(self, columns: int) -> None:
-        super().__init__(each_case=False)
+    def __init__(self, watchdog: Watchdog, columns: int) -> None:
+        super().__init__(watchdog, each_case=False)
         self._columns = columns
         self._live: Any = None
 
@@ -58,13 +69,15 @@ class Bar(Lines):
         console = Console(file=sys.stderr, force_terminal=True, width=self._columns)
         self._live = Live(console=console, get_renderable=drawn, redirect_stdout=False)
         self._live.start()
-        console.show_cursor()  # a killed run could not bring it back
+        console.show_cursor()  # Rich hides it, and a killed run would leave it hidden
 
     def ended(self) -> None:
         self._live.stop()
 
 
-def observer_for(comm: Comm) -> Observer:
+def observer_for(comm: Comm, watchdog: Watchdog) -> Observer:
     """Collective."""
     columns = comm.bcast(terminal_columns(2) if comm.rank == 0 else None)
-    return Bar(columns) if columns and comm.rank == 0 else Lines(each_case=not columns)
+    if columns and comm.rank == 0:
+        return Bar(watchdog, columns)
+    return Lines(watchdog, each_case=not columns)

@@ -14,14 +14,15 @@ _TIME_TO_COMPLAIN = 1.5
 
 
 def run(arguments: argparse.Namespace) -> int:
-    # The handlers come before the imports, which take long enough for a signal to arrive.
+    # Install the signal handlers first: the imports are slow, and a signal may arrive during them.
     with stop_request() as asked:
         try:
             start_mpi()
         except InputError as error:
             if launched_rank() == 0:
                 complain(error)
-            else:  # no MPI joins these processes, and the launcher may end all when one fails
+            else:
+                # Let rank 0 print before the launcher kills it. Without MPI there is no barrier.
                 time.sleep(_TIME_TO_COMPLAIN)
             return BAD_INPUT
 
@@ -37,9 +38,10 @@ def run(arguments: argparse.Namespace) -> int:
                 status = status_of(error)
                 if comm.rank == 0:
                     complain(error)
-            # The launcher ends all ranks when one exits with a failure.
+            # Flush before the barrier: the launcher kills all ranks once one exits with a failure.
             sys.stdout.flush()
         comm.Barrier()
+        arguments.watchdog.ending()
     return status
 
 
@@ -59,7 +61,7 @@ def _sweep(arguments: argparse.Namespace, asked_to_stop: Callable[[], bool]) -> 
     from parsolve.cli.viewing import print_table
     from parsolve.sweep.runner import Settings, run_sweep
 
-    observer = observer_for(comm)
+    observer = observer_for(comm, arguments.watchdog)
     settings = Settings(
         arguments.ranks_per_case, arguments.shard, arguments.force, observer, asked_to_stop
     )

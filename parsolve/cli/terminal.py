@@ -3,6 +3,8 @@
 import os
 from contextlib import suppress
 
+_LAUNCHER = os.getppid()  # read on import, before the watchdog becomes the parent
+
 
 def terminal_columns(stream: int) -> int | None:
     """The width of the terminal on which standard output (1) or error (2) ends up, if any."""
@@ -11,8 +13,8 @@ def terminal_columns(stream: int) -> int | None:
     with suppress(OSError):
         if "OMPI_COMM_WORLD_SIZE" not in os.environ:
             return os.get_terminal_size(stream).columns or 80
-        # mpirun relays its ranks' streams, so it is mpirun's own that tell.
-        target = os.readlink(f"/proc/{os.getppid()}/fd/{stream}")
+        # A rank writes to mpirun, which relays the text, so look at where mpirun writes.
+        target = os.readlink(f"/proc/{_LAUNCHER}/fd/{stream}")
         if target.startswith(("/dev/pts/", "/dev/tty")):
             with open(os.open(target, os.O_WRONLY | os.O_NOCTTY), "wb") as terminal:
                 return os.get_terminal_size(terminal.fileno()).columns or 80

@@ -18,14 +18,14 @@ from pathlib import Path
 from typing import Any
 
 import h5py
-import psutil
 
 from parsolve.errors import StorageError
+from parsolve.results.visibility import visible
 
 FORMAT_VERSION = 1
 _BLOCK = 512
 _SEAL = re.compile(rb"parsolve format (\d+) bytes (\d+) crc32 ([0-9a-f]{8})\n\0*")
-_SCRATCH = re.compile(r"\.tmp-(.*)-(\d+)-[0-9a-f]{8}")
+_SCRATCH = re.compile(r"\.tmp-(.*)-(\d+)-[0-9a-f]{8}(?:-stopped)?")
 _ABANDONED_AFTER = 30 * 24 * 3600
 
 
@@ -66,19 +66,46 @@ def writing(path: Path) -> Iterator[None]:
 
 def scratch_name() -> str:
     """A hidden name that tells which process is using it."""
-    return f".tmp-{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(4)}"
+    return f".tmp-{_pid_scope()}-{os.getpid()}-{secrets.token_hex(4)}"
 
 
 def remove_abandoned(folder: Path) -> None:
-    """Delete what killed processes have left under scratch names."""
+    """Delete what killed processes have left under scratch names.
+
+    Whether a process on another host or in another container is alive cannot be told from here, so
+    its files are kept until they are old.
+    """
     for path in folder.glob(".tmp-*"):
         with suppress(OSError):
             match = _SCRATCH.fullmatch(path.name)
             if match is None:
                 continue
-            dead = match[1] == socket.gethostname() and not psutil.pid_exists(int(match[2]))
+            dead = match[1] == _pid_scope() and not _is_alive(int(match[2]))
             if dead or time.time() - path.stat().st_mtime > _ABANDONED_AFTER:
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def _pid_scope() -> str:
+    """Names the set of processes within which a pid means one and the same process.
+
+    The host name is not enough: containers can share it and have their own PID namespaces, and two
+    machines can both be called localhost.
+    """
+    kernel = b""
+    with suppress(OSError):
+        kernel += Path("/proc/sys/kernel/random/boot_id").read_bytes()
+    with suppress(OSError):
+        kernel += os.readlink(b"/proc/self/ns/pid")
+    return f"{socket.gethostname()}.{zlib.crc32(kernel):08x}"
+
+
+def _is_alive(pid: int) -> bool:
+    """This asks the kernel, since a container's /proc can be that of another PID namespace."""
+    try:
+        os.kill(pid, 0)
+    except OSError as error:
+        return not isinstance(error, ProcessLookupError)
+    return True
 
 
 @contextmanager
@@ -86,7 +113,10 @@ def atomic(path: Path, replace: bool = True) -> Iterator[_Guarded]:
     """A new file. Unless `replace`, one that another process has finished meanwhile is kept."""
     scratch = path.with_name(scratch_name())
     with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
+        if not visible(path.parent):
+            with suppress(FileExistsError):  # another host has made it since
+                path.parent.mkdir(parents=True)
+            visible(path.parent)
         try:
             with _Guarded(scratch, "x+") as file:
                 try:

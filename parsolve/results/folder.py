@@ -10,11 +10,12 @@ from typing import Any
 from parsolve.errors import StorageError
 from parsolve.job.study import Job
 from parsolve.results.files import FORMAT_VERSION, atomic, check_version, remove_abandoned, writing
+from parsolve.results.visibility import refresh, visible
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The job that last ran into a folder."""
+    """The cases of the job that was last run with this results folder."""
 
     title: str
     study: str
@@ -46,7 +47,25 @@ class Folder:
     def mesh_file(self, key: str) -> Path:
         return self.path / "meshes" / f"{key}.h5"
 
+    def stored_mesh(self, key: str) -> Path:
+        """The file of a mesh that has been saved already, perhaps by another host."""
+        visible(path := self.mesh_file(key))
+        return path
+
+    def stored_run(self, name: str) -> Path:
+        """The file of a run that has been saved already, perhaps by another host."""
+        visible(path := self.run_file(name))
+        return path
+
     def run_names(self) -> list[str]:
+        """The runs that any host has stored.
+
+        Every reading of the folder starts here, so this also clears the host's cached misses for
+        the runs, the failures, the plan and the table.
+        """
+        if visible(self.path):
+            for name in ("", "runs", "failed"):
+                refresh(self.path / name)
         try:
             files = os.listdir(self.path / "runs")
         except (FileNotFoundError, NotADirectoryError):
@@ -56,12 +75,13 @@ class Folder:
         return sorted(file[:-3] for file in files if file.endswith(".h5") and file[0] != ".")
 
     def set_aside(self, name: str) -> None:
-        """Keep a damaged run, under a name that nothing reads."""
+        """Rename a damaged run to NAME.damaged, which keeps it but takes it out of the results."""
         path = self.run_file(name)
         with writing(path), suppress(FileNotFoundError):
             path.replace(path.with_suffix(".damaged"))
 
     def tidy(self) -> None:
+        """Delete the scratch files of killed runs."""
         for name in ("", "runs", "meshes", "failed"):
             remove_abandoned(self.path / name)
 
@@ -92,7 +112,7 @@ class Folder:
 
 
 def _read_json(path: Path) -> dict[str, Any]:
-    """Nothing, if the file is missing or damaged: these notes are written anew by the next run."""
+    """An empty dict if the file is missing or damaged. The next run writes it again."""
     try:
         return dict(json.loads(path.read_bytes()))
     except (OSError, ValueError, TypeError):

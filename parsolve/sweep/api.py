@@ -25,7 +25,7 @@ from parsolve.results.table import compared
 from parsolve.sweep.memory import rank_budget
 from parsolve.sweep.observer import Observer
 from parsolve.sweep.schedule import rounds
-from parsolve.sweep.signals import stop_request
+from parsolve.sweep.signals import interrupting_stop_request, stop_request
 from parsolve.sweep.survey import Survey, inspect
 from parsolve.sweep.threads import one_thread
 
@@ -52,7 +52,8 @@ def run(
     A case that fails is listed in the result's `failed`. A signal raises `Stopped`.
     """
     comm = MPI.COMM_WORLD if comm is None else comm
-    with stop_request() as asked, _session(comm):
+    request = interrupting_stop_request if comm.size == 1 else stop_request
+    with request() as asked, _session(comm):
         from parsolve.sweep.runner import Settings, run_sweep
 
         with shared(comm):

@@ -12,7 +12,7 @@ from parsolve.coupling.collective import Comm
 
 
 def rank_budget(comm: Comm) -> float:
-    """Collective. The bytes that every rank can take at the same time, beyond what it has."""
+    """Collective. How many more bytes each rank can allocate, if all ranks do so at once."""
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     own = psutil.Process().memory_info()
     neighbours, in_use = node.size, node.allreduce(own.rss)
@@ -26,7 +26,7 @@ def rank_budget(comm: Comm) -> float:
 
 
 def _node_limits() -> list[float]:
-    """What SLURM and the control groups allow the job on this node."""
+    """The limits in bytes that SLURM and the control groups put on this node's share of the job."""
     limits = []
     with suppress(KeyError, ValueError):
         limits.append(2**20 * float(os.environ["SLURM_MEM_PER_NODE"]))

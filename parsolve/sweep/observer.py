@@ -1,25 +1,35 @@
-"""What a sweep tells of its progress."""
+"""The events through which a sweep reports its progress."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from parsolve.job.cases import Case
 
 
 class Observer:
-    """Takes no notice. `finished` and `failed` come on a case's first rank, the rest on rank 0."""
+    """Ignores every event. A method is called on rank 0 alone, unless it says otherwise."""
+
+    def scratch_folder(self, path: Path | None) -> None:
+        """On every rank: the work queue is at `path`, or with None, has been removed."""
+
+    def working(self, activity: str, case: Case | None = None) -> None:
+        """On any rank: it begins a step that may be long, such as "meshing"."""
+
+    def idle(self) -> None:
+        """On any rank: the last step that it announced is over."""
 
     def started(self, to_solve: int, done_before: int, finished: Callable[[], int]) -> None:
-        """`finished` counts the cases that any group has dealt with since."""
+        """Solving begins. `finished` counts the cases that all groups have since dealt with."""
 
     def finished(self, case: Case, numbers: dict[str, Any]) -> None:
-        """A case has been stored."""
+        """On the first rank of the case's group: the case has been stored."""
 
     def failed(self, case: Case, cause: str) -> None:
-        """A case has failed, and the sweep goes on."""
+        """On the first rank of the case's group: the case has failed, and the sweep goes on."""
 
     def warning(self, message: str) -> None:
         """Something is doubtful, but no reason to stop."""
 
     def ended(self) -> None:
-        """No group is at work any more."""
+        """All groups have stopped solving."""

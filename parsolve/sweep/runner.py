@@ -1,12 +1,13 @@
 """Running a sweep: find what is missing, plan it, solve it, and collect the table."""
 
+import os
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from parsolve.coupling.collective import Comm, from_root, shared
-from parsolve.errors import CaseError, InputError, ParsolveError, Stopped
+from parsolve.errors import CaseError, InputError, ParsolveError, Stopped, StorageError
 from parsolve.job.cases import Case
 from parsolve.job.meshing import rough_cell_count
 from parsolve.job.sizes import cost
@@ -14,11 +15,12 @@ from parsolve.job.study import Job
 from parsolve.results.files import DamagedFile, scratch_name, verify
 from parsolve.results.folder import Folder, Plan
 from parsolve.results.reader import Results, read_results, refresh_table_file
-from parsolve.sweep.board import Board
 from parsolve.sweep.memory import rank_budget
 from parsolve.sweep.observer import Observer
 from parsolve.sweep.schedule import Round, rounds, shard_of
+from parsolve.sweep.sharing import shared_queue
 from parsolve.sweep.survey import Survey, by_mesh, check_geometries, survey
+from parsolve.sweep.work_queue import WorkQueue
 from parsolve.sweep.worker import Worker
 
 _TYPICAL_CELLS = 200
@@ -46,35 +48,31 @@ def run_sweep(job: Job, out: Path, comm: Comm, settings: Settings) -> Ending:
     folder, plan, observer = Folder(out), Plan.of(job), settings.observer
     _check_settings(settings, out, comm)
     cases = _shard(job, *settings.shard, comm)
-    missing = cases if settings.force else _missing(job, cases, folder, observer, comm)
-    found = _survey(job, missing, folder, settings, comm)
+    with ExitStack() as stack:
+        queue = _open_queue(stack, job, cases, folder, settings, comm)
+        missing = cases if settings.force else _missing(job, cases, folder, observer, comm)
+        found = _survey(job, missing, folder, settings, comm)
 
-    operators = {case: job.problem(case).operator_key for case in missing}
-    sizes = {case: found.sizes[case] for case in missing if case in found.sizes}
-    planned, refused = rounds(
-        sizes, operators, comm.size, settings.ranks_per_case, rank_budget(comm)
-    )
-    board = Board(out / comm.bcast(scratch_name()))
-    worker = Worker(job, folder, found, board, observer, settings.asked_to_stop, settings.force)
+        operators = {case: job.problem(case).operator_key for case in missing}
+        sizes = {case: found.sizes[case] for case in missing if case in found.sizes}
+        planned, refused = rounds(
+            sizes, operators, comm.size, settings.ranks_per_case, rank_budget(comm)
+        )
+        worker = Worker(job, folder, found, queue, observer, settings.asked_to_stop, settings.force)
 
-    def begin() -> None:
-        folder.tidy()
-        folder.record_plan(plan)
-        for message in found.messages:
-            observer.warning(message)
-        for case, cause in (found.failures | refused).items():
-            worker.record_failure(case, cause)
-        if planned:
-            board.open(len(planned))
-        observer.started(len(sizes) - len(refused), len(cases) - len(missing), board.finished)
+        def begin() -> None:
+            folder.tidy()
+            folder.record_plan(plan)
+            for message in found.messages:
+                observer.warning(message)
+            for case, cause in (found.failures | refused).items():
+                worker.record_failure(case, cause)
+            queue.add_rounds(len(planned))
+            observer.started(len(sizes) - len(refused), len(cases) - len(missing), queue.finished)
+            stack.callback(observer.ended)
 
-    from_root(comm, begin)
-    try:
+        from_root(comm, begin)
         errors = _work(planned, worker, comm)
-    finally:
-        if comm.rank == 0:
-            observer.ended()
-            board.close()
     for error in errors:
         if not isinstance(error, Stopped):
             raise error
@@ -82,20 +80,44 @@ def run_sweep(job: Job, out: Path, comm: Comm, settings: Settings) -> Ending:
     results = None
     with shared(comm):
         if comm.rank == 0:
+            observer.working("collecting the table")
             results = _collected(folder, plan)
+            observer.idle()
             texts = dict.fromkeys(text for row in results.rows for text in row["warnings"])
             for message in (text for text in texts if text not in found.messages):
                 observer.warning(message)
     return Ending(results, comm.allreduce(worker.failures), bool(errors))
 
 
+def _open_queue(
+    stack: ExitStack, job: Job, cases: list[Case], folder: Folder, settings: Settings, comm: Comm
+) -> WorkQueue:
+    """Collective. A work queue that all ranks see, and that `stack` removes."""
+    stack.callback(settings.observer.scratch_folder, None)
+    try:
+        queue = stack.enter_context(shared_queue(folder.path, comm))
+    except StorageError:
+        # A finished sweep needs no queue, and can be run again in a read-only folder.
+        if settings.force or not set(map(job.name, cases)) <= set(
+            from_root(comm, folder.run_names)
+        ):
+            raise
+        return WorkQueue(folder.path / comm.bcast(scratch_name()))
+    settings.observer.scratch_folder(queue.path)
+    return queue
+
+
 def _collected(folder: Folder, plan: Plan) -> Results:
-    """Write sweep.h5, and again if another shard has added runs that this may have left out."""
+    """Read the results and write sweep.h5.
+
+    Another shard may finish meanwhile, and this one would then overwrite the complete table with
+    an incomplete one. So the table is written again if the last runs arrived while it was written.
+    """
     for _ in range(_MOST_COLLECTIONS):
         names = folder.run_names()
         results = read_results(folder.path, plan)
         refresh_table_file(results)
-        # While cases are missing, whoever solves them writes the table after this one.
+        # If cases are still missing, the shard that solves them will write the table later.
         now = set(folder.run_names())
         if now == set(names) or not now >= set(plan.cases) - {c["name"] for c in results.failed}:
             break
@@ -110,12 +132,16 @@ def _check_settings(settings: Settings, out: Path, comm: Comm) -> None:
     if width is not None and not 1 <= width <= comm.size:
         raise InputError(f"--ranks-per-case {width}: must be from 1 to the {comm.size} running")
     with shared(comm):
-        if out.exists() and not out.is_dir():
+        # Rank 0 alone: another host would cache the miss, and not see the folder once it is made.
+        if comm.rank == 0 and os.path.exists(out) and not os.path.isdir(out):
             raise InputError(f"--out {out}: is a file, not a folder")
 
 
 def _shard(job: Job, index: int, count: int, comm: Comm) -> list[Case]:
-    """The same division in every shard, whatever is done already."""
+    """Collective. The cases of shard `index` of `count`.
+
+    The division depends on the job alone, not on what is done already, so all shards agree on it.
+    """
     if count == 1:
         return job.cases
     groups = by_mesh(job, job.cases)
@@ -123,9 +149,9 @@ def _shard(job: Job, index: int, count: int, comm: Comm) -> list[Case]:
     with shared(comm):
         for first, *others in groups[comm.rank :: comm.size]:
             estimate: float = _TYPICAL_CELLS
-            with job.blamed(first), suppress(CaseError):  # the shard that gets it records that
+            with job.blamed(first), suppress(CaseError):  # its own shard will report the error
                 estimate = rough_cell_count(job.problem(first)) if len(groups) > 1 else estimate
-            # Two digits, so that rounding on different nodes cannot change the division.
+            # Keep two digits, so that nodes which round differently still divide the cases alike.
             cells |= dict.fromkeys([first, *others], float(f"{estimate:.2g}"))
     for part in comm.allgather(cells):
         cells |= part
@@ -137,13 +163,16 @@ def _shard(job: Job, index: int, count: int, comm: Comm) -> list[Case]:
 def _missing(
     job: Job, cases: list[Case], folder: Folder, observer: Observer, comm: Comm
 ) -> list[Case]:
+    """Collective. The cases that have no sound run file. Damaged files are set aside."""
+    if comm.rank == 0:
+        observer.working("verifying the finished cases")
     present = set(from_root(comm, folder.run_names))
     done, damage = [], []
     with shared(comm):
         for index in range(comm.rank, len(cases), comm.size):
             if (name := job.name(cases[index])) in present:
                 try:
-                    verify(folder.run_file(name))
+                    verify(folder.stored_run(name))
                     done.append(index)
                 except DamagedFile as error:
                     folder.set_aside(name)
@@ -155,19 +184,23 @@ def _missing(
 
 
 def _survey(job: Job, cases: list[Case], folder: Folder, settings: Settings, comm: Comm) -> Survey:
+    """Collective. Make and check the meshes, which are dealt out among the ranks."""
     groups = by_mesh(job, cases)
-    mine, whole = groups[comm.rank :: comm.size], Survey()
+    mine, found, whole = groups[comm.rank :: comm.size], Survey(), Survey()
     with shared(comm):
         check_geometries(job, mine if len(groups) > 1 else [])
     with shared(comm):
-        found = survey(job, mine, folder, settings.asked_to_stop)
+        for group in mine:
+            settings.observer.working("meshing", group[0])
+            found.add(survey(job, [group], folder, settings.asked_to_stop))
+        settings.observer.idle()
     for part in comm.allgather(found):
         whole.add(part)
     return whole
 
 
 def _work(planned: list[Round], worker: Worker, comm: Comm) -> list[ParsolveError]:
-    """Collective. What ended the work early, on any group."""
+    """Collective. Solve the rounds in turn. Returns the errors, of any group, that cut it short."""
     for number, round_ in enumerate(planned):
         # Ranks that are left over join the last group.
         colour = min(comm.rank // round_.width, comm.size // round_.width - 1)
@@ -176,6 +209,7 @@ def _work(planned: list[Round], worker: Worker, comm: Comm) -> list[ParsolveErro
             worker.work(number, round_.cases, group)
         except ParsolveError as error:
             errors = [error]
+        worker.observer.idle()
         group.Free()
         if errors := comm.allreduce(errors):
             return errors

@@ -8,17 +8,17 @@ _VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLI
 
 
 def default_to_one_thread() -> None:
-    """For a process that has not loaded BLAS yet."""
-    if not _chosen():
+    """Set the variables that BLAS reads as it loads. Call this before importing NumPy."""
+    if not _user_has_chosen():
         os.environ.update(dict.fromkeys(_VARIABLES, "1"))
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    """For the time of a block, in a process that has."""
+    """Limit a BLAS that is loaded already, for the duration of a `with` block."""
     from threadpoolctl import threadpool_limits
 
-    return nullcontext() if _chosen() else threadpool_limits(1)
+    return nullcontext() if _user_has_chosen() else threadpool_limits(1)
 
 
-def _chosen() -> bool:
+def _user_has_chosen() -> bool:
     return any(os.environ.get(name) for name in _VARIABLES)

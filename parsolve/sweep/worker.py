@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from parsolve.coupling.clock import Clock
 from parsolve.coupling.collective import Comm, from_root
 from parsolve.coupling.solver import Solver
 from parsolve.errors import CaseError, ParsolveError
@@ -12,10 +11,11 @@ from parsolve.job.study import Job
 from parsolve.mesh.polygons import Mesh
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_mesh
-from parsolve.sweep.board import Board
 from parsolve.sweep.observer import Observer
+from parsolve.sweep.phases import ObservedClock
 from parsolve.sweep.storing import store
 from parsolve.sweep.survey import Survey
+from parsolve.sweep.work_queue import WorkQueue
 
 
 @dataclass
@@ -23,7 +23,7 @@ class Worker:
     job: Job
     folder: Folder
     survey: Survey
-    board: Board
+    queue: WorkQueue
     observer: Observer
     asked_to_stop: Callable[[], bool]
     force: bool
@@ -36,14 +36,14 @@ class Worker:
         self._meshes = {}  # the ranks of a new group must agree on what they hold
 
         def claim() -> int | None:
-            return self.board.claim(round_, len(cases), start)
+            return self.queue.claim(round_, len(cases), start)
 
         try:
             while (index := from_root(group, claim)) is not None:
                 start = index + 1
                 self._attempt(cases[index], solver)
         except ParsolveError:
-            self.board.halt()
+            self.queue.halt()
             solver.release()
             raise
         solver.release()
@@ -62,19 +62,22 @@ class Worker:
             cause = str(error)
             from_root(group, lambda: self.record_failure(case, cause))
         if group.rank == 0:
-            self.board.note_finished(name)
+            self.queue.note_finished(name)
 
     def _solve(self, case: Case, name: str, solver: Solver) -> None:
         group, problem = solver.comm, self.job.problem(case)
-        clock = Clock(
-            group, lambda: self.asked_to_stop() or (not group.rank and self.board.halted())
+        clock = ObservedClock(
+            group,
+            lambda: self.asked_to_stop() or (not group.rank and self.queue.halted()),
+            self.observer,
+            case,
         )
         clock.add("mesh", self.survey.mesh_seconds.get(case, 0))
         with clock.phase("mesh"):
             key = problem.mesh_key
             if key not in self._meshes:
                 self._meshes = {
-                    key: from_root(group, lambda: load_mesh(self.folder.mesh_file(key)))
+                    key: from_root(group, lambda: load_mesh(self.folder.stored_mesh(key)))
                 }
         coarse = self._meshes[key]
         outcome = solver.solve(problem, case, coarse, clock)

@@ -41,5 +41,5 @@ def test_a_launcher_that_starts_lone_processes_is_a_problem(tmp_path, monkeypatc
 
 def test_a_probe_that_hangs_is_given_up(monkeypatch):
     monkeypatch.setattr(doctor, "_PATIENCE", 0.1)
-    finding = doctor._outcome([sys.executable, "-c", "import time; time.sleep(60)"])
+    finding = doctor._outcome([sys.executable, "-c", "import signal; signal.pause()"])
     assert not finding.sound and "no answer" in finding.text

@@ -1,10 +1,12 @@
 import json
 import os
 import pty
+import select
 import subprocess
+from contextlib import suppress
 
 import pytest
-from support import ENVIRONMENT, TIME_OUT, annulus, circle, cli, command, write_job
+from support import ENVIRONMENT, TIME_OUT, annulus, circle, cli, command, kill_tree, write_job
 
 from parsolve.cli import main
 
@@ -74,18 +76,25 @@ def test_a_probe_in_an_obstacle_is_null_with_a_warning(tmp_path):
 def test_a_terminal_gets_a_bar_and_no_line_for_each_case(tmp_path, ranks):
     job = write_job(tmp_path / "job.toml", annulus(sweep={"order": [1, 2, 3]}))
     screen, terminal = pty.openpty()
-    subprocess.run(
+    process = subprocess.Popen(
         command("-m", "parsolve", "run", job, "--out", tmp_path, ranks=ranks),
         env=ENVIRONMENT | {"TERM": "xterm"},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=terminal,
-        timeout=TIME_OUT,
-        check=True,
     )
-    shown = os.read(screen, 1 << 16).decode()
-    os.close(screen)
     os.close(terminal)
+    # Read all along: a long run redraws the bar more often than a terminal's buffer can hold.
+    output = b""
+    with suppress(OSError):  # how Linux tells that the last writer has gone
+        while select.select([screen], [], [], TIME_OUT)[0] and (part := os.read(screen, 4096)):
+            output += part
+    os.close(screen)
+    try:
+        assert process.wait(TIME_OUT) == 0
+    finally:
+        kill_tree(process)
+    shown = output.decode()
     assert "3/3" in shown
     assert "solved" not in shown
 

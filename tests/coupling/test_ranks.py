@@ -5,7 +5,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from support import ROOT, python
+from support import ROOT, assert_same_numbers, python
 
 import parsolve
 
@@ -39,12 +39,7 @@ def test_tables_and_files_do_not_depend_on_the_rank_count(folders, name, ranks):
     assert serial.rows
     assert not serial.failed + parallel.failed
     assert set(parallel.table["ranks"]) == {ranks}
-    for key, column in serial.table.items():
-        if column.dtype.kind == "U":
-            assert parallel.table[key].tolist() == column.tolist()
-        elif not key.startswith(("seconds", "ranks", "iterations", "peak")):
-            tolerance = 1e-8 if key.endswith(("eoc", "ux", "uy")) else 1e-11
-            np.testing.assert_allclose(parallel.table[key], column, 0, tolerance, err_msg=key)
+    assert_same_numbers(parallel, serial)
     for row in serial.rows:
         paths = [results.folder / "runs" / f"{row['name']}.h5" for results in (serial, parallel)]
         with h5py.File(paths[0]) as first, h5py.File(paths[1]) as second:

@@ -3,8 +3,8 @@ from hypothesis import strategies as st
 
 from parsolve.job.cases import Case
 from parsolve.job.sizes import Size
-from parsolve.sweep.board import Board
 from parsolve.sweep.schedule import rounds, shard_of
+from parsolve.sweep.work_queue import WorkQueue
 
 
 def case(index):
@@ -45,12 +45,13 @@ def test_a_case_gets_the_ranks_that_its_memory_needs_or_is_refused():
 
 
 def test_each_case_is_claimed_once_by_groups_of_any_pace(tmp_path):
-    board, claimed = Board(tmp_path / "board"), []
-    board.open(1)
+    queue, claimed = WorkQueue(tmp_path / "queue"), []
+    queue.create()
+    queue.add_rounds(1)
     starts = {"quick": 0, "slow": 0}
     for turn in range(100):
         group = "slow" if turn % 20 == 19 else "quick"
-        if (index := board.claim(0, 90, starts[group])) is not None:
+        if (index := queue.claim(0, 90, starts[group])) is not None:
             claimed.append(index)
             starts[group] = index + 1
     assert claimed == list(range(90))

@@ -1,15 +1,23 @@
-"""Kills, signals and faults, with real processes."""
+"""Kills and faults, with real processes."""
 
 import random
-import signal
 import subprocess
 import time
-from contextlib import suppress
 from pathlib import Path
 
-import psutil
 import pytest
-from support import ENVIRONMENT, TIME_OUT, annulus, cli, command, python, write_job
+from gate import Gate, wait_until
+from support import (
+    ENVIRONMENT,
+    TIME_OUT,
+    annulus,
+    cli,
+    command,
+    kill_tree,
+    python,
+    running,
+    write_job,
+)
 
 import parsolve
 
@@ -28,67 +36,37 @@ def runs(out):
     return {path.name: path.read_bytes() for path in out.glob("runs/*.h5")}
 
 
-def started(job, out, ranks):
-    """A sweep, once it has begun to solve."""
-    process = subprocess.Popen(
-        command("-m", "parsolve", "run", job, "--out", out, ranks=ranks),
-        env=ENVIRONMENT,
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-        text=True,
-    )
-    assert any("to solve" in line for line in process.stderr)
-    return process
-
-
 def test_twenty_kills_lose_only_the_cases_in_flight(tmp_path):
-    job, out, rng = sweep_job(tmp_path, 90), tmp_path / "killed", random.Random(2026)
-    finished = {}
+    gate, out, rng = Gate(tmp_path), tmp_path / "killed", random.Random(2026)
+    job, finished = gate.job(90), {}
+
+    def has_progressed():
+        return len(list(out.glob("runs/*.h5"))) > len(finished)
+
+    def is_writing():
+        return any(out.glob("runs/.tmp-*")) or gate.held()
+
     for kill in range(20):
-        with started(job, out, 2 if kill % 4 == 0 else None) as process:
-            time.sleep(rng.uniform(0, 0.12))
-            for member in [*psutil.Process(process.pid).children(recursive=True), process]:
-                with suppress(psutil.NoSuchProcess):
-                    member.kill()
+        gate.shut(out, len(finished) + 3)  # however late the kill comes, cases are left
+        ranks = 2 if kill % 4 == 0 else None
+        with running(command("-m", "parsolve", "run", job, "--out", out, ranks=ranks)) as process:
+            wait_until(has_progressed, pause=0.002)
+            if kill % 2:
+                wait_until(is_writing, pause=0.0005)
+            else:
+                time.sleep(rng.uniform(0, 0.03))  # only to vary the moment; any will do
+            kill_tree(process)
         now = runs(out)
-        assert finished.items() <= now.items()
+        assert finished.items() < now.items()
         finished = now
         assert not parsolve.load(out).damaged
-    assert finished
 
+    gate.open()
     resumed, whole = parsolve.run(job, out), parsolve.run(job, tmp_path / "whole")
-    assert finished.items() <= runs(out).items()
+    assert finished.items() < runs(out).items()
     assert len(whole.rows) == 90
     for ours, theirs in zip(resumed.rows, whole.rows, strict=True):
         assert ours | dict.fromkeys(VARYING) == theirs | dict.fromkeys(VARYING)
-
-
-@pytest.mark.parametrize(
-    ("number", "ranks", "target"),
-    [
-        (signal.SIGTERM, None, "process"),
-        (signal.SIGINT, None, "process"),
-        (signal.SIGUSR1, 2, "process"),
-        (signal.SIGTERM, 2, "one rank"),
-    ],
-)
-def test_a_signal_stops_the_sweep_with_status_75(tmp_path, number, ranks, target):
-    job, out = sweep_job(tmp_path, 400), tmp_path / "out"
-    with started(job, out, ranks) as process:
-        assert any("solved" in line for line in process.stderr)
-        during = parsolve.load(out)
-        assert during.rows
-        assert during.missing
-        victim = process if target == "process" else psutil.Process(process.pid).children()[-1]
-        victim.send_signal(number)
-        messages = process.communicate(timeout=TIME_OUT)[1]
-    assert process.returncode == 75
-    assert messages.count("run again to go on") == 1
-    results = parsolve.load(out)
-    assert results.missing
-    assert not results.failed + results.damaged
-    assert not list(out.rglob(".tmp*"))
 
 
 def test_shards_write_into_one_folder_at_the_same_time(tmp_path):

@@ -1,0 +1,175 @@
+"""A parent process for each rank, which stops it on time and shows that it is alive.
+
+A rank can spend minutes in one call into Gmsh or PETSc. No Python signal handler runs meanwhile,
+and nor does any other thread, since petsc4py keeps the GIL. So the process forks before MPI starts.
+The child does the work. The parent, which is the process that the launcher knows, prints the
+heartbeat, passes on a request to stop, and kills the child when the grace period is over. Finished
+cases are safe then, because every file is written under a scratch name and renamed.
+"""
+
+import ctypes
+import json
+import math
+import os
+import resource
+import select
+import shutil
+import signal
+import sys
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NoReturn
+
+from parsolve.cli.heartbeat import Heartbeat
+from parsolve.cli.launcher import launched_rank
+from parsolve.cli.status import STOPPED, say
+from parsolve.cli.terminal import terminal_columns
+from parsolve.sweep.signals import STOP_SIGNALS, grace_period, seconds_from, stop_request
+
+_PR_SET_PDEATHSIG = 1
+_TIME_TO_SPEAK = 1.0  # the launcher ends all ranks when one exits, even one that has yet to print
+_LONGEST_SLEEP = 3600.0
+
+
+@dataclass(frozen=True)
+class Watchdog:
+    """The child's end of the pipe to its parent. Without a pipe, reports go nowhere."""
+
+    pipe: int | None = None
+
+    def report(self, activity: str, case: str = "") -> None:
+        """Set what the heartbeat says. An empty `activity` silences it."""
+        self._send("activity", activity, case)
+
+    def remove_on_kill(self, scratch: Path | None) -> None:
+        """Name the folder, the same on all ranks, that is left over if the child is killed."""
+        self._send("scratch", str(scratch.absolute()) if scratch else "")
+
+    def ending(self) -> None:
+        """The child has printed its last message, and needs no request to stop any more."""
+        self._send("ending")
+
+    def _send(self, *message: str) -> None:
+        if self.pipe is not None:
+            try:
+                os.write(self.pipe, json.dumps(message).encode() + b"\n")
+            except BrokenPipeError:  # the parent was killed, on a system that lets the child live
+                signal.raise_signal(signal.SIGKILL)
+
+
+def start_watchdog() -> Watchdog:
+    """Fork. This returns in the child alone; the parent exits with the child's status."""
+    grace, heartbeat = grace_period(), Heartbeat(seconds_from("PARSOLVE_HEARTBEAT", 10))
+    if "mpi4py.MPI" in sys.modules:  # MPI does not survive a fork
+        return Watchdog()
+    reports, signals, parent = os.pipe(), os.pipe(), os.getpid()
+    # Python's low-level handler writes each signal's number here, without the GIL. Both processes
+    # use this pipe, so the parent also hears of a signal that is sent to the child alone.
+    os.set_blocking(signals[1], False)
+    signal.set_wakeup_fd(signals[1], warn_on_full_buffer=False)
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    if child := os.fork():
+        with stop_request():
+            signal.signal(signal.SIGCHLD, lambda *_: None)  # so that the child's end wakes us too
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            _Parent(child, reports[0], signals[0], heartbeat, grace).watch()
+    os.close(reports[0])
+    os.close(signals[0])
+    _die_with(parent)
+    signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    watchdog = Watchdog(reports[1])
+    watchdog.report("" if launched_rank() else "checking the job")
+    return watchdog
+
+
+def _die_with(parent: int) -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+    if os.getppid() != parent:
+        signal.raise_signal(signal.SIGKILL)
+
+
+@dataclass
+class _Parent:
+    child: int
+    reports: int
+    signals: int
+    heartbeat: Heartbeat
+    grace: float
+    deadline: float = math.inf  # finite once a stop has been asked for
+    scratch: str | None = None
+    is_ending: bool = False
+    unread: bytes = b""
+
+    def watch(self) -> NoReturn:
+        while not (ended := os.waitpid(self.child, os.WNOHANG))[0]:
+            now = time.monotonic()
+            if now >= self.deadline:
+                self._end_early()
+            if now >= self.heartbeat.due:
+                self._say(self.heartbeat.line(now))
+            self._listen(min(self.deadline - now, self.heartbeat.due - now, _LONGEST_SLEEP))
+        status = os.waitstatus_to_exitcode(ended[1])
+        if -status in STOP_SIGNALS:  # it came while the child had no handler for it
+            self._announce_stop()
+            status = STOPPED
+        if status < 0:
+            _die_of(-status)
+        os._exit(status)
+
+    def _listen(self, seconds: float) -> None:
+        ready = select.select([self.reports, self.signals], [], [], seconds)[0]
+        if self.reports in ready:
+            *lines, self.unread = (self.unread + os.read(self.reports, 1 << 16)).split(b"\n")
+            for kind, *words in map(json.loads, lines):
+                if kind == "scratch":
+                    self.scratch = words[0] or None
+                elif kind == "ending":
+                    self.is_ending = True
+                else:
+                    self.heartbeat.begin(words[0], words[1], time.monotonic())
+        heard = os.read(self.signals, 256) if self.signals in ready else b""
+        if self.deadline == math.inf and any(number in STOP_SIGNALS for number in heard):
+            self.deadline = time.monotonic() + self.grace
+            if not self.is_ending:
+                # Not SIGINT: a terminal sends Ctrl-C to the child as well, and two would kill it.
+                os.kill(self.child, signal.SIGTERM)
+
+    def _end_early(self) -> NoReturn:
+        # The message comes first: other ranks may abort the run as soon as this one is gone.
+        self._announce_stop()
+        os.kill(self.child, signal.SIGKILL)
+        os.waitpid(self.child, 0)
+        os._exit(STOPPED)
+
+    def _announce_stop(self) -> None:
+        """One rank prints the message: the first to rename the scratch folder, or else rank 0."""
+        if self.is_ending:
+            return
+        message = "parsolve: stopped in the middle of a step; run again to go on"
+        with suppress(OSError):
+            if self.scratch is not None:
+                os.rename(self.scratch, renamed := f"{self.scratch}-stopped")
+                self._say(message)
+                shutil.rmtree(renamed, ignore_errors=True)
+                return
+        if self.scratch is None and launched_rank() == 0:
+            self._say(message)
+        else:
+            time.sleep(_TIME_TO_SPEAK)
+
+    def _say(self, line: str) -> None:
+        erase_bar = "\r\x1b[K" if terminal_columns(2) else ""
+        with suppress(OSError):  # the reader of a pipe may be gone
+            say(erase_bar + line)
+
+
+def _die_of(number: int) -> NoReturn:
+    """Let the launcher see the signal that killed the child. Only the child's core is of use."""
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    with suppress(OSError):  # SIGKILL has no handler to reset
+        signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+    os._exit(128 + number)
