@@ -14,14 +14,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 
-from parsolve.cli.launcher import find_mpirun, launched_rank
+from parsolve.cli.launcher import find_mpirun, launched_rank, without_rank
 from parsolve.cli.probes import MARK
 from parsolve.cli.status import DONE, FAILED
 from parsolve.version import __version__
 
 _PATIENCE = 60
-# A probe must not take itself for a rank of the launcher that started the doctor.
-_OF_A_RANK = re.compile(r"PMIX?_|OMPI_COMM_|OMPI_MCA_(ess|orte|pmix)|SLURM_(STEP|PROCID)")
 _TWO_RANKS_ANYWHERE = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
@@ -90,11 +88,10 @@ def _examine(name: str) -> Finding:
 
 
 def _outcome(command: Sequence[str]) -> Finding:
-    inherited = {name: value for name, value in os.environ.items() if not _OF_A_RANK.match(name)}
     try:
         process = subprocess.Popen(
             command,
-            env=_TWO_RANKS_ANYWHERE | inherited,
+            env=_TWO_RANKS_ANYWHERE | without_rank(os.environ),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -106,7 +103,7 @@ def _outcome(command: Sequence[str]) -> Finding:
         try:
             output = process.communicate(timeout=_PATIENCE)[0]
         except subprocess.TimeoutExpired:
-            process.terminate()  # on which a launcher ends its ranks
+            process.terminate()  # not SIGKILL yet, so that a launcher can end its ranks
             with suppress(subprocess.TimeoutExpired):
                 process.wait(5)
             process.kill()

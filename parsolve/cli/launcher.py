@@ -1,11 +1,13 @@
-"""What the launcher says of this process, and whether the MPI library agrees."""
+"""Finding the MPI launcher, reading this process's rank from it, and checking that it fits."""
 
 import os
 import re
 import shutil
 import subprocess
 import sys
+from collections.abc import Mapping
 from contextlib import suppress
+from pathlib import Path
 
 from parsolve.errors import InputError
 
@@ -18,18 +20,38 @@ _LAUNCHERS = {
     _SRUN: ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 }
 _LAUNCHED = ("PMI", "OMPI_COMM_WORLD", "OMPI_MCA_ess", "SLURM_STEP", "FLUX_", "ALPS_", "JSM_")
+_RANK_VARIABLES = ("PMIX_RANK", *(rank for rank, _ in _LAUNCHERS.values()))
+_OF_A_RANK = re.compile(r"PMIX?_|OMPI_COMM_|OMPI_MCA_(ess|orte|pmix)|SLURM_(STEP|PROCID)")
+_STARTED_AS = str(os.getpid())  # read on import, before the watchdog forks
 # A process on its own needs no daemon and no network, which take Open MPI 0.4 s to set up.
 _ALONE = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
 
 
 def _launch() -> tuple[str, int, int]:
+    """The launcher's name, this process's rank, and the number of ranks."""
     for launcher, (rank, size) in _LAUNCHERS.items():
-        if launcher == _SRUN and "SLURM_PTY_PORT" in os.environ:
-            continue  # a command typed into the shell of `srun --pty` runs once
+        if launcher == _SRUN and _typed_into_srun_shell():
+            continue
         if os.environ.get(size, "").isdecimal():
             own = os.environ.get(rank, "")
             return launcher, int(own) if own.isdecimal() else 0, int(os.environ[size])
     return "", 0, 1
+
+
+def _typed_into_srun_shell() -> bool:
+    """Whether this is a command in the shell of `srun --pty -n N`. It runs once, not N times.
+
+    SLURM_PTY_PORT alone does not tell, since the tasks of an srun started from that shell inherit
+    it. But those tasks have no controlling terminal, and the shell has.
+    """
+    if "SLURM_PTY_PORT" not in os.environ or os.environ.get("SLURM_PROCID", "0") != "0":
+        return False
+    # A container may hide the task. This process then answers for it.
+    for pid in (os.environ.get("SLURM_TASK_PID"), "self"):
+        with suppress(OSError):
+            terminal = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()[4]
+            return terminal != b"0" and pid != _STARTED_AS
+    return False
 
 
 def launched_rank() -> int:
@@ -37,10 +59,33 @@ def launched_rank() -> int:
     return _launch()[1]
 
 
+def without_rank(environment: Mapping[str, str]) -> dict[str, str]:
+    """For a new process, which must not take itself for a rank of this one's launcher."""
+    if not any(name in environment for name in _RANK_VARIABLES):
+        return dict(environment)  # whatever looks like a launcher's variable is the user's setting
+    return {name: value for name, value in environment.items() if not _OF_A_RANK.match(name)}
+
+
 def find_mpirun() -> str | None:
-    """One beside this Python, as conda installs it, belongs to the library that mpi4py loads."""
+    """Prefers one beside this Python: conda puts it there with the library that mpi4py loads."""
     beside_python = shutil.which("mpirun", path=os.path.dirname(sys.executable))
-    return beside_python or shutil.which("mpirun")
+    mpirun = beside_python or shutil.which("mpirun")
+    return mpirun and unwrapped(mpirun)
+
+
+def unwrapped(launcher: str) -> str:
+    """Replace Intel MPI's mpirun or mpiexec by the mpiexec.hydra beside it.
+
+    Those are shell scripts that start mpiexec.hydra. SIGUSR1 kills the script and leaves the ranks
+    running, whereas mpiexec.hydra passes it on.
+    """
+    path = shutil.which(launcher)
+    if path and os.path.basename(path) in ("mpirun", "mpiexec"):
+        hydra = shutil.which("mpiexec.hydra", path=os.path.dirname(os.path.realpath(path)))
+        with suppress(OSError), open(path, "rb") as file:
+            if hydra and file.read(2) == b"#!":
+                return hydra
+    return launcher
 
 
 def start_mpi() -> None:
@@ -56,9 +101,9 @@ def start_mpi() -> None:
 
     library, version = MPI.get_vendor()
     if not MPI.Is_initialized():
-        if library == "Open MPI" and version[0] < 5 and _srun_is_out_of_reach():
+        if library == "Open MPI" and version[0] < 5 and _cannot_talk_to_srun():
             check_launcher(1, library)
-            del os.environ["SLURM_STEP_ID"]  # a lone rank has no need of srun
+            del os.environ["SLURM_STEP_ID"]  # so that Open MPI starts this one rank on its own
         if not any(name.startswith(_LAUNCHED) for name in os.environ):
             os.environ.update(_ALONE | dict(os.environ))
         MPI.Init_thread()
@@ -66,7 +111,10 @@ def start_mpi() -> None:
 
 
 def check_launcher(world_size: int, library: str) -> None:
-    """Another MPI's launcher starts worlds of one rank, which would all solve the same cases."""
+    """Refuse another MPI library's launcher.
+
+    Each process that it starts believes itself the only rank, so all would solve the same cases.
+    """
     launcher, _, size = _launch()
     if size > 1 and world_size == 1:
         plugin = "pmix" if library == "Open MPI" else "pmi2"
@@ -77,7 +125,7 @@ def check_launcher(world_size: int, library: str) -> None:
         )
 
 
-def _srun_is_out_of_reach() -> bool:
+def _cannot_talk_to_srun() -> bool:
     """Under an srun without PMIx, Open MPI 4 dies in MPI_Init unless built with SLURM's PMI."""
     if "SLURM_STEP_ID" not in os.environ or {"PMIX_RANK", "OMPI_COMM_WORLD_SIZE"} & set(os.environ):
         return False

@@ -1,6 +1,7 @@
 """`parsolve submit`."""
 
 import argparse
+import os
 import shlex
 import shutil
 import time
@@ -10,7 +11,7 @@ from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
-from parsolve.cli.launcher import find_mpirun, launched_rank
+from parsolve.cli.launcher import find_mpirun, launched_rank, unwrapped, without_rank
 from parsolve.cli.status import DONE, say, warn
 from parsolve.errors import InputError, ParsolveError
 from parsolve.job.frozen import freeze
@@ -19,7 +20,7 @@ from parsolve.job.study import Job, load_job, parse_override
 from parsolve.job.values import Scope, Value, prefixed
 from parsolve.results.files import writing
 from parsolve.sweep.batch import Script, sweep_script, table_script
-from parsolve.sweep.slurm import hand_in, largest_array, require_sbatch
+from parsolve.sweep.slurm import Receipt, hand_in, largest_array, require_sbatch
 from parsolve.sweep.survey import by_mesh, check_geometries
 
 
@@ -30,8 +31,9 @@ def submit(arguments: argparse.Namespace) -> int:
     check_geometries(job, by_mesh(job, job.cases))
     scope = Scope(job.problem(job.cases[0]).inputs, {})
     slurm = read_slurm(Value(job.tables, "", scope)["slurm"])
-    # A library's own mpirun works inside a job, where srun depends on the site's plugins.
-    slurm = replace(slurm, launcher=slurm.launcher or [find_mpirun() or "srun"])
+    # mpirun is the default, since srun works only if the site has the right MPI plugin.
+    program, *flags = slurm.launcher or [find_mpirun() or "srun"]
+    slurm = replace(slurm, launcher=[unwrapped(program), *flags])
     out = (arguments.out or job.default_out).absolute()
     _check_arguments(arguments, slurm, out)
     shards = arguments.array and _shards(arguments.array, job, slurm)
@@ -48,6 +50,8 @@ def submit(arguments: argparse.Namespace) -> int:
         if shards:
             print("\n# Then, as a job of its own:")
             _show(table_script(slurm, job.stem, out, "ARRAY_JOB_ID", None))
+        if variables := sorted(name for name in os.environ if name.startswith("SBATCH_")):
+            warn(f"given to sbatch by hand, this script is overridden by {', '.join(variables)}")
         return DONE
 
     require_sbatch()
@@ -55,10 +59,12 @@ def submit(arguments: argparse.Namespace) -> int:
         with writing(folder):
             copy = freeze(job, folder)
         script = sweep_script(slurm, job.stem, [str(copy), *words], shards, folder)
-        job_id = _hand_in(script, folder / "sweep.sbatch", f"{len(job.cases)} case(s)")
+        sweep = _hand_in(script, folder / "sweep.sbatch", f"{len(job.cases)} case(s)")
     if shards:
         try:
-            script = table_script(slurm, job.stem, out, job_id, folder)
+            if sweep.cluster:  # a job's id means nothing on another cluster
+                slurm = replace(slurm, options=slurm.options | {"clusters": sweep.cluster})
+            script = table_script(slurm, job.stem, out, sweep.job_id, folder)
             _hand_in(script, folder / "table.sbatch", f"the table, after {shards} shard(s)")
         except ParsolveError as error:
             warn(f"the array is queued, but collect its table with `parsolve table`: {error}")
@@ -67,7 +73,7 @@ def submit(arguments: argparse.Namespace) -> int:
 
 
 def _check_arguments(arguments: argparse.Namespace, slurm: Slurm, out: Path) -> None:
-    """What would otherwise fail only after the wait in the queue."""
+    """Refuse now what would otherwise fail after the wait in the queue."""
     width, tasks = arguments.ranks_per_case, slurm.options.get("ntasks") or ""
     for option, value in (("--array", arguments.array), ("--ranks-per-case", width)):
         if value is not None and value < 1:
@@ -82,7 +88,7 @@ def _check_arguments(arguments: argparse.Namespace, slurm: Slurm, out: Path) -> 
 
 
 def _shards(wanted: int, job: Job, slurm: Slurm) -> int:
-    """Fewer shards than wanted still cover the sweep. 0 where the site allows no array."""
+    """`wanted`, capped by the number of cases and by the site. 0 if the site allows no arrays."""
     shards = min(wanted, len(job.cases))
     allowed = largest_array(slurm.options.get("clusters"))
     if allowed is not None and allowed < shards:
@@ -115,15 +121,16 @@ def _submission_folder(out: Path) -> Iterator[Path]:
         raise
 
 
-def _hand_in(script: Script, path: Path, what: str) -> str:
-    receipt = hand_in(script, path)
+def _hand_in(script: Script, path: Path, what: str) -> Receipt:
+    receipt = hand_in(script, path, without_rank(os.environ))
     if receipt.remarks:
         say(receipt.remarks)
-    print(f"Submitted batch job {receipt.job_id}: {what}", flush=True)
-    return receipt.job_id
+    where = f" on cluster {receipt.cluster}" if receipt.cluster else ""
+    print(f"Submitted batch job {receipt.job_id}{where}: {what}", flush=True)
+    return receipt
 
 
 def _show(script: Script) -> None:
     print(script.text, end="")
-    if script.arguments:
-        warn(f"a script cannot hold {shlex.join(script.arguments)}; give that to sbatch itself")
+    if script.left_out:
+        warn(f"a script cannot hold {shlex.join(script.left_out)}; give that to sbatch itself")

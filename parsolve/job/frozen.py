@@ -1,4 +1,4 @@
-"""A copy of a job and its files, which later edits of the originals leave as it is."""
+"""A snapshot of a job and its input files, so that later edits do not reach a queued job."""
 
 import json
 import os
@@ -37,7 +37,10 @@ def _files(node: Any) -> Iterator[Mapping[str, Any]]:
 
 
 def _link_neighbours(source: Path, copy: Path) -> None:
-    """A user's code may look for data beside itself. A link to a folder above would be a loop."""
+    """Link the files beside a user's Python file to its copy, since the code may open them.
+
+    A folder that contains the copy is left out, because that link would form a loop.
+    """
     for other in source.parent.iterdir():
         is_above = Path(os.path.realpath(other)) in copy.resolve().parents
         if other != source and not other.name.startswith(".") and not is_above:
@@ -45,6 +48,7 @@ def _link_neighbours(source: Path, copy: Path) -> None:
 
 
 def _redirected(node: Any, copies: Mapping[str, str], key: str = "") -> Any:
+    """The job's tables, with each path of an input file replaced by that of its copy."""
     if isinstance(node, Mapping):
         return {name: _redirected(item, copies, name) for name, item in node.items()}
     if isinstance(node, list):

@@ -23,14 +23,20 @@ _FLAGS = """
     contiguous hold ignore-pbs no-requeue overcommit oversubscribe reboot requeue spread-job
     stepmgr use-min-nodes verbose
 """
-_EITHER = "exclusive get-user-env nice no-kill oom-kill-step propagate resv-ports"
-_KNOWN = [*f"{_WITH_VALUE} {_FLAGS} {_EITHER}".split(), "launcher", "max-requeues"]
+_OPTIONAL_VALUE = "exclusive get-user-env nice no-kill oom-kill-step propagate resv-ports"
+_KNOWN = [
+    *f"{_WITH_VALUE} {_FLAGS} {_OPTIONAL_VALUE}".split(),
+    "launcher",
+    "max-requeues",
+    "other-options",
+]
 _REFUSED = {
     "array": "ask for an array with `parsolve submit --array N`",
     "test-only": "`parsolve submit --dry-run` submits nothing",
     **dict.fromkeys(("parsable", "quiet", "wait", "wrap"), "`parsolve submit` runs sbatch itself"),
 }
 _WARNING = re.compile(r"(R?B?|BR):?(?:SIG)?USR1(?:@(\d+))?")
+_LONG_OPTION = re.compile(r"--([A-Za-z0-9][\w.-]*)(?:=(.+))?", re.DOTALL | re.ASCII)
 _TIME = re.compile(r"(?:(\d+)-)?(\d+(?::\d+){0,2})")
 _USUAL_NOTICE = 120
 
@@ -39,10 +45,11 @@ Options = dict[str, str | None]  # by sbatch's name; a flag has None
 
 @dataclass(frozen=True)
 class Slurm:
-    options: Options  # with the signal that warns of the time limit
+    options: Options  # includes --signal, which warns of the time limit
+    other_options: Options  # passed to sbatch unchecked
     launcher: list[str]  # empty if left out
     max_requeues: int
-    notice: int  # seconds from that signal to the limit
+    notice: int  # seconds between the warning and the time limit
 
 
 def read_slurm(table: Value) -> Slurm:
@@ -54,13 +61,15 @@ def read_slurm(table: Value) -> Slurm:
         if name not in _KNOWN:
             hint = suggestion(name, _KNOWN)
             is_near = len(name) > 1 and hint.endswith("?")
-            value.fail(f"unknown key; {hint if is_near else 'expected a long option of sbatch'}")
+            advice = 'give sbatch any other option as other_options = ["--NAME=VALUE"]'
+            value.fail(f"unknown key; {f'{hint} If not, ' if is_near else ''}{advice}")
         if name in given:
             value.fail(f"is the same option as {given[name].key}")
         given[name] = value
 
     launcher = given.pop("launcher", table["launcher"]).optional(_command) or []
     max_requeues = given.pop("max-requeues", table["max-requeues"]).otherwise(10).whole(0, 1000)
+    others = _other_options(given.pop("other-options")) if "other-options" in given else {}
     options = {name: _text(name, value) for name, value in given.items() if _is_set(name, value)}
     if "no-requeue" in options or ("requeue" in given and "requeue" not in options):
         options.pop("requeue", None)
@@ -77,15 +86,35 @@ def read_slurm(table: Value) -> Slurm:
         notice, target = int(match[2] or 60), "RB" if "R" in match[1] else "B"
         if 0 < limit <= notice:
             given["signal"].fail("would come as soon as the job starts; give less notice")
-    # B: the batch script alone gets the signal. It passes it on, and so knows why the sweep ends.
+    # "B:" sends the signal to the batch script alone. The script forwards it, and so knows that
+    # the sweep stopped for the time limit and should be requeued.
     options["signal"] = f"{target}:USR1@{notice}"
-    return Slurm(options, launcher, max_requeues, notice)
+    return Slurm(options, others, launcher, max_requeues, notice)
+
+
+def _other_options(value: Value) -> Options:
+    """Options that the lists above lack, such as those of a site's plugin or of a newer SLURM."""
+    options: Options = {}
+    for item in value.one_or_more() if value.raw != [] else ():
+        match = _LONG_OPTION.fullmatch(_word(item))
+        if match is None:
+            item.fail(f'expected "--NAME" or "--NAME=VALUE", not {item.raw!r:.60}')
+        name = match[1]
+        if name in _KNOWN:
+            item.fail(f"--{name} has a key of its own: slurm.{name.replace('-', '_')}")
+        for refused, reason in _REFUSED.items():
+            if refused.startswith(name):  # sbatch accepts abbreviations
+                item.fail(f"--{refused} cannot be set here; {reason}")
+        if name in options:
+            item.fail(f"--{name} is given twice")
+        options[name] = match[2]
+    return options
 
 
 def _is_set(name: str, value: Value) -> bool:
     if name in _FLAGS.split():
         return value.flag()
-    return value.raw is not False or name not in _EITHER.split()
+    return value.raw is not False or name not in _OPTIONAL_VALUE.split()
 
 
 def _text(name: str, value: Value) -> str | None:
@@ -95,7 +124,7 @@ def _text(name: str, value: Value) -> str | None:
 
 
 def _word(value: Value) -> str:
-    """TOML reads 01:30:00 without its quotes as a time of day, which prints as it was typed."""
+    """A value as text. Times and dates count, since TOML reads an unquoted 01:30:00 as a time."""
     if isinstance(value.raw, datetime.date):
         return value.raw.isoformat()
     if type(value.raw) not in (str, int, datetime.time):

@@ -10,25 +10,38 @@ from pathlib import Path
 from parsolve.job.slurm import Options, Slurm
 
 _PARSOLVE = (sys.executable, "-m", "parsolve")
-# What decides whether a job is admitted and where it runs, and so holds for the table's job too.
+# The options that decide whether a job is admitted, where it runs, and who is told of it. The
+# table's job gets these too.
 _PLACE = ("account", "chdir", "clusters", "comment", "constraint", "export", "export-file")
 _PLACE_AND_MAIL = (*_PLACE, "mail-type", "mail-user", "partition", "qos", "reservation", "wckey")
 
-# The scripts in slurm/ end with the same text.
+# The scripts in slurm/ contain the same two pieces of text.
+PREPARATION = """\
+# After --export=NONE, srun would start the ranks without this script's environment.
+export SLURM_EXPORT_ENV=ALL
+# A job that is submitted from inside another inherits that job's memory limit in these variables.
+if [[ $SLURM_MEM_PER_NODE$SLURM_MEM_PER_CPU ]]; then
+    case $(scontrol show job "$SLURM_JOB_ID") in
+    *" MinMemoryCPU="*) unset SLURM_MEM_PER_NODE ;;
+    *" MinMemoryNode=0 "*) unset SLURM_MEM_PER_NODE SLURM_MEM_PER_CPU ;;
+    *" MinMemoryNode="*) unset SLURM_MEM_PER_CPU ;;
+    esac
+fi
+"""
 SUPERVISION = """\
 sweep=$!
 [[ $warned ]] || wait $sweep  # a signal ends the wait
 if [[ $warned ]]; then
     trap '' USR1
     kill -USR1 $sweep
-    # A case that reaches no safe point in time is given up; nothing finished is lost.
+    # In case the launcher hangs, kill it before the time limit. Finished cases are safe.
     (sleep $grace && kill -KILL $sweep) &
     trap 'kill $! 2>/dev/null' EXIT
 fi
 wait $sweep
 status=$?
 
-# Above 2 is 75, a clean stop, or death by a signal that came before parsolve could catch it.
+# A status above 2 is a clean stop (75), or death by the signal before parsolve could catch it.
 if [[ $warned ]] && ((status > 2)); then
     status=75
     if ((${SLURM_RESTART_COUNT:-0} < max_requeues)); then
@@ -58,7 +71,17 @@ class Script:
 
     @property
     def arguments(self) -> list[str]:
-        """The options that no directive can hold, for sbatch's command line."""
+        """All options, for sbatch's command line.
+
+        SBATCH_* variables override a script's directives, but not the command line.
+        """
+        return [
+            f"--{k}" if value is None else f"--{k}={value}" for k, value in self.options.items()
+        ]
+
+    @property
+    def left_out(self) -> list[str]:
+        """The options that `text` lacks, because a directive cannot hold a line break."""
         return [f"--{k}={value}" for k, value in self.options.items() if not _fits_a_line(value)]
 
 
@@ -74,29 +97,35 @@ def sweep_script(
     if shards:
         options["array"] = f"0-{shards - 1}"
         command += f' --shard "$SLURM_ARRAY_TASK_ID/{shards}"'
-        # One task has the array's own id, by which scontrol would requeue them all.
+        # Not SLURM_JOB_ID: for one task that is the array's id, which would requeue every task.
         job = "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"
     body = (
+        f"{PREPARATION}\n"
         f"job={job} max_requeues={slurm.max_requeues} grace={slurm.notice * 3 // 4} warned=\n"
         "trap 'warned=yes' USR1\n"
         f"{command} {shlex.join(words)} &\n{SUPERVISION}"
     )
-    return Script(options | slurm.options, body)
+    return Script(options | slurm.options | slurm.other_options, body)
 
 
 def table_script(slurm: Slurm, name: str, out: Path, array: str, logs: Path | None) -> Script:
-    """Collect the table when all of an array's tasks have ended, however they did."""
+    """Collect the table when all of an array's tasks have ended, with success or not."""
     options: Options = {"job-name": f"{name}-table", "ntasks": "1", "time": "10"}
     options["dependency"] = f"afterany:{array}"
     if logs:
         options["output"] = _log(logs, "table.out")
     options |= {name: value for name, value in slurm.options.items() if name in _PLACE_AND_MAIL}
+    options |= slurm.other_options  # the site may admit no job without them
     lines = (shlex.join([*_PARSOLVE, command, str(out)]) for command in ("table", "status"))
     return Script(options, " &&\n".join(lines) + "\n")
 
 
 def _log(folder: Path, pattern: str) -> str:
-    """SLURM expands % in a log's path, unless a backslash is in it: then it expands nothing."""
+    """The value of --output for a log in `folder`.
+
+    SLURM expands patterns such as %j, so a % in the folder's name is doubled. In a path with a
+    backslash it expands nothing, so there the log gets a fixed name.
+    """
     if "\\" in str(folder):
         name = "sweep.out" if "%" in pattern else pattern
         return str(folder / name).replace("\\", "\\\\")
@@ -108,7 +137,7 @@ def _fits_a_line(value: str | None) -> bool:
 
 
 def _quoted(value: str) -> str:
-    """For sbatch's own reader of directives, which is not a shell."""
+    """Quote a value for an #SBATCH line. sbatch's rules for that are not a shell's."""
     if re.fullmatch(r"[\w@%+=:,./-]+", value):
         return value
     return '"' + re.sub(r'(["\\])', r"\\\1", value) + '"'

@@ -7,12 +7,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import JOBS, ROOT, annulus, python, write_job
+from support import JOBS, ROOT, TIME_OUT, annulus, python, write_job
 
 from parsolve.cli import main
 from parsolve.job.frozen import freeze
 from parsolve.job.study import load_job
-from parsolve.sweep.batch import SUPERVISION
+from parsolve.sweep.batch import PREPARATION, SUPERVISION
 
 
 @pytest.fixture
@@ -55,7 +55,7 @@ def test_the_launcher_gets_every_argument_as_it_was_typed(submit):
     echo = [sys.executable, "-c", "import json, sys; print(json.dumps(sys.argv[4:]))"]
     words = ["--out", odd, "--set", "sweep.level=[0, 1]", "--ranks-per-case", "2", "--", "-x", odd]
     script = submit({"launcher": echo}, *words)[1]
-    heard = subprocess.check_output(["/bin/bash", "-c", script], timeout=30)
+    heard = subprocess.check_output(["/bin/bash", "-c", script], timeout=TIME_OUT)
     start = ["run", str(Path("job.toml").absolute()), "--set=sweep.level=[0, 1]"]
     assert json.loads(heard) == [*start, "--out", str(Path(odd).absolute()), *words[4:]]
 
@@ -78,6 +78,10 @@ def test_an_array_has_no_more_shards_than_cases_and_is_followed_by_the_table(sub
         ({"nodes": True}, "slurm.nodes: expected a string or a whole number"),
         ({"hold": "yes"}, "true or false"),
         ({"array": "0-3"}, "--array N"),
+        ({"project": "a"}, 'other_options = ["--NAME=VALUE"]'),
+        ({"other_options": ["-p a"]}, 'expected "--NAME" or "--NAME=VALUE"'),
+        ({"other_options": ["--time=5"]}, "a key of its own: slurm.time"),
+        ({"other_options": ["--arr=0-3"]}, "--array N"),
         ({"launcher": "srun '"}, "slurm.launcher: cannot be split"),
         ({"signal": "KILL@5"}, "expected USR1"),
         ({"signal": "USR1@600", "time": 5}, "less notice"),
@@ -128,4 +132,42 @@ def test_frozen_code_finds_the_data_beside_it(tmp_path):
 
 @pytest.mark.parametrize("name", ["job", "array"])
 def test_the_shipped_scripts_requeue_as_submitted_ones_do(name):
-    assert (ROOT / "slurm" / f"{name}.sbatch").read_text().endswith(SUPERVISION)
+    text = (ROOT / "slurm" / f"{name}.sbatch").read_text()
+    assert PREPARATION in text and text.endswith(SUPERVISION)
+
+
+def program(path, lines):
+    path.write_text(f"#!/bin/sh\n{lines}\n")
+    path.chmod(0o755)
+
+
+def test_the_tables_job_follows_the_array_to_its_cluster(submit, tmp_path):
+    program(tmp_path / "sbatch", 'echo "$@" >>calls; echo "41;west"')
+    slurm = {"clusters": ["east", "west"], "other_options": ["--project=a b", "--licensed"]}
+    status, out, _ = submit(slurm, "--array", "2", command=("submit",))
+    array, table = Path("calls").read_text().splitlines()
+    assert status == 0 and "Submitted batch job 41 on cluster west" in out
+    assert "--clusters=east,west " in array and "--clusters=west " in table
+    assert "--dependency=afterany:41 " in table
+    assert all("--project=a b --licensed " in call for call in (array, table))
+
+
+def test_a_new_job_gets_the_users_settings_but_nothing_of_the_present_job(
+    submit, tmp_path, monkeypatch
+):
+    program(tmp_path / "sbatch", "export -p >environment; echo 41")
+    present = ("SLURM_JOB_ID", "SLURM_MEM_PER_NODE", "SLURM_RESTART_COUNT", "PMIX_RANK")
+    for name in (*present, "SLURM_CONF"):
+        monkeypatch.setenv(name, "0")
+    assert submit({}, command=("submit",))[0] == 0
+    passed = Path("environment").read_text()
+    assert "SLURM_CONF=" in passed and not any(f"{name}=" in passed for name in present)
+
+
+def test_intels_wrapper_is_bypassed_by_submit_and_by_the_shipped_script(submit, tmp_path):
+    program(tmp_path / "mpirun", "echo wrapper")
+    program(tmp_path / "mpiexec.hydra", "echo hydra")
+    assert f"{tmp_path}/mpiexec.hydra -v " in submit({"launcher": "mpirun -v"})[1]
+    words = "/bin/bash", ROOT / "slurm" / "job.sbatch", "job.toml", "out"
+    environment = {"PATH": f"{tmp_path}:/usr/bin:/bin"}
+    assert subprocess.check_output(words, env=environment, timeout=TIME_OUT) == b"hydra\n"

@@ -1,7 +1,10 @@
 """Sweeps on a real SLURM."""
 
 import ipaddress
+import os
+import pty
 import re
+import shlex
 import shutil
 import sys
 from pathlib import Path
@@ -9,6 +12,7 @@ from pathlib import Path
 import h5py
 import psutil
 import pytest
+from gate import Gate
 from support import JOBS, ROOT, annulus, write_job
 
 import parsolve
@@ -17,27 +21,17 @@ pytestmark = pytest.mark.slurm
 
 OUT = Path("results/job")
 HOSTILE = "a b'c\"d $HOME `id` 100%j #é\nnext"
-# Each case waits while the file `hold` exists, so that a signal is sure to find work left.
-HELD = """
-import os, pathlib, time
-def u(x, y):
-    while os.path.exists("hold") and any(pathlib.Path("results/job/runs").glob("*.h5")):
-        pathlib.Path("held").touch()
-        time.sleep(0.05)
-    return x + 2
-"""
 
 
 def job_file(path="job.toml", **slurm):
     return write_job(Path(path), annulus(sweep={"order": [1, 2, 3, 4]}, slurm=slurm))
 
 
-def held_job(**slurm):
-    Path("held.py").write_text(HELD)
-    Path("hold").touch()
-    sweep = {"order": [1, 2, 3, 4, 5, 6]}
-    tables = annulus({"python": "held.py:u"}, sweep=sweep, slurm=slurm)
-    return write_job(Path("job.toml"), tables)
+def held_job(until, **slurm):
+    """A job that is held after its first case, so that a signal is sure to find work left."""
+    gate = Gate(".")
+    gate.shut(OUT, 1, until)
+    return gate, gate.job(6, slurm=slurm)
 
 
 def submitted(done):
@@ -66,13 +60,13 @@ def test_the_daemons_listen_on_loopback_alone(cluster):
 
 @pytest.mark.parametrize("launcher", ["mpirun", "srun --mpi=pmix"])
 def test_a_warned_job_stops_requeues_itself_and_completes(cluster, launcher):
-    job = held_job(ntasks=2, launcher=launcher)
-    [job_id] = submitted(cluster.submit(job, "--ranks-per-case", 2))
-    cluster.wait_until(Path("held").exists)
+    gate, job = held_job("signalled", ntasks=2, launcher=launcher)
+    [job_id] = submitted(cluster.submit(job, "--ranks-per-case", 1))
+    gate.wait(2, logs)
     before = {path: path.stat().st_mtime_ns for path in OUT.glob("runs/*.h5")}
     warn(cluster, job_id)
-    cluster.run("sleep", 1)  # for the signal to pass from SLURM to the ranks
-    Path("hold").unlink()
+    cluster.wait_until(lambda: cluster.job(job_id)["Restarts"] == "1")
+    gate.open()
     cluster.drain()
     state = cluster.job(job_id)
     assert (state["JobState"], state["Restarts"]) == ("COMPLETED", "1"), logs()
@@ -81,12 +75,11 @@ def test_a_warned_job_stops_requeues_itself_and_completes(cluster, launcher):
 
 
 def test_a_job_that_cannot_stop_in_time_is_requeued_a_bounded_number_of_times(cluster):
-    [job_id] = submitted(cluster.submit(held_job(signal="USR1@2", max_requeues=1)))
-    cluster.wait_until(Path("held").exists)
+    gate, job = held_job("killed", signal="USR1@2", max_requeues=1)
+    [job_id] = submitted(cluster.submit(job))
+    gate.wait(1, logs)
     warn(cluster, job_id)
-    cluster.wait_until(lambda: cluster.job(job_id)["JobState"] == "PENDING")
-    Path("held").unlink()
-    cluster.wait_until(Path("held").exists)
+    gate.wait(2, logs)
     warn(cluster, job_id)
     cluster.drain()
     state = cluster.job(job_id)
@@ -99,7 +92,7 @@ def test_a_task_warned_before_it_is_ready_is_requeued_alone_and_the_table_waits(
         "sh",
         "-c",
         "test $SLURM_ARRAY_TASK_ID$SLURM_RESTART_COUNT != 1 || {\n"
-        'touch early; exec sleep 60; }; exec "$@"',
+        'touch early; exec sleep infinity; }; exec "$@"',
         "sh",
     ]
     array, table = submitted(cluster.submit(job_file(launcher=slow), "--array", 2))
@@ -112,10 +105,10 @@ def test_a_task_warned_before_it_is_ready_is_requeued_alone_and_the_table_waits(
 
 
 def test_a_cancelled_job_stays_cancelled(cluster):
-    [job_id] = submitted(cluster.submit(held_job()))
-    cluster.wait_until(Path("held").exists)
+    gate, job = held_job("signalled")
+    [job_id] = submitted(cluster.submit(job))
+    gate.wait(1, logs)
     cluster.run("scancel", job_id)
-    Path("hold").unlink()
     cluster.drain()
     assert cluster.job(job_id)["JobState"] == "CANCELLED"
 
@@ -171,12 +164,14 @@ def test_the_shipped_job_script_runs_a_sweep(cluster):
     assert tabled(Path("my results")) == 4
 
 
-def test_the_shipped_array_script_ends_with_the_table(cluster):
+@pytest.mark.parametrize("indices", ["1-2", "0,2"])
+def test_the_shipped_array_script_ends_with_the_table(cluster, indices):
     script = ROOT / "slurm" / "array.sbatch"
-    cluster.run("sbatch", "--array=1-2", "--ntasks=1", script, job_file(), "my results")
+    cluster.run("sbatch", f"--array={indices}", "--ntasks=1", script, job_file(), "my results")
     cluster.drain()
     [log] = [path for path in Path().glob("slurm-*.out") if "_" not in path.name]
     assert tabled(Path("my results")) == 4 and "dofs" in log.read_text()
+    assert [path.read_text().count("solved") for path in Path().glob("slurm-*_*.out")] == [2, 2]
 
 
 @pytest.mark.parametrize("plugin", ["none", "pmi2"])
@@ -190,3 +185,45 @@ def test_an_srun_that_does_not_match_the_library_is_explained_once(cluster, plug
 def test_one_rank_runs_under_a_bare_srun(cluster):
     cluster.run("srun", "-n1", sys.executable, "-m", "parsolve", "run", job_file())
     assert tabled() == 4
+
+
+def test_an_interactive_shell_may_run_one_rank_but_its_srun_is_checked(cluster):
+    run = shlex.join([sys.executable, "-m", "parsolve", "run", str(job_file())])
+    lines = f"srun --overlap -n2 --mpi=none {run} 2>nested; echo $? >>nested; {run} >typed 2>&1"
+    keyboard, terminal = pty.openpty()
+    # Every task of `srun --pty` runs the command, but only the first is the user's shell.
+    shell = "bash", "-c", f"if ((SLURM_PROCID == 0)); then {lines}; true; fi"
+    at_terminal = "sh", "-c", 'exec "$@" >&0', "sh"  # or srun would disregard --pty
+    done = cluster.run(*at_terminal, "srun", "-n2", "--pty", *shell, stdin=terminal)
+    assert "disregarding" not in done.stderr
+    os.close(keyboard)
+    os.close(terminal)
+    nested = Path("nested").read_text()
+    assert nested.count("does not match") == 1 and nested.endswith("2\n"), nested
+    assert tabled() == 4, Path("typed").read_text()
+
+
+def test_with_export_none_srun_still_passes_on_the_scripts_environment(cluster):
+    launcher = ["sh", "-c", "MARK=passed srun printenv MARK", "sh"]
+    submitted(cluster.submit(job_file(export="NONE", launcher=launcher)))
+    cluster.drain()
+    assert "passed" in logs()
+
+
+def test_the_job_file_beats_sbatch_variables_which_fill_in_the_rest(cluster):
+    variables = {"SBATCH_TIMELIMIT": "7", "SBATCH_NO_REQUEUE": "1", "SBATCH_ACCOUNT": "lab"}
+    variables |= {"SBATCH_ARRAY_INX": "0-1", "SBATCH_WAIT": "1", "SBATCH_MEM_PER_CPU": "900"}
+    job = job_file(time=30, mem=1, hold=True, other_options=["--comm=abbreviated"])
+    state = cluster.job(*submitted(cluster.submit(job, env=variables)))
+    wanted = {"TimeLimit": "00:30:00", "Requeue": "1", "MinMemoryNode": "1M"}
+    assert (wanted | {"Account": "lab", "Comment": "abbreviated"}).items() <= state.items()
+    assert "ArrayJobId" not in state
+
+
+@pytest.mark.parametrize("how", ["submit", "shipped script"])
+def test_a_job_submitted_from_another_does_not_inherit_its_memory_limit(cluster, how):
+    script = ["sbatch", "--nodes=1", "--ntasks-per-node=1", ROOT / "slurm" / "job.sbatch"]
+    inner = ["parsolve", "submit", job_file()] if how == "submit" else [*script, job_file(), OUT]
+    cluster.run("sbatch", "--mem=1", "--wrap", shlex.join(map(str, inner)))  # no case fits in 1 MB
+    cluster.drain()
+    assert tabled() == 4, logs()
