@@ -6,7 +6,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 
-.PHONY: run setup test test-slurm lint bench
+.PHONY: run setup test test-slurm test-cluster lint bench
 
 run: setup
 	mpirun -n 2 $(BIN)/python -m parsolve run jobs/example1.toml
@@ -21,6 +21,11 @@ test: setup
 test-slurm: setup
 	@./setup.sh --slurm
 	PARSOLVE_TEST_SLURM=1 $(BIN)/python -m pytest -m slurm tests/slurm
+
+# Two hosts in network namespaces, which reach only each other. Making them takes root.
+test-cluster: setup
+	@./setup.sh --cluster
+	PARSOLVE_TEST_CLUSTER=1 $(BIN)/python -m pytest -m cluster tests/cluster
 
 lint: setup
 	$(BIN)/python -m ruff check .

@@ -4,6 +4,7 @@
 #   ./setup.sh           the solver; PYTHON picks the Python, PETSC_FROM=found|apt|pypi the PETSc
 #   ./setup.sh --viewer  .venv-viewer, which reads results and needs neither MPI nor PETSc
 #   ./setup.sh --slurm   the SLURM daemons that `make test-slurm` starts
+#   ./setup.sh --cluster those, and the tools with which `make test-cluster` makes two hosts
 set -euo pipefail
 cd "$(dirname "$0")"
 
@@ -156,9 +157,16 @@ slurm() {
     apt_install "under a minute" slurmctld slurmd slurm-client
 }
 
+cluster() {
+    slurm
+    has ip && has bindfs && has nsenter && has mount && return
+    apt_install "under a minute" iproute2 bindfs util-linux mount
+}
+
 case ${1:-} in
 "") solver ;;
 --viewer) viewer ;;
 --slurm) slurm ;;
-*) fail "usage: ./setup.sh [--viewer | --slurm]" ;;
+--cluster) cluster ;;
+*) fail "usage: ./setup.sh [--viewer | --slurm | --cluster]" ;;
 esac
