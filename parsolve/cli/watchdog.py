@@ -26,11 +26,12 @@ from parsolve.cli.heartbeat import Heartbeat
 from parsolve.cli.launcher import launched_rank
 from parsolve.cli.status import STOPPED, say
 from parsolve.cli.terminal import terminal_columns
+from parsolve.results.visibility import visible
 from parsolve.sweep.signals import STOP_SIGNALS, grace_period, seconds_from, stop_request
 
 _PR_SET_PDEATHSIG = 1
-_TIME_TO_SPEAK = 1.0  # the launcher ends all ranks when one exits, even one that has yet to print
-_LONGEST_SLEEP = 3600.0
+_MESSAGE = "parsolve: stopped in the middle of a step; run again to go on"
+_TIME_TO_SPEAK, _TIME_TO_TIDY, _POLL, _LONGEST_SLEEP = 1.0, 5.0, 0.05, 3600.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -138,27 +139,36 @@ class _Parent:
                 os.kill(self.child, signal.SIGTERM)
 
     def _end_early(self) -> NoReturn:
-        # The message comes first: other ranks may abort the run as soon as this one is gone.
+        # Freeze the child until the message is out: other ranks may abort as soon as it is gone.
+        os.kill(self.child, signal.SIGSTOP)
         self._announce_stop()
         os.kill(self.child, signal.SIGKILL)
         os.waitpid(self.child, 0)
         os._exit(STOPPED)
 
     def _announce_stop(self) -> None:
-        """One rank prints the message: the first to rename the scratch folder, or else rank 0."""
+        """One rank prints the message: the first to rename the scratch folder, or else rank 0.
+
+        The others wait for it, because the launcher ends all ranks as soon as one exits.
+        """
         if self.is_ending:
             return
-        message = "parsolve: stopped in the middle of a step; run again to go on"
-        with suppress(OSError):
-            if self.scratch is not None:
-                os.rename(self.scratch, renamed := f"{self.scratch}-stopped")
-                self._say(message)
-                shutil.rmtree(renamed, ignore_errors=True)
-                return
-        if self.scratch is None and launched_rank() == 0:
-            self._say(message)
+        if self.scratch is None:
+            if launched_rank() == 0:
+                self._say(_MESSAGE)
+            else:
+                time.sleep(_TIME_TO_SPEAK)
+            return
+        renamed = Path(f"{self.scratch}-stopped")
+        try:
+            os.rename(self.scratch, renamed)
+        except OSError:
+            limit = time.monotonic() + _TIME_TO_TIDY
+            while visible(renamed) and time.monotonic() < limit:
+                time.sleep(_POLL)
         else:
-            time.sleep(_TIME_TO_SPEAK)
+            self._say(_MESSAGE)
+            shutil.rmtree(renamed, ignore_errors=True)
 
     def _say(self, line: str) -> None:
         erase_bar = "\r\x1b[K" if terminal_columns(2) else ""
