@@ -5,6 +5,7 @@
 #   ./setup.sh --latex   a small LaTeX, with which the tests compile the tables
 #   ./setup.sh --viewer  .venv-viewer, which reads results and needs neither MPI nor PETSc
 #   ./setup.sh --slurm   the SLURM daemons that `make test-slurm` starts
+#   ./setup.sh --cluster those, and the tools with which `make test-cluster` makes two hosts
 set -euo pipefail
 cd "$(dirname "$0")"
 
@@ -157,10 +158,17 @@ slurm() {
     apt_install "under a minute" slurmctld slurmd slurm-client
 }
 
+cluster() {
+    slurm
+    has ip && has bindfs && has nsenter && has mount && return
+    apt_install "under a minute" iproute2 bindfs util-linux mount
+}
+
 case ${1:-} in
 "") solver ;;
 --latex) has pdflatex || apt_install "a minute" texlive-latex-base texlive-latex-recommended ;;
 --viewer) viewer ;;
 --slurm) slurm ;;
-*) fail "usage: ./setup.sh [--latex | --viewer | --slurm]" ;;
+--cluster) cluster ;;
+*) fail "usage: ./setup.sh [--latex | --viewer | --slurm | --cluster]" ;;
 esac

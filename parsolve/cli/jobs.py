@@ -12,7 +12,7 @@ from parsolve.job.formulas import suggestion
 from parsolve.job.sizes import START_UP_BYTES
 from parsolve.job.study import load_job, parse_override
 from parsolve.results.files import atomic
-from parsolve.sweep.survey import by_mesh, check_geometries, mesh_file_notes, survey
+from parsolve.sweep.survey import by_mesh, check_geometries, recipe_of, survey
 from parsolve.text import read_bytes
 
 
@@ -25,8 +25,8 @@ def check(arguments: argparse.Namespace) -> int:
     found = survey(job, groups)
     for message in found.messages:
         warn(message)
-    meshed = [job.problem(first) for first, *_ in groups if first in found.mesh_seconds]
-    for taken in dict.fromkeys("\n  ".join(mesh_file_notes(problem)[0]) for problem in meshed):
+    meshed = [recipe_of(job, first) for first, *_ in groups if first in found.mesh_seconds]
+    for taken in dict.fromkeys("\n  ".join(recipe.file_notes()[0]) for recipe in meshed):
         if taken:
             print(f"taken from the mesh file:\n  {taken}\n")
     labels = [label(case.described()) for case in job.cases]

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 
 from parsolve.cli.launcher import launched_rank, start_mpi
-from parsolve.cli.status import BAD_INPUT, DONE, FAILED, STOPPED, complain, say, status_of
+from parsolve.cli.status import BAD_INPUT, DONE, FAILED, NOT_REACHED, STOPPED, complain, say, status_of
 from parsolve.errors import InputError, ParsolveError
 from parsolve.sweep.signals import stop_request
 
@@ -14,14 +14,15 @@ _TIME_TO_COMPLAIN = 1.5
 
 
 def run(arguments: argparse.Namespace) -> int:
-    # The handlers come before the imports, which take long enough for a signal to arrive.
+    # Install the signal handlers first: the imports are slow, and a signal may arrive during them.
     with stop_request() as asked:
         try:
             start_mpi()
         except InputError as error:
             if launched_rank() == 0:
                 complain(error)
-            else:  # no MPI joins these processes, and the launcher may end all when one fails
+            else:
+                # Let rank 0 print before the launcher kills it. Without MPI there is no barrier.
                 time.sleep(_TIME_TO_COMPLAIN)
             return BAD_INPUT
 
@@ -37,9 +38,10 @@ def run(arguments: argparse.Namespace) -> int:
                 status = status_of(error)
                 if comm.rank == 0:
                     complain(error)
-            # The launcher ends all ranks when one exits with a failure.
+            # Flush before the barrier: the launcher kills all ranks once one exits with a failure.
             sys.stdout.flush()
         comm.Barrier()
+        arguments.watchdog.ending()
     return status
 
 
@@ -59,7 +61,7 @@ def _sweep(arguments: argparse.Namespace, asked_to_stop: Callable[[], bool]) -> 
     from parsolve.cli.viewing import print_table
     from parsolve.sweep.runner import Settings, run_sweep
 
-    observer = observer_for(comm)
+    observer = observer_for(comm, arguments.watchdog)
     settings = Settings(
         arguments.ranks_per_case, arguments.shard, arguments.force, observer, asked_to_stop
     )
@@ -68,4 +70,6 @@ def _sweep(arguments: argparse.Namespace, asked_to_stop: Callable[[], bool]) -> 
         say(f"parsolve: stopped with {len(ending.results.rows)} cases done; run again to go on")
     elif ending.results is not None:
         print_table(ending.results, "text")
-    return STOPPED if ending.stopped else FAILED if ending.failures else DONE
+    if ending.stopped or ending.failures:
+        return STOPPED if ending.stopped else FAILED
+    return NOT_REACHED if ending.unreached else DONE

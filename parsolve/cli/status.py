@@ -4,7 +4,7 @@ import sys
 
 from parsolve.errors import InputError, ParsolveError, Stopped
 
-DONE, FAILED, BAD_INPUT, STOPPED = 0, 1, 2, 75
+DONE, FAILED, BAD_INPUT, NOT_REACHED, STOPPED = 0, 1, 2, 3, 75
 
 
 def status_of(error: ParsolveError) -> int:

@@ -14,12 +14,21 @@ from parsolve.coupling.clock import Clock
 from parsolve.coupling.collective import Comm
 from parsolve.errors import Stopped
 
+_ACTIVITIES = {
+    "mesh": "meshing",
+    "vem": "assembling the virtual elements",
+    "bem": "assembling the boundary elements",
+    "solve": "solving the linear system",
+    "post": "computing and storing the results",
+}
+
 
 @dataclass(frozen=True)
 class Runtime:
     comm: Comm
     memory: float = math.inf  # the bytes that each rank may take
     asked_to_stop: Callable[[], bool] = lambda: False
+    announce: Callable[[str], None] = lambda _: None  # takes each activity as it begins
     tell: Callable[[str], None] = lambda _: None  # takes a few words on the case's progress
     clock: Clock = field(default_factory=Clock)
 
@@ -28,6 +37,7 @@ class Runtime:
         """Collective. Time a phase, unless a stop is asked for before there is anything to keep."""
         if name != "post" and self.stopping():
             raise Stopped("stopped")
+        self.announce(_ACTIVITIES[name])
         with self.clock.phase(name):
             yield
             self.comm.Barrier()

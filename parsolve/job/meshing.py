@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.errors import CaseError, InputError
-from parsolve.geometry.enclosure import core_of, enclosing_circle
+from parsolve.geometry.enclosure import core_of
 from parsolve.geometry.layout import Layout
 from parsolve.geometry.validity import check_layout
 from parsolve.job.problem import Problem, digest
@@ -23,6 +23,7 @@ from parsolve.mesh.refine import corner_vertices, grade
 
 FARTHEST = 1e11  # the far wall's distance, over the size of the finite parts
 _USUAL_REACH = 1e5  # the same, with a fixed order
+_GRADING = 2.0  # a tile's size over its distance from a singular point, at most
 _KUTTA_LAYERS = 20  # the least grading with which the Kutta condition can be read off
 
 
@@ -53,7 +54,7 @@ class Recipe:
         return digest([problem.geometry_key, insulates, more])
 
     def mesh(self) -> Mesh:
-        layout, settings = self._layout(), self.problem.mesh
+        layout, settings = self.problem.layout, self.problem.mesh
         if settings.file is not None:
             mesh = self._graded(self._read(settings.file, layout), layout)
         else:
@@ -74,8 +75,8 @@ class Recipe:
 
     def rough_cell_count(self) -> float:
         """The same on every machine, and found without Gmsh."""
-        if self.problem.mesh.file is None and self._suits_gmsh(layout := self._layout()):
-            return self._estimate(layout)
+        if self.problem.mesh.file is None and self._suits_gmsh(self.problem.layout):
+            return self._estimate(self.problem.layout)
         return len(self.mesh())
 
     @property
@@ -95,12 +96,6 @@ class Recipe:
     @property
     def _size(self) -> Callable[[Array], Array] | None:
         return self.problem.mesh.size and self.problem.mesh.size.wherever
-
-    def _layout(self) -> Layout:
-        layout = self.problem.layout
-        if self.problem.chooses_outer_curve or layout.endless:
-            return layout
-        return replace(layout, outer=replace(layout.outer, curve=enclosing_circle(layout)))
 
     def _read(self, file: str, layout: Layout) -> Mesh:
         from parsolve.mesh.imported import import_mesh
@@ -136,7 +131,7 @@ class Recipe:
     def _tiled(self, layout: Layout) -> Mesh:
         from parsolve.mesh.tiling import tile_mesh
 
-        mesh = follow_curves(tile_mesh(layout, self._size, self._far_wall or None))
+        mesh = follow_curves(tile_mesh(layout, self._size, self._far_wall or None, _GRADING))
         if self.adaptive:
             return mesh
         # Rings at every corner that is singular for some materials, as the key holds none.

@@ -4,12 +4,13 @@ import hashlib
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.geometry.enclosure import enclosing_circle
 from parsolve.geometry.layout import Layout, Part
 from parsolve.job.fields import Field
 from parsolve.job.geometry_keys import as_points, build_part, is_endless
@@ -164,8 +165,13 @@ class Problem:
         ux, uy = (self._field("exact.gradient", part) for part in table["gradient"])
         return lambda x, y: (u(x, y), ux(x, y), uy(x, y))
 
-    @cached_property
+    @property
     def layout(self) -> Layout:
+        """The same object for as long as the problem is in use, since meshers cache by it."""
+        return self._layout()
+
+    @lru_cache(maxsize=8)  # noqa: B019 (a sweep has too many problems for each to keep its own)
+    def _layout(self) -> Layout:
         def boundary(name: str, key: str, table: Tables) -> Part:
             conducts = "neumann" not in table
             pieces = (
@@ -181,7 +187,10 @@ class Problem:
         outer, *obstacles = (boundary(*entry) for entry in self._boundary_tables)
         regions = (build_part(f"regions.{r['name']}", r, self.inputs) for r in self.tables["regions"])
         sources = tuple(self.point_sources[0].tolist())
-        return Layout(outer, tuple(obstacles), tuple(regions), sources, is_closed(self.tables))
+        layout = Layout(outer, tuple(obstacles), tuple(regions), sources, is_closed(self.tables))
+        if self.chooses_outer_curve or self.endless:
+            return layout
+        return replace(layout, outer=replace(outer, curve=enclosing_circle(layout)))
 
     @cached_property
     def geometry_key(self) -> str:

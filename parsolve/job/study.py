@@ -5,7 +5,7 @@ import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -73,7 +73,7 @@ def load_job(source: JobSource, overrides: Sequence[tuple[Sequence[str], Any]] =
     text = decode(read_bytes(path)) if path else ""
     with _blamed(path, {}):
         tables = copy.deepcopy(dict(source)) if isinstance(source, Mapping) else _parse(text)
-        _drop_overridden_accuracy(tables, [keys for keys, _ in overrides])
+        _drop_replaced(tables, [keys for keys, _ in overrides])
         for keys, value in overrides:
             _override(tables, keys, value)
         inputs = Inputs((path.parent if path else Path()).absolute())
@@ -148,17 +148,22 @@ def _parse(text: str) -> Tables:
         raise InputError(f"not valid TOML: {error}{hint}") from None
 
 
-def _drop_overridden_accuracy(tables: Tables, overridden: list[Sequence[str]]) -> None:
-    """A tolerance that is set from outside replaces the job's orders, and the other way round."""
-    parameters, sweep = tables.get("parameters"), tables.get("sweep")
-    if isinstance(parameters, Mapping) and "tolerance" in parameters:
-        return
-    keys = {keys[1] for keys in overridden if len(keys) > 1 and keys[0] == "sweep"}
-    dropped = [*(DISCRETISATION if "tolerance" in keys else ())]
-    dropped += ["tolerance"] if keys & set(DISCRETISATION) else []
+def without_replaced(block: Mapping[str, Any], keys: Collection[str], tables: Tables) -> Tables:
+    """A [sweep] block, less what these keys replace: a tolerance the orders, or the reverse."""
+    parameters, dropped = tables.get("parameters"), set[str]()
+    if not (isinstance(parameters, Mapping) and "tolerance" in parameters):
+        dropped |= set(DISCRETISATION) if "tolerance" in keys else set()
+        dropped |= {"tolerance"} if set(keys) & set(DISCRETISATION) else set()
+    return {key: value for key, value in block.items() if key not in dropped}
+
+
+def _drop_replaced(tables: Tables, overridden: list[Sequence[str]]) -> None:
+    keys = [keys[1] for keys in overridden if len(keys) > 1 and keys[0] == "sweep"]
+    sweep = tables.get("sweep")
     for block in sweep if isinstance(sweep, list) else [sweep]:
-        for key in dropped if isinstance(block, dict) else ():
-            block.pop(key, None)
+        if isinstance(block, dict):
+            for key in set(block) - set(without_replaced(block, keys, tables)):
+                del block[key]
 
 
 def _override(table: Any, keys: Sequence[str], value: Any, above: str = "") -> None:

@@ -10,6 +10,7 @@ is conformal, so the integral of grad u . grad v is the same in w as in z. Other
 bend = 0, and w = z.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +44,14 @@ class Charts:
                 chosen = cells[rows[helps]]
                 centre[chosen], bend[chosen] = trial.centre[helps], trial.bend[helps]
         return Charts(centre, bend) if bend.any() else None
+
+    @staticmethod
+    def joined(parts: Sequence["Charts | None"], counts: Sequence[int]) -> "Charts | None":
+        """Those of several parts of a mesh, which have these numbers of cells."""
+        if not any(parts):
+            return None
+        own = [part or Charts(*np.zeros((2, n), complex)) for part, n in zip(parts, counts, strict=True)]
+        return Charts(np.concatenate([c.centre for c in own]), np.concatenate([c.bend for c in own]))
 
     def __getitem__(self, cells: Array) -> "Charts":
         return Charts(self.centre[cells], self.bend[cells])

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
-from parsolve.results.table import Row
+from parsolve.job.rows import Row
 
 # CODATA 2022: epsilon_0 in pF/m and mu_0 in nH/m.
 _MATRICES = {

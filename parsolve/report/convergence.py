@@ -19,7 +19,7 @@ from parsolve.report.charts import (
     spread,
 )
 from parsolve.report.overview import described, grouped, settings, swept, varying
-from parsolve.results.table import Row
+from parsolve.job.rows import Row
 
 _NORMS = {"l2": "relative L² error", "h1": "relative H¹ error"}
 _MOST_PANELS = 6

@@ -22,7 +22,7 @@ from parsolve.report.charts import (
 from parsolve.report.overview import counted, described, finest, grouped, swept, varying
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_profiles
-from parsolve.results.table import Row
+from parsolve.job.rows import Row
 
 _MOST_PANELS = 18
 _MOST_PROFILES = 6

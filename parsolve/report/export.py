@@ -16,7 +16,7 @@ from parsolve.results.files import atomic, remove_abandoned
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
 from parsolve.results.run_file import load_potential
-from parsolve.results.table import Row
+from parsolve.job.rows import Row
 
 
 def export(results: Results) -> Path:

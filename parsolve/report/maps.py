@@ -22,7 +22,7 @@ from parsolve.report.outlines import Outlines, Window, edges
 from parsolve.report.overview import described, finest, grouped, swept, varying
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_mesh, load_potential, load_problem
-from parsolve.results.table import Row
+from parsolve.job.rows import Row
 
 _MOST_FIELDS = 3
 _AMPLE_UNKNOWNS = 300_000  # a finer case looks the same, and takes longer to read

@@ -10,14 +10,17 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
-from parsolve.coupling.clock import Clock
-from parsolve.coupling.collective import Comm, abort_on_crash, from_root, joined, shared
+from parsolve.coupling.collective import Comm, abort_on_crash, from_root, shared
+from parsolve.coupling.runtime import Runtime
 from parsolve.coupling.startup import start_petsc
 from parsolve.errors import CaseError, InputError, Stopped
 from parsolve.job.cases import Case, label
-from parsolve.job.meshing import coarse_mesh
-from parsolve.job.study import Job, JobSource, load_job
+from parsolve.job.findings import Start
+from parsolve.job.study import Job, JobSource, load_job, without_replaced
+from parsolve.mesh.charts import Charts
+from parsolve.field.potential import Potential
 from parsolve.mesh.polygons import Mesh, concatenate
 from parsolve.results.reader import Results
 from parsolve.results.solution import Solution
@@ -25,8 +28,8 @@ from parsolve.results.table import compared
 from parsolve.sweep.memory import rank_budget
 from parsolve.sweep.observer import Observer
 from parsolve.sweep.schedule import rounds
-from parsolve.sweep.signals import stop_request
-from parsolve.sweep.survey import Survey, inspect
+from parsolve.sweep.signals import interrupting_stop_request, stop_request
+from parsolve.sweep.survey import Survey, inspect, recipe_of
 from parsolve.sweep.threads import one_thread
 
 
@@ -52,7 +55,8 @@ def run(
     A case that fails is listed in the result's `failed`. A signal raises `Stopped`.
     """
     comm = MPI.COMM_WORLD if comm is None else comm
-    with stop_request() as asked, _session(comm):
+    request = interrupting_stop_request if comm.size == 1 else stop_request
+    with request() as asked, _session(comm):
         from parsolve.sweep.runner import Settings, run_sweep
 
         with shared(comm):
@@ -67,43 +71,29 @@ def run(
 def solve(job: JobSource, *, comm: Comm | None = None, **case: Any) -> Solution:
     """Collective. Solve one case of `job`, a path or a dict, and store nothing.
 
-    The keywords are those of [sweep]: level, order, bem_order, bem_space, bem_split and any
-    parameter. One that is left out has the job's value, or its default if the job sweeps it.
-    Every rank gets the whole solution, and can then evaluate it on its own.
+    The keywords are those of [sweep]: tolerance, level, order, bem_order, bem_space, bem_split,
+    stabilisation and any parameter. One that is left out has the job's value, or its default if
+    the job sweeps it. Every rank gets the whole solution, and can then evaluate it on its own.
     """
     comm = MPI.COMM_WORLD if comm is None else comm
     with _session(comm):
         from parsolve.coupling.solver import Solver
+        from parsolve.sweep.pipeline import solve_case
 
         with shared(comm):
             loaded = _with_one_case(job, case)
-        chosen, clock = loaded.cases[0], Clock(comm)
-        with clock.phase("mesh"):
-            coarse, found = from_root(comm, lambda: _surveyed(loaded, chosen))
-        failures = (
-            found.failures
-            | rounds(found.sizes, {chosen: ""}, comm.size, comm.size, rank_budget(comm))[1]
-        )
-        if failures:
+        chosen, runtime = loaded.cases[0], Runtime(comm, rank_budget(comm))
+        with runtime.phase("mesh"):
+            mesh, found = from_root(comm, lambda: _surveyed(loaded, chosen))
+        refused = rounds(found.sizes, {chosen: ""}, comm.size, comm.size, runtime.memory)[1]
+        if failures := found.failures | refused:
             raise CaseError(failures[chosen])
 
-        solver = Solver(comm)
-        with loaded.blamed(chosen):
-            outcome = solver.solve(loaded.problem(chosen), chosen, coarse, clock)
+        solver, start = Solver(comm), Start(recipe_of(loaded, chosen), mesh, found.findings[chosen])
+        outcome = solve_case(loaded, chosen, start, solver, runtime)[1]
         solver.release()
-        numbers: dict[str, Any] = outcome.numbers | {
-            "name": loaded.name(chosen),
-            "warnings": found.warnings[chosen] + outcome.numbers["warnings"],
-            "peak_memory_mb": clock.peak_memory_mb(),
-            "seconds": comm.bcast(clock.report()),
-        }
-        part = outcome.potential
-        whole = replace(
-            part,
-            mesh=concatenate(comm.allgather(part.mesh)),
-            frames=joined(comm, part.frames),
-            coefficients=joined(comm, part.coefficients),
-        )
+        numbers = outcome.numbers | {"seconds": comm.bcast(runtime.clock.report())}
+        whole = _gathered(outcome.potential, comm)
     for message in numbers["warnings"] if comm.rank == 0 else ():
         warnings.warn(message, stacklevel=2)
     return Solution(compared([numbers])[0], whole)
@@ -117,8 +107,26 @@ def _session(comm: Comm) -> Iterator[None]:
             yield
 
 
+def _gathered(part: Potential, comm: Comm) -> Potential:
+    """Collective. All ranks' parts as one."""
+    if comm.size == 1:
+        return part
+    # Plain pickles are one message each, which MPI caps at 2 GiB. These broadcasts have no cap.
+    large, mine = pkl5.Intracomm(comm), (part.mesh, part.frames, part.coefficients, part.charts)
+    parts = (large.bcast(mine if rank == comm.rank else None, rank) for rank in range(comm.size))
+    meshes, frames, coefficients, charts = zip(*parts, strict=True)
+    return replace(
+        part,
+        mesh=concatenate(list(meshes)),
+        frames=np.concatenate(frames),
+        coefficients=np.concatenate(coefficients),
+        charts=Charts.joined(charts, list(map(len, meshes))),
+    )
+
+
 def _with_one_case(source: JobSource, case: dict[str, Any]) -> Job:
-    sweep = load_job(source).tables.get("sweep", {})
+    tables = load_job(source).tables
+    sweep = tables.get("sweep", {})
     first, *others = sweep if isinstance(sweep, list | tuple) else [sweep]
     settled = {
         key: value
@@ -127,7 +135,7 @@ def _with_one_case(source: JobSource, case: dict[str, Any]) -> Job:
         and not isinstance(value, Mapping)
         and all(np.array_equal(block.get(key), value) for block in others)
     }
-    job = load_job(source, [(["sweep"], settled | case)])
+    job = load_job(source, [(["sweep"], without_replaced(settled, case, tables) | case)])
     if len(job.cases) != 1:
         raise InputError("solve takes one value for each keyword; `run` solves a sweep")
     return job
@@ -135,7 +143,7 @@ def _with_one_case(source: JobSource, case: dict[str, Any]) -> Job:
 
 def _surveyed(job: Job, case: Case) -> tuple[Mesh, Survey]:
     with job.blamed(case):
-        mesh = coarse_mesh(job.problem(case))
+        mesh = recipe_of(job, case).mesh()
     found = Survey()
     inspect(job, [case], mesh, found)
     return mesh, found

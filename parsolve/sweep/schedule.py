@@ -3,7 +3,7 @@
 import heapq
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 from parsolve.job.cases import Case
 from parsolve.job.sizes import Size, cost
@@ -56,8 +56,8 @@ def rounds(
             )
 
     def priority(case: Case) -> tuple[object, ...]:
-        discretisation = case.order, case.bem_order, case.bem_space, case.bem_split
-        return -cost(sizes[case].cells, case.order), operators[case], discretisation
+        spaces = case.discretisation
+        return -cost(sizes[case].cells, spaces.order), operators[case], astuple(spaces)
 
     result = []
     for least, cases in sorted(by_width.items(), reverse=True):

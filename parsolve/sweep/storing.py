@@ -17,12 +17,11 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from parsolve.arrays import chunks
-from parsolve.coupling.clock import Clock
 from parsolve.coupling.collective import Comm, shared, summed
-from parsolve.coupling.solver import Outcome
-from parsolve.job.cases import Case
+from parsolve.coupling.outcome import Outcome
+from parsolve.coupling.runtime import Runtime
+from parsolve.job.findings import Start
 from parsolve.job.study import Job
-from parsolve.mesh.polygons import Mesh
 from parsolve.results import run_file
 from parsolve.results.files import new_hdf5
 from parsolve.version import __version__
@@ -31,28 +30,27 @@ _CELLS_TO_A_PIECE = 16_384
 
 
 def store(
-    path: Path, job: Job, case: Case, coarse: Mesh, outcome: Outcome, clock: Clock, replace: bool
+    path: Path, job: Job, start: Start, outcome: Outcome, runtime: Runtime, replace: bool
 ) -> dict[str, Any]:
     """Collective. Returns, on rank 0, the case's numbers as they are stored."""
-    comm, problem, potential = clock.comm, job.problem(case), outcome.potential
-    start, mesh = time.perf_counter(), potential.mesh
-    with_fields = problem.tables["output"]["fields"]
-    numbers = outcome.numbers | {"name": job.name(case), "peak_memory_mb": clock.peak_memory_mb()}
-    cells, sides = map(int, summed(comm, np.array([len(mesh), len(mesh.points)])))
-    parts = chunks(len(mesh) if with_fields else 0, _CELLS_TO_A_PIECE)
-    own = (run_file.solution_piece(potential, part) for part in parts)
+    comm, clock, problem, potential = runtime.comm, runtime.clock, start.problem, outcome.potential
+    began, mesh, numbers = time.perf_counter(), potential.mesh, dict(outcome.numbers)
+    counts = np.array([len(mesh), len(mesh.points), potential.charts is not None])
+    cells, sides, charted = map(int, summed(comm, counts))
+    parts = chunks(len(mesh) if problem.outputs.fields else 0, _CELLS_TO_A_PIECE)
+    own = (run_file.solution_piece(potential, outcome.cell_errors, p, charted > 0) for p in parts)
 
     def write(pieces: Iterator[run_file.Piece]) -> None:
         with new_hdf5(path, replace) as file:
-            if with_fields:
-                run_file.write_mesh(file, mesh, case.level, cells, sides, pieces)
+            if problem.outputs.fields:
+                run_file.write_mesh(file, mesh, numbers["level"], cells, sides, pieces)
                 run_file.write_outside(file, potential)
             else:
-                run_file.write_whole_mesh(file, coarse)
+                run_file.write_whole_mesh(file, start.mesh)
             for index, profile in enumerate(outcome.profiles):
                 file[f"profiles/{index}"] = profile
             run_file.write_json(file, "problem", problem.tables)
-            clock.seconds["write"] = time.perf_counter() - start
+            clock.seconds["write"] = time.perf_counter() - began
             numbers["seconds"] = clock.report()
             run_file.write_json(file, "summary", _summary(job, numbers))
 

@@ -9,12 +9,11 @@ from dataclasses import dataclass, field
 from parsolve.errors import CaseError, Stopped, StorageError
 from parsolve.geometry.validity import check_layout
 from parsolve.job.cases import Case
-from parsolve.job.checks import check_data
-from parsolve.job.meshing import coarse_mesh
-from parsolve.job.problem import Problem
+from parsolve.job.findings import Findings, examine
+from parsolve.job.meshing import Recipe
 from parsolve.job.sizes import Size
 from parsolve.job.study import Job
-from parsolve.mesh.partition import Census
+from parsolve.job.values import prefixed
 from parsolve.mesh.polygons import Mesh
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_mesh, save_mesh
@@ -24,24 +23,29 @@ from parsolve.results.run_file import load_mesh, save_mesh
 class Survey:
     sizes: dict[Case, Size] = field(default_factory=dict)
     failures: dict[Case, str] = field(default_factory=dict)
-    warnings: dict[Case, list[str]] = field(default_factory=dict)
+    findings: dict[Case, Findings] = field(default_factory=dict)
     mesh_seconds: dict[Case, float] = field(default_factory=dict)  # one case's of each mesh
 
     @property
     def messages(self) -> list[str]:
         """The warnings, each once."""
-        return list(dict.fromkeys(text for texts in self.warnings.values() for text in texts))
+        return list(dict.fromkeys(text for found in self.findings.values() for text in found.warnings))
 
     def add(self, other: "Survey") -> None:
         for name, entries in vars(other).items():
             getattr(self, name).update(entries)
 
 
+def recipe_of(job: Job, case: Case) -> Recipe:
+    return Recipe.of(job.problem(case), case.tolerance)
+
+
 def by_mesh(job: Job, cases: Iterable[Case]) -> list[list[Case]]:
-    """The cases, in groups that share a level-0 mesh."""
+    """The cases, in groups that share a starting mesh."""
     groups = defaultdict(list)
     for case in cases:
-        groups[job.problem(case).mesh_key].append(case)
+        with job.blamed(case):
+            groups[recipe_of(job, case).key].append(case)
     return list(groups.values())
 
 
@@ -63,49 +67,44 @@ def survey(
     for cases in groups:
         if asked_to_stop():
             raise Stopped("stopped before any case was solved")
-        start, problem = time.perf_counter(), job.problem(cases[0])
-        path = folder.mesh_file(problem.mesh_key) if folder else None
+        start, recipe = time.perf_counter(), recipe_of(job, cases[0])
+        path = folder.mesh_file(recipe.key) if folder else None
         stored = None
         with suppress(StorageError):
             stored = load_mesh(path) if path else None
         try:
             with job.blamed(cases[0]):
-                mesh = stored or coarse_mesh(problem)
+                mesh = stored or recipe.mesh()
         except CaseError as error:
             result.failures |= dict.fromkeys(cases, str(error))
             continue
-        result.mesh_seconds[cases[0]] = time.perf_counter() - start
         inspect(job, cases, mesh, result)
+        result.mesh_seconds[cases[0]] = time.perf_counter() - start
         if path and not stored:
             save_mesh(path, mesh)
     return result
 
 
-def mesh_file_notes(problem: Problem) -> tuple[list[str], list[str]]:
-    """What each part takes from the problem's mesh file, if it has one; and warnings about that."""
-    if "file" not in problem.tables["mesh"]:
-        return [], []
-    from parsolve.mesh.imported import assignment
-
-    found = assignment(problem.inputs.path(problem.tables["mesh"]["file"]["path"]), problem.layout)
-    return found.lines, found.warnings
-
-
 def inspect(job: Job, cases: list[Case], mesh: Mesh, result: Survey) -> None:
-    """Check and size cases that have this level-0 mesh."""
-    census = Census.of(mesh)
-    with job.blamed(cases[0]):
-        doubts = mesh_file_notes(job.problem(cases[0]))[1]
-    checked: dict[object, list[str]] = {}
+    """Examine and size cases that have this starting mesh."""
+    examined: dict[object, Findings] = {}
     for case in cases:
         problem = job.problem(case)
         try:
             with job.blamed(case):
-                size = Size.of(problem, case, census)
-                size.check(case)
-                if problem not in checked:
-                    checked[problem] = doubts + check_data(problem, mesh)
+                if problem not in examined:
+                    examined[problem] = examine(recipe_of(job, case), mesh)
+                    _check_target_ends(job, case)
+                found = examined[problem]
+                size = Size.foreseen(problem, case, found.counts, len(found.corners))
         except CaseError as error:
             result.failures[case] = str(error)
         else:
-            result.sizes[case], result.warnings[case] = size, checked[problem]
+            result.sizes[case], result.findings[case] = size, found
+
+
+def _check_target_ends(job: Job, case: Case) -> None:
+    if (target := job.problem(case).target) is not None:
+        for value in target.between:
+            with prefixed(f"target.between: with {target.vary} = {value:g}"):
+                check_layout(job.varied(case, target.vary, value)[1].layout)

@@ -1,21 +1,23 @@
 """A group of ranks that solves and stores the cases which it claims."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
-from parsolve.coupling.clock import Clock
 from parsolve.coupling.collective import Comm, from_root
+from parsolve.coupling.runtime import Runtime
 from parsolve.coupling.solver import Solver
 from parsolve.errors import CaseError, ParsolveError
 from parsolve.job.cases import Case
+from parsolve.job.findings import Start
 from parsolve.job.study import Job
 from parsolve.mesh.polygons import Mesh
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_mesh
-from parsolve.sweep.board import Board
 from parsolve.sweep.observer import Observer
+from parsolve.sweep.pipeline import solve_case
 from parsolve.sweep.storing import store
-from parsolve.sweep.survey import Survey
+from parsolve.sweep.survey import Survey, recipe_of
+from parsolve.sweep.work_queue import WorkQueue
 
 
 @dataclass
@@ -23,10 +25,11 @@ class Worker:
     job: Job
     folder: Folder
     survey: Survey
-    board: Board
+    queue: WorkQueue
     observer: Observer
     asked_to_stop: Callable[[], bool]
     force: bool
+    memory: float  # the bytes that each rank may take
     failures: int = 0  # counted on each group's rank 0
     _meshes: dict[str, Mesh] = field(default_factory=dict)  # the last one used
 
@@ -36,14 +39,14 @@ class Worker:
         self._meshes = {}  # the ranks of a new group must agree on what they hold
 
         def claim() -> int | None:
-            return self.board.claim(round_, len(cases), start)
+            return self.queue.claim(round_, len(cases), start)
 
         try:
             while (index := from_root(group, claim)) is not None:
                 start = index + 1
                 self._attempt(cases[index], solver)
         except ParsolveError:
-            self.board.halt()
+            self.queue.halt()
             solver.release()
             raise
         solver.release()
@@ -56,34 +59,31 @@ class Worker:
     def _attempt(self, case: Case, solver: Solver) -> None:
         group, name = solver.comm, self.job.name(case)
         try:
-            with self.job.blamed(case):
-                self._solve(case, name, solver)
+            self._solve(case, name, solver)
         except CaseError as error:
             cause = str(error)
             from_root(group, lambda: self.record_failure(case, cause))
         if group.rank == 0:
-            self.board.note_finished(name)
+            self.queue.note_finished(name)
 
     def _solve(self, case: Case, name: str, solver: Solver) -> None:
-        group, problem = solver.comm, self.job.problem(case)
-        clock = Clock(
-            group, lambda: self.asked_to_stop() or (not group.rank and self.board.halted())
+        group, recipe = solver.comm, recipe_of(self.job, case)
+        observer = self.observer if group.rank == 0 else Observer()
+        runtime = Runtime(
+            group,
+            self.memory,
+            lambda: self.asked_to_stop() or (not group.rank and self.queue.halted()),
+            lambda activity: observer.working(activity, case),
+            lambda words: observer.advanced(case, words),
         )
-        clock.add("mesh", self.survey.mesh_seconds.get(case, 0))
-        with clock.phase("mesh"):
-            key = problem.mesh_key
-            if key not in self._meshes:
-                self._meshes = {
-                    key: from_root(group, lambda: load_mesh(self.folder.mesh_file(key)))
-                }
-        coarse = self._meshes[key]
-        outcome = solver.solve(problem, case, coarse, clock)
-        late = outcome.numbers["warnings"]
-        numbers = outcome.numbers | {"warnings": self.survey.warnings[case] + late}
-        path = self.folder.run_file(name)
-        numbers = store(
-            path, self.job, case, coarse, replace(outcome, numbers=numbers), clock, self.force
-        )
+        runtime.clock.add("mesh", self.survey.mesh_seconds.get(case, 0))
+        with runtime.phase("mesh"):
+            if (key := recipe.key) not in self._meshes:
+                stored = from_root(group, lambda: load_mesh(self.folder.stored_mesh(key)))
+                self._meshes = {key: stored}
+        start = Start(recipe, self._meshes[key], self.survey.findings[case])
+        start, outcome = solve_case(self.job, case, start, solver, runtime)
+        numbers = store(self.folder.run_file(name), self.job, start, outcome, runtime, self.force)
         if group.rank == 0:
             self.folder.forget_failure(name)
             self.observer.finished(case, numbers)
