@@ -6,7 +6,16 @@ import time
 from collections.abc import Callable
 
 from parsolve.cli.launcher import launched_rank, start_mpi
-from parsolve.cli.status import BAD_INPUT, DONE, FAILED, NOT_REACHED, STOPPED, complain, say, status_of
+from parsolve.cli.status import (
+    BAD_INPUT,
+    DONE,
+    FAILED,
+    NOT_REACHED,
+    STOPPED,
+    complain,
+    say,
+    status_of,
+)
 from parsolve.errors import InputError, ParsolveError
 from parsolve.sweep.signals import stop_request
 
@@ -49,12 +58,11 @@ def _sweep(arguments: argparse.Namespace, asked_to_stop: Callable[[], bool]) -> 
     from mpi4py import MPI
 
     from parsolve.cli.progress import observer_for
-    from parsolve.coupling.collective import shared
     from parsolve.coupling.startup import start_petsc
     from parsolve.job.study import load_job, parse_override
 
     comm = MPI.COMM_WORLD
-    with shared(comm):
+    with failing_together(comm):
         job = load_job(arguments.job, [parse_override(setting) for setting in arguments.set])
     start_petsc(comm, arguments.petsc)
 

@@ -15,7 +15,7 @@ from scipy import sparse
 from parsolve.arrays import Array, chunks
 from parsolve.bem.panels import Panels
 from parsolve.bem.spaces import Space, flux_space, layer_rows, trace_space
-from parsolve.coupling.collective import Comm, joined, shared, summed
+from parsolve.coupling.collective import Comm, failing_together, joined, summed
 from parsolve.coupling.numbering import FIXED, Numbering
 from parsolve.coupling.objects import PetscScope
 from parsolve.geometry.arcs import Arcs
@@ -56,7 +56,9 @@ class BoundaryBlocks:
         return inverse, inverse @ joined(comm, self.double.getDenseArray())
 
 
-def assemble_boundary(mesh: Mesh, numbering: Numbering, spaces: Discretisation, scope: PetscScope) -> BoundaryBlocks:
+def assemble_boundary(
+    mesh: Mesh, numbering: Numbering, spaces: Discretisation, scope: PetscScope
+) -> BoundaryBlocks:
     """Collective."""
     comm = scope.comm
     panels, index, own_panels = _outer_loop(mesh, numbering, comm)
@@ -76,7 +78,7 @@ def assemble_boundary(mesh: Mesh, numbering: Numbering, spaces: Discretisation, 
     double, k = dense(columns, trace.size)
     integrals = flux.moments(1.0)
     own_flux = min(rows.stop, flux.size) - rows.start
-    with shared(comm):
+    with failing_together(comm):
         for part in chunks(own_flux, max(_ENTRIES_AT_ONCE // max(flux.size, trace.size), 64)):
             wanted = slice(rows.start + part.start, rows.start + part.stop)
             v[part, :-1], double_layer = layer_rows(flux, trace, wanted)
@@ -94,7 +96,9 @@ def assemble_boundary(mesh: Mesh, numbering: Numbering, spaces: Discretisation, 
         for block in (sparse.identity(trace.size, format="csr")[columns], -mass)
     )
     coupling = scope(transposed.transpose(PETSc.Mat()))
-    return BoundaryBlocks(flux, trace, index, rows, single, double, restriction, coupling, whole_mass, own_panels)
+    return BoundaryBlocks(
+        flux, trace, index, rows, single, double, restriction, coupling, whole_mass, own_panels
+    )
 
 
 def _on_interior(rows: sparse.csr_matrix, index: Array, columns: int) -> sparse.coo_matrix:

@@ -37,7 +37,9 @@ _CLEAR_OF_TIP = 11  # the radius at which a sharp edge's flow is read, over that
 class Circulations:
     vortices: Vortices
     kutta: Array  # which of them the Kutta condition has set
-    readings: Array | None = None  # over nodes: each condition's functional, then the same farther out
+    readings: Array | None = (
+        None  # over nodes: each condition's functional, then the same farther out
+    )
     inverse: Array | None = None  # of the matrix from those circulations to the conditions
     tips: Array | None = None  # (cells, conditions): 1 in the cells at each trailing edge
 
@@ -53,7 +55,9 @@ class Circulations:
         farther = _read(space, self.readings[..., count:], state)[:, 0]
         drift = np.abs(self.inverse @ farther)
         share = self.tips / np.maximum(summed(space.comm, self.tips.sum(axis=0)), 1)
-        bound = discrete.estimator.bound(primal, dual) + Bound.by_cell(share * drift, drift, 0 * drift)
+        bound = discrete.estimator.bound(primal, dual) + Bound.by_cell(
+            share * drift, drift, 0 * drift
+        )
         return bound[np.where(self.kutta, np.cumsum(self.kutta) - 1, -1)]
 
 
@@ -75,8 +79,12 @@ def with_circulation(
     edged = [body for body, own in zip(bodies, kutta, strict=True) if own]
     readings, tips = _kutta_readings(space, whole, edged, 0.5**discrete.trial.spaces.level)
     conditions = readings[..., : len(edged)]
-    without = _read(space, conditions, discrete.operator.solve(load.plus(units, circulation), runtime))
-    matrix = _read(space, conditions, discrete.operator.solve(units[np.flatnonzero(kutta)], runtime))
+    without = _read(
+        space, conditions, discrete.operator.solve(load.plus(units, circulation), runtime)
+    )
+    matrix = _read(
+        space, conditions, discrete.operator.solve(units[np.flatnonzero(kutta)], runtime)
+    )
     if not np.linalg.cond(matrix / np.abs(matrix).max(axis=1, keepdims=True).clip(1e-300)) < 1e12:
         raise CaseError("the mesh is too coarse at a trailing edge for the Kutta condition")
     inverse = np.linalg.inv(matrix)
@@ -123,7 +131,9 @@ def _unit_circulations(space: Space, bodies: Sequence[Body], at: Array) -> Load:
             t, weights = boundary_quadrature(space)
             points, velocity = mesh.trace(outer, t)
             flux = dot(Vortices(at[column, None], np.ones(1)).gradient(points), -1j * velocity)
-            space.add_along(load.nodal[..., column], outer, (flux * weights) @ lagrange(space.order, t))
+            space.add_along(
+                load.nodal[..., column], outer, (flux * weights) @ lagrange(space.order, t)
+            )
             lower = np.where(forward[outer], outer, following[outer])[:, None]
             nodes = angle[lower] + np.angle((centre - space.points(outer)) * rays[lower].conj())
             nodes[:, 0] = angle[outer]
@@ -131,7 +141,9 @@ def _unit_circulations(space: Space, bodies: Sequence[Body], at: Array) -> Load:
     return load
 
 
-def _kutta_readings(space: Space, whole: Mesh, bodies: Sequence[Body], shrunk: float) -> tuple[Array, Array]:
+def _kutta_readings(
+    space: Space, whole: Mesh, bodies: Sequence[Body], shrunk: float
+) -> tuple[Array, Array]:
     """Functionals that vanish when the flow leaves each trailing edge, and the cells there.
 
     Round a corner, u = u0 + A r^lambda cos(lambda theta) + smoother terms, of which the first is

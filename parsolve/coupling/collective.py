@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 
 @contextmanager
-def shared(comm: Comm) -> Iterator[None]:
+def failing_together(comm: Comm) -> Iterator[None]:
     """Collective. If the block fails as expected on any rank, it fails so on all.
 
     The block itself must not communicate.
@@ -37,7 +37,7 @@ def shared(comm: Comm) -> Iterator[None]:
 def from_root(comm: Comm, work: Callable[[], T]) -> T:
     """Collective. What `work` returns or raises on rank 0, the only one to call it."""
     result = None
-    with shared(comm):
+    with failing_together(comm):
         if comm.rank == 0:
             result = work()
     return comm.bcast(result)

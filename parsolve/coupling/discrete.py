@@ -9,7 +9,7 @@ from mpi4py import MPI
 from parsolve.coupling.accuracy.duals import Coarser, Duals
 from parsolve.coupling.accuracy.estimator import Estimator
 from parsolve.coupling.accuracy.refinement import Trial
-from parsolve.coupling.collective import largest, shared
+from parsolve.coupling.collective import failing_together, largest
 from parsolve.coupling.elements import Block, Medium, element_blocks
 from parsolve.coupling.objects import PetscScope
 from parsolve.coupling.operator import Operator
@@ -45,7 +45,7 @@ class Discrete:
         self.trial, self.size, self.scope = trial, size, scope
         self._known: dict[Hashable, Any] = {}
         self._sampled, comm, spaces = problem.integrates_over_cells, scope.comm, trial.spaces
-        with runtime.phase("mesh"), shared(comm):
+        with runtime.phase("mesh"), failing_together(comm):
             self.mesh = local_part(trial.mesh, spaces.level, spaces.bem_split, comm.rank, comm.size)
         self.h = float(largest(comm, diameters(self.mesh)))
         corrected = findings.contrast > _HIGH_CONTRAST or findings.has_thin_cells
@@ -75,7 +75,9 @@ class Discrete:
         self, space: Space, medium: Medium, runtime: Runtime, scope: PetscScope
     ) -> Operator:
         """The operator of `medium`, which is this problem's or its `vacuum`, on the same cells."""
-        blocks: Iterable[Block] = element_blocks(self.mesh, self.trial.spaces, medium, self._sampled)
+        blocks: Iterable[Block] = element_blocks(
+            self.mesh, self.trial.spaces, medium, self._sampled
+        )
         if hasattr(self, "operator") and self.method.keeps_elements:
             if medium is self.medium:
                 blocks = self.operator.interior.blocks
@@ -98,7 +100,9 @@ class Discrete:
             return None
         alone = Runtime(MPI.COMM_SELF, clock=runtime.clock)
         scope = self.scope.enter_context(PetscScope(alone.comm))
-        with shared(comm):
-            coarse = Discrete(problem, findings, replace(self.trial, spaces=spaces), size, alone, scope)
+        with failing_together(comm):
+            coarse = Discrete(
+                problem, findings, replace(self.trial, spaces=spaces), size, alone, scope
+            )
         ancestor = ancestors(self.trial.mesh, level, comm.rank, comm.size)
         return Coarser(coarse.estimator, alone, ancestor, level)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsolve.arrays import Array, dot
-from parsolve.coupling.collective import shared, summed
+from parsolve.coupling.collective import failing_together, summed
 from parsolve.coupling.loads import Load
 from parsolve.coupling.operator import Operator
 from parsolve.coupling.space import Space
@@ -31,7 +31,7 @@ class Excitation:
         space, far = operator.space, self.problem.far_field
         load, boundaries = Load.zero(space, 1), self.problem.boundaries
         charges = np.zeros(len(boundaries))
-        with shared(space.comm):
+        with failing_together(space.comm):
             self._lift(space, load.lifting[..., 0])
             for index in range(len(boundaries)):
                 charges[index] = self._add_flux(space, index, load.nodal[..., 0])
@@ -97,7 +97,11 @@ class Excitation:
         has_data = boundary.condition is Condition.NEUMANN and boundary.data.constant != 0
         if not (has_data or is_far or len(sources)):
             return 0.0
-        whole, c0, charge = np.flatnonzero(mesh.boundary == index), self.problem.far_field.coefficient, 0.0
+        whole, c0, charge = (
+            np.flatnonzero(mesh.boundary == index),
+            self.problem.far_field.coefficient,
+            0.0,
+        )
         pieces = np.ones(len(whole), int)
         if len(sources):
             nearness = np.clip(2 * sources.nearness(mesh.side_arcs(whole)), 1, _MOST_PIECES)

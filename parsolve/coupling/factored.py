@@ -58,7 +58,9 @@ class Factored:
             if len(columns) == 1:
                 make = PETSc.Vec().createWithArray, PETSc.Vec().createWithArray
                 arrays = zip(make, (columns[0], solution[0]), strict=True)
-                self._cholesky.apply(*(scope(f(a, self._sizes, comm=scope.comm)) for f, a in arrays))
+                self._cholesky.apply(
+                    *(scope(f(a, self._sizes, comm=scope.comm)) for f, a in arrays)
+                )
             else:
                 size = self._sizes, (PETSc.DECIDE, len(columns))
                 blocks = (

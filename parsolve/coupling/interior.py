@@ -9,7 +9,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from parsolve.arrays import Array
-from parsolve.coupling.collective import shared
+from parsolve.coupling.collective import failing_together
 from parsolve.coupling.elements import Block
 from parsolve.coupling.numbering import FREE
 from parsolve.coupling.objects import PetscScope
@@ -58,7 +58,7 @@ def assemble(space: Space, blocks: Iterable[Block], keep_all: bool, scope: Petsc
     constrained = space.numbering.constraint[:, 0] != FREE
     load, assembled, kept = None, [], []
     try:
-        with shared(scope.comm), np.errstate(all="ignore"):
+        with failing_together(scope.comm), np.errstate(all="ignore"):
             for block in blocks:
                 assert block.matrix is not None
                 elements = block.matrix

@@ -47,7 +47,9 @@ def number(mesh: Mesh, order: int, kinds: Sequence[Condition], comm: Comm) -> Nu
     # Sides with no neighbour on this rank lie on a boundary, or face another rank's cells.
     unpaired = np.flatnonzero(uses[edge] == 1)
     constraint = np.full(len(keys), FREE, np.int32)
-    exposed = np.unique(np.concatenate([edge[unpaired], vertex[unpaired], vertex[mesh.following[unpaired]]]))
+    exposed = np.unique(
+        np.concatenate([edge[unpaired], vertex[unpaired], vertex[mesh.following[unpaired]]])
+    )
     conducts = np.array([kind.conducts for kind in kinds] + [False])
     walls = unpaired[conducts[mesh.boundary[unpaired]]]
     for ends in (edge[walls], vertex[walls], vertex[mesh.following[walls]]):

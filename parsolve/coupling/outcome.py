@@ -100,7 +100,9 @@ class Outcome:
 def _answer_keys(answers: Sequence[Answer], subjects: Subjects) -> Row:
     values, errors = {}, {}
     for answer in answers:
-        error = answer.bound.total.reshape(answer.values.shape) + 2 * EPSILON * np.abs(answer.values)
+        error = answer.bound.total.reshape(answer.values.shape) + 2 * EPSILON * np.abs(
+            answer.values
+        )
         values[answer.quantity] = _nested(answer, answer.values)
         errors[answer.quantity] = _nested(answer, np.where(np.isfinite(error), error, np.nan))
     row = laid_out(values, subjects)

@@ -20,7 +20,9 @@ PREFIX = "interior_"
 _SCHUR = 2.0
 
 
-def interior_preconditioner(matrix: Any, numbering: Numbering, direct: bool, scope: PetscScope) -> Any:
+def interior_preconditioner(
+    matrix: Any, numbering: Numbering, direct: bool, scope: PetscScope
+) -> Any:
     """Collective. Cholesky's factorisation, or multigrid by way of the vertex values."""
     pc = scope(PETSc.PC().create(scope.comm))
     pc.setOptionsPrefix(PREFIX)

@@ -12,7 +12,7 @@ from parsolve.coupling.accuracy.duals import Functionals
 from parsolve.coupling.accuracy.estimator import Primal
 from parsolve.coupling.accuracy.indicators import Indicators
 from parsolve.coupling.circulation import Circulations, with_circulation
-from parsolve.coupling.collective import Comm, joined, shared, summed
+from parsolve.coupling.collective import Comm, failing_together, joined, summed
 from parsolve.coupling.discrete import Discrete
 from parsolve.coupling.excitation import Excitation
 from parsolve.coupling.operator import Operator, State
@@ -82,7 +82,9 @@ class Solved:
     @cached_property
     def has_net_charge(self) -> bool:
         sources = self.findings.sources
-        logarithms = (sources.charge / sources.coefficient).sum() * bool(self.operator.space.exterior)
+        logarithms = (sources.charge / sources.coefficient).sum() * bool(
+            self.operator.space.exterior
+        )
         if not self.operator.reaches_infinity:
             return False
         if self.problem.grounded or self.problem.far_field.net_charge is not None:
@@ -172,7 +174,10 @@ class Solved:
         smooth = applied and partial(harmonic_jet, applied, radius=self.length / 100)
         exterior = beyond = None
         if (blocks := space.exterior) is not None:
-            trace, flux = blocks.trace.legendre(state.trace[:, 0]), blocks.flux.legendre(state.flux[:, 0])
+            trace, flux = (
+                blocks.trace.legendre(state.trace[:, 0]),
+                blocks.flux.legendre(state.flux[:, 0]),
+            )
             layers = LayerPotentials(blocks.flux.panels, trace, flux)
             exterior = Exterior(layers, float(state.constant[0]), smooth)
         if self.problem.endless and self.operator.wall is not None:
@@ -197,7 +202,7 @@ class Solved:
             better = theirs[0] < best[0][at]
             for array, values in zip(best, theirs, strict=True):
                 array[at[better]] = values[better]
-        with shared(self.comm):
+        with failing_together(self.comm):
             return self.potential.completed(points, best)
 
 

@@ -44,7 +44,10 @@ class Solver:
         """Collective."""
         problem, findings = start.problem, start.findings
         # With a tolerance, the mesh has been refined for the probes and for data that vary.
-        suited = case.tolerance and (problem.outputs.probes.tobytes(), tuple(problem.boundaries[i].data.definition for i in findings.rough))
+        suited = case.tolerance and (
+            problem.outputs.probes.tobytes(),
+            tuple(problem.boundaries[i].data.definition for i in findings.rough),
+        )
         key = problem.operator_key, start.recipe.key, replace(case, values=()), suited
         try:
             with default_options(problem.solver.petsc):
@@ -76,7 +79,9 @@ class Solver:
             trial = replace(trial, mesh=mesh, spaces=replace(spaces, level=0))
         return Outcome.of(case, self._evaluate(start, trial, runtime))
 
-    def _to_tolerance(self, start: Start, case: Case, tolerance: float, runtime: Runtime) -> Outcome:
+    def _to_tolerance(
+        self, start: Start, case: Case, tolerance: float, runtime: Runtime
+    ) -> Outcome:
         """Refine until every answer's estimate meets the tolerance, or until that is hopeless."""
         with runtime.phase("mesh"):
             trial = self._discrete.trial if self._discrete else _first(start, case, tolerance)
@@ -92,23 +97,37 @@ class Solver:
                 return _short_of(best[1], attempts, f"a finer mesh fails: {error}")
             size, cells = evaluated.solved.discrete.size, len(evaluated.solved.mesh)
             with runtime.phase("post"):
-                verdict = Verdict.on(evaluated.answers + evaluated.checks, tolerance, cells, self.comm)
+                verdict = Verdict.on(
+                    evaluated.answers + evaluated.checks, tolerance, cells, self.comm
+                )
             error_now = min(verdict.worst * tolerance, 1e300) if verdict.worst >= 0 else 1e300
             attempts.append(Attempt(trial.spaces.order, size.cells, size.dofs, error_now))
             if verdict.worst <= 1:
                 return Outcome.of(case, evaluated, attempts)
-            runtime.tell(f"estimate {error_now:.1e} with {size.dofs:,} unknowns at order {trial.spaces.order}")
+            runtime.tell(
+                f"estimate {error_now:.1e} with {size.dofs:,} unknowns at order {trial.spaces.order}"
+            )
             if best is None or error_now < best[0]:
-                best = error_now, Outcome.of(case, evaluated, attempts, _culprit(start, trial, verdict, tolerance))
+                best = (
+                    error_now,
+                    Outcome.of(
+                        case, evaluated, attempts, _culprit(start, trial, verdict, tolerance)
+                    ),
+                )
             del evaluated
             self.release()
 
             with runtime.phase("mesh"):
                 far = at_far_wall(trial.mesh, verdict.demand) if start.problem.endless else 0
                 if far > max(0.3, verdict.refinable / 20) and start.recipe.reach < FARTHEST:
-                    recipe = replace(start.recipe, reach=min(10 * far * start.recipe.reach, FARTHEST))
+                    recipe = replace(
+                        start.recipe, reach=min(10 * far * start.recipe.reach, FARTHEST)
+                    )
                     start = started(recipe, self.comm)
-                    trial, stuck = _first(start, replace(case, discretisation=trial.spaces), tolerance), 0.0
+                    trial, stuck = (
+                        _first(start, replace(case, discretisation=trial.spaces), tolerance),
+                        0.0,
+                    )
                 else:
                     trial, stuck = next_trial(trial, verdict.demand)
             if cause := _hopeless(start, trial, verdict, stuck, attempts, runtime):
@@ -142,14 +161,18 @@ def _size(start: Start, trial: Trial) -> Size:
 
 
 def _hopeless(
-    start: Start, trial: Trial, verdict: Verdict, stuck: float, attempts: list[Attempt], runtime: Runtime
+    start: Start,
+    trial: Trial,
+    verdict: Verdict,
+    stuck: float,
+    attempts: list[Attempt],
+    runtime: Runtime,
 ) -> str:
     """Why the next trial is not worth making; empty if it is."""
     if not math.isfinite(verdict.worst):
         return "the estimates overflow"
-    if verdict.rounding > 0.5 and verdict.refinable <= 1:
-        if verdict.rounding > 1 or len(attempts) > 3:
-            return "rounding errors are larger than that"
+    if verdict.refinable <= 1 and verdict.rounding > (1 if len(attempts) < 4 else 0.5):
+        return "rounding errors are larger than that"
     if stuck > max(0.8, 0.7 * verdict.refinable):
         return "a singularity is too strong, and the cells at it are down to their coordinates' last digits"
     needed = _size(start, trial).bytes
@@ -180,6 +203,9 @@ def _culprit(start: Start, trial: Trial, verdict: Verdict, tolerance: float) -> 
 
 def _short_of(best: Outcome, attempts: list[Attempt], cause: str) -> Outcome:
     """The best outcome so far, with its warning completed."""
-    warnings = [f"{text}; {cause}" if "is not reached" in text else text for text in best.numbers["warnings"]]
+    warnings = [
+        f"{text}; {cause}" if "is not reached" in text else text
+        for text in best.numbers["warnings"]
+    ]
     tried = [vars(attempt) for attempt in attempts]
     return replace(best, numbers=best.numbers | {"warnings": warnings, "attempts": tried})

@@ -42,7 +42,9 @@ class Wall:
             regions = mesh.region[mesh.owner[sides]]
             c = coefficient_at(materials, regions, points + mesh.origin)[0]
             density = turning * c / materials[0].coefficient.definition
-            opening, total = summed(comm, np.array([(turning @ rule).sum(), (density @ rule).sum()]))
+            opening, total = summed(
+                comm, np.array([(turning @ rule).sum(), (density @ rule).sum()])
+            )
             spread = total if opening > _CHANNEL else np.inf
         weights = (density * rule) @ lagrange(space.order, t)
         return Wall(sides, weights / (summed(comm, weights.sum()) or 1), spread)

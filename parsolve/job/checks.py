@@ -28,21 +28,29 @@ def check_closure(problem: Problem, mesh: Mesh) -> None:
     outer = problem.boundaries[OUTER]
     if outer.condition is Condition.OPEN and OUTER not in mesh.boundary:  # a file's own shield
         if not problem.grounded:
-            raise InputError("obstacles: the mesh is closed, so one boundary must have dirichlet data")
+            raise InputError(
+                "obstacles: the mesh is closed, so one boundary must have dirichlet data"
+            )
         far = problem.far_field
-        for key, value in (("applied", far.applied), ("charge", far.net_charge), ("alpha", far.alpha)):
+        for key, value in (
+            ("applied", far.applied),
+            ("charge", far.net_charge),
+            ("alpha", far.alpha),
+        ):
             if value is not None:
                 raise InputError(f"far_field.{key}: has no meaning behind a closed outer boundary")
-    if all(b.conducts or b.condition is Condition.OPEN for b in problem.boundaries):
-        if problem.grounded and not problem.mesh.file and not problem.endless:
-            return
     # Cells are tied to their neighbours, and to the conductors that they touch.
     count, twin, owner = len(mesh), mesh.twin, mesh.owner
     ties = np.array([b.conducts or b.condition is Condition.OPEN for b in problem.boundaries])
     on = np.flatnonzero(np.append(ties, False)[mesh.boundary])
-    pairs = np.append(owner[twin >= 0], owner[on]), np.append(owner[twin[twin >= 0]], count + mesh.boundary[on])
+    pairs = (
+        np.append(owner[twin >= 0], owner[on]),
+        np.append(owner[twin[twin >= 0]], count + mesh.boundary[on]),
+    )
     piece = components(count + len(ties), *pairs)
-    fixed = [count + i for i, b in enumerate(problem.boundaries) if b.condition is Condition.DIRICHLET]
+    fixed = [
+        count + i for i, b in enumerate(problem.boundaries) if b.condition is Condition.DIRICHLET
+    ]
     outermost = owner[mesh.boundary == OUTER][:1]
     for cell in np.flatnonzero(~np.isin(piece[:count], piece[fixed or outermost]))[:1]:
         where = place(mesh.points[mesh.sides_of(np.array([cell]))].mean() + mesh.origin)
@@ -86,7 +94,9 @@ def contrast(problem: Problem, mesh: Mesh) -> float:
     values = []
     for region, material in enumerate(problem.materials):
         if material.coefficient.constant is not None:
-            values += [material.coefficient.constant + s * abs(material.anisotropy) for s in (-1, 1)]
+            values += [
+                material.coefficient.constant + s * abs(material.anisotropy) for s in (-1, 1)
+            ]
             continue
         for points, _ in _samples(mesh, region, 6):
             samples = positive_coefficient(material.coefficient, points)
@@ -108,7 +118,9 @@ def point_sources(problem: Problem, mesh: Mesh) -> PointSources:
                 cause = "outside the mesh" if around.max() < 0 else "on a boundary or an interface"
                 raise InputError(f"source.points[{i}]: {place(at[i])} lies {cause}")
             if problem.materials[around[0]].anisotropy:
-                raise InputError(f"source.points[{i}]: {place(at[i])} lies in an anisotropic region")
+                raise InputError(
+                    f"source.points[{i}]: {place(at[i])} lies in an anisotropic region"
+                )
             field = problem.materials[around[0]].coefficient
             coefficient[i] = positive_coefficient(field, at[i : i + 1])[0]
     return PointSources(at - mesh.origin, charge, coefficient)

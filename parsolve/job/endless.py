@@ -33,7 +33,9 @@ def check_infinity(problem: Problem, mesh: Mesh) -> Infinity:
     points, velocity = mesh.trace(sides, np.array([-0.8, 0.1, 0.9]))
     points, normal = points + mesh.origin, -1j * velocity / np.abs(velocity)
     reach = float(np.abs(mesh.points).max())
-    value, slope = (a.reshape(points.shape) for a in harmonic_jet(applied, points.ravel(), reach / 100))
+    value, slope = (
+        a.reshape(points.shape) for a in harmonic_jet(applied, points.ravel(), reach / 100)
+    )
     steepest = np.abs(slope).max(initial=0)
 
     def flux(regions: Array) -> Array:
@@ -49,7 +51,9 @@ def check_infinity(problem: Problem, mesh: Mesh) -> Infinity:
 
     own, across = flux(region[sides]), flux(region[twin[sides]])
     scale = steepest * max(m.coefficient.constant or 1 for m in problem.materials)
-    for row in np.flatnonzero((twin[sides] >= 0) & (np.abs(own - across).max(axis=1, initial=0) > _AGREES * scale)):
+    for row in np.flatnonzero(
+        (twin[sides] >= 0) & (np.abs(own - across).max(axis=1, initial=0) > _AGREES * scale)
+    ):
         name = problem.materials[max(region[sides[row]], region[twin[sides[row]]])].name
         raise refuse(f"regions.{name}", "c du/dn must be the same on both sides of its surface")
     levels = []
@@ -71,7 +75,9 @@ def check_infinity(problem: Problem, mesh: Mesh) -> Infinity:
         if problem.far_field.net_charge:
             raise InputError(f"far_field.charge: must be 0, since {name} is an endless conductor")
     _check_sources(problem, mesh, np.flatnonzero(wall))
-    unequal = bool(levels) and np.ptp(levels) > _AGREES * np.abs(levels).max() + 1e-14 * steepest * reach
+    unequal = (
+        bool(levels) and np.ptp(levels) > _AGREES * np.abs(levels).max() + 1e-14 * steepest * reach
+    )
     if unequal and steepest:
         raise refuse("more than one conductor", "u must differ from it by one constant on them all")
     return Infinity(None if unequal or not levels else float(levels[0]), bool(unequal))

@@ -73,13 +73,15 @@ def examine(recipe: Recipe, mesh: Mesh) -> Findings:
         if boundary.data.constant is None
     }
     warnings = [
-        *recipe.file_notes()[1],
+        *recipe.warnings(),
         *checks.doubts(problem, mesh, sources, recipe.adaptive),
         *_coefficient_warnings(problem, mesh),
     ]
     bodies = bodies_of(problem, mesh, junctions)
     counts, thin = MeshCounts.of(mesh), bool((diameters(mesh) ** 2 > _THIN * areas(mesh)).any())
-    return Findings(counts, contrast, thin, sources, corners, in_vacuum, rough, bodies, infinity, warnings)
+    return Findings(
+        counts, contrast, thin, sources, corners, in_vacuum, rough, bodies, infinity, warnings
+    )
 
 
 def _coefficient_warnings(problem: Problem, mesh: Mesh) -> Iterator[str]:

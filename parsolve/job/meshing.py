@@ -14,9 +14,9 @@ from parsolve.geometry.validity import check_layout
 from parsolve.job.problem import Problem, digest
 from parsolve.job.settings import Condition
 from parsolve.mesh.corners import Junctions
+from parsolve.mesh.local.curves import follow_curves
 from parsolve.mesh.local.editor import Editor
 from parsolve.mesh.local.rings import RATIO, add_rings
-from parsolve.mesh.local.curves import follow_curves
 from parsolve.mesh.partition import in_compact_order
 from parsolve.mesh.polygons import Mesh
 from parsolve.mesh.refine import corner_vertices, grade
@@ -24,6 +24,7 @@ from parsolve.mesh.refine import corner_vertices, grade
 FARTHEST = 1e11  # the far wall's distance, over the size of the finite parts
 _USUAL_REACH = 1e5  # the same, with a fixed order
 _GRADING = 2.0  # a tile's size over its distance from a singular point, at most
+_TINY = 1e-7  # a shape's size over the largest, below which Gmsh cannot mesh it
 _KUTTA_LAYERS = 20  # the least grading with which the Kutta condition can be read off
 
 
@@ -59,19 +60,34 @@ class Recipe:
             mesh = self._graded(self._read(settings.file, layout), layout)
         else:
             mesh = self._filled(layout) or self._tiled(layout)
-        return in_compact_order(mesh).renamed()
+        return in_compact_order(mesh).renumbered()
 
     def file_notes(self) -> tuple[list[str], list[str]]:
         """What each part takes from the mesh file, if there is one; and warnings about that."""
         if (file := self.problem.mesh.file) is None:
             return [], []
-        key = "assignment", self.problem.geometry_key, *(part.key for part in self.problem.layout.shapes())
+        key = (
+            "assignment",
+            self.problem.geometry_key,
+            *(part.key for part in self.problem.layout.shapes()),
+        )
         if key not in (known := self.problem.inputs.remembered):
             from parsolve.mesh.imported import assignment
 
             found = assignment(self.problem.inputs.path(file), self.problem.layout)
             known[key] = found.lines, found.warnings
         return known[key]  # type: ignore[no-any-return]
+
+    def warnings(self) -> list[str]:
+        if self.adaptive or self.problem.mesh.file is not None:
+            return self.file_notes()[1]
+        sizes = {part.key: part.curve.size for part in self.problem.layout.shapes() if part.curve}
+        return [
+            f"{key}: is too small for a mesh of the usual size, which has a floor, so its mesh is "
+            "coarser and suits high orders; give sweep.tolerance"
+            for key, size in sizes.items()
+            if size < _TINY * max(sizes.values())
+        ][:1]
 
     def rough_cell_count(self) -> float:
         """The same on every machine, and found without Gmsh."""

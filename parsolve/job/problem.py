@@ -130,7 +130,9 @@ class Problem:
     @property
     def integrates_over_cells(self) -> bool:
         """Whether an answer is an integral of a product of gradients."""
-        losses = [m.loss_tangent for m in self.materials] + [b.conductivity for b in self.boundaries]
+        losses = [m.loss_tangent for m in self.materials] + [
+            b.conductivity for b in self.boundaries
+        ]
         return self.outputs.energies or self.outputs.forces or any(x is not None for x in losses)
 
     @property
@@ -185,7 +187,9 @@ class Problem:
             )
 
         outer, *obstacles = (boundary(*entry) for entry in self._boundary_tables)
-        regions = (build_part(f"regions.{r['name']}", r, self.inputs) for r in self.tables["regions"])
+        regions = (
+            build_part(f"regions.{r['name']}", r, self.inputs) for r in self.tables["regions"]
+        )
         sources = tuple(self.point_sources[0].tolist())
         layout = Layout(outer, tuple(obstacles), tuple(regions), sources, is_closed(self.tables))
         if self.chooses_outer_curve or self.endless:
@@ -211,7 +215,15 @@ class Problem:
         """Equal for problems that differ only in boundary data, the far field and outputs."""
         kinds = [(b.condition.value, b.circulation is None) for b in self.boundaries]
         inside = [self.tables[key] for key in ("regions", "source", "solver")]
-        return digest([self.geometry_key, kinds, inside, self.integrates_over_cells, self.far_field.coefficient])
+        return digest(
+            [
+                self.geometry_key,
+                kinds,
+                inside,
+                self.integrates_over_cells,
+                self.far_field.coefficient,
+            ]
+        )
 
     @cached_property
     def _boundary_tables(self) -> list[tuple[str, str, Tables]]:

@@ -149,7 +149,9 @@ def _lifting(problem: Problem) -> bool:
 
 
 def _matrix(key: str, symbol: str, section: str, asked: Any = _line, **units: Any) -> Quantity:
-    return Quantity(key, Shape.MATRIX, Scale.DIAGONAL, key + ".{}.{}", symbol, section, asked, **units)
+    return Quantity(
+        key, Shape.MATRIX, Scale.DIAGONAL, key + ".{}.{}", symbol, section, asked, **units
+    )
 
 
 def _each(shape: Shape, key: str, scale: Scale, section: str, *asked: Any) -> Quantity:
@@ -169,7 +171,9 @@ ALPHA = Quantity("alpha", Shape.SCALAR, Scale.RANGE_OF_U, "alpha", "alpha", _BAS
 CHARGE = _each(Shape.OBSTACLE, "charge", Scale.LARGEST, _BASIC)
 POTENTIAL = _each(Shape.OBSTACLE, "potential", Scale.RANGE_OF_U, _BASIC)
 PROBE_VALUE = Quantity("u", Shape.PROBE, Scale.RANGE_OF_U, "probe{}.u", "u", "Probes")
-PROBE_GRADIENT = Quantity("gradient", Shape.PROBE, Scale.LARGEST, "probe{}.u{c}", "du/d{c}", "Probes")
+PROBE_GRADIENT = Quantity(
+    "gradient", Shape.PROBE, Scale.LARGEST, "probe{}.u{c}", "du/d{c}", "Probes"
+)
 CAPACITANCE = _matrix("capacitance", "C/eps0", "Capacitance", converted=("pF/m", EPSILON_0 * 1e12))
 INDUCTANCE = _matrix("inductance", "L/mu0", "Inductance", converted=("nH/m", MU_0 * 1e9))
 IMPEDANCE = _matrix("impedance", "Z", "Impedance", unit="ohm")

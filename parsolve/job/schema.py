@@ -261,7 +261,9 @@ def _check_line(job: Value, tables: Tables) -> None:
     if reference and len(conductors) < 2:
         reference.fail("needs two conductors: dirichlet or charge obstacles, or a closed [outer]")
     if reference and reference.raw not in conductors:
-        reference.fail(f"{reference.raw!r} is no conductor; {suggestion(reference.raw, conductors)}")
+        reference.fail(
+            f"{reference.raw!r} is no conductor; {suggestion(reference.raw, conductors)}"
+        )
     for obstacle in filter(is_endless, tables["obstacles"] if reference else ()):
         owner = obstacle.get("part_of", obstacle["name"])
         if owner in conductors and owner != reference.raw and not is_closed(tables):

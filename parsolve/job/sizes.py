@@ -30,7 +30,10 @@ class Size:
     @staticmethod
     def of(problem: Problem, spaces: Discretisation, start: MeshCounts, adaptive: bool) -> "Size":
         counts, order = start.refined(spaces.level, spaces.bem_split), spaces.order
-        skeleton, is_open = counts.skeleton(order), problem.boundaries[0].condition is Condition.OPEN
+        skeleton, is_open = (
+            counts.skeleton(order),
+            problem.boundaries[0].condition is Condition.OPEN,
+        )
         panels = counts.outer_edges if is_open else 0
         fluxes = panels * (spaces.bem_order - (spaces.bem_space == "continuous"))
         favoured = adaptive or order > 3 or len(problem.signal_conductors) > 1 or problem.endless

@@ -50,8 +50,13 @@ class Charts:
         """Those of several parts of a mesh, which have these numbers of cells."""
         if not any(parts):
             return None
-        own = [part or Charts(*np.zeros((2, n), complex)) for part, n in zip(parts, counts, strict=True)]
-        return Charts(np.concatenate([c.centre for c in own]), np.concatenate([c.bend for c in own]))
+        own = [
+            part or Charts(*np.zeros((2, n), complex))
+            for part, n in zip(parts, counts, strict=True)
+        ]
+        return Charts(
+            np.concatenate([c.centre for c in own]), np.concatenate([c.bend for c in own])
+        )
 
     def __getitem__(self, cells: Array) -> "Charts":
         return Charts(self.centre[cells], self.bend[cells])

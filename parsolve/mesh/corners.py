@@ -101,7 +101,11 @@ class Junctions:
         kinds = [*conducts, None]
         opening, closing = mesh.boundary[sides].tolist(), mesh.boundary[self.closing].tolist()
         exponents = [
-            least_exponent(_merged([sectors[row] for row in fan]), kinds[opening[fan[0]]], kinds[closing[fan[-1]]])
+            least_exponent(
+                _merged([sectors[row] for row in fan]),
+                kinds[opening[fan[0]]],
+                kinds[closing[fan[-1]]],
+            )
             for fan in self.fans
         ]
         rows = np.flatnonzero(np.isfinite(exponents))
@@ -111,7 +115,9 @@ class Junctions:
 
 @lru_cache(maxsize=4096)
 def least_exponent(
-    sectors: tuple[tuple[float, float], ...], first_conducts: bool | None, last_conducts: bool | None
+    sectors: tuple[tuple[float, float], ...],
+    first_conducts: bool | None,
+    last_conducts: bool | None,
 ) -> float:
     """The least exponent below 2.6 that is no whole number, or infinity.
 

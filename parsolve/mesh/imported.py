@@ -70,7 +70,7 @@ def import_mesh(path: Path, layout: Layout) -> Mesh:
     region, interfaces = _regions(file, layout)
     # A vertex shared by two curves ends up on the one that is bent last, so boundaries come last.
     mesh = _bent(file, interfaces + walls)
-    return replace(mesh, boundary=boundary, region=region).renamed()
+    return replace(mesh, boundary=boundary, region=region).renumbered()
 
 
 def assignment(path: Path, layout: Layout) -> Assignment:

@@ -42,7 +42,9 @@ class MeshCounts:
             cells, sides = triangles + quadrilaterals, 3 * triangles + 4 * quadrilaterals
         outer = self.outer_edges * 2**level
         more = outer * (outer_split - 1)
-        return MeshCounts(vertices + more, edges + more, triangles, cells, sides + more, outer + more)
+        return MeshCounts(
+            vertices + more, edges + more, triangles, cells, sides + more, outer + more
+        )
 
     def skeleton(self, order: int) -> int:
         """The unknowns on vertices and edges."""

@@ -23,20 +23,20 @@ class Mesh:
 
     Nothing refers to a position in another cell's arrays, so any selection of cells is a mesh,
     and a rank's part is the same whatever the other ranks hold. Cells are tied together by the
-    names of vertices and edges: integers that all ranks agree on, with gaps between them.
+    global ids of vertices and edges: integers that all ranks agree on, with gaps between them.
     """
 
     offsets: Array  # (cells + 1,): cell i has the sides offsets[i]:offsets[i + 1]
     region: Array  # (cells,): 0 for the background, i + 1 for region i
-    cell: Array  # (cells,): names
+    cell: Array  # (cells,): global ids
     points: Array  # (sides,), complex: where the side starts, measured from `origin`
-    vertex: Array  # (sides,): the name of that point
-    edge: Array  # (sides,): the name of the side, which the cell across it shares
+    vertex: Array  # (sides,): the global id of that point
+    edge: Array  # (sides,): the global id of the side, which the cell across it shares
     arc: Array  # (sides,): an index into `arcs`, or STRAIGHT
     span: Array  # (sides, 2): the arc's parameter at the side's start and end
     boundary: Array  # (sides,): INTERIOR, OUTER or an obstacle
     arcs: Arcs
-    limits: tuple[int, int, int]  # above all names of vertices, edges and cells, on any rank
+    limits: tuple[int, int, int]  # above all ids of vertices, edges and cells, on any rank
     origin: complex = 0j
 
     @staticmethod
@@ -45,7 +45,7 @@ class Mesh:
         cells, sides = len(offsets) - 1, len(vertices)
         vertices = np.asarray(vertices, np.int64)
         ends = np.sort([vertices, vertices[_following(offsets)]], axis=0)
-        names, edge = np.unique(ends[0] * len(points) + ends[1], return_inverse=True)
+        pairs, edge = np.unique(ends[0] * len(points) + ends[1], return_inverse=True)
         return Mesh(
             offsets=np.asarray(offsets, np.int64),
             region=np.zeros(cells, np.int32),
@@ -57,7 +57,7 @@ class Mesh:
             span=np.zeros((sides, 2)),
             boundary=np.full(sides, INTERIOR, np.int32),
             arcs=Arcs.joined([]),
-            limits=(len(points), len(names), cells),
+            limits=(len(points), len(pairs), cells),
             origin=origin,
         )
 
@@ -152,8 +152,8 @@ class Mesh:
         arcs = Arcs.joined([self.arcs, arcs[~arcs.straight]])
         return replace(self, points=position[self.vertex], arc=arc, span=span, arcs=arcs)
 
-    def renamed(self) -> "Mesh":
-        """A whole mesh, with its names counted from 0 without gaps."""
+    def renumbered(self) -> "Mesh":
+        """A whole mesh, with its global ids counted from 0 without gaps."""
         vertices, vertex = np.unique(self.vertex, return_inverse=True)
         edges, edge = np.unique(self.edge, return_inverse=True)
         limits = (len(vertices), len(edges), len(self))

@@ -70,16 +70,16 @@ def can_refine(mesh: Mesh) -> bool:
 
 
 def corner_vertices(mesh: Mesh, with_outer: bool) -> Array:
-    """The names of the vertices at which a boundary or an interface kinks or branches."""
+    """The global ids of the vertices at which a boundary or an interface kinks or branches."""
     twin, region = mesh.twin, mesh.region[mesh.owner]
     wall = (twin < 0) & ((mesh.boundary != OUTER) | with_outer)
     sides = np.flatnonzero(wall | ((twin >= 0) & (region > region[twin])))
     velocity = mesh.trace(sides, np.array([-1 + 1e-7, 1 - 1e-7]))[1]
     leaving = (velocity / np.abs(velocity) * [1, -1]).T.ravel()
     vertex = np.concatenate([mesh.vertex[sides], mesh.vertex[mesh.following[sides]]])
-    names, index, count = np.unique(vertex, return_inverse=True, return_counts=True)
+    ids, index, count = np.unique(vertex, return_inverse=True, return_counts=True)
     kink = np.hypot(np.bincount(index, leaving.real), np.bincount(index, leaving.imag))
-    return names[(count != 2) | (kink > CORNER_ANGLE)]
+    return ids[(count != 2) | (kink > CORNER_ANGLE)]
 
 
 def grade(mesh: Mesh, corners: Array, layers: int) -> Mesh:
@@ -99,7 +99,7 @@ def grade(mesh: Mesh, corners: Array, layers: int) -> Mesh:
         rest = halved.select(np.setdiff1d(np.arange(len(mesh)), marked))
         joined = concatenate([fine, rest])
         corners = np.searchsorted(np.unique(joined.vertex), corners)
-        mesh = joined.renamed()
+        mesh = joined.renumbered()
     return mesh
 
 
@@ -115,12 +115,12 @@ def _split_cells(halved: Mesh, centre: Array, widest: int) -> Mesh:
     """Split cells whose sides have all been halved."""
     count = halved.counts // 2
     parent, child = ragged(children(count))
-    n, first, name = count[parent], halved.offsets[parent], halved.cell[parent]
+    n, first, cell_id = count[parent], halved.offsets[parent], halved.cell[parent]
     vertices, edges, cells = halved.limits
     # Child j leaves corner j along the old side, and comes back along the one before it.
     j, before = child % n, (child - 1) % n
     out, back = first + 2 * j, first + 2 * before + 1
-    spoke = edges + name * widest
+    spoke = edges + cell_id * widest
     source = np.stack([out, out + 1, out + 1, back], axis=1)
     edge = np.stack([halved.edge[out], spoke + j, spoke + before, halved.edge[back]], axis=1)
     new = np.tile([False, True, True, False], (len(parent), 1))
@@ -131,7 +131,7 @@ def _split_cells(halved: Mesh, centre: Array, widest: int) -> Mesh:
     new[middle] = True
 
     points, vertex = halved.points[source], halved.vertex[source]
-    points[:, 2], vertex[:, 2] = centre[parent], vertices + name
+    points[:, 2], vertex[:, 2] = centre[parent], vertices + cell_id
     kept = np.ones(source.shape, bool)
     kept[n == 3, 2] = False  # a triangle's children have no centre
     source, new = source[kept], new[kept]
@@ -139,7 +139,7 @@ def _split_cells(halved: Mesh, centre: Array, widest: int) -> Mesh:
         halved,
         offsets=offsets_of(np.where(n == 3, 3, 4)),
         region=halved.region[parent],
-        cell=name * widest + child,
+        cell=cell_id * widest + child,
         points=points[kept],
         vertex=vertex[kept],
         edge=edge[kept],

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from parsolve.job.rows import Row
 from parsolve.report.answers import answers
 from parsolve.report.charts import (
     MOST_LINES,
@@ -19,7 +20,6 @@ from parsolve.report.charts import (
     spread,
 )
 from parsolve.report.overview import described, grouped, settings, swept, varying
-from parsolve.job.rows import Row
 
 _NORMS = {"l2": "relative L² error", "h1": "relative H¹ error"}
 _MOST_PANELS = 6

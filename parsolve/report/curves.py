@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from parsolve.arrays import Array
+from parsolve.job.rows import Row
 from parsolve.report.answers import Answer, answers
 from parsolve.report.charts import (
     INK,
@@ -22,7 +23,6 @@ from parsolve.report.charts import (
 from parsolve.report.overview import counted, described, finest, grouped, swept, varying
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_profiles
-from parsolve.job.rows import Row
 
 _MOST_PANELS = 18
 _MOST_PROFILES = 6

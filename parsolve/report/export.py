@@ -10,13 +10,13 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.errors import InputError
 from parsolve.field.potential import Potential
+from parsolve.job.rows import Row
 from parsolve.report.overview import settings, varying
 from parsolve.report.patches import Patches, patches
 from parsolve.results.files import atomic, remove_abandoned
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
 from parsolve.results.run_file import load_potential
-from parsolve.job.rows import Row
 
 
 def export(results: Results) -> Path:

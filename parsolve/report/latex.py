@@ -4,9 +4,9 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 
 from parsolve.job.cases import DISCRETISATION
+from parsolve.job.rows import Row
 from parsolve.report.names import for_latex
 from parsolve.report.overview import Column, Overview, described, grouped, varying
-from parsolve.job.rows import Row
 
 _CHARACTERS = 84  # how many fit on a line in \small type
 _ROWS_TO_A_PAGE = 40

@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 
 from parsolve.arrays import Array
 from parsolve.field.potential import Potential
+from parsolve.job.rows import Row
 from parsolve.mesh.polygons import Mesh
 from parsolve.report.charts import INK, WIDTH, Chart, panels, spread
 from parsolve.report.field_lines import Raster, field_lines
@@ -22,7 +23,6 @@ from parsolve.report.outlines import Outlines, Window, edges
 from parsolve.report.overview import described, finest, grouped, swept, varying
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_mesh, load_potential, load_problem
-from parsolve.job.rows import Row
 
 _MOST_FIELDS = 3
 _AMPLE_UNKNOWNS = 300_000  # a finer case looks the same, and takes longer to read

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from parsolve.job.cases import DISCRETISATION, label
+from parsolve.job.rows import Row
 from parsolve.report.answers import Answer, answers
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
 from parsolve.results.run_file import load_problem
-from parsolve.job.rows import Row
 
 CHANGE = "change: the distance from the next coarser case, in level or else in order."
 _DIGITS = 12

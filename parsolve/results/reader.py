@@ -45,7 +45,10 @@ class Results:
         """The one finished case with this level, order, bem_order, ... and parameter values."""
         found = self.rows
         for key, value in wanted.items():
-            choices = [{k: row[k] for k in (*DISCRETISATION, *ACCURACY)} | row["parameters"] for row in found]
+            choices = [
+                {k: row[k] for k in (*DISCRETISATION, *ACCURACY)} | row["parameters"]
+                for row in found
+            ]
             if choices and key not in choices[0]:
                 raise InputError(f"no case has a {key!r}; {suggestion(key, choices[0])}")
             offered = [choice[key] for choice in choices]

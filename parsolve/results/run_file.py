@@ -100,8 +100,8 @@ def write_outside(file: h5py.File, potential: Potential) -> None:
         group["trace"], group["flux"] = layers.trace, layers.flux
 
 
-def save_mesh(path: Path, coarse: Mesh) -> None:
-    with new_hdf5(path) as file:
+def save_mesh(path: Path, coarse: Mesh, replace: bool = True) -> None:
+    with new_hdf5(path, replace) as file:
         write_whole_mesh(file, coarse)
 
 

@@ -21,7 +21,9 @@ _ABOUT_THE_RUN = ("ranks", "iterations", "residual", "peak_memory_mb", "name")
 
 def upgraded(row: Row) -> Row:
     """A stored row of any format version, with the keys of the current one."""
-    absent = dict.fromkeys((*TOP_LEVEL, "regions", "error", "attempts", *_ACCURACY)) | {"stabilisation": "dofi"}
+    absent = dict.fromkeys((*TOP_LEVEL, "regions", "error", "attempts", *_ACCURACY)) | {
+        "stabilisation": "dofi"
+    }
     return row | {key: value for key, value in absent.items() if key not in row}
 
 

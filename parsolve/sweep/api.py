@@ -12,15 +12,15 @@ import numpy as np
 from mpi4py import MPI
 from mpi4py.util import pkl5
 
-from parsolve.coupling.collective import Comm, abort_on_crash, from_root, shared
+from parsolve.coupling.collective import Comm, abort_on_crash, failing_together, from_root
 from parsolve.coupling.runtime import Runtime
 from parsolve.coupling.startup import start_petsc
 from parsolve.errors import CaseError, InputError, Stopped
+from parsolve.field.potential import Potential
 from parsolve.job.cases import Case, label
 from parsolve.job.findings import Start
 from parsolve.job.study import Job, JobSource, load_job, without_replaced
 from parsolve.mesh.charts import Charts
-from parsolve.field.potential import Potential
 from parsolve.mesh.polygons import Mesh, concatenate
 from parsolve.results.reader import Results
 from parsolve.results.solution import Solution
@@ -59,7 +59,7 @@ def run(
     with request() as asked, _session(comm):
         from parsolve.sweep.runner import Settings, run_sweep
 
-        with shared(comm):
+        with failing_together(comm):
             loaded = load_job(job)
         settings = Settings(ranks_per_case, shard, force, _Warner(), asked.is_set)
         ending = run_sweep(loaded, loaded.default_out if out is None else Path(out), comm, settings)
@@ -80,7 +80,7 @@ def solve(job: JobSource, *, comm: Comm | None = None, **case: Any) -> Solution:
         from parsolve.coupling.solver import Solver
         from parsolve.sweep.pipeline import solve_case
 
-        with shared(comm):
+        with failing_together(comm):
             loaded = _with_one_case(job, case)
         chosen, runtime = loaded.cases[0], Runtime(comm, rank_budget(comm))
         with runtime.phase("mesh"):

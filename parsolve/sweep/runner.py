@@ -6,7 +6,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from parsolve.coupling.collective import Comm, from_root, shared
+from parsolve.coupling.collective import Comm, failing_together, from_root
 from parsolve.errors import CaseError, InputError, ParsolveError, Stopped, StorageError
 from parsolve.job.cases import Case
 from parsolve.job.sizes import cost
@@ -57,7 +57,9 @@ def run_sweep(job: Job, out: Path, comm: Comm, settings: Settings) -> Ending:
         sizes = {case: found.sizes[case] for case in missing if case in found.sizes}
         memory = rank_budget(comm)
         planned, refused = rounds(sizes, operators, comm.size, settings.ranks_per_case, memory)
-        worker = Worker(job, folder, found, queue, observer, settings.asked_to_stop, settings.force, memory)
+        worker = Worker(
+            job, folder, found, queue, observer, settings.asked_to_stop, settings.force, memory
+        )
 
         def begin() -> None:
             folder.tidy()
@@ -77,7 +79,7 @@ def run_sweep(job: Job, out: Path, comm: Comm, settings: Settings) -> Ending:
             raise error
 
     results = None
-    with shared(comm):
+    with failing_together(comm):
         if comm.rank == 0:
             observer.working("collecting the table")
             results = _collected(folder, plan)
@@ -86,7 +88,9 @@ def run_sweep(job: Job, out: Path, comm: Comm, settings: Settings) -> Ending:
             for message in (text for text in texts if text not in found.messages):
                 observer.warning(message)
     names = set(map(job.name, cases))
-    short = [r for r in (results.rows if results else ()) if r["reached"] is False and r["name"] in names]
+    short = [
+        r for r in (results.rows if results else ()) if r["reached"] is False and r["name"] in names
+    ]
     return Ending(results, comm.allreduce(worker.failures), bool(errors), comm.bcast(len(short)))
 
 
@@ -132,7 +136,7 @@ def _check_settings(settings: Settings, out: Path, comm: Comm) -> None:
     width = settings.ranks_per_case
     if width is not None and not 1 <= width <= comm.size:
         raise InputError(f"--ranks-per-case {width}: must be from 1 to the {comm.size} running")
-    with shared(comm):
+    with failing_together(comm):
         # Rank 0 alone: another host would cache the miss, and not see the folder once it is made.
         if comm.rank == 0 and os.path.exists(out) and not os.path.isdir(out):
             raise InputError(f"--out {out}: is a file, not a folder")
@@ -147,7 +151,7 @@ def _shard(job: Job, index: int, count: int, comm: Comm) -> list[Case]:
         return job.cases
     groups = by_mesh(job, job.cases)
     cells: dict[Case, float] = {}
-    with shared(comm):
+    with failing_together(comm):
         for first, *others in groups[comm.rank :: comm.size]:
             estimate: float = _TYPICAL_CELLS
             with job.blamed(first), suppress(CaseError):  # its own shard will report the error
@@ -172,7 +176,7 @@ def _missing(
         observer.working("verifying the finished cases")
     present = set(from_root(comm, folder.run_names))
     done, damage = [], []
-    with shared(comm):
+    with failing_together(comm):
         for index in range(comm.rank, len(cases), comm.size):
             if (name := job.name(cases[index])) in present:
                 try:
@@ -191,9 +195,9 @@ def _survey(job: Job, cases: list[Case], folder: Folder, settings: Settings, com
     """Collective. Make and check the meshes, which are dealt out among the ranks."""
     groups = by_mesh(job, cases)
     mine, found, whole = groups[comm.rank :: comm.size], Survey(), Survey()
-    with shared(comm):
+    with failing_together(comm):
         check_geometries(job, mine if len(groups) > 1 else [])
-    with shared(comm):
+    with failing_together(comm):
         for group in mine:
             settings.observer.working("meshing", group[0])
             found.add(survey(job, [group], folder, settings.asked_to_stop))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from parsolve.coupling.collective import Comm, from_root, shared
+from parsolve.coupling.collective import Comm, failing_together, from_root
 from parsolve.errors import InputError
 from parsolve.results.files import scratch_name, writing
 from parsolve.results.visibility import visible
@@ -32,7 +32,7 @@ def shared_queue(out: Path, comm: Comm) -> Iterator[WorkQueue]:
 
     try:
         first_host = from_root(comm, create)
-        with shared(comm):
+        with failing_together(comm):
             if not visible(queue.path, _PATIENCE):
                 raise InputError(
                     f"the results folder must be shared by all hosts, but {socket.gethostname()} "

@@ -17,7 +17,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from parsolve.arrays import chunks
-from parsolve.coupling.collective import Comm, shared, summed
+from parsolve.coupling.collective import Comm, failing_together, summed
 from parsolve.coupling.outcome import Outcome
 from parsolve.coupling.runtime import Runtime
 from parsolve.job.findings import Start
@@ -55,7 +55,7 @@ def store(
             run_file.write_json(file, "summary", _summary(job, numbers))
 
     # The pieces travel to their end whatever fails, so no rank is left waiting.
-    with shared(comm):
+    with failing_together(comm):
         if comm.rank:
             _send(own, comm)
         else:

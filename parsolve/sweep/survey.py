@@ -29,7 +29,9 @@ class Survey:
     @property
     def messages(self) -> list[str]:
         """The warnings, each once."""
-        return list(dict.fromkeys(text for found in self.findings.values() for text in found.warnings))
+        return list(
+            dict.fromkeys(text for found in self.findings.values() for text in found.warnings)
+        )
 
     def add(self, other: "Survey") -> None:
         for name, entries in vars(other).items():
@@ -69,7 +71,7 @@ def survey(
             raise Stopped("stopped before any case was solved")
         start, recipe = time.perf_counter(), recipe_of(job, cases[0])
         path = folder.mesh_file(recipe.key) if folder else None
-        stored = None
+        stored, damaged = None, path is not None and path.exists()
         with suppress(StorageError):
             stored = load_mesh(path) if path else None
         try:
@@ -81,7 +83,7 @@ def survey(
         inspect(job, cases, mesh, result)
         result.mesh_seconds[cases[0]] = time.perf_counter() - start
         if path and not stored:
-            save_mesh(path, mesh)
+            save_mesh(path, mesh, replace=damaged)
     return result
 
 

@@ -7,6 +7,7 @@ what makes it cheap: solve loosely while far from the root, and weigh each value
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -82,7 +83,9 @@ def meet_target(
             # Each value has a mesh of its own, so the answer jumps by about its error.
             if best is None or best[0] > max(s.error for s in samples if s.is_final):
                 where = math.exp(bracket[0]) if by_log else bracket[0]
-                raise CaseError(f"target: {target.answer} jumps across {target.value:g} at {target.vary} = {where:.8g}")
+                raise CaseError(
+                    f"target: {target.answer} jumps across {target.value:g} at {target.vary} = {where:.8g}"
+                )
             break
         # The next miss is about the product of the last two, and the one after that far less.
         nearest = sorted(abs(s.miss) / scale for s in samples)
@@ -109,7 +112,7 @@ def _answer(outcome: Outcome, target: Target, value: float) -> tuple[float, floa
 def _bracket(samples: list[_Sample]) -> tuple[float, float] | None:
     """The first two neighbours between which the miss changes sign."""
     clear = sorted((s for s in samples if s.is_clear), key=lambda s: s.x)
-    changes = ((a.x, b.x) for a, b in zip(clear, clear[1:], strict=False) if a.miss * b.miss < 0)
+    changes = ((a.x, b.x) for a, b in pairwise(clear) if a.miss * b.miss < 0)
     return next(changes, None)
 
 

@@ -129,7 +129,9 @@ def boundary_rule(batch: Batch, order: int) -> BoundaryRule:
     length = np.abs(step)
     # Make the steps sum to zero. In a tiny cell their rounding would give constants a gradient.
     step -= length * (step.sum(axis=1) / length.sum(axis=1))[:, None]
-    return BoundaryRule(points.reshape(cells, -1), step, length, nodes, _around(lagrange(order, t), sides))
+    return BoundaryRule(
+        points.reshape(cells, -1), step, length, nodes, _around(lagrange(order, t), sides)
+    )
 
 
 def _ahead(values: Array) -> Array:

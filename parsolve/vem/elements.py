@@ -103,10 +103,10 @@ class Condensed:
 def condense(cells: Projectors, element: Stiffness, load: Array | None = None) -> Condensed:
     """Static condensation: eliminate each cell's moments m, and keep its skeleton values s.
 
-        [A_ss  A_sm] [s]   [b_s]
-        [A_ms  A_mm] [m] = [b_m]    gives    m = A_mm^-1 (b_m - A_ms s),
+    [A_ss  A_sm] [s]   [b_s]
+    [A_ms  A_mm] [m] = [b_m]    gives    m = A_mm^-1 (b_m - A_ms s),
 
-        (A_ss - A_sm A_mm^-1 A_ms) s = b_s - A_sm A_mm^-1 b_m.
+    (A_ss - A_sm A_mm^-1 A_ms) s = b_s - A_sm A_mm^-1 b_m.
     """
     matrix, skeleton, size = element.matrix, cells.skeleton, cells.nabla.shape[1]
     whiten = inverse_cholesky(matrix[:, skeleton:, skeleton:])  # A_mm^-1 = whiten^T whiten

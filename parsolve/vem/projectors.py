@@ -66,7 +66,11 @@ def project(batch: Batch, order: int) -> Projectors:
     boundary = boundary_rule(batch, order)
     area = weights.sum(axis=1)
     weights /= area[:, None]
-    extra = boundary.points if boundary.basis is None else np.concatenate([boundary.points, boundary.nodes], axis=1)
+    extra = (
+        boundary.points
+        if boundary.basis is None
+        else np.concatenate([boundary.points, boundary.nodes], axis=1)
+    )
     values, monomials, frames = orthonormal_basis(
         np.concatenate([x, extra.real], axis=1),
         np.concatenate([y, extra.imag], axis=1),

@@ -11,7 +11,7 @@ def squares(corners, slit=()):
     """Unit squares of a grid with 5 points to a row; obstacle 0 joins the points `slit`."""
     points = (np.arange(5) + 1j * np.arange(5)[:, None]).ravel()
     vertices = (np.array(corners)[:, None] + [0, 1, 6, 5]).ravel()
-    mesh = Mesh.from_cells(points, 4 * np.arange(len(corners) + 1), vertices).renamed()
+    mesh = Mesh.from_cells(points, 4 * np.arange(len(corners) + 1), vertices).renumbered()
     on_slit = np.isin(vertices, slit) & np.isin(vertices[mesh.following], slit)
     return replace(mesh, boundary=np.where(mesh.twin < 0, OUTER, np.where(on_slit, 1, INTERIOR)))
 

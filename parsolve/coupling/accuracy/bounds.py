@@ -56,7 +56,9 @@ class Bound:
 
     def __mul__(self, factor: Array | float) -> "Bound":
         factor = np.abs(factor)
-        return Bound(self.refinable * factor, self.rounding * factor, lambda w: self.blame(w * factor))
+        return Bound(
+            self.refinable * factor, self.rounding * factor, lambda w: self.blame(w * factor)
+        )
 
     def __getitem__(self, index: Array) -> "Bound":
         """For numbers that each have the error of one of these; or none, for the index -1."""

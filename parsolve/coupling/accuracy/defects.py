@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from parsolve.arrays import Array
-from parsolve.coupling.collective import shared
+from parsolve.coupling.collective import failing_together
 from parsolve.coupling.elements import Medium
 from parsolve.coupling.excitation import Excitation, boundary_quadrature
 from parsolve.coupling.space import Space
@@ -32,7 +32,7 @@ def medium_defects(space: Space, medium: Medium) -> Defects:
     """Collective. Those of the sources and coefficients alone."""
     mesh = space.mesh
     defects = Defects(*np.zeros((4, len(mesh))))
-    with shared(space.comm):
+    with failing_together(space.comm):
         for region, material in enumerate(medium.materials):
             c, f = material.coefficient, material.source
             if c.constant is not None and f.constant is not None:
@@ -43,7 +43,10 @@ def medium_defects(space: Space, medium: Medium) -> Defects:
                 for rows, points, weights in cell_rules(mesh.select(cells), count):
                     result[:, rows] = [(field.at(points) * weights).sum(axis=1) for field in (c, f)]
             gap = 2 * np.abs(integrals[1] - integrals[0])
-            defects.coefficient[cells], defects.load[cells] = gap[0] / integrals[1, 0], gap[1] / medium.c0
+            defects.coefficient[cells], defects.load[cells] = (
+                gap[0] / integrals[1, 0],
+                gap[1] / medium.c0,
+            )
     return defects
 
 
@@ -52,13 +55,15 @@ def with_boundary_defects(space: Space, excitation: Excitation, others: Defects)
     mesh, problem = space.mesh, excitation.problem
     defects = Defects(*np.zeros((2, len(mesh))), others.load.copy(), others.coefficient)
     for index, boundary in enumerate(problem.boundaries):
-        if boundary.data.constant is not None and not (boundary.conducts and len(excitation.sources)):
+        if boundary.data.constant is not None and not (
+            boundary.conducts and len(excitation.sources)
+        ):
             continue
         sides = np.flatnonzero(mesh.boundary == index)
         pieces = max(_PIECES // space.comm.allreduce(len(sides)), 2)
         t, weights = gauss(space.order + 4, pieces)
         cells, c0 = mesh.owner[sides], problem.far_field.coefficient
-        with shared(space.comm):
+        with failing_together(space.comm):
             if boundary.condition is Condition.NEUMANN:
                 fine, used = (
                     _moments(excitation.given_flux(mesh, index, sides, rule[0]), rule, 1)

@@ -41,7 +41,9 @@ class Estimator:
     operator: Operator
     corners: Corners
 
-    def of_state(self, state: State, excitation: Excitation | None = None) -> tuple[Indicators, Array]:
+    def of_state(
+        self, state: State, excitation: Excitation | None = None
+    ) -> tuple[Indicators, Array]:
         """A state's indicators, and the pointwise ones of its first column."""
         found, pointwise = indicators(self.operator, state, self.corners)
         if self.operator.space.conditions[OUTER] is Condition.FAR_WALL:

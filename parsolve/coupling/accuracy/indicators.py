@@ -81,7 +81,9 @@ def _flux_jumps(operator: Operator, state: State, c: Array) -> Array:
         return np.zeros((len(mesh), columns))
     flux = np.empty((len(mesh.points), order, columns))
     for block in operator.interior.blocks:
-        points, velocity = (a.reshape(len(block.cells), -1) for a in mesh.trace(block.sides, gauss(order)[0]))
+        points, velocity = (
+            a.reshape(len(block.cells), -1) for a in mesh.trace(block.sides, gauss(order)[0])
+        )
         if space.charts is not None:
             charts = space.charts[block.cells]
             velocity = velocity * charts.derivative(points) / np.abs(velocity)
@@ -100,7 +102,10 @@ def _flux_jumps(operator: Operator, state: State, c: Array) -> Array:
     keys = joined(space.comm, 2 * mesh.edge[alone] + forward)
     by_key = np.argsort(keys)
     at = by_key[np.searchsorted(keys[by_key], 2 * mesh.edge[alone] + ~forward)]
-    other[alone], theirs[alone] = joined(space.comm, flux[alone])[at], joined(space.comm, own[alone])[at]
+    other[alone], theirs[alone] = (
+        joined(space.comm, flux[alone])[at],
+        joined(space.comm, own[alone])[at],
+    )
     jumps = ((flux + other[:, ::-1]) ** 2).mean(axis=1) / np.maximum(own, theirs)[:, None]
     jumps[mesh.boundary != INTERIOR] = 0
     summed = np.add.reduceat(jumps, mesh.offsets[:-1]) if len(mesh) else jumps
@@ -117,7 +122,9 @@ def _flux_tail(operator: Operator, state: State) -> Array:
     tail = np.zeros((len(mesh), state.values.shape[2]))
     if exterior is None or exterior.flux.count >= operator.space.order:
         return tail
-    series = (exterior.trace.expansion @ state.trace).reshape(-1, exterior.trace.count, tail.shape[1])
+    series = (exterior.trace.expansion @ state.trace).reshape(
+        -1, exterior.trace.count, tail.shape[1]
+    )
     slope = legendre.legder(series[exterior.own_panels], axis=1)[:, exterior.flux.count :]
     degree = exterior.flux.count + np.arange(slope.shape[1])
     energy = np.einsum("pnm,n->pm", slope**2, 8 / ((2 * degree + 1) * (degree + 1)))

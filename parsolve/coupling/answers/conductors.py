@@ -49,7 +49,9 @@ def answers(solved: Solved) -> Iterator[Answer]:
         charge_bound = bound[of_charge[1:]]
     else:
         of_charge[units.conductors] = np.arange(len(units.conductors))
-        charge_bound = solved.discrete.estimator.bound(solved.primal, units.indicators)[of_charge[1:]]
+        charge_bound = solved.discrete.estimator.bound(solved.primal, units.indicators)[
+            of_charge[1:]
+        ]
 
     alpha = np.array([np.nan if solved.alpha is None else solved.alpha])
     alpha_bound = bound[np.array([0 if alpha_floats else -1])] + solved.level_bound * alpha_floats

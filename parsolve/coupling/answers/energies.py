@@ -20,7 +20,11 @@ _NOISE = 1e-14  # of the whole field's energy: a region with less counts as havi
 def answers(solved: Solved) -> Iterator[Answer]:
     if not solved.problem.outputs.energies:
         return
-    count, state, exterior = len(solved.problem.materials), solved.state, solved.operator.space.exterior
+    count, state, exterior = (
+        len(solved.problem.materials),
+        solved.state,
+        solved.operator.space.exterior,
+    )
     finite = _finite(solved)
     # Column 0 is the whole, and column i the region i.
     members = np.eye(count)
@@ -51,12 +55,19 @@ def _finite(solved: Solved) -> Array:
     """Whether the whole energy is finite, and then each region's. Warns where one is not."""
     problem, findings, start = solved.problem, solved.findings, solved.discrete.trial.mesh
     jumps = [r.points[r.jumps] for i, r in findings.rough.items() if problem.boundaries[i].conducts]
-    causes = {"a point source": findings.sources.at, "a jump in Dirichlet data": np.concatenate([[], *jumps])}
-    infinite = {cause: start.region[Locator(start).find(at)[0]] for cause, at in causes.items() if len(at)}
+    causes = {
+        "a point source": findings.sources.at,
+        "a jump in Dirichlet data": np.concatenate([[], *jumps]),
+    }
+    infinite = {
+        cause: start.region[Locator(start).find(at)[0]] for cause, at in causes.items() if len(at)
+    }
     unequal = findings.infinity is not None and findings.infinity.unequal
     if problem.far_field.applied is not None or solved.has_net_charge or unequal:
         endless = start.region[start.owner[start.boundary == OUTER]]
-        infinite["a field that does not die away fast enough"] = endless if problem.endless else endless[:0]
+        infinite["a field that does not die away fast enough"] = (
+            endless if problem.endless else endless[:0]
+        )
     finite = np.ones(len(problem.materials), bool)
     for cause, regions in infinite.items():
         finite[0], finite[regions] = False, False

@@ -9,7 +9,7 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.coupling.accuracy.bounds import Bound
 from parsolve.coupling.accuracy.tolerance import Answer
-from parsolve.coupling.collective import shared, summed
+from parsolve.coupling.collective import failing_together, summed
 from parsolve.coupling.solved import Solved
 from parsolve.job.quantities import Quantity, Scale, Shape
 from parsolve.vem.batches import batches
@@ -27,7 +27,7 @@ def true_errors(solved: Solved) -> tuple[dict[str, float | None], list[Answer]]:
     if mesh.origin:
         exact = partial(_moved, exact, mesh.origin)
     squares, frames = np.zeros((4, len(mesh))), solved.potential.frames
-    with shared(solved.comm), np.errstate(over="ignore", invalid="ignore"):
+    with failing_together(solved.comm), np.errstate(over="ignore", invalid="ignore"):
         for batch in batches(mesh, solved.operator.space.order):
             polynomials = (a[batch.cells] for a in (frames, *solved.projections))
             added = sources.jet if len(sources) else None
@@ -41,7 +41,11 @@ def true_errors(solved: Solved) -> tuple[dict[str, float | None], list[Answer]]:
     # An error may have come from elsewhere, so cells are blamed by what they miss themselves.
     area = 12 / (frames[:, 2] * frames[:, 4])
     own = (solved.primal.pointwise / solved.operator.space.order) ** 2 * area
-    own += solved.primal.indicators.error[:, 0] ** 4 / max(solved.range_of_u**2, 1e-300) * solved.length**2
+    own += (
+        solved.primal.indicators.error[:, 0] ** 4
+        / max(solved.range_of_u**2, 1e-300)
+        * solved.length**2
+    )
     bound = Bound.by_cell(own[:, None], np.array([l2]), np.zeros(1))
     return {"l2_error": l2, "h1_error": h1}, [Answer(_L2_ERROR, np.array([l2]), bound, 1.0)]
 

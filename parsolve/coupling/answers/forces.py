@@ -64,7 +64,9 @@ def answers(solved: Solved) -> Iterator[Answer]:
         (quantities.FORCE, quantities.TORQUE, slice(count)),
         (quantities.REGION_FORCE, quantities.REGION_TORQUE, slice(count, None)),
     ):
-        yield Answer(force, table[rows, :2], bound[index[rows, :2].ravel()], natural / solved.length)
+        yield Answer(
+            force, table[rows, :2], bound[index[rows, :2].ravel()], natural / solved.length
+        )
         yield Answer(torque, table[rows, 2], bound[index[rows, 2]], natural)
 
 
@@ -79,7 +81,9 @@ def _in_volume(solved: Solved, twin: Estimator, bodies: list[_Body]) -> tuple[Ar
     mesh, load = solved.mesh, Load.zero(twin.operator.space, len(bodies))
     for column, body in enumerate(bodies):
         load.lifting[body.surface, :, column] = 1
-        load.lifting[np.isin(mesh.vertex, joined(solved.comm, mesh.vertex[body.surface])), 0, column] = 1
+        load.lifting[
+            np.isin(mesh.vertex, joined(solved.comm, mesh.vertex[body.surface])), 0, column
+        ] = 1
         load.lifting[~body.outside[mesh.owner], 1:, column] = 1
         load.lifting[twin.operator.space.numbering.constraint < 0, column] = 0
     harmonic = twin.operator.solve(load, solved.runtime)
@@ -98,7 +102,11 @@ def _in_volume(solved: Solved, twin: Estimator, bodies: list[_Body]) -> tuple[Ar
     values, bound = of_solution(solved, 3 * len(bodies), forms, with_sources=False)
     # H has an error of its own, which meets that of T.
     u, frames = solved.primal.indicators, solved.potential.frames
-    steepness = u.swing[:, 0] * np.sqrt(frames[:, 2] * frames[:, 4] / solved.operator.interior.by_cell("coefficient")) / 3
+    steepness = (
+        u.swing[:, 0]
+        * np.sqrt(frames[:, 2] * frames[:, 4] / solved.operator.interior.by_cell("coefficient"))
+        / 3
+    )
     crossed = (SAFETY * u.error[:, 0] * steepness)[:, None] * twin.of_state(harmonic)[0].error
     crossed = (crossed[..., None] * leverage).reshape(len(mesh), 3 * len(bodies))
     total = summed(solved.comm, crossed.sum(axis=0))
@@ -129,7 +137,12 @@ def _with_sources(solved: Solved, bodies: list[_Body]) -> tuple[Array, Bound]:
 
 def _bodies(solved: Solved) -> tuple[list[_Body | None], Array]:
     """Collective. Each obstacle and region, or None if it has no force; and the interface sides."""
-    problem, mesh, whole, comm = solved.problem, solved.mesh, solved.discrete.trial.mesh, solved.comm
+    problem, mesh, whole, comm = (
+        solved.problem,
+        solved.mesh,
+        solved.discrete.trial.mesh,
+        solved.comm,
+    )
     own = ancestors(whole, solved.discrete.trial.spaces.level, comm.rank, comm.size)[mesh.owner]
     edges, slot = np.unique(mesh.edge, return_inverse=True)
     pairs = np.full((len(edges), 2), np.iinfo(np.int64).max)
@@ -139,7 +152,11 @@ def _bodies(solved: Solved) -> tuple[list[_Body | None], Array]:
     twin, owner, region = whole.twin, whole.owner, whole.region[whole.owner]
     walls = (twin < 0) | (region != region[twin])
     plain = np.array(
-        [m.coefficient.constant and not m.anisotropy and m.source.constant == 0 for m in problem.materials], bool
+        [
+            m.coefficient.constant and not m.anisotropy and m.source.constant == 0
+            for m in problem.materials
+        ],
+        bool,
     )
     bodies: list[_Body | None] = []
     keys = [f"obstacles.{b.name}" for b in problem.boundaries[1:]]
@@ -153,9 +170,15 @@ def _bodies(solved: Solved) -> tuple[list[_Body | None], Array]:
             surface = outside[own] & ~outside[across]
         on_body = np.isin(whole.points, whole.points[faces])
         others = walls & ~faces & ~(faces[twin] & (twin >= 0))
-        if faces.any() and plain[region[faces]].all() and not (others & (on_body | on_body[whole.following])).any():
+        if (
+            faces.any()
+            and plain[region[faces]].all()
+            and not (others & (on_body | on_body[whole.following])).any()
+        ):
             cells = outside[own[mesh.offsets[:-1]]]
-            bodies.append(_Body(cells, np.flatnonzero(surface), _centroid(whole, np.flatnonzero(faces))))
+            bodies.append(
+                _Body(cells, np.flatnonzero(surface), _centroid(whole, np.flatnonzero(faces)))
+            )
             continue
         bodies.append(None)
         solved.warnings.append(

@@ -41,7 +41,9 @@ def medium_in(solved: Solved, block: Block) -> tuple[Array, Array]:
     return c[..., None], a[..., None]
 
 
-def of_solution(solved: Solved, count: int, forms: Forms, with_sources: bool) -> tuple[Array, Bound]:
+def of_solution(
+    solved: Solved, count: int, forms: Forms, with_sources: bool
+) -> tuple[Array, Bound]:
     """Collective. B(u, u) for each of `count` forms; `with_sources` adds their logarithms to u."""
     operator, estimator = solved.operator, solved.discrete.estimator
     load, values = Load.zero(operator.space, count), np.zeros(count)
@@ -78,7 +80,9 @@ def of_pairs(
         block.put(load.nodal, sampler.load(flux))
         largest[block.cells] = _typical(block, np.abs(s) + np.abs(a))
     dual = estimator.solved(count, lambda some: load[some], solved.runtime)
-    dual = replace(dual, error=dual.error + own.error * largest / 2, swing=dual.swing + own.swing * largest)
+    dual = replace(
+        dual, error=dual.error + own.error * largest / 2, swing=dual.swing + own.swing * largest
+    )
     half = estimator.matrix_bound(own, dual)
     mirrored = np.arange(count**2).reshape(count, count).T.ravel()
     return summed(solved.comm, matrix), half + half[mirrored]

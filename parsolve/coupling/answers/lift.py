@@ -20,8 +20,12 @@ def answers(solved: Solved) -> Iterator[Answer]:
     yield Answer(quantities.CIRCULATION, circulation, bound, solved.range_of_u)
     # An anticlockwise circulation pushes the body to the right of the stream, against the lift.
     factor = np.array([*(-2 / ((b.speed or np.nan) * b.chord) for b in bodies), 0])[index]
-    yield Answer(quantities.LIFT_COEFFICIENT, factor * circulation, bound * np.nan_to_num(factor), 1.0)
+    yield Answer(
+        quantities.LIFT_COEFFICIENT, factor * circulation, bound * np.nan_to_num(factor), 1.0
+    )
     for body in bodies:
         if body.speed is None:
             name = solved.problem.boundaries[body.boundary].name
-            solved.warnings.append(f"obstacles.{name}: a lift coefficient needs a uniform applied field")
+            solved.warnings.append(
+                f"obstacles.{name}: a lift coefficient needs a uniform applied field"
+            )

@@ -39,7 +39,10 @@ def answers(solved: Solved) -> Iterator[Answer]:
     problem = solved.problem
     if problem.outputs.reference is None:
         return
-    losses = [m.loss_tangent for m in problem.materials], [b.conductivity for b in problem.boundaries]
+    losses = (
+        [m.loss_tangent for m in problem.materials],
+        [b.conductivity for b in problem.boundaries],
+    )
     key = "line", problem.outputs.reference, str(losses), problem.metres
     found, warnings = solved.discrete.remembered(key, lambda: _line(solved))
     solved.warnings.extend(warnings)
@@ -52,7 +55,9 @@ def unit_potentials(solved: Solved) -> UnitPotentials:
     return discrete.remembered(key, lambda: _solve(solved, discrete.medium, discrete.scope, True))
 
 
-def _solve(solved: Solved, medium: Medium, scope: PetscScope, with_reference: bool) -> UnitPotentials:
+def _solve(
+    solved: Solved, medium: Medium, scope: PetscScope, with_reference: bool
+) -> UnitPotentials:
     problem, discrete, runtime = solved.problem, solved.discrete, solved.runtime
     boundaries, signals = problem.boundaries, problem.signal_conductors
     others = [i for i, b in enumerate(boundaries) if i and b.conducts and i not in signals]
@@ -61,7 +66,9 @@ def _solve(solved: Solved, medium: Medium, scope: PetscScope, with_reference: bo
     space = discrete.remembered("conductors", lambda: discrete.space_for(conditions, runtime))
     estimator = discrete.estimator
     if space is not solved.operator.space or medium is not discrete.medium:
-        estimator = Estimator(discrete.operator_for(space, medium, runtime, scope), estimator.corners)
+        estimator = Estimator(
+            discrete.operator_for(space, medium, runtime, scope), estimator.corners
+        )
 
     potentials, states, charges, residuals = np.eye(len(boundaries))[:, conductors], [], [], []
 
@@ -159,7 +166,10 @@ def _conductance(solved: Solved, units: UnitPotentials) -> Answer:
 
     own = units.indicators[slice(len(units.capacitance))]
     matrix, bound = of_pairs(solved, units.estimator, units.states, own, form)
-    matrix, bound = matrix + beyond * solved.c0 * units.capacitance, bound + units.bound * (beyond * solved.c0)
+    matrix, bound = (
+        matrix + beyond * solved.c0 * units.capacitance,
+        bound + units.bound * (beyond * solved.c0),
+    )
     factor = 2 * np.pi * EPSILON_0
     return Answer(quantities.DIELECTRIC_CONDUCTANCE, factor * matrix, bound * factor)
 
@@ -172,7 +182,9 @@ def _resistance(
     own = units.indicators[slice(count)]
     found = surface_integrals(solved, units.estimator, units.states, own, warnings, scope)
     if found is None:
-        return Answer(quantities.SKIN_RESISTANCE, np.full((count, count), np.nan), Bound.zero(count**2))
+        return Answer(
+            quantities.SKIN_RESISTANCE, np.full((count, count), np.nan), Bound.zero(count**2)
+        )
     # Column i of the inductance matrix holds the potentials for a unit charge on conductor i.
     resistance = inductance.T @ found[0] @ inductance
     diagonal = np.sqrt(np.abs(np.diag(resistance)))

@@ -43,7 +43,10 @@ def answers(solved: Solved) -> Iterator[Answer]:
     first = 3 * np.arange(count)
     bound = (bound[first + 1] + bound[first + 2]) * 0.7 + Bound.by_cell(rivals, worst, 0 * worst)
     points = (at + mesh.origin).tolist()
-    places = [[z.real, z.imag] if known else None for z, known in zip(points, np.isfinite(peak), strict=True)]
+    places = [
+        [z.real, z.imag] if known else None
+        for z, known in zip(points, np.isfinite(peak), strict=True)
+    ]
     natural = solved.range_of_u / solved.length
     yield Answer(quantities.PEAK_FIELD, peak, bound, natural, {"peak_at": places})
 
@@ -62,7 +65,9 @@ def _finite_surface(solved: Solved, index: int) -> Array | None:
         if body.boundary == index and boundary.circulation == "kutta" and len(body.edge) == 1:
             singular = singular[singular != body.edge[0]]
             ends = mesh.points[sides], mesh.points[mesh.following[sides]]
-            sides = sides[np.abs(np.subtract(ends, body.edge[0])).min(axis=0) > _BY_THE_EDGE * body.chord]
+            sides = sides[
+                np.abs(np.subtract(ends, body.edge[0])).min(axis=0) > _BY_THE_EDGE * body.chord
+            ]
     if not len(singular):
         return sides
     solved.warnings.append(

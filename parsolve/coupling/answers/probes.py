@@ -7,7 +7,7 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.coupling.accuracy.bounds import Bound
 from parsolve.coupling.accuracy.tolerance import Answer
-from parsolve.coupling.collective import shared, summed
+from parsolve.coupling.collective import failing_together, summed
 from parsolve.coupling.loads import Load
 from parsolve.coupling.operator import Operator
 from parsolve.coupling.solved import Solved
@@ -47,7 +47,9 @@ def answers(solved: Solved) -> Iterator[Answer]:
     yield Answer(quantities.PROBE_VALUE, u, of_values, max(solved.range_of_u, np.ptp(span)), at)
     gradient = np.stack([slope.real, slope.imag + 0 * slope.real], axis=1)
     of_gradients = bound[(first[:, None] + [1, 2]).ravel()]
-    yield Answer(quantities.PROBE_GRADIENT, gradient, of_gradients, solved.range_of_u / solved.length)
+    yield Answer(
+        quantities.PROBE_GRADIENT, gradient, of_gradients, solved.range_of_u / solved.length
+    )
 
 
 def profiles(solved: Solved) -> list[Array]:
@@ -57,7 +59,7 @@ def profiles(solved: Solved) -> list[Array]:
         points = np.linspace(line.start, line.end, line.count)
         u, truth = solved.evaluate(points)[0], np.full(len(points), np.nan)
         if exact is not None:
-            with shared(solved.comm):
+            with failing_together(solved.comm):
                 truth[np.isfinite(u)] = exact.wherever(points[np.isfinite(u)])
         tables.append(np.stack([points.real, points.imag, u, truth], axis=1))
     return tables
@@ -97,7 +99,12 @@ def point_bounds(solved: Solved, points: Array, u: Array, slope: Array) -> Bound
 def gradient_errors(solved: Solved, cells: Array) -> Array:
     """The largest error of the gradient of these cells' polynomials, by Markov's inequality."""
     frames, order = solved.potential.frames[cells], solved.operator.space.order
-    return solved.primal.pointwise[cells] * (order + 1) ** 2 / 3 * np.linalg.norm(frames[:, 2:], axis=1)
+    return (
+        solved.primal.pointwise[cells]
+        * (order + 1) ** 2
+        / 3
+        * np.linalg.norm(frames[:, 2:], axis=1)
+    )
 
 
 def _on_corner(solved: Solved, points: Array) -> Array:

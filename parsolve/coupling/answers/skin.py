@@ -48,7 +48,9 @@ def surface_integrals(
     scope: PetscScope,
 ) -> tuple[Array, Bound] | None:
     """Collective. The matrix for the states' columns, in ohm / (m sqrt(Hz)); None if infinite."""
-    twin = dirichlet_twin(solved, estimator.operator, np.zeros(len(solved.mesh.points), bool), scope)
+    twin = dirichlet_twin(
+        solved, estimator.operator, np.zeros(len(solved.mesh.points), bool), scope
+    )
     load = Load.zero(twin.operator.space, 2)
     try:
         velocity = _velocity(solved, twin.operator.space)
@@ -99,7 +101,9 @@ def _velocity(solved: Solved, space: Space) -> Array:
     for row in np.flatnonzero(edges)[:1]:
         raise _InfiniteAt(complex(np.round(points[row, 0], 12)))
     continues &= ~np.isin(start, corners.vertex) | (np.abs(sine) < 1e-4)
-    at_corner = 1j * (speed * arriving - speed[before] * normal[:, 0]) / np.where(sine == 0, 1, sine)
+    at_corner = (
+        1j * (speed * arriving - speed[before] * normal[:, 0]) / np.where(sine == 0, 1, sine)
+    )
     at_corner[is_flat & (dot(arriving, normal[:, 0]) < 0)] = 0  # a cusp of the domain has no field
 
     velocity = speed[:, None] * normal
@@ -117,5 +121,7 @@ def _velocity(solved: Solved, space: Space) -> Array:
     nodal = np.zeros((len(mesh.points), space.order), complex)
     nodal[sides] = velocity[by_start[np.searchsorted(start[by_start], ends[0])], :-1]
     touching = np.flatnonzero(np.isin(mesh.vertex, start))
-    nodal[touching, 0] = velocity[by_start[np.searchsorted(start[by_start], mesh.vertex[touching])], 0]
+    nodal[touching, 0] = velocity[
+        by_start[np.searchsorted(start[by_start], mesh.vertex[touching])], 0
+    ]
     return nodal

@@ -134,7 +134,7 @@ def _bent(network: Network, border: Border, cells: Filling) -> Mesh:
     # The edges are in the order of their curves.
     groups = network.drawing.by_curve(network.curve[border.piece])
     mesh = mesh.bent(side, Arcs.joined([curve.pieces(span[rows]) for curve, rows in groups]))
-    return replace(mesh, boundary=boundary, origin=network.drawing.origin).renamed()
+    return replace(mesh, boundary=boundary, origin=network.drawing.origin).renumbered()
 
 
 def _unsound(mesh: Mesh) -> Array:
