@@ -58,6 +58,7 @@ def _sweep(arguments: argparse.Namespace, asked_to_stop: Callable[[], bool]) -> 
     from mpi4py import MPI
 
     from parsolve.cli.progress import observer_for
+    from parsolve.coupling.collective import failing_together
     from parsolve.coupling.startup import start_petsc
     from parsolve.job.study import load_job, parse_override
 

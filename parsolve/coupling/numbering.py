@@ -57,8 +57,11 @@ def number(mesh: Mesh, order: int, kinds: Sequence[Condition], comm: Comm) -> Nu
     if Condition.DIRICHLET not in kinds:
         # One value is fixed at 0, and the constant is added afterwards.
         outer, taken = mesh.vertex[mesh.boundary == OUTER], keys[constraint != FREE] // 2
-        outer, taken = joined(comm, outer), joined(comm, taken[is_vertex[constraint != FREE]])
-        constraint[keys == 2 * np.setdiff1d(outer, taken).min()] = OUTER
+        taken = joined(comm, taken[is_vertex[constraint != FREE]])
+        free = np.setdiff1d(joined(comm, outer), taken)
+        if not len(free):  # obstacles enclose the domain
+            free = joined(comm, np.setdiff1d(mesh.vertex, taken)[:1])
+        constraint[keys == 2 * free.min()] = OUTER
     claims = np.stack([np.full(len(exposed), comm.rank), -constraint[exposed]], axis=1)
     claims = least_by_key(comm, keys[exposed], claims)
     constraint[exposed] = -claims[:, 1]

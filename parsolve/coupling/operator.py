@@ -72,7 +72,11 @@ class Operator:
 
     @property
     def reaches_infinity(self) -> bool:
-        return bool(self.space.exterior) or self.space.conditions[OUTER] is Condition.FAR_WALL
+        return self.space.exterior is not None or self.has_far_wall
+
+    @property
+    def has_far_wall(self) -> bool:
+        return self.wall is not None and self.space.conditions[OUTER] is Condition.FAR_WALL
 
     def solve(self, load: Load, runtime: Runtime) -> State:
         """Collective. With no Dirichlet data, the outflow is that of the load, and `constant` 0."""

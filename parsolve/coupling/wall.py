@@ -34,6 +34,8 @@ class Wall:
             return None
         mesh, comm = space.mesh, space.comm
         sides = np.flatnonzero(mesh.boundary == OUTER)
+        if not comm.allreduce(len(sides)):  # obstacles enclose the domain
+            return None
         t, rule = gauss(space.order + 8)
         points, velocity = mesh.trace(sides, t)
         density, spread = np.abs(velocity), np.inf

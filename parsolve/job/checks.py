@@ -51,7 +51,7 @@ def check_closure(problem: Problem, mesh: Mesh) -> None:
     fixed = [
         count + i for i, b in enumerate(problem.boundaries) if b.condition is Condition.DIRICHLET
     ]
-    outermost = owner[mesh.boundary == OUTER][:1]
+    outermost = np.append(owner[mesh.boundary == OUTER], 0)[:1]
     for cell in np.flatnonzero(~np.isin(piece[:count], piece[fixed or outermost]))[:1]:
         where = place(mesh.points[mesh.sides_of(np.array([cell]))].mean() + mesh.origin)
         raise InputError(
@@ -63,9 +63,17 @@ def check_closure(problem: Problem, mesh: Mesh) -> None:
 def check_far_field(problem: Problem, mesh: Mesh) -> None:
     """Raise InputError for an applied field that is not harmonic, or charges that do not add up."""
     far = problem.far_field
+    if problem.endless and OUTER not in mesh.boundary:
+        for key, value in (("applied", far.applied), ("charge", far.net_charge or None)):
+            if value is not None:
+                raise InputError(
+                    f"far_field.{key}: has no meaning, as obstacles enclose the domain"
+                )
     if far.applied is not None:
         _check_harmonic(far.applied, mesh)
-    insulated = problem.boundaries[OUTER].condition is Condition.NEUMANN
+    insulated = (
+        problem.boundaries[OUTER].condition is Condition.NEUMANN or OUTER not in mesh.boundary
+    )
     if not problem.grounded and (far.net_charge is not None or insulated):
         _check_net_charge(problem, mesh)
 
@@ -172,7 +180,9 @@ def _check_net_charge(problem: Problem, mesh: Mesh) -> None:
         for index, boundary in enumerate(problem.boundaries):
             if boundary.condition is Condition.FLOATING:
                 parts.append(np.array([boundary.data.constant]))
-            elif boundary.condition is Condition.NEUMANN and not boundary.endless:
+            elif boundary.condition is Condition.NEUMANN and (
+                not boundary.endless or OUTER not in mesh.boundary
+            ):
                 points, weights = _boundary_samples(mesh, index, 2 * count)
                 parts.append(boundary.data.at(points) * weights)
         for region, material in enumerate(problem.materials):

@@ -20,6 +20,7 @@ class Infinity:
 
     alpha: float | None  # u - applied on all endless Dirichlet obstacles, if they agree on it
     unequal: bool  # whether they are at different potentials, with an infinite charge between
+    charged: list[int]  # the obstacles that run to infinity as conductors, or with a flux
 
 
 def check_infinity(problem: Problem, mesh: Mesh) -> Infinity:
@@ -56,7 +57,7 @@ def check_infinity(problem: Problem, mesh: Mesh) -> Infinity:
     ):
         name = problem.materials[max(region[sides[row]], region[twin[sides[row]]])].name
         raise refuse(f"regions.{name}", "c du/dn must be the same on both sides of its surface")
-    levels = []
+    levels, reaching = [], []
     for index, boundary in enumerate(problem.boundaries):
         rows = mesh.boundary[sides] == index
         if not rows.any():
@@ -65,6 +66,7 @@ def check_infinity(problem: Problem, mesh: Mesh) -> Infinity:
         if not boundary.conducts:
             if np.abs(own[rows] - data).max() > _AGREES * scale:
                 raise refuse(name, "c du/dn must equal its neumann data")
+            reaching += [index] * bool(data.any())
             continue
         rest = (data if boundary.condition is Condition.DIRICHLET else 0) - value[rows]
         noise = _AGREES * np.abs(data).max() + 1e-14 * steepest * reach
@@ -72,6 +74,12 @@ def check_infinity(problem: Problem, mesh: Mesh) -> Infinity:
             raise refuse(name, "u must differ from it only by a constant along the conductor")
         if boundary.condition is Condition.DIRICHLET:
             levels += rest[:, 0].tolist()
+        reaching.append(index)
+        if index in problem.signal_conductors:
+            raise InputError(
+                f"{name}: is endless, so it cannot be a line of its own; make it the reference of "
+                "output.capacitance, or part_of that"
+            )
         if problem.far_field.net_charge:
             raise InputError(f"far_field.charge: must be 0, since {name} is an endless conductor")
     _check_sources(problem, mesh, np.flatnonzero(wall))
@@ -80,7 +88,7 @@ def check_infinity(problem: Problem, mesh: Mesh) -> Infinity:
     )
     if unequal and steepest:
         raise refuse("more than one conductor", "u must differ from it by one constant on them all")
-    return Infinity(None if unequal or not levels else float(levels[0]), bool(unequal))
+    return Infinity(None if unequal or not levels else float(levels[0]), bool(unequal), reaching)
 
 
 def _check_sources(problem: Problem, mesh: Mesh, wall: Array) -> None:

@@ -56,7 +56,7 @@ def examine(recipe: Recipe, mesh: Mesh) -> Findings:
     problem = recipe.problem
     checks.check_closure(problem, mesh)
     contrast, sources = checks.contrast(problem, mesh), checks.point_sources(problem, mesh)
-    infinity = check_infinity(problem, mesh) if problem.endless else None
+    infinity = check_infinity(problem, mesh) if problem.endless and OUTER in mesh.boundary else None
     checks.check_far_field(problem, mesh)
 
     def medium(regions: Array, points: Array) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.errors import CaseError, InputError
+from parsolve.geometry.claims import check_claims
 from parsolve.geometry.enclosure import core_of
 from parsolve.geometry.layout import Layout
 from parsolve.geometry.validity import check_layout
@@ -23,7 +24,7 @@ from parsolve.mesh.refine import corner_vertices, grade
 
 FARTHEST = 1e11  # the far wall's distance, over the size of the finite parts
 _USUAL_REACH = 1e5  # the same, with a fixed order
-_GRADING = 2.0  # a tile's size over its distance from a singular point, at most
+_GRADING = 1.2  # a tile's size over its distance from a singular point, at most
 _TINY = 1e-7  # a shape's size over the largest, below which Gmsh cannot mesh it
 _KUTTA_LAYERS = 20  # the least grading with which the Kutta condition can be read off
 
@@ -53,6 +54,10 @@ class Recipe:
         if not any(more) and not any(insulates):
             return problem.geometry_key
         return digest([problem.geometry_key, insulates, more])
+
+    def check(self) -> None:
+        """Raise InputError unless the shapes fit together: the quick part of making the mesh."""
+        (check_layout if self.problem.mesh.file is None else check_claims)(self.problem.layout)
 
     def mesh(self) -> Mesh:
         layout, settings = self.problem.layout, self.problem.mesh
@@ -116,7 +121,7 @@ class Recipe:
     def _read(self, file: str, layout: Layout) -> Mesh:
         from parsolve.mesh.imported import import_mesh
 
-        check_layout(layout)
+        self.check()
         mesh = import_mesh(self.problem.inputs.path(file), layout)
         self.problem.inputs.confirm(file)
         return mesh
@@ -126,7 +131,7 @@ class Recipe:
             return False
         from parsolve.mesh.generate import suits_gmsh
 
-        check_layout(layout)
+        self.check()
         return suits_gmsh(layout)
 
     def _filled(self, layout: Layout) -> Mesh | None:

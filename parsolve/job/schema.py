@@ -264,13 +264,6 @@ def _check_line(job: Value, tables: Tables) -> None:
         reference.fail(
             f"{reference.raw!r} is no conductor; {suggestion(reference.raw, conductors)}"
         )
-    for obstacle in filter(is_endless, tables["obstacles"] if reference else ()):
-        owner = obstacle.get("part_of", obstacle["name"])
-        if owner in conductors and owner != reference.raw and not is_closed(tables):
-            job["obstacles"][obstacle["name"]].fail(
-                "is endless, so it cannot be a line of its own; make it the reference of "
-                "output.capacitance, or part_of that"
-            )
 
     surfaces = [job["outer"], *(table for _, table in job["obstacles"].entries())]
     media = [job["far_field"], *(table for _, table in job["regions"].entries())]

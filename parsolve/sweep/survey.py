@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from parsolve.errors import CaseError, Stopped, StorageError
-from parsolve.geometry.validity import check_layout
 from parsolve.job.cases import Case
 from parsolve.job.findings import Findings, examine
 from parsolve.job.meshing import Recipe
@@ -55,7 +54,7 @@ def check_geometries(job: Job, groups: list[list[Case]]) -> None:
     """The quick part of a survey, to be done for all groups before the slow part for any."""
     for first, *_ in groups:
         with job.blamed(first):
-            check_layout(job.problem(first).layout)
+            recipe_of(job, first).check()
 
 
 def survey(
@@ -109,4 +108,4 @@ def _check_target_ends(job: Job, case: Case) -> None:
     if (target := job.problem(case).target) is not None:
         for value in target.between:
             with prefixed(f"target.between: with {target.vary} = {value:g}"):
-                check_layout(job.varied(case, target.vary, value)[1].layout)
+                Recipe.of(job.varied(case, target.vary, value)[1], case.tolerance).check()

@@ -16,11 +16,9 @@ from parsolve.coupling.loads import Load
 from parsolve.coupling.operator import Operator, State
 from parsolve.coupling.runtime import Runtime
 from parsolve.geometry.arcs import EPSILON
-from parsolve.job.settings import Condition
 from parsolve.mesh.corners import Corners
-from parsolve.mesh.polygons import OUTER
 
-SAFETY = 2.0  # the true error has been seen to reach 1.7 times the bare product of indicators
+SAFETY = 3.0  # in narrow gaps, the true error reaches 2.2 times the bare product of indicators
 _VALUES_AT_ONCE = 6_000_000  # in an array over nodes, when many columns are solved for
 
 
@@ -46,7 +44,7 @@ class Estimator:
     ) -> tuple[Indicators, Array]:
         """A state's indicators, and the pointwise ones of its first column."""
         found, pointwise = indicators(self.operator, state, self.corners)
-        if self.operator.space.conditions[OUTER] is Condition.FAR_WALL:
+        if self.operator.has_far_wall:
             found = found.raised_by(self._truncation(state, excitation))
         return found, pointwise
 

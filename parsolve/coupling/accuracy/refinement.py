@@ -21,7 +21,7 @@ from parsolve.mesh.partition import in_compact_order
 from parsolve.mesh.polygons import OUTER, Mesh
 
 _FOR_TIPS, _FOR_CELLS = 0.15, 0.45  # the shares of the tolerance that the next try aims to spend
-_GAIN_BY_ORDER = 5.0  # by which an error falls when the order rises by one
+_GAIN_BY_ORDER = 6.0  # by which an error falls when the order rises by one
 _GAIN_BY_CUT = 8.0  # and when a cell is cut in two
 _MOST_CUTS = 3  # of one cell, before the estimates are looked at again
 _MOST_RINGS = 40  # at one corner, likewise

@@ -29,7 +29,7 @@ def answers(solved: Solved) -> Iterator[Answer]:
     # potential for a charge. A line's matrices have solved for the last already.
     units = None if floating or problem.outputs.reference is None else unit_potentials(solved)
     alpha_floats = solved.alpha is not None and problem.grounded
-    alpha_floats &= not any(b.endless and b.condition is Condition.DIRICHLET for b in boundaries)
+    alpha_floats &= solved.findings.infinity is None or solved.findings.infinity.alpha is None
     first_charge = alpha_floats + len(floating)
     count = first_charge + (len(fixed) if units is None else 0)
 
@@ -68,10 +68,14 @@ def _infinite(solved: Solved) -> list[int]:
     """The endless obstacles whose charge is infinite."""
     infinity, found = solved.findings.infinity, []
     for index, boundary in enumerate(solved.problem.boundaries):
-        if not boundary.endless or infinity is None or boundary.condition is Condition.FLOATING:
+        if (
+            infinity is None
+            or index not in infinity.charged
+            or boundary.condition is Condition.FLOATING
+        ):
             continue
         in_field = infinity.unequal or solved.problem.far_field.applied is not None
-        if in_field if boundary.conducts else boundary.data.constant not in (0, None):
+        if in_field or not boundary.conducts:
             found.append(index)
             solved.warnings.append(
                 f"obstacles.{boundary.name}: is endless, in a field that does not die away, "

@@ -10,7 +10,7 @@ from parsolve.mesh.local.editor import Editor
 from parsolve.mesh.measures import areas
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 
-_MOST_TURN = math.radians(56)  # of a side
+_MOST_TURN = math.radians(40)  # of a side
 _MOST_CROOKED = 8  # a cell's width from end to end, over its mean thickness
 _MOST_ROUNDS = 24
 

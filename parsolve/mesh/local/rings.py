@@ -13,8 +13,8 @@ from parsolve.mesh.local.editor import Editor, Side
 from parsolve.mesh.polygons import STRAIGHT
 from parsolve.mesh.refine import SMALLEST
 
-RATIO = 0.25  # of one ring's radius to that of the ring around it
-_WIDEST = math.radians(48)  # a sector's angle
+RATIO = 0.38  # of one ring's radius to that of the ring around it
+_WIDEST = math.radians(40)  # a sector's angle
 _MOST_TURN = math.radians(25)  # of a curved side that leaves the corner
 _CLEAR = 0.6  # the first ring's radius, at most, over the distance to any other side
 
