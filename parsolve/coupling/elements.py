@@ -52,6 +52,7 @@ class Block:
     sides: Array  # (cells, sides)
     factor: Array  # (cells,)
     coefficient: Array  # (cells,): the mean of c / c0
+    unresolved: Array  # (cells,): the share of c that polynomials of degree order - 1 miss
     stiffest: Array  # (cells,): the largest diagonal entry of the matrix, over that mean
     matrix: Array | None  # (cells, skeleton, skeleton); dropped from large cases once assembled
     load: Array | None  # (cells, skeleton)
@@ -91,7 +92,8 @@ def element_blocks(
         distinct = np.flatnonzero(copies.original == distinct)
     for batch in batches(kinds if copies is None else kinds.select(distinct), spaces.order):
         material = medium.materials[batch.region - 1] if batch.region else None
-        projectors, condensed, mean = _condensed(batch, spaces, material, medium)
+        projectors, condensed, c = _condensed(batch, spaces, material, medium)
+        mean, unresolved = _mean_and_rest(projectors, c)
         cells, matrix, recovery = distinct[batch.cells], condensed.matrix, condensed.recovery
         stiffest = np.einsum("cii->ci", matrix).max(axis=1) / mean
         if copies is not None and material is None and len(distinct) < len(mesh):
@@ -99,26 +101,37 @@ def element_blocks(
             rows = np.searchsorted(originals, copies.original[cells])
             anchors = (mesh.points[mesh.offsets[at]] for at in (originals[rows], cells))
             recovery = recovery.copied(rows, copies.scale[cells], *anchors)
-            matrix, stiffest, mean = matrix[rows], stiffest[rows], mean[rows]
+            matrix, stiffest, mean, unresolved = (
+                a[rows] for a in (matrix, stiffest, mean, unresolved)
+            )
         factor = np.ones(len(cells)) if material else factors[mesh.region[cells]]
         sides = mesh.offsets[cells, None] + np.arange(batch.sides.shape[1])
         sampler = Sampler(projectors, recovery) if sampled else None
         yield Block(
-            cells, sides, factor, factor * mean, stiffest, matrix, condensed.load, recovery, sampler
+            cells,
+            sides,
+            factor,
+            factor * mean,
+            unresolved,
+            stiffest,
+            matrix,
+            condensed.load,
+            recovery,
+            sampler,
         )
 
 
 def _condensed(
     batch: Batch, spaces: Discretisation, material: Material | None, medium: Medium
-) -> tuple[Projectors, Condensed, Array]:
-    """The elements for a material, or for c = c0 with no load; and the cells' means of c / c0."""
+) -> tuple[Projectors, Condensed, Array | float]:
+    """The elements for a material, or for c = c0 with no load; and c / c0 at the points."""
     cells, diagonal = project(batch, spaces.order), spaces.stabilisation == "diagonal"
     sound = (cells.area > 0) & np.isfinite(cells.nabla[:, 0, 0])
     if not sound.all():
         where = place(batch.centre[sound.argmin()] + batch.mesh.origin)
         raise CaseError(f"the cell at {where} is degenerate")
     if material is None:
-        return cells, condense(cells, stiffness(cells, diagonal=diagonal)), np.ones(len(sound))
+        return cells, condense(cells, stiffness(cells, diagonal=diagonal)), 1.0
 
     points, sources, c0 = cells.points + batch.mesh.origin, medium.sources, medium.c0
     c = material.coefficient.constant or positive_coefficient(material.coefficient, points)
@@ -129,4 +142,14 @@ def _condensed(
         loads.append(-flux_load(cells, sources.excess_flux(cells.points, c, material.anisotropy)))
     element = stiffness(cells, c / c0, material.anisotropy / c0, diagonal)
     load = np.sum(loads, axis=0) / c0 if loads else None
-    return cells, condense(cells, element, load), (cells.weights * c).sum(axis=1) / c0
+    return cells, condense(cells, element, load), c / c0
+
+
+def _mean_and_rest(cells: Projectors, c: Array | float) -> tuple[Array, Array]:
+    if isinstance(c, float):
+        return np.full(len(cells.area), c), np.zeros(len(cells.area))
+    basis = cells.values[:, : cells.gradient.shape[2]]
+    moments = basis @ (cells.weights * c)[..., None]
+    rest = c - (moments * basis).sum(axis=1)
+    mean = moments[:, 0, 0]
+    return mean, np.sqrt(np.abs((cells.weights * rest**2).sum(axis=1))) / mean

@@ -1,5 +1,6 @@
 """Checks of closed curves: each by itself, and those that claim parts of a mesh file."""
 
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
@@ -18,6 +19,9 @@ def check_curve(part: Part) -> None:
 
 def check_claims(layout: Layout) -> None:
     """Raise InputError unless the shapes that go with a mesh file fit together."""
+    if layout.outer.curve is not None:  # the file itself shows whether it holds the others
+        check_curve(layout.outer)
+        layout = replace(layout, outer=Part(layout.outer.key))
     parts = [part for part in (*layout.obstacles, *layout.regions) if part.curve is not None]
     if not parts:
         return

@@ -59,13 +59,17 @@ def indicators(operator: Operator, state: State, corners: Corners) -> tuple[Indi
     np.add.at(flux, mesh.owner[space.constrained_sides], np.abs(state.reactions).sum(axis=1))
 
     unseen = _flux_jumps(operator, state, c) + _flux_tail(operator, state)
+    # The flux c grad u is rougher than u, where polynomials do not hold the coefficient.
+    unseen += (interior.by_cell("unresolved") ** 2 * c)[:, None] * swing**2
     pointwise += np.sqrt(unseen[:, 0] / c)
     # At a strong singularity, most of the error lies in what no nodal value shows.
     corner = corners.touched_by(mesh)
     boost = np.ones(len(mesh))
     boost[corner >= 0] = np.maximum(1 / corners.exponent[corner[corner >= 0]], 1)
     error = np.sqrt((missed + unseen) * boost[:, None])
-    return Indicators(error, swing * np.sqrt(c)[:, None], size, flux), pointwise * boost
+    return Indicators(error, swing * np.sqrt(c)[:, None], size, flux), pointwise * np.where(
+        corner >= 0, 2.5 * boost, 1
+    )
 
 
 def _flux_jumps(operator: Operator, state: State, c: Array) -> Array:

@@ -97,14 +97,10 @@ def point_bounds(solved: Solved, points: Array, u: Array, slope: Array) -> Bound
 
 
 def gradient_errors(solved: Solved, cells: Array) -> Array:
-    """The largest error of the gradient of these cells' polynomials, by Markov's inequality."""
+    """The largest error of the gradient of these cells' polynomials, from that of their values."""
     frames, order = solved.potential.frames[cells], solved.operator.space.order
-    return (
-        solved.primal.pointwise[cells]
-        * (order + 1) ** 2
-        / 3
-        * np.linalg.norm(frames[:, 2:], axis=1)
-    )
+    steepest = (order + 1) ** 1.5 / 3 * np.linalg.norm(frames[:, 2:], axis=1)
+    return solved.primal.pointwise[cells] * steepest
 
 
 def _on_corner(solved: Solved, points: Array) -> Array:
