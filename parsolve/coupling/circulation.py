@@ -96,7 +96,7 @@ def with_circulation(
 def _read(space: Space, functionals: Array, state: State) -> Array:
     """Collective. (functionals, columns)."""
     sides = np.flatnonzero(functionals.any(axis=(1, 2)))
-    return summed(space.comm, np.einsum("snf,snm->fm", functionals[sides], state.values[sides]))
+    return summed(space.comm, np.einsum("snf,snm->fm", functionals[sides], state.variation[sides]))
 
 
 def _point_on(whole: Mesh, body: Body) -> complex:
@@ -172,9 +172,14 @@ def _kutta_readings(
 def _add_difference(
     space: Space, sides: Array, corner: complex, radius: float, nodal: Array, weight: float
 ) -> None:
-    """Add u where the sides leave the circle about the corner, less u where they enter it."""
-    mesh = space.mesh
+    """Add the rise of u along the sides, from where they enter a circle to where they leave it.
+
+    It is summed side by side, since u may change its branch from one cell to the next.
+    """
+    mesh, ends = space.mesh, lagrange(space.order, np.array([-1.0, 1.0])).round()
     inside = np.abs(mesh.points - corner) < radius
+    within = sides[inside[sides] & inside[mesh.following[sides]]]
+    space.add_along(nodal, within, np.tile(weight * (ends[1] - ends[0]), (len(within), 1)))
     for side in sides[inside[sides] != inside[mesh.following[sides]], None]:
         low, high = (-1.0, 1.0) if inside[side[0]] else (1.0, -1.0)
         for _ in range(9):
@@ -182,5 +187,6 @@ def _add_difference(
             beyond = np.abs(mesh.trace(side, t)[0][0] - corner) >= radius
             at = int(np.clip(np.argmax(np.append(beyond, True)), 1, 64))
             low, high = t[at - 1], t[at]
-        values = lagrange(space.order, np.array([low])) * (weight if inside[side[0]] else -weight)
-        space.add_along(nodal, side, values)
+        there = lagrange(space.order, np.array([low]))
+        rise = there - ends[0] if inside[side[0]] else ends[1] - there
+        space.add_along(nodal, side, weight * rise)

@@ -129,7 +129,7 @@ class Solver:
                         0.0,
                     )
                 else:
-                    trial, stuck = next_trial(trial, verdict.demand)
+                    trial, stuck = next_trial(trial, verdict)
             if cause := _hopeless(start, trial, verdict, stuck, attempts, runtime):
                 return _short_of(best[1], attempts, cause)
 

@@ -10,20 +10,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.coupling.accuracy.tolerance import Verdict
 from parsolve.job.cases import HIGHEST_ORDER, Discretisation
 from parsolve.job.findings import Findings
 from parsolve.job.problem import Problem
 from parsolve.mesh.corners import Corners
 from parsolve.mesh.local.chords import bisect
 from parsolve.mesh.local.editor import Editor
+from parsolve.mesh.local.focus import focus_on
 from parsolve.mesh.local.rings import RATIO, add_rings
 from parsolve.mesh.partition import in_compact_order
 from parsolve.mesh.polygons import OUTER, Mesh
 
 _FOR_TIPS, _FOR_CELLS = 0.15, 0.45  # the shares of the tolerance that the next try aims to spend
 _GAIN_BY_ORDER = 6.0  # by which an error falls when the order rises by one
-_GAIN_BY_CUT = 8.0  # and when a cell is cut in two
-_MOST_CUTS = 3  # of one cell, before the estimates are looked at again
+_GAIN_BY_CUT = 12.0  # and when a cell is cut in two
+_AT_PROBES = 0.22  # by how much the cell at a probe is shrunk beforehand
+_MOST_CUTS = 4  # of one cell, before the estimates are looked at again
 _MOST_RINGS = 40  # at one corner, likewise
 _TIP_ERROR = 0.02  # at order 1, the relative error of a corner with no rings
 
@@ -41,6 +44,10 @@ def first_trial(
     """The starting mesh, with as many rings at each corner as its exponent calls for."""
     editor, corners = Editor(start), findings.corners | findings.vacuum_corners
     corners |= _at_rough_points(editor, problem, findings, start)
+    # The Kutta condition reads a singularity's amplitude, whose error is the root of an energy's.
+    edges = np.concatenate([[], *(body.edge for body in findings.bodies)])
+    trailing = np.isin(corners.vertex, start.vertex[np.isin(start.points, edges)])
+    corners = replace(corners, exponent=corners.exponent / (1 + trailing))
     exponent = corners.exponent
     # A corner that is all but straight has an exponent near 1, and a weak singularity.
     strength = np.where(exponent > 0.5, np.sin(np.pi * exponent) ** 2, 1)
@@ -49,19 +56,21 @@ def first_trial(
     rings = _rings_for(error / (_FOR_TIPS * tolerance), exponent)
     rings[exponent < 0.8] = np.maximum(rings[exponent < 0.8], 1)  # so that no cell wraps round it
     add_rings(editor, dict(zip(corners.vertex.tolist(), rings.tolist(), strict=True)))
-    return Trial(in_compact_order(editor.mesh()), spaces, corners)
+    mesh = editor.mesh()
+    if len(probes := problem.outputs.probes):
+        focus_on(editor, mesh, probes - mesh.origin, _AT_PROBES, corners.touched_by(mesh) >= 0)
+        mesh = editor.mesh()
+    return Trial(in_compact_order(mesh), spaces, corners)
 
 
-def next_trial(trial: Trial, demand: Array) -> tuple[Trial, float]:
-    """A finer trial, and the part of the demand that lies in cells too small to be refined.
-
-    `demand` is each cell's share of the worst error, in units of the tolerance.
-    """
+def next_trial(trial: Trial, verdict: Verdict) -> tuple[Trial, float]:
+    """A finer trial, and the part of the demand that lies in cells too small to be refined."""
+    demand = verdict.demand
     mesh, corners, order = trial.mesh, trial.corners, trial.spaces.order
     corner = corners.touched_by(mesh)
     at_tips = np.bincount(corner[corner >= 0], demand[corner >= 0], len(corners))
     rings = _rings_for(at_tips / _allowance(at_tips, _FOR_TIPS), corners.exponent)
-    raised, cuts = _cheapest(np.where(corner < 0, demand, 0), order)
+    raised, cuts = _cheapest(np.where(corner < 0, demand, 0), verdict.is_pointwise, order)
 
     editor, stuck = Editor(mesh), 0.0
     for cell in np.flatnonzero(cuts).tolist():
@@ -95,11 +104,12 @@ def _allowance(demand: Array, total: float) -> float:
     return float(caps[np.argmax(caps < ordered)])
 
 
-def _cheapest(demand: Array, order: int) -> tuple[int, Array]:
+def _cheapest(demand: Array, is_pointwise: Array, order: int) -> tuple[int, Array]:
     """By how much to raise the order, and how often to cut each cell, at the least cost."""
-    options = []
+    # An error at a point is of first order in the cells' errors, and the others are of second.
+    power, options = np.where(is_pointwise, 0.55, 1), []
     for raised in range(min(HIGHEST_ORDER - order, 3) + 1):
-        left = demand / _GAIN_BY_ORDER**raised
+        left = demand / _GAIN_BY_ORDER ** (power * raised)
         excess = np.maximum(left / _allowance(left, _FOR_CELLS), 1)
         cuts = np.ceil(np.log(excess) / math.log(min(_GAIN_BY_CUT, 1.45 ** (order + raised))))
         # A higher order is the surer remedy for an error that is spread over many cells.

@@ -23,6 +23,7 @@ class Answer:
     bound: Bound
     natural: float = 0.0  # the field's own scale for this quantity
     extras: Mapping[str, list[Any]] = field(default_factory=dict)  # more keys for each subject
+    is_pointwise: bool = False  # whether it has the error of u itself, and not that of an integral
 
     def scale(self, tolerance: float) -> Array:
         """What the tolerance is relative to, for each entry."""
@@ -47,11 +48,13 @@ class Verdict:
     refinable: float  # the worst of the part that refinement would reduce
     rounding: float  # the worst of the rest
     demand: Array  # for each cell of the whole mesh, its share of `refinable`
+    is_pointwise: Array  # for each cell, whether that comes from an answer at a point
 
     @staticmethod
     def on(answers: Sequence[Answer], tolerance: float, cells: int, comm: Comm) -> "Verdict":
         """Collective, for a rank that has this many cells."""
         worst, culprit, refinable, rounding, demands = 0.0, None, 0.0, 0.0, []
+        pointwise = [False]
         for answer in (answer for answer in answers if answer.values.size):
             bound, counts = answer.bound, np.isfinite(answer.values).ravel()
             weights = counts / np.maximum(tolerance * answer.scale(tolerance), 1e-290)
@@ -67,6 +70,8 @@ class Verdict:
                 wanted = ratios >= min(_AIM, ratios.max())
                 blame = joined(comm, np.zeros(cells) + bound.blame(weights * wanted))
                 demands.append(blame * (ratios.max() / max(blame.sum(), 1e-300)))
-        demand = np.max(demands, axis=0) if demands else joined(comm, np.zeros(cells))
+                pointwise.append(answer.is_pointwise)
+        demands.insert(0, joined(comm, np.zeros(cells)))
+        demand, is_pointwise = np.max(demands, axis=0), np.array(pointwise)[np.argmax(demands, 0)]
         demand *= refinable / max(demand.sum(), 1e-300)
-        return Verdict(worst, culprit, float(refinable), float(rounding), demand)
+        return Verdict(worst, culprit, float(refinable), float(rounding), demand, is_pointwise)

@@ -48,7 +48,7 @@ def answers(solved: Solved) -> Iterator[Answer]:
         for z, known in zip(points, np.isfinite(peak), strict=True)
     ]
     natural = solved.range_of_u / solved.length
-    yield Answer(quantities.PEAK_FIELD, peak, bound, natural, {"peak_at": places})
+    yield Answer(quantities.PEAK_FIELD, peak, bound, natural, {"peak_at": places}, True)
 
 
 def _finite_surface(solved: Solved, index: int) -> Array | None:
