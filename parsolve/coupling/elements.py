@@ -52,6 +52,7 @@ class Block:
     sides: Array  # (cells, sides)
     factor: Array  # (cells,)
     coefficient: Array  # (cells,): the mean of c / c0
+    variability: Array  # (cells,): c's standard deviation over its mean
     unresolved: Array  # (cells,): the share of c that polynomials of degree order - 1 miss
     stiffest: Array  # (cells,): the largest diagonal entry of the matrix, over that mean
     matrix: Array | None  # (cells, skeleton, skeleton); dropped from large cases once assembled
@@ -93,17 +94,15 @@ def element_blocks(
     for batch in batches(kinds if copies is None else kinds.select(distinct), spaces.order):
         material = medium.materials[batch.region - 1] if batch.region else None
         projectors, condensed, c = _condensed(batch, spaces, material, medium)
-        mean, unresolved = _mean_and_rest(projectors, c)
+        of_c = _statistics(projectors, c)
         cells, matrix, recovery = distinct[batch.cells], condensed.matrix, condensed.recovery
-        stiffest = np.einsum("cii->ci", matrix).max(axis=1) / mean
+        stiffest = np.einsum("cii->ci", matrix).max(axis=1) / of_c[0]
         if copies is not None and material is None and len(distinct) < len(mesh):
             originals, cells = cells, np.flatnonzero(np.isin(copies.original, cells))
             rows = np.searchsorted(originals, copies.original[cells])
             anchors = (mesh.points[mesh.offsets[at]] for at in (originals[rows], cells))
             recovery = recovery.copied(rows, copies.scale[cells], *anchors)
-            matrix, stiffest, mean, unresolved = (
-                a[rows] for a in (matrix, stiffest, mean, unresolved)
-            )
+            matrix, stiffest, of_c = matrix[rows], stiffest[rows], of_c[:, rows]
         factor = np.ones(len(cells)) if material else factors[mesh.region[cells]]
         sides = mesh.offsets[cells, None] + np.arange(batch.sides.shape[1])
         sampler = Sampler(projectors, recovery) if sampled else None
@@ -111,8 +110,7 @@ def element_blocks(
             cells,
             sides,
             factor,
-            factor * mean,
-            unresolved,
+            factor * of_c[0], *of_c[1:],
             stiffest,
             matrix,
             condensed.load,
@@ -145,11 +143,12 @@ def _condensed(
     return cells, condense(cells, element, load), c / c0
 
 
-def _mean_and_rest(cells: Projectors, c: Array | float) -> tuple[Array, Array]:
+def _statistics(cells: Projectors, c: Array | float) -> Array:
+    """c's mean in each cell; and over that, how far c is from a constant, and from a polynomial."""
     if isinstance(c, float):
-        return np.full(len(cells.area), c), np.zeros(len(cells.area))
+        return np.outer([c, 0, 0], np.ones(len(cells.area)))
     basis = cells.values[:, : cells.gradient.shape[2]]
     moments = basis @ (cells.weights * c)[..., None]
-    rest = c - (moments * basis).sum(axis=1)
     mean = moments[:, 0, 0]
-    return mean, np.sqrt(np.abs((cells.weights * rest**2).sum(axis=1))) / mean
+    rests = np.array([c - mean[:, None], c - (moments * basis).sum(axis=1)])
+    return np.vstack([mean, np.sqrt(np.abs((cells.weights * rests**2).sum(axis=2))) / mean])

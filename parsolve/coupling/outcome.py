@@ -100,7 +100,7 @@ class Outcome:
 def _answer_keys(answers: Sequence[Answer], subjects: Subjects) -> Row:
     values, errors = {}, {}
     for answer in answers:
-        error = answer.bound.total.reshape(answer.values.shape) + 2 * EPSILON * np.abs(
+        error = answer.bound.total.reshape(answer.values.shape) + 8 * EPSILON * np.abs(
             answer.values
         )
         values[answer.quantity] = _nested(answer, answer.values)

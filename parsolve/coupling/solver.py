@@ -28,6 +28,7 @@ _MOST_ATTEMPTS = 60
 # Refinement is given up when the unknowns have grown by this factor, to more than this number,
 # and the error has not fallen tenfold.
 _FRUITLESS_GROWTH, _FEW_UNKNOWNS = 5, 40_000
+_NEAR_ROUNDING = 1e-9  # an error below this that grows under refinement is rounding
 _FRUITLESS_ATTEMPTS = 14  # or when it has not halved in this many attempts
 
 
@@ -125,7 +126,7 @@ class Solver:
                     )
                     start = started(recipe, self.comm)
                     trial, stuck = (
-                        _first(start, replace(case, discretisation=trial.spaces), tolerance),
+                        _first(start, case, tolerance),
                         0.0,
                     )
                 else:
@@ -179,6 +180,8 @@ def _hopeless(
     if needed > runtime.memory * runtime.comm.size:
         return f"a finer mesh needs {needed / 1e9:.2g} GB of memory; run it on more nodes or ranks"
     last, least = attempts[-1], min(attempt.error for attempt in attempts)
+    if least < _NEAR_ROUNDING and min(attempt.error for attempt in attempts[-2:]) > least:
+        return "rounding errors are larger than that"
     smaller = [a.error for a in attempts if a.dofs * _FRUITLESS_GROWTH <= last.dofs]
     earlier = [a.error for a in attempts[:-_FRUITLESS_ATTEMPTS]]
     slow = last.dofs > _FEW_UNKNOWNS and least > min(smaller, default=math.inf) / 10

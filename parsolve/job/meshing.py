@@ -40,7 +40,7 @@ class Recipe:
     @staticmethod
     def of(problem: Problem, tolerance: float | None) -> "Recipe":
         # A dipole's energy beyond the wall falls with the square of its distance.
-        reach = _USUAL_REACH if tolerance is None else math.sqrt(100 / tolerance)
+        reach = _USUAL_REACH if tolerance is None else math.sqrt(2000 / tolerance)
         return Recipe(problem, tolerance is not None, reach if problem.endless else 0.0)
 
     @property

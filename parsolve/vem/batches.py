@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from parsolve.geometry.quadrature import gauss, lagrange, lobatto
 from parsolve.mesh.charts import Charts
 from parsolve.mesh.measures import centres
 from parsolve.mesh.polygons import Mesh
+from parsolve.vem.strips import between, ruled_strips
 
 _BATCH_VALUES = 300_000  # basis values in a batch: about what a core's cache holds
 _FLAT = 1e-14  # a smaller turn is that of a hanging node
 _MOST = 400
-_FEWEST = 26  # cells, below which NumPy's cost for each call outweighs the cache
+_FEWEST = 16  # cells, below which NumPy's cost for each call outweighs the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,14 @@ class Batch:
     region: int
     curved: bool
     corners: Array | None  # (cells, 3 or 4), from the centre, if the cells are images of a square
+    strips: Array | None  # else (cells, strips, 2): pairs of sides, if `ruled_strips` finds them
     charts: Charts | None  # if the cells have them, all rules are in the charts' coordinates
+
+    @cached_property
+    def degree(self) -> int:
+        """That of the Chebyshev series which hold the sides."""
+        usual = self.mesh.arcs.degree
+        return usual if usual <= 16 else self.mesh.side_arcs(self.sides.ravel()).degree
 
 
 @dataclass(frozen=True)
@@ -52,21 +60,24 @@ def batches(mesh: Mesh, order: int) -> Iterator[Batch]:
         corners, convex = _convex_corners(points - centre[:, None])
         convex &= ~curved
         charted = np.zeros(len(cells), bool) if charts is None else charts.bend[cells] != 0
-        if not convex.all():
-            centre[~convex] = centres(mesh.select(cells[~convex]))[0]
+        strips, ruled = ruled_strips(mesh, cells, sides, ~convex, charts)
+        if (fanned := ~convex & ~ruled).any():
+            centre[fanned] = centres(mesh.select(cells[fanned]))[0]
         if charts is not None:
             centre[charted] = charts.centre[cells[charted]]
-        kind = 8 * mesh.region[cells] + 4 * charted + 2 * curved + convex
+        kind = 16 * mesh.region[cells] + 8 * charted + 4 * curved + 2 * ruled + convex
         for value in np.unique(kind).tolist():
             rows = np.flatnonzero(kind == value)
-            count = (order + 1) ** 2 * (1 if value % 2 else 2 * sides.shape[1]) + 8 * order
+            patches = 1 if value & 1 else strips.shape[1] if value & 2 else sides.shape[1]
+            count = (order + 1) ** 2 * patches * (2 if value & 4 else 1) + 8 * order
             size = max(_BATCH_VALUES // (count * (order + 1) * (order + 2) // 2), _FEWEST)
             for part in chunks(len(rows), min(size, _MOST)):
                 at = rows[part]
-                square = corners[at] if value & 1 else None
-                own = charts[cells[at]] if charts and value & 4 else None
                 yield Batch(
-                    mesh, cells[at], sides[at], centre[at], value // 8, bool(value & 2), square, own
+                    *(mesh, cells[at], sides[at], centre[at], value // 16, bool(value & 4)),
+                    corners[at] if value & 1 else None,
+                    strips[at] if value & 2 else None,
+                    charts[cells[at]] if charts and value & 8 else None,
                 )
 
 
@@ -84,8 +95,9 @@ def _convex_corners(points: Array) -> tuple[Array, Array]:
 def volume_rule(batch: Batch, count: int) -> tuple[Array, Array, Array]:
     """x and y from the centre, and weights, each (cells, points); exact to degree 2 count - 2.
 
-    A cell that is not the image of a square is a fan of triangles about its centre. If it is not
-    star-shaped some of these count negatively, which keeps the rule exact.
+    A cell that is neither the image of a square nor made of ruled strips is a fan of triangles
+    about its centre. If it is not star-shaped some of these count negatively, which keeps the
+    rule exact.
     """
     if batch.corners is not None:
         corners, chords = batch.corners, _ahead(batch.corners) - batch.corners
@@ -96,8 +108,11 @@ def volume_rule(batch: Batch, count: int) -> tuple[Array, Array, Array]:
     outline, velocity = _trace(batch, t)
     s, across = gauss(count)
     s = (1 + s) / 2
-    points = (outline[..., None] * s).reshape(len(outline), -1)
-    weights = (cross(outline, velocity) * along)[..., None] * (s * across / 2)
+    if batch.strips is None:
+        points, jacobian = outline[..., None] * s, cross(outline, velocity)[..., None] * s
+    else:
+        points, jacobian = between(outline, velocity, batch.strips, s)
+    points, weights = points.reshape(len(outline), -1), jacobian * np.outer(along, across / 2)
     return points.real.copy(), points.imag.copy(), weights.reshape(len(outline), -1)
 
 
@@ -140,7 +155,7 @@ def _ahead(values: Array) -> Array:
 
 
 def _curved_count(batch: Batch, order: int) -> int:
-    return order + order // 2 + max(batch.mesh.arcs.degree // 2 + 1, 5)
+    return order + order // 2 + max(batch.degree // 2 + 1, 5)
 
 
 def _trace(batch: Batch, t: Array) -> tuple[Array, Array]:

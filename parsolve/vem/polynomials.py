@@ -10,7 +10,7 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.vem.small_matrices import inverse_cholesky, transposed
 
-_REPEAT_FROM = 7  # the degree from which one sweep of Gram-Schmidt leaves more than rounding
+_REPEAT_FROM = 7  # the degree from which one sweep of Gram-Schmidt needs a second
 
 
 def dimension(degree: int) -> int:
@@ -61,12 +61,25 @@ def orthonormal_basis(x: Array, y: Array, weights: Array, degree: int) -> tuple[
             source, target = slice(dimension(e - 1), dimension(e)), points + dimension(e)
             new[:, :d, target : target + e + 1] = monomials[:, last:known, source]
             new[:, d, target + 1 : target + e + 2] = monomials[:, known - 1, source]
-        for _ in range(1 if degree < _REPEAT_FROM else 2):
-            overlap = (new[:, :, :inner] * weights) @ transposed(basis[:, :known, :inner])
-            new -= overlap @ basis[:, :known]
+        # A multiple of degree d - 1 is orthogonal already to all degrees below d - 2.
+        recent = slice(dimension(d - 3) if degree >= _REPEAT_FROM else 0, known)
+        overlap = (new[:, :, :inner] * weights) @ transposed(basis[:, recent, :inner])
+        new -= overlap @ basis[:, recent]
         gram = (new[:, :, :inner] * weights) @ transposed(new[:, :, :inner])
         np.matmul(inverse_cholesky(gram), new, out=basis[:, known : known + d + 1])
+    if degree >= _REPEAT_FROM:
+        basis = _whitening((values[..., :inner] * weights) @ transposed(values[..., :inner])) @ basis
+        values, monomials = basis[:, :, :points], basis[:, :, points:]
     return values, monomials, np.concatenate([x0, y0, p, -slope * s, s], axis=1)
+
+
+def _whitening(gram: Array) -> Array:
+    """The lower triangular matrices that restore the orthonormality which rounding has cost."""
+    identity = np.eye(gram.shape[1])
+    drift = gram - identity
+    if not np.abs(drift).max() < 1e-8:
+        return inverse_cholesky(gram)
+    return identity - drift * (np.tri(len(identity)) - identity / 2)  # to first order
 
 
 def monomial_values(a: Array, b: Array, degree: int) -> Array:
@@ -77,7 +90,7 @@ def monomial_values(a: Array, b: Array, degree: int) -> Array:
         last, known = dimension(d - 2), dimension(d - 1)
         np.multiply(values[last:known], a, out=values[known : known + d])
         np.multiply(values[known - 1], b, out=values[known + d])
-    return np.moveaxis(values, 0, -1).copy()
+    return np.moveaxis(values, 0, -1)
 
 
 def monomials_at(frames: Array, points: Array, degree: int) -> tuple[Array, Array]:

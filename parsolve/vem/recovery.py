@@ -58,7 +58,10 @@ class Recovery:
         """
         h1, moments = self.projections(variation, loaded)
         powers = monomial_values(self.nodes[:, 0], self.nodes[:, 1], degree_of(h1.shape[1]))
-        on_skeleton = variation - (powers @ transposed(self.monomials)) @ h1
+        if h1.shape[2] < h1.shape[1]:
+            on_skeleton = variation - powers @ (transposed(self.monomials) @ h1)
+        else:
+            on_skeleton = variation - (powers @ transposed(self.monomials)) @ h1
         rest = np.concatenate([on_skeleton, moments - h1[:, : moments.shape[1]]], axis=1)
         weights = np.broadcast_to(self.weights, rest.shape[:2])
         return rest, (weights[:, None] @ (rest * rest))[:, 0]

@@ -28,6 +28,7 @@ class Primal:
 
     indicators: Indicators
     pointwise: Array  # (cells,): the largest error of each cell's polynomial
+    pointwise_noise: Array  # the share of that which is only rounding
     defects: Defects
     algebraic: float  # the error in u that the linear solve has left
 
@@ -55,7 +56,11 @@ class Estimator:
         settled = method.direct or method.corrected
         algebraic = 10 * max(state.residual, 0 if settled else method.rtol) * range_of_u
         found = found.raised_by((defects.roughness * np.sqrt(self._coefficient))[:, None])
-        return Primal(found, pointwise + defects.roughness, defects, algebraic)
+        pointwise += defects.roughness
+        swing = found.swing[:, 0] / np.sqrt(self._coefficient)
+        noise = 4 * EPSILON * found.size[:, 0] + self._noise * swing
+        share = np.minimum(noise / np.maximum(pointwise, 1e-300), 1)
+        return Primal(found, pointwise, share, defects, algebraic)
 
     def solved(
         self,
@@ -80,7 +85,7 @@ class Estimator:
         by_cell += defects.values[:, None] * dual.flux + defects.load[:, None] * dual.size
         energy = u.swing * dual.swing
         by_cell += defects.coefficient[:, None] * energy
-        noise = self._noise[:, None] * energy
+        noise = self._noise[:, None] * energy + self._leak[:, None] * u.size * dual.size
         lifted = EPSILON * u.size * dual.flux  # the data's own rounding
         parts = by_cell, noise**2, energy, dual.swing**2, lifted * (defects.values > 0)[:, None]
         total, noise, energy, norm, lifted = summed(comm, np.array([p.sum(axis=0) for p in parts]))
@@ -92,7 +97,8 @@ class Estimator:
         error, swing = SAFETY * left.error, self._medium_defects.coefficient[:, None] * left.swing
         products = [
             error.T @ right.error + swing.T @ right.swing,
-            ((self._noise[:, None] * left.swing) ** 2).T @ right.swing**2,
+            ((self._noise[:, None] * left.swing) ** 2).T @ right.swing**2
+            + ((self._leak[:, None] * left.size) ** 2).T @ right.size**2,
             left.swing.T @ right.swing,
         ]
         total, noise, energy = summed(self.operator.space.comm, np.array(products))
@@ -122,6 +128,12 @@ class Estimator:
         x, y, p, q, s = frames.T
         coordinates = np.abs(x) * np.hypot(p, q) + np.abs(y * s)
         return EPSILON * (8 * self.operator.interior.by_cell("stiffest") + coordinates)
+
+    @cached_property
+    def _leak(self) -> Array:
+        """The source that rounding in the matrix makes of a constant, unless it is corrected for."""
+        stiffest = self.operator.interior.by_cell("stiffest") * self._coefficient
+        return stiffest * (0 if self.operator.method.corrected else 8 * EPSILON)
 
     def _truncation(self, state: State, excitation: Excitation | None) -> Array:
         """In the cells at the far wall, the energy norm of what the limiting form misses of u."""

@@ -15,6 +15,8 @@ from parsolve.mesh.measures import areas
 from parsolve.mesh.polygons import INTERIOR, OUTER
 from parsolve.vem.polynomials import monomials_at
 
+_AT_TIPS = 4
+
 
 @dataclass(frozen=True, eq=False)
 class Indicators:
@@ -65,11 +67,10 @@ def indicators(operator: Operator, state: State, corners: Corners) -> tuple[Indi
     # At a strong singularity, most of the error lies in what no nodal value shows.
     corner = corners.touched_by(mesh)
     boost = np.ones(len(mesh))
-    boost[corner >= 0] = np.maximum(1 / corners.exponent[corner[corner >= 0]], 1)
+    boost[corner >= 0] = _AT_TIPS * np.maximum(1 / corners.exponent[corner[corner >= 0]], 1)
+    boost *= 1 + 8 * interior.by_cell("variability")  # the stabilisation knows only c's mean
     error = np.sqrt((missed + unseen) * boost[:, None])
-    return Indicators(error, swing * np.sqrt(c)[:, None], size, flux), pointwise * np.where(
-        corner >= 0, 2.5 * boost, 1
-    )
+    return Indicators(error, swing * np.sqrt(c)[:, None], size, flux), pointwise * boost
 
 
 def _flux_jumps(operator: Operator, state: State, c: Array) -> Array:

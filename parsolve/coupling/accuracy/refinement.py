@@ -28,7 +28,7 @@ _GAIN_BY_CUT = 12.0  # and when a cell is cut in two
 _AT_PROBES = 0.22  # by how much the cell at a probe is shrunk beforehand
 _MOST_CUTS = 4  # of one cell, before the estimates are looked at again
 _MOST_RINGS = 40  # at one corner, likewise
-_TIP_ERROR = 0.02  # at order 1, the relative error of a corner with no rings
+_TIP_ERROR = 0.1  # at order 1, the relative error of a corner with no rings
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,10 @@ def first_trial(
     problem: Problem, findings: Findings, start: Mesh, spaces: Discretisation, tolerance: float
 ) -> Trial:
     """The starting mesh, with as many rings at each corner as its exponent calls for."""
+    # Curved cells and answers at points converge more slowly.
+    wants_more = bool(start.curved.any()), len(problem.outputs.probes) > 0 or problem.outputs.peak_fields
+    order = min(spaces.order + sum(wants_more) * (spaces.order > 4), HIGHEST_ORDER)
+    spaces = replace(spaces, order=order, bem_order=order)
     editor, corners = Editor(start), findings.corners | findings.vacuum_corners
     corners |= _at_rough_points(editor, problem, findings, start)
     # The Kutta condition reads a singularity's amplitude, whose error is the root of an energy's.
@@ -54,11 +58,13 @@ def first_trial(
     strength[exponent == 1] = 1
     error = _TIP_ERROR * strength / spaces.order ** (3 * exponent)
     rings = _rings_for(error / (_FOR_TIPS * tolerance), exponent)
+    probes = problem.outputs.probes - start.origin
+    rings += _rings_to_pass(start, corners, probes) * (rings > 0)
     rings[exponent < 0.8] = np.maximum(rings[exponent < 0.8], 1)  # so that no cell wraps round it
     add_rings(editor, dict(zip(corners.vertex.tolist(), rings.tolist(), strict=True)))
     mesh = editor.mesh()
-    if len(probes := problem.outputs.probes):
-        focus_on(editor, mesh, probes - mesh.origin, _AT_PROBES, corners.touched_by(mesh) >= 0)
+    if len(probes):
+        focus_on(editor, mesh, probes, _AT_PROBES, corners.touched_by(mesh) >= 0)
         mesh = editor.mesh()
     return Trial(in_compact_order(mesh), spaces, corners)
 
@@ -93,6 +99,18 @@ def _rings_for(excess: Array, exponent: Array) -> Array:
     """The rings that divide a tip's error by `excess`: it falls like its radius^(2 exponent)."""
     rings = np.log(np.maximum(excess, 1)) / (2 * np.minimum(exponent, 2) * math.log(1 / RATIO))
     return np.minimum(np.ceil(rings), _MOST_RINGS).astype(int)
+
+
+def _rings_to_pass(start: Mesh, corners: Corners, probes: Array) -> Array:
+    """For each corner, the rings that lie farther from it than its nearest probe does."""
+    rings, corner = np.zeros(len(corners), int), corners.touched_by(start)
+    for cell in np.flatnonzero(corner >= 0) if len(probes) else ():
+        sides = start.sides_of(np.array([cell]))
+        tip = start.points[sides][start.vertex[sides] == corners.vertex[corner[cell]]][0]
+        distance, size = np.abs(probes - tip), np.abs(start.points[sides] - tip).max()
+        nearest = distance[distance > 1e-12 * size].min(initial=size)
+        rings[corner[cell]] = round(math.log(nearest / size) / math.log(RATIO))
+    return rings
 
 
 def _allowance(demand: Array, total: float) -> float:

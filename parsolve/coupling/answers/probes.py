@@ -87,13 +87,16 @@ def point_bounds(solved: Solved, points: Array, u: Array, slope: Array) -> Bound
     steep = gradient_errors(solved, cell[mine]) * damping[mine]
     steep += _in_tips(solved, cell[mine], local[mine], np.nan_to_num(np.abs(slope[mine])))
     own[mine, 1:] = steep[:, None] * counts[mine, 1:]
+    noise = np.zeros(own.shape)
+    noise[mine] = own[mine] * solved.primal.pointwise_noise[cell[mine], None]
+    own -= noise
 
     def blame(weights: Array) -> Array:
         worst = np.zeros(len(solved.mesh))
         np.maximum.at(worst, cell[mine], (own * weights.reshape(-1, 3)).max(axis=1)[mine])
         return worst
 
-    return sent + Bound(summed(solved.comm, own).ravel(), np.zeros(own.size), blame)
+    return sent + Bound(summed(solved.comm, own).ravel(), summed(solved.comm, noise).ravel(), blame)
 
 
 def gradient_errors(solved: Solved, cells: Array) -> Array:

@@ -16,6 +16,8 @@ from parsolve.mesh.refine import SMALLEST
 RATIO = 0.38  # of one ring's radius to that of the ring around it
 _WIDEST = math.radians(40)  # a sector's angle
 _MOST_TURN = math.radians(25)  # of a curved side that leaves the corner
+_STRAIGHT_ON = math.radians(22)  # by which a ray from the corner may turn
+_NEAR_ENOUGH = 0.08  # of a ring's radius: a vertex that misses it by less will do
 _CLEAR = 0.6  # the first ring's radius, at most, over the distance to any other side
 
 
@@ -36,12 +38,8 @@ def _ring(editor: Editor, side: Side, count: int) -> bool:
         if radius <= SMALLEST * max(abs(corner), 1e-60):
             return ring > 0
         for wedge in wedges:
-            editor.split(wedge, _share_at(editor, wedge, corner, radius))
-        closing = editor.before(wedges[-1])
-        if closing.twin is None:
-            editor.split(closing, _share_at(editor, closing, corner, radius))
-        for wedge in wedges:
-            editor.join(editor.after(wedge), editor.before(wedge))
+            leaving = _at_radius(editor, wedge, corner, radius, outwards=True)
+            editor.join(leaving, _at_radius(editor, editor.before(wedge), corner, radius, False))
         radius *= RATIO
     return True
 
@@ -73,12 +71,26 @@ def _fan(editor: Editor, wedge: Side) -> None:
 
 
 def _far_outline(editor: Editor, wedge: Side) -> list[complex]:
-    """From the corner, the points of a cell's sides other than the two that meet there."""
-    loop = editor.loops[wedge.cell]
+    """From the corner, the points of a cell's boundary between the two rays that leave it.
+
+    A ray goes on through hanging nodes, for as long as it keeps its direction.
+    """
+    loop, corner = editor.loops[wedge.cell], editor.points[wedge.start]
     at = loop.index(wedge)
     far = (loop[at:] + loop[:at])[1:-1]
+
+    def goes_on(near: int, beyond: int, heading: complex) -> bool:
+        step = editor.points[beyond] - editor.points[near]
+        return len(far) > 1 and abs(cmath.phase(step / heading)) < _STRAIGHT_ON
+
+    heading = editor.leaving(wedge)
+    while goes_on(far[0].start, far[0].end, heading):
+        del far[0]
+    heading = editor.arriving(loop[at - 1])
+    while goes_on(far[-1].end, far[-1].start, heading):
+        del far[-1]
     points = [point for side in far for point in editor.samples(side)[:-1]]
-    return [point - editor.points[wedge.start] for point in (*points, editor.points[far[-1].end])]
+    return [point - corner for point in (*points, editor.points[far[-1].end])]
 
 
 def _opening(editor: Editor, wedge: Side) -> float:
@@ -99,9 +111,17 @@ def _first_radius(editor: Editor, wedges: list[Side]) -> float:
     return min(RATIO * farthest, _CLEAR * nearest)
 
 
-def _share_at(editor: Editor, side: Side, corner: complex, radius: float) -> float:
-    """Where a side that starts or ends at the corner is this far from it."""
+def _at_radius(editor: Editor, side: Side, corner: complex, radius: float, outwards: bool) -> Side:
+    """The side that starts at this distance from the corner, on the ray that begins with `side`."""
+    while True:
+        near, far = (side.start, side.end) if outwards else (side.end, side.start)
+        low, high = abs(editor.points[near] - corner), abs(editor.points[far] - corner)
+        if high > (1 + _NEAR_ENOUGH) * radius:
+            break
+        if high > (1 - _NEAR_ENOUGH) * radius:
+            return editor.after(side) if outwards else side
+        side = editor.after(side) if outwards else editor.before(side)
     if side.arc != STRAIGHT:
-        return editor.share_where(side, lambda point: abs(point - corner) - radius)
-    share = radius / abs(editor.points[side.end] - editor.points[side.start])
-    return share if editor.points[side.start] == corner else 1 - share
+        return editor.split(side, editor.share_where(side, lambda z: abs(z - corner) - radius))
+    share = (radius - low) / (high - low)
+    return editor.split(side, share if outwards else 1 - share)
