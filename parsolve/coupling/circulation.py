@@ -30,6 +30,7 @@ from parsolve.job.problem import Problem
 from parsolve.mesh.measures import diameters
 from parsolve.mesh.polygons import OUTER, Mesh
 
+_APART = 2.6  # the ratio of the radii at which it is read
 _CLEAR_OF_TIP = 11  # the radius at which a sharp edge's flow is read, over that of its tip cells
 
 
@@ -160,12 +161,15 @@ def _kutta_readings(
         tip = shrunk * widths[whole.owner[np.isin(whole.points, body.edge)]].max()
         # A blunt edge keeps its singularities, so it is read farther from the tips' errors.
         radius = _CLEAR_OF_TIP * tip if len(body.edge) == 1 else np.sqrt(tip * base)
-        radius = min(radius, base / 16)
+        radius = min(radius, base / 20)
         tips[mesh.owner[np.isin(mesh.points, body.edge)], column] = 1
         for corner, exponent in zip(body.edge, body.exponent, strict=True):
-            for at, size in ((column, radius), (count + column, 3 * radius)):
-                weight = (base / size) ** exponent
-                _add_difference(space, sides, corner, size, readings[..., at], weight)
+            # Two radii, combined so that the next term, of r^(3 lambda), cancels.
+            gain = _APART ** (2 * exponent)
+            for at, inner in ((column, radius), (count + column, _APART * radius)):
+                for size, share in ((inner, gain / (gain - 1)), (_APART * inner, 1 / (1 - gain))):
+                    weight = share * (base / size) ** exponent
+                    _add_difference(space, sides, corner, size, readings[..., at], weight)
     return readings, tips
 
 

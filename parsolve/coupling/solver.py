@@ -46,6 +46,7 @@ class Solver:
         problem, findings = start.problem, start.findings
         # With a tolerance, the mesh has been refined for the probes and for data that vary.
         suited = case.tolerance and (
+            findings.corners.exponent.tobytes(),
             problem.outputs.probes.tobytes(),
             tuple(problem.boundaries[i].data.definition for i in findings.rough),
         )

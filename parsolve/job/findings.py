@@ -64,7 +64,11 @@ def examine(recipe: Recipe, mesh: Mesh) -> Findings:
 
     walled = problem.boundaries[OUTER].condition in (Condition.DIRICHLET, Condition.NEUMANN)
     junctions, conducts = Junctions.of(mesh, walled), [b.conducts for b in problem.boundaries]
-    corners = in_vacuum = junctions.singular(conducts, medium)
+    forced = any(material.source.constant != 0 for material in problem.materials)
+    forced |= any(
+        b.data.constant is None or (b.data.constant and not b.conducts) for b in problem.boundaries
+    )
+    corners = in_vacuum = junctions.singular(conducts, medium, forced)
     if problem.outputs.reference is not None and len(problem.materials) > 1:
         in_vacuum = junctions.singular(conducts, lambda _, z: (np.ones(z.shape), 0 * z))
     rough = {

@@ -17,7 +17,7 @@ from functools import lru_cache
 import numpy as np
 
 from parsolve.arrays import Array, ragged
-from parsolve.mesh.polygons import OUTER, Mesh
+from parsolve.mesh.polygons import OUTER, STRAIGHT, Mesh
 
 # Regions and points in the mesh's coordinates -> the coefficient and the anisotropy there.
 Medium = Callable[[Array, Array], tuple[Array, Array]]
@@ -86,8 +86,12 @@ class Junctions:
     def vertex(self) -> Array:
         return self.mesh.vertex[self.sides[[fan[0] for fan in self.fans]]]
 
-    def singular(self, conducts: Sequence[bool], medium: Medium) -> Corners:
-        """`conducts` tells, for each boundary, whether u is given on it rather than its flux."""
+    def singular(self, conducts: Sequence[bool], medium: Medium, forced: bool = False) -> Corners:
+        """`conducts` tells, for each boundary, whether u is given on it rather than its flux.
+
+        With whole exponents, u still has a term r^2 log r where a side is curved, or where it is
+        `forced` by sources or by data that vary.
+        """
         mesh, sides = self.mesh, self.sides
         bisector = self.heading * np.exp(0.5j * self.angle)
         inside = mesh.points[sides] + 1e-6 * bisector
@@ -108,6 +112,10 @@ class Junctions:
             )
             for fan in self.fans
         ]
+        curved = (mesh.arc[sides] != STRAIGHT) | (mesh.arc[self.closing] != STRAIGHT)
+        for row, fan in enumerate(self.fans):
+            if forced or curved[fan].any():
+                exponents[row] = min(exponents[row], 2.0)
         rows = np.flatnonzero(np.isfinite(exponents))
         rows = rows[np.argsort(self.vertex[rows])]
         return Corners(self.vertex[rows], np.array(exponents)[rows])

@@ -68,7 +68,9 @@ def orthonormal_basis(x: Array, y: Array, weights: Array, degree: int) -> tuple[
         gram = (new[:, :, :inner] * weights) @ transposed(new[:, :, :inner])
         np.matmul(inverse_cholesky(gram), new, out=basis[:, known : known + d + 1])
     if degree >= _REPEAT_FROM:
-        basis = _whitening((values[..., :inner] * weights) @ transposed(values[..., :inner])) @ basis
+        basis = (
+            _whitening((values[..., :inner] * weights) @ transposed(values[..., :inner])) @ basis
+        )
         values, monomials = basis[:, :, :points], basis[:, :, points:]
     return values, monomials, np.concatenate([x0, y0, p, -slope * s, s], axis=1)
 

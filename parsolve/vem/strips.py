@@ -32,7 +32,9 @@ def ruled_strips(
     foot = np.arange(count)
     ladders = np.stack([foot[:, None] + rungs, foot[:, None] - rungs], axis=2) % count
     pairs = np.broadcast_to(ladders.reshape(-1, 2), (len(rows), ladders.size // 2, 2))
-    jacobian = between(points, velocity, pairs, np.array([0.0, 1.0]))[1].reshape(len(rows), count, -1)
+    jacobian = between(points, velocity, pairs, np.array([0.0, 1.0]))[1].reshape(
+        len(rows), count, -1
+    )
     sound = jacobian.min(axis=2) >= -1e-9 * jacobian.max(axis=2)
     sound &= straight & (np.roll(straight, count // 2, axis=1) | bool(count % 2))
     strips[rows], ruled[rows] = ladders[sound.argmax(axis=1)], sound.any(axis=1)

@@ -126,7 +126,11 @@ class Estimator:
         """The relative error of each cell's matrix, from its own rounding and its coordinates'."""
         frames = self.operator.interior.by_cell("frames").reshape(-1, 5)
         x, y, p, q, s = frames.T
-        coordinates = np.abs(x) * np.hypot(p, q) + np.abs(y * s)
+        mesh = self.operator.space.mesh
+        # An arc is fitted and summed with a few roundings, of terms as large as the whole arc.
+        terms = np.append(8 * np.abs(mesh.arcs.coefficients).sum(axis=1), 0)[mesh.arc]
+        terms = np.maximum.reduceat(terms, mesh.offsets[:-1]) if len(mesh) else terms
+        coordinates = (np.abs(x) + terms) * np.hypot(p, q) + (np.abs(y) + terms) * s
         return EPSILON * (8 * self.operator.interior.by_cell("stiffest") + coordinates)
 
     @cached_property

@@ -22,11 +22,12 @@ from parsolve.mesh.local.rings import RATIO, add_rings
 from parsolve.mesh.partition import in_compact_order
 from parsolve.mesh.polygons import OUTER, Mesh
 
-_FOR_TIPS, _FOR_CELLS = 0.15, 0.45  # the shares of the tolerance that the next try aims to spend
+_FOR_TIPS, _FOR_CELLS = 0.15, 0.35  # the shares of the tolerance that the next try aims to spend
 _GAIN_BY_ORDER = 6.0  # by which an error falls when the order rises by one
 _GAIN_BY_CUT = 12.0  # and when a cell is cut in two
 _AT_PROBES = 0.22  # by how much the cell at a probe is shrunk beforehand
 _MOST_CUTS = 4  # of one cell, before the estimates are looked at again
+_FEW = 4  # cells
 _MOST_RINGS = 40  # at one corner, likewise
 _TIP_ERROR = 0.1  # at order 1, the relative error of a corner with no rings
 
@@ -43,7 +44,10 @@ def first_trial(
 ) -> Trial:
     """The starting mesh, with as many rings at each corner as its exponent calls for."""
     # Curved cells and answers at points converge more slowly.
-    wants_more = bool(start.curved.any()), len(problem.outputs.probes) > 0 or problem.outputs.peak_fields
+    wants_more = (
+        bool(start.curved.any()),
+        len(problem.outputs.probes) > 0 or problem.outputs.peak_fields,
+    )
     order = min(spaces.order + sum(wants_more) * (spaces.order > 4), HIGHEST_ORDER)
     spaces = replace(spaces, order=order, bem_order=order)
     editor, corners = Editor(start), findings.corners | findings.vacuum_corners
@@ -51,11 +55,12 @@ def first_trial(
     # The Kutta condition reads a singularity's amplitude, whose error is the root of an energy's.
     edges = np.concatenate([[], *(body.edge for body in findings.bodies)])
     trailing = np.isin(corners.vertex, start.vertex[np.isin(start.points, edges)])
+    trailing &= corners.exponent > 0.505  # at a cusp the next term is linear, and makes no error
     corners = replace(corners, exponent=corners.exponent / (1 + trailing))
     exponent = corners.exponent
     # A corner that is all but straight has an exponent near 1, and a weak singularity.
     strength = np.where(exponent > 0.5, np.sin(np.pi * exponent) ** 2, 1)
-    strength[exponent == 1] = 1
+    strength[exponent % 1 == 0] = 1  # a logarithm
     error = _TIP_ERROR * strength / spaces.order ** (3 * exponent)
     rings = _rings_for(error / (_FOR_TIPS * tolerance), exponent)
     probes = problem.outputs.probes - start.origin
@@ -124,16 +129,21 @@ def _allowance(demand: Array, total: float) -> float:
 
 def _cheapest(demand: Array, is_pointwise: Array, order: int) -> tuple[int, Array]:
     """By how much to raise the order, and how often to cut each cell, at the least cost."""
-    # An error at a point is of first order in the cells' errors, and the others are of second.
-    power, options = np.where(is_pointwise, 0.55, 1), []
-    for raised in range(min(HIGHEST_ORDER - order, 3) + 1):
-        left = demand / _GAIN_BY_ORDER ** (power * raised)
-        excess = np.maximum(left / _allowance(left, _FOR_CELLS), 1)
-        cuts = np.ceil(np.log(excess) / math.log(min(_GAIN_BY_CUT, 1.45 ** (order + raised))))
-        # A higher order is the surer remedy for an error that is spread over many cells.
-        cost = (2 ** np.minimum(cuts, 20)).sum() * (order + raised) ** 2.2
-        options.append((cost, raised, np.minimum(cuts, _MOST_CUTS).astype(int)))
-    return min(options, key=lambda option: option[0])[1:]
+
+    def cuts_for(raised: int, least: float = 0.0) -> tuple[Array, float]:
+        # An error at a point is of first order in the cells' errors, and the others of second.
+        left = demand / _GAIN_BY_ORDER ** (np.where(is_pointwise, 0.55, 1) * raised)
+        gain = min(_GAIN_BY_CUT, 1.45 ** (order + raised))
+        excess = np.maximum(left / max(_allowance(left, _FOR_CELLS), least), 1)
+        return np.ceil(np.log(excess) / math.log(gain) - 1e-9).astype(int), gain
+
+    cuts, gain = cuts_for(0)
+    if cuts.max() > _MOST_CUTS + 1 and np.sort(demand)[-_FEW:].sum() > 0.99 * demand.sum():
+        # A few cells are far from resolved, and their errors pollute the others' estimates.
+        return 0, cuts_for(0, demand.max() / gain**_MOST_CUTS)[0]
+    options = [(raised, cuts_for(raised)[0]) for raised in range(min(HIGHEST_ORDER - order, 3) + 1)]
+    raised, cuts = min(options, key=lambda o: (2.0 ** o[1]).sum() * (order + o[0]) ** 2.5)
+    return raised, np.minimum(cuts, _MOST_CUTS)
 
 
 def _at_rough_points(editor: Editor, problem: Problem, findings: Findings, start: Mesh) -> Corners:

@@ -36,7 +36,12 @@ class Answer:
                 return np.outer(root, root).ravel()
             case Scale.LARGEST:
                 size = np.full(size.shape, size.max(initial=0))
-        return np.where(size > tolerance * self.natural, size, self.natural).ravel()
+        size, error = size.ravel(), np.nan_to_num(self.bound.total)
+        vanishes = size <= np.maximum(
+            tolerance * self.natural,
+            error.max(initial=0) if self.quantity.scale is Scale.LARGEST else error,
+        )
+        return np.where(vanishes, np.maximum(size, self.natural), size)
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,7 +47,9 @@ def true_errors(solved: Solved) -> tuple[dict[str, float | None], list[Answer]]:
         * solved.length**2
     )
     bound = Bound.by_cell(own[:, None], np.array([l2]), np.zeros(1))
-    return {"l2_error": l2, "h1_error": h1}, [Answer(_L2_ERROR, np.array([l2]), bound, 1.0, is_pointwise=True)]
+    return {"l2_error": l2, "h1_error": h1}, [
+        Answer(_L2_ERROR, np.array([l2]), bound, 1.0, is_pointwise=True)
+    ]
 
 
 def _moved(function: Any, origin: complex, x: Array, y: Array) -> Any:

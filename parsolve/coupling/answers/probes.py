@@ -44,11 +44,17 @@ def answers(solved: Solved) -> Iterator[Answer]:
     of_values = bound[first] + solved.level_bound[np.full(len(points), -solved.problem.grounded)]
     span = np.append(u[np.isfinite(u)], solved.extremes)
     at = {"at": [[point.real, point.imag] for point in points.tolist()]}
-    yield Answer(quantities.PROBE_VALUE, u, of_values, max(solved.range_of_u, np.ptp(span)), at, True)
+    yield Answer(
+        quantities.PROBE_VALUE, u, of_values, max(solved.range_of_u, np.ptp(span)), at, True
+    )
     gradient = np.stack([slope.real, slope.imag + 0 * slope.real], axis=1)
     of_gradients = bound[(first[:, None] + [1, 2]).ravel()]
     yield Answer(
-        quantities.PROBE_GRADIENT, gradient, of_gradients, solved.range_of_u / solved.length, is_pointwise=True
+        quantities.PROBE_GRADIENT,
+        gradient,
+        of_gradients,
+        solved.range_of_u / solved.length,
+        is_pointwise=True,
     )
 
 
