@@ -41,11 +41,11 @@ def dot(a: Array, b: Array) -> Array:
 
 
 def components(count: int, first: Array, second: Array) -> Array:
-    """For each of `count` things, the least that a chain of the pairs (first, second) ties it to."""
+    """For each of `count` things, the least that a chain of pairs (first, second) ties it to."""
     label = np.arange(count)
     while (apart := label[first] != label[second]).any():
         a, b = label[first[apart]], label[second[apart]]
         np.minimum.at(label, np.maximum(a, b), np.minimum(a, b))
-        while (label != (label := label[label])).any():
-            pass
+        while (label[label] != label).any():
+            label = label[label]
     return label

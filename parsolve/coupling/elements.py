@@ -46,7 +46,7 @@ class Medium:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Cells with the same number of sides. Matrices and weights are to be multiplied by `factor`."""
+    """Cells with the same number of sides. Their matrices are yet to be multiplied by `factor`."""
 
     cells: Array
     sides: Array  # (cells, sides)
@@ -106,17 +106,19 @@ def element_blocks(
         factor = np.ones(len(cells)) if material else factors[mesh.region[cells]]
         sides = mesh.offsets[cells, None] + np.arange(batch.sides.shape[1])
         sampler = Sampler(projectors, recovery) if sampled else None
+        mean, variability, unresolved = of_c
         yield Block(
-            cells,
-            sides,
-            factor,
-            factor * of_c[0],
-            *of_c[1:],
-            stiffest,
-            matrix,
-            condensed.load,
-            recovery,
-            sampler,
+            cells=cells,
+            sides=sides,
+            factor=factor,
+            coefficient=factor * mean,
+            variability=variability,
+            unresolved=unresolved,
+            stiffest=stiffest,
+            matrix=matrix,
+            load=condensed.load,
+            recovery=recovery,
+            sampler=sampler,
         )
 
 

@@ -38,7 +38,7 @@ class Factored:
         if exterior is None:
             return self._interior(right)
         inverse, response = exterior.factored
-        boundary = inverse @ joined(nodes.comm, right[nodes.owned :])
+        boundary: Array = inverse @ joined(nodes.comm, right[nodes.owned :])
         inside = right[: nodes.owned].copy()
         nodes.add_at(inside, exterior.trace_index, exterior.mass.T @ boundary)
         inside = self._interior(inside)
@@ -56,11 +56,11 @@ class Factored:
         solution = np.empty(columns.shape)
         with PetscScope(self._nodes.comm) as scope:
             if len(columns) == 1:
-                make = PETSc.Vec().createWithArray, PETSc.Vec().createWithArray
-                arrays = zip(make, (columns[0], solution[0]), strict=True)
-                self._cholesky.apply(
-                    *(scope(f(a, self._sizes, comm=scope.comm)) for f, a in arrays)
+                vectors = (
+                    scope(PETSc.Vec().createWithArray(a[0], self._sizes, comm=scope.comm))
+                    for a in (columns, solution)
                 )
+                self._cholesky.apply(*vectors)
             else:
                 size = self._sizes, (PETSc.DECIDE, len(columns))
                 blocks = (

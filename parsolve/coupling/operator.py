@@ -42,6 +42,11 @@ class State:
     iterations: int
     residual: float
 
+    def combined(self, weights: Array) -> "State":
+        """Weighted sums of the columns: (columns, sums)."""
+        arrays = (name for name, value in vars(self).items() if isinstance(value, np.ndarray))
+        return replace(self, **{name: getattr(self, name) @ weights for name in arrays})
+
     def raised_by(self, level: Array | float) -> "State":
         """With a constant added to each column."""
         names = ("values", "floating", "trace", "constant")
@@ -129,7 +134,7 @@ class Operator:
         return state if space.grounded else state.raised_by(-constant)
 
     def _residual(self, imbalance: Array, load: Load, outer: Array, unknowns: Array) -> Array:
-        """Collective. This rank's rows of the right-hand side less the matrix times `unknowns`.
+        """Collective. This rank's rows of the right-hand side, less the matrix times these.
 
         `imbalance` is that for the block A alone, at the nodes.
         """
@@ -157,7 +162,7 @@ class Operator:
         return floating, nodes.picked(unknowns, exterior.trace_index), boundary[:-1], alpha
 
     def _has_settled(self, step: Array, values: Array, change: Array, imbalance: Array) -> bool:
-        """Collective. Whether a correction has changed u, and the fluxes into conductors, little."""
+        """Collective. Whether a correction has hardly changed u, or the fluxes into conductors."""
         comm, sides = self.space.comm, self.space.constrained_sides
         step, size = (largest(comm, a.reshape(-1, a.shape[2]), axis=0) for a in (step, values))
         moved, flux = (

@@ -171,7 +171,7 @@ class Solved:
     def potential(self) -> Potential:
         """This rank's part of the solution, as a function."""
         space, state, applied = self.operator.space, self.state, self.problem.far_field.applied
-        smooth = applied and partial(harmonic_jet, applied, radius=self.length / 100)
+        smooth = partial(harmonic_jet, applied, radius=self.length / 100) if applied else None
         exterior = beyond = None
         if (blocks := space.exterior) is not None:
             trace, flux = (

@@ -107,7 +107,8 @@ class Solver:
             if verdict.worst <= 1:
                 return Outcome.of(case, evaluated, attempts)
             runtime.tell(
-                f"estimate {error_now:.1e} with {size.dofs:,} unknowns at order {trial.spaces.order}"
+                f"estimate {error_now:.1e} with {size.dofs:,} unknowns "
+                f"at order {trial.spaces.order}"
             )
             if best is None or error_now < best[0]:
                 best = (
@@ -176,7 +177,7 @@ def _hopeless(
     if verdict.refinable <= 1 and verdict.rounding > (1 if len(attempts) < 4 else 0.5):
         return "rounding errors are larger than that"
     if stuck > max(0.8, 0.7 * verdict.refinable):
-        return "a singularity is too strong, and the cells at it are down to their coordinates' last digits"
+        return "a singularity is too strong for the smallest cells that rounding allows"
     needed = _size(start, trial).bytes
     if needed > runtime.memory * runtime.comm.size:
         return f"a finer mesh needs {needed / 1e9:.2g} GB of memory; run it on more nodes or ranks"

@@ -52,7 +52,7 @@ class Start:
 
 
 def examine(recipe: Recipe, mesh: Mesh) -> Findings:
-    """Raise InputError for data that make no problem, and CaseError for data that are not finite."""
+    """Raises InputError for data that make no problem, and CaseError for those not finite."""
     problem = recipe.problem
     checks.check_closure(problem, mesh)
     contrast, sources = checks.contrast(problem, mesh), checks.point_sources(problem, mesh)
@@ -103,7 +103,8 @@ def _coefficient_warnings(problem: Problem, mesh: Mesh) -> Iterator[str]:
             sides = np.flatnonzero(inside & inside[twin] & (twin > np.arange(len(twin))))
             found = rough_points(mesh, sides[:: len(sides) // 2000 + 1], formula.wherever)
             for point in found.points[found.jumps & (np.abs(found.t) < 1 - 1e-6)][:1]:
+                where = place(point + mesh.origin)
                 yield (
-                    f"{formula.key}: has a jump inside the cells, as at {place(point + mesh.origin)}, "
-                    "so the error estimates may be too low; give each side of it a region of its own"
+                    f"{formula.key}: has a jump inside the cells, as at {where}, so the error "
+                    "estimates may be too low; give each side of it a region of its own"
                 )

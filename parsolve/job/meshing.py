@@ -116,7 +116,8 @@ class Recipe:
 
     @property
     def _size(self) -> Callable[[Array], Array] | None:
-        return self.problem.mesh.size and self.problem.mesh.size.wherever
+        size = self.problem.mesh.size
+        return None if size is None else size.wherever
 
     def _read(self, file: str, layout: Layout) -> Mesh:
         from parsolve.mesh.imported import import_mesh

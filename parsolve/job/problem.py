@@ -163,7 +163,7 @@ class Problem:
         """x, y -> u, ux, uy."""
         table, u = self.tables["exact"], self.exact_u
         if u is None or "gradient" not in table:
-            return u and u.jet
+            return None if u is None else u.jet
         ux, uy = (self._field("exact.gradient", part) for part in table["gradient"])
         return lambda x, y: (u(x, y), ux(x, y), uy(x, y))
 

@@ -64,10 +64,9 @@ def rough_points(mesh: Mesh, sides: Array, function: Callable[[Array], Array]) -
             if not any(side[row] == other and abs(t - at) < 1e-4 for other, at, _ in chosen):
                 is_least = span[row, 1] - span[row, 0] < 1e-4 * _NARROW or len(found) < _HALVINGS
                 chosen.append((side[row], t, is_least and change[row] > _JUMP * size))
-    side, t, jumps = (
-        np.array([row[i] for row in chosen], kind) for i, kind in enumerate((int, float, bool))
-    )
-    return RoughPoints(side, t, _points(mesh, side, t[:, None])[:, 0], jumps)
+    table = np.array(chosen, float).reshape(-1, 3)
+    side = table[:, 0].astype(int)
+    return RoughPoints(side, table[:, 1], _points(mesh, side, table[:, 1:2])[:, 0], table[:, 2] > 0)
 
 
 def _points(mesh: Mesh, sides: Array, t: Array) -> Array:

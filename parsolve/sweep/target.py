@@ -84,7 +84,8 @@ def meet_target(
             if best is None or best[0] > max(s.error for s in samples if s.is_final):
                 where = math.exp(bracket[0]) if by_log else bracket[0]
                 raise CaseError(
-                    f"target: {target.answer} jumps across {target.value:g} at {target.vary} = {where:.8g}"
+                    f"target: {target.answer} jumps across {target.value:g} "
+                    f"at {target.vary} = {where:.8g}"
                 )
             break
         # The next miss is about the product of the last two, and the one after that far less.

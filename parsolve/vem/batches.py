@@ -117,7 +117,7 @@ def volume_rule(batch: Batch, count: int) -> tuple[Array, Array, Array]:
 
 
 def cell_rules(mesh: Mesh, count: int) -> Iterator[tuple[Array, Array, Array]]:
-    """For all cells, some at a time: the cells, and points in the user's coordinates with weights."""
+    """Some cells at a time: the cells, points in the user's coordinates, and weights."""
     for batch in batches(mesh, count - 1):
         x, y, weights = volume_rule(batch, count)
         points = x + 1j * y + batch.centre[:, None]

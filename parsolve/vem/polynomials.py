@@ -96,7 +96,7 @@ def monomial_values(a: Array, b: Array, degree: int) -> Array:
 
 
 def monomials_at(frames: Array, points: Array, degree: int) -> tuple[Array, Array]:
-    """Each cell's monomials and their complex gradients at its points: (cells, points, monomials)."""
+    """The monomials and their complex gradients at points: (cells, points, monomials)."""
     a, b = _in_frame(frames, points.real.T, points.imag.T)
     values = monomial_values(a.T, b.T, degree)
     total = np.repeat(np.arange(degree + 1), np.arange(1, degree + 2))

@@ -24,13 +24,13 @@ class Recovery:
     particular: Array | None = None  # (cells, basis + moments, 1): the response to the load alone
 
     def copied(self, rows: Array, scale: Array, before: Array, after: Array) -> "Recovery":
-        """For copies of these rows' cells, each scaled about a point `before` that goes `after`."""
+        """For copies of unloaded cells, each scaled about a point `before` that goes `after`."""
         frames = self.frames[rows]
         moved = after + scale * (frames[:, 0] + 1j * frames[:, 1] - before)
         frames[:, 0], frames[:, 1] = moved.real, moved.imag
         frames[:, 2:] /= scale[:, None]
         same = (array[rows] for array in (self.monomials, self.response, self.nodes, self.weights))
-        return Recovery(frames, *same, None if self.particular is None else self.particular[rows])
+        return Recovery(frames, *same)
 
     def projections(self, variation: Array, loaded: bool) -> tuple[Array, Array]:
         """The H1 projection and the moments, in the orthonormal basis. `loaded` adds the source."""
@@ -59,11 +59,16 @@ class Recovery:
         h1, moments = self.projections(variation, loaded)
         powers = monomial_values(self.nodes[:, 0], self.nodes[:, 1], degree_of(h1.shape[1]))
         if h1.shape[2] < h1.shape[1]:
-            on_skeleton = variation - powers @ (transposed(self.monomials) @ h1)
+            on_skeleton: Array = variation - powers @ (transposed(self.monomials) @ h1)
         else:
             on_skeleton = variation - (powers @ transposed(self.monomials)) @ h1
         rest = np.concatenate([on_skeleton, moments - h1[:, : moments.shape[1]]], axis=1)
-        weights = np.broadcast_to(self.weights, rest.shape[:2])
+        weights = self.weights
+        if weights.shape[1] == 1:
+            # Dofi-dofi weighs a thin cell like a round one. Across it, a remainder has more energy.
+            p, q, s = self.frames.T[2:, :, None]
+            weights = weights * np.maximum((p * p + q * q + s * s) / (4 * p * s), 1)
+        weights = np.broadcast_to(weights, rest.shape[:2])
         return rest, (weights[:, None] @ (rest * rest))[:, 0]
 
 

@@ -18,7 +18,7 @@ _MOST_SIDES = 12
 def ruled_strips(
     mesh: Mesh, cells: Array, sides: Array, wanted: Array, charts: Charts | None
 ) -> tuple[Array, Array]:
-    """Pairs of sides: (cells, strips, 2), and for which of the `wanted` cells none of them folds."""
+    """Pairs of sides: (cells, strips, 2), and for which `wanted` cells none of them folds."""
     count, rows = sides.shape[1], np.flatnonzero(wanted)
     rungs = np.arange(1, (count + 1) // 2)
     strips, ruled = np.zeros((len(cells), len(rungs), 2), int), np.zeros(len(cells), bool)

@@ -53,7 +53,9 @@ def medium_defects(space: Space, medium: Medium) -> Defects:
 def with_boundary_defects(space: Space, excitation: Excitation, others: Defects) -> Defects:
     """Collective."""
     mesh, problem = space.mesh, excitation.problem
-    defects = Defects(*np.zeros((2, len(mesh))), others.load.copy(), others.coefficient)
+    defects = Defects(
+        np.zeros(len(mesh)), np.zeros(len(mesh)), others.load.copy(), others.coefficient
+    )
     for index, boundary in enumerate(problem.boundaries):
         if boundary.data.constant is not None and not (
             boundary.conducts and len(excitation.sources)

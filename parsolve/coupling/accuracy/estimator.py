@@ -93,7 +93,7 @@ class Estimator:
         return Bound.by_cell(by_cell, total, rounding)
 
     def matrix_bound(self, left: Indicators, right: Indicators, residual: float = 0.0) -> Bound:
-        """The errors of a(left_i, right_j), as a flattened matrix, for constant boundary data."""
+        """The errors of the flattened matrix a(left_i, right_j), for constant boundary data."""
         error, swing = SAFETY * left.error, self._medium_defects.coefficient[:, None] * left.swing
         products = [
             error.T @ right.error + swing.T @ right.swing,
@@ -123,7 +123,7 @@ class Estimator:
 
     @cached_property
     def _noise(self) -> Array:
-        """The relative error of each cell's matrix, from its own rounding and its coordinates'."""
+        """The relative error of each cell's matrix, from its rounding and its coordinates'."""
         frames = self.operator.interior.by_cell("frames").reshape(-1, 5)
         x, y, p, q, s = frames.T
         mesh = self.operator.space.mesh
@@ -135,7 +135,7 @@ class Estimator:
 
     @cached_property
     def _leak(self) -> Array:
-        """The source that rounding in the matrix makes of a constant, unless it is corrected for."""
+        """The source that the matrix's rounding makes of a constant, unless it is corrected."""
         stiffest = self.operator.interior.by_cell("stiffest") * self._coefficient
         return stiffest * (0 if self.operator.method.corrected else 8 * EPSILON)
 

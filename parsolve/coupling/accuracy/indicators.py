@@ -15,7 +15,9 @@ from parsolve.mesh.measures import areas
 from parsolve.mesh.polygons import INTERIOR, OUTER
 from parsolve.vem.polynomials import monomials_at
 
+# Factors on the squared indicators, found by comparing them with true errors.
 _AT_TIPS = 4
+_AT_LOW_ORDER = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +71,8 @@ def indicators(operator: Operator, state: State, corners: Corners) -> tuple[Indi
     boost = np.ones(len(mesh))
     boost[corner >= 0] = _AT_TIPS * np.maximum(1 / corners.exponent[corner[corner >= 0]], 1)
     boost *= 1 + 8 * interior.by_cell("variability")  # the stabilisation knows only c's mean
-    error = np.sqrt((missed + unseen) * boost[:, None])
+    missed = (missed + unseen) * (_AT_LOW_ORDER if space.order <= 2 else 1)
+    error = np.sqrt(missed * boost[:, None])
     return Indicators(error, swing * np.sqrt(c)[:, None], size, flux), pointwise * boost
 
 

@@ -29,9 +29,9 @@ def true_errors(solved: Solved) -> tuple[dict[str, float | None], list[Answer]]:
     squares, frames = np.zeros((4, len(mesh))), solved.potential.frames
     with failing_together(solved.comm), np.errstate(over="ignore", invalid="ignore"):
         for batch in batches(mesh, solved.operator.space.order):
-            polynomials = (a[batch.cells] for a in (frames, *solved.projections))
-            added = sources.jet if len(sources) else None
-            squares[:, batch.cells] = squared_errors(batch, *polynomials, exact, added)  # type: ignore[call-arg]
+            cells, added = batch.cells, sources.jet if len(sources) else None
+            of_l2, of_h1 = (projection[cells] for projection in solved.projections)
+            squares[:, cells] = squared_errors(batch, frames[cells], of_l2, of_h1, exact, added)
     l2, h1 = (
         math.sqrt(abs(error / norm)) if norm else None
         for error, norm in summed(solved.comm, squares.sum(axis=1)).reshape(2, 2).tolist()

@@ -46,7 +46,8 @@ def answers(solved: Solved) -> Iterator[Answer]:
         return
     bodies, interfaces = _bodies(solved)
     free = [body for body in bodies if body is not None]
-    values, bounds = [np.empty(0)], [Bound.zero(0)]
+    values: list[Array] = [np.empty(0)]
+    bounds = [Bound.zero(0)]
     with PetscScope(solved.comm) as scope:
         twin = dirichlet_twin(solved, solved.operator, interfaces, scope) if free else None
         for some in chunks(len(free), _AT_ONCE):

@@ -29,7 +29,7 @@ class UnitPotentials:
 
     conductors: list[int]  # the signal conductors, and then the reference if it is an obstacle
     estimator: Estimator
-    states: list[State]  # kept only where losses are asked for
+    states: list[State]  # kept if they are few, or if losses are asked for
     indicators: Indicators
     capacitance: Array  # of the signal conductors, over c0
     bound: Bound
@@ -75,7 +75,7 @@ def _solve(
     def keep(state: State) -> None:
         charges.append(state.charges[signals])
         residuals.append(state.residual)
-        if problem.integrates_over_cells:
+        if problem.integrates_over_cells or len(state.outflow) == len(conductors):
             states.append(state)
 
     found = estimator.solved(
@@ -98,7 +98,7 @@ def _line(solved: Solved) -> tuple[list[Answer], list[str]]:
         inductance = np.linalg.inv(empty.capacitance)
         found = [
             Answer(quantities.CAPACITANCE, c0 * filled.capacitance, filled.bound * c0),
-            Answer(quantities.INDUCTANCE, inductance, _between(np.abs(inductance), empty.bound)),
+            Answer(quantities.INDUCTANCE, inductance, _of_inverse(empty, inductance)),
             *_impedances(c0, filled, empty, inductance),
         ]
         if quantities.DIELECTRIC_CONDUCTANCE.asked(problem):
@@ -106,6 +106,15 @@ def _line(solved: Solved) -> tuple[list[Answer], list[str]]:
         if quantities.SKIN_RESISTANCE.asked(problem):
             found.append(_resistance(solved, empty, inductance, warnings, scope))
     return found, warnings
+
+
+def _of_inverse(units: UnitPotentials, inverse: Array) -> Bound:
+    """The errors of the capacitance matrix's inverse, whose columns are unit charges' potentials."""
+    if len(inverse) == 1 or len(units.states) != 1:
+        return _between(np.abs(inverse), units.bound)
+    weights = np.eye(len(units.conductors), len(inverse)) @ inverse
+    charged = units.estimator.of_state(units.states[0].combined(weights))[0]
+    return units.estimator.matrix_bound(charged, charged, units.states[0].residual)
 
 
 def _between(factor: Array, bound: Bound) -> Bound:

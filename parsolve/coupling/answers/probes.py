@@ -36,7 +36,8 @@ def answers(solved: Solved) -> Iterator[Answer]:
         u[i], slope[i] = np.nan, np.nan
     for i in np.flatnonzero(_on_corner(solved, points) & np.isfinite(u)):
         solved.warnings.append(
-            f"output.probes[{i}]: {place(points[i])} lies on a corner, where the gradient is infinite"
+            f"output.probes[{i}]: {place(points[i])} lies on a corner, "
+            "where the gradient is infinite"
         )
         slope[i] = np.nan
 
@@ -89,7 +90,7 @@ def point_bounds(solved: Solved, points: Array, u: Array, slope: Array) -> Bound
     cell, damping = _nearest_cells(solved.operator.space, local)
     mine = np.flatnonzero((cell >= 0) & wanted)
     own = np.zeros((len(points), 3))
-    own[mine, 0] = 1.5 * solved.primal.pointwise[cell[mine]] * damping[mine]
+    own[mine, 0] = solved.primal.pointwise[cell[mine]] * damping[mine]
     steep = gradient_errors(solved, cell[mine]) * damping[mine]
     steep += _in_tips(solved, cell[mine], local[mine], np.nan_to_num(np.abs(slope[mine])))
     own[mine, 1:] = steep[:, None] * counts[mine, 1:]
@@ -108,7 +109,7 @@ def point_bounds(solved: Solved, points: Array, u: Array, slope: Array) -> Bound
 def gradient_errors(solved: Solved, cells: Array) -> Array:
     """The largest error of the gradient of these cells' polynomials, from that of their values."""
     frames, order = solved.potential.frames[cells], solved.operator.space.order
-    steepest = (order + 1) ** 1.5 / 3 * np.linalg.norm(frames[:, 2:], axis=1)
+    steepest = (order + 1) ** 1.5 / 5 * np.linalg.norm(frames[:, 2:], axis=1)
     return solved.primal.pointwise[cells] * steepest
 
 

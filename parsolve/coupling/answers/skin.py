@@ -4,7 +4,7 @@ On the surface itself they would converge very slowly, since the density is infi
 But they are the rate at which the field's energy changes when each surface recedes at a speed
 equal to its resistance: Wheeler's rule. For any smooth velocity V with that normal component,
 
-    integral round the conductors of (V . n) (du/dn)^2  =  2 * integral over the domain of T : grad V,
+    integral round the conductors of (V . n) (du/dn)^2 = 2 * integral of T : grad V,
 
 where T is Maxwell's stress. V is taken as the harmonic extension of its boundary values.
 """

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from parsolve.arrays import Array, dot
 from parsolve.mesh.charts import Charts, extents
 from parsolve.mesh.local.chords import bisect, halve_arc
 from parsolve.mesh.local.editor import Editor
@@ -12,11 +13,14 @@ from parsolve.mesh.polygons import STRAIGHT, Mesh
 
 _MOST_TURN = math.radians(40)  # of a side
 _MOST_CROOKED = 8  # a cell's width from end to end, over its mean thickness
-_MOST_ROUNDS = 24
+_NARROWEST = 0.2  # the gap between two curves in a cell, over its mean thickness
+_MOST_ROUNDS = 40
 
 
 def follow_curves(mesh: Mesh) -> Mesh:
-    """Halve the arcs that turn far, and the thin cells that no chart can straighten."""
+    """Halve the arcs that turn far, the cells that narrow to a neck, and the thin cells that no
+    chart can straighten.
+    """
     if not mesh.curved.any():
         return mesh
     editor = Editor(mesh)
@@ -27,7 +31,7 @@ def follow_curves(mesh: Mesh) -> Mesh:
             waiting += halve_arc(editor, side)
     for _ in range(_MOST_ROUNDS):
         mesh = editor.mesh()
-        if not [cell for cell in _crooked(mesh) if len(bisect(editor, cell)) > 1]:
+        if not [cell for cell in _ill_shaped(mesh) if len(bisect(editor, cell)) > 1]:
             break
     return editor.mesh()
 
@@ -41,10 +45,31 @@ def bisected(mesh: Mesh, times: int) -> Mesh:
     return editor.mesh()
 
 
-def _crooked(mesh: Mesh) -> list[int]:
-    charts, area, found = Charts.of(mesh), np.abs(areas(mesh)), []
+def _ill_shaped(mesh: Mesh) -> list[int]:
+    charts, area = Charts.of(mesh), np.abs(areas(mesh))
+    thickness, found = np.zeros(len(mesh)), []
     for cells, sides in mesh.alike(np.flatnonzero(mesh.curved)):
         points = mesh.trace(sides, np.array([-1, -0.5, 0, 0.5]))[0].reshape(len(cells), -1)
         width, length = extents(points if charts is None else charts[cells].offsets(points))
-        found += cells[width * length > _MOST_CROOKED * area[cells]].tolist()
-    return found
+        thickness[cells] = area[cells] / length
+        found += cells[width > _MOST_CROOKED * thickness[cells]].tolist()
+    cells, gaps = _gaps(mesh)
+    return sorted({*found, *cells[gaps < _NARROWEST * thickness[cells]].tolist()})
+
+
+def _gaps(mesh: Mesh) -> tuple[Array, Array]:
+    """Cells, and the distances across them from an arc to a boundary or interface that faces it."""
+    twin, owner, following = mesh.twin, mesh.owner, mesh.following
+    arcs = np.flatnonzero(mesh.arc != STRAIGHT)
+    first, second = np.repeat(arcs, mesh.counts[owner[arcs]]), mesh.sides_of(owner[arcs])
+    is_wall = (twin < 0) | (mesh.region[owner] != mesh.region[owner[twin]])
+    chords = mesh.points[following] - mesh.points
+    wanted = is_wall[second] & (dot(chords[first], chords[second]) < 0)
+    wanted &= (following[first] != second) & (following[second] != first)  # a cusp is no gap
+    first, second = first[wanted], second[wanted]
+    if not len(first):
+        return first, np.empty(0)
+    points = mesh.trace(first, np.linspace(-1, 1, 9))[0]
+    across, index = mesh.side_arcs(second), np.arange(len(second))[:, None]
+    feet = across.at(index, across.foot(index, points, np.zeros(points.shape)))
+    return owner[first], np.abs(feet - points).min(axis=1)

@@ -120,7 +120,7 @@ class Editor:
         return high
 
     def split(self, side: Side, share: float) -> Side:
-        """Put a vertex on a side and its twin. The side ends there; the new one after it is returned."""
+        """End a side, and its twin, at a new vertex. Returns the new side that follows it."""
         self.points.append(self.at(side, share))
         t, twin = side.low + share * (side.high - side.low), side.twin
         second = self._cut_at(side, t)

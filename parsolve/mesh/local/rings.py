@@ -22,7 +22,7 @@ _CLEAR = 0.6  # the first ring's radius, at most, over the distance to any other
 
 
 def add_rings(editor: Editor, counts: dict[int, int]) -> list[int]:
-    """Add this many rings around each vertex. Returns those whose coordinates have no digits left."""
+    """Add this many rings around each vertex. Returns those where rounding allows no more."""
     corners = {side.start: side for loop in editor.loops for side in loop if side.start in counts}
     wanted = {vertex: count for vertex, count in counts.items() if count > 0}
     return [v for v, count in wanted.items() if not _ring(editor, corners[v], count)]
