@@ -67,7 +67,7 @@ class Recovery:
         if weights.shape[1] == 1:
             # Dofi-dofi weighs a thin cell like a round one. Across it, a remainder has more energy.
             p, q, s = self.frames.T[2:, :, None]
-            weights = weights * np.maximum((p * p + q * q + s * s) / (4 * p * s), 1)
+            weights = weights * np.maximum((p * p + q * q + s * s) / (3 * p * s), 1)
         weights = np.broadcast_to(weights, rest.shape[:2])
         return rest, (weights[:, None] @ (rest * rest))[:, 0]
 

@@ -17,7 +17,7 @@ from parsolve.vem.polynomials import monomials_at
 
 # Factors on the squared indicators, found by comparing them with true errors.
 _AT_TIPS = 4
-_AT_LOW_ORDER = 0.4
+_AT_LOW_ORDER = 0.55
 
 
 @dataclass(frozen=True, eq=False)

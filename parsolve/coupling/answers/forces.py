@@ -182,10 +182,11 @@ def _bodies(solved: Solved) -> tuple[list[_Body | None], Array]:
             )
             continue
         bodies.append(None)
-        solved.warnings.append(
-            f"output.forces: {key} has no force of its own, since it is not surrounded by one "
-            "uniform, isotropic medium without sources"
-        )
+        if not (number <= len(keys) and problem.boundaries[number].endless):
+            solved.warnings.append(
+                f"output.forces: {key} has no force of its own, since it is not surrounded by "
+                "one uniform, isotropic medium without sources"
+            )
     return bodies, (mesh.boundary == INTERIOR) & (whole.region[own] != whole.region[across])
 
 
