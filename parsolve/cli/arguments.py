@@ -1,6 +1,7 @@
 """The commands and their arguments."""
 
 import argparse
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ from parsolve.errors import InputError
 from parsolve.version import __version__
 
 FORMATS = ("text", "json", "csv", "markdown", "latex")
+_MOST_FREQUENCIES = 100_001
 
 
 class _Parser(argparse.ArgumentParser):
@@ -33,6 +35,32 @@ def _shard(text: str) -> tuple[int, int]:
     if match is None:
         raise argparse.ArgumentTypeError(f"expected I/N, such as 0/4, not {text!r}")
     return int(match[1]), int(match[2])
+
+
+def _positive(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"expected a positive number with no unit, not {text!r}")
+    return value
+
+
+def _frequencies(text: str) -> tuple[float, float, int]:
+    try:
+        words = text.split(":")
+        first, last, count = (read(w) for read, w in zip((float, float, int), words, strict=True))
+    except ValueError:
+        expected = "FROM:TO:COUNT in hertz, such as 1e8:1e10:101"
+        raise argparse.ArgumentTypeError(f"expected {expected}, not {text!r}") from None
+    if not 0 <= first <= last < math.inf:
+        raise argparse.ArgumentTypeError(f"expected 0 <= FROM <= TO, both finite, not {text!r}")
+    if not 1 <= count <= _MOST_FREQUENCIES:
+        raise argparse.ArgumentTypeError(f"COUNT must be from 1 to {_MOST_FREQUENCIES:,}")
+    if (count == 1) != (first == last):
+        raise argparse.ArgumentTypeError("COUNT must be 1 if FROM equals TO, and else at least 2")
+    return first, last, int(count)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -72,9 +100,16 @@ def _parser() -> argparse.ArgumentParser:
     on_job("check", "jobs:check", "validate a job, and list its cases with their sizes")
     table = on_results("table", "viewing:table", "print the results, a row a case")
     table.add_argument("--format", choices=FORMATS, default="text")
-    on_results("status", "viewing:status", "list what is done, failed and missing")
+    on_results("status", "viewing:status", "list what is done, not reached, failed and missing")
     on_results("report", "viewing:report", "write DIR/report.html and its figures")
-    on_results("export", "viewing:export", "write the fields for ParaView")
+    export = on_results("export", "viewing:export", "write fields for ParaView, or S-parameters")
+    line = export.add_argument_group("S-parameters of a transmission line, in place of the fields")
+    line.add_argument("--touchstone", action="store_true", help="write them to DIR/networks/")
+    line.add_argument("--length", type=_positive, metavar="METRES", help="of the line")
+    line.add_argument("--frequencies", type=_frequencies, metavar="FROM:TO:COUNT", help="in hertz")
+    line.add_argument(
+        "--reference", type=_positive, metavar="OHMS", help="of each port; default: 50"
+    )
     submit = on_job("submit", "submit:submit", "hand the sweep to SLURM")
     submit.add_argument("--array", type=int, metavar="N", help="as a job array of N shards")
     submit.add_argument("--dry-run", action="store_true", help="print the script, submit nothing")

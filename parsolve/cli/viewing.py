@@ -4,16 +4,19 @@ import argparse
 import sys
 from contextlib import suppress
 
+import numpy as np
+
 from parsolve.cli.status import DONE, warn
 from parsolve.cli.terminal import terminal_columns
-from parsolve.errors import StorageError
+from parsolve.errors import InputError, StorageError
 from parsolve.job.cases import label
 from parsolve.report import tables
 from parsolve.report.names import printable
-from parsolve.report.overview import counted
+from parsolve.report.notes import counted, unreached
 from parsolve.results.reader import Results, load, refresh_table_file
 
 _LISTED = 20
+_OHMS = 50.0
 
 
 def print_table(results: Results, form: str) -> None:
@@ -37,6 +40,9 @@ def table(arguments: argparse.Namespace) -> int:
 def status(arguments: argparse.Namespace) -> int:
     results = load(arguments.folder)
     print(f"{len(results.rows)} done, {len(results.failed)} failed, {len(results.missing)} missing")
+    for row in unreached(results.rows):
+        causes = [text for text in row["warnings"] if "not reached" in text]
+        print(": ".join(["not reached", label(row), *map(printable, causes)]))
     for case in results.failed:
         print(f"failed: {label(case)}: {printable(case['cause'])}")
     for case in results.missing[:_LISTED]:
@@ -60,11 +66,35 @@ def report(arguments: argparse.Namespace) -> int:
 
 
 def export(arguments: argparse.Namespace) -> int:
+    if arguments.touchstone:
+        return _export_networks(arguments)
+    for flag in ("length", "frequencies", "reference"):
+        if getattr(arguments, flag) is not None:
+            raise InputError(f"--{flag} goes with --touchstone")
     from parsolve.report.export import export as write_fields
 
     results = load(arguments.folder)
     _warn_of_damage(results)
     print(write_fields(results))
+    return DONE
+
+
+def _export_networks(arguments: argparse.Namespace) -> int:
+    from parsolve.report.touchstone import export_networks
+
+    if arguments.length is None or arguments.frequencies is None:
+        raise InputError(
+            "--touchstone needs the line's length in metres and the frequencies in hertz, "
+            "as in --length 0.1 --frequencies 1e8:1e10:101"
+        )
+    results = load(arguments.folder)
+    _warn_of_damage(results)
+    frequencies, reference = np.linspace(*arguments.frequencies), arguments.reference or _OHMS
+    paths = export_networks(
+        results, arguments.length, frequencies, reference, lambda text: warn(printable(text))
+    )
+    for path in paths:
+        print(path)
     return DONE
 
 

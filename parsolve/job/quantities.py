@@ -83,10 +83,11 @@ class Quantity:
     scale: Scale
     column: str  # {} stands for each subject, and {c} for a vector's component
     symbol: str  # its heading in a table; {c} likewise
-    section: str  # of the table
+    section: str  # the title of its part of the table; SECTIONS may tell more of that
     asked: Callable[[Problem], bool] = lambda _: True
-    unit: str = ""  # of the stored number, if that has one
+    unit: str = ""  # of the stored number, if that has one; {length} stands for the job's unit
     converted: tuple[str, float] | None = None  # a customary unit, and the factor that leads to it
+    latex: str = ""  # the symbol as a formula, for LaTeX and figures; {c} as above
 
     @property
     def is_vector(self) -> bool:
@@ -114,6 +115,37 @@ class Quantity:
                 yield from (Entry(self, (*path, i), about, c) for i, c in enumerate("xy"))
             else:
                 yield Entry(self, path, about, "")
+
+
+@dataclass(frozen=True)
+class Section:
+    """What a part of the table says about all of its quantities."""
+
+    note: str = ""  # {reference} stands for the reference conductor, {length} for the job's unit
+    figure: str = ""  # what the names of its figures start with, if not with its title
+
+
+_BASIC = "Far field and obstacles"
+_PER_LENGTH = "per length, with {reference} as the reference"
+# In the order of the tables: what a job must ask for comes before what every job gets.
+SECTIONS = {
+    "Impedance": Section("the characteristic impedance, with {reference} as the reference"),
+    "Capacitance": Section(f"Maxwell's matrix over epsilon_0, {_PER_LENGTH}"),
+    "Inductance": Section(f"the matrix over mu_0, {_PER_LENGTH}"),
+    "Modes": Section("the slowest first"),
+    "Losses": Section("per length, at the frequency f"),
+    "Lift": Section("the circulation is anticlockwise, in the unit of u"),
+    "Forces": Section("per length, for u in volts; torques are about the centroid"),
+    "Peak fields": Section("the largest size of grad u on each surface, for u in volts"),
+    "Energy": Section("per length, for u in volts; a share is a fraction of the whole"),
+    "Probes": Section("gradients are in the unit of u per {length}"),
+    _BASIC: Section("in the unit of u; a charge is per length and over epsilon_0", "obstacles"),
+}
+
+
+def section_rank(title: str) -> int:
+    """A section's place in the tables. One that SECTIONS does not list comes first."""
+    return list(SECTIONS).index(title) if title in SECTIONS else -1
 
 
 def _line(problem: Problem) -> bool:
@@ -154,43 +186,79 @@ def _matrix(key: str, symbol: str, section: str, asked: Any = _line, **units: An
     )
 
 
-def _each(shape: Shape, key: str, scale: Scale, section: str, *asked: Any) -> Quantity:
-    return Quantity(key, shape, scale, key + ".{}", key.replace("_", " "), section, *asked)
+def _each(
+    shape: Shape, key: str, scale: Scale, section: str, *asked: Any, unit: str = ""
+) -> Quantity:
+    symbol = key.replace("_", " ")
+    return Quantity(key, shape, scale, key + ".{}", symbol, section, *asked, unit=unit)
 
 
 def _force(shape: Shape) -> Quantity:
-    return Quantity("force", shape, Scale.LARGEST, "force.{}.{c}", "F{c}", "Forces", _forces)
+    shown: dict[str, Any] = {"unit": _ENERGY_UNIT + "/{length}", "latex": "F_{c}"}
+    return Quantity(
+        "force", shape, Scale.LARGEST, "force.{}.{c}", "F{c}", "Forces", _forces, **shown
+    )
+
+
+def _torque(shape: Shape) -> Quantity:
+    return _each(shape, "torque", Scale.LARGEST, "Forces", _forces, unit=_ENERGY_UNIT)
 
 
 def _pair_impedance(key: str, symbol: str) -> Quantity:
     return Quantity(key, Shape.SCALAR, Scale.OWN_SIZE, key, symbol, "Impedance", _pair, "ohm")
 
 
-_BASIC = "Far field and obstacles"
-ALPHA = Quantity("alpha", Shape.SCALAR, Scale.RANGE_OF_U, "alpha", "alpha", _BASIC)
+_ENERGY_UNIT = "eps0 V^2"  # which is 8.854 pJ/m
+ALPHA = Quantity("alpha", Shape.SCALAR, Scale.RANGE_OF_U, "alpha", "alpha", _BASIC, latex=r"\alpha")
 CHARGE = _each(Shape.OBSTACLE, "charge", Scale.LARGEST, _BASIC)
 POTENTIAL = _each(Shape.OBSTACLE, "potential", Scale.RANGE_OF_U, _BASIC)
-PROBE_VALUE = Quantity("u", Shape.PROBE, Scale.RANGE_OF_U, "probe{}.u", "u", "Probes")
+PROBE_VALUE = Quantity("u", Shape.PROBE, Scale.RANGE_OF_U, "probe{}.u", "u", "Probes", latex="u")
 PROBE_GRADIENT = Quantity(
-    "gradient", Shape.PROBE, Scale.LARGEST, "probe{}.u{c}", "du/d{c}", "Probes"
+    "gradient",
+    Shape.PROBE,
+    Scale.LARGEST,
+    "probe{}.u{c}",
+    "du/d{c}",
+    "Probes",
+    latex=r"\partial_{c} u",
 )
-CAPACITANCE = _matrix("capacitance", "C/eps0", "Capacitance", converted=("pF/m", EPSILON_0 * 1e12))
-INDUCTANCE = _matrix("inductance", "L/mu0", "Inductance", converted=("nH/m", MU_0 * 1e9))
-IMPEDANCE = _matrix("impedance", "Z", "Impedance", unit="ohm")
+CAPACITANCE = _matrix(
+    "capacitance",
+    "C/eps0",
+    "Capacitance",
+    converted=("pF/m", EPSILON_0 * 1e12),
+    latex=r"C/\varepsilon_0",
+)
+INDUCTANCE = _matrix(
+    "inductance", "L/mu0", "Inductance", converted=("nH/m", MU_0 * 1e9), latex=r"L/\mu_0"
+)
+IMPEDANCE = _matrix("impedance", "Z", "Impedance", unit="ohm", latex="Z")
 DIFFERENTIAL_IMPEDANCE = _pair_impedance("differential_impedance", "Z differential")
 COMMON_IMPEDANCE = _pair_impedance("common_impedance", "Z common")
 EFFECTIVE_PERMITTIVITY = _each(Shape.MODE, "effective_permittivity", Scale.OWN_SIZE, "Modes", _line)
-DIELECTRIC_CONDUCTANCE = _matrix("dielectric_conductance", "G/f", "Losses", _lossy, unit="S/(m Hz)")
-SKIN_RESISTANCE = _matrix(
-    "skin_resistance", "R/sqrt(f)", "Losses", _resistive, unit="ohm/(m sqrt(Hz))"
+DIELECTRIC_CONDUCTANCE = _matrix(
+    "dielectric_conductance", "G/f", "Losses", _lossy, unit="S/(m Hz)", latex="G/f"
 )
-ENERGY = Quantity("energy", Shape.SCALAR, Scale.OWN_SIZE, "energy", "energy", "Energy", _energies)
-REGION_ENERGY = _each(Shape.REGION, "energy", Scale.OWN_SIZE, "Energy", _energies)
+SKIN_RESISTANCE = _matrix(
+    "skin_resistance",
+    "R/sqrt(f)",
+    "Losses",
+    _resistive,
+    unit="ohm/(m sqrt(Hz))",
+    latex=r"R/\sqrt{f}",
+)
+ENERGY = Quantity(
+    "energy", Shape.SCALAR, Scale.OWN_SIZE, "energy", "energy", "Energy", _energies, _ENERGY_UNIT
+)
+REGION_ENERGY = _each(
+    Shape.REGION, "energy", Scale.OWN_SIZE, "Energy", _energies, unit=_ENERGY_UNIT
+)
 SHARE = _each(Shape.REGION, "share", Scale.OWN_SIZE, "Energy", _energies)
 FORCE, REGION_FORCE = _force(Shape.OBSTACLE), _force(Shape.REGION)
-TORQUE = _each(Shape.OBSTACLE, "torque", Scale.LARGEST, "Forces", _forces)
-REGION_TORQUE = _each(Shape.REGION, "torque", Scale.LARGEST, "Forces", _forces)
-PEAK_FIELD = _each(Shape.OBSTACLE, "peak_field", Scale.LARGEST, "Peak fields", _peaks)
+TORQUE, REGION_TORQUE = _torque(Shape.OBSTACLE), _torque(Shape.REGION)
+PEAK_FIELD = _each(
+    Shape.OBSTACLE, "peak_field", Scale.LARGEST, "Peak fields", _peaks, unit="V/{length}"
+)
 CIRCULATION = _each(Shape.OBSTACLE, "circulation", Scale.LARGEST, "Lift", _lifting)
 LIFT_COEFFICIENT = _each(Shape.OBSTACLE, "lift_coefficient", Scale.LARGEST, "Lift", _lifting)
 

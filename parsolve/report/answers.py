@@ -1,76 +1,89 @@
-"""The numbers that a sweep is run for, each with its change from the next coarser case."""
+"""The numbers that a sweep is run for, each gathered from all of its rows.
 
-from collections.abc import Iterator
+What the answers are called, and in which order they come, is said in `job.quantities`.
+"""
+
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
-from parsolve.job.rows import Row
-
-# CODATA 2022: epsilon_0 in pF/m and mu_0 in nH/m.
-_MATRICES = {
-    "capacitance": ("C/eps0", ("pF/m", 8.8541878188)),
-    "inductance": ("L/mu0", ("nH/m", 1256.63706127)),
-}
+from parsolve.job.quantities import Entry, Quantity, Shape, section_rank
+from parsolve.job.rows import Row, entries, value_at
 
 
 @dataclass(frozen=True)
 class Answer:
-    """One number of each case; None where it does not apply."""
+    """One number of each case. The lists have an item for each row, None where it has none."""
 
-    kind: str  # the key of a row that holds it
-    subject: str  # an obstacle, two conductors or a point
-    quantity: str
+    entry: Entry
+    subject: str  # an obstacle, a region, two conductors, a mode or a point
     values: list[float | None]
-    changes: list[float | None]
-    unit: tuple[str, float] | None = None  # an SI unit, and the factor that leads to it
+    errors: list[float | None]  # estimated; rows of format 1 have none
+    changes: list[float | None]  # from the next coarser case
+
+    @property
+    def quantity(self) -> Quantity:
+        return self.entry.quantity
+
+    @property
+    def symbol(self) -> str:
+        return self.quantity.symbol.replace("{c}", self.entry.component)
+
+    @property
+    def latex(self) -> str:
+        """The symbol as a formula between dollar signs, or else empty."""
+        formula = self.quantity.latex.replace("{c}", self.entry.component)
+        return formula and f"${formula}$"
 
     @property
     def title(self) -> str:
-        return f"{self.quantity} {self.subject}".strip()
+        return f"{self.symbol} {self.subject}".strip()
 
     @property
-    def vanishes(self) -> bool:
-        """Whether it is zero but for the error, so that its digits mean nothing."""
-        pairs = [
-            (abs(value), change)
-            for value, change in zip(self.values, self.changes, strict=True)
-            if value is not None and change is not None
-        ]
-        return bool(pairs) and all(value <= 10 * change for value, change in pairs)
+    def may_vanish(self) -> bool:
+        """False for a mode's answer and on the diagonal of a line's matrix, which are positive."""
+        shape = self.quantity.shape
+        on_diagonal = shape is Shape.MATRIX and len(set(self.entry.subjects)) == 1
+        return not (on_diagonal or shape is Shape.MODE)
+
+    def unit(self, length: str) -> str:
+        """`length` is the name of the job's unit of length."""
+        return self.quantity.unit.format(length=length)
 
 
 def answers(rows: list[Row]) -> list[Answer]:
-    """Those that apply to any of the rows. Of a symmetric matrix, the upper triangle."""
+    """Those that any row has, in the order of the tables. Of a matrix, the upper triangle."""
+    every = {entry.path: entry for row in rows for entry in entries(row)}
     found = []
-    for subject, quantity, path in _places(rows) if rows else ():
-        values = [_at(row, path) for row in rows]
-        if any(value is not None for value in values):
-            changes = [_at(row["change"], path) for row in rows]
-            unit = _MATRICES[path[0]][1] if path[0] in _MATRICES else None
-            found.append(Answer(path[0], subject, quantity, values, changes, unit))
+    for entry in _in_order(list(every.values())):
+        values = [value_at(row, entry.path) for row in rows]
+        if any(value is not None for value in values) and not _is_below_diagonal(entry):
+            errors = [value_at(row["error"], entry.path) for row in rows]
+            changes = [value_at(row["change"], entry.path) for row in rows]
+            found.append(Answer(entry, _subject(entry, rows), values, errors, changes))
     return found
 
 
-def _places(rows: list[Row]) -> Iterator[tuple[str, str, tuple]]:
-    yield "", "alpha", ("alpha",)
-    for name in rows[0]["obstacles"]:
-        for key in ("charge", "potential"):
-            yield name, key, ("obstacles", name, key)
-    for i, probe in enumerate(rows[0]["probes"]):
-        moves = any(row["probes"][i]["at"] != probe["at"] for row in rows)
-        place = f"probe {i}" if moves else "({:.10g}, {:.10g})".format(*probe["at"])
-        yield place, "u", ("probes", i, "u")
-        yield place, "du/dx", ("probes", i, "gradient", 0)
-        yield place, "du/dy", ("probes", i, "gradient", 1)
-    conductors = list(enumerate(rows[0]["conductors"] or ()))
-    for key, (symbol, _) in _MATRICES.items():
-        for (i, first), (j, second) in combinations_with_replacement(conductors, 2):
-            yield first if i == j else f"{first}, {second}", symbol, (key, i, j)
+def _in_order(every: list[Entry]) -> list[Entry]:
+    """By section. Within one, the numbers of each obstacle, region or probe stay together."""
+    first_seen: dict[tuple[object, ...], int] = {}
+
+    def place(entry: Entry) -> tuple[int, int, int]:
+        section = entry.quantity.section
+        of_section = first_seen.setdefault((section,), len(first_seen))
+        of_subject = first_seen.setdefault((section, *entry.path[:2]), len(first_seen))
+        return section_rank(section), of_section, of_subject
+
+    return sorted(every, key=place)
 
 
-def _at(tree: Row | None, path: tuple) -> float | None:
-    for key in path:
-        if tree is None:
-            return None
-        tree = tree[key]
-    return tree  # type: ignore[return-value]
+def _is_below_diagonal(entry: Entry) -> bool:
+    return entry.quantity.shape is Shape.MATRIX and int(entry.path[1]) > int(entry.path[2])
+
+
+def _subject(entry: Entry, rows: list[Row]) -> str:
+    if entry.quantity.shape is Shape.MODE:
+        return f"mode {entry.subjects[0]}"
+    if entry.quantity.shape is Shape.PROBE:
+        places = {tuple(row["probes"][entry.path[1]]["at"]) for row in rows}
+        moves = len(places) > 1
+        return f"probe {entry.subjects[0]}" if moves else "({:.10g}, {:.10g})".format(*places.pop())
+    return ", ".join(dict.fromkeys(entry.subjects))  # one name marks a diagonal entry

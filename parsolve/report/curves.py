@@ -1,12 +1,14 @@
 """Figures of answers against parameters, of u along lines, and of where the time went."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from parsolve.arrays import Array
+from parsolve.job.quantities import SECTIONS
 from parsolve.job.rows import Row
 from parsolve.report.answers import Answer, answers
 from parsolve.report.charts import (
@@ -20,6 +22,7 @@ from parsolve.report.charts import (
     short,
     spread,
 )
+from parsolve.report.context import Context
 from parsolve.report.overview import counted, described, finest, grouped, swept, varying
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_profiles
@@ -28,13 +31,12 @@ _MOST_PANELS = 18
 _MOST_PROFILES = 6
 _MOST_BARS = 24
 _PHASES = ("mesh", "vem", "bem", "solve", "post", "write")
-_SYMBOLS = {"alpha": r"$\alpha$", "C/eps0": r"$C/\varepsilon_0$", "L/mu0": r"$L/\mu_0$"}
-_FIGURES = {"alpha": "obstacles"}  # kinds of answer that share another's figure
 
 
-def answer_charts(rows: list[Row]) -> Iterator[Chart]:
-    """For each swept parameter, a figure for each kind of answer."""
-    parameters = swept(rows)
+def answer_charts(rows: list[Row], context: Context | None = None) -> Iterator[Chart]:
+    """For each swept parameter, a figure for each section of the table."""
+    context = context or Context()
+    parameters = context.without_target(swept(rows))
     best = [finest(family) for family in grouped(rows, parameters)]
     moving = [answer for answer in answers(best) if len(set(answer.values)) > 1]
     place = {row["name"]: i for i, row in enumerate(best)}
@@ -44,37 +46,60 @@ def answer_charts(rows: list[Row]) -> Iterator[Chart]:
         if not lines:  # the parameters move together, as one that is a formula in another does
             others, lines = [], [best]
         shown = [sorted(line, key=lambda r: r["parameters"][name]) for line in lines]
-        shown = spread(shown, MOST_LINES)
-        for kind, group in groupby(moving, lambda answer: _FIGURES.get(answer.kind, answer.kind)):
+        series = _Series(name, others, spread(shown, MOST_LINES), place)
+        omitted = left_out(len(series.lines), len(lines), "series")
+        if (target := context.target) is not None:
+            figure, (axes,) = panels(1)
+            series.draw(axes, [row["parameters"][target.vary] for row in best])
+            axes.set_ylabel(short(target.vary, 30))
+            add_legend(figure)
+            caption = f"The {target.vary} at which {target.answer} = {target.value:g}."
+            yield Chart(f"target-vs-{name}", caption + omitted, figure)
+        for title, group in groupby(moving, lambda answer: answer.quantity.section):
             found = list(group)
             figure, grid = panels(len(found[:_MOST_PANELS]), 2 if len(found) in (2, 4) else 3, 2.7)
             for axes, answer in zip(grid, found, strict=False):
-                for line in shown:
-                    x = [row["parameters"][name] for row in line]
-                    y = np.array([answer.values[place[row["name"]]] for row in line], float)
-                    (drawn,) = axes.plot(x, y, label=short(described(line[0], others)))
-                    drawn.set_markersize(4 if len(line) <= 30 else 0)
-                _label(axes, answer, name, [row["parameters"][name] for row in best])
+                series.draw(axes, answer.values)
+                _label(axes, answer, context.length)
             add_legend(figure)
-            caption = f"Answers against {name}, each from its finest case."
-            caption += left_out(len(shown), len(lines), "series")
+            caption = f"{title} against {name}, each value from its finest case.{omitted}"
             caption += left_out(len(grid), len(found), "answers")
-            yield Chart(f"{kind}-vs-{name}", caption, figure)
+            stem = (SECTIONS[title].figure if title in SECTIONS else "") or title.lower()
+            yield Chart(f"{stem}-vs-{name}", caption, figure)
 
 
-def _label(axes: Axes, answer: Answer, name: str, x: list[float]) -> None:
-    symbol = _SYMBOLS.get(answer.quantity, answer.quantity)
-    axes.set(xlabel=short(name, 30), ylabel=symbol, title=short(answer.subject, 24))
-    fit_scale(axes, x)
+@dataclass(frozen=True)
+class _Series:
+    """The lines of a panel. Along each, one parameter varies and the others stay."""
+
+    parameter: str
+    others: list[str]
+    lines: list[list[Row]]
+    place: dict[str, int]  # where each row's value stands in a list of values, by the row's name
+
+    def draw(self, axes: Axes, values: list[float | None]) -> None:
+        for line in self.lines:
+            x = [row["parameters"][self.parameter] for row in line]
+            y = np.array([values[self.place[row["name"]]] for row in line], float)
+            (drawn,) = axes.plot(x, y, label=short(described(line[0], self.others)))
+            drawn.set_markersize(4 if len(line) <= 30 else 0)
+        axes.set_xlabel(short(self.parameter, 30))
+        fit_scale(axes, [row["parameters"][self.parameter] for own in self.lines for row in own])
+
+
+def _label(axes: Axes, answer: Answer, length: str) -> None:
+    symbol, unit = answer.latex or answer.symbol, answer.unit(length)
+    axes.set(ylabel=f"{symbol} [{unit}]" if unit else symbol, title=short(answer.subject, 24))
     # Stretched over the whole panel, the discretisation's noise would pass for a trend.
-    values = np.array(answer.values, float)
-    noise = max(10 * max(change or 0 for change in answer.changes), 1e-9 * np.nanmax(abs(values)))
+    values, pairs = np.array(answer.values, float), zip(answer.errors, answer.changes, strict=True)
+    noise = max(10 * (change or 0) if error is None else 2 * error for error, change in pairs)
+    noise = max(noise, 1e-9 * np.nanmax(abs(values)))
     if np.nanmax(values) - np.nanmin(values) < noise:
         middle = np.nanmean(values)
         margin = max(0.05 * abs(middle), noise)
         axes.set_ylim(middle - margin, middle + margin)
-    if answer.unit:
-        unit, factor = answer.unit
+    if answer.quantity.converted:
+        unit, factor = answer.quantity.converted
         scale = (lambda y: y * factor, lambda y: y / factor)
         axes.secondary_yaxis("right", functions=scale).set_ylabel(unit)
 

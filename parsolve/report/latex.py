@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from parsolve.job.cases import DISCRETISATION
 from parsolve.job.rows import Row
+from parsolve.report.digits import ROUGHLY
 from parsolve.report.names import for_latex
 from parsolve.report.overview import Column, Overview, described, grouped, varying
 
@@ -13,16 +14,12 @@ _ROWS_TO_A_PAGE = 40
 _ORDERS_TO_A_TABLE = 2
 _FLOATS_IN_A_ROW = 12  # LaTeX stops at 52 floats that wait for a place, and before 2015 at 18
 _NORMS = {"l2": "$L^2$ norm", "h1": "$H^1$ seminorm"}
-_SYMBOLS = {
-    "h": "$h$",
-    "u": "$u$",
-    "alpha": r"$\alpha$",
-    "L2 error": "$L^2$ error",
-    "H1 error": "$H^1$ error",
-    "du/dx": r"$\partial_x u$",
-    "du/dy": r"$\partial_y u$",
-    "C/eps0": r"$C/\varepsilon_0$",
-    "L/mu0": r"$L/\mu_0$",
+# How a unit's plain spelling is typeset.
+_IN_UNITS = {
+    "ohm": r"$\Omega$",
+    "eps0": r"$\varepsilon_0$",
+    "sqrt(Hz)": r"$\sqrt{\mathrm{Hz}}$",
+    r"\textasciicircum{}2": "$^2$",
 }
 
 # Unicode in users' names, as commands that every TeX engine knows without a package.
@@ -69,22 +66,24 @@ def as_latex(view: Overview, rows: list[Row]) -> str:
     """All tables. A sweep over levels with an exact solution starts with convergence tables."""
 
     def fits(columns: list[Column]) -> bool:
-        widths = (max(map(_width, [c.subject, c.heading, *map(_wide, c.cells)])) for c in columns)
+        widths = (max(map(_width, [c.subject, c.label, *map(_wide, c.cells)])) for c in columns)
         return sum(width + 3 for width in widths) <= _CHARACTERS
 
     tables = list(_convergence(rows))
-    for section in view.sections[bool(tables) :]:
+    # The section with no title holds the same errors and sizes as the convergence tables.
+    for section in [section for section in view.sections if section.title or not tables]:
         caption = ": ".join(filter(None, [section.title, section.note])) or view.heading
+        caption = caption.replace("`part_of`", "part_of")  # TeX would set two opening quotes
         tables += [_panel(columns, caption) for columns in view.panels(section, fits)]
     for last in range(_FLOATS_IN_A_ROW - 1, len(tables) - 1, _FLOATS_IN_A_ROW):
         tables[last] += "\n\\clearpage"  # places all waiting floats
     packages = "booktabs,longtable" if any(r"\endhead" in t for t in tables) else "booktabs"
-    comments = [f"% {for_latex(line)}" for line in (view.heading, *view.notes)]
+    comments = [f"% {for_latex(line)}" for line in (view.heading, *view.notes, *view.troubles)]
     return "\n\n".join(["\n".join([rf"% \usepackage{{{packages}}}", *comments]), *tables]) + "\n"
 
 
 def _convergence(rows: list[Row]) -> Iterator[str]:
-    if not rows or any(row["l2_error"] is None for row in rows):
+    if not rows or any(row["l2_error"] is None or row["tolerance"] is not None for row in rows):
         return
     varied = varying(rows)
     apart = [key for key in varied if key not in DISCRETISATION[:3]]
@@ -143,12 +142,19 @@ def _errors(studies: list[list[Row]], levels: list[int], which: str, decoupled: 
 
 
 def _panel(columns: list[Column], caption: str) -> str:
-    head = [_line([_SYMBOLS.get(c.heading) or _text(c.heading) for c in columns])]
+    head = [_line([_heading(column) for column in columns])]
     if any(column.subject for column in columns):
         head.insert(0, _line([_text(column.subject) for column in columns]))
     cells = [map(_number if column.numeric else _text, column.cells) for column in columns]
     body = [_line(row) for row in zip(*cells, strict=True)]
     return _table("r" * len(columns), head, body, _text(caption))
+
+
+def _heading(column: Column) -> str:
+    unit = _text(column.unit)
+    for plain, typeset in _IN_UNITS.items():
+        unit = unit.replace(plain, typeset)
+    return (column.latex or _text(column.heading)) + (f" [{unit}]" if unit else "")
 
 
 def _table(layout: str, head: list[str], body: list[str], caption: str, tight: bool = False) -> str:
@@ -182,6 +188,7 @@ def _wide(cell: str) -> str:
 def _number(cell: str) -> str:
     digits, _, exponent = cell.replace(",", "{,}").partition("e")
     power = rf" \cdot 10^{{{int(exponent)}}}" if exponent else ""
+    digits = digits.replace(ROUGHLY, r"{\sim}")
     return f"${digits}{power}$" if cell else ""
 
 

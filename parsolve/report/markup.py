@@ -71,7 +71,7 @@ def figure(name: str, caption: str, png: bytes) -> str:
 
 
 def numbers(columns: list[Column]) -> str:
-    head = "".join(f"<th>{element('span', c.subject)}{escaped(c.heading)}</th>" for c in columns)
+    head = "".join(f"<th>{element('span', c.subject)}{escaped(c.label)}</th>" for c in columns)
     rows = zip(*(column.cells for column in columns), strict=True)
     return _table("numbers", f"<thead><tr>{head}</tr></thead>", rows)
 

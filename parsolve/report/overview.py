@@ -1,51 +1,49 @@
 """What a table for people shows, whichever format it is then set in."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
 
-from parsolve.job.cases import DISCRETISATION, label
-from parsolve.job.rows import Row
+from parsolve.job.quantities import SECTIONS, Shape
+from parsolve.job.rows import Row, entries, value_at
+from parsolve.job.settings import Target
 from parsolve.report.answers import Answer, answers
-from parsolve.results.folder import Folder
-from parsolve.results.reader import Results
-from parsolve.results.run_file import load_problem
-
-CHANGE = "change: the distance from the next coarser case, in level or else in order."
-_DIGITS = 12
-_LISTED = 10
-_MEASURES = (
-    [("cells", "cells", ",")],
-    [("h", "h", ".2e")],
-    [("dofs", "dofs", ",")],
-    [("l2_error", "L2 error", ".2e"), ("l2_eoc", "EOC", ".2f")],
-    [("h1_error", "H1 error", ".2e"), ("h1_eoc", "EOC", ".2f")],
+from parsolve.report.columns import Column, answer_columns, filled, formatted, setting_column
+from parsolve.report.context import Context
+from parsolve.report.digits import is_given, supported
+from parsolve.report.notes import advice, counted, legend, troubles, unreached, warnings_of
+from parsolve.report.settings import (
+    asked,
+    described,
+    finest,
+    grouped,
+    settings,
+    shown,
+    swept,
+    varying,
 )
-_SECTIONS = {
-    "Far field and obstacles": ("alpha", "obstacles"),
-    "Probes": ("probes",),
-    "Capacitance": ("capacitance",),
-    "Inductance": ("inductance",),
-}
+from parsolve.results.reader import Results
 
+__all__ = [
+    *("Column", "Overview", "Section", "counted", "described", "finest", "grouped", "overview"),
+    *("settings", "swept", "varying", "warnings_of"),
+]
 
-@dataclass(frozen=True)
-class Column:
-    heading: str
-    cells: list[str]  # empty where there is no value
-    subject: str = ""
-    numeric: bool = True
-
-    @property
-    def title(self) -> str:
-        return f"{self.heading} {self.subject}".strip()
+# Each is a row's key, a heading, a format and a formula.
+_SIZES = (("cells", "cells", ",", ""), ("h", "h", ".2e", "$h$"), ("dofs", "dofs", ",", ""))
+_NORMS = (("l2", "L2 error", "$L^2$ error"), ("h1", "H1 error", "$H^1$ error"))
+_SEVERAL_LINES = (
+    "Each signal conductor counts as a line of its own; "
+    "make a second ground a piece of the reference with `part_of`"
+)
+_TARGET_MARGIN = 10  # how many times less an answer is taken to vary than the target's parameter
 
 
 @dataclass(frozen=True)
 class Section:
-    title: str
+    title: str  # empty for the errors against an exact solution, which lead a table
     note: str
-    groups: list[list[Column]]  # each stays together, as a value does with its change
+    groups: list[list[Column]]  # each stays together, as a value does with its error
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,8 @@ class Overview:
     heading: str  # the job, and what all its cases share
     cases: list[Column]  # what tells the rows apart
     sections: list[Section]
-    notes: list[str]
+    notes: list[str]  # on the table itself
+    troubles: list[str] = field(default_factory=list)  # warnings, and failed and missing cases
 
     def panels(self, section: Section, fits: Callable[[list[Column]], bool]) -> list[list[Column]]:
         """A section in as many tables as it takes, each led by the cases' columns."""
@@ -68,164 +67,112 @@ class Overview:
 
 
 def overview(results: Results) -> Overview:
+    """The answers that the job asks for come first, and sizes and times last."""
     rows = results.rows
     if not rows:
-        return Overview(f"{results.title}: no finished case", [], [], list(_troubles(results)))
-    varied = varying(rows)
-    cases = [_setting_column(key, rows) for key in varied or ["order"]]
-    shared = [
-        f"{key} = {_shown(value)}"
-        for key, value in settings(rows[0]).items()
-        if varied or key != "order"
-        if key not in varied and not _goes_without_saying(key, rows)
-    ]
-    measures = []
-    for group in _MEASURES:
-        columns = _filled(Column(head, _cells(rows, key, form)) for key, head, form in group)
-        if len(group) == 1 and len(rows) > 1 and len(set(columns[0].cells)) == 1:
-            shared.append(f"{columns[0].heading} = {columns[0].cells[0]}")
-        elif columns:
-            measures.append(columns)
-    if len({row["ranks"] for row in rows}) > 1:
-        measures.append([Column("ranks", _cells(rows, "ranks", "d"))])
+        return Overview(f"{results.title}: no finished case", [], [], [], list(troubles(results)))
+    context, found = Context.of(results), answers(rows)
+    keys = context.without_target(varying(rows))
+    keys = keys or ["order" if rows[0]["tolerance"] is None else "tolerance"]
+    cases = [setting_column(key, rows) for key in keys]
+    if unreached(rows):
+        marks = [{True: "yes", False: "NO", None: ""}[row["reached"]] for row in rows]
+        cases.append(Column("reached", marks, numeric=False))
+
+    common = {key: values[0] for key, values in asked(rows).items() if key not in keys}
+    shared = [f"{key} = {shown(common[key])}" for key in context.without_target(list(common))]
+    measures, same_sizes = _measures(rows, keys)
+    shared += same_sizes
+    shared += [f"{a.title} = {supported(a.values[0] or 0, 0)}" for a in found if _is_fixed(a)]
+    heading = f"{results.title}: {counted(len(rows), 'case')}"
+    heading += f"; {', '.join(shared)}" if shared else ""
+
+    sections = list(_answer_sections([a for a in found if not _is_fixed(a)], rows, context))
+    notes = list(legend([c for s in sections for group in s.groups for c in group], rows))
+    notes += advice(found, rows, context.without_target(swept(rows)))
+    if any(row["l2_error"] is not None for row in rows):
+        sections.insert(0, Section("", "", measures))
     else:
-        shared.append(f"ranks = {rows[0]['ranks']}")
-    measures.append([Column("seconds", [f"{row['seconds']['total']:.2f}" for row in rows])])
-
-    found = answers(rows)
-    shared += [f"{a.title} = {a.values[0]:.{_DIGITS}g}" for a in found if _constant(a)]
-    found = [answer for answer in found if not _constant(answer)]
-    sections, conventions = [Section("", "", measures)], _conventions(results)
-    for title, kinds in _SECTIONS.items():
-        if groups := [_answer_columns(answer) for answer in found if answer.kind in kinds]:
-            sections.append(Section(title, conventions.get(title, ""), groups))
-    notes = []
-    if any(change is not None for answer in found for change in answer.changes):
-        notes.append(CHANGE)
-    heading = f"{results.title}: {counted(len(rows), 'case')}; {', '.join(shared)}"
-    return Overview(heading, cases, sections, [*notes, *_troubles(results)])
+        sections.append(Section("Sizes and times", "", measures))
+    if context.target is not None:
+        sections.insert(0, _target_section(context.target, rows))
+    return Overview(heading, cases, sections, notes, list(troubles(results)))
 
 
-def settings(row: Row) -> dict[str, Any]:
-    """All that a sweep can vary."""
-    return row["parameters"] | {key: row[key] for key in DISCRETISATION}
+def _is_fixed(answer: Answer) -> bool:
+    """Whether several cases are all given one value, as a Dirichlet obstacle's potential is."""
+    value, errors = answer.values[0], answer.errors
+    if value is None or len(errors) == 1 or len(set(answer.values)) > 1:
+        return False
+    has_unit = answer.quantity.unit or answer.quantity.converted
+    return not has_unit and all(is_given(value, error or 0) for error in errors)
 
 
-def varying(rows: list[Row]) -> list[str]:
-    """The settings that tell the rows apart."""
-    table = [settings(row) for row in rows]
-    keys = [key for key in table[0] if any(row[key] != table[0][key] for row in table)]
-    return [key for key in keys if not _goes_without_saying(key, rows)]
+def _answer_sections(found: list[Answer], rows: list[Row], context: Context) -> Iterator[Section]:
+    groups = [list(own) for _, own in groupby(found, lambda answer: answer.quantity.section)]
+    if (target := context.target) is not None:
+        groups.sort(key=lambda own: all(a.entry.column != target.answer for a in own))
+    unexplained = len(rows[0]["conductors"] or ()) > 1
+    for own in groups:
+        title = own[0].quantity.section
+        note = SECTIONS[title].note if title in SECTIONS else ""
+        note = note.format(reference=context.reference, length=context.length)
+        if unexplained and any(answer.quantity.shape is Shape.MATRIX for answer in own):
+            note, unexplained = ". ".join(filter(None, [note, _SEVERAL_LINES])), False
+        columns = [group for answer in own for group in answer_columns(answer, context.length)]
+        yield Section(title, note, columns)
 
 
-def swept(rows: list[Row]) -> list[str]:
-    """The job's own parameters among those."""
-    return [key for key in varying(rows) if key not in DISCRETISATION]
+def _target_section(target: Target, rows: list[Row]) -> Section:
+    """The parameter's values that were found.
 
-
-def finest(rows: list[Row]) -> Row:
-    return max(rows, key=lambda row: (row["dofs"], row["bem_dofs"] or 0))
-
-
-def warnings_of(rows: list[Row]) -> list[str]:
-    return list(dict.fromkeys(text for row in rows for text in row["warnings"]))
-
-
-def described(row: Row, keys: Iterable[str]) -> str:
-    own = settings(row)
-    return ", ".join(f"{key} = {_shown(own[key])}" for key in keys)
-
-
-def grouped(rows: list[Row], keys: Sequence[str]) -> list[list[Row]]:
-    """The rows that agree in these settings, in order of first appearance."""
-    groups: dict[tuple[Any, ...], list[Row]] = {}
+    A row does not tell how fast the answer varies with the parameter, so the parameter has no
+    estimate. It gets one digit fewer than the answer shares with the wanted value.
+    """
+    cells = []
     for row in rows:
-        own = settings(row)
-        groups.setdefault(tuple(own[key] for key in keys), []).append(row)
-    return list(groups.values())
+        paths = {entry.column: entry.path for entry in entries(row)}
+        path = paths.get(target.answer, (target.answer,))
+        error = abs(value_at(row, path) - target.value) + (value_at(row["error"], path) or 0)
+        value = row["parameters"][target.vary]
+        if target.value:
+            size = abs(value) or abs(target.between[1] - target.between[0])
+            error *= size / abs(target.value)
+        else:  # an answer of zero has no relative error
+            relative = max(row["tolerance"] or 1e-3, error)
+            error = relative * abs(target.between[1] - target.between[0])
+        cells.append(supported(value, _TARGET_MARGIN * error))
+    note = (
+        f"the {target.vary} at which {target.answer} = {target.value:.14g}. Its last digits are "
+        "unsure if that answer hardly depends on it"
+    )
+    return Section("Target", note, [[Column(target.vary, cells)]])
 
 
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+def _measures(rows: list[Row], keys: list[str]) -> tuple[list[list[Column]], list[str]]:
+    """The columns of sizes, exact errors and times; and words for the sizes that all rows share."""
 
+    def cells(key: str, form: str) -> list[str]:
+        return formatted((row[key] for row in rows), form)
 
-def _goes_without_saying(key: str, rows: list[Row]) -> bool:
-    if key == "bem_order":
-        return all(row["bem_order"] == row["order"] for row in rows)
-    usual = {"bem_space": "discontinuous", "bem_split": 1}
-    return key in usual and all(row[key] == usual[key] for row in rows)
-
-
-def _shown(value: Any, digits: int = 6) -> str:
-    return value if isinstance(value, str) else f"{value:.{digits}g}"
-
-
-def _setting_column(key: str, rows: list[Row]) -> Column:
-    values = [settings(row)[key] for row in rows]
-    for digits in (6, 10, 17):  # as few as tell the values apart
-        cells = [_shown(value, digits) for value in values]
-        if len(set(cells)) == len(set(values)):
-            break
-    return Column(key, cells, numeric=not isinstance(values[0], str))
-
-
-def _cells(rows: list[Row], key: str, form: str) -> list[str]:
-    return _formatted([row[key] for row in rows], form)
-
-
-def _formatted(values: list[float | None], form: str) -> list[str]:
-    return ["" if value is None else format(value, form) for value in values]
-
-
-def _filled(columns: Iterable[Column]) -> list[Column]:
-    return [column for column in columns if any(column.cells)]
-
-
-def _constant(answer: Answer) -> bool:
-    """As a Dirichlet obstacle's potential is. A matrix stays with its convention and its units."""
-    return len(answer.values) > 1 and len(set(answer.values)) == 1 and answer.unit is None
-
-
-def _aligned(values: list[float | None], digits: int) -> list[str]:
-    """With the decimal points in line, so that the eye finds the digits that have settled."""
-    sizes = [abs(value) for value in values if value] or [1.0]
-    exponent = int(f"{max(sizes):e}".partition("e")[2])
-    plain = -3 <= exponent < digits - 1 and min(sizes) > 1e-3 * max(sizes)
-    return _formatted(values, f".{digits - 1 - exponent}f" if plain else f".{digits - 1}e")
-
-
-def _answer_columns(answer: Answer) -> list[Column]:
-    values = _formatted(answer.values, ".2e") if answer.vanishes else None
-    columns = [Column(answer.quantity, values or _aligned(answer.values, _DIGITS), answer.subject)]
-    if answer.quantity != "potential" or any(answer.changes):
-        columns.append(Column("change", _formatted(answer.changes, ".1e")))
-    if answer.unit:
-        name, factor = answer.unit
-        scaled = [None if value is None else value * factor for value in answer.values]
-        columns.append(Column(name, _aligned(scaled, 6)))
-    return _filled(columns)
-
-
-def _conventions(results: Results) -> dict[str, str]:
-    row = results.rows[0]
-    if not row["conductors"]:
-        return {}
-    reference = load_problem(Folder(results.folder).run_file(row["name"]))["output"]["capacitance"]
-    rest = f"per length, with {reference} as the reference"
-    return {
-        "Capacitance": f"Maxwell's matrix over epsilon_0, {rest}",
-        "Inductance": f"the matrix over mu_0, {rest}",
-    }
-
-
-def _troubles(results: Results) -> Iterator[str]:
-    lists = {
-        "warning": warnings_of(results.rows),
-        "failed": [f"{label(case)}: {case['cause']}" for case in results.failed],
-    }
-    for word, lines in lists.items():
-        yield from (f"{word}: {line}" for line in lines[:_LISTED])
-        if len(lines) > _LISTED:
-            yield f"{word}: {len(lines) - _LISTED:,} more"
-    if results.missing:
-        yield f"missing: {counted(len(results.missing), 'case')}, which `parsolve status` lists"
+    groups, shared = [], []
+    sizes = list(_SIZES)
+    if any(row["tolerance"] is not None for row in rows):
+        # The mesh is then graded, so that its largest cell says nothing.
+        sizes = [size for size in sizes if size[0] != "h"]
+        if "order" not in keys:
+            groups.append([Column("order used", cells("order", "d"))])
+    for key, heading, form, latex in sizes:
+        own = cells(key, form)
+        if len(rows) > 1 and len(set(own)) == 1 and rows[0]["tolerance"] is None:
+            shared.append(f"{heading} = {own[0]}")
+        else:
+            groups.append([Column(heading, own, latex=latex)])
+    for norm, heading, latex in _NORMS:
+        errors = Column(heading, cells(f"{norm}_error", ".2e"), latex=latex)
+        groups.append(filled([errors, Column("EOC", cells(f"{norm}_eoc", ".2f"))]))
+    # A row knows only its own case's ranks. Cases that ran side by side each have one.
+    if any(row["ranks"] > 1 for row in rows):
+        groups.append([Column("ranks", cells("ranks", "d"))])
+    groups.append([Column("seconds", [f"{row['seconds']['total']:.2f}" for row in rows])])
+    return [group for group in groups if group], shared

@@ -8,11 +8,12 @@ from pathlib import Path
 
 from parsolve.job.cases import label
 from parsolve.report import charts, markup
+from parsolve.report.context import Context
 from parsolve.report.convergence import accuracy_charts
 from parsolve.report.curves import answer_charts, profile_charts, time_charts
 from parsolve.report.maps import field_charts, mesh_charts
 from parsolve.report.names import for_file
-from parsolve.report.overview import CHANGE, counted, described, overview, swept, warnings_of
+from parsolve.report.overview import counted, described, overview, swept, warnings_of
 from parsolve.results.files import DamagedFile, atomic, remove_abandoned
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
@@ -34,7 +35,7 @@ def write_report(results: Results) -> Path:
         makers = {
             "Solution": chain(field_charts(rows, folder), profile_charts(rows, folder)),
             "Mesh": mesh_charts(rows, folder),
-            "Answers": answer_charts(rows),
+            "Answers": answer_charts(rows, Context.of(results)),
             "Accuracy": accuracy_charts(rows),
             "Time": time_charts(rows),
         }
@@ -44,7 +45,7 @@ def write_report(results: Results) -> Path:
             titles = (("h3", section.title), ("p", section.note))
             parts["Table"] += [markup.element(tag, text) for tag, text in titles if text]
             parts["Table"].append(markup.numbers(columns))
-        parts["Table"] += [markup.element("p", CHANGE)] if CHANGE in view.notes else []
+        parts["Table"] += [markup.element("p", note) for note in view.notes]
         with charts.style():
             parts |= {part: list(_saved(made, figures, names)) for part, made in makers.items()}
     lead = view.heading.removeprefix(f"{results.title}: ")

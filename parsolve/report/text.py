@@ -6,6 +6,7 @@ a thousand rows, and shorten numbers to make them fit.
 
 import re
 import textwrap
+from dataclasses import replace
 
 from parsolve.report.names import for_markdown, printable
 from parsolve.report.overview import Column, Overview
@@ -28,15 +29,17 @@ def as_text(view: Overview, width: int) -> str:
     def fits(columns: list[Column]) -> bool:
         return sum(_width(column) + len(_GAP) for column in columns) - len(_GAP) <= width
 
+    view = replace(view, cases=list(map(_aligned, view.cases)))
     blocks = [wrapped(view.heading)]
     for section in view.sections:
+        section = replace(section, groups=[list(map(_aligned, own)) for own in section.groups])
         panels = [_panel(columns) for columns in view.panels(section, fits)]
         if section.title:
             title = ": ".join(filter(None, [section.title, section.note]))
             panels[0] = f"{wrapped(title)}\n{panels[0]}"
         blocks += panels
-    if view.notes:
-        blocks.append("\n".join(map(wrapped, view.notes)))
+    if notes := view.notes + view.troubles:
+        blocks.append("\n".join(map(wrapped, notes)))
     return "\n\n".join(blocks) + "\n"
 
 
@@ -53,7 +56,17 @@ def as_markdown(view: Overview) -> str:
             *zip(*(column.cells for column in columns), strict=True),
         ]
         blocks.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
-    return "\n\n".join([*blocks, *map(for_markdown, view.notes)]) + "\n"
+    return "\n\n".join([*blocks, *map(for_markdown, view.notes + view.troubles)]) + "\n"
+
+
+def _aligned(column: Column) -> Column:
+    """Padded on the right, so that the decimal points are in line and settled digits stand out."""
+    if not column.numeric:
+        return column
+    tails = [len(re.sub(r"^[^.e]*", "", cell)) for cell in column.cells]
+    longest = max(tails, default=0)
+    cells = [cell + " " * (longest - tail) for cell, tail in zip(column.cells, tails, strict=True)]
+    return replace(column, cells=cells)
 
 
 def _length(text: str) -> int:
@@ -66,7 +79,7 @@ def _length(text: str) -> int:
 
 
 def _width(column: Column) -> int:
-    headings = _length(printable(column.subject)), len(column.heading)
+    headings = _length(printable(column.subject)), len(column.label)
     return max(*headings, *map(len, column.cells))
 
 
@@ -74,7 +87,7 @@ def _panel(columns: list[Column]) -> str:
     padded = []
     for column in columns:
         width = _width(column)
-        cells = printable(column.subject), column.heading, "-" * width, *column.cells
+        cells = printable(column.subject), column.label, "-" * width, *column.cells
         padded.append([" " * (width - _length(cell)) + cell for cell in cells])
     lines = (_GAP.join(row).rstrip() for row in zip(*padded, strict=True))
     return "\n".join(filter(None, lines))

@@ -1,0 +1,76 @@
+"""What tells a sweep's cases apart: the job's parameters, and the accuracy that was asked for."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from parsolve.job.cases import ACCURACY, DISCRETISATION
+from parsolve.job.rows import Row
+
+
+def settings(row: Row) -> dict[str, Any]:
+    """All that a sweep can vary. A parameter hides the setting whose name it has."""
+    parameters = row["parameters"]
+    keys = [key for key in (*DISCRETISATION, *ACCURACY) if key not in parameters]
+    return parameters | {key: row[key] for key in keys}
+
+
+def asked(rows: list[Row]) -> dict[str, list[Any]]:
+    """The settings that are worth a mention, each with its values in the rows that ask for it.
+
+    A case with a tolerance asks for no level or orders: its row only tells which were used.
+    """
+    found: dict[str, list[Any]] = {}
+    for row in rows:
+        for key, value in settings(row).items():
+            values = found.setdefault(key, [])
+            if row["tolerance"] is None or key not in DISCRETISATION:
+                values.append(value)
+    return {key: own for key, own in found.items() if own and not _goes_without_saying(key, rows)}
+
+
+def varying(rows: list[Row]) -> list[str]:
+    """The settings that tell the rows apart."""
+    return [key for key, values in asked(rows).items() if len(set(values)) > 1]
+
+
+def swept(rows: list[Row]) -> list[str]:
+    """The job's own parameters among those."""
+    return [key for key in varying(rows) if key in rows[0]["parameters"]]
+
+
+def finest(rows: list[Row]) -> Row:
+    return max(rows, key=lambda row: (row["dofs"], row["bem_dofs"] or 0, -(row["tolerance"] or 1)))
+
+
+def described(row: Row, keys: Iterable[str]) -> str:
+    """As in "w = 0.3, order = 4". A fixed-order case has no tolerance to mention."""
+    own = settings(row)
+    words = [f"{key} = {shown(own[key])}" if own[key] is not None else f"no {key}" for key in keys]
+    return ", ".join(words)
+
+
+def grouped(rows: list[Row], keys: Sequence[str]) -> list[list[Row]]:
+    """The rows that agree in these settings, in order of first appearance."""
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        own = settings(row)
+        groups.setdefault(tuple(own[key] for key in keys), []).append(row)
+    return list(groups.values())
+
+
+def shown(value: float | str | None, digits: int = 6) -> str:
+    if value is None:
+        return ""
+    return value if isinstance(value, str) else f"{value:.{digits}g}"
+
+
+def _goes_without_saying(key: str, rows: list[Row]) -> bool:
+    """Whether every row has the setting's default."""
+
+    def is_default(row: Row) -> bool:
+        stabilisation = "dofi" if row["tolerance"] is None else "diagonal"
+        defaults = {"bem_order": row["order"], "bem_space": "discontinuous", "bem_split": 1}
+        defaults |= {"tolerance": None, "stabilisation": stabilisation}
+        return key in defaults and key not in row["parameters"] and row[key] == defaults[key]
+
+    return all(map(is_default, rows))

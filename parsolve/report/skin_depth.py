@@ -1,0 +1,73 @@
+"""From which frequency on a conductor's skin is thin, as its skin resistance assumes."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from parsolve.arrays import Array, cross
+from parsolve.job.quantities import MU_0
+from parsolve.job.schema import LENGTHS, WALL
+from parsolve.mesh.polygons import Mesh
+
+DEPTHS = 5  # a skin is thin if this many skin depths fit into the conductor
+_RAYS = 64
+_CHORDS_TO_A_SIDE = 8
+
+
+def thin_skin_limits(tables: dict[str, Any], mesh: Mesh) -> Iterator[tuple[str, float, float]]:
+    """Each resistive conductor's name, smallest dimension in metres, and lowest frequency.
+
+    `tables` is the stored problem. The skin depth is 1 / sqrt(pi f mu_0 conductivity).
+    """
+    owners = [table for table in tables["obstacles"] if "part_of" not in table]
+    for boundary, table in enumerate([tables["outer"], *owners]):
+        if "conductivity" in table:
+            size = smallest_dimension(mesh, boundary) * LENGTHS[tables["units"]["length"]]
+            if size > 0:
+                lowest = (DEPTHS / size) ** 2 / (math.pi * MU_0 * table["conductivity"])
+                yield table.get("name", WALL), size, lowest
+
+
+def smallest_dimension(mesh: Mesh, boundary: int) -> float:
+    """A trace's thickness, a wire's diameter or a tube's wall; of several pieces, the least.
+
+    Rays go from a piece's surface straight into the metal, until they leave it. Their median
+    length is taken, since the shortest would be zero beside any sharp corner. Where the rays never
+    leave, as in a wall or a body that is cut by a plane of symmetry, the piece's extent counts.
+    """
+    sides = np.flatnonzero(mesh.boundary == boundary)
+    if not len(sides):
+        return math.inf
+    points = mesh.trace(sides, np.linspace(-1, 1, _CHORDS_TO_A_SIDE + 1))[0]
+    starts, chords, pieces = points[:, :-1], np.diff(points), _pieces(mesh, sides)
+    sizes = []
+    for piece in np.unique(pieces):
+        start, chord = starts[pieces == piece].ravel(), chords[pieces == piece].ravel()
+        travelled = np.cumsum(np.abs(chord))
+        evenly = np.searchsorted(travelled, (np.arange(_RAYS) + 0.5) / _RAYS * travelled[-1])
+        rays = [_ray(start[i], chord[i], starts.ravel(), chords.ravel()) for i in evenly]
+        sizes += [float(np.median(rays)), math.hypot(np.ptp(start.real), np.ptp(start.imag))]
+    return min(sizes)
+
+
+def _pieces(mesh: Mesh, sides: Array) -> Array:
+    """A label for each side, the same for sides that are connected."""
+    ends = np.concatenate([mesh.vertex[sides], mesh.vertex[mesh.following[sides]]])
+    start, end = np.unique(ends, return_inverse=True)[1].reshape(2, -1)
+    graph = coo_matrix((np.ones(len(sides)), (start, end)), shape=(len(ends), len(ends)))
+    return connected_components(graph, directed=False)[1][start]
+
+
+def _ray(start: complex, chord: complex, starts: Array, chords: Array) -> float:
+    """How far the metal reaches behind the middle of one chord. It lies on every chord's right."""
+    direction, offsets = np.array(-1j * chord / abs(chord)), starts - (start + chord / 2)
+    slant = cross(direction, chords)
+    leaves = slant < 0  # through these chords, the ray would pass from the metal into the field
+    distance = cross(offsets, chords)[leaves] / slant[leaves]
+    along = cross(offsets, direction)[leaves] / slant[leaves]
+    hits = (np.abs(along - 0.5) <= 0.5 + 1e-9) & (distance >= 0)
+    return float(distance[hits].min(initial=math.inf))
