@@ -67,7 +67,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="parsolve",
         description="Sweeps of 2D exterior Poisson problems, in parallel under mpirun or srun.",
-        epilog="Exit status: 0 all done; 1 a case failed; 2 bad input; 3 a tolerance not reached; 75 stopped early.",
+        epilog="Exit status: 0 all done; 1 a case failed; 2 bad input; 3 a tolerance not reached; "
+        "75 stopped early.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"parsolve {__version__}")

@@ -187,10 +187,9 @@ def _matrix(key: str, symbol: str, section: str, asked: Any = _line, **units: An
 
 
 def _each(
-    shape: Shape, key: str, scale: Scale, section: str, *asked: Any, unit: str = ""
+    shape: Shape, key: str, scale: Scale, section: str, *asked: Any, **units: Any
 ) -> Quantity:
-    symbol = key.replace("_", " ")
-    return Quantity(key, shape, scale, key + ".{}", symbol, section, *asked, unit=unit)
+    return Quantity(key, shape, scale, key + ".{}", key.replace("_", " "), section, *asked, **units)
 
 
 def _force(shape: Shape) -> Quantity:

@@ -78,4 +78,4 @@ def _unchecked(value: float, change: float) -> str:
     """With no estimate, the change from a coarser case can rule digits out but not confirm them."""
     if is_given(value, change) or good_digits(value, change) < UNCHECKED_DIGITS:
         return supported(value, change)
-    return significant(value, UNCHECKED_DIGITS)
+    return significant(float(f"{value:.{UNCHECKED_DIGITS}g}"), UNCHECKED_DIGITS)

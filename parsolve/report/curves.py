@@ -93,7 +93,7 @@ def _label(axes: Axes, answer: Answer, length: str) -> None:
     # Stretched over the whole panel, the discretisation's noise would pass for a trend.
     values, pairs = np.array(answer.values, float), zip(answer.errors, answer.changes, strict=True)
     noise = max(10 * (change or 0) if error is None else 2 * error for error, change in pairs)
-    noise = max(noise, 1e-9 * np.nanmax(abs(values)))
+    noise = max(noise, 1e-9 * float(np.nanmax(abs(values))))
     if np.nanmax(values) - np.nanmin(values) < noise:
         middle = np.nanmean(values)
         margin = max(0.05 * abs(middle), noise)

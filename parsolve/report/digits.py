@@ -28,7 +28,7 @@ def good_digits(value: float, error: float) -> int:
     if error == 0:
         return _MOST_DIGITS
     last = math.ceil(math.log10(2 * error))
-    return min(Decimal(value).adjusted() - last + 1, _MOST_DIGITS)
+    return min(Decimal(str(value)).adjusted() - last + 1, _MOST_DIGITS)
 
 
 def supported(value: float, error: float, may_vanish: bool = True) -> str:
@@ -38,12 +38,14 @@ def supported(value: float, error: float, may_vanish: bool = True) -> str:
     if is_given(value, error):
         return f"{value:.14g}"
     digits = good_digits(value, error)
-    return significant(value, digits) if digits > 0 else ROUGHLY + significant(value, 1)
+    if digits < 1:
+        return ROUGHLY + significant(float(f"{value:.0e}"), 1)
+    return significant(value, digits)
 
 
 def significant(value: float, digits: int) -> str:
     """Rounded to so many digits. A zero at the end is always one of them: 160 +- 3 is 1.6e+02."""
-    exact = Decimal(value)
+    exact = Decimal(str(value))
     # Fix the last place first: if 9.996 rounds up to 10.00, it keeps its two decimals.
     last = exact.adjusted() - digits + 1
     rounded = exact.quantize(Decimal(1).scaleb(last))

@@ -24,9 +24,20 @@ from parsolve.report.settings import (
 )
 from parsolve.results.reader import Results
 
+# The modules that draw figures take their words for cases from here too.
 __all__ = [
-    *("Column", "Overview", "Section", "counted", "described", "finest", "grouped", "overview"),
-    *("settings", "swept", "varying", "warnings_of"),
+    "Column",
+    "Overview",
+    "Section",
+    "counted",
+    "described",
+    "finest",
+    "grouped",
+    "overview",
+    "settings",
+    "swept",
+    "varying",
+    "warnings_of",
 ]
 
 # Each is a row's key, a heading, a format and a formula.
@@ -143,8 +154,8 @@ def _target_section(target: Target, rows: list[Row]) -> Section:
             error = relative * abs(target.between[1] - target.between[0])
         cells.append(supported(value, _TARGET_MARGIN * error))
     note = (
-        f"the {target.vary} at which {target.answer} = {target.value:.14g}. Its last digits are "
-        "unsure if that answer hardly depends on it"
+        f"where {target.answer} = {target.value:.14g}; "
+        f"fewer digits are right if that hardly depends on {target.vary}"
     )
     return Section("Target", note, [[Column(target.vary, cells)]])
 

@@ -49,6 +49,48 @@ def wires(tmp_path_factory):
         return _solved(job, tmp_path_factory.mktemp("wires"))
 
 
+@pytest.fixture(scope="session")
+def coax_job():
+    """A lossy coaxial cable of radii a and 2 mm, whose matrices are known in closed form."""
+    copper = {"shape": "circle", "conductivity": 5.8e7}
+    return {
+        "units": {"length": "mm"},
+        "parameters": {"a": 0.5, "c": 2.25},
+        "outer": copper | {"radius": 2, "dirichlet": 0},
+        "obstacles": {"core": copper | {"radius": "a", "dirichlet": 0.123456789}},
+        "far_field": {"coefficient": "c", "loss_tangent": 1e-3},
+        "output": {"capacitance": "outer"},
+        "sweep": {"tolerance": 1e-7},
+    }
+
+
+@pytest.fixture(scope="session")
+def coax(coax_job, tmp_path_factory):
+    job = coax_job | {"sweep": {"a": [0.5, 1], "tolerance": [1e-3, 1e-7]}}
+    return _solved(job, tmp_path_factory.mktemp("coax"))
+
+
+@pytest.fixture(scope="session")
+def pair(tmp_path_factory):
+    """Two unlike wires in a shield, one of them coated, so that the modes differ in speed."""
+    wire = {"shape": "circle", "dirichlet": 1, "conductivity": 5.8e7}
+    job = {
+        "units": {"length": "mm"},
+        "outer": {"shape": "circle", "radius": 3, "dirichlet": 0},
+        "obstacles": {
+            HOSTILE[0]: wire | {"center": [-1, 0], "radius": 0.3},
+            HOSTILE[1]: wire | {"center": [1, 0], "radius": 0.5},
+        },
+        "regions": {
+            "coat": {"shape": "circle", "center": [1, 0], "radius": 0.9}
+            | {"coefficient": 4, "loss_tangent": 0.02}
+        },
+        "output": {"capacitance": "outer", "energies": True, "forces": True, "peak_fields": True},
+        "sweep": {"order": 3},
+    }
+    return _solved(job, tmp_path_factory.mktemp("pair"))
+
+
 @pytest.fixture
 def copy_of(tmp_path):
     return lambda results: Path(shutil.copytree(results.folder, tmp_path / "copy"))

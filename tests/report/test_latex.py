@@ -73,7 +73,7 @@ def test_the_tables_of_ten_conductors_compile(tmp_path):
 
 
 @needs_latex
-def test_convergence_tables_and_hostile_names_compile(annulus, wires, tmp_path):
-    for results in (annulus, wires):
+def test_convergence_tables_and_hostile_names_compile(annulus, wires, pair, tmp_path):
+    for results in (annulus, wires, pair):
         text = table(results, "latex")
         assert compiled(text, tmp_path) == text.count(r"\caption") > 1

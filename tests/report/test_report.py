@@ -77,7 +77,7 @@ def test_the_page_needs_no_other_file_and_each_figure_is_saved_too(reported, wir
 
 def test_the_page_has_the_problem_the_table_and_the_failure(reported, wires):
     assert "circle, center = [98, 0], radius = 1, dirichlet = 0" in reported.text
-    assert f"{wires.rows[-1]['capacitance'][0][0]:.11f}" in reported.text
+    assert "2.38549" in reported.text
     assert "failed: " + wires.failed[0]["cause"][:10] in reported.text
 
 

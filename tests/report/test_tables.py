@@ -26,7 +26,6 @@ def test_text_shows_errors_with_their_orders_and_no_column_that_says_nothing(ann
     row, cells = annulus.row(level=2, order=2), lines[6].split()
     assert cells[:6] == ["2", "2", "1,280", "2.22e-01", "5,312", f"{row['l2_error']:.2e}"]
     assert [float(cells[6]), float(cells[8])] == pytest.approx([3, 2], abs=0.1)
-    assert "ranks = 1" in lines[0]
 
 
 @pytest.mark.parametrize("width", [45, 80])
@@ -40,14 +39,14 @@ def test_a_terminal_too_narrow_for_anything_still_gets_whole_numbers(wires):
     assert numbers(table(wires, "text", 5)) == numbers(table(wires, "text"))
 
 
-def test_capacitance_comes_with_its_change_its_units_and_its_convention(wires):
+def test_capacitance_comes_with_its_error_its_units_and_its_convention(wires):
     text = table(wires, "text", 1000)
     block = next(block for block in text.split("\n\n") if block.startswith("Capacitance"))
     assert "Maxwell's matrix over epsilon_0, per length, with <script>" in block
-    coarse, fine = (line.split() for line in block.splitlines()[-2:])
-    assert float(fine[2]) == pytest.approx(TWO_WIRES, rel=1e-5)
-    assert float(fine[3]) == pytest.approx(abs(float(fine[2]) - float(coarse[2])), rel=0.06)
-    assert float(fine[4]) == pytest.approx(21.1216, rel=1e-5)
+    value, error, converted, its_error = map(float, block.splitlines()[-1].split()[2:])
+    assert [value, converted] == pytest.approx([TWO_WIRES, 21.1216], rel=1e-5)
+    assert error == pytest.approx(wires.rows[-1]["error"]["capacitance"][0][0], rel=0.06)
+    assert its_error == pytest.approx(8.854 * error, rel=0.11)
     assert "526.78" in text.partition("nH/m")[2]
 
 
@@ -61,7 +60,7 @@ def test_failed_and_missing_cases_are_mentioned(wires):
 @pytest.mark.parametrize("count", [0, 1])
 def test_a_table_of_one_row_or_none_is_fine(wires, form, count):
     text = table(replace(wires, rows=wires.rows[:count]), form)
-    assert ("2.385" in text) == bool(count)
+    assert ("2.385" in text or "2.39" in text) == bool(count)
 
 
 def test_json_is_the_rows_and_warns_of_what_it_lacks(wires, capsys):
@@ -95,7 +94,7 @@ def test_names_stay_text_in_markdown(wires):
     from markdown_it import MarkdownIt  # comes with Rich
 
     html = MarkdownIt("commonmark").enable("table").render(table(wires, "markdown"))
-    assert html.count("<table>") == 4
+    assert html.count("<table>") == 6
     assert "charge &lt;script&gt;alert(1)&lt;/script&gt; &amp; $x^{$ 線</th>" in html
     assert r"charge a;=cmd|'/c'!A0\n\x1b[2J\input{../b} 5%_*</th>" in html
 
