@@ -52,7 +52,7 @@ class Start:
 
 
 def examine(recipe: Recipe, mesh: Mesh) -> Findings:
-    """Raise InputError for data that make no problem, and CaseError for data that are not finite."""
+    """Raises InputError for data that make no problem, and CaseError for those not finite."""
     problem = recipe.problem
     checks.check_closure(problem, mesh)
     contrast, sources = checks.contrast(problem, mesh), checks.point_sources(problem, mesh)
@@ -64,7 +64,11 @@ def examine(recipe: Recipe, mesh: Mesh) -> Findings:
 
     walled = problem.boundaries[OUTER].condition in (Condition.DIRICHLET, Condition.NEUMANN)
     junctions, conducts = Junctions.of(mesh, walled), [b.conducts for b in problem.boundaries]
-    corners = in_vacuum = junctions.singular(conducts, medium)
+    forced = any(material.source.constant != 0 for material in problem.materials)
+    forced |= any(
+        b.data.constant is None or (b.data.constant and not b.conducts) for b in problem.boundaries
+    )
+    corners = in_vacuum = junctions.singular(conducts, medium, forced)
     if problem.outputs.reference is not None and len(problem.materials) > 1:
         in_vacuum = junctions.singular(conducts, lambda _, z: (np.ones(z.shape), 0 * z))
     rough = {
@@ -99,7 +103,8 @@ def _coefficient_warnings(problem: Problem, mesh: Mesh) -> Iterator[str]:
             sides = np.flatnonzero(inside & inside[twin] & (twin > np.arange(len(twin))))
             found = rough_points(mesh, sides[:: len(sides) // 2000 + 1], formula.wherever)
             for point in found.points[found.jumps & (np.abs(found.t) < 1 - 1e-6)][:1]:
+                where = place(point + mesh.origin)
                 yield (
-                    f"{formula.key}: has a jump inside the cells, as at {place(point + mesh.origin)}, "
-                    "so the error estimates may be too low; give each side of it a region of its own"
+                    f"{formula.key}: has a jump inside the cells, as at {where}, so the error "
+                    "estimates may be too low; give each side of it a region of its own"
                 )

@@ -68,7 +68,9 @@ def orthonormal_basis(x: Array, y: Array, weights: Array, degree: int) -> tuple[
         gram = (new[:, :, :inner] * weights) @ transposed(new[:, :, :inner])
         np.matmul(inverse_cholesky(gram), new, out=basis[:, known : known + d + 1])
     if degree >= _REPEAT_FROM:
-        basis = _whitening((values[..., :inner] * weights) @ transposed(values[..., :inner])) @ basis
+        basis = (
+            _whitening((values[..., :inner] * weights) @ transposed(values[..., :inner])) @ basis
+        )
         values, monomials = basis[:, :, :points], basis[:, :, points:]
     return values, monomials, np.concatenate([x0, y0, p, -slope * s, s], axis=1)
 
@@ -94,7 +96,7 @@ def monomial_values(a: Array, b: Array, degree: int) -> Array:
 
 
 def monomials_at(frames: Array, points: Array, degree: int) -> tuple[Array, Array]:
-    """Each cell's monomials and their complex gradients at its points: (cells, points, monomials)."""
+    """The monomials and their complex gradients at points: (cells, points, monomials)."""
     a, b = _in_frame(frames, points.real.T, points.imag.T)
     values = monomial_values(a.T, b.T, degree)
     total = np.repeat(np.arange(degree + 1), np.arange(1, degree + 2))

@@ -46,7 +46,8 @@ def answers(solved: Solved) -> Iterator[Answer]:
         return
     bodies, interfaces = _bodies(solved)
     free = [body for body in bodies if body is not None]
-    values, bounds = [np.empty(0)], [Bound.zero(0)]
+    values: list[Array] = [np.empty(0)]
+    bounds = [Bound.zero(0)]
     with PetscScope(solved.comm) as scope:
         twin = dirichlet_twin(solved, solved.operator, interfaces, scope) if free else None
         for some in chunks(len(free), _AT_ONCE):
@@ -181,10 +182,11 @@ def _bodies(solved: Solved) -> tuple[list[_Body | None], Array]:
             )
             continue
         bodies.append(None)
-        solved.warnings.append(
-            f"output.forces: {key} has no force of its own, since it is not surrounded by one "
-            "uniform, isotropic medium without sources"
-        )
+        if not (number <= len(keys) and problem.boundaries[number].endless):
+            solved.warnings.append(
+                f"output.forces: {key} has no force of its own, since it is not surrounded by "
+                "one uniform, isotropic medium without sources"
+            )
     return bodies, (mesh.boundary == INTERIOR) & (whole.region[own] != whole.region[across])
 
 
