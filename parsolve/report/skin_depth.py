@@ -9,6 +9,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from parsolve.arrays import Array, cross
+from parsolve.job.geometry_keys import is_endless
 from parsolve.job.quantities import MU_0
 from parsolve.job.schema import LENGTHS, WALL
 from parsolve.mesh.polygons import Mesh
@@ -26,18 +27,20 @@ def thin_skin_limits(tables: dict[str, Any], mesh: Mesh) -> Iterator[tuple[str, 
     owners = [table for table in tables["obstacles"] if "part_of" not in table]
     for boundary, table in enumerate([tables["outer"], *owners]):
         if "conductivity" in table:
-            size = smallest_dimension(mesh, boundary) * LENGTHS[tables["units"]["length"]]
+            size = smallest_dimension(mesh, boundary, is_endless(table))
+            size *= LENGTHS[tables["units"]["length"]]
             if size > 0:
                 lowest = (DEPTHS / size) ** 2 / (math.pi * MU_0 * table["conductivity"])
                 yield table.get("name", WALL), size, lowest
 
 
-def smallest_dimension(mesh: Mesh, boundary: int) -> float:
+def smallest_dimension(mesh: Mesh, boundary: int, endless: bool = False) -> float:
     """A trace's thickness, a wire's diameter or a tube's wall; of several pieces, the least.
 
     Rays go from a piece's surface straight into the metal, until they leave it. Their median
     length is taken, since the shortest would be zero beside any sharp corner. Where the rays never
-    leave, as in a wall or a body that is cut by a plane of symmetry, the piece's extent counts.
+    leave, as in a wall or a body that is cut by a plane of symmetry, the piece's extent counts,
+    unless the conductor is `endless` and only the mesh sets that.
     """
     sides = np.flatnonzero(mesh.boundary == boundary)
     if not len(sides):
@@ -50,7 +53,8 @@ def smallest_dimension(mesh: Mesh, boundary: int) -> float:
         travelled = np.cumsum(np.abs(chord))
         evenly = np.searchsorted(travelled, (np.arange(_RAYS) + 0.5) / _RAYS * travelled[-1])
         rays = [_ray(start[i], chord[i], starts.ravel(), chords.ravel()) for i in evenly]
-        sizes += [float(np.median(rays)), math.hypot(np.ptp(start.real), np.ptp(start.imag))]
+        extent = math.inf if endless else math.hypot(np.ptp(start.real), np.ptp(start.imag))
+        sizes.append(min(float(np.median(rays)), extent))
     return min(sizes)
 
 

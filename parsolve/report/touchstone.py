@@ -9,7 +9,6 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.errors import InputError
 from parsolve.job.cases import label
-from parsolve.job.rows import Row
 from parsolve.report.notes import counted, unreached
 from parsolve.report.skin_depth import DEPTHS, thin_skin_limits
 from parsolve.results.files import atomic, remove_abandoned
@@ -73,27 +72,29 @@ def _warnings(results: Results, lowest: float) -> Iterator[str]:
     rows = results.rows
     if short := unreached(rows):
         yield f"the tolerance is not reached in {counted(len(short), 'case')}; see the table"
-    if infinite := [row for row in rows if _has_null_resistance(row)]:
-        yield (
-            f"the skin resistance is null in {counted(len(infinite), 'case')}, whose files have no "
-            "conductor loss at all; give each conductor a thickness"
-        )
-    limits: dict[str, tuple[float, float]] = {}
+    infinite = 0
+    limits: dict[str, tuple[float, float]] = {}  # the highest frequency, and its conductor's size
     for row in rows:
-        if row["skin_resistance"] is not None and not _has_null_resistance(row):
-            path = Folder(results.folder).run_file(row["name"])
-            for name, size, limit in thin_skin_limits(load_problem(path), load_mesh(path)):
-                limits[name] = max(limits.get(name, (0, 0)), (limit, size))
+        path = Folder(results.folder).run_file(row["name"])
+        tables = load_problem(path)
+        if not any("conductivity" in part for part in [tables["outer"], *tables["obstacles"]]):
+            continue
+        if np.isnan(np.array(row["skin_resistance"], float)).any():  # null, whole or in part
+            infinite += 1
+            continue
+        for name, size, limit in thin_skin_limits(tables, load_mesh(path)):
+            limits[name] = max(limits.get(name, (0, 0)), (limit, size))
+    if infinite:
+        yield (
+            f"the skin resistance is null in {counted(infinite, 'case')}, so no conductor loss is "
+            "exported there; give each conductor a thickness"
+        )
     for name, (limit, size) in limits.items():
         if lowest < limit:
             yield (
                 f"the skin of {name} is not thin below {limit:.2g} Hz, where its depth is over "
                 f"1/{DEPTHS} of the conductor's {size:.2g} m; there the loss is too low"
             )
-
-
-def _has_null_resistance(row: Row) -> bool:
-    return any(value is None for line in row["skin_resistance"] or () for value in line)
 
 
 def _in_ascii(text: str) -> str:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.constants  # noqa: F401 (with SciPy 1.10, scikit-rf's line models fail without it)
 import skrf
 from skrf.media import Coaxial, DistributedCircuit
 
@@ -88,7 +89,8 @@ def test_a_pair_is_passive_and_reciprocal_however_long(pair, length):
 
 
 def test_a_lossless_line_loses_nothing(wires):
-    ports = exported(wires, [1e9, 5e10], 30)[0][0]
+    (ports, *_), warnings = exported(wires, [1e9, 5e10], 30)
+    assert warnings == []
     assert np.linalg.svd(ports.s, compute_uv=False) == pytest.approx(1, abs=1e-9)
 
 
@@ -105,8 +107,16 @@ def test_a_thick_skin_is_warned_of_once_with_its_frequency(coax):
     assert f"the skin of core is not thin below {limit:.2g} Hz" in warning
 
 
-def test_a_null_resistance_is_warned_of_and_left_out(coax):
-    row = coax.rows[1] | {"skin_resistance": [[None]], "reached": False}
+def test_a_strip_of_no_thickness_is_warned_of(coax_job, tmp_path):
+    strip = {"shape": "rectangle", "x": [-1, 1], "y": [0, 0], "dirichlet": 1, "conductivity": 5.8e7}
+    job = coax_job | {"obstacles": {"strip": strip}, "sweep": {"order": 2}}
+    (warning,) = exported(parsolve.run(job, tmp_path), [1e9])[1]
+    assert "skin resistance is null in 1 case" in warning
+
+
+@pytest.mark.parametrize("null", [None, [[None]]])
+def test_a_null_resistance_is_warned_of_and_left_out(coax, null):
+    row = coax.rows[1] | {"skin_resistance": null, "reached": False}
     (ports,), warnings = exported(replace(coax, rows=[row]), [1e9])
     assert "not reached" in warnings[0]
     assert "skin resistance is null" in warnings[1]
@@ -127,7 +137,7 @@ def test_the_smallest_dimension_is_a_thickness(tmp_path):
     job = {"obstacles": obstacles, "output": {"fields": False}, "sweep": {"order": 1}}
     (row,) = parsolve.run(job, tmp_path).rows
     mesh = load_mesh(Folder(tmp_path).run_file(row["name"]))
-    sizes = [smallest_dimension(mesh, boundary) for boundary in (1, 2, 3)]
+    sizes = [smallest_dimension(mesh, boundary, boundary == 3) for boundary in (1, 2, 3)]
     assert sizes == pytest.approx([0.05, 0.2, 0.3], rel=0.02)
 
 
