@@ -38,6 +38,7 @@ class State:
     flux: Array  # likewise
     constant: Array  # (columns,): alpha beyond an open outer curve, or the mean on a `Wall`
     outflow: Array  # (columns,)
+    unbalanced: Array  # (columns,): by how much the charges miss their sum, through rounding
     with_sources: bool
     iterations: int
     residual: float
@@ -125,11 +126,11 @@ class Operator:
             np.add.at(charges, self._constraint[:, 0], reactions[:, 0])
             np.add.at(charges, self._constraint[:, -1], reactions[:, 1:].sum(axis=1))
             charges = summed(space.comm, charges[:-1])
-            self._check_balance(charges, reactions, nodal, load, outflow, values, solved.residual)
+            unbalanced = self._checked_balance(charges, reactions, nodal, load, outflow, values, solved.residual)
             floating, trace, flux, constant = self._outer_parts(unknowns, values, outflow)
         state = State(
             *(values, variation, reactions, charges, floating, trace + load.trace, flux, constant),
-            *(outflow, load.with_sources, iterations, solved.residual),
+            *(outflow, unbalanced, load.with_sources, iterations, solved.residual),
         )
         return state if space.grounded else state.raised_by(-constant)
 
@@ -170,7 +171,7 @@ class Operator:
         )
         return bool(((step <= _SETTLED * size) & (moved <= _CHARGES_SETTLED * (flux + size))).all())
 
-    def _check_balance(
+    def _checked_balance(
         self,
         charges: Array,
         reactions: Array,
@@ -179,8 +180,8 @@ class Operator:
         outflow: Array,
         values: Array,
         residual: float,
-    ) -> None:
-        """Collective. Gauss's law: the charges and sources sum to the net charge."""
+    ) -> Array:
+        """Collective. By how much the charges and sources miss the net charge."""
         comm, leaving = self.space.comm, outflow if self.space.exterior else 0
         sources = summed(comm, nodal.sum(axis=(0, 1))) + load.charges.sum(axis=0)
         size = summed(comm, np.abs(reactions).sum(axis=(0, 1)) + np.abs(nodal).sum(axis=(0, 1)))
@@ -191,3 +192,4 @@ class Operator:
                 f"the charges miss their sum by {(missing / size).max():.1e} of their size; "
                 "the coefficients' contrast is too high for double precision"
             )
+        return np.asarray(missing)

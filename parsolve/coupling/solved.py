@@ -184,7 +184,7 @@ class Solved:
             points = self.discrete.trial.mesh.points
             reach = float(np.abs([points.real, points.imag]).max()) - 2 * self.length
             logarithm = -float(state.outflow[0]) / self.operator.wall.spread
-            beyond = Beyond(0.9 * reach, logarithm, smooth)
+            beyond = Beyond(0.9 * reach, self.length, logarithm, smooth)
         frames = self.operator.interior.by_cell("frames").reshape(-1, 5)
         return Potential(
             *(self.mesh, frames, self.projections[0], self.findings.sources, exterior),

@@ -34,6 +34,7 @@ class Beyond:
     """The limiting form of u beyond the far wall of an endless geometry, less its constant."""
 
     reach: float  # half the width of a square about the mesh's origin, just within the wall
+    length: float  # the size of the geometry's finite parts
     logarithm: float  # the factor of log|x|
     applied: Smooth | None
 
@@ -134,7 +135,7 @@ class Potential:
 
     @cached_property
     def locator(self) -> Locator:
-        return Locator(self.mesh)
+        return Locator(self.mesh, np.inf if self.beyond is None else self.beyond.length)
 
     def _with_sources(self, points: Array, value: Array, gradient: Array) -> tuple[Array, Array]:
         if not len(self.sources):

@@ -11,12 +11,13 @@ from parsolve.geometry.proximity import boxes_of, fraction_nearest, holding
 from parsolve.mesh.measures import diameters
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 
-_SLACK = 1e-5  # over a cell's diameter: a point typed to six digits still lies on its boundary
+_SLACK = 1e-5  # of a cell's size or place: a point typed to six digits still lies on its boundary
 
 
 @dataclass(frozen=True, eq=False)
 class Locator:
     mesh: Mesh
+    length: float = np.inf  # that of the geometry's finite parts, if cells may be far longer
 
     def find(self, points: Array) -> tuple[Array, Array]:
         """For points: (n,), the cells, and by how much the points miss them.
@@ -38,7 +39,9 @@ class Locator:
 
     @cached_property
     def _slack(self) -> Array:
-        return _SLACK * diameters(self.mesh)
+        size, mesh = diameters(self.mesh), self.mesh
+        typed = _SLACK / 5 * np.abs(mesh.points[mesh.offsets[:-1]] + mesh.origin)
+        return np.minimum(np.clip(typed, _SLACK * size, 0.01 * size), _SLACK * self.length)
 
     @cached_property
     def _bulge(self) -> Array:

@@ -47,7 +47,6 @@ _SEVERAL_LINES = (
     "Each signal conductor counts as a line of its own; "
     "make a second ground a piece of the reference with `part_of`"
 )
-_TARGET_MARGIN = 10  # how many times less an answer is taken to vary than the target's parameter
 
 
 @dataclass(frozen=True)
@@ -135,29 +134,10 @@ def _answer_sections(found: list[Answer], rows: list[Row], context: Context) -> 
 
 
 def _target_section(target: Target, rows: list[Row]) -> Section:
-    """The parameter's values that were found.
-
-    A row does not tell how fast the answer varies with the parameter, so the parameter has no
-    estimate. It gets one digit fewer than the answer shares with the wanted value.
-    """
-    cells = []
-    for row in rows:
-        paths = {entry.column: entry.path for entry in entries(row)}
-        path = paths.get(target.answer, (target.answer,))
-        error = abs(value_at(row, path) - target.value) + (value_at(row["error"], path) or 0)
-        value = row["parameters"][target.vary]
-        if target.value:
-            size = abs(value) or abs(target.between[1] - target.between[0])
-            error *= size / abs(target.value)
-        else:  # an answer of zero has no relative error
-            relative = max(row["tolerance"] or 1e-3, error)
-            error = relative * abs(target.between[1] - target.between[0])
-        cells.append(supported(value, _TARGET_MARGIN * error))
-    note = (
-        f"where {target.answer} = {target.value:.14g}; "
-        f"fewer digits are right if that hardly depends on {target.vary}"
-    )
-    return Section("Target", note, [[Column(target.vary, cells)]])
+    pairs = [(r["parameters"][target.vary], r["error"]["parameters"][target.vary]) for r in rows]
+    values = Column(target.vary, [supported(value, error) for value, error in pairs])
+    errors = Column("error", [f"{error:.1e}" for _, error in pairs])
+    return Section("Target", f"where {target.answer} = {target.value:.14g}", [[values, errors]])
 
 
 def _measures(rows: list[Row], keys: list[str]) -> tuple[list[list[Column]], list[str]]:

@@ -92,8 +92,8 @@ def write_outside(file: h5py.File, potential: Potential) -> None:
         )
     if len(vortices := potential.vortices):
         group["vortices"] = np.column_stack([_pairs(vortices.at), vortices.circulation])
-    if potential.beyond is not None:
-        group["far_wall"] = [potential.beyond.reach, potential.beyond.logarithm]
+    if (beyond := potential.beyond) is not None:
+        group["far_wall"] = [beyond.reach, beyond.length, beyond.logarithm]
     if potential.exterior is not None:
         layers = potential.exterior.layers
         group["panels"] = _pairs(layers.panels.arcs.coefficients)
@@ -144,8 +144,8 @@ def load_potential(path: Path) -> Potential:
         table = group["vortices"][()] if "vortices" in group else np.empty((0, 3))
         vortices, beyond = Vortices(_points(table[:, :2]), table[:, 2]), None
         if "far_wall" in group:
-            reach, logarithm = group["far_wall"][()]
-            beyond = Beyond(reach, logarithm, _applied(read_json(file, "problem")))
+            reach, length, logarithm = group["far_wall"][()]
+            beyond = Beyond(reach, length, logarithm, _applied(read_json(file, "problem")))
         polynomials = group["frames"][()], group["coefficients"][()]
         return Potential(mesh, *polynomials, sources, exterior, charts, vortices, beyond)
 

@@ -101,6 +101,8 @@ def flattened(row: Row) -> Row:
     own = {key: row[key] for key in _SCALARS + _ACCURACY}
     for prefix, tree in (("", row), ("error.", row["error"]), ("change.", row["change"])):
         own |= {prefix + column: value_at(tree, path) for column, path in paths.items()}
+    for name, error in (value_at(row, ("error", "parameters")) or {}).items():
+        own[f"error.{name}"] = error  # of a parameter that a target has found
     own |= {f"seconds.{phase}": value for phase, value in row["seconds"].items()}
     own |= {key: row[key] for key in _ABOUT_THE_RUN}
     flat = {parameter_column(name): value for name, value in row["parameters"].items()}

@@ -46,7 +46,7 @@ def meet_target(
     ends = sorted(map(math.log, target.between) if by_log else target.between)
     exact = dict(zip(ends, sorted(target.between), strict=True))
     samples: list[_Sample] = []
-    best: tuple[float, Start, Outcome] | None = None
+    best: tuple[_Sample, Start, Outcome] | None = None
 
     def sample(x: float, tolerance: float) -> _Sample:
         nonlocal best
@@ -55,8 +55,8 @@ def meet_target(
         answer, error = _answer(outcome, target, value)
         tell(f"{target.answer} = {answer:.10g} at {target.vary} = {value:.10g}")
         samples.append(_Sample(x, answer - target.value, error, accuracy == case))
-        if accuracy == case and (best is None or abs(samples[-1].miss) < best[0]):
-            best = abs(samples[-1].miss), start, outcome
+        if accuracy == case and (best is None or abs(samples[-1].miss) < abs(best[0].miss)):
+            best = samples[-1], start, outcome
         return samples[-1]
 
     for end in ends:
@@ -81,7 +81,7 @@ def meet_target(
             )
         if len(samples) >= _MOST_SOLVES or bracket[1] - bracket[0] < 1e-12 * (ends[1] - ends[0]):
             # Each value has a mesh of its own, so the answer jumps by about its error.
-            if best is None or best[0] > max(s.error for s in samples if s.is_final):
+            if best is None or abs(best[0].miss) > max(s.error for s in samples if s.is_final):
                 where = math.exp(bracket[0]) if by_log else bracket[0]
                 raise CaseError(
                     f"target: {target.answer} jumps across {target.value:g} "
@@ -93,7 +93,22 @@ def meet_target(
         tolerance = min(nearest[0] * nearest[1] / 100, _LOOSE)
         sample(_next(samples, bracket), 0 if len(samples) > 3 else tolerance)
     assert best is not None
-    return best[1:]
+    found, start, outcome = best
+    parameters = dict(outcome.numbers["parameters"])
+    parameters[target.vary] = value = parameters.pop(target.vary)  # last, so that it sorts last
+    doubt = min(_doubt(found, samples), ends[1] - ends[0]) * (value if by_log else 1)
+    errors = outcome.numbers["error"] | {"parameters": {target.vary: doubt}}
+    numbers = outcome.numbers | {"parameters": parameters, "error": errors}
+    return start, replace(outcome, numbers=numbers)
+
+
+def _doubt(found: _Sample, samples: list[_Sample]) -> float:
+    """How far the root may be from a sample: its miss and its error, over the answer's slope."""
+    apart = [s for s in samples if abs(s.miss - found.miss) > 10 * (s.error + found.error)]
+    if not apart:
+        return math.inf
+    other = min(apart, key=lambda s: abs(s.x - found.x))
+    return 2 * (abs(found.miss) + found.error) * abs((other.x - found.x) / (other.miss - found.miss))
 
 
 def _loosened(case: Case, tolerance: float) -> Case:

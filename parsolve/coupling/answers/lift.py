@@ -24,7 +24,7 @@ def answers(solved: Solved) -> Iterator[Answer]:
         quantities.LIFT_COEFFICIENT, factor * circulation, bound * np.nan_to_num(factor), 1.0
     )
     for body in bodies:
-        if body.speed is None:
+        if body.speed is None and solved.problem.far_field.applied is not None:
             name = solved.problem.boundaries[body.boundary].name
             solved.warnings.append(
                 f"obstacles.{name}: a lift coefficient needs a uniform applied field"

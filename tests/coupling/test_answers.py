@@ -1,0 +1,213 @@
+"""Impedances, losses, energies, forces, peak fields and lift."""
+
+import math
+import warnings
+from math import inf
+
+import numpy as np
+import pytest
+from support import JOBS, circle, polygon
+
+import parsolve
+from benchmarks.battery import answers
+from benchmarks.battery.judging import judge
+
+
+def quietly(job, **case):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return parsolve.solve(job, **case).numbers
+
+
+def in_stream(degrees, **bodies):
+    angle = math.radians(degrees)
+    applied = f"{math.cos(angle)} * x + {math.sin(angle)} * y"
+    return {"obstacles": bodies, "far_field": {"applied": applied}}
+
+
+def plate(left, right, y=0, **more):
+    return {"shape": "rectangle", "x": [left, right], "y": [y, y], **more}
+
+
+@pytest.mark.parametrize("problem", answers.PROBLEMS, ids=lambda problem: problem.name)
+def test_closed_forms(problem):
+    verdict = judge(problem, tolerance=1e-5)
+    assert verdict.violations == []
+    assert verdict.reached
+
+
+def test_the_shipped_microstrip():
+    """From a boundary-charge solver with the slab's images, and Wheeler's rule."""
+    row = parsolve.solve(JOBS / "microstrip.toml", w=0.3).numbers
+    assert row["impedance"][0][0] == pytest.approx(54.5539472, rel=1e-6)
+    assert row["effective_permittivity"] == pytest.approx([3.13252099], rel=1e-6)
+    assert row["dielectric_conductance"][0][0] == pytest.approx(1.1767616e-11, rel=1e-6, abs=0)
+    assert row["skin_resistance"][0][0] == pytest.approx(7.628321e-4, rel=2e-6)
+
+
+def test_the_shipped_airfoil():
+    """XFOIL 6.99's inviscid lift for the same points, whose panels are good to about 0.3%."""
+    row = parsolve.solve(JOBS / "airfoil.toml", attack=5).numbers
+    assert row["reached"]
+    assert row["obstacles"]["wing"]["lift_coefficient"] == pytest.approx(XFOIL, rel=5e-3)
+
+
+def test_nothing_is_computed_that_is_not_asked_for():
+    row = parsolve.solve({"obstacles": {"d": circle(dirichlet="x")}}).numbers
+    assert row["energy"] is row["impedance"] is row["regions"] is row["skin_resistance"] is None
+    assert set(row["obstacles"]["d"]) == {"charge", "potential"}
+
+
+def test_the_force_on_a_body_with_corners_is_the_slope_of_the_energy():
+    def solved(x, **output):
+        square = polygon((x, 0), (x + 1, 0.2), (x + 1, 1), (x, 1), dirichlet=1)
+        job = {"obstacles": {"a": circle(1, (-2, 0), dirichlet=0), "b": square}, "output": output}
+        return parsolve.solve(job, tolerance=1e-6 if "forces" in output else 1e-10).numbers
+
+    low, high = (solved(1 + step, capacitance="a")["capacitance"][0][0] for step in (-1e-3, 1e-3))
+    a, b = (body["force"] for body in solved(1, forces=True)["obstacles"].values())
+    assert b[0] == pytest.approx((high - low) / 4e-3, rel=2e-6)
+    assert a == pytest.approx(-np.array(b), abs=1e-6 * abs(b[0]))
+
+
+def test_a_point_charge_attracts_a_grounded_disk_as_its_image_would():
+    job = {
+        "obstacles": {"disk": circle(dirichlet=0)},
+        "source": {"points": [{"at": [2, 0], "charge": 1}]},
+        "output": {"forces": True},
+    }
+    disk = parsolve.solve(job, tolerance=1e-6).numbers["obstacles"]["disk"]
+    assert disk["force"] == pytest.approx([1 / (2 * math.pi * 1.5), 0], abs=1e-7)
+
+
+def test_a_coat_is_one_body_with_its_wire_and_what_touches_two_media_has_no_force():
+    job = {
+        "obstacles": {
+            "a": circle(0.5, (-2, 0), dirichlet=0),
+            "b": circle(0.5, (2, 0), dirichlet=1),
+        },
+        "regions": {"coat": circle(1, (-2, 0), coefficient=3)},
+        "output": {"forces": True},
+    }
+    row = parsolve.solve(job, tolerance=1e-6).numbers
+    assert row["regions"]["coat"]["force"][0] == pytest.approx(-row["obstacles"]["b"]["force"][0], rel=2e-6)
+    job["regions"]["coat"]["center"] = [-1.2, 0]
+    row = quietly(job, tolerance=1e-3)
+    assert row["obstacles"]["a"]["force"] is row["regions"]["coat"]["torque"] is None
+    assert "obstacles.a has no force of its own" in row["warnings"][0]
+
+
+def test_the_energy_is_half_the_charge_times_the_potential():
+    job = {
+        "obstacles": {"a": plate(-2, -1, dirichlet=0), "b": circle(1, (2, 0), charge=3)},
+        "regions": {"block": polygon((-1, -1), (0, -1), (0, 1), (-1, 1), coefficient=[2, 7])},
+        "output": {"energies": True},
+    }
+    row = parsolve.solve(job, tolerance=1e-7).numbers
+    assert row["energy"] == pytest.approx(1.5 * row["obstacles"]["b"]["potential"], rel=2e-7)
+    assert row["regions"]["block"]["share"] == pytest.approx(row["regions"]["block"]["energy"] / row["energy"])
+
+
+def test_a_region_has_its_energy_where_the_whole_is_infinite():
+    job = {
+        "regions": {"disk": circle(coefficient=3)},
+        "far_field": {"applied": "x"},
+        "output": {"energies": True},
+    }
+    row = quietly(job, tolerance=1e-7)
+    assert row["energy"] is None
+    assert row["regions"]["disk"] == {"energy": pytest.approx(3 * math.pi / 8, rel=1e-7), "share": None}
+    assert "infinite energy" in row["warnings"][0]
+
+
+def test_a_loss_tangent_everywhere_scales_the_capacitance():
+    job = {
+        "obstacles": {"a": circle(1, (-2, 0), dirichlet=0), "b": circle(1, (2, 0), dirichlet=1)},
+        "regions": {"coat": circle(1.5, (2, 0), coefficient=3, loss_tangent=0.01)},
+        "far_field": {"loss_tangent": 0.01},
+        "output": {"capacitance": "a"},
+    }
+    row = parsolve.solve(job, tolerance=1e-6).numbers
+    expected = 2 * math.pi * 8.8541878188e-12 * 0.01 * row["capacitance"][0][0]
+    assert row["dielectric_conductance"][0][0] == pytest.approx(expected, rel=1e-6, abs=0)
+
+
+def test_what_is_infinite_at_an_edge_is_null_and_holds_nothing_up():
+    job = {
+        "units": {"length": "mm"},
+        "obstacles": {
+            "ground": {"shape": "rectangle", "y": [-inf, 0], "dirichlet": 0},
+            "strip": plate(-1, 1, 1, dirichlet=1, conductivity=5.8e7),
+        },
+        "output": {"capacitance": "ground", "peak_fields": True},
+    }
+    row = quietly(job, tolerance=1e-4)
+    assert row["reached"]
+    assert row["skin_resistance"] is row["obstacles"]["strip"]["peak_field"] is None
+    assert row["obstacles"]["ground"]["peak_at"] == pytest.approx([0, 0], abs=0.1)
+    assert ["infinite" in warning for warning in row["warnings"]] == [True, True]
+
+
+def test_an_absolute_permittivity_is_warned_of():
+    wires = {"a": circle(1, (-2, 0), dirichlet=0), "b": circle(1, (2, 0), dirichlet=1)}
+    job = {"obstacles": wires, "far_field": {"coefficient": 8.85e-12}, "output": {"capacitance": "a"}}
+    assert "absolute permittivity" in quietly(job)["warnings"][0]
+
+
+def test_plates_in_tandem_have_the_circulation_of_their_joint_chord():
+    """For collinear plates it is -pi sin(attack) times the sum of the chords."""
+    kutta = {"neumann": 0, "circulation": "kutta"}
+    job = in_stream(6, front=plate(-3, -1, **kutta), back=plate(0, 1, **kutta))
+    bodies = parsolve.solve(job, tolerance=1e-6).numbers["obstacles"]
+    total = sum(body["circulation"] for body in bodies.values())
+    assert total == pytest.approx(-3 * math.pi * math.sin(math.radians(6)), rel=2e-6)
+    assert bodies["front"]["lift_coefficient"] > bodies["back"]["lift_coefficient"]
+
+
+def test_a_blunt_edge_tends_to_the_sharp_one_and_is_fair_to_both_corners():
+    def lift(base, degrees):
+        ends = [(1, -base), (1, base)] if base else [(1, 0)]
+        wing = polygon((0, 0), (0.3, -0.05), *ends, (0.3, 0.05), neumann=0, circulation="kutta")
+        return parsolve.solve(in_stream(degrees, w=wing), tolerance=1e-4).numbers["obstacles"]["w"]["lift_coefficient"]
+
+    assert lift(0.01, 0) == pytest.approx(0, abs=1e-4)
+    assert lift(1e-4, 4) == pytest.approx(lift(0, 4), rel=5e-3)
+
+
+def test_a_distant_ground_changes_a_plates_lift_as_its_image_does():
+    wing = {"shape": "rectangle", "size": [1, 0], "angle": -4, "neumann": 0, "circulation": "kutta"}
+    ground = {"shape": "rectangle", "y": [-inf, -5], "neumann": 0}
+    row = parsolve.solve(in_stream(0, wing=wing, ground=ground), tolerance=1e-6).numbers
+    # The image vortex, 10 chords away, slows the stream and bends it.
+    free, height = 2 * math.pi * math.sin(math.radians(4)), 5
+    expected = free * (1 - free / (8 * math.pi * height) + 1 / (16 * height**2))
+    assert row["obstacles"]["wing"]["lift_coefficient"] == pytest.approx(expected, rel=2e-4)
+
+
+def test_u_gains_the_circulation_across_its_cut(tmp_path):
+    job = in_stream(0, disk=circle(neumann=0, circulation=-3)) | {"sweep": {"tolerance": 1e-8}}
+    u = parsolve.run(job, tmp_path).case()
+    z = np.outer([1.2, 7], np.exp(1j * np.linspace(0.6, 2 * np.pi - 0.6, 40)))
+    exact = (z + 1 / z).real - 3 * np.angle(-z) / (2 * np.pi)
+    assert u(z.real, z.imag) == pytest.approx(exact, abs=1e-4)
+
+
+def test_a_sweep_over_the_angle_of_attack_keeps_its_operator(tmp_path):
+    job = in_stream(0, wing=plate(0, 1, neumann=0, circulation="kutta"))
+    job |= {"parameters": {"a": 0}, "sweep": {"a": [0.1, 0.2], "tolerance": 1e-5}}
+    job["far_field"]["applied"] = "x * cos(a) + y * sin(a)"
+    first, second = parsolve.run(job, tmp_path).rows
+    assert first["seconds"]["vem"] > 0 == second["seconds"]["vem"]
+    assert second["obstacles"]["wing"]["lift_coefficient"] == pytest.approx(2 * math.pi * math.sin(0.2), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("job", "message"),
+    [
+        (in_stream(5, disk=circle(neumann=0, circulation="kutta")), "this body is smooth"),
+        ({"obstacles": {"p": plate(0, 1, neumann=0, circulation="kutta")}}, "far_field.applied"),
+    ],
+)
+def test_a_kutta_condition_that_cannot_hold_is_refused(job, message):
+    with pytest.raises(parsolve.InputError, match=message):
+        parsolve.solve(job)
