@@ -69,7 +69,10 @@ def _parser() -> argparse.ArgumentParser:
 
     run = on_job("run", "run:run", "solve the cases that are missing, then print the table")
     run.epilog = "What follows -- goes to PETSc, as in: parsolve run job.toml -- -ksp_monitor"
-    on_job("check", "jobs:check", "validate a job, and list its cases with their sizes")
+    check = on_job("check", "jobs:check", "validate a job, and list its cases with their sizes")
+    check.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw the parts and the mesh, as PNG, PDF or SVG"
+    )
     table = on_results("table", "viewing:table", "print the results, a row a case")
     table.add_argument("--format", choices=FORMATS, default="text")
     on_results("status", "viewing:status", "list what is done, failed and missing")

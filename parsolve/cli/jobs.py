@@ -20,6 +20,10 @@ def check(arguments: argparse.Namespace) -> int:
     if launched_rank():
         return DONE
     job = load_job(arguments.job, [parse_override(setting) for setting in arguments.set])
+    if arguments.plot is not None:
+        from parsolve.cli.plot import plot_job  # Matplotlib is slow to import
+
+        plot_job(job, arguments.plot)
     groups = by_mesh(job, job.cases)
     check_geometries(job, groups)
     found = survey(job, groups)

@@ -40,12 +40,12 @@ _STYLE = {
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    name: str  # of its files, after `for_file`
+    name: str  # the stem of its files, once `for_file` has made it safe
     caption: str
     figure: Figure
 
     def rendered(self, suffix: str) -> bytes:
-        """As "png" or "pdf", the same bytes each time."""
+        """In a format such as "png" or "pdf". For those two, the same bytes each time."""
         buffer = io.BytesIO()
         metadata = {"CreationDate": None} if suffix == "pdf" else None
         self.figure.savefig(buffer, format=suffix, metadata=metadata)
@@ -55,14 +55,14 @@ class Chart:
 
 @contextmanager
 def style() -> Iterator[None]:
-    """Not the user's matplotlibrc, which could hand names to TeX."""
+    """Our style. The user's matplotlibrc is ignored, since it could pass names on to TeX."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
 
 
 def panels(count: int, columns: int = 2, height: float = 3.3) -> tuple[Figure, list[Axes]]:
-    """`height` is a row's, in inches."""
+    """A figure with a grid of `count` axes. Each row is `height` inches high."""
     columns = min(count, columns)
     rows = -(-count // columns)
     figure = Figure(figsize=(WIDTH, rows * height), layout="constrained")
@@ -73,7 +73,7 @@ def panels(count: int, columns: int = 2, height: float = 3.3) -> tuple[Figure, l
 
 
 def add_legend(figure: Figure) -> None:
-    """One for all panels, above them, where it hides no data."""
+    """One legend for all panels, above them, where it hides no data."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
@@ -93,7 +93,7 @@ def fit_scale(axes: Axes, values: Sequence[float]) -> None:
 
 
 def plain_ticks(axes: Axes) -> None:
-    """For a logarithmic abscissa, where Matplotlib's own labels collide over a short range."""
+    """Label a logarithmic abscissa with plain numbers; the default labels collide."""
     low, high = axes.get_xlim()
     if high < 3 * low:
         axes.xaxis.set_major_locator(MaxNLocator(5))
@@ -104,7 +104,7 @@ def plain_ticks(axes: Axes) -> None:
 
 
 def short(text: str, most: int = 60) -> str:
-    """A label with a user's names in it, which must not crowd the panels out."""
+    """A user's text as a label: escaped, and cut short so that it leaves room for the panels."""
     return for_matplotlib(text if len(text) <= most else f"{text[: most - 3]}...")
 
 

@@ -1,4 +1,4 @@
-"""Figures of accuracy: errors against h, order and parameters, and how the answers settle."""
+"""Errors from an exact solution, against h, order and parameters."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from parsolve.job.cases import DISCRETISATION
 from parsolve.job.rows import Row
-from parsolve.report.answers import answers
 from parsolve.report.charts import (
     MOST_LINES,
     Chart,
@@ -19,26 +19,32 @@ from parsolve.report.charts import (
     short,
     spread,
 )
-from parsolve.report.overview import described, grouped, settings, swept, varying
+from parsolve.report.estimates import estimate_charts
+from parsolve.report.overview import described, grouped, settings, varying
 
 _NORMS = {"l2": "relative L² error", "h1": "relative H¹ error"}
 _MOST_PANELS = 6
 
 
 def accuracy_charts(rows: list[Row]) -> Iterator[Chart]:
-    if not any(row["l2_error"] for row in rows):
-        yield from _settling(rows)
-        return
-    yield from _against_h(rows)
-    yield from _against_order(rows)
-    for key in varying(rows):
-        if key == "bem_split" or key in rows[0]["parameters"]:
-            yield from _against(key, rows, [key])
+    """The true errors, where they are known, and then the estimated ones."""
+    known = [row for row in rows if row["l2_error"] is not None]
+    if any(row["l2_error"] for row in known):
+        fixed = [row for row in known if row["tolerance"] is None]
+        if fixed:
+            yield from _against_h(fixed)
+            yield from _against_order(fixed)
+        for key in varying(known):
+            if key == "bem_split" or key in known[0]["parameters"]:
+                yield from _against(key, fixed or known, [key])
+    yield from estimate_charts(rows)
 
 
 def _studies(rows: list[Row], along: Sequence[str]) -> list[list[Row]]:
     """The sets of several rows that differ only in these settings, sorted by the first."""
-    others = [key for key in varying(rows) if key not in along]
+    # With a tolerance, the level and the orders are outcomes, and differ within a study.
+    outcomes = DISCRETISATION if rows[0]["tolerance"] is not None else ()
+    others = [key for key in varying(rows) if key not in (*along, *outcomes)]
     found = (sorted(own, key=lambda row: settings(row)[along[0]]) for own in grouped(rows, others))
     return [study for study in found if len(study) > 1]
 
@@ -62,7 +68,7 @@ def _draw(axes: Axes, studies: list[list[Row]], key: str, norm: str) -> None:
         axes.semilogy(x, _errors(study, norm), label=label, **marker)  # type: ignore[arg-type]
     axes.set(xlabel=short(key), ylabel=_NORMS[norm])
     low, high = axes.get_ylim()
-    if high < 2 * low:  # rounding would fill the panel
+    if high < 2 * low:  # a nearly constant error: do not magnify its rounding
         axes.update_datalim([(x[0], low / 10), (x[0], high * 10)])
         axes.autoscale(axis="y")
     if key in ("order", "bem_order", "bem_split"):
@@ -89,7 +95,7 @@ def _against_h(rows: list[Row]) -> Iterator[Chart]:
 
 
 def _slope(axes: Axes, study: list[Row], norm: str, power: int) -> None:
-    """Just below the study's last step."""
+    """A dashed line of slope `power`, just below the study's last step."""
     h = np.array([study[-1]["h"], study[-2]["h"]])
     error = 0.55 * _errors(study, norm)[-1] * (h / h[0]) ** power
     axes.plot(h, error, "--", color="0.4", marker="", linewidth=0.8)
@@ -122,7 +128,7 @@ def _decoupled(fixed: list[list[list[Row]]], norm: str) -> Chart:
     labels = {tuple(axes.get_legend_handles_labels()[1]) for axes in grid}
     if len(labels) == 1:
         add_legend(figure)
-    else:  # the same colour then means different things
+    else:  # a colour means different things in different panels, so each needs its own legend
         for axes in grid:
             if axes.get_legend_handles_labels()[1]:
                 axes.legend(fontsize="small")
@@ -145,27 +151,3 @@ def _against(key: str, rows: list[Row], along: list[str]) -> Iterator[Chart]:
     add_legend(figure)
     caption = f"Errors against {key}." + left_out(len(shown), len(studies), "series")
     yield Chart(f"error-vs-{key}", caption, figure)
-
-
-def _settling(rows: list[Row]) -> Iterator[Chart]:
-    """With no exact solution, the changes are all that is known of the errors."""
-    parameters = swept(rows)
-    families = grouped(rows, parameters)
-    family = [row for row in families[len(families) // 2] if row["change"]]
-    family.sort(key=lambda row: row["dofs"])
-    moving = [answer for answer in answers(family) if any(answer.changes)]
-    if len(family) < 2 or not moving:
-        return
-    figure, (axes,) = panels(1)
-    shown = spread(moving, MOST_LINES)
-    for answer in shown:
-        changes = [change or np.nan for change in answer.changes]
-        axes.loglog([row["dofs"] for row in family], changes, label=short(answer.title, 40))
-    axes.set(xlabel="unknowns", ylabel="change")
-    plain_ticks(axes)
-    add_legend(figure)
-    which = f", for {described(family[0], parameters)}" if parameters else ""
-    caption = f"Each answer's change from the next coarser case{which}."
-    yield Chart(
-        "change-vs-unknowns", caption + left_out(len(shown), len(moving), "answers"), figure
-    )

@@ -1,4 +1,4 @@
-"""Fields for ParaView: a VTU file for each case, and one collection of them all."""
+"""Fields for ParaView: VTU files for each case, and collections of them all."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -7,70 +7,143 @@ from xml.etree import ElementTree
 import meshio
 import numpy as np
 
-from parsolve.arrays import Array
+from parsolve.arrays import Array, dot
 from parsolve.errors import InputError
 from parsolve.field.potential import Potential
 from parsolve.job.rows import Row
-from parsolve.report.overview import settings, varying
-from parsolve.report.patches import Patches, patches
+from parsolve.job.values import Tables
+from parsolve.mesh.polygons import OUTER, Mesh
+from parsolve.report.flow import Flow
+from parsolve.report.outlines import Outlines, cells_in
+from parsolve.report.overview import settings, swept, varying
+from parsolve.report.parts import is_endless
+from parsolve.report.patches import Patches, patches, pieces_to_a_curve
+from parsolve.report.surfaces import cellwise, surfaces
 from parsolve.results.files import atomic, remove_abandoned
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
-from parsolve.results.run_file import load_potential
+from parsolve.results.run_file import load_cell_errors, load_potential, load_problem
+
+_ROOM = 2  # the exported part of an endless geometry, over the report's view of it
 
 
 def export(results: Results) -> Path:
-    """Write DIR/fields/, and return the collection file."""
+    """Write DIR/fields/, and return the collection of the fields."""
     if not results.rows:
         raise InputError(f"{results.folder} holds no finished case to export")
     fields = results.folder / "fields"
     remove_abandoned(fields)
+    collections: dict[str, list[tuple[float, str]]] = defaultdict(list)
+    for row, step in zip(results.rows, _steps(results.rows), strict=True):
+        path = Folder(results.folder).run_file(row["name"])
+        potential, tables = load_potential(path), load_problem(path)
+        cells, flow = _exported_cells(potential.mesh, tables), Flow.of(tables)
+        pieces = max(row["order"], 2)
+        grids = {
+            ("sweep", ""): _field(potential, cells, pieces, load_cell_errors(path), flow),
+            ("surfaces", "-surfaces"): _surfaces(potential, cells, 2 * pieces, flow),
+        }
+        for (collection, suffix), grid in grids.items():
+            if grid is not None:
+                collections[collection].append((step, name := f"{row['name']}{suffix}.vtu"))
+                with atomic(fields / name) as file:
+                    # meshio takes only a path, so it opens the same scratch file a second time.
+                    meshio.write(file.name, grid, "vtu")
+    for collection, files in collections.items():
+        _write_collection(fields / f"{collection}.pvd", files)
+    return fields / "sweep.pvd"
+
+
+def _write_collection(path: Path, files: list[tuple[float, str]]) -> None:
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
-    for row, step in zip(results.rows, _steps(results.rows), strict=True):
-        potential = load_potential(Folder(results.folder).run_file(row["name"]))
-        name = f"{row['name']}.vtu"
-        with atomic(fields / name) as file:
-            # meshio takes only a path, so it opens the same scratch file a second time.
-            meshio.write(file.name, _sampled(potential, max(row["order"], 2)), "vtu")
+    for step, name in files:
         ElementTree.SubElement(collection, "DataSet", timestep=repr(step), part="0", file=name)
     ElementTree.indent(root)
-    with atomic(fields / "sweep.pvd") as file:
+    with atomic(path) as file:
         file.write(ElementTree.tostring(root, encoding="utf-8", xml_declaration=True))
-    return fields / "sweep.pvd"
 
 
 def _steps(rows: list[Row]) -> list[float]:
     """ParaView's "time": the one number that the sweep varies, or else the row of the table."""
-    varied = varying(rows)
-    if len(varied) == 1 and varied != ["bem_space"]:
-        return [settings(row)[varied[0]] for row in rows]
+    # With a tolerance the orders differ too, but are no part of the sweep.
+    varied = swept(rows) if all(row["tolerance"] for row in rows) else varying(rows)
+    steps = [settings(row)[varied[0]] for row in rows] if len(varied) == 1 else []
+    if len({step for step in steps if isinstance(step, int | float)}) == len(rows):
+        return steps
     return list(range(len(rows)))
 
 
-def _sampled(potential: Potential, pieces: int) -> meshio.Mesh:
+def _exported_cells(mesh: Mesh, tables: Tables) -> Array:
+    """All, but for the far rings of an endless geometry, beside which the parts would be a dot."""
+    if not is_endless(tables):
+        return np.arange(len(mesh))
+    return cells_in(mesh, Outlines.of(mesh, tables).windows(0)[0].scaled(_ROOM))
+
+
+def _field(
+    potential: Potential, chosen: Array, pieces: int, errors: Array | None, flow: Flow | None
+) -> meshio.Mesh:
     """No point is shared between cells, so the gradient's jump at an interface stays sharp."""
     mesh = potential.mesh
     points, owners, first = [], [], 0
     corners, cells = defaultdict(list), defaultdict(list)
-    for some in patches(mesh, pieces):
+    for some in patches(mesh if len(chosen) == len(mesh) else mesh.select(chosen), pieces):
         for kind, block in _faces(some, first).items():
             corners[kind].append(block.reshape(-1, block.shape[-1]))
-            cells[kind].append(np.repeat(some.cells, block.shape[1]))
+            cells[kind].append(np.repeat(chosen[some.cells], block.shape[1]))
         points.append(some.points.ravel())
-        owners.append(np.repeat(some.cells, some.points[0].size))
+        owners.append(np.repeat(chosen[some.cells], some.points[0].size))
         first += some.points.size
     local = np.concatenate(points)
-    u, gradient = potential.in_cells(np.concatenate(owners), local)
-    # At a point source: ParaView's colour ranges skip NaN, but not infinity.
-    u[~np.isfinite(u)], gradient[~np.isfinite(gradient)] = np.nan, complex(np.nan, np.nan)
     owner = [np.concatenate(cells[kind]) for kind in corners]
+    by_cell = {"region": mesh.region, "cell": np.arange(len(mesh)), "error": errors}
     return meshio.Mesh(
         _in_space(local + mesh.origin),
         [(kind, np.concatenate(blocks)) for kind, blocks in corners.items()],
-        point_data={"u": u, "gradient": _in_space(gradient)},
-        cell_data={"region": [mesh.region[cell] for cell in owner], "cell": owner},
+        point_data=_point_data(*cellwise(potential, np.concatenate(owners), local), flow),
+        cell_data={
+            name: [values[cell] for cell in owner]
+            for name, values in by_cell.items()
+            if values is not None
+        },
     )
+
+
+def _surfaces(
+    potential: Potential, cells: Array, pieces: int, flow: Flow | None
+) -> meshio.Mesh | None:
+    """The obstacles' surfaces as line segments, if there are any."""
+    mesh = potential.mesh
+    boundary = np.where(np.isin(mesh.owner, cells), mesh.boundary, OUTER)
+    pieces = max(pieces, pieces_to_a_curve(mesh))
+    found = [
+        (number, surface)
+        for number in np.unique(boundary[boundary > OUTER])
+        for surface in surfaces(potential, boundary == number, pieces)
+    ]
+    if not found:
+        return None
+    points, normal, distance, u, gradient = (
+        np.concatenate([getattr(surface, name).ravel() for _, surface in found])
+        for name in ("points", "normal", "distance", "u", "gradient")
+    )
+    starts = np.arange(len(points)).reshape(-1, pieces + 1)[:, :-1].ravel()
+    along = {"field": np.abs(gradient), "du_dn": dot(gradient, normal), "distance": distance}
+    numbers = [np.full(len(surface.points) * pieces, number) for number, surface in found]
+    return meshio.Mesh(
+        _in_space(points),
+        [("line", np.stack([starts, starts + 1], axis=1))],
+        point_data=_point_data(u, gradient, flow) | along,
+        cell_data={"obstacle": [np.concatenate(numbers)]},
+    )
+
+
+def _point_data(u: Array, gradient: Array, flow: Flow | None) -> dict[str, Array]:
+    data = {"u": u, "gradient": _in_space(gradient)}
+    if flow and flow.stream:
+        data["pressure_coefficient"] = flow.pressure_coefficient(gradient)
+    return data
 
 
 def _faces(some: Patches, first: int) -> dict[str, Array]:

@@ -1,107 +1,103 @@
-"""A solution sampled on a grid, and field lines through it with about equal flux between them."""
+"""Lines along the flux -c grad u, with about equal flux between neighbours."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from parsolve.arrays import Array, cross, dot
-from parsolve.field.potential import Potential
-from parsolve.report.outlines import Window
+from parsolve.report.raster import Raster
+from parsolve.report.windows import Window
 
-_PIXELS = 160_000
 _LINES = 44
-_SEEDS = 720  # places on each loop where a line may start
+_SEEDS = 1440  # places on each loop where a line may start
 _STEP = 0.7  # pixels
+_CLEAR = 1.5  # pixels from a surface, where interpolation no longer mixes a strip's two faces
 
 
-@dataclass(frozen=True, eq=False)
-class Raster:
-    """Arrays of (rows, columns). They go on a little into obstacles, so contours reach the edge."""
+def field_lines(raster: Raster, loops: list[Array], sources: Sequence[complex]) -> list[Array]:
+    """Lines from where flux enters the window. `loops` bound the domain, which is on their left.
 
-    window: Window
-    points: Array
-    u: Array
-    gradient: Array
-    depth: Array  # in pixels, from where the solution is defined
-
-    @staticmethod
-    def of(potential: Potential, window: Window) -> "Raster":
-        size = window.size
-        pixel = np.sqrt(window.area / _PIXELS)
-        x, y = (np.linspace(0, side, round(side / pixel)) for side in (size.real, size.imag))
-        points = window.low + x + 1j * y[:, None]
-        u, gradient = (array.reshape(points.shape) for array in potential.evaluate(points.ravel()))
-        undefined = ~(np.isfinite(u) & np.isfinite(gradient))
-        depth, nearest = ndimage.distance_transform_edt(undefined, return_indices=True)
-        source = tuple(nearest)
-        u = u[source] + dot(gradient[source], points - points[source])
-        return Raster(window, points, u, gradient[source], depth)
-
-    @property
-    def pixel(self) -> float:
-        return self.window.size.real / (self.u.shape[1] - 1)
-
-    def at(self, array: Array, points: Array) -> Array:
-        """One of the arrays, interpolated; NaN outside the window."""
-        offset, size, (rows, columns) = points - self.window.low, self.window.size, array.shape
-        index = [offset.imag / size.imag * (rows - 1), offset.real / size.real * (columns - 1)]
-        return ndimage.map_coordinates(array, index, order=1, cval=np.nan)
-
-
-def field_lines(
-    raster: Raster, loops: list[Array], sources: Array, coefficient: Callable[[Array], Array]
-) -> list[Array]:
-    """Lines that run down the gradient. `loops` bound the domain, which lies on their left."""
-    inset = raster.pixel * (0.5 + 0.5j)
-    low, high = raster.window.low + inset, raster.window.high - inset
-    frame = np.array([low, complex(high.real, low.imag), high, complex(low.real, high.imag), low])
-    ring = 4 * raster.pixel * np.exp(-1j * np.linspace(0, 2 * np.pi, 33))
-    rims, fluxes = [], []
-    for loop in [frame, *loops, *(at + ring for at in sources)]:
-        rim = _evenly(loop)
-        step = np.diff(rim)
-        middle = rim[:-1] + step / 2 + 0.3j * raster.pixel * np.exp(1j * np.angle(step))
-        inflow = -coefficient(middle) * cross(step, raster.at(raster.gradient, middle))
-        rims.append(middle)
-        fluxes.append(np.where(raster.at(raster.depth, middle) < 1.5, np.nan_to_num(inflow), 0))
+    A loop that is too small for the raster is treated like the point `sources`.
+    """
+    window, pixel = raster.window, raster.pixel
+    small = [np.abs(loop - loop[0]).max() < 4 * pixel for loop in loops]
+    centres = [*sources, *(loop.mean() for loop, tiny in zip(loops, small, strict=True) if tiny)]
+    ring = 3 * pixel * np.exp(-1j * np.linspace(0, 2 * np.pi, 33))
+    surfaces = [loop for loop, tiny in zip(loops, small, strict=True) if not tiny]
+    inset = 0.1 * pixel * (1 + 1j)
+    gates = [
+        Window(window.low + inset, window.high - inset).loop,
+        *(window.scaled(1.05).clamped(loop) for loop in surfaces),
+        *(at + ring for at in centres),
+    ]
+    feet, starts, inflow = np.stack([_gate(raster, loop) for loop in gates], axis=1)
+    feet[len(gates) - len(centres) :] = np.array(centres)[:, None]
     # A source term lets more flux out than came in; the lines are then followed backwards.
-    entering, leaving = (np.maximum(sign * np.array(fluxes), 0) for sign in (1, -1))
+    entering, leaving = (np.maximum(sign * inflow.real, 0) for sign in (1, -1))
     forwards = leaving.sum() < 1.2 * entering.sum()
     flux = entering if forwards else leaving
     if not flux.any():
         return []
-    seeds = []
-    for rim, own in zip(rims, flux, strict=True):
-        count = 2 * round(_LINES / 2 * own.sum() / flux.sum())  # even, to keep a symmetry
-        shares = (np.arange(count) + 0.5) / max(count, 1)
-        seeds.append(rim[np.searchsorted(own.cumsum(), shares * own.sum())])
-    lines = _follow(raster, np.concatenate(seeds), -1 if forwards else 1)
-    return [line if forwards else line[::-1] for line in lines if len(line) > 4]
+    # An even number from each gate keeps a symmetric field's picture symmetric.
+    chosen = np.concatenate(
+        [
+            _SEEDS * i + _equal_shares(own, 2 * round(_LINES / 2 * own.sum() / flux.sum()))
+            for i, own in enumerate(flux)
+        ]
+    )
+    lines = _follow(raster, starts.ravel()[chosen], -1 if forwards else 1)
+    lines = [np.append(foot, line) for foot, line in zip(feet.ravel()[chosen], lines, strict=True)]
+    return [line if forwards else line[::-1] for line in lines if len(line) > 5]
+
+
+def closed_lines(raster: Raster, vortices: Array) -> list[Array]:
+    """The lines of a flow that only circles its bodies, started on a ray from each vortex."""
+    window = raster.window
+    rays = (vortices[:, None] + 1j * np.linspace(0, window.size.imag, _SEEDS)).ravel()
+    flux = np.nan_to_num(np.abs(raster.at(raster.flux, rays).real))
+    flux[~(raster.at(raster.depth, rays) == 0)] = 0
+    seeds = rays[_equal_shares(flux, _LINES // 3)]
+    return [line for line in _follow(raster, seeds, -1) if len(line) > 5]
+
+
+def _gate(raster: Raster, loop: Array) -> Array:
+    """(3, _SEEDS): points of a loop, points just to their left, and the flux that enters there."""
+    rim = _evenly(loop)
+    tangent = np.roll(rim, -1) - np.roll(rim, 1)
+    clear = rim + 1j * _CLEAR * raster.pixel * np.exp(1j * np.angle(tangent))
+    step = np.roll(clear, -1) - clear
+    middle = clear + step / 2
+    inflow = np.nan_to_num(-cross(step, raster.at(raster.flux, middle)))
+    inside = raster.at(raster.depth, middle) < 1.5
+    return np.stack([(rim + np.roll(rim, -1)) / 2, middle, np.where(inside, inflow, 0)])
+
+
+def _equal_shares(flux: Array, count: int) -> Array:
+    """Indices with equal sums of `flux` between them."""
+    return np.searchsorted(flux.cumsum(), (np.arange(count) + 0.5) / max(count, 1) * flux.sum())
 
 
 def _evenly(loop: Array) -> Array:
-    """A loop in equal steps, from due east of its middle: a symmetric field then looks so."""
+    """A loop in equal steps, from its top's middle: a symmetric field then looks symmetric."""
     length = np.concatenate([[0], np.abs(np.diff(loop)).cumsum()])
     points = np.interp(np.linspace(0, length[-1], _SEEDS, endpoint=False), length, loop)
-    points = np.roll(points, -np.abs(np.angle(points - points.mean())).argmin())
-    return np.append(points, points[0])
+    offsets = points - points.mean()
+    return np.roll(points, -(np.abs(offsets.real) - 1e-3 * offsets.imag).argmin())
 
 
-def _follow(raster: Raster, points: Array, sign: int) -> list[Array]:
+def _follow(raster: Raster, seeds: Array, sign: int) -> list[Array]:
     """All lines at once, by the midpoint rule, uphill (1) or downhill (-1).
 
-    A line ends where it would turn back. Whether u goes on falling is no guide, since on a coarse
-    mesh it jumps from cell to cell.
+    A line ends where it would turn back, or has come full circle. Whether u goes on falling is no
+    guide, since on a coarse mesh it jumps from cell to cell.
     """
 
     def step(at: Array) -> Array:
-        angle = np.angle(raster.at(raster.gradient, at))
+        angle = np.angle(raster.at(raster.flux, at))
         return sign * _STEP * raster.pixel * np.nan_to_num(np.exp(1j * angle))  # 0 outside
 
-    trail, going = [points], np.ones(len(points), bool)
-    lengths, last = np.ones(len(points), int), step(points)
+    points, trail, going = seeds, [seeds], np.ones(len(seeds), bool)
+    lengths, last = np.ones(len(seeds), int), step(seeds)
     while going.any() and len(trail) < 4 * sum(raster.u.shape):
         first = step(points)
         second = step(points + first / 2)
@@ -109,5 +105,6 @@ def _follow(raster: Raster, points: Array, sign: int) -> list[Array]:
         points, last = points + going * second, second
         going &= raster.at(raster.depth, points) < 2
         lengths += going
+        going &= (len(trail) < 10) | (np.abs(points - seeds) > _STEP * raster.pixel)
         trail.append(points)
     return [line[:length] for line, length in zip(np.transpose(trail), lengths, strict=True)]

@@ -1,209 +1,173 @@
-"""Figures of the plane: meshes, and the solution with its equipotentials and field lines."""
+"""Pictures of the solution: u with its field lines, and a flow's pressure with its streamlines."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, TwoSlopeNorm
 from matplotlib.figure import Figure
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from parsolve.arrays import Array
-from parsolve.field.potential import Potential
 from parsolve.job.rows import Row
-from parsolve.mesh.polygons import Mesh
-from parsolve.report.charts import INK, WIDTH, Chart, panels, spread
-from parsolve.report.field_lines import Raster, field_lines
-from parsolve.report.outlines import Outlines, Window, edges
-from parsolve.report.overview import described, finest, grouped, swept, varying
+from parsolve.report.charts import INK, Chart
+from parsolve.report.drawing import canvas, draw_geometry, fill, is_film, pairs, stroke
+from parsolve.report.field_lines import closed_lines, field_lines
+from parsolve.report.flow import Flow
+from parsolve.report.outlines import Outlines
+from parsolve.report.parts import Kind
+from parsolve.report.pictured import case_name, pictured
+from parsolve.report.raster import Raster
+from parsolve.report.windows import Window
 from parsolve.results.folder import Folder
-from parsolve.results.run_file import load_mesh, load_potential, load_problem
+from parsolve.results.run_file import load_potential, load_problem
 
-_MOST_FIELDS = 3
-_AMPLE_UNKNOWNS = 300_000  # a finer case looks the same, and takes longer to read
-_MOST_CELLS = 100_000  # more would be a blot
-_VECTOR_CELLS = 10_000  # more would make a PDF slow to open
-_OBSTACLE = "#d5d8dc"
 # The ends are cut off, since dark lines must show on every colour.
 _COLOURS = ListedColormap(colormaps["RdYlBu_r"](np.linspace(0.08, 0.92, 256)))
-
-
-def mesh_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
-    """The coarsest mesh, beside the one two levels finer."""
-    parameters = swept(rows)
-    families = grouped(rows, parameters)
-    family = families[len(families) // 2]
-    by_level = {row["level"]: row for row in reversed(family)}
-    first = min(by_level)
-    finer = [n for n in by_level if n <= first + 2 and by_level[n]["cells"] <= _MOST_CELLS]
-    levels = sorted({first, max(finer, default=first)})
-    if not load_problem(folder.run_file(family[0]["name"]))["output"]["fields"]:
-        by_level, levels = {0: family[0]}, [0]  # that is all such a run holds
-    meshes = [load_mesh(folder.run_file(by_level[level]["name"])) for level in levels]
-    outlines = Outlines.of(meshes[0])
-    windows = outlines.windows(0.02)
-    shown = [(i, window) for window in windows for i in range(len(meshes))]
-    width = WIDTH / min(len(shown), 2) - 0.6
-    figure, grid = panels(
-        len(shown), height=min(5, width / min(window.aspect for window in windows)) + 0.7
-    )
-    for axes, (i, window) in zip(grid, shown, strict=True):
-        _draw_mesh(axes, meshes[i], outlines)
-        _frame(axes, window)
-        whole = window is windows[0]
-        axes.set_title(f"level {levels[i]}: {f'{len(meshes[i]):,} cells' if whole else 'detail'}")
-    caption = f"The mesh{f' for {described(family[0], parameters)}' if parameters else ''}."
-    caption += " Regions are tinted." * bool(outlines.regions)
-    caption += " Its cells are too many to draw." * (len(meshes[0]) > _MOST_CELLS)
-    yield Chart("mesh", caption, figure)
+_HIDDEN = 3  # pixels: how far into an obstacle contours are drawn, to end beneath its fill
 
 
 def field_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
     """The solution for the first, the middle and the last values of the parameters."""
-    families = spread(grouped(rows, swept(rows)), _MOST_FIELDS)
-    for index, family in enumerate(families):
-        ample = [row for row in family if row["dofs"] <= _AMPLE_UNKNOWNS]
-        row = finest(ample) if ample else min(family, key=lambda row: row["dofs"])
-        problem = load_problem(folder.run_file(row["name"]))
-        if not problem["output"]["fields"]:
+    cases = list(pictured(rows))
+    for index, (suffix, row) in enumerate(cases):
+        tables = load_problem(folder.run_file(row["name"]))
+        if not tables["output"]["fields"]:
             return
-        potential = load_potential(folder.run_file(row["name"]))
-        outlines = Outlines.of(potential.mesh)
-        name = f"field-{index}" if len(families) > 1 else "field"
-        case = described(row, varying(rows) or ["level", "order"])
-        caption = f"u for {case}, with equipotentials (white) and field lines along -grad u."
-        closed = potential.exterior is None
-        sources = potential.sources.at + potential.mesh.origin
-        whole, *near = outlines.windows(0.03 if closed else 0.06, list(sources))
-        for window in near:
-            figure = _field(potential, problem, outlines, window.widened(1.5))
-            yield Chart(name, caption, figure)
-        if near and index != len(families) // 2:
-            continue
-        if near:
-            name, caption = f"{name}-whole", "The same, from further away."
-        caption += "" if closed else " The dashed line is the outer curve."
-        if isinstance(problem["far_field"].get("applied"), dict):
-            caption += " Beyond it u needs the job's Python function, which a report does not run."
-        window = whole if closed else whole.widened(1.5)
-        yield Chart(name, caption, _field(potential, problem, outlines, window, bool(near)))
+        potential, flow = load_potential(folder.run_file(row["name"])), Flow.of(tables)
+        outlines, case = Outlines.of(potential.mesh, tables), case_name(row, rows)
+        vortices = potential.vortices.at + potential.mesh.origin
+        vortices = vortices[potential.vortices.circulation != 0]
+        cut_off = isinstance(tables["far_field"].get("applied"), dict) and bool(potential.exterior)
+        whole, *near = outlines.windows(0.03 if outlines.closed else 0.06)
+        whole = whole.widened(1.5) if potential.exterior else whole
+        window = near[0].widened(1.5) if near else whole
+
+        raster = Raster.of(potential, tables, window)
+        lines = _lines(raster, outlines, vortices, flow, cut_off)
+        notes = _notes(outlines, window, cut_off)
+        if flow:
+            shown = "The pressure coefficient" if flow.stream else "The speed"
+            caption = f"{shown} for {case}, with streamlines along grad u.{notes}"
+            figure = _flow(raster, outlines, lines, flow, cut_off)
+            yield Chart(f"flow{suffix}", caption, figure)
+        caption = f"u for {case}, with equipotentials (white) and field lines along -c grad u."
+        caption += " Across the dotted line u jumps by the circulation." * bool(len(vortices))
+        figure = _field(raster, outlines, lines, vortices, cut_off, distant=False)
+        yield Chart(f"field{suffix}", caption + notes, figure)
+        if near and index == len(cases) // 2:
+            raster = Raster.of(potential, tables, whole)
+            lines = _lines(raster, outlines, vortices, flow, cut_off)
+            figure = _field(raster, outlines, lines, vortices, cut_off, distant=True)
+            caption = "The same, from further away." + _notes(outlines, whole, cut_off)
+            yield Chart(f"field{suffix}-whole", caption, figure)
 
 
-def _draw_mesh(axes: Axes, mesh: Mesh, outlines: Outlines) -> None:
-    for region, loops in outlines.regions.items():
-        _fill(axes, loops, facecolor=colormaps["Pastel1"]((region - 1) % 8), edgecolor="none")
-    if len(mesh) <= _MOST_CELLS:
-        line, width = edges(mesh), float(np.clip(22 / np.sqrt(len(mesh)), 0.1, 0.6))
-        (drawn,) = axes.plot(line.real, line.imag, color="#39506b", marker="", linewidth=width)
-        drawn.set_rasterized(len(mesh) > _VECTOR_CELLS)
-    _fill(axes, outlines.outer, facecolor="none", edgecolor=INK, linewidth=0.9, zorder=3)
-    _fill(axes, outlines.obstacles, facecolor=_OBSTACLE, edgecolor=INK, linewidth=0.9, zorder=3)
+def _notes(outlines: Outlines, window: Window, cut_off: bool) -> str:
+    """Sentences for a caption, on whatever the picture holds that needs explaining."""
+    is_open = not (outlines.closed or outlines.endless)
+    notes = {
+        "Insulators are beige.": any(part.kind is Kind.INSULATOR for part in outlines.parts),
+        "A coloured line is a region too thin to see.": any(
+            is_film(loops, window) for loops in outlines.regions.values()
+        ),
+        "The dashed line is the outer curve.": is_open
+        and any(window.holds(line).any() for line in outlines.outer),
+        "Outside the outer curve u needs a Python function, which a report does not run.": cut_off,
+    }
+    return "".join(f" {note}" for note, applies in notes.items() if applies)
+
+
+def _lines(
+    raster: Raster, outlines: Outlines, vortices: Array, flow: Flow | None, cut_off: bool
+) -> list[Array]:
+    if _levels(raster.u[raster.depth == 0], 0)[1]:
+        return []
+    if flow and len(vortices) and _only_circles(raster):
+        return closed_lines(raster, vortices)
+    loops = outlines.rim + (outlines.outer if cut_off else [])
+    return field_lines(raster, loops, outlines.sources.tolist())
+
+
+def _only_circles(raster: Raster) -> bool:
+    """Whether the velocity turns once round along the window's edge, as it does in no stream."""
+    v = raster.gradient
+    edge = np.concatenate([v[0], v[:, -1], v[-1, ::-1], v[::-1, 0]])
+    return round(np.angle(edge[1:] * edge[:-1].conj()).sum() / (2 * np.pi)) == 1
 
 
 def _field(
-    potential: Potential,
-    problem: dict[str, Any],
+    raster: Raster,
     outlines: Outlines,
-    window: Window,
-    far: bool = False,
+    lines: list[Array],
+    vortices: Array,
+    cut_off: bool,
+    distant: bool,
 ) -> Figure:
-    """From `far`, the colours are spent on the far field rather than on the extremes."""
-    figure, axes, key = _canvas(window)
-    raster = Raster.of(potential, window)
-    sources = potential.sources.at + potential.mesh.origin
-    u = np.ma.masked_where(raster.depth > 3, raster.u)
-    cut = 1 if far else 0.1 if len(sources) else 0
-    levels, flat = _levels(raster.u[raster.depth == 0], cut)
+    """In a `distant` view, the colours are spent on the far field rather than on the extremes."""
+    figure, axes, key = canvas(raster.window)
+    # Contouring across a cut would draw every level that the jump skips.
+    u = np.ma.masked_where((raster.depth > _HIDDEN) | raster.on_cuts(vortices), raster.u)
+    outliers = 1 if distant else 0.1 if len(outlines.sources) else 0
+    levels, flat = _levels(raster.u[raster.depth == 0], outliers)
     x, y = raster.points[0].real, raster.points[:, 0].imag
     filled = axes.contourf(x, y, u, levels, cmap=_COLOURS, extend="both")
-    even = np.round(levels / (levels[1] - levels[0])) % 2 == 0
-    figure.colorbar(filled, cax=key, label="u", ticks=levels if flat else levels[even])
-
-    bounded = potential.exterior is None or isinstance(problem["far_field"].get("applied"), dict)
+    figure.colorbar(filled, cax=key, label="u", ticks=levels if flat else _every_other(levels))
     if not flat:
         style = {"colors": "white", "linewidths": 0.5, "linestyles": "solid", "zorder": 1.5}
         axes.contour(x, y, u, levels[1:-1], **style)
-        loops = outlines.obstacles + (outlines.outer if bounded else [])
-        lines = field_lines(raster, loops, sources, lambda z: _coefficient(problem, outlines, z))
-        _draw_lines(axes, lines)
-    if bounded:
-        low, high = window.low, window.high
-        frame = np.array([low, low + 1j * window.size.imag, high, low + window.size.real, low])
-        _fill(axes, [frame, *outlines.outer], facecolor="white", edgecolor="none", zorder=2.6)
-    for loops in outlines.regions.values():
-        _fill(axes, loops, facecolor=(1, 1, 1, 0.12), edgecolor=INK, linewidth=0.8, zorder=3)
-    dashes = "solid" if potential.exterior is None else (0, (5, 4))
-    _fill(axes, outlines.outer, fill=False, edgecolor=INK, lw=0.8, linestyle=dashes, zorder=3)
-    _fill(axes, outlines.obstacles, facecolor=_OBSTACLE, edgecolor=INK, linewidth=1, zorder=4)
-    axes.plot(sources.real, sources.imag, "o", color=INK, markersize=5, zorder=5)
-    _frame(axes, window)
+    cuts = [np.array([at, complex(max(at.real, x[-1]), at.imag)]) for at in vortices]
+    stroke(axes, cuts, colors=INK, linewidths=1, linestyles="dotted", zorder=2)
+    _finish(axes, raster.window, outlines, lines, cut_off)
     return figure
 
 
-def _canvas(window: Window) -> tuple[Figure, Axes, Axes]:
-    """Axes for the window and for a colour bar. Automatic layouts clip labels at a fixed aspect."""
-    left, below, right, above = 0.8, 0.5, 1.2, 0.25  # inches
-    height = min(5.4, (WIDTH - left - right) / window.aspect)
-    width = height * window.aspect
-    size = np.array([left + width + right, below + height + above])
-    figure = Figure(figsize=tuple(size))
-    boxes = [left, below, width, height], [left + width + 0.15, below, 0.15, height]
-    axes, key = (figure.add_axes(tuple(box / np.tile(size, 2))) for box in boxes)
-    return figure, axes, key
+def _flow(
+    raster: Raster, outlines: Outlines, lines: list[Array], flow: Flow, cut_off: bool
+) -> Figure:
+    figure, axes, key = canvas(raster.window)
+    velocity = raster.gradient
+    values = flow.pressure_coefficient(velocity) if flow.stream else np.abs(velocity)
+    # The speed is infinite at a sharp edge, so the extremes are left out of the range.
+    levels, flat = _levels(values[raster.depth == 0], 0.02)
+    norm = TwoSlopeNorm(0, levels[0], levels[-1]) if levels[0] < 0 < levels[-1] else None
+    x, y = raster.points[0].real, raster.points[:, 0].imag
+    shown = np.ma.masked_where(raster.depth > _HIDDEN, values)
+    filled = axes.contourf(x, y, shown, levels, cmap=_COLOURS, norm=norm, extend="both")
+    label = "pressure coefficient" if flow.stream else "speed"
+    figure.colorbar(filled, cax=key, label=label, ticks=levels if flat else _every_other(levels))
+    _finish(axes, raster.window, outlines, [line[::-1] for line in lines], cut_off)
+    return figure
 
 
-def _levels(values: Array, cut: float) -> tuple[Array, bool]:
-    """Round values that span u, less `cut` per cent at each end, and whether u is constant."""
-    low, high = np.percentile(values, [cut, 100 - cut])
-    size = max(abs(low), abs(high))
-    if high - low <= 1e-9 * size:
-        return low + (size or 1) * np.array([-0.3, -0.1, 0.1, 0.3]), True
-    slack = 0.004 * (high - low)  # lest a Dirichlet value's error add a band of its own
-    levels = MaxNLocator(26, steps=[1, 2, 2.5, 5, 10]).tick_values(low + slack, high - slack)
-    return np.asarray(levels), False
-
-
-def _coefficient(problem: dict[str, Any], outlines: Outlines, points: Array) -> Array:
-    """c where it is constant, and else the background's: it only spaces the field lines."""
-    result = np.full(len(points), float(problem["far_field"]["coefficient"]))
-    for region, loops in outlines.regions.items():
-        value = problem["regions"][region - 1].get("coefficient")
-        if isinstance(value, int | float):
-            within = [Path(_pairs(loop)).contains_points(_pairs(points)) for loop in loops]
-            result[np.logical_xor.reduce(within)] = value
-    return result
-
-
-def _draw_lines(axes: Axes, lines: list[Array]) -> None:
-    paths = [_pairs(line) for line in lines]
-    axes.add_collection(LineCollection(paths, colors=INK, linewidths=0.55, zorder=2))
-    long = [line for line in lines if len(line) > 30]
-    if long:
+def _finish(
+    axes: Axes, window: Window, outlines: Outlines, lines: list[Array], cut_off: bool
+) -> None:
+    """Add the lines, each with an arrow at its middle, and the geometry."""
+    stroke(axes, lines, colors=INK, linewidths=0.55, zorder=2)
+    if long := [line for line in lines if len(line) > 30]:
         before, at = np.transpose([line[len(line) // 2 - 1 :][:2] for line in long])
         heading = (at - before) / np.abs(at - before)
         head = {"headwidth": 7, "headlength": 9, "headaxislength": 7, "minlength": 0}
         size = {"units": "inches", "width": 0.007, "scale": 1 / 0.063, "pivot": "middle"}
-        axes.quiver(*_pairs(at).T, *_pairs(heading).T, color=INK, zorder=2, **head, **size)
+        axes.quiver(*pairs(at).T, *pairs(heading).T, color=INK, zorder=2, **head, **size)
+    if cut_off:
+        outside = [window.scaled(200).loop[::-1], *outlines.outer]
+        fill(axes, outside, facecolor="white", edgecolor="none", zorder=2.6)
+    draw_geometry(axes, outlines, window, tinted=False)
 
 
-def _fill(axes: Axes, loops: list[Array], **style: Any) -> None:
-    """Loops that run against the one around them are holes."""
-    if loops:
-        path = Path.make_compound_path(*(Path(_pairs(loop), closed=True) for loop in loops))
-        axes.add_artist(PathPatch(path, **style))  # add_patch would walk the path in Python
+def _levels(values: Array, outliers: float) -> tuple[Array, bool]:
+    """Round levels that span all but `outliers` per cent at each end, and whether all are equal."""
+    low, high = np.percentile(values, [outliers, 100 - outliers])
+    size = max(abs(low), abs(high))
+    if high - low <= 1e-9 * size:
+        return low + (size or 1) * np.array([-0.3, -0.1, 0.1, 0.3]), True
+    slack = 0.004 * (high - low)  # or a slight overshoot of a Dirichlet value would get a band
+    levels = MaxNLocator(26, steps=[1, 2, 2.5, 5, 10]).tick_values(low + slack, high - slack)
+    return np.asarray(levels), False
 
 
-def _frame(axes: Axes, window: Window) -> None:
-    low, high = window.low, window.high
-    axes.set(xlim=(low.real, high.real), ylim=(low.imag, high.imag), aspect="equal")
-    axes.set(xlabel="x", ylabel="y")
-    axes.grid(False)
-
-
-def _pairs(points: Array) -> Array:
-    return np.stack([points.real, points.imag], axis=-1)
+def _every_other(levels: Array) -> Array:
+    return levels[np.round(levels / (levels[1] - levels[0])) % 2 == 0]

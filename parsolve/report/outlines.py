@@ -1,80 +1,105 @@
 """A mesh's edges and boundaries as lines to draw, in the user's coordinates."""
 
-from collections.abc import Sequence
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.job.geometry_keys import as_points
+from parsolve.job.schema import is_closed
+from parsolve.job.values import Tables
 from parsolve.mesh.polygons import OUTER, STRAIGHT, Mesh
+from parsolve.report.parts import Drawn, Kind, extent_of, is_endless, parts_of
 from parsolve.report.patches import pieces_to_a_curve
+from parsolve.report.windows import Window, endless_windows
 
-_ZOOM = 2.25  # in area
-_WIDEST = 2.4
-
-
-@dataclass(frozen=True)
-class Window:
-    """A rectangle, by its lower left and upper right corners."""
-
-    low: complex
-    high: complex
-
-    @staticmethod
-    def around(points: Array, margin: float) -> "Window":
-        """With a margin in units of the longer side, and neither a sliver nor upright."""
-        low = complex(points.real.min(), points.imag.min())
-        size = complex(points.real.max(), points.imag.max()) - low
-        pad = 2 * margin * max(size.real, size.imag)
-        width, height = size.real + pad, size.imag + pad
-        half = complex(max(width, height), max(height, width / _WIDEST)) / 2
-        return Window(low + size / 2 - half, low + size / 2 + half)
-
-    @property
-    def size(self) -> complex:
-        return self.high - self.low
-
-    @property
-    def area(self) -> float:
-        return self.size.real * self.size.imag
-
-    @property
-    def aspect(self) -> float:
-        return self.size.real / self.size.imag
-
-    def widened(self, aspect: float) -> "Window":
-        more = max(aspect * self.size.imag - self.size.real, 0) / 2
-        return Window(self.low - more, self.high + more)
+_ZOOM = 2.25  # the ratio of areas from which a closer view is worth a picture
 
 
 @dataclass(frozen=True, eq=False)
 class Outlines:
-    """Closed loops of points, each with the domain, or the region, on its left."""
+    """Lines of points, each with the domain, or the region, on its left."""
 
-    outer: list[Array]
-    obstacles: list[Array]
-    regions: dict[int, list[Array]]
+    boundaries: dict[int, list[Array]]  # by number; open where one boundary meets another
+    rim: list[Array]  # closed loops of all boundaries but an open problem's outer curve
+    regions: dict[int, list[Array]]  # closed loops
+    parts: list[Drawn]
+    sources: Array
+    closed: bool  # whether the outer boundary is a wall
+    endless: bool  # whether it is only the far wall, which no picture shows
 
     @staticmethod
-    def of(mesh: Mesh) -> "Outlines":
-        t = np.linspace(-1, 1, pieces_to_a_curve(mesh) + 1)[:-1]
+    def of(mesh: Mesh, tables: Tables) -> "Outlines":
+        t = np.linspace(-1, 1, pieces_to_a_curve(mesh) + 1)
+
+        def lines(chosen: Array) -> list[Array]:
+            return [_along(mesh, sides, t) for sides in chains(mesh, chosen)]
+
         region, twin = mesh.region[mesh.owner], mesh.twin
         border = (twin < 0) | (region != region[twin])
+        closed, endless = is_closed(tables), is_endless(tables)
+        numbers = np.unique(mesh.boundary[mesh.boundary >= OUTER + endless]).tolist()
         return Outlines(
-            _loops(mesh, mesh.boundary == OUTER, t),
-            _loops(mesh, mesh.boundary > OUTER, t),
-            {i: _loops(mesh, border & (region == i), t) for i in np.unique(mesh.region) if i},
+            {i: lines(mesh.boundary == i) for i in numbers},
+            lines(mesh.boundary >= OUTER if closed or endless else mesh.boundary > OUTER),
+            {i: lines(border & (region == i)) for i in np.unique(mesh.region).tolist() if i},
+            parts_of(tables),
+            as_points([point["at"] for point in tables["source"]["points"]]),
+            closed,
+            endless,
         )
 
-    def windows(self, margin: float, sources: Sequence[complex] = ()) -> list[Window]:
-        """All of the outer curve, and then what it holds, if that is worth a closer look."""
-        whole = Window.around(np.concatenate(self.outer), margin)
-        content = [*self.obstacles, *chain.from_iterable(self.regions.values())]
+    @property
+    def outer(self) -> list[Array]:
+        return self.boundaries.get(OUTER, [])
+
+    def windows(self, margin: float) -> list[Window]:
+        """A view of the whole, and then a closer one of the parts, if they look small in that."""
+        if self.endless:
+            points, x, y = extent_of(self.parts)
+            # The shapes of outline files are known only from the mesh.
+            from_mesh = [line for p in self.parts if not p.shapes for line in self.lines_of(p)]
+            whole, *near = endless_windows(np.concatenate([points, self.sources, *from_mesh]), x, y)
+            return [whole.trimmed(np.concatenate(self.rim)), *near]
+        whole = Window.around(np.concatenate([*self.outer, *self.rim]), margin)
+        obstacles = (lines for i, lines in self.boundaries.items() if i != OUTER)
+        content = list(chain(*obstacles, *self.regions.values()))
         if not content:
             return [whole]
-        near = Window.around(np.concatenate([*content, sources]), 0.35)
-        return [whole, near] if whole.area > _ZOOM * near.area else [whole]
+        near_view = Window.around(np.concatenate([*content, self.sources]), 0.35)
+        return [whole, near_view] if whole.area > _ZOOM * near_view.area else [whole]
+
+    def lines_of(self, part: Drawn) -> list[Array]:
+        """Where the mesh has a part's boundary or region."""
+        return (self.regions if part.kind is Kind.REGION else self.boundaries).get(
+            part.number, []
+        )
+
+
+def chains(mesh: Mesh, chosen: Array) -> list[Array]:
+    """The chosen sides, joined end to start: first the open chains, and then the closed ones."""
+    sides = np.flatnonzero(chosen)
+    starts, ends = mesh.vertex[sides], mesh.vertex[mesh.following[sides]]
+    leaving = defaultdict(list)
+    for side, start, end in zip(sides.tolist(), starts.tolist(), ends.tolist(), strict=True):
+        leaving[start].append((side, end))
+    found = []
+    for vertex in [*starts[~np.isin(starts, ends)].tolist(), *starts.tolist()]:
+        walked = []
+        while leaving[vertex]:
+            side, vertex = leaving[vertex].pop()
+            walked.append(side)
+        if walked:
+            found.append(np.array(walked))
+    return found
+
+
+def cells_in(mesh: Mesh, window: Window) -> Array:
+    """The cells that may reach into a window."""
+    points = mesh.trace(np.arange(len(mesh.points)), np.array([-1, -0.5, 0, 0.5]))[0]
+    return np.flatnonzero(window.meets(points.ravel() + mesh.origin, 4 * mesh.offsets[:-1]))
 
 
 def edges(mesh: Mesh) -> Array:
@@ -88,19 +113,8 @@ def edges(mesh: Mesh) -> Array:
     return np.concatenate(lines)
 
 
-def _loops(mesh: Mesh, chosen: Array, t: Array) -> list[Array]:
-    sides = np.flatnonzero(chosen)
-    # As many sides end at a vertex as start there, so sorting pairs them off.
-    by_start, by_end = (
-        np.argsort(mesh.vertex[sides]),
-        np.argsort(mesh.vertex[mesh.following[sides]]),
-    )
-    following = dict(zip(by_end.tolist(), by_start.tolist(), strict=True))
-    points, loops = mesh.trace(sides, t)[0] + mesh.origin, []
-    while following:
-        side, loop = next(iter(following)), []
-        while side in following:
-            loop.append(side)
-            side = following.pop(side)
-        loops.append(np.append(points[loop], points[loop[0], 0]))
-    return loops
+def _along(mesh: Mesh, sides: Array, t: Array) -> Array:
+    """Points along a chain: at `t` on its curved sides, and at the ends of its straight ones."""
+    points = mesh.trace(sides, t[:-1])[0]
+    needed = (mesh.arc[sides] != STRAIGHT)[:, None] | (t[:-1] == -1)
+    return np.append(points[needed], mesh.points[mesh.following[sides[-1]]]) + mesh.origin

@@ -10,9 +10,11 @@ from parsolve.job.cases import label
 from parsolve.report import charts, markup
 from parsolve.report.convergence import accuracy_charts
 from parsolve.report.curves import answer_charts, profile_charts, time_charts
-from parsolve.report.maps import field_charts, mesh_charts
+from parsolve.report.maps import field_charts
+from parsolve.report.meshes import error_charts, mesh_charts
 from parsolve.report.names import for_file
 from parsolve.report.overview import CHANGE, counted, described, overview, swept, warnings_of
+from parsolve.report.surface_charts import surface_charts
 from parsolve.results.files import DamagedFile, atomic, remove_abandoned
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
@@ -32,10 +34,14 @@ def write_report(results: Results) -> Path:
     if rows:
         parts["Problem"] = list(_problem(results))
         makers = {
-            "Solution": chain(field_charts(rows, folder), profile_charts(rows, folder)),
+            "Solution": chain(
+                field_charts(rows, folder),
+                surface_charts(rows, folder),
+                profile_charts(rows, folder),
+            ),
             "Mesh": mesh_charts(rows, folder),
             "Answers": answer_charts(rows),
-            "Accuracy": accuracy_charts(rows),
+            "Accuracy": chain(accuracy_charts(rows), error_charts(rows, folder)),
             "Time": time_charts(rows),
         }
         parts["Table"] = []
@@ -50,7 +56,7 @@ def write_report(results: Results) -> Path:
     lead = view.heading.removeprefix(f"{results.title}: ")
     with atomic(page) as file:
         file.write(markup.document(results.title, lead, parts, _provenance(results)).encode())
-    # They would pass for this sweep's. Whatever else the folder holds is the user's.
+    # Remove the earlier report's leftover figures, but no file that the user put in the folder.
     for name in earlier.difference(names):
         for suffix in ("png", "pdf"):
             with suppress(OSError):

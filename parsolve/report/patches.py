@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsolve.arrays import Array, chunks, cross
+from parsolve.mesh.charts import Charts
 from parsolve.mesh.measures import centres
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 
-_TURN = np.radians(3)  # of a curve, from one straight piece to the next
+_TURN = np.radians(3)  # how far a curve may turn from one straight piece to the next
 _MOST_PIECES = 32
 
 
@@ -31,10 +32,16 @@ def pieces_to_a_curve(mesh: Mesh) -> int:
 
 def patches(mesh: Mesh, pieces: int) -> Iterator[Patches]:
     """Cover each cell exactly once, with at least this many pieces to a side."""
-    across = np.linspace(0, 1, pieces + 1)
+    across, rest = np.linspace(0, 1, pieces + 1), np.ones(len(mesh), bool)
+    if (charts := Charts.of(mesh)) is not None:
+        along = np.linspace(0, 1, max(pieces, pieces_to_a_curve(mesh)) + 1)
+        for cells, sides in mesh.alike(np.flatnonzero(charts.bend)):
+            if (film := _film(mesh, charts, cells, sides, along, across)) is not None:
+                rest[film.cells] = False
+                yield film
     for curved in (False, True):
         t = np.linspace(-1, 1, max(pieces, pieces_to_a_curve(mesh) if curved else 1) + 1)
-        for cells, sides in mesh.alike(np.flatnonzero(mesh.curved == curved)):
+        for cells, sides in mesh.alike(np.flatnonzero(rest & (mesh.curved == curved))):
             corners = mesh.points[sides]
             simple = (_turns(corners) > 0).all(axis=1) & (not curved and sides.shape[1] <= 4)
             if simple.any():
@@ -44,8 +51,48 @@ def patches(mesh: Mesh, pieces: int) -> Iterator[Patches]:
                 yield from _general(mesh, cells, mesh.trace(sides, t)[0], across, curved)
 
 
+def _film(
+    mesh: Mesh, charts: Charts, cells: Array, sides: Array, along: Array, across: Array
+) -> Patches | None:
+    """Thin curved cells, ruled by rays from their centre of curvature.
+
+    A chord of such a cell's side leaves the cell, so the pieces' corners on the inner and the outer
+    side must lie on the same rays. There is a patch between each two vertices' rays. A cell that
+    some ray crosses twice is left out.
+    """
+
+    def polar(owners: Array, points: Array) -> Array:
+        """log(radius) + i angle, about the centre of curvature."""
+        own = charts[owners]
+        return own.offsets(points) * own.bend.reshape(-1, *[1] * (points.ndim - 1))
+
+    start = polar(cells, mesh.points[sides]).imag
+    end, rays = np.roll(start, -1, axis=1), np.sort(start, axis=1)
+    middle = ((rays[:, 1:] + rays[:, :-1]) / 2)[..., None]
+    # For each gap between rays, the sides that span it: (cells, gaps, sides).
+    outer = (start[:, None] < middle) & (middle < end[:, None])
+    inner = (end[:, None] < middle) & (middle < start[:, None])
+    wide = np.diff(rays) > 1e-9 * np.ptp(rays, axis=1, keepdims=True)
+    once = (outer.sum(axis=2) == 1) & (inner.sum(axis=2) == 1)
+    row, gap = np.nonzero(wide & (once | ~wide).all(axis=1, keepdims=True))
+    if not len(row):
+        return None
+    angles = rays[row, gap, None] + np.diff(rays)[row, gap, None] * along
+    index, ends = np.arange(len(row))[:, None], []
+    for spanning, sign in ((inner, -1), (outer, 1)):
+        arcs = mesh.side_arcs(sides[row, spanning[row, gap].argmax(axis=1)])
+        t = np.zeros(angles.shape)
+        for halving in range(1, 46):  # bisection for the side's point on each ray
+            t += sign * np.sign(angles - polar(cells[row], arcs.at(index, t)).imag) / 2**halving
+        ends.append(arcs.at(index, t)[:, None])
+    return Patches(cells[row], ends[0] + across[:, None] * (ends[1] - ends[0]), pointed=False)
+
+
 def _general(mesh: Mesh, cells: Array, rims: Array, across: Array, bent: bool) -> Iterator[Patches]:
-    """A fan about a point that sees all of rims: (cells, sides, points), or else triangles."""
+    """A fan from the centre of each star-shaped cell, and a triangulation of any other.
+
+    `rims` holds points along the cells' sides: (cells, sides, points).
+    """
     centre = centres(mesh.select(cells))[0][:, None, None]
     rays = rims - centre
     seen = (cross(rays[..., :-1], rays[..., 1:]) > 0).all(axis=(1, 2))
@@ -73,14 +120,14 @@ def _turns(corners: Array) -> Array:
 
 
 def _ears(polygons: Array) -> Array:
-    """Triangles: (polygons, corners - 2, 3), by cutting off one stout ear after another."""
+    """Triangles: (polygons, corners - 2, 3), by ear clipping, the best-shaped ear first."""
     rows, triangles = np.arange(len(polygons)), []
     for count in range(polygons.shape[1], 2, -1):
         ears = np.stack([np.roll(polygons, shift, axis=1) for shift in (1, 0, -1)], axis=2)
         edges = np.roll(ears, -1, axis=2) - ears
         size = (np.abs(edges) ** 2).sum(axis=2)
         depth = cross(edges[..., None], polygons[:, None, None] - ears[..., None]).min(axis=2)
-        # A corner on the cut blocks it too, so rounding must not put it just outside.
+        # An ear must hold no other corner, not even on its edge: hence the allowance for rounding.
         covered = (depth >= -1e-12 * size[..., None]).sum(axis=2)
         best = np.where(covered > 3, -1, _turns(polygons) / size).argmax(axis=1)
         triangles.append(ears[rows, best])

@@ -1,0 +1,51 @@
+"""`check --plot`: choosing the case to draw, and writing its picture."""
+
+from pathlib import Path
+
+from parsolve.cli.status import say
+from parsolve.errors import CaseError, InputError
+from parsolve.job.cases import Case
+from parsolve.job.study import Job
+from parsolve.report import charts
+from parsolve.report.sketch import sketch
+from parsolve.results.files import atomic
+from parsolve.sweep.survey import recipe_of
+
+_FORMATS = ("png", "pdf", "svg")
+
+
+def plot_job(job: Job, path: Path) -> None:
+    """Draw the first case whose geometry is refused, or else the first case.
+
+    A refusal is shown in the picture, but not raised: the check that follows reports it.
+    """
+    suffix = path.suffix.lower().removeprefix(".")
+    if suffix not in _FORMATS:
+        raise InputError(f"--plot: {path} must end in .png, .pdf or .svg")
+    case = _first_refused(job) or job.cases[0]
+    mesh, refusal = None, ""
+    try:
+        recipe = recipe_of(job, case)
+        recipe.check()
+        mesh = recipe.mesh()
+    except (InputError, CaseError) as error:
+        refusal = str(error)
+    values = ", ".join(f"{key} = {value:g}" for key, value in case.values if key not in job.fixed)
+    with charts.style():
+        image = sketch(job.problem(case), mesh, values, refusal).rendered(suffix)
+    with atomic(path) as file:
+        file.write(image)
+    say(f"drew {path}")
+
+
+def _first_refused(job: Job) -> Case | None:
+    seen = set()
+    for case in job.cases:
+        try:
+            recipe = recipe_of(job, case)
+            if recipe.key not in seen:
+                seen.add(recipe.key)
+                recipe.check()
+        except (InputError, CaseError):
+            return case
+    return None

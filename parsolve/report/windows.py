@@ -1,0 +1,102 @@
+"""The rectangle of the plane that a picture shows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsolve.arrays import Array
+
+_WIDEST = 2.4  # width over height
+
+
+@dataclass(frozen=True)
+class Window:
+    """A rectangle, by its lower left and upper right corners."""
+
+    low: complex
+    high: complex
+
+    @staticmethod
+    def around(points: Array, margin: float) -> "Window":
+        """A window that holds the points, and is between 1 and 2.4 times as wide as high.
+
+        The margin is in units of the points' longer extent, or of 1 if they all coincide.
+        """
+        low = complex(points.real.min(), points.imag.min())
+        size = complex(points.real.max(), points.imag.max()) - low
+        pad = 2 * margin * (max(size.real, size.imag) or 1)
+        width, height = size.real + pad, size.imag + pad
+        half = complex(max(width, height), max(height, width / _WIDEST)) / 2
+        return Window(low + size / 2 - half, low + size / 2 + half)
+
+    @property
+    def size(self) -> complex:
+        return self.high - self.low
+
+    @property
+    def area(self) -> float:
+        return self.size.real * self.size.imag
+
+    @property
+    def aspect(self) -> float:
+        return self.size.real / self.size.imag
+
+    @property
+    def fine_print(self) -> float:
+        """The length below which a shape cannot be made out in a picture of this window."""
+        return max(self.size.real, self.size.imag) / 200
+
+    @property
+    def loop(self) -> Array:
+        """The corners, anticlockwise, with the first one repeated."""
+        low, high = self.low, self.high
+        right, left = complex(high.real, low.imag), complex(low.real, high.imag)
+        return np.array([low, right, high, left, low])
+
+    def widened(self, aspect: float) -> "Window":
+        more = max(aspect * self.size.imag - self.size.real, 0) / 2
+        return Window(self.low - more, self.high + more)
+
+    def scaled(self, factor: float) -> "Window":
+        """About its middle."""
+        more = (factor - 1) * self.size / 2
+        return Window(self.low - more, self.high + more)
+
+    def trimmed(self, points: Array) -> "Window":
+        """Without what lies more than a narrow border beyond the points' bounding box."""
+        x, y = self.clamped(points).real, self.clamped(points).imag
+        border = 0.06 * max(np.ptp(x), np.ptp(y)) * (1 + 1j)
+        corners = [complex(x.min(), y.min()) - border, complex(x.max(), y.max()) + border]
+        return Window(*self.clamped(np.array(corners)).tolist())
+
+    def clamped(self, points: Array) -> Array:
+        """The window's nearest point to each point."""
+        x = np.clip(points.real, self.low.real, self.high.real)
+        return x + 1j * np.clip(points.imag, self.low.imag, self.high.imag)
+
+    def holds(self, points: Array) -> Array:
+        return self.clamped(points) == points
+
+    def meets(self, points: Array, starts: Array) -> Array:
+        """Whether it overlaps the bounding box of each run of points: starts[i]:starts[i + 1]."""
+        low, high = (
+            pick.reduceat(points.real, starts) + 1j * pick.reduceat(points.imag, starts)
+            for pick in (np.minimum, np.maximum)
+        )
+        ahead, behind = high - self.low, self.high - low
+        return (ahead.real > 0) & (ahead.imag > 0) & (behind.real > 0) & (behind.imag > 0)
+
+
+def endless_windows(points: Array, x: Array, y: Array) -> list[Window]:
+    """A view of an endless geometry, and a closer one if its finite parts look small in that.
+
+    The finite parts consist of `points`; endless lines stand at `x`, and lie at `y`.
+    """
+    x, y = (np.append(*own) for own in ((x, points.real), (y, points.imag)))
+    x, y = (own if len(own) else np.zeros(1) for own in (x, y))
+    corners = np.array([complex(x.min(), y.min()), complex(x.max(), y.max())])
+    whole = Window.around(corners, 0.5).widened(1.6)
+    if not len(points) or (points == points[0]).all():
+        return [whole]
+    near = Window.around(points, 0.35)
+    return [whole, near] if whole.size.real > 8 * near.size.real else [whole]
