@@ -91,12 +91,12 @@ def draw_surface(
         return
     stroke(axes, lines, colors=STROKES[kind], linewidths=2.4 if flat else 1, zorder=4.5)
     if dots := [line.mean() for line in lines if is_speck(line, window)]:
-        axes.scatter(*pairs(np.array(dots)).T, s=12, color=STROKES[kind], zorder=5)
+        axes.scatter(np.real(dots), np.imag(dots), s=12, color=STROKES[kind], zorder=5)
 
 
 def draw_sources(axes: Axes, sources: Array) -> None:
     if len(sources):
-        axes.scatter(*pairs(sources).T, s=25, color=INK, zorder=5)
+        axes.scatter(sources.real, sources.imag, s=25, color=INK, zorder=5)
 
 
 def is_speck(line: Array, window: Window) -> bool:

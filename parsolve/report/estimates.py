@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parsolve.job.quantities import Entry, Quantity
+from parsolve.job.quantities import Entry, Quantity, Shape
 from parsolve.job.rows import Row, entries, value_at
 from parsolve.report.charts import (
     MOST_LINES,
@@ -46,7 +46,9 @@ def _refinement(rows: list[Row]) -> Chart:
         axes.axhline(tolerance, color="0.4", linestyle="--", linewidth=0.9, marker="")
     axes.set(xscale="log", yscale="log", xlabel="unknowns", ylabel="estimated relative error")
     axes.autoscale()
-    axes.margins(0.08, 0.12)
+    axes.margins(y=0.12)
+    unknowns = [attempt["dofs"] for row in shown for attempt in row["attempts"]]
+    axes.set_xlim(min(unknowns) / 1.6, max(unknowns) * 1.6)
     plain_ticks(axes)
     add_legend(figure)
     caption = "The largest estimated error of any answer, at each attempt. The tolerance is dashed."
@@ -65,7 +67,8 @@ def _fixed_orders(rows: list[Row]) -> Iterator[Chart]:
         return
     kinds: dict[Quantity, list[Entry]] = defaultdict(list)
     for entry in entries(family[0]):
-        if any(value_at(row[key], entry.path) for row in family):
+        # What the job prescribes has the same error, of rounding, in every case.
+        if len({value_at(row[key], entry.path) for row in family}) > 1:
             kinds[entry.quantity].append(entry)
     if not kinds:
         return
@@ -81,8 +84,11 @@ def _fixed_orders(rows: list[Row]) -> Iterator[Chart]:
                 max(value_at(row[key], entry.path) or 0 for entry in kinds[quantity]) or np.nan
                 for row in own
             ]
-            axes.loglog([row["dofs"] for row in own], largest, label=short(described(own[0], others)))
+            axes.loglog(
+                [row["dofs"] for row in own], largest, label=short(described(own[0], others))
+            )
         title = quantity.column.split(".")[0].replace("probe{}", f"probes' {quantity.key}")
+        title += " of regions" * (quantity.shape is Shape.REGION)
         axes.set(title=title.replace("_", " "), xlabel="unknowns")
         axes.set_ylabel("estimated error" if key == "error" else "change")
         plain_ticks(axes)
@@ -90,5 +96,7 @@ def _fixed_orders(rows: list[Row]) -> Iterator[Chart]:
     what = "estimated error" if key == "error" else "change from the next coarser case"
     which = f", for {described(family[0], swept(rows))}" if swept(rows) else ""
     caption = f"The largest absolute {what} of each kind of answer{which}."
-    caption += left_out(len(shown), len(kinds), "kinds") + left_out(len(lines), len(series), "series")
+    caption += left_out(len(shown), len(kinds), "kinds") + left_out(
+        len(lines), len(series), "series"
+    )
     yield Chart(f"{'estimate' if key == 'error' else key}-vs-unknowns", caption, figure)

@@ -8,21 +8,22 @@ from parsolve.arrays import Array, cross, dot
 from parsolve.report.raster import Raster
 from parsolve.report.windows import Window
 
-_LINES = 44
+_LINES = 40
 _SEEDS = 1440  # places on each loop where a line may start
 _STEP = 0.7  # pixels
 _CLEAR = 1.5  # pixels from a surface, where interpolation no longer mixes a strip's two faces
 
 
 def field_lines(raster: Raster, loops: list[Array], sources: Sequence[complex]) -> list[Array]:
-    """Lines from where flux enters the window. `loops` bound the domain, which is on their left.
+    """Lines from where flux enters the window. The domain is on the left of `loops`.
 
-    A loop that is too small for the raster is treated like the point `sources`.
+    Those are the surfaces that flux may cross, and need not be closed. One that is too small
+    for the raster is treated like the point `sources`.
     """
     window, pixel = raster.window, raster.pixel
     small = [np.abs(loop - loop[0]).max() < 4 * pixel for loop in loops]
     centres = [*sources, *(loop.mean() for loop, tiny in zip(loops, small, strict=True) if tiny)]
-    ring = 3 * pixel * np.exp(-1j * np.linspace(0, 2 * np.pi, 33))
+    ring = 3 * pixel * np.exp(-2j * np.pi * (np.arange(33) % 32) / 32)
     surfaces = [loop for loop, tiny in zip(loops, small, strict=True) if not tiny]
     inset = 0.1 * pixel * (1 + 1j)
     gates = [
@@ -69,20 +70,26 @@ def _gate(raster: Raster, loop: Array) -> Array:
     middle = clear + step / 2
     inflow = np.nan_to_num(-cross(step, raster.at(raster.flux, middle)))
     inside = raster.at(raster.depth, middle) < 1.5
+    if loop[0] != loop[-1]:  # these steps would span the gap between its ends
+        inside[[0, -2, -1]] = False
     return np.stack([(rim + np.roll(rim, -1)) / 2, middle, np.where(inside, inflow, 0)])
 
 
 def _equal_shares(flux: Array, count: int) -> Array:
-    """Indices with equal sums of `flux` between them."""
-    return np.searchsorted(flux.cumsum(), (np.arange(count) + 0.5) / max(count, 1) * flux.sum())
+    """Indices round a loop, with equal sums of `flux` between them.
+
+    They are counted from the best axis of symmetry, so that a symmetric field looks symmetric.
+    A reflection takes i to k - i, and the best k is where the flux's self-convolution peaks.
+    """
+    first = int(np.fft.irfft(np.fft.rfft(np.sqrt(flux)) ** 2).argmax() + 1) // 2
+    shares = (np.arange(count) + 0.5) / max(count, 1) * flux.sum()
+    return (first + np.searchsorted(np.roll(flux, -first).cumsum(), shares)) % len(flux)
 
 
 def _evenly(loop: Array) -> Array:
-    """A loop in equal steps, from its top's middle: a symmetric field then looks symmetric."""
+    """Points at equal steps along a loop."""
     length = np.concatenate([[0], np.abs(np.diff(loop)).cumsum()])
-    points = np.interp(np.linspace(0, length[-1], _SEEDS, endpoint=False), length, loop)
-    offsets = points - points.mean()
-    return np.roll(points, -(np.abs(offsets.real) - 1e-3 * offsets.imag).argmin())
+    return np.interp(np.linspace(0, length[-1], _SEEDS, endpoint=False), length, loop)
 
 
 def _follow(raster: Raster, seeds: Array, sign: int) -> list[Array]:

@@ -23,7 +23,9 @@ class Flow:
         bodies, stream = boundary_tables(tables)[1:], _stream(tables)
         insulating = bool(bodies) and all(body.get("neumann") == 0 for body in bodies)
         lifting = any("circulation" in body for body in bodies)
-        return Flow(stream) if lifting or (stream and insulating and not tables["regions"]) else None
+        return (
+            Flow(stream) if lifting or (stream and insulating and not tables["regions"]) else None
+        )
 
     def pressure_coefficient(self, velocity: Array) -> Array:
         """By Bernoulli's equation. It needs a stream."""

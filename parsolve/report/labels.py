@@ -77,7 +77,11 @@ def _on_outline(part: Drawn, lines: list[Array], window: Window) -> complex | No
 
 
 def _beside(
-    target: complex, half: complex, inch: float, window: Window, taken: list[tuple[complex, complex]]
+    target: complex,
+    half: complex,
+    inch: float,
+    window: Window,
+    taken: list[tuple[complex, complex]],
 ) -> complex:
     """The nearest free place for a label that points at `target`, above it if possible."""
     inner = Window(window.low + half, window.high - half)

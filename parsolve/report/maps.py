@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from parsolve.arrays import Array
 from parsolve.job.rows import Row
+from parsolve.mesh.polygons import OUTER
 from parsolve.report.charts import INK, Chart
 from parsolve.report.drawing import canvas, draw_geometry, fill, is_film, pairs, stroke
 from parsolve.report.field_lines import closed_lines, field_lines
@@ -82,12 +83,14 @@ def _notes(outlines: Outlines, window: Window, cut_off: bool) -> str:
 def _lines(
     raster: Raster, outlines: Outlines, vortices: Array, flow: Flow | None, cut_off: bool
 ) -> list[Array]:
+    """The field lines, if u is not constant. If `cut_off`, u is unknown outside the outer curve."""
     if _levels(raster.u[raster.depth == 0], 0)[1]:
         return []
     if flow and len(vortices) and _only_circles(raster):
         return closed_lines(raster, vortices)
-    loops = outlines.rim + (outlines.outer if cut_off else [])
-    return field_lines(raster, loops, outlines.sources.tolist())
+    skipped = outlines.sealed + ([] if cut_off or outlines.closed else [OUTER])
+    surfaces = [line for i, own in outlines.boundaries.items() if i not in skipped for line in own]
+    return field_lines(raster, surfaces, outlines.sources.tolist())
 
 
 def _only_circles(raster: Raster) -> bool:

@@ -82,9 +82,10 @@ def error_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
         window = windows[0]
     figure, axes, key = canvas(window)
     shown = cells_in(mesh, window)
-    norm = LogNorm(errors.max() / 10**_DECADES, errors.max(), clip=True)
+    floor = errors.max() / 10**_DECADES
+    norm = LogNorm(floor, errors.max(), clip=True)
     cells = PolyCollection(_polygons(mesh.select(shown)), cmap=colormaps["YlOrRd"], norm=norm)
-    cells.set(array=np.maximum(errors[shown], norm.vmin), rasterized=len(shown) > VECTOR_CELLS)
+    cells.set(array=np.maximum(errors[shown], floor), rasterized=len(shown) > VECTOR_CELLS)
     axes.add_collection(cells, autolim=False)
     draw_cells(axes, mesh, window, colour=(0.2, 0.2, 0.2, 0.45))
     draw_geometry(axes, outlines, window, tinted=False)
@@ -93,9 +94,9 @@ def error_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
     small = shown[diameters(mesh)[shown] < window.fine_print]
     small = small[errors[small] > errors.max() / 10]
     small = small[np.argsort(errors[small])]  # the worst are drawn last, on top
-    places = pairs(mesh.points[mesh.offsets[small]] + mesh.origin).T
+    at = mesh.points[mesh.offsets[small]] + mesh.origin
     colours = cells.cmap(norm(errors[small])) if len(small) else None
-    axes.scatter(*places, s=36, c=colours, edgecolors=INK, linewidths=0.6, zorder=5.5)
+    axes.scatter(at.real, at.imag, s=36, c=colours, edgecolors=INK, linewidths=0.6, zorder=5.5)
     caption = f"Each cell's estimated error in the energy norm, for {case_name(row, rows)}."
     caption += " Dots mark cells with a large error that are too small to see." * bool(len(small))
     if (share := 1 - (errors[shown] ** 2).sum() / (errors**2).sum()) > 0.05:

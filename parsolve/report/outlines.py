@@ -11,7 +11,7 @@ from parsolve.job.geometry_keys import as_points
 from parsolve.job.schema import is_closed
 from parsolve.job.values import Tables
 from parsolve.mesh.polygons import OUTER, STRAIGHT, Mesh
-from parsolve.report.parts import Drawn, Kind, extent_of, is_endless, parts_of
+from parsolve.report.parts import Drawn, Kind, boundary_tables, extent_of, is_endless, parts_of
 from parsolve.report.patches import pieces_to_a_curve
 from parsolve.report.windows import Window, endless_windows
 
@@ -27,6 +27,8 @@ class Outlines:
     regions: dict[int, list[Array]]  # closed loops
     parts: list[Drawn]
     sources: Array
+    sealed: list[int]  # the boundaries that no flux crosses
+    signals: list[int]  # a transmission line's conductors, without its reference
     closed: bool  # whether the outer boundary is a wall
     endless: bool  # whether it is only the far wall, which no picture shows
 
@@ -41,12 +43,19 @@ class Outlines:
         border = (twin < 0) | (region != region[twin])
         closed, endless = is_closed(tables), is_endless(tables)
         numbers = np.unique(mesh.boundary[mesh.boundary >= OUTER + endless]).tolist()
+        owners, reference = (
+            list(enumerate(boundary_tables(tables))),
+            tables["output"].get("capacitance"),
+        )
+        signals = [i for i, own in owners[1:] if "neumann" not in own and own["name"] != reference]
         return Outlines(
             {i: lines(mesh.boundary == i) for i in numbers},
             lines(mesh.boundary >= OUTER if closed or endless else mesh.boundary > OUTER),
             {i: lines(border & (region == i)) for i in np.unique(mesh.region).tolist() if i},
             parts_of(tables),
             as_points([point["at"] for point in tables["source"]["points"]]),
+            [i for i, own in owners if own.get("neumann") == 0],
+            signals if reference is not None else [],
             closed,
             endless,
         )
@@ -69,13 +78,15 @@ class Outlines:
         if not content:
             return [whole]
         near_view = Window.around(np.concatenate([*content, self.sources]), 0.35)
+        # On a wide board, the field is all around the traces.
+        if traces := [line for i in self.signals for line in self.boundaries.get(i, [])]:
+            closer = Window.around(np.concatenate(traces), 1.2)
+            near_view = closer if closer.size.real < 0.3 * near_view.size.real else near_view
         return [whole, near_view] if whole.area > _ZOOM * near_view.area else [whole]
 
     def lines_of(self, part: Drawn) -> list[Array]:
         """Where the mesh has a part's boundary or region."""
-        return (self.regions if part.kind is Kind.REGION else self.boundaries).get(
-            part.number, []
-        )
+        return (self.regions if part.kind is Kind.REGION else self.boundaries).get(part.number, [])
 
 
 def chains(mesh: Mesh, chosen: Array) -> list[Array]:

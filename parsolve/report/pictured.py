@@ -35,4 +35,6 @@ def case_name(row: Row, rows: list[Row]) -> str:
     """What tells a case from the other rows, for a caption."""
     if row["tolerance"] is None:
         return described(row, varying(rows) or ["level", "order"])
-    return ", ".join(filter(None, [described(row, swept(rows)), f"tolerance = {row['tolerance']:g}"]))
+    return ", ".join(
+        filter(None, [described(row, swept(rows)), f"tolerance = {row['tolerance']:g}"])
+    )

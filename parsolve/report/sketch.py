@@ -20,11 +20,11 @@ from parsolve.report.drawing import (
     draw_surface,
     fill,
     frame,
-    pairs,
 )
 from parsolve.report.labels import draw_labels
 from parsolve.report.names import for_matplotlib
 from parsolve.report.outlines import Outlines
+from parsolve.report.overview import counted
 from parsolve.report.parts import Drawn, Kind, extent_of, is_endless, parts_of
 from parsolve.report.windows import Window, endless_windows
 
@@ -49,13 +49,15 @@ def sketch(problem: Problem, mesh: Mesh | None, case: str, refusal: str) -> Char
         else:
             _draw_parts(axes, parts, window)
             draw_sources(axes, sources)
-        axes.scatter(*pairs(probes).T, marker="+", color="#1c5fb0", zorder=5.5)
-        axes.scatter(*pairs(places).T, s=90, marker="x", color=_ALARM, linewidths=2, zorder=8)
+        axes.scatter(probes.real, probes.imag, marker="+", color="#1c5fb0", zorder=5.5)
+        axes.scatter(
+            places.real, places.imag, s=90, marker="x", color=_ALARM, linewidths=2, zorder=8
+        )
         frame(axes, window)
         lines = [p.lines(window) or (outlines.lines_of(p) if outlines else []) for p in parts]
         draw_labels(axes, parts, lines, window, inches=min(WIDTH - 0.8, 5.2 * window.aspect))
         axes.set_title("detail")
-    title = refusal if mesh is None else f"starting mesh: {len(mesh):,} cells"
+    title = refusal if mesh is None else f"starting mesh: {counted(len(mesh), 'cell')}"
     wrapped = textwrap.wrap(f"{case}: {title}" if case else title, 85, max_lines=4)
     grid[0].set_title("\n".join(map(for_matplotlib, wrapped)), color=_ALARM if refusal else "k")
     return Chart("parts", title, figure)

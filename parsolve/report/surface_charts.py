@@ -55,7 +55,7 @@ def surface_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
                 axes.set_title(short(name))
             caption = (
                 f"The size of grad u along each obstacle's surface, clockwise, for {case}."
-                " At a sharp corner it is infinite, and runs off the chart."
+                " At a sharp corner it is infinite, and the spike's height there means nothing."
             )
             yield Chart(f"surface-field{suffix}", caption + rest, figure)
 

@@ -57,3 +57,31 @@ def copy_of(tmp_path):
 def _solved(job, folder):
     parsolve.run(job, folder)
     return parsolve.load(folder)
+
+
+@pytest.fixture(scope="session")
+def board(tmp_path_factory):
+    """A strip on an endless anisotropic slab, beside a plane of symmetry, to a tolerance."""
+    job = {
+        "obstacles": {
+            "ground": {"shape": "rectangle", "y": ["-inf", 0], "dirichlet": 0},
+            "bump": {"shape": "circle", "center": [2.2, 0], "radius": 0.3, "part_of": "ground"},
+            "mirror": {"shape": "rectangle", "x": ["-inf", 0], "neumann": 0},
+            "trace": {"shape": "rectangle", "x": [0.5, 1.5], "y": [1, 1], "dirichlet": 1},
+        },
+        "regions": {"slab": {"shape": "rectangle", "y": [0, 1], "coefficient": [3, 5]}},
+        "sweep": {"tolerance": 1e-3},
+    }
+    return _solved(job, tmp_path_factory.mktemp("board"))
+
+
+@pytest.fixture(scope="session")
+def cylinder(tmp_path_factory):
+    """A stream of speed 2 past a unit cylinder, with a circulation of -3."""
+    job = {
+        "obstacles": {"body": {"shape": "circle", "radius": 1, "neumann": 0, "circulation": -3}},
+        "far_field": {"applied": "2 * x"},
+        "output": {"peak_fields": True},
+        "sweep": {"order": 6},
+    }
+    return _solved(job, tmp_path_factory.mktemp("cylinder"))

@@ -1,3 +1,5 @@
+import shutil
+from pathlib import Path
 from xml.etree import ElementTree
 
 import meshio
@@ -8,10 +10,13 @@ import parsolve
 from parsolve.arrays import cross, offsets_of
 from parsolve.cli import main
 from parsolve.geometry.arcs import Arcs
+from parsolve.mesh.charts import Charts
 from parsolve.mesh.measures import areas
 from parsolve.mesh.polygons import Mesh
 from parsolve.report.export import export
 from parsolve.report.patches import patches
+from parsolve.results.folder import Folder
+from parsolve.results.run_file import load_mesh
 
 SHAPES = {
     "triangle": [0, 1, 1j],
@@ -90,3 +95,48 @@ def test_a_folder_that_cannot_be_written_is_named(annulus, tmp_path, capsys):
     (tmp_path / "fields").touch()  # refuses root too, as permissions would not
     assert main(["export", str(tmp_path)]) == 1
     assert f"cannot write {tmp_path / 'fields'}" in capsys.readouterr().err
+
+
+def test_an_endless_geometry_is_exported_without_its_far_rings(board):
+    (grid,) = read(export(board))
+    assert 3 < np.abs(grid.points).max() < 50
+    assert np.concatenate(grid.cell_data["error"]).max() > 0
+    (surfaces,) = read(board.folder / "fields" / "surfaces.pvd")
+    trace = surfaces.cells[0].data[surfaces.cell_data["obstacle"][0] == 3]
+    lengths = np.abs(np.diff(surfaces.points[trace, 0]))[:, 0]
+    assert lengths.sum() == pytest.approx(2)  # both faces
+    assert surfaces.point_data["u"][trace] == pytest.approx(1, abs=1e-2)
+    assert np.median(surfaces.point_data["du_dn"][trace]) < 0
+
+
+def test_the_pieces_of_a_curved_film_stay_within_it(tmp_path):
+    job = {
+        "outer": {"shape": "circle", "radius": 2, "dirichlet": 0},
+        "obstacles": {"wire": {"shape": "circle", "radius": 1, "dirichlet": 1}},
+        "regions": {"film": {"shape": "circle", "radius": 1 + 1e-5, "coefficient": 1e-5}},
+        "sweep": {"tolerance": 1e-3},
+    }
+    results = parsolve.run(job, tmp_path)
+    assert Charts.of(load_mesh(Folder(tmp_path).run_file(results.rows[0]["name"]))) is not None
+    (grid,) = read(export(results))
+    film = face_areas(grid)[np.concatenate(grid.cell_data["region"]) == 1]
+    assert film.min() > 0
+    assert film.sum() == pytest.approx(2e-5 * np.pi, rel=2e-3)
+    # A point outside the film would get a value far out of range.
+    assert np.abs(grid.point_data["u"] - 0.5).max() < 0.51
+
+
+def test_a_flow_has_its_pressure_and_no_jump_within_a_piece(cylinder):
+    (grid,) = read(export(cylinder))
+    assert max(np.ptp(grid.point_data["u"][block.data], axis=1).max() for block in grid.cells) < 1
+    (surface,) = read(cylinder.folder / "fields" / "surfaces.pvd")
+    speed = 4 * surface.points[:, 1] + 3 / (2 * np.pi)
+    assert surface.point_data["field"] == pytest.approx(np.abs(speed), abs=2e-3)
+    assert surface.point_data["pressure_coefficient"] == pytest.approx(1 - speed**2 / 4, abs=5e-3)
+
+
+def test_results_of_format_1_are_reported_and_exported(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "data" / "format1", tmp_path / "old")
+    assert main(["report", str(folder)]) == main(["export", str(folder)]) == 0
+    assert {"field.png", "mesh.png"} <= {path.name for path in folder.glob("figures/*")}
+    assert set(read(folder / "fields" / "sweep.pvd")[0].cell_data) == {"region", "cell"}
