@@ -87,6 +87,9 @@ def _fixed_orders(rows: list[Row]) -> Iterator[Chart]:
             axes.loglog(
                 [row["dofs"] for row in own], largest, label=short(described(own[0], others))
             )
+        low, high = axes.get_ylim()
+        if high < 10 * low:  # do not magnify a nearly constant error
+            axes.set_ylim(low / 3, high * 3)
         title = quantity.column.split(".")[0].replace("probe{}", f"probes' {quantity.key}")
         title += " of regions" * (quantity.shape is Shape.REGION)
         axes.set(title=title.replace("_", " "), xlabel="unknowns")

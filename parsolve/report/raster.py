@@ -33,6 +33,7 @@ class Raster:
         # The steps of `Potential.evaluate`, to keep the cells that it finds.
         local = points.ravel() - mesh.origin
         cell, miss = potential.locator.find(local)
+        miss[miss > pixel] = np.inf  # the locator's slack grows with the cell, which may be huge
         found = np.isfinite(miss)
         u, gradient = np.full(len(local), np.nan), np.full(len(local), complex(np.nan, np.nan))
         u[found], gradient[found] = potential.regular(cell[found], local[found])

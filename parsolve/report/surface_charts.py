@@ -117,6 +117,7 @@ def _draw_pressure(axes: Axes, stretches: list[Surface], flow: Flow, window: Win
         top = max(top, _bounded_top(surface.distance[seen], 1 - pressure))
     axes.axhline(0, color="0.5", linewidth=0.6, marker="")
     axes.set(xlabel="x" if along_x else "y", ylabel="pressure coefficient")
+    axes.locator_params(axis="x", nbins=6)
     axes.set_ylim(1 + 0.05 * top, 1 - 1.08 * max(top, 1))
 
 
