@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from parsolve.job.cases import DISCRETISATION
 from parsolve.job.rows import Row
 from parsolve.report.charts import (
     MOST_LINES,
@@ -42,9 +41,7 @@ def accuracy_charts(rows: list[Row]) -> Iterator[Chart]:
 
 def _studies(rows: list[Row], along: Sequence[str]) -> list[list[Row]]:
     """The sets of several rows that differ only in these settings, sorted by the first."""
-    # With a tolerance, the level and the orders are outcomes, and differ within a study.
-    outcomes = DISCRETISATION if rows[0]["tolerance"] is not None else ()
-    others = [key for key in varying(rows) if key not in (*along, *outcomes)]
+    others = [key for key in varying(rows) if key not in along]
     found = (sorted(own, key=lambda row: settings(row)[along[0]]) for own in grouped(rows, others))
     return [study for study in found if len(study) > 1]
 

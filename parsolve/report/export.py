@@ -15,7 +15,7 @@ from parsolve.job.values import Tables
 from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.report.flow import Flow
 from parsolve.report.outlines import Outlines, cells_in
-from parsolve.report.overview import settings, swept, varying
+from parsolve.report.overview import settings, varying
 from parsolve.report.parts import is_endless
 from parsolve.report.patches import Patches, patches, pieces_to_a_curve
 from parsolve.report.surfaces import cellwise, surfaces
@@ -66,8 +66,7 @@ def _write_collection(path: Path, files: list[tuple[float, str]]) -> None:
 
 def _steps(rows: list[Row]) -> list[float]:
     """ParaView's "time": the one number that the sweep varies, or else the row of the table."""
-    # With a tolerance the orders differ too, but are no part of the sweep.
-    varied = swept(rows) if all(row["tolerance"] for row in rows) else varying(rows)
+    varied = varying(rows)
     steps = [settings(row)[varied[0]] for row in rows] if len(varied) == 1 else []
     if len({step for step in steps if isinstance(step, int | float)}) == len(rows):
         return steps

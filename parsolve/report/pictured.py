@@ -34,7 +34,7 @@ def best_of(family: list[Row]) -> Row:
 def case_name(row: Row, rows: list[Row]) -> str:
     """What tells a case from the other rows, for a caption."""
     if row["tolerance"] is None:
-        return described(row, varying(rows) or ["level", "order"])
+        return described(row, [key for key in varying(rows) if key != "tolerance"] or ["order"])
     return ", ".join(
         filter(None, [described(row, swept(rows)), f"tolerance = {row['tolerance']:g}"])
     )
