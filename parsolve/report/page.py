@@ -11,9 +11,11 @@ from parsolve.report import charts, markup
 from parsolve.report.context import Context
 from parsolve.report.convergence import accuracy_charts
 from parsolve.report.curves import answer_charts, profile_charts, time_charts
-from parsolve.report.maps import field_charts, mesh_charts
+from parsolve.report.maps import field_charts
+from parsolve.report.meshes import error_charts, mesh_charts
 from parsolve.report.names import for_file
 from parsolve.report.overview import counted, described, overview, swept, warnings_of
+from parsolve.report.surface_charts import surface_charts
 from parsolve.results.files import DamagedFile, atomic, remove_abandoned
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
@@ -33,10 +35,14 @@ def write_report(results: Results) -> Path:
     if rows:
         parts["Problem"] = list(_problem(results))
         makers = {
-            "Solution": chain(field_charts(rows, folder), profile_charts(rows, folder)),
+            "Solution": chain(
+                field_charts(rows, folder),
+                surface_charts(rows, folder),
+                profile_charts(rows, folder),
+            ),
             "Mesh": mesh_charts(rows, folder),
             "Answers": answer_charts(rows, Context.of(results)),
-            "Accuracy": accuracy_charts(rows),
+            "Accuracy": chain(accuracy_charts(rows), error_charts(rows, folder)),
             "Time": time_charts(rows),
         }
         parts["Table"] = []
@@ -51,7 +57,7 @@ def write_report(results: Results) -> Path:
     lead = view.heading.removeprefix(f"{results.title}: ")
     with atomic(page) as file:
         file.write(markup.document(results.title, lead, parts, _provenance(results)).encode())
-    # They would pass for this sweep's. Whatever else the folder holds is the user's.
+    # Remove the earlier report's leftover figures, but no file that the user put in the folder.
     for name in earlier.difference(names):
         for suffix in ("png", "pdf"):
             with suppress(OSError):
