@@ -54,7 +54,9 @@ def corners() -> None:
             f"{seconds:.3f} s ({phases(row)}), error {errors[0]:.0e}; "
             f"NGSolve {theirs['seconds']:.3f} s, error {errors[1]:.0e}"
         )
-        report(f"{name} to {tolerance:g}, over NGSolve", seconds / theirs["seconds"], target, detail)
+        report(
+            f"{name} to {tolerance:g}, over NGSolve", seconds / theirs["seconds"], target, detail
+        )
 
 
 def wires(count: int) -> dict[str, Any]:

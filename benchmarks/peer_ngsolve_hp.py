@@ -36,7 +36,9 @@ def board_in_box():
     trace = [(-0.15, 0.2), (0.15, 0.2), (0.15, 0.235), (-0.15, 0.235)]
     tags = [geometry.AppendPoint(*point) for point in box]
     tags += [geometry.AppendPoint(*point, hpref=1) for point in trace]
-    draw(geometry, tags, [(i, (i + 1) % 6, 2 if i in (0, 1, 5) else 1, 0, "wall") for i in range(6)])
+    draw(
+        geometry, tags, [(i, (i + 1) % 6, 2 if i in (0, 1, 5) else 1, 0, "wall") for i in range(6)]
+    )
     draw(geometry, tags, [(6 + i, 6 + (i + 1) % 4, 0, 1 if i else 2, "core") for i in range(4)])
     draw(geometry, tags, [(5, 6, 1, 2, "interface"), (7, 2, 1, 2, "interface")])
     return geometry, 6, 6, [[1, 4.4], [1, 1]]  # the second medium gives the inductance

@@ -126,7 +126,9 @@ class Operator:
             np.add.at(charges, self._constraint[:, 0], reactions[:, 0])
             np.add.at(charges, self._constraint[:, -1], reactions[:, 1:].sum(axis=1))
             charges = summed(space.comm, charges[:-1])
-            unbalanced = self._checked_balance(charges, reactions, nodal, load, outflow, values, solved.residual)
+            unbalanced = self._checked_balance(
+                charges, reactions, nodal, load, outflow, values, solved.residual
+            )
             floating, trace, flux, constant = self._outer_parts(unknowns, values, outflow)
         state = State(
             *(values, variation, reactions, charges, floating, trace + load.trace, flux, constant),

@@ -108,7 +108,9 @@ def _doubt(found: _Sample, samples: list[_Sample]) -> float:
     if not apart:
         return math.inf
     other = min(apart, key=lambda s: abs(s.x - found.x))
-    return 2 * (abs(found.miss) + found.error) * abs((other.x - found.x) / (other.miss - found.miss))
+    return (
+        2 * (abs(found.miss) + found.error) * abs((other.x - found.x) / (other.miss - found.miss))
+    )
 
 
 def _loosened(case: Case, tolerance: float) -> Case:

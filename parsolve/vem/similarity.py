@@ -48,7 +48,7 @@ def _matched(points: Array, region: Array) -> tuple[Array, Array]:
     like = np.empty(len(size), int)
     like[by_size] = by_size[first[kind]]
     # A copy may differ from its original only by the rounding of their coordinates.
-    noise = _ROUNDING * np.abs(xy).max(axis=2, keepdims=True) / size[:, None, None]
+    noise = _ROUNDING * (np.abs(points).max(axis=1) / size)[:, None, None]
     same = (np.abs(shape - shape[like]) <= noise + np.minimum(noise[like], 1e-13)).all(axis=(1, 2))
     like = np.where(same & (region == region[like]), like, np.arange(len(size)))
     return like, size / size[like]

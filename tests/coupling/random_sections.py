@@ -25,10 +25,14 @@ def random_section(seed):
             x = [-inf, inf] if rng.random() < 0.7 else [x[0], inf]
         if kind == "half":
             y = [-inf, int(rng.integers(-5, -2))]
-        return {"shape": "rectangle"} | dict(zip(rng.permutation(["x", "y"]).tolist(), (x, y), strict=True))
+        return {"shape": "rectangle"} | dict(
+            zip(rng.permutation(["x", "y"]).tolist(), (x, y), strict=True)
+        )
 
     finite = ["circle", "box", "box", "strip", "polyline"]
-    parts = [("obstacles", "c0", shape(rng.choice([*finite, "half", "half", "half"])) | {"dirichlet": 0})]
+    parts = [
+        ("obstacles", "c0", shape(rng.choice([*finite, "half", "half", "half"])) | {"dirichlet": 0})
+    ]
     for i in range(1, int(rng.integers(2, 4))):
         parts.append(("obstacles", f"c{i}", shape(rng.choice(finite)) | {"dirichlet": i}))
     if rng.random() < 0.3:
@@ -37,7 +41,9 @@ def random_section(seed):
         parts.append(("obstacles", "wall", shape(rng.choice([*finite, "half"])) | {"neumann": 0}))
     for i in range(int(rng.integers(0, 3))):
         region = shape(rng.choice(["circle", "box", "layer", "half"]))
-        parts.append(("regions", f"r{i}", region | {"coefficient": float(rng.choice([2, 4.4, 10]))}))
+        parts.append(
+            ("regions", f"r{i}", region | {"coefficient": float(rng.choice([2, 4.4, 10]))})
+        )
     return parts
 
 
@@ -45,7 +51,10 @@ def as_job(parts, scale=1.0, shift=(0.0, 0.0), mirror=False):
     """The job, with x and y exchanged if `mirror`, and then scaled and shifted."""
 
     def point(xy):
-        return [scale * value + offset for value, offset in zip(xy[:: -1 if mirror else 1], shift, strict=True)]
+        return [
+            scale * value + offset
+            for value, offset in zip(xy[:: -1 if mirror else 1], shift, strict=True)
+        ]
 
     job = {"obstacles": {}, "regions": {}, "output": {"capacitance": "c0"}}
     for table, name, part in parts:

@@ -46,10 +46,10 @@ def test_the_shipped_microstrip():
 
 
 def test_the_shipped_airfoil():
-    """XFOIL 6.99's inviscid lift for the same points, whose panels are good to about 0.3%."""
+    """XFOIL 6.99's inviscid lift for the same points, on 364 panels."""
     row = parsolve.solve(JOBS / "airfoil.toml", attack=5).numbers
     assert row["reached"]
-    assert row["obstacles"]["wing"]["lift_coefficient"] == pytest.approx(XFOIL, rel=5e-3)
+    assert row["obstacles"]["wing"]["lift_coefficient"] == pytest.approx(0.8613, rel=1e-3)
 
 
 def test_nothing_is_computed_that_is_not_asked_for():
@@ -90,7 +90,9 @@ def test_a_coat_is_one_body_with_its_wire_and_what_touches_two_media_has_no_forc
         "output": {"forces": True},
     }
     row = parsolve.solve(job, tolerance=1e-6).numbers
-    assert row["regions"]["coat"]["force"][0] == pytest.approx(-row["obstacles"]["b"]["force"][0], rel=2e-6)
+    assert row["regions"]["coat"]["force"][0] == pytest.approx(
+        -row["obstacles"]["b"]["force"][0], rel=2e-6
+    )
     job["regions"]["coat"]["center"] = [-1.2, 0]
     row = quietly(job, tolerance=1e-3)
     assert row["obstacles"]["a"]["force"] is row["regions"]["coat"]["torque"] is None
@@ -105,7 +107,9 @@ def test_the_energy_is_half_the_charge_times_the_potential():
     }
     row = parsolve.solve(job, tolerance=1e-7).numbers
     assert row["energy"] == pytest.approx(1.5 * row["obstacles"]["b"]["potential"], rel=2e-7)
-    assert row["regions"]["block"]["share"] == pytest.approx(row["regions"]["block"]["energy"] / row["energy"])
+    assert row["regions"]["block"]["share"] == pytest.approx(
+        row["regions"]["block"]["energy"] / row["energy"]
+    )
 
 
 def test_a_region_has_its_energy_where_the_whole_is_infinite():
@@ -116,7 +120,10 @@ def test_a_region_has_its_energy_where_the_whole_is_infinite():
     }
     row = quietly(job, tolerance=1e-7)
     assert row["energy"] is None
-    assert row["regions"]["disk"] == {"energy": pytest.approx(3 * math.pi / 8, rel=1e-7), "share": None}
+    assert row["regions"]["disk"] == {
+        "energy": pytest.approx(3 * math.pi / 8, rel=1e-7),
+        "share": None,
+    }
     assert "infinite energy" in row["warnings"][0]
 
 
@@ -150,7 +157,11 @@ def test_what_is_infinite_at_an_edge_is_null_and_holds_nothing_up():
 
 def test_an_absolute_permittivity_is_warned_of():
     wires = {"a": circle(1, (-2, 0), dirichlet=0), "b": circle(1, (2, 0), dirichlet=1)}
-    job = {"obstacles": wires, "far_field": {"coefficient": 8.85e-12}, "output": {"capacitance": "a"}}
+    job = {
+        "obstacles": wires,
+        "far_field": {"coefficient": 8.85e-12},
+        "output": {"capacitance": "a"},
+    }
     assert "absolute permittivity" in quietly(job)["warnings"][0]
 
 
@@ -168,7 +179,9 @@ def test_a_blunt_edge_tends_to_the_sharp_one_and_is_fair_to_both_corners():
     def lift(base, degrees):
         ends = [(1, -base), (1, base)] if base else [(1, 0)]
         wing = polygon((0, 0), (0.3, -0.05), *ends, (0.3, 0.05), neumann=0, circulation="kutta")
-        return parsolve.solve(in_stream(degrees, w=wing), tolerance=1e-4).numbers["obstacles"]["w"]["lift_coefficient"]
+        return parsolve.solve(in_stream(degrees, w=wing), tolerance=1e-4).numbers["obstacles"]["w"][
+            "lift_coefficient"
+        ]
 
     assert lift(0.01, 0) == pytest.approx(0, abs=1e-4)
     assert lift(1e-4, 4) == pytest.approx(lift(0, 4), rel=5e-3)
@@ -198,7 +211,9 @@ def test_a_sweep_over_the_angle_of_attack_keeps_its_operator(tmp_path):
     job["far_field"]["applied"] = "x * cos(a) + y * sin(a)"
     first, second = parsolve.run(job, tmp_path).rows
     assert first["seconds"]["vem"] > 0 == second["seconds"]["vem"]
-    assert second["obstacles"]["wing"]["lift_coefficient"] == pytest.approx(2 * math.pi * math.sin(0.2), rel=1e-5)
+    assert second["obstacles"]["wing"]["lift_coefficient"] == pytest.approx(
+        2 * math.pi * math.sin(0.2), rel=1e-5
+    )
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 import pytest
-from random_sections import as_job, random_section
+from coupling.random_sections import as_job, random_section
 from support import circle
 
 import parsolve
@@ -115,7 +115,7 @@ def test_a_stored_film_keeps_its_charts(tmp_path):
         "outer": circle(2, dirichlet=0),
         "obstacles": {"core": circle(dirichlet=1)},
         "regions": {"film": circle(1.0001, coefficient=1e-3)},
-        "sweep": {"tolerance": 1e-8},
+        "sweep": {"tolerance": 1e-11},  # u away from the probes has about half of these digits
     }
     u = parsolve.run(job, tmp_path).case()
     slope = 1 / (math.log(1.0001) / 1e-3 + math.log(2 / 1.0001)) / 1e-3
@@ -154,14 +154,20 @@ def test_plates_at_different_potentials_have_infinite_charges_and_a_uniform_fiel
     [
         ({"far_field": {"applied": "x"}}, "obstacles.ground is endless, so the applied field must"),
         (
-            {"far_field": {"applied": "y"}, "regions": {"slab": rectangle(y=[0, 1], coefficient=2)}},
+            {
+                "far_field": {"applied": "y"},
+                "regions": {"slab": rectangle(y=[0, 1], coefficient=2)},
+            },
             "regions.slab is endless",
         ),
         ({"far_field": {"charge": 1}}, "must be 0, since obstacles.ground is an endless conductor"),
         ({"source": {"f": 1}}, "source.f: must die away"),
         ({"output": {"capacitance": "wire"}}, "cannot be a line of its own"),
         (
-            {"obstacles": WIRE["obstacles"] | {"tube": circle(2, (9, 5), neumann=0, holes=[circle(1, (9, 5))])}},
+            {
+                "obstacles": WIRE["obstacles"]
+                | {"tube": circle(2, (9, 5), neumann=0, holes=[circle(1, (9, 5))])}
+            },
             r"insulators cut off the part of the domain around \(",
         ),
     ],

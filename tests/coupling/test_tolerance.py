@@ -77,7 +77,7 @@ def test_each_corner_gets_its_own_depth():
     needle = polygon((-1, 0), (0.8, -0.2), (0.85, 0), (0.8, 0.2), dirichlet=1)
     job = SQUARE_COAX | {"obstacles": {"core": needle}}
     points = parsolve.solve(job, tolerance=1e-8)._potential.mesh.points
-    tip, blunt, wall = (np.abs(points - z)[points != z].min() for z in (-1, 0.85, 2 + 2j))
+    tip, blunt, wall = (np.abs(points - z)[np.abs(points - z) > 1e-15].min() for z in (-1, 0.85, 2 + 2j))
     assert tip < blunt / 30
     assert wall > 0.1
 
@@ -146,7 +146,12 @@ def checkerboard(contrast):
         for name, s in (("a", 1), ("b", -1))
     }
     wires = {"p": circle(0.2, (3.5, 3.5), dirichlet=1), "m": circle(0.2, (2.5, 2.5), dirichlet=0)}
-    return {"outer": circle(8), "obstacles": wires, "regions": blocks, "output": {"capacitance": "m"}}
+    return {
+        "outer": circle(8),
+        "obstacles": wires,
+        "regions": blocks,
+        "output": {"capacitance": "m"},
+    }
 
 
 def test_a_singularity_that_is_too_strong_keeps_its_best_answers_and_says_so(tmp_path):
@@ -180,7 +185,9 @@ def test_a_coated_conductors_charge_is_right_at_any_contrast(contrast):
     row = parsolve.solve(WIRES | {"regions": coats}, order=8).numbers
     expected = 2 * math.pi / math.acosh(11.5 / 4.5)
     assert row["capacitance"][0][0] == pytest.approx(expected, rel=1e-9)
-    assert [o["charge"] for o in row["obstacles"].values()] == pytest.approx([-expected, expected], rel=1e-9)
+    assert [o["charge"] for o in row["obstacles"].values()] == pytest.approx(
+        [-expected, expected], rel=1e-9
+    )
 
 
 def test_charges_that_miss_their_sum_fail_the_case(monkeypatch):
@@ -194,14 +201,17 @@ def test_the_deepest_corner_layers_make_no_degenerate_cell():
     def square(x, potential):
         return polygon((x, 0), (x + 1e-3, 0), (x + 1e-3, 1e-3), (x, 1e-3), dirichlet=potential)
 
-    job = WIRES | {"obstacles": {"a": square(0, 0), "b": square(10, 1)}, "mesh": {"corner_layers": 36}}
+    job = WIRES | {
+        "obstacles": {"a": square(0, 0), "b": square(10, 1)},
+        "mesh": {"corner_layers": 36},
+    }
     capacitance = parsolve.solve(job, order=3).numbers["capacitance"][0][0]
     assert capacitance == pytest.approx(math.pi / math.log(1e4 / 0.590170299508), rel=1e-4)
 
 
 def test_a_shape_below_gmshs_floor_is_warned_of_and_its_error_estimated():
-    problem = BY_NAME["tiny_wires"]
-    row = quietly(problem.job, order=4)
+    wires = {name: circle(1e-8, (x, 0), dirichlet=0) for name, x in (("a", -5), ("b", 5))}
+    row = quietly(WIRES | {"obstacles": wires}, order=4)
     assert "too small" in row["warnings"][0]
-    error = abs(row["capacitance"][0][0] - problem.right["capacitance.b.b"])
+    error = abs(row["capacitance"][0][0] - math.pi / math.acosh(5e8))
     assert error < row["error"]["capacitance"][0][0] < 1e-3

@@ -22,8 +22,16 @@ from parsolve.vem.similarity import Copies
 SQUARE = polygon(np.array([0, 1, 1 + 1j, 1j]))
 LAYOUT = Layout(
     Part("outer", circle(0, 5)),
-    (Part("square", SQUARE), Part("strip", polyline=(-3 - 2j, -1 - 3j)), Part("wire", circle(-2 + 1j, 0.5))),
-    (Part("film", circle(-2 + 1j, 0.50001)), Part("lens", circle(1 + 1j, 0.6)), Part("kiss", circle(2.2 + 1j, 0.6))),
+    (
+        Part("square", SQUARE),
+        Part("strip", polyline=(-3 - 2j, -1 - 3j)),
+        Part("wire", circle(-2 + 1j, 0.5)),
+    ),
+    (
+        Part("film", circle(-2 + 1j, 0.50001)),
+        Part("lens", circle(1 + 1j, 0.6)),
+        Part("kiss", circle(2.2 + 1j, 0.6)),
+    ),
 )
 
 
@@ -33,13 +41,17 @@ def start():
 
 
 def singular(mesh):
-    return Junctions.of(mesh, False).singular([True] * 4, lambda region, _: (1.0 + region, 0 * region))
+    return Junctions.of(mesh, False).singular(
+        [True] * 4, lambda region, _: (1.0 + region, 0 * region)
+    )
 
 
 def assert_same_domain(mesh, start):
     area, twin = areas(mesh), mesh.twin
     assert (area > 0).all()
-    assert np.bincount(mesh.region, area) == pytest.approx(np.bincount(start.region, areas(start)), rel=1e-9)
+    assert np.bincount(mesh.region, area) == pytest.approx(
+        np.bincount(start.region, areas(start)), rel=1e-9
+    )
     assert ((twin < 0) == (mesh.boundary != INTERIOR)).all()
     assert (mesh.points[twin[twin >= 0]] == mesh.points[mesh.following[twin >= 0]]).all()
 
@@ -102,5 +114,10 @@ def test_exponents(sectors, faces, exponent):
 
 def test_a_meshs_corners_are_found_with_their_exponents(start):
     corners = singular(start)
-    at = {complex(start.points[start.vertex == v][0]): e for v, e in zip(corners.vertex, corners.exponent, strict=True)}
-    assert [at[z] for z in (0, 1, 1 + 1j, -3 - 2j)] == pytest.approx([2 / 3] * 3 + [1 / 2], abs=1e-4)
+    at = {
+        complex(start.points[start.vertex == v][0]): e
+        for v, e in zip(corners.vertex, corners.exponent, strict=True)
+    }
+    assert [at[z] for z in (0, 1, 1 + 1j, -3 - 2j)] == pytest.approx(
+        [2 / 3] * 3 + [1 / 2], abs=1e-4
+    )

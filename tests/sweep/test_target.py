@@ -20,7 +20,12 @@ def coax(value=50, between=(0.05, 0.9), **sweep):
         "obstacles": {"core": circle("radius", dirichlet=1)},
         "regions": {"fill": circle(1, coefficient="c")},
         "output": {"capacitance": "outer"},
-        "target": {"vary": "radius", "between": list(between), "answer": "impedance.core.core", "value": value},
+        "target": {
+            "vary": "radius",
+            "between": list(between),
+            "answer": "impedance.core.core",
+            "value": value,
+        },
         "sweep": sweep,
     }
 
