@@ -91,7 +91,8 @@ def element_blocks(
     if len(mesh) <= _COMPARED_UP_TO and not sampled:
         copies = Copies.among(kinds, plain)
         distinct = np.flatnonzero(copies.original == distinct)
-    for batch in batches(kinds if copies is None else kinds.select(distinct), spaces.order):
+    fans = spaces.stabilisation == "dofi" and not plain.all()
+    for batch in batches(kinds if copies is None else kinds.select(distinct), spaces.order, fans):
         material = medium.materials[batch.region - 1] if batch.region else None
         projectors, condensed, c = _condensed(batch, spaces, material, medium)
         of_c = _statistics(projectors, c)

@@ -51,16 +51,22 @@ class BoundaryRule:
     basis: Array | None  # (points, skeleton): the traces' values; None if the points are the nodes
 
 
-def batches(mesh: Mesh, order: int) -> Iterator[Batch]:
-    """All cells of a mesh, in batches small enough to stay in cache."""
+def batches(mesh: Mesh, order: int, fans: bool = False) -> Iterator[Batch]:
+    """All cells of a mesh, in batches small enough to stay in cache.
+
+    `fans` picks the quadrature of the paper's studies: a fan of triangles in every star-shaped
+    cell that is curved or has over four sides. Integrals of data depend slightly on the rule.
+    """
     charts = Charts.of(mesh)
     for cells, sides in mesh.alike():
         points, curved = mesh.points[sides], mesh.curved[cells]
         centre = points.mean(axis=1)
         corners, convex = _convex_corners(points - centre[:, None])
-        convex &= ~curved
+        convex &= ~curved & (not fans or sides.shape[1] <= 4)
         charted = np.zeros(len(cells), bool) if charts is None else charts.bend[cells] != 0
         strips, ruled = ruled_strips(mesh, cells, sides, ~convex, charts)
+        if fans and (rather := ruled & ~charted).any():
+            ruled[rather] = ~centres(mesh.select(cells[rather]))[1]
         if (fanned := ~convex & ~ruled).any():
             centre[fanned] = centres(mesh.select(cells[fanned]))[0]
         if charts is not None:

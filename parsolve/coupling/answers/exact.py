@@ -24,11 +24,12 @@ def true_errors(solved: Solved) -> tuple[dict[str, float | None], list[Answer]]:
     mesh, exact, sources = solved.mesh, solved.problem.exact, solved.findings.sources
     if exact is None:
         return {"l2_error": None, "h1_error": None}, []
+    spaces = solved.discrete.trial.spaces
     if mesh.origin:
         exact = partial(_moved, exact, mesh.origin)
     squares, frames = np.zeros((4, len(mesh))), solved.potential.frames
     with failing_together(solved.comm), np.errstate(over="ignore", invalid="ignore"):
-        for batch in batches(mesh, solved.operator.space.order):
+        for batch in batches(mesh, spaces.order, fans=spaces.stabilisation == "dofi"):
             polynomials = (a[batch.cells] for a in (frames, *solved.projections))
             added = sources.jet if len(sources) else None
             squares[:, batch.cells] = squared_errors(batch, *polynomials, exact, added)  # type: ignore[call-arg]
