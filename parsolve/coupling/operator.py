@@ -102,17 +102,21 @@ class Operator:
             # Where c is huge or cells are very thin, rounding in the matrix acts on u's level like
             # a source. The cells' residuals, taken from differences of u, are free of that. Each
             # correction is added to those differences, where it keeps digits that u cannot hold.
+            settled, step = False, values
             for attempt in range(_MOST_CORRECTIONS + 1 if self.method.corrected else 0):
-                if attempt == _MOST_CORRECTIONS:
+                if attempt == _MOST_CORRECTIONS and not settled:
                     raise CaseError("the coefficients' contrast is too high for double precision")
                 right = self._residual(imbalance, load, outer, unknowns)
                 change = self._system.correction(right, runtime)
                 unknowns, iterations = unknowns + change.unknowns, iterations + change.iterations
-                step = space.nodes.spread(change.unknowns[: space.nodes.owned])
+                earlier, step = step, space.nodes.spread(change.unknowns[: space.nodes.owned])
                 values += step
                 variation += space.variation(step)
                 before, imbalance = imbalance, nodal - self.interior.reactions(variation)
-                if self._has_settled(step, values, before - imbalance, imbalance):
+                settled = self._has_settled(step, values, before - imbalance, imbalance)
+                # Corrections shrink by a steady ratio, so the next is about now^2 / last.
+                now, last, size = (largest(space.comm, a) for a in (step, earlier, values))
+                if settled and (now > last / 2 or now <= _SETTLED * last**0.5 * size**0.5):
                     break
 
             reactions = -imbalance[space.constrained_sides] * self._is_fixed[..., None]
