@@ -22,15 +22,28 @@ def check_claims(layout: Layout) -> None:
     if layout.outer.curve is not None:  # the file itself shows whether it holds the others
         check_curve(layout.outer)
         layout = replace(layout, outer=Part(layout.outer.key))
+    for part in (layout.outer, *layout.obstacles, *layout.regions):
+        for shape in (shape for shape in part.shapes() if shape is not part and shape.curve):
+            check_curve(shape)
     parts = [part for part in (*layout.obstacles, *layout.regions) if part.curve is not None]
     if not parts:
         return
     _check_sizes(parts)
-    drawing = Drawing.of(layout)
-    _check_each_curve(drawing)
-    _check_contacts(drawing)
-    _check_nesting(drawing)
-    _check_sources(drawing)
+    _check_each_curve(Drawing.of(layout))
+    # The file also shows how obstacles with holes or pieces lie, and where a group's edges end.
+    plain = [part for part in layout.obstacles if not (part.holes or part.pieces)]
+    if apart := _drawn(layout, [part for part in plain if part.conducts or not part.groups]):
+        _check_contacts(apart)
+    if solid := _drawn(layout, [part for part in plain if not part.groups]):
+        _check_nesting(solid)
+        _check_sources(solid)
+
+
+def _drawn(layout: Layout, obstacles: list[Part]) -> Drawing | None:
+    """The regions with only these obstacles, if any of them has a curve."""
+    if all(part.curve is None for part in (*obstacles, *layout.regions)):
+        return None
+    return Drawing.of(replace(layout, obstacles=tuple(obstacles)))
 
 
 def _check_sizes(parts: list[Part]) -> None:

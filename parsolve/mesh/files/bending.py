@@ -49,17 +49,23 @@ class Contact:
         return self.parameter[mesh.vertex[np.stack([sides, mesh.following[sides]], axis=1)]]
 
 
-def contact(mesh: Mesh, sides: Array, curve: Curve, rounding: float) -> Contact:
-    """Find which end points of these sides lie on the curve, and at which parameter."""
+def tolerances(mesh: Mesh, sides: Array, size: float, rounding: float) -> Array:
+    """By vertex id, how near an end of these sides must be to a shape of this size to lie on it."""
     ends = np.concatenate([sides, mesh.following[sides]])
     length = np.abs(mesh.points[mesh.following[sides]] - mesh.points[sides])
     shortest = np.full(mesh.limits[0], np.inf)
     np.minimum.at(shortest, mesh.vertex[ends], np.tile(length, 2))
+    # Allow for rounded coordinates, but stay well below the local edge length, or the next layer
+    # of vertices would count as lying on the shape.
+    return np.minimum(max(_TOLERANCE * size, 2 * rounding), 0.2 * shortest)
+
+
+def contact(mesh: Mesh, sides: Array, curve: Curve, rounding: float) -> Contact:
+    """Find which end points of these sides lie on the curve, and at which parameter."""
+    ends = np.concatenate([sides, mesh.following[sides]])
     names, first = np.unique(mesh.vertex[ends], return_index=True)
     points = mesh.points[ends[first]]
-    # Allow for rounded coordinates, but stay well below the local edge length, or the next layer
-    # of vertices would count as lying on the curve.
-    tolerance = np.minimum(max(_TOLERANCE * curve.size, 2 * rounding), 0.2 * shortest[names])
+    tolerance = tolerances(mesh, sides, curve.size, rounding)[names]
 
     # Project only the vertices inside the bounding box of a piece of the curve. `Curve.nearest`
     # would import SciPy, and spend most of its time on distant vertices.

@@ -132,6 +132,10 @@ class Groupings:
         return found
 
 
+def union(selections: list[Selection]) -> Array:
+    return np.unique(np.concatenate([np.empty(0, np.int64), *(s.members for s in selections)]))
+
+
 def groups_of(raw: RawMesh, mesh: Mesh) -> tuple[Groupings, Groupings]:
     """The groups of edges, and those of cells."""
 

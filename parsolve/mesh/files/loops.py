@@ -18,11 +18,13 @@ from parsolve.mesh.polygons import Mesh
 
 @dataclass(frozen=True, eq=False)
 class Loops:
-    """The boundary of a connected mesh. Loop 0 is the outermost; the others are holes."""
+    """The boundary of a mesh. The loops around its pieces come first, the largest as loop 0."""
 
     sides: Array  # (n,), increasing
     successor: Array  # (n,): the next side along the loop, as an index into `sides`
     loop: Array  # (n,): the loop that each side belongs to
+    pieces: int  # how many loops run around a piece of the mesh; the others are holes
+    outermost: Array  # the loops that no other encloses
 
     def nearest(self, mesh: Mesh, point: complex) -> int:
         row, start, end = polyline(mesh, self.sides)
@@ -30,7 +32,7 @@ class Loops:
 
 
 def loops_of(mesh: Mesh, rounding: float) -> Loops:
-    """Find the boundary loops, and check that the mesh is conforming and connected."""
+    """Find the boundary loops, and check that the mesh is conforming and its pieces are apart."""
     sides = np.flatnonzero(mesh.twin < 0)
     first, last = mesh.vertex[sides], mesh.vertex[mesh.following[sides]]
     # Link each side to one that starts where it ends. That is ambiguous only where loops touch,
@@ -47,12 +49,23 @@ def loops_of(mesh: Mesh, rounding: float) -> Loops:
     row, start, end = polyline(mesh, sides)
     area = np.bincount(loop[row], cross(start - mesh.points[sides[label[row]]], end - start))
     order = np.argsort(-area, kind="stable")
-    if (area > 0).sum() > 1:
-        raise FileFault(
-            f"the mesh is not connected: it has {(area > 0).sum()} separate or overlapping "
-            f"pieces, one with the edge {side_place(mesh, sides[leaders[order[1]]])}"
-        )
-    return Loops(sides, successor, np.argsort(order)[loop])
+    loop, pieces = np.argsort(order)[loop], int((area > 0).sum())
+
+    # The winding numbers of the other loops about a point sum to the number of cells over it.
+    outermost = [0]
+    for piece in range(1, pieces):
+        side = sides[leaders[order[piece]]]
+        point, others = mesh.points[side], loop[row] != piece
+        turns = np.angle((end[others] - point) / (start[others] - point)) / (2 * np.pi)
+        winding = np.rint(np.bincount(loop[row[others]], turns))
+        if winding.sum():
+            raise FileFault(
+                f"the mesh is not connected where its pieces overlap: the one with the edge "
+                f"{side_place(mesh, side)} lies over the cells of another"
+            )
+        if not winding.any():
+            outermost.append(piece)
+    return Loops(sides, successor, loop, pieces, np.array(outermost))
 
 
 def extent(points: Array) -> str:

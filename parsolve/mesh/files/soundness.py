@@ -1,7 +1,7 @@
 """Checks that a file's cells tile a domain.
 
 They do if each is simple and anticlockwise, neighbours run along their edge in opposite
-directions, and the boundary loops are simple and apart, with just one of them anticlockwise.
+directions, and the boundary loops are simple and apart, with no piece lying over another.
 """
 
 from math import isqrt

@@ -1,0 +1,45 @@
+"""Finding the edges of a mesh that lie on a polyline."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.geometry.arcs import Arcs
+from parsolve.geometry.layout import place
+from parsolve.geometry.proximity import fraction_nearest
+from parsolve.mesh.files.bending import tolerances
+from parsolve.mesh.files.raw import FileFault
+from parsolve.mesh.polygons import STRAIGHT, Mesh
+
+
+def along_polyline(mesh: Mesh, corners: Array, rounding: float) -> tuple[Array, Arcs]:
+    """One side of each edge on the polyline, and the exact segments that they stand for.
+
+    The edges must cover the whole polyline, with a vertex at each of its corners.
+    """
+    every = np.arange(len(mesh.points))
+    tolerance = tolerances(mesh, every, np.abs(corners - corners[0]).max(), rounding)[mesh.vertex]
+    candidates = np.flatnonzero((mesh.twin < every) & (mesh.arc == STRAIGHT))
+    ends = np.stack([candidates, mesh.following[candidates]], axis=1)
+    sides, segments = [], []
+    for start, end in pairwise(corners):
+        t = fraction_nearest(start, end, mesh.points)
+        t[np.abs(mesh.points - start) <= tolerance] = 0
+        t[np.abs(mesh.points - end) <= tolerance] = 1
+        foot = start * (1 - t) + end * t
+        held = (np.abs(mesh.points - foot) <= tolerance)[ends].all(axis=1)
+        # In order along the segment, each edge must begin where the one before it ends.
+        spans = np.sort(t[ends[held]], axis=1)
+        low, high = spans[spans[:, 0].argsort()].T
+        reached, resumed = np.append(0, high), np.append(low, 1)
+        for gap in np.flatnonzero(reached != resumed)[:1]:
+            a, b = (start + (end - start) * at[gap] + mesh.origin for at in (reached, resumed))
+            raise FileFault(
+                f"the mesh does not follow the shape: no edges run along it from {place(a)} to "
+                f"{place(b)}"
+            )
+        sides.append(candidates[held])
+        segments.append(foot[ends[held]])
+    found, first = np.unique(np.concatenate(sides), return_index=True)
+    return found, Arcs.segments(*np.concatenate(segments)[first].T)
