@@ -4,6 +4,7 @@
 """
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -61,8 +62,6 @@ def read_part(part: Value, more: list[str], from_file: bool, name: str | None) -
         part.fail("give group or near, not both")
     if shape is None and name is not None and not from_file:
         part["shape"].fail(f"missing; give one of {', '.join(SHAPES)}, or a [mesh] file")
-    if part["holes"] and from_file:
-        part["holes"].fail("a mesh file has its own holes; claim them with group or near")
     group = part["group"].otherwise(None if shape or part["near"] else name)
     holes = part["holes"].otherwise([]).items(what="a list of shapes")
     return given(
@@ -121,21 +120,28 @@ def _read_shape(part: Value, kind: str) -> Tables:
         if by_bounds:
             for key in (key for key in keys if part[key]):
                 part[key].fail("a rectangle takes x and y, or else size, center and angle")
-            return {"kind": kind} | {axis: _read_bounds(part[axis]) for axis in "xy"}
+            x, y = _read_bounds(part["x"]), _read_bounds(part["y"])
+            if x == y == [None, None] and not part["holes"]:
+                part.fail("has no finite bound, so it fills the plane; give one, or holes")
+            return {"kind": kind, "x": x, "y": y}
     return {"kind": kind} | {key: _READERS[key](part[key]) for key in keys}
 
 
 def _read_bounds(bounds: Value) -> list[Any]:
     """[low, high], with None for an infinite bound, which JSON cannot hold."""
     ends = bounds.otherwise([-math.inf, math.inf]).items(2, "two bounds, such as [-inf, 0]")
-    infinite = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
-    low, high = (
-        infinite[str(end.raw)] if str(end.raw) in infinite else end.number() for end in ends
-    )
-    numeric = isinstance(low, float) and isinstance(high, float)
-    if low == math.inf or high == -math.inf or (numeric and low > high):
-        bounds.fail(f"the lower bound must come first, not [{low}, {high}]")
+    low, high = map(_read_bound, ends)
+    if isinstance(low, float) and isinstance(high, float) and low > high:
+        bounds.fail(f"the lower bound must come first, not [{low:g}, {high:g}]")
+    if low == math.inf or high == -math.inf:
+        bounds.fail("must have a finite part: the lower bound may be -inf, and the upper one inf")
     return [None if end in (math.inf, -math.inf) else end for end in (low, high)]
+
+
+def _read_bound(bound: Value) -> Any:
+    """A number or formula, or an infinity, which may be in quotes like the formula beside it."""
+    word = str(bound.raw).replace(" ", "").lower()
+    return float(word) if re.fullmatch(r"[+-]?inf(inity)?", word) else bound.number()
 
 
 def _geometry(shape: Tables, inputs: Inputs) -> dict[str, Any]:

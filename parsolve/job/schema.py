@@ -67,6 +67,8 @@ def _outer(outer: Value, from_file: bool) -> Tables:
 def _obstacle(name: str, obstacle: Value, from_file: bool) -> Tables:
     part = read_part(obstacle, [*CONDITIONS, "part_of", "holes", *_SURFACE_KEYS], from_file, name)
     keys = [key for key in (*CONDITIONS, "part_of") if obstacle[key]]
+    if "part_of" in keys[1:]:
+        obstacle.fail(f"a piece has the condition of {obstacle['part_of'].raw!r}; drop {keys[0]}")
     if len(keys) != 1:
         found = f", not {' and '.join(keys)}" if keys else ", or part_of"
         obstacle.fail(f"give one of dirichlet, neumann and charge{found}")
@@ -89,7 +91,12 @@ def _obstacle(name: str, obstacle: Value, from_file: bool) -> Tables:
 
 
 def _circulation(value: Value) -> Any:
-    return "kutta" if str(value.raw).lower() == "kutta" else value.number()
+    word = str(value.raw).strip()
+    if word.lower() == "kutta":
+        return "kutta"
+    if word.isalpha() and word not in ("pi", *value.scope.parameters):
+        value.fail(f'expected a number or "kutta", not {value.raw!r}')
+    return value.number()
 
 
 def _region(name: str, region: Value, from_file: bool) -> Tables:
@@ -246,6 +253,9 @@ def _check_endless(job: Value, tables: Tables) -> None:
     if is_endless(tables["outer"]):
         job["outer"].fail("must be finite; make each endless wall an obstacle")
     for kind in ("obstacles", "regions"):
+        for part in tables[kind] if "file" in tables["mesh"] else ():
+            if any(map(is_endless, part.get("holes", ()))):
+                job[kind][part["name"]]["holes"].fail("must be finite with a mesh file")
         for part in filter(is_endless, tables[kind]):
             if "file" in tables["mesh"]:
                 job[kind][part["name"]].fail("is endless, which a mesh file cannot hold")

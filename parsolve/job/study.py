@@ -106,7 +106,19 @@ def load_job(source: JobSource, overrides: Sequence[tuple[Sequence[str], Any]] =
                 resolve(replace(job, scope=Scope(inputs, dict(values)))), inputs
             )
             check_target(problems[values])
-    return Job(path, tables, study, fixed, swept, cases, problems)
+    loaded = Job(path, tables, study, fixed, swept, cases, problems)
+    for case in {case.values: case for case in cases}.values():
+        _check_target_range(loaded, case)
+    return loaded
+
+
+def _check_target_range(job: Job, case: Case) -> None:
+    """The search starts at both ends of `between`, so the job must be valid there."""
+    if (target := job.problem(case).target) is not None:
+        swept = {name: value for name, value in case.values if name in job.swept}
+        for end in target.between:
+            with _blamed(job.path, swept | {target.vary: end}):
+                job.varied(case, target.vary, end)
 
 
 def parse_override(setting: str) -> tuple[list[str], Any]:
