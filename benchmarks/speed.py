@@ -18,7 +18,7 @@ from benchmarks.harness import (
     sweep,
     timed,
 )
-from parsolve.job.meshing import coarse_mesh
+from parsolve.job.meshing import Recipe
 from parsolve.job.study import load_job
 from parsolve.mesh.partition import local_part
 from parsolve.vem.batches import batches
@@ -77,7 +77,7 @@ def digits() -> None:
 def elements() -> None:
     """Condensed element matrices on Example 1's mesh, its curved cells included."""
     job = load_job(EXAMPLE)
-    mesh = local_part(coarse_mesh(job.problem(job.cases[0])), 4, 1, 0, 1)
+    mesh = local_part(Recipe.of(job.problem(job.cases[0]), None).mesh(), 4, 1, 0, 1)
     for order in (3, 6):
 
         def build(order: int = order) -> None:

@@ -129,7 +129,7 @@ def test_auto_turns_to_factoring_where_multigrid_does_not_converge():
 
 
 def test_a_contrast_beyond_double_precision_fails_the_case():
-    with pytest.raises(parsolve.CaseError):
+    with pytest.raises(parsolve.CaseError, match="contrast is too high for double precision"):
         parsolve.solve(disk_of(1e20))
 
 

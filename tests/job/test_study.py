@@ -73,13 +73,14 @@ def test_blocks_give_the_union_of_products():
     cases = load_job(disk(parameters={"a": 1, "b": "2 * a"}, sweep=sweep)).cases
     assert len(cases) == 6 + 6 - 1
     assert {case.values for case in cases} == {(("a", a), ("b", 2 * a)) for a in (1, 10, 100)}
-    assert all(case.bem_order == case.order for case in cases)
+    assert all(case.discretisation.bem_order == case.discretisation.order for case in cases)
 
 
 def test_set_reaches_every_block_and_takes_a_bare_string():
     settings = map(parse_override, ["sweep.level=3", "sweep.bem_space=continuous"])
     job = load_job(disk(sweep=[{"order": 2}, {"order": 3}]), list(settings))
-    assert [(c.level, c.bem_space) for c in job.cases] == [(3, "continuous")] * 2
+    spaces = [case.discretisation for case in job.cases]
+    assert [(s.level, s.bem_space) for s in spaces] == [(3, "continuous")] * 2
 
 
 def test_a_python_function_gets_the_parameters_that_it_names(tmp_path):
@@ -107,7 +108,7 @@ BAD = [
     (disk(mesh={"file": "none.msh"}), "none.msh does not exist"),
     (disk(mesh={"size": 1e-7}), "mesh.size: asks for at least"),
     (disk(mesh={"size": "abs(x - 1.3)"}), "mesh.size: asks for at least"),
-    (disk(outer=circle(2, neumann=0)), "outer.neumann: a wall takes only dirichlet"),
+    (disk(outer=circle(2, charge=0)), "outer.charge: a wall takes only dirichlet or neumann"),
     (disk(parameters={"lambda": 1}), "parameters.lambda: 'lambda' is a reserved word"),
     ({"outer": circle(2, dirichlet=0), "obstacles": {"outer": circle(charge=1)}}, "another name"),
     (disk(mesh={"cells": "quads"}), "did you mean 'quad'?"),

@@ -10,7 +10,7 @@ from parsolve.geometry.shapes import circle, ellipse, parametric
 from parsolve.geometry.validity import check_layout
 from parsolve.mesh.generate import estimate_cells, generate
 from parsolve.mesh.measures import areas, centres
-from parsolve.mesh.partition import Census, local_part
+from parsolve.mesh.partition import MeshCounts, local_part
 from parsolve.mesh.polygons import INTERIOR, OUTER
 from parsolve.mesh.refine import corner_vertices, grade
 
@@ -53,9 +53,9 @@ def assert_sound(mesh, given):
     assert found.all()
     area = walls[0].area - sum(curve.area for curve in walls[1:])
     assert areas(mesh).sum() == pytest.approx(area, rel=1e-11)
-    census = Census.of(mesh)
-    assert mesh.limits == (census.vertices, census.edges, census.cells)
-    assert census.vertices - census.edges + census.cells == 1 - len(given.obstacles)
+    counts = MeshCounts.of(mesh)
+    assert mesh.limits == (counts.vertices, counts.edges, counts.cells)
+    assert counts.vertices - counts.edges + counts.cells == 1 - len(given.obstacles)
     assert ((mesh.twin >= 0) == (mesh.boundary == INTERIOR)).all()
 
     region = np.zeros(len(mesh), int)

@@ -78,7 +78,7 @@ FAILING = {
     "not finite": annulus("x + 2 + 0 * log(a)"),
     "dirichlet: not finite": annulus("1 / a"),
     "overflows": annulus(exact={"u": "x * 1e200^(1 - a)"}),
-    "did not converge": annulus(solver={"petsc": {"ksp_max_it": 2}}),
+    "did not converge": annulus(solver={"method": "iterative", "petsc": {"ksp_max_it": 2}}),
     "no mesh can be made": {
         "obstacles": {"disk": circle(charge=0)},
         "mesh": {"size": "where(a == 0 and r < 1 + 1e-5, 5e-5, 1)"},
@@ -137,7 +137,7 @@ def test_a_sweep_over_data_keeps_the_operator_and_the_answers(tmp_path, method):
 
 def test_a_case_that_petsc_options_made_less_accurate_keeps_a_warning(tmp_path):
     with pytest.warns(UserWarning, match="less accurate"):
-        parsolve.run(annulus(solver={"petsc": {"ksp_rtol": 1e-3}}), tmp_path)
+        parsolve.run(annulus(solver={"method": "iterative", "petsc": {"ksp_rtol": 1e-3}}), tmp_path)
     assert parsolve.load(tmp_path).rows[0]["warnings"]
 
 

@@ -1,14 +1,14 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from parsolve.job.cases import Case
+from parsolve.job.cases import Case, Discretisation
 from parsolve.job.sizes import Size
 from parsolve.sweep.schedule import rounds, shard_of
 from parsolve.sweep.work_queue import WorkQueue
 
 
 def case(index):
-    return Case(0, 2, 2, "discontinuous", 1, (("a", index),))
+    return Case(Discretisation(0, 2, 2), None, (("a", index),))
 
 
 def planned(dofs, ranks, width=None, budget=1e12):

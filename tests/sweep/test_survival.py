@@ -89,11 +89,11 @@ def with_fault(tmp_path, rank, module, name, kind):
 @pytest.mark.parametrize(
     ("rank", "module", "name"),
     [
-        (1, "coupling.operator", "local_part"),
-        (1, "coupling.interior", "project"),
+        (1, "coupling.discrete", "local_part"),
+        (1, "coupling.elements", "project"),
         (1, "coupling.boundary", "layer_rows"),
-        (1, "coupling.preconditioners", "joined"),
-        (1, "coupling.answers", "squared_errors"),
+        (1, "coupling.factored", "joined"),
+        (1, "coupling.answers.exact", "squared_errors"),
         (0, "results.run_file", "write_outside"),
     ],
 )
@@ -107,10 +107,10 @@ def test_a_crash_on_one_rank_in_any_phase_ends_the_run(tmp_path, rank, module, n
 @pytest.mark.parametrize(
     ("rank", "module", "name", "kind"),
     [
-        (1, "coupling.operator", "local_part", "memory"),
-        (1, "coupling.interior", "project", "expected"),
+        (1, "coupling.discrete", "local_part", "memory"),
+        (1, "coupling.elements", "project", "expected"),
         (1, "coupling.boundary", "layer_rows", "memory"),
-        (1, "coupling.answers", "squared_errors", "expected"),
+        (1, "coupling.answers.exact", "squared_errors", "expected"),
         (0, "results.run_file", "solution_piece", "expected"),
         (1, "results.run_file", "solution_piece", "memory"),
     ],

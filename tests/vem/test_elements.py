@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from parsolve.geometry.shapes import circle
 from parsolve.mesh.polygons import Mesh
 from parsolve.vem import polynomials
-from parsolve.vem.batches import batches, rim_rule, volume_rule
+from parsolve.vem.batches import batches, boundary_rule, volume_rule
 from parsolve.vem.elements import condense, flux_load, source_load, stiffness
 from parsolve.vem.projectors import project
 from parsolve.vem.small_matrices import inverse_cholesky
@@ -36,15 +36,18 @@ def patch_errors(points, order):
     def ridge(z, power):
         return (0.4 * z.real / size - 0.3 * z.imag / size + 0.5) ** max(power, 0)
 
-    source = -order * (order - 1) * 0.25 / size**2 * ridge(cells.x + 1j * cells.y, order - 2)
+    source = -order * (order - 1) * 0.25 / size**2 * ridge(cells.points, order - 2)
     condensed = condense(cells, stiffness(cells), source_load(cells, source))
-    values = ridge(rim_rule(batch, order).nodes + batch.centre, order)
+    values = ridge(boundary_rule(batch, order).nodes + batch.centre, order)
     x, y = points.real[:, None], points.imag[:, None]
-    l2, h1 = condensed.recovery.polynomials(values)
+    l2, h1 = (
+        part[..., 0] for part in condensed.recovery.polynomials((values - values[0, 0])[..., None])
+    )
+    l2[:, 0] += values[0, 0]
     slope = polynomials.gradient(cells.frames, h1, x, y)[0][:, 0] * size
     # The residual against the trace of u itself is the integral of u du/dn.
     energy = values[0] @ (condensed.matrix[0] @ values[0] - condensed.load[0])
-    weights, inside = cells.weights * cells.area, cells.x + 1j * cells.y
+    weights, inside = cells.weights * cells.area, cells.points
     exact = order**2 * 0.25 / size**2 * ridge(inside, 2 * order - 2) - source * ridge(inside, order)
     return (
         np.abs(polynomials.evaluate(cells.frames, l2, x, y)[:, 0] - ridge(points, order)).max(),
@@ -69,7 +72,7 @@ def test_patch_on_a_cell_that_is_not_star_shaped(order):
 def test_stiffness_is_symmetric_and_only_constants_have_no_energy(points, order):
     (batch,) = batches(one_cell(points), order)
     cells = project(batch, order)
-    for coefficient in (2.0, 2 + np.sin(cells.x / np.abs(points).max())):
+    for coefficient in (2.0, 2 + np.sin(cells.points.real / np.abs(points).max())):
         matrix = condense(cells, stiffness(cells, coefficient)).matrix[0]
         scale = np.abs(matrix).max()
         assert np.abs(matrix - matrix.T).max() < 1e-12 * scale
@@ -97,8 +100,8 @@ def test_curved_quadrature_and_basis_are_exact(order):
 def test_flux_load_obeys_the_divergence_theorem_on_a_curved_cell():
     """With F = (x, y), the integral of F . grad v + 2 v is that of v on the unit circle."""
     (batch,) = batches(disk(), 4)
-    cells, rim = project(batch, 4), rim_rule(batch, 4)
-    total = flux_load(cells, cells.x + 1j * cells.y) + source_load(cells, 2 + 0 * cells.x)
+    cells, rim = project(batch, 4), boundary_rule(batch, 4)
+    total = flux_load(cells, cells.points) + source_load(cells, 2 + 0 * cells.points.real)
     expected = np.concatenate([rim.length[0] @ rim.basis, np.zeros(cells.moments)])
     assert np.abs(total[0] - expected).max() < 1e-13
 
