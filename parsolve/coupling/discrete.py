@@ -50,7 +50,7 @@ class Discrete:
             self.mesh = local_part(trial.mesh, spaces.level, spaces.bem_split, comm.rank, comm.size)
         self.h = float(largest(comm, diameters(self.mesh)))
         corrected = findings.contrast > _HIGH_CONTRAST or findings.has_thin_cells
-        corrected |= size.direct and spaces.order >= _HIGH_ORDER
+        corrected |= size.direct and (spaces.order >= _HIGH_ORDER or bool(findings.bodies))
         may_factor = problem.solver.method == "auto" and size.skeleton <= _FALL_BACK_UP_TO
         keeps = corrected or size.direct or bool(findings.bodies) or self._sampled
         self.method = Method(size.direct, problem.solver.rtol, may_factor, corrected, keeps)

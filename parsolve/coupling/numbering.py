@@ -56,12 +56,8 @@ def number(mesh: Mesh, order: int, kinds: Sequence[Condition], comm: Comm) -> Nu
         np.maximum.at(constraint, ends, mesh.boundary[walls])
     if Condition.DIRICHLET not in kinds:
         # One value is fixed at 0, and the constant is added afterwards.
-        outer, taken = mesh.vertex[mesh.boundary == OUTER], keys[constraint != FREE] // 2
-        taken = joined(comm, taken[is_vertex[constraint != FREE]])
-        free = np.setdiff1d(joined(comm, outer), taken)
-        if not len(free):  # obstacles enclose the domain
-            free = joined(comm, np.setdiff1d(mesh.vertex, taken)[:1])
-        constraint[keys == 2 * free.min()] = OUTER
+        taken = joined(comm, keys[is_vertex & (constraint != FREE)] // 2)
+        constraint[keys == 2 * _pinned(mesh, kinds[OUTER], taken, comm)] = OUTER
     claims = np.stack([np.full(len(exposed), comm.rank), -constraint[exposed]], axis=1)
     claims = least_by_key(comm, keys[exposed], claims)
     constraint[exposed] = -claims[:, 1]
@@ -105,6 +101,19 @@ def number(mesh: Mesh, order: int, kinds: Sequence[Condition], comm: Comm) -> Nu
         ),
         owned_vertices=int(sizes[comm.rank, 1]),
     )
+
+
+def _pinned(mesh: Mesh, outer: Condition, taken: Array, comm: Comm) -> int:
+    """Collective. The vertex at which to fix u: on the outer curve, or else the most central.
+
+    On a far wall an applied field is huge, and would leave the middle with few digits.
+    """
+    sides = np.flatnonzero(~np.isin(mesh.vertex, taken))
+    distance = np.abs(mesh.points[sides])
+    if outer is Condition.OPEN:
+        distance = np.where(mesh.boundary[sides] == OUTER, 0, np.inf)
+    best = np.lexsort((mesh.vertex[sides], distance))[:1]
+    return int(min(comm.allreduce([(distance[at], mesh.vertex[sides[at]]) for at in best]))[1])
 
 
 def _interpolation(ends: Array, is_vertex: Array, order: int, columns: int) -> sparse.csr_matrix:

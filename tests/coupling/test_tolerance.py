@@ -77,7 +77,9 @@ def test_each_corner_gets_its_own_depth():
     needle = polygon((-1, 0), (0.8, -0.2), (0.85, 0), (0.8, 0.2), dirichlet=1)
     job = SQUARE_COAX | {"obstacles": {"core": needle}}
     points = parsolve.solve(job, tolerance=1e-8)._potential.mesh.points
-    tip, blunt, wall = (np.abs(points - z)[np.abs(points - z) > 1e-15].min() for z in (-1, 0.85, 2 + 2j))
+    tip, blunt, wall = (
+        np.abs(points - z)[np.abs(points - z) > 1e-15].min() for z in (-1, 0.85, 2 + 2j)
+    )
     assert tip < blunt / 30
     assert wall > 0.1
 
