@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 
 from parsolve.job.quantities import SECTIONS, Shape
-from parsolve.job.rows import Row, entries, value_at
+from parsolve.job.rows import Row
 from parsolve.job.settings import Target
 from parsolve.report.answers import Answer, answers
 from parsolve.report.columns import Column, answer_columns, filled, formatted, setting_column

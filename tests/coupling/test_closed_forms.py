@@ -1,5 +1,6 @@
 """Conductors, dielectrics and flow. test_ranks.py runs this file again on two ranks."""
 
+import tomllib
 import warnings
 
 import numpy as np
@@ -67,7 +68,8 @@ def test_shielded_line_with_two_layers():
 
 
 def test_logarithmic_capacity_of_the_square():
-    alpha = parsolve.solve(JOBS / "square_capacity.toml", order=7).numbers["alpha"]
+    job = tomllib.loads((JOBS / "square_capacity.toml").read_text())
+    alpha = parsolve.solve(job | {"mesh": {"corner_layers": 20}}, order=7).numbers["alpha"]
     assert np.exp(-alpha) == pytest.approx(0.590170299508048, abs=1e-8)
 
 
@@ -83,7 +85,7 @@ def test_capacity_of_an_ellipse_does_not_depend_on_the_outer_curve(outer):
 
 
 def test_dielectric_disk():
-    u = parsolve.solve(JOBS / "dielectric_disk.toml", c=4)
+    u = parsolve.solve(JOBS / "dielectric_disk.toml", c=4, order=10)
     assert u(POINTS) == pytest.approx(X * (1 - 0.6 / R2), abs=1e-9)
     assert u(0.5, 0.2) == pytest.approx(0.2, abs=1e-9)
     assert u.gradient(0.5, 0.2) == pytest.approx([0.4, 0], abs=1e-9)

@@ -73,7 +73,7 @@ def test_the_ends_of_the_range_are_reached(tolerance):
 
 
 def test_each_corner_gets_its_own_depth():
-    """The needle's tip is far more singular than its blunt end, and the wall's corners not at all."""
+    """The needle's tip is far more singular than its blunt end; the wall's corners are not."""
     needle = polygon((-1, 0), (0.8, -0.2), (0.85, 0), (0.8, 0.2), dirichlet=1)
     job = SQUARE_COAX | {"obstacles": {"core": needle}}
     points = parsolve.solve(job, tolerance=1e-8)._potential.mesh.points

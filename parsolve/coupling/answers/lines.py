@@ -109,7 +109,7 @@ def _line(solved: Solved) -> tuple[list[Answer], list[str]]:
 
 
 def _of_inverse(units: UnitPotentials, inverse: Array) -> Bound:
-    """The errors of the capacitance matrix's inverse, whose columns are unit charges' potentials."""
+    """The errors of the inverse matrix, whose columns are the potentials of unit charges."""
     if len(inverse) == 1 or len(units.states) != 1:
         return _between(np.abs(inverse), units.bound)
     weights = np.eye(len(units.conductors), len(inverse)) @ inverse
