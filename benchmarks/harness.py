@@ -21,10 +21,13 @@ _TIME_OUT = 1800
 
 
 def timed(words: Sequence[object], env: dict[str, str] | None = None) -> tuple[float, str]:
-    """A process's wall time, and its standard output."""
+    """A process's wall time, and its standard output.
+
+    It gets Python's copy of the environment: MPI adds to the real one what would stop an mpirun.
+    """
     start = time.perf_counter()
     done = subprocess.run(
-        list(map(str, words)), capture_output=True, text=True, timeout=_TIME_OUT, env=env
+        list(map(str, words)), capture_output=True, text=True, timeout=_TIME_OUT, env=env or os.environ
     )
     if done.returncode:
         sys.exit(f"{' '.join(map(str, words))} failed:\n{done.stderr}")
