@@ -42,7 +42,7 @@ class Discretisation:
     @staticmethod
     def first_for(tolerance: float) -> "Discretisation":
         """The first try at a tolerance. On a well-graded mesh, it is usually the last."""
-        order = min(max(round(-math.log10(tolerance) * 0.9 + 1.3), 4), HIGHEST_ORDER)
+        order = min(max(round(1 - math.log10(tolerance)), 4), HIGHEST_ORDER)
         return Discretisation(0, order, order, stabilisation="diagonal")
 
 

@@ -8,7 +8,7 @@ import cmath
 import math
 from itertools import pairwise
 
-from parsolve.mesh.local.chords import cut_along
+from parsolve.mesh.local.chords import bisect, cut_along
 from parsolve.mesh.local.editor import Editor, Side
 from parsolve.mesh.polygons import STRAIGHT
 from parsolve.mesh.refine import SMALLEST
@@ -18,6 +18,7 @@ _WIDEST = math.radians(40)  # a sector's angle
 _MOST_TURN = math.radians(25)  # of a curved side that leaves the corner
 _STRAIGHT_ON = math.radians(22)  # by which a ray from the corner may turn
 _NEAR_ENOUGH = 0.08  # of a ring's radius: a vertex that misses it by less will do
+_LARGEST_REST = 3.2  # of a sector beyond the rings: its area over its squared distance
 _CLEAR = 0.6  # the first ring's radius, at most, over the distance to any other side
 
 
@@ -40,8 +41,17 @@ def _ring(editor: Editor, side: Side, count: int) -> bool:
         for wedge in wedges:
             leaving = _at_radius(editor, wedge, corner, radius, outwards=True)
             editor.join(leaving, _at_radius(editor, editor.before(wedge), corner, radius, False))
+            if ring == 0 and _is_large(editor, leaving.cell, corner):
+                bisect(editor, leaving.cell)
         radius *= RATIO
     return True
+
+
+def _is_large(editor: Editor, cell: int, corner: complex) -> bool:
+    """Whether what the rings leave of a sector is too large for its distance from the corner."""
+    points = [editor.points[side.start] - corner for side in editor.loops[cell]]
+    area = sum((a.conjugate() * b).imag for a, b in pairwise([*points, points[0]])) / 2
+    return area > _LARGEST_REST * min(map(abs, points)) ** 2
 
 
 def _around(editor: Editor, side: Side) -> list[Side]:
