@@ -69,6 +69,8 @@ pip_install() { # the environment, then the names to leave out
         >>"$1/requirements.txt" 2>/dev/null || true
     "$1/bin/python" -m pip install --quiet --requirement "$1/requirements.txt"
     "$1/bin/python" -m pip install --quiet --no-deps --editable .
+    # pip compiles no editable package, and nodes may be unable to: every start would pay for it.
+    "$1/bin/python" -m compileall -q parsolve
 }
 
 inherit_from() { # a Python whose packages .venv is to see

@@ -27,7 +27,11 @@ def timed(words: Sequence[object], env: dict[str, str] | None = None) -> tuple[f
     """
     start = time.perf_counter()
     done = subprocess.run(
-        list(map(str, words)), capture_output=True, text=True, timeout=_TIME_OUT, env=env or os.environ
+        list(map(str, words)),
+        capture_output=True,
+        text=True,
+        timeout=_TIME_OUT,
+        env=env or os.environ,
     )
     if done.returncode:
         sys.exit(f"{' '.join(map(str, words))} failed:\n{done.stderr}")

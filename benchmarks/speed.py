@@ -41,7 +41,7 @@ def largest() -> None:
     report(
         "level 5, order 3 on 2 ranks, over NGSolve on 2 threads",
         core(ours) / best["seconds"],
-        "<= 1.0",
+        "<= 0.7",
         f"{core(ours):.2f} s ({phases(ours)}), L2 error {ours['l2_error']:.2e}; NGSolve "
         f"{best['seconds']:.2f} s, {best['dofs']} unknowns, L2 error {best['l2_error']:.2e}",
     )
@@ -61,14 +61,15 @@ def digits() -> None:
     theirs, ours = [], []
     for _ in range(2 * REPEATS):
         theirs.append(peer("peer_ngsolve.py", 0.39, 10, 2, "quad"))
-        ours.append(case(1, 1, 8))
+        wall, (row,) = sweep(1, "sweep.tolerance=1e-10")
+        ours.append(row | {"wall": wall})
     best, row = (min(results, key=lambda result: result["wall"]) for results in (theirs, ours))
     if max(best["l2_error"], row["l2_error"]) > 1e-10:
         raise SystemExit(f"not accurate enough: {best['l2_error']}, {row['l2_error']}")
     report(
         "whole process to an L2 error of 1e-10, over NGSolve",
         row["wall"] / best["wall"],
-        "<= 2",
+        "<= 1.4",
         f"{row['wall']:.2f} s, of which the case {row['seconds']['total']:.2f} s, error "
         f"{row['l2_error']:.1e}; NGSolve {best['wall']:.2f} s, error {best['l2_error']:.1e}",
     )

@@ -1,9 +1,11 @@
 """`parsolve run`."""
 
 import argparse
+import gc
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from parsolve.cli.launcher import launched_rank, start_mpi
 from parsolve.cli.status import (
@@ -35,9 +37,10 @@ def run(arguments: argparse.Namespace) -> int:
                 time.sleep(_TIME_TO_COMPLAIN)
             return BAD_INPUT
 
-        from mpi4py import MPI
+        with _importing():
+            from mpi4py import MPI
 
-        from parsolve.coupling.collective import abort_on_crash
+            from parsolve.coupling.collective import abort_on_crash
 
         comm = MPI.COMM_WORLD
         with abort_on_crash(comm):
@@ -55,20 +58,22 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _sweep(arguments: argparse.Namespace, asked_to_stop: Callable[[], bool]) -> int:
-    from mpi4py import MPI
+    with _importing():
+        from mpi4py import MPI
 
-    from parsolve.cli.progress import observer_for
-    from parsolve.coupling.collective import failing_together
-    from parsolve.coupling.startup import start_petsc
-    from parsolve.job.study import load_job, parse_override
+        from parsolve.cli.progress import observer_for
+        from parsolve.coupling.collective import failing_together
+        from parsolve.coupling.startup import start_petsc
+        from parsolve.job.study import load_job, parse_override
 
     comm = MPI.COMM_WORLD
     with failing_together(comm):
         job = load_job(arguments.job, [parse_override(setting) for setting in arguments.set])
     start_petsc(comm, arguments.petsc)
 
-    from parsolve.cli.viewing import print_table
-    from parsolve.sweep.runner import Settings, run_sweep
+    with _importing():
+        from parsolve.cli.viewing import print_table
+        from parsolve.sweep.runner import Settings, run_sweep
 
     observer = observer_for(comm, arguments.watchdog)
     settings = Settings(
@@ -82,3 +87,14 @@ def _sweep(arguments: argparse.Namespace, asked_to_stop: Callable[[], bool]) -> 
     if ending.stopped or ending.failures:
         return STOPPED if ending.stopped else FAILED
     return NOT_REACHED if ending.unreached else DONE
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Modules last as long as the process, so spare the garbage collector from searching them."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

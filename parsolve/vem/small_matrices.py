@@ -1,11 +1,12 @@
-"""Factoring stacks of small matrices, where LAPACK's cost for each call would dominate."""
+"""Factoring stacks of small matrices."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from parsolve.arrays import Array
 
-_LARGEST_ELIMINATED = 10
-_FEW = 24  # matrices, for which NumPy's cost for each call dominates instead
+# For many tiny matrices, LAPACK's cost for each call outweighs the arithmetic.
+_TINY, _MANY = 10, 40
 
 
 def transposed(stack: Array) -> Array:
@@ -13,25 +14,17 @@ def transposed(stack: Array) -> Array:
 
 
 def inverse_cholesky(stack: Array) -> Array:
-    """For positive definite A: (cells, n, n), the lower triangular W with W A W^T = I."""
-    size = stack.shape[1]
-    if size <= _LARGEST_ELIMINATED:
-        return _eliminate(stack) if len(stack) > _FEW else _by_lapack(stack)
-    half = size // 2
-    result = np.zeros(stack.shape)
-    first = result[:, :half, :half] = inverse_cholesky(stack[:, :half, :half])
-    below = stack[:, half:, :half] @ transposed(first)
-    second = inverse_cholesky(stack[:, half:, half:] - below @ transposed(below.copy()))
-    result[:, half:, half:] = second
-    result[:, half:, :half] = -(second @ below) @ first
-    return result
+    """For positive definite A: (cells, n, n), the lower triangular W with W A W^T = I.
 
-
-def _by_lapack(stack: Array) -> Array:
-    try:
-        return np.linalg.inv(np.linalg.cholesky(stack))
-    except np.linalg.LinAlgError:  # elimination marks the matrix at fault, with NaN
+    A matrix that is not positive definite gets NaN.
+    """
+    if stack.shape[1] == 0 or (stack.shape[1] <= _TINY and len(stack) > _MANY):
         return _eliminate(stack)
+    result = np.empty(stack.shape)
+    for i, matrix in enumerate(stack):
+        upper, failed = lapack.dpotrf(matrix.T)
+        result[i] = np.nan if failed else lapack.dtrtri(upper, overwrite_c=True)[0].T
+    return result
 
 
 def _eliminate(stack: Array) -> Array:
