@@ -15,7 +15,7 @@ def circulant_inverse(flux: Space) -> Callable[[Array], Array]:
 
     The energy of a charge distribution changes by a bounded factor when a curve is mapped onto a
     circle without gross distortion, so this is spectrally equivalent to the true inverse, at any
-    level. A continuous flux is the L2 projection of the discontinuous one.
+    level. For continuous fluxes, the discontinuous inverse is wrapped in L2 projections.
     """
     count, order = len(flux.panels), flux.count
     model = flux_space(Panels.along(circle(0, 1), count), order, continuous=False)

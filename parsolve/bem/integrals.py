@@ -18,7 +18,7 @@ from parsolve.bem.panels import Panels
 from parsolve.geometry.arcs import Arcs
 from parsolve.geometry.quadrature import gauss, log_weights
 
-_DIGITS = 33.0  # -log of the error aimed at
+_DIGITS = 33.0  # the quadrature aims at an error of exp(-_DIGITS)
 _CLOSE = 1.5  # pairs nearer than this many half lengths are cut into pieces
 _MOST_PIECES = 256
 _CHUNK = 32_000  # kernel values at a time
@@ -65,13 +65,16 @@ def layer_blocks(panels: Panels, rows: Array, flux: int, trace: int) -> Blocks:
 
 
 def _points_for(panels: Panels, gap: Array, sizes: tuple[int, int]) -> Array:
-    """Gauss points for a singularity `gap` half lengths away, from its Bernstein ellipse."""
+    """How many Gauss points a panel needs if the kernel is singular `gap` half lengths away.
+
+    The rate of convergence is that of the largest Bernstein ellipse clear of the singularity.
+    """
     degree = np.maximum(_DIGITS / np.arcsinh(0.9 * gap), panels.resolution)
     return np.ceil((degree + max(sizes) - 1) / 2).astype(int)
 
 
 def _pieces_for(panels: Panels, first: Array, second: Array) -> Array:
-    """Into how many pieces close pairs must be cut for all of these to be well apart."""
+    """For each close pair, into how many pieces to cut its panels so that these are well apart."""
     pieces, open_ = np.ones(len(first), int), np.arange(len(first))
     reach = np.maximum(panels.radii[first], panels.radii[second])
     count = 1
@@ -101,7 +104,7 @@ def _all_pairs(panels: Panels, rows: Array, count: int, sizes: tuple[int, int]) 
     for part in chunks(len(rows), _CHUNK // (count * len(x))):
         here = rows[part]
         dx, dy = x - points.real[here, :, None], y - points.imag[here, :, None]
-        dx.reshape(len(here), count, -1, count)[np.arange(len(here)), :, here] = 1  # not 0
+        dx.reshape(len(here), count, -1, count)[np.arange(len(here)), :, here] = 1  # avoid log(0)
         square, angles = _kernels(dx, dy, scaled)
         test = basis.T[:flux] * speed[here, None]
         logs = (test @ np.log(square, out=square)) * half_speed
@@ -163,7 +166,8 @@ def _adjacent(panels: Panels, rows: Array, side: int, sizes: tuple[int, int]) ->
     mine, theirs = panels.local[rows], panels.local[others]
     mine = mine.moved(-mine.sample(np.array([1.0 * side]))[:, 0])
     theirs = theirs.moved(-theirs.sample(np.array([-1.0 * side]))[:, 0])
-    # Unequal lengths or an acute angle bring a complex singularity near to 0 <= eta <= 1.
+    # With unequal lengths or an acute angle, the integrand has a complex singularity close to the
+    # interval 0 <= eta <= 1. The rule in eta is then composite, with more pieces the closer it is.
     ratio = mine.sample(np.array([-1.0 * side]))[:, 0] / theirs.sample(np.array([1.0 * side]))[:, 0]
     distance = np.minimum(*(np.abs(z - np.clip(z.real, 0, 1)) for z in (ratio, 1 / ratio)))
     pieces = 2 ** np.ceil(np.log2(np.clip(0.7 / distance, 1, _MOST_PIECES))).astype(int)
@@ -197,7 +201,11 @@ def _singular_rule(panels: Panels, sizes: tuple[int, int], pieces: int) -> tuple
 def _singular(
     panels: Panels, first: Arcs, second: Arcs, rule: tuple[Array, ...], sizes: tuple[int, int]
 ) -> Blocks:
-    """Pairs whose distance is rho times a smooth function that does not vanish."""
+    """The blocks of coincident or adjacent panels, after their change of coordinates.
+
+    There |x - y| is rho times a smooth, nonzero function. So its logarithm splits into log(rho),
+    which has quadrature weights of its own, and a smooth remainder.
+    """
     flux, trace = sizes
     s, t, rho, weights, log_weight = rule
     test, basis = legvander(s, flux - 1).T, legvander(t, max(sizes) - 1)

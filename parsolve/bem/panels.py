@@ -35,7 +35,7 @@ class Panels:
 
     @cached_property
     def middles(self) -> Array:
-        """A point by the middle of each panel."""
+        """A point near each panel's middle: the constant term of its Chebyshev series."""
         return self.arcs.coefficients[:, 0]
 
     @cached_property
@@ -66,13 +66,17 @@ class Panels:
 
     @cached_property
     def resolution(self) -> int:
-        """The polynomial degree that holds every panel's position and speed to rounding."""
+        """The polynomial degree that resolves every panel's position and speed to rounding."""
         noise = 1e-14 * self.radii + 1e-16 * np.abs(self.middles)
         return max(self.arcs.degree, Arcs.fit(self.speeds, 48, noise).degree)
 
     @cached_property
     def scale(self) -> float:
-        """The unit of length in the logarithm of the matrix V, which keeps it positive definite."""
+        """The length by which |x - y| is divided in the kernel of V.
+
+        V is positive definite if this exceeds the curve's diameter. The choice only shifts alpha,
+        by a multiple of the net charge, which the solver takes out again.
+        """
         return 2 * self.curve.size
 
     def speeds(self, t: Array) -> Array:
@@ -80,7 +84,7 @@ class Panels:
         return np.abs(self.arcs.derivative.sample(t))
 
     def touching(self, points: Array) -> tuple[Array, Array, Array]:
-        """Those of points: (n,) that lie on the curve, with their panels and parameters."""
+        """The indices of the points that lie on the curve, and their panels and parameters."""
         tolerance = ON_CURVE * self.curve.size
         point, panel = holding(self._boxes, points)
         offset, half = points[point] - self.middles[panel], self.arcs.coefficients[panel, 1]

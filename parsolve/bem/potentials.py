@@ -18,7 +18,7 @@ from parsolve.bem.panels import Panels
 from parsolve.geometry.arcs import along
 from parsolve.geometry.quadrature import gauss
 
-_FAR = 2.5  # a piece's series is used from this many of its radii on
+_FAR = 2.5  # a piece's series is used at points more than this many of its radii away
 _TERMS = 34  # _FAR ** -_TERMS is 3e-14
 _NARROWEST = 2.0**-48
 
@@ -32,7 +32,7 @@ class LayerPotentials:
     flux: Array
 
     def on_curve(self, points: Array, panel: Array, t: Array) -> tuple[Array, Array]:
-        """u and its complex gradient at points that all but coincide with these on the curve."""
+        """u and its complex gradient at points on, or within rounding of, `panel` at `t`."""
         value, slope, flux = self._densities(panel, t)
         velocity = self.panels.arcs.derivative.at(panel, t)
         speed = np.abs(velocity)
@@ -67,7 +67,10 @@ class LayerPotentials:
         return [legendre.legval(t, np.moveaxis(c[panel], -1, 0), tensor=False) for c in series]
 
     def _point(self, position: Array) -> Array:
-        """The same bits for the end of one piece as for the start of the next."""
+        """The curve's point at a position counted in panels.
+
+        The end of one piece is bitwise the start of the next, so their angles add up exactly.
+        """
         whole = np.floor(position)
         return self.panels.arcs.at(whole.astype(int) % len(self.panels), 2 * (position - whole) - 1)
 
@@ -98,8 +101,9 @@ class LayerPotentials:
 class _Pieces:
     """Pieces of the curve, each made of parts of panels.
 
-    A piece's mean trace `level` is integrated exactly, as the angle between its ends. What is
-    left vanishes with the piece's length, so rounding does not grow as a point nears the curve.
+    The double layer of a piece's mean trace `level` is known exactly, from the angle that the piece
+    subtends. The rest of the trace shrinks with the piece, so rounding errors do not grow as a
+    point nears the curve.
     """
 
     centre: Array
@@ -108,7 +112,7 @@ class _Pieces:
     start: Array
     end: Array
     first: Array  # each piece's first part
-    scaled: Array  # (parts, points): quadrature points, from the centre and over the radius
+    scaled: Array  # (parts, points): quadrature points, as (y - centre) / radius
     densities: Array  # (parts, 3, points): those of the two terms of F, and that of F'
 
     def at(self, piece: Array, points: Array) -> tuple[Array, Array]:

@@ -18,8 +18,8 @@ class Space:
     """Piecewise polynomials in the panels' parameter."""
 
     panels: Panels
-    count: int  # Legendre polynomials on a panel
-    expansion: sparse.csr_matrix  # (panels count, size): unknowns to Legendre coefficients
+    count: int  # the number of Legendre polynomials on a panel: the degree plus 1
+    expansion: sparse.csr_matrix  # (panels * count, size): unknowns to Legendre coefficients
 
     @property
     def size(self) -> int:
@@ -31,7 +31,7 @@ class Space:
 
     @cached_property
     def rule(self) -> tuple[Array, Array]:
-        """Parameters: (points,) and weights for arc length: (panels, points)."""
+        """A quadrature rule: parameters (points,), and arc-length weights (panels, points)."""
         t, weights = gauss(self.count + self.panels.resolution // 2 + 8)
         return t, self.panels.speeds(t) * weights
 
@@ -41,7 +41,7 @@ class Space:
         return self.expansion.T @ ((values * weights) @ legvander(t, self.count - 1)).ravel()
 
     def mass(self, other: "Space") -> sparse.csr_matrix:
-        """The integrals of the products of the two bases: (size, other.size)."""
+        """The mass matrix: (size, other.size). That of the fluxes against the traces is M."""
         t, weights = max(self, other, key=lambda space: space.count).rule
         blocks = (legvander(t, self.count - 1).T * weights[:, None]) @ legvander(t, other.count - 1)
         steps = np.arange(len(blocks) + 1)
@@ -50,7 +50,7 @@ class Space:
 
 
 def trace_space(panels: Panels, order: int) -> Space:
-    """Continuous, by the values at each panel's start and inner Gauss-Lobatto points."""
+    """The continuous traces, with unknowns at each panel's start and inner Gauss-Lobatto points."""
     return _nodal(panels, order, np.zeros(len(panels), bool))
 
 
@@ -80,7 +80,7 @@ def layer_rows(flux: Space, trace: Space, rows: slice) -> tuple[Array, Array]:
 
 
 def _nodal(panels: Panels, degree: int, jumps: Array) -> Space:
-    """The Gauss-Lobatto basis, continuous but at the starts of the panels `jumps`."""
+    """The Gauss-Lobatto basis. It may jump only at the starts of the panels marked `jumps`."""
     counts = degree + np.roll(jumps, -1)
     first = np.cumsum(counts) - counts
     columns = (first[:, None, None] + np.arange(degree + 1)) % counts.sum()
