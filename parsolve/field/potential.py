@@ -17,12 +17,14 @@ from parsolve.vem import polynomials
 
 # Points in the user's coordinates -> a function's values and complex gradients.
 Smooth = Callable[[Array], tuple[Array, Array]]
-Candidates = tuple[Array, Array, Array]  # the distance from the cell, the value, the gradient
+# For each point: its distance from the nearest cell (infinite if none is near), and the value and
+# gradient of that cell's polynomial there.
+Candidates = tuple[Array, Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
 class Exterior:
-    """What the representation formula needs."""
+    """The data of the representation formula u = applied + alpha + K u - V lambda."""
 
     layers: LayerPotentials
     alpha: float
@@ -31,7 +33,10 @@ class Exterior:
 
 @dataclass(frozen=True, eq=False)
 class Beyond:
-    """The limiting form of u beyond the far wall of an endless geometry, less its constant."""
+    """The limiting form of u beyond the far wall: applied + logarithm * log|x|, plus a constant.
+
+    The constant is not stored. `Potential` takes it from u at the nearest point within the wall.
+    """
 
     reach: float  # half the width of a square about the mesh's origin, just within the wall
     length: float  # the size of the geometry's finite parts
@@ -39,7 +44,10 @@ class Beyond:
     applied: Smooth | None
 
     def nearest(self, points: Array) -> Array:
-        """The nearest points within the wall. Each is in the same layer as its point."""
+        """Each point clamped to the square within the wall.
+
+        Endless layers are horizontal or vertical, so a point stays in its own layer.
+        """
         x, y = np.clip([points.real, points.imag], -self.reach, self.reach)
         return x + 1j * y
 
@@ -59,8 +67,9 @@ class Potential:
     frames: Array  # (cells, 5)
     coefficients: Array  # (cells, monomials): the L2 projection of the discrete solution
     sources: PointSources
-    exterior: Exterior | None  # None behind a wall
-    charts: Charts | None = None  # in which the polynomials are taken, if any cell has one
+    exterior: Exterior | None  # None if the outer boundary is a wall or a far wall
+    # The coordinates of bent cells' polynomials; None if no cell is bent.
+    charts: Charts | None = None
     vortices: Vortices = field(default_factory=Vortices.none)
     beyond: Beyond | None = None
 
@@ -73,7 +82,11 @@ class Potential:
         return value, gradient
 
     def candidates(self, points: Array) -> Candidates:
-        """What these cells have to say about the points. Of all ranks', the nearest holds."""
+        """Locate the points in this rank's cells, and evaluate the polynomials there.
+
+        On several ranks, the caller keeps for each point the candidate with the least distance, and
+        passes those to `completed`.
+        """
         local = points - self.mesh.origin
         local = local if self.beyond is None else self.beyond.nearest(local)
         cell, miss = self.locator.find(local)
@@ -83,7 +96,10 @@ class Potential:
         return miss, value, gradient
 
     def completed(self, points: Array, candidates: Candidates) -> tuple[Array, Array]:
-        """What `evaluate` gives, from the whole mesh's candidates."""
+        """u and its gradient, from the best candidates of the whole mesh.
+
+        This fills in the points beyond the mesh, and adds the point sources' logarithms.
+        """
         origin = self.mesh.origin
         local, (miss, value, gradient) = points - origin, candidates
         if self.beyond is not None:
@@ -117,7 +133,7 @@ class Potential:
         return self._with_sources(points, *self.regular(cells, points))
 
     def regular(self, cells: Array, points: Array) -> tuple[Array, Array]:
-        """The same without the point sources' logarithms."""
+        """Like `in_cells`, but only the regular part: u less the point sources' logarithms."""
         value, gradient = np.empty(len(points)), np.empty(len(points), complex)
         charts = self.charts and self.charts[cells]
         charted = points if charts is None else charts.straightened(points)
@@ -128,7 +144,9 @@ class Potential:
             gradient.real[part], gradient.imag[part] = polynomials.gradient(*args)
         if charts is not None:
             gradient *= charts.derivative(points).conj()
-        if len(self.vortices):  # a cell's polynomial continues the branch at its first vertex
+        # Each cell's polynomial is continuous, and lies on the branch of the cell's first vertex.
+        # Subtract the circulation wherever the way from there to the point crosses a branch cut.
+        if len(self.vortices):
             first = self.mesh.points[self.mesh.offsets[cells]]
             value -= self.vortices.gained(first, self.frames[cells, :2] @ [1, 1j], points)
         return value, gradient

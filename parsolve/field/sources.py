@@ -1,4 +1,4 @@
-"""The singular part of the solution, which the discrete problem leaves out."""
+"""The point sources' logarithms: the singular part of u, which is subtracted before solving."""
 
 from dataclasses import dataclass
 
@@ -38,7 +38,11 @@ class PointSources:
     def excess_flux(
         self, points: Array, coefficient: Array | float, anisotropy: complex = 0j
     ) -> Array:
-        """The logarithms' flux in this medium, less that in the medium around each source."""
+        """The sum over the sources of (c - c at the source) times the gradient of its logarithm.
+
+        Each logarithm solves the equation only for the coefficient at its own source. Where c
+        differs, this flux is left over, and becomes a load for the regular part of u.
+        """
         total = np.zeros(points.shape, complex)
         for at, charge, c in zip(self.at, self.charge, self.coefficient, strict=True):
             total -= (coefficient / c - 1) * (charge / (2 * np.pi)) / (points - at).conj()

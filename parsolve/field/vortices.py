@@ -31,7 +31,10 @@ class Vortices:
         return 1j / (points[..., None] - self.at).conj() @ self.circulation / (2 * np.pi)
 
     def gained(self, *path: Array) -> Array:
-        """What a continuous u gains over `value`'s branch, on straight steps through the points."""
+        """The circulation picked up by crossing branch cuts, along the polyline through `path`.
+
+        That is the continuous continuation of `value` along the path, less `value` at its end.
+        """
         rays = self.at - np.stack(path)[..., None]
         swept = np.angle(rays[1:] * rays[:-1].conj()).sum(axis=0)
         turns = (np.angle(rays[0]) + swept - np.angle(rays[-1])) / (2 * np.pi)

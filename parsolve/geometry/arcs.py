@@ -1,7 +1,7 @@
-"""Smooth arcs as Chebyshev series that hold them to rounding error.
+"""Smooth arcs as Chebyshev series, accurate to rounding error.
 
-Circles, formulas, splines and the edges of high-order elements all become this one kind of
-array, which can be batched, sent to other ranks and stored.
+Circles, formulas, splines and the edges of high-order elements all become this one kind of array,
+which can be batched, sent to other ranks and stored.
 """
 
 from collections.abc import Callable, Sequence
@@ -34,7 +34,7 @@ class Arcs:
 
     @cached_property
     def straight(self) -> Array:
-        """Which arcs are segments, run through at constant speed."""
+        """Which arcs are straight segments with a linear parametrisation."""
         return ~self.coefficients[:, 2:].any(axis=1)
 
     @cached_property
@@ -114,8 +114,9 @@ class Arcs:
     def in_bulge(self, index: Array, points: Array, start: Array, end: Array) -> Array:
         """Whether each point lies between an arc and its chord, from `start` to `end`.
 
-        The arc must be a graph over its chord. A point on the chord counts as moved a little
-        to the right, and then less upwards, as it does in `crosses_ray`.
+        The arc must be a graph over its chord. A point exactly on the chord is treated as if moved
+        slightly to the right, and by far less upwards. `crosses_ray` breaks ties in the same way,
+        so the two tests can be combined.
         """
         chord = end - start
         local = (points - start) / chord
@@ -142,7 +143,7 @@ def crosses_ray(start: Array, end: Array, points: Array) -> Array:
 
 
 def _left_of(start: Array, end: Array, points: Array) -> Array:
-    """The side of a segment on which a point lies; always the other for the reversed segment."""
+    """Whether each point is left of its segment. Reversing the segment always flips the result."""
     a, b = start - points, end - points
     side = a.real * b.imag - a.imag * b.real
     chord = end - start

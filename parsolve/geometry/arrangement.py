@@ -17,29 +17,30 @@ _FRAME = 2  # endless parts are cut off at a square this many times as wide as t
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """A part's figure, less its holes."""
+    """The area that a shape fills: its figure less its holes. Figures are known by their index."""
 
     figure: int
     holes: tuple["Body", ...]
 
     def holds(self, inside: set[int]) -> bool:
-        """Whether it holds a point that lies inside just these figures."""
+        """Whether the body contains a point, given the set of all figures that enclose it."""
         return self.figure in inside and not any(hole.holds(inside) for hole in self.holes)
 
 
 @dataclass(frozen=True, eq=False)
 class Arrangement:
-    """The figures of a layout, of which the first is the outer curve or stands in for it.
+    """A layout's figures laid over each other, from which the domain's strands follow.
 
-    Boundaries are numbered as in a mesh: 0 for the outer curve, i + 1 for obstacle i.
+    Figure 0 is the outer curve, or the `frame` if the layout is endless. Boundaries are numbered as
+    in a mesh: 0 for the outer curve, i + 1 for obstacle i.
     """
 
     layout: Layout
     origin: complex  # from which every point here is measured
-    frame: Box  # a square well clear of all that is finite
+    frame: Box  # a square well clear of the finite parts, at which endless ones are cut off
     figures: list[Figure]
-    obstacles: dict[int, tuple[int, Body]]  # by figure: a boundary, and one body of it
-    regions: dict[int, tuple[int, Body]]  # by figure: a mesh's `region`, and its body
+    obstacles: dict[int, tuple[int, Body]]  # figure -> its boundary's number, and its body
+    regions: dict[int, tuple[int, Body]]  # figure -> its region's number in a mesh, and its body
 
     @staticmethod
     def of(layout: Layout, touch: float = TOUCH) -> "Arrangement":
@@ -77,9 +78,10 @@ class Arrangement:
         return self.layout.obstacles[boundary - 1] if boundary else self.layout.outer
 
     def covering(self, inside: set[int]) -> list[int]:
-        """The figures of the obstacles that hold a point inside just these figures.
+        """The obstacles' figures that cover a point, given the set of all figures that enclose it.
 
-        Beyond the outer curve, that curve's figure is among them.
+        Figure 0 is added if the point lies beyond the outer curve. So the list is empty exactly
+        when the point is in the domain.
         """
         found = [k for k in inside if k in self.obstacles and self.obstacles[k][1].holds(inside)]
         return found if 0 in inside else [0, *found]
@@ -102,7 +104,7 @@ class Arrangement:
         return [region for region, body in bodies if body.holds(inside)]
 
     def _precedence(self, figure: int) -> tuple[bool, bool, int]:
-        """Where surfaces coincide, a conductor's holds, and then an obstacle's."""
+        """A sort key for coincident surfaces: conductors first, then obstacles before the wall."""
         boundary = self.boundary_of(figure)
         return not self.part(boundary).conducts, boundary == 0, boundary
 
@@ -125,9 +127,10 @@ class Arrangement:
         return dissolved(strands)
 
     def reaching(self, reach: float | None) -> tuple[dict[int, complex], list[Strand]]:
-        """The nodes and the strands pinned to them, with the frame moved out to `reach`.
+        """The nodes and strands, with the frame of an endless layout moved out to `reach`.
 
-        Only upright lines meet the frame, so moving their nodes is all it takes.
+        Only horizontal and vertical lines meet the frame, so it suffices to move their nodes. Each
+        strand is returned `pinned`: it ends exactly at its nodes.
         """
         used = {node for strand in self.strands for node in (strand.start, strand.end)}
         nodes = {node: self.overlay.nodes[node] for node in sorted(used - {NO_NODE})}

@@ -1,4 +1,4 @@
-"""Checks of closed curves: each by itself, and those that claim parts of a mesh file."""
+"""Checks of closed curves: each by itself, and together when they select parts of a mesh file."""
 
 from dataclasses import replace
 from typing import NoReturn
@@ -30,7 +30,8 @@ def check_claims(layout: Layout) -> None:
         return
     _check_sizes(parts)
     _check_each_curve(Drawing.of(layout))
-    # The file also shows how obstacles with holes or pieces lie, and where a group's edges end.
+    # Obstacles with holes or pieces, and groups that may cover only part of a curve, are checked
+    # later, against the file's edges.
     plain = [part for part in layout.obstacles if not (part.holes or part.pieces)]
     if apart := _drawn(layout, [part for part in plain if part.conducts or not part.groups]):
         _check_contacts(apart)
@@ -40,7 +41,7 @@ def check_claims(layout: Layout) -> None:
 
 
 def _drawn(layout: Layout, obstacles: list[Part]) -> Drawing | None:
-    """The regions with only these obstacles, if any of them has a curve."""
+    """A drawing of the regions and just these obstacles; None if none of them has a curve."""
     if all(part.curve is None for part in (*obstacles, *layout.regions)):
         return None
     return Drawing.of(replace(layout, obstacles=tuple(obstacles)))

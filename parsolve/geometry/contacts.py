@@ -61,7 +61,7 @@ def _meetings(arcs: Arcs, i: Array, j: Array, tolerance: Array) -> tuple[Array, 
         return arcs.foot(onto, points, np.zeros(points.shape))
 
     def across(series: Arcs, pair: Array, s: Array) -> Array:
-        """Arc i's signed distance from arc j or, from the derivative, the rate of that."""
+        """Arc i's signed distance from arc j; or, given the derivative series, its rate."""
         t = project(arcs.at(i[pair], s), j[pair])
         tangent = arcs.derivative.at(j[pair], t * (1 - 1e-9))  # the speed vanishes at a cusp
         vector = series.at(i[pair], s) - (arcs.at(j[pair], t) if series is arcs else 0)
@@ -74,7 +74,8 @@ def _meetings(arcs: Arcs, i: Array, j: Array, tolerance: Array) -> tuple[Array, 
         bracket = knots[pair, k], knots[pair, k + 1], values[pair, k], values[pair, k + 1]
         return pair, k, _root(lambda s: across(series, pair, s), *bracket)
 
-    # With its extrema among the knots, the distance has at most one zero between two of them.
+    # Add the distance's extrema to the knots. It is then monotone between two knots, and has at
+    # most one zero there.
     knots = np.tile(np.linspace(-1, 1, 9), (len(i), 1))
     pair, k, extrema = zeros(arcs.derivative, knots[:, ::2])
     knots[pair, 2 * k + 1] = extrema

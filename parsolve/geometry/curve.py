@@ -15,16 +15,17 @@ if TYPE_CHECKING:
     from scipy.spatial import cKDTree
 
 CORNER_ANGLE = np.radians(0.5)  # a smaller turn is no corner
-_FLAT = np.radians(6)  # the most that a facet may turn
+_FLAT = np.radians(6)  # the most that the tangent may turn along a facet: a nearly straight piece
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
     """A closed curve, periodic in its parameter; arc i runs from breaks[i] to breaks[i + 1]."""
 
-    arcs: Arcs  # relative to `centre`, so that moving the curve loses no digit
+    arcs: Arcs  # relative to `centre`, so that moving the curve loses no accuracy
     breaks: Array  # (arcs + 1,), increasing from 0
-    joints: Array = field(default_factory=lambda: np.empty(0))  # parameters that get a vertex
+    # Parameters at which a mesh must have a vertex.
+    joints: Array = field(default_factory=lambda: np.empty(0))
     centre: complex = 0j
     noise: float = 0.0  # the error of the points that the arcs were fitted to
 
@@ -76,11 +77,14 @@ class Curve:
         return self.arcs.derivative.at(index, s) * (2 / np.diff(self.breaks)[index])
 
     def pieces(self, span: Array) -> Arcs:
-        """The arcs from parameter span[:, 0] to span[:, 1], each holding no joint inside."""
+        """The curve from span[:, 0] to span[:, 1], refitted as one arc each.
+
+        No span may have a joint in its interior.
+        """
         # A sample's error comes mostly from rounding its parameter, times the speed.
         speed = np.abs(self.velocity(span.mean(axis=1)))
         noise = EPSILON * (self.size + 2 * speed * np.abs(span).max(axis=1, initial=0))
-        # A span across a break also sees the mismatch of the two arcs that were fitted there.
+        # A span that crosses a break also has the small mismatch of the two arcs there as noise.
         first, last = self._local(along(span, np.array([-0.999, 0.999])))[0].T
         noise += np.where(first == last, 0, 2 * self.noise)
         for degree in (24, 48, 96):
@@ -91,7 +95,7 @@ class Curve:
 
     @cached_property
     def facets(self) -> Array:
-        """Parameters from 0 to the period, between which the curve is short and almost flat."""
+        """Parameters from 0 to the period that cut the curve into short, nearly straight facets."""
         t = self.breaks
         # Measure the turn by tangents: chords would miss the tight bend at a slender tip.
         inside = np.linspace(-1, 1, 5) * (1 - 1e-6)
@@ -127,7 +131,7 @@ class Curve:
         local = points - self.centre
         index = self._tree.query(np.stack([local.real, local.imag], axis=1))[1]
         best = np.abs(arcs.at(index, arcs.foot(index, local, np.zeros(len(local)))) - local)
-        # A nearer facet has its middle within that distance and its own half length.
+        # Any nearer facet has its middle within the best distance so far plus its own half length.
         point, index = self._within(local, best + self._reach.max())
         close = np.abs(arcs.at(index, 0.0) - local[point]) <= best[point] + self._reach[index]
         point, index = point[close], index[close]

@@ -10,13 +10,14 @@ from parsolve.geometry.figures import radius_of
 from parsolve.geometry.layout import Layout
 from parsolve.geometry.shapes import circle
 
-_ROOM = 1.75  # the radius, over that of a circle which just holds everything
+# The automatic outer curve's radius, over that of a circle which just holds everything.
+_ROOM = 1.75
 
 
 def enclosing_circle(layout: Layout) -> Curve:
     """The outer curve of a job that names none: a circle well clear of all parts and sources.
 
-    Where they have no extent to go by, its radius is 1.
+    If there is no shape and at most one source, its radius is 1.
     """
     parts = [part for part in layout.shapes() if part is not layout.outer]
     t = np.linspace(-1, 1, 17)
@@ -33,10 +34,10 @@ def enclosing_circle(layout: Layout) -> Curve:
 
 
 def core_of(layout: Layout) -> tuple[complex, float]:
-    """The centre and half-width of a square that holds all that is finite in a layout.
+    """The centre and half-width of the layout's core: a square around all that is finite in it.
 
-    That is its shapes, its point sources, and the finite bounds of its endless rectangles.
-    Where they have no extent to go by, the half-width is 1.
+    That is its shapes, its point sources, and the finite bounds of its endless rectangles. If these
+    set no length, as for a single ground plane, the half-width is 1.
     """
     points = list(layout.sources)
     x: list[float] = []

@@ -42,7 +42,7 @@ class Figure:
 
     @cached_property
     def _monotone(self) -> list[tuple[Path, float, float, complex, complex]]:
-        """Stretches along which x and y are monotone, each starting where the last one ends."""
+        """The outline, cut into consecutive pieces along which both x and y are monotone."""
         spans = [
             (path, a, b)
             for path in self.paths
@@ -108,7 +108,7 @@ def _unit_circle() -> Array:
 
 
 def _line(start: complex, end: complex, rounding: float) -> Line:
-    """A segment, made exactly upright if only rounding tilts it."""
+    """A segment, made exactly horizontal or vertical if it is so to within rounding."""
     chord = end - start
     if abs(chord.imag) <= rounding < 1e-6 * abs(chord.real):
         end = complex(end.real, start.imag)

@@ -11,7 +11,7 @@ from parsolve.geometry.curve import Curve
 
 @dataclass(frozen=True)
 class Box:
-    """An upright rectangle with at least one infinite bound. Equal bounds make it a strip."""
+    """An axis-parallel rectangle with at least one infinite bound. Equal bounds make it a strip."""
 
     left: float
     right: float
@@ -25,9 +25,10 @@ class Box:
 
 @dataclass(frozen=True)
 class Part:
-    """The outer boundary, an obstacle or a region: a shape, or a claim on a mesh file.
+    """The outer boundary, an obstacle or a region.
 
-    The shape is one of `curve`, `box` and `polyline`.
+    It has a shape, which is one of `curve`, `box` and `polyline`; or it selects edges or cells of a
+    mesh file, by `groups` or `near`; or both.
     """
 
     key: str  # its table in the job, such as "obstacles.disk": how messages name it
@@ -60,7 +61,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Layout:
-    """The parts of a problem. Obstacles cut holes in regions; of two regions the later holds."""
+    """The parts of a problem. Obstacles cut holes in regions, and later regions hide earlier."""
 
     outer: Part
     obstacles: tuple[Part, ...] = ()

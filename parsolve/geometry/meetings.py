@@ -101,7 +101,7 @@ def _circles(first: Circle, second: Circle, tolerance: float) -> list[Meeting]:
 
 
 def _facet_boxes(path: Path, margin: float) -> list[tuple[Span, float, Bounds]]:
-    """Each facet's span, length and bounds. A line or circle is one facet of endless length."""
+    """Each facet's span, length and bounding box. A line or circle is one, of infinite length."""
     if not isinstance(path, Series):
         return [((path.low, path.high), math.inf, path.bounds(margin))]
     points = [path.at(t) for t in path.facets]
@@ -112,7 +112,7 @@ def _facet_boxes(path: Path, margin: float) -> list[tuple[Span, float, Bounds]]:
 
 
 def _by_facets(first: Path, second: Path, tolerance: float) -> list[Meeting]:
-    """The points of tangency, then the crossings."""
+    """The meetings of general paths, found facet by facet: tangencies first, then crossings."""
     found: list[tuple[bool, float, float]] = []
     others = _facet_boxes(second, 0.0)
     for span, length, (left, bottom, right, top) in _facet_boxes(first, tolerance):
@@ -141,7 +141,10 @@ def _zeros(f: Callable[[float], float], knots: list[float]) -> list[float]:
 def _along(
     path: Path, span: Span, other: Path, other_span: Span, tolerance: float
 ) -> list[tuple[bool, float, float]]:
-    """The zeros (True) and small extrema (False) of a facet's distance from a longer facet."""
+    """Where a facet crosses (True) or nearly touches (False) a longer facet.
+
+    These are the zeros and the small extrema of its signed distance from that facet.
+    """
     low, high = _widened(other, other_span)
 
     def foot(s: float) -> float:

@@ -75,16 +75,16 @@ class Drawing:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Smooth pieces of curves that meet only at their ends.
+    """A planar graph whose edges are smooth pieces of curves, which meet only at their ends.
 
-    Each piece p has two half-edges, or halves: 2p runs along it and 2p + 1 back. So
-    `nodes.ravel()` is where each half starts, and `labels.ravel()` what lies on its left.
+    Each piece p has two half-edges, or halves: 2p runs along it and 2p + 1 back. So `nodes.ravel()`
+    is where each half starts, and `labels.ravel()` what lies on its left.
     """
 
     drawing: Drawing
     curve: Array  # (pieces,), sorted
     span: Array  # (pieces, 2), increasing
-    nodes: Array  # (pieces, 2): names of the two ends
+    nodes: Array  # (pieces, 2): the ids of the nodes at the two ends
     labels: Array  # (pieces, 2), left and right: a mesh's `region`, or negative off the domain
 
     def __len__(self) -> int:
@@ -100,7 +100,7 @@ class Network:
 
     @cached_property
     def wedges(self) -> tuple[Array, Array]:
-        """For each half, the next to leave its node anticlockwise, and the angle up to that."""
+        """For each half, the next half anticlockwise around its start, and the angle to it."""
         inside = along(self.span, np.array([-1 + 1e-7, 1 - 1e-7]))
         tangent = (self.drawing.at(self.curve, inside, Curve.velocity) * [1, -1]).ravel()
         after, angle = _fan(self.nodes.ravel(), tangent)
@@ -116,7 +116,8 @@ class Network:
         chord = self.at(piece, start + step) - self.ends
         reach = np.full(nodes.max() + 1, np.inf)
         np.minimum.at(reach, nodes, np.abs(chord) / 50)
-        # The chord grows like the step, or like its square at a cusp. The power 0.6 suits both.
+        # A chord's length grows like the step in the parameter, or like its square at a cusp.
+        # Rescaling the step by the power 0.6 of the length's ratio converges for both.
         for _ in range(10):
             step = step * (reach[nodes] / np.maximum(np.abs(chord), 1e-300)) ** 0.6
             chord = self.at(piece, start + step) - self.ends
@@ -124,7 +125,7 @@ class Network:
 
 
 def arrange(drawing: Drawing) -> Network:
-    """The boundaries and interfaces of a valid drawing, each stretch once."""
+    """The network of a valid drawing: its boundaries and interfaces, a shared stretch only once."""
     pieces, at_joint = cut(drawing)
     labels = np.zeros((len(pieces), 2), int)
     repeated = np.zeros(len(pieces), bool)
@@ -137,22 +138,25 @@ def arrange(drawing: Drawing) -> Network:
     kept = ~repeated & (labels[:, 0] != labels[:, 1]) & (labels.max(axis=1) >= 0)
     curve, span, nodes = pieces.curve[kept], pieces.span[kept], pieces.nodes[kept]
 
-    # Join the pieces that were parted only by a hidden curve, or inside a shared stretch.
+    # Rejoin pieces that were cut only by a curve which is hidden, or within a shared stretch.
     alone = np.bincount(nodes.ravel())[nodes[:, 0]] == 2
     goes_on = alone & ~at_joint[kept] & (nodes[:, 0] == np.roll(nodes[:, 1], 1))
     first = np.flatnonzero(~(goes_on & (curve == np.roll(curve, 1))))
     last = np.append(first[1:], len(curve)) - 1
-    names = np.unique(np.stack([nodes[first, 0], nodes[last, 1]], 1).ravel(), return_inverse=True)
+    ids = np.unique(np.stack([nodes[first, 0], nodes[last, 1]], 1).ravel(), return_inverse=True)
     span = np.stack([span[first, 0], span[last, 1]], axis=1)
-    return Network(drawing, curve[first], span, names[1].reshape(-1, 2), labels[kept][first])
+    return Network(drawing, curve[first], span, ids[1].reshape(-1, 2), labels[kept][first])
 
 
 def cut(drawing: Drawing) -> tuple[Network, Array]:
-    """Every curve cut at its joints and contacts, with no labels; and which start at a joint."""
+    """Cut every curve at its joints and contacts.
+
+    Returns the pieces, not yet labelled, and a mask of those that start at a joint.
+    """
     contacts = drawing.contacts
     periods = np.array([curve.period for curve in drawing.curves])
     joints = [np.unique(np.concatenate([[0], c.joints, c.corners])) for c in drawing.curves]
-    # Each curve's end is listed too, as in contact with its start.
+    # Each curve's end is listed as a cut too, and is tied to its start to close the curve.
     counts = np.array([len(joint) + 1 for joint in joints])
     index = np.concatenate([np.repeat(np.arange(len(joints)), counts), contacts.curve.ravel()])
     closed = [np.append(joint, period) for joint, period in zip(joints, periods, strict=True)]

@@ -33,9 +33,9 @@ def outline(points: Array) -> Curve:
 
 
 def _repairs(points: Array) -> Iterator[Curve]:
-    """Curves for points whose surfaces rounding has merged or swapped near a thin trailing edge.
+    """Candidate curves for an outline whose two surfaces touch or cross at a thin trailing edge.
 
-    Those that change least come first.
+    Rounding of the tabulated points causes that. The smallest repairs come first.
     """
     for thickness in THIN:
         kept = without_thin_tips(points, thickness)

@@ -82,7 +82,7 @@ def _check_brackets(rows: list[Line], points: Array) -> None:
 
 
 def _surroundings(rows: list[Line]) -> tuple[Array, Array]:
-    """The lower and upper corner of the rows' bounding box, widened by half its size."""
+    """The corners of a box in which another point is plausible: the rows' own, widened by half."""
     table = np.array([row.values for row in rows])
     low, high = table.min(axis=0), table.max(axis=0)
     with np.errstate(invalid="ignore", over="ignore"):
@@ -128,9 +128,10 @@ def _is_note(line: Line, rows: list[Line]) -> bool:
 
 
 def _rows(lines: list[Line], width: int, blanks: int) -> list[Line]:
-    """The lines that hold points, of which the first may turn out to hold counts.
+    """The lines that hold points. The first may later turn out to hold the counts of points.
 
-    Any other line that might be a mistyped point is an error. `blanks` rows had no value.
+    Any other line that might be a mistyped point is an error. `blanks` is the number of rows that
+    were skipped for lack of a value.
     """
     found = _without_notes(lines, [i for i, line in enumerate(lines) if len(line.values) == width])
     rows = [lines[i] for i in found]

@@ -12,7 +12,7 @@ _SIGNS = str.maketrans(
 _COMMENT = re.compile(r"[#!%]|//")
 _BETWEEN_FIELDS = re.compile(r"(?<!\S),(?!\d)|,(?!\S)|,(?=,)")
 _BRACKETED = re.compile(r"\(([\d.,]+)\)")
-_NO_VALUE = re.compile(r"[.\u2026\u00b7]+|-+|\u2014+")  # as printed tables leave an entry out
+_NO_VALUE = re.compile(r"[.\u2026\u00b7]+|-+|\u2014+")  # how printed tables mark a missing entry
 _Y_THEN_X = re.compile(r"\s*y(/c)?( +mm| +m)?[\s,]+x(/c)?( +mm| +m)?[\s,]*", re.IGNORECASE)
 _PERCENTAGE = re.compile(r"\s*(?:[\d.,]+\s*|[^#!%]*\d)%")
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?", re.IGNORECASE | re.ASCII)
@@ -41,7 +41,11 @@ class Line:
 
 
 def parse_line(number: int, text: str, stand_in: str = r"\1?") -> Line | None:
-    """A number in brackets is replaced by `stand_in`, which by default makes it a word."""
+    """Split a line into numbers and words; None if it holds only a comment.
+
+    A number in brackets is replaced by `stand_in`. The default turns it into a word, so that it is
+    not read as a coordinate.
+    """
     content = _COMMENT.split(text, maxsplit=1)[0]
     if re.search(r"\d", _BRACKETED.sub("", content, count=1)):
         # Brackets around a whole point mean nothing. Around one number they may mean a minus.

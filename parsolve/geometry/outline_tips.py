@@ -18,7 +18,7 @@ _REVERSAL = np.radians(146)  # a point where the outline turns by more is a tip
 
 
 def without_thin_tips(points: Array, thickness: float) -> Array:
-    """A mask that is False between each tip and the last point where the body is this thin."""
+    """A mask of the points to keep: False from each tip to where the body exceeds `thickness`."""
     kept = np.ones(len(points), bool)
     for thin, _, _ in _thin_stretches(points, thickness):
         kept[thin] = False

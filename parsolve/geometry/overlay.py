@@ -1,4 +1,4 @@
-"""Figures laid over each other: cut where they meet, with each shared stretch kept once."""
+"""The overlay of figures: their outlines, cut where they meet, each shared stretch kept once."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,12 +12,13 @@ from parsolve.geometry.proximity import overlaps
 
 NO_NODE = -1  # both ends of a closed path that meets nothing
 
-_Mark = tuple[float, int, float]  # a parameter on a path, a provisional node, and its tolerance
+# A place at which to cut a path: its parameter there, a provisional node, and the tolerance.
+_Mark = tuple[float, int, float]
 
 
 @dataclass(eq=False)
 class Stretch:
-    """A path from one node to the next."""
+    """The part of a path between two consecutive nodes."""
 
     figure: int
     path: Path
@@ -26,7 +27,8 @@ class Stretch:
     start: int
     end: int
     along: set[int] = field(default_factory=set)  # the figures whose outlines run along it
-    left: set[int] = field(default_factory=set)  # the figures that hold its left side
+    # The figures that contain the area just to its left.
+    left: set[int] = field(default_factory=set)
     right: set[int] = field(default_factory=set)
 
     @property
@@ -42,7 +44,7 @@ class Overlay:
 
 
 class _Sets:
-    """Disjoint sets of integers, each named by its least member."""
+    """A union-find structure: disjoint sets of integers, each represented by its least member."""
 
     def __init__(self) -> None:
         self._parent: dict[int, int] = {}
@@ -167,7 +169,11 @@ def _distinct(path: Path, marks: list[_Mark], same: _Sets) -> list[_Mark]:
 
 
 def _find_holders(figures: list[Figure], stretches: list[Stretch], met: set[int]) -> None:
-    """Note which other figures hold each stretch. That changes only at the nodes `met`."""
+    """Set each stretch's `left` and `right` to the other figures that enclose it.
+
+    Along an outline, that set changes only at the nodes `met`, where it meets another figure. So
+    only the first stretch after each such node is tested.
+    """
     fresh = [
         k
         for k, stretch in enumerate(stretches)
@@ -179,18 +185,19 @@ def _find_holders(figures: list[Figure], stretches: list[Stretch], met: set[int]
     for i, index in overlaps(boxes, [figure.bounds for figure in figures]):
         if index != stretches[fresh[i]].figure and figures[index].encloses(points[i]):
             holders[fresh[i]].add(index)
-    held: set[int] = set()
+    enclosing: set[int] = set()
     for k, stretch in enumerate(stretches):
-        held = holders.get(k, held)
-        stretch.left, stretch.right = set(held), set(held)
+        enclosing = holders.get(k, enclosing)
+        stretch.left, stretch.right = set(enclosing), set(enclosing)
 
 
 def _placed(
     figures: list[Figure], stretches: list[Stretch], points: list[complex]
 ) -> dict[int, complex]:
-    """The nodes' points. All nodes along an upright line get exactly its x or y."""
+    """The nodes' positions. Those on a horizontal or vertical line get exactly its y or x."""
     nodes = {n: points[n] for s in stretches for n in (s.start, s.end) if n != NO_NODE}
-    # An endless rectangle's bounds are as the user typed them; a polygon's have been rounded.
+    # Let endless rectangles set the coordinate first: their bounds are exactly as the user typed
+    # them, while a polygon's corners carry rounding errors.
     lines = [s for s in stretches if isinstance(s.path, Line)]
     lines.sort(key=lambda s: figures[s.figure].part.curve is not None)
     for unit in (1 + 0j, 1j):
@@ -207,7 +214,7 @@ def _placed(
 
 
 def _merged(figures: list[Figure], stretches: list[Stretch]) -> list[Stretch]:
-    """One of each set of stretches that coincide, told on which side each figure lies."""
+    """Keep one of each set of coincident stretches, and add their figures to its left or right."""
     between: dict[tuple[int, int], list[Stretch]] = defaultdict(list)
     sides: dict[Stretch, dict[int, int]] = {}  # 1 for a figure on the left, -1 on the right
     for stretch in sorted(stretches, key=lambda s: not isinstance(s.path, Line)):

@@ -15,7 +15,8 @@ from parsolve.geometry.curve import Curve
 Bounds = tuple[float, float, float, float]  # the least x and y, then the greatest
 
 _FACET_TURN = math.radians(10)
-_INSIDE = 1e-7  # tangents are taken this share inside a span, since the speed vanishes at a cusp
+# Tangents are taken this fraction inside a span's ends, since dz/dt vanishes at a cusp.
+_INSIDE = 1e-7
 
 
 def cross(a: complex, b: complex) -> float:
@@ -156,7 +157,7 @@ class Series(Path):
         self._velocities = curve.arcs.derivative.coefficients[rows, ::-1].tolist()
 
     def _sum(self, series: list[list[complex]], t: float) -> tuple[complex, float]:
-        """Clenshaw's sum of the series that holds t, and the width of its span."""
+        """The series that covers t, summed by Clenshaw's recurrence; and the width of its span."""
         if self.closed and not self.low <= t <= self.high:
             t = self.low + (t - self.low) % (self.high - self.low)
         k = bisect_right(self._breaks, t, 1, len(series)) - 1
@@ -176,7 +177,7 @@ class Series(Path):
 
     @cached_property
     def _turning(self) -> tuple[list[float], list[float]]:
-        """The facets' ends, and the turn up to each."""
+        """The parameters of the facets' ends, and the total turn of the tangent up to each."""
         knots, turns = [self.low], [0.0]
         waiting = list(pairwise(self._breaks))[::-1]
         while waiting:
@@ -235,7 +236,7 @@ class Series(Path):
         return [Line(a, b) for a, b in pairwise(self.at(t) for t in self.facets)]
 
     def project(self, point: complex, low: float, high: float) -> float:
-        """The foot of a point on an almost straight stretch, by Gauss-Newton steps."""
+        """The parameter of the point nearest to `point` on a facet, by Gauss-Newton steps."""
         t = (low + high) / 2
         for _ in range(40):
             velocity = self.velocity(t)

@@ -6,11 +6,11 @@ import numpy as np
 
 from parsolve.arrays import Array, cross, dot
 
-_TOP = 128  # this many boxes are compared each with each
+_TOP = 128  # the tree's top level has at most this many boxes, which are compared pair by pair
 
 
 def boxes_of(start: Array, end: Array, margin: Array | float = 0.0) -> Array:
-    """The boxes around segments: (4, n), holding the least x, y, -x and -y."""
+    """The bounding boxes of segments: (4, n), with rows min x, min y, -max x and -max y."""
     x, y = np.stack([start.real, end.real]), np.stack([start.imag, end.imag])
     return np.stack([x.min(axis=0), y.min(axis=0), -x.max(axis=0), -y.max(axis=0)]) - margin
 
@@ -35,7 +35,7 @@ def overlapping(first: Array, second: Array) -> tuple[Array, Array]:
 def overlaps(
     first: Sequence[Sequence[float]], second: Sequence[Sequence[float]]
 ) -> list[tuple[int, int]]:
-    """The same in order, for lists of boxes given as the least x and y and then the greatest."""
+    """Like `overlapping`, but sorted, and for lists of (min x, min y, max x, max y)."""
     if len(first) * len(second) < 400:
         return [
             (i, j)
@@ -48,7 +48,7 @@ def overlaps(
 
 
 def holding(boxes: Array, points: Array) -> tuple[Array, Array]:
-    """The pairs (point, box) in which the box holds the point, in order."""
+    """The sorted pairs (point, box) for which the box contains the point."""
     point, box = overlapping(boxes_of(points, points), boxes)
     order = np.lexsort((box, point))
     return point[order], box[order]
@@ -73,7 +73,10 @@ def separation(a: Array, b: Array, c: Array, d: Array) -> Array:
 
 
 def _tree(boxes: Array) -> tuple[Array, list[Array]]:
-    """An order of the boxes, and levels in which box i holds 2i and 2i + 1 of the one before."""
+    """A bounding-box tree: an order of the boxes, and the tree's levels from the leaves up.
+
+    Box i of a level contains the boxes 2i and 2i + 1 of the level before it.
+    """
     order = _z_order(boxes[:2] - boxes[2:]) if boxes.shape[1] > _TOP else np.arange(boxes.shape[1])
     levels = [boxes[:, order]]
     while levels[-1].shape[1] > _TOP:

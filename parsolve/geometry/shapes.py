@@ -13,8 +13,8 @@ from parsolve.geometry.curve import Curve
 Position = Callable[[Array], Array]
 
 _DEGREE = 24
-_NARROW = 5e-3  # bisection that gets below this width may have met a kink
-_ORDERS = 3  # a jump in a derivative up to this one makes a joint
+_NARROW = 5e-3  # a span that bisection has made narrower than this may contain a kink
+_ORDERS = 3  # a jump in a derivative of at most this order counts as a joint
 
 
 def ellipse(centre: complex, a: float, b: float, degrees: float = 0.0) -> Curve:

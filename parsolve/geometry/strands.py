@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from parsolve.geometry.overlay import NO_NODE
 from parsolve.geometry.paths import Line, Path, cross, dot
 
-OFF = -1  # the region on a side that is not in the domain
-INTERFACE = -1  # the boundary of a strand that only parts two regions
+OFF = -1  # in place of a region's number, for a side of a strand that is outside the domain
+INTERFACE = -1  # in place of a boundary's number, for a strand between two regions
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +22,9 @@ class Strand:
     left: int  # 0 for the background, i + 1 for region i, or OFF
     right: int
     boundary: int  # 0 for the outer curve, i + 1 for obstacle i, or INTERFACE
-    figure: int  # whose outline the path is
-    # A path may miss its nodes by the touching tolerance. These shifts of its ends make up for it.
+    figure: int  # the index of the figure whose outline the path belongs to
+    # A path may miss its nodes by up to the touching tolerance. Its ends are shifted by these
+    # amounts, so that they meet the nodes exactly.
     shifts: tuple[complex, complex] = (0j, 0j)
 
     def at(self, t: float) -> complex:
@@ -48,9 +49,9 @@ class Strand:
 
 
 def dissolved(strands: list[Strand]) -> list[Strand]:
-    """The strands, joined across the nodes at which one merely continues another.
+    """Merge strands across each node at which one merely continues another.
 
-    Hidden parts leave such nodes, and so do the ends of shared stretches.
+    Such nodes are left by hidden parts, and by the ends of shared stretches.
     """
     alive = dict(enumerate(strands))
     at_node: dict[int, list[int]] = defaultdict(list)
@@ -73,7 +74,7 @@ def dissolved(strands: list[Strand]) -> list[Strand]:
 
 
 def _joined(first: Strand, second: Strand, node: int) -> Strand | None:
-    """Two strands that meet at the node as one, if they are one smooth path with one meaning."""
+    """Two strands that meet at the node, merged; None unless their path and labels agree."""
     straight = isinstance(first.path, Line) and isinstance(second.path, Line)
     if straight:
         u, v = first.path.velocity(0), second.path.velocity(0)

@@ -100,7 +100,7 @@ def _check_inside_outer(arrangement: Arrangement) -> None:
 
 
 def _check_conductors(arrangement: Arrangement) -> None:
-    """No two conductors meet at a point of the domain's closure."""
+    """Raise InputError if two different conductors meet in the domain or on its boundary."""
     present: dict[int, set[int]] = defaultdict(set)  # the obstacles' figures at each node
     in_domain = set()
     for s in arrangement.overlay.stretches if arrangement.overlay.contacts else ():
@@ -148,7 +148,7 @@ def _check_obstacles_show(arrangement: Arrangement) -> None:
 
 
 def _check_regions_show(arrangement: Arrangement) -> None:
-    """Each region reaches the domain. A later region may still hide it."""
+    """Raise InputError for a region with no part in the domain. A later region may hide it."""
     showing, within = set(), set()
     for stretch in arrangement.overlay.stretches if arrangement.regions else ():
         for inside in (stretch.left, stretch.right):

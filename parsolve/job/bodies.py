@@ -12,8 +12,8 @@ from parsolve.mesh.corners import Junctions
 from parsolve.mesh.measures import largest_along
 from parsolve.mesh.polygons import Mesh
 
-_EDGE = np.radians(205)  # the least angle of the fluid around an edge
-_SHARP = np.radians(305)  # from here on, one corner is a trailing edge on its own
+_EDGE = np.radians(205)  # a corner can be a trailing edge only if the fluid fills a larger angle
+_SHARP = np.radians(305)  # above this angle a corner is a sharp edge, and never half of a blunt one
 _WIDEST_BASE = 0.25  # of the chord: two corners that are nearer form a blunt edge
 
 
@@ -21,13 +21,13 @@ _WIDEST_BASE = 0.25  # of the chord: two corners that are nearer form a blunt ed
 class Body:
     boundary: int
     edge: Array  # the trailing edge's one or two corners, in the mesh's coordinates; or none
-    exponent: Array  # of the flow round each
+    exponent: Array  # p at each of those corners, where u behaves like r^p
     chord: float
     speed: float | None  # of the applied field, if that is uniform
 
 
 def bodies_of(problem: Problem, mesh: Mesh, junctions: Junctions) -> list[Body]:
-    """Raises InputError where the Kutta condition has no edge to hold at."""
+    """The obstacles with a circulation. Raises InputError for "kutta" with no trailing edge."""
     lifting = [i for i, b in enumerate(problem.boundaries) if b.circulation is not None]
     return [_body(problem, mesh, junctions, index) for index in lifting]
 
@@ -71,7 +71,7 @@ def _body(problem: Problem, mesh: Mesh, junctions: Junctions, index: int) -> Bod
 
 
 def _check_free(mesh: Mesh, sides: Array, key: str) -> None:
-    """A body's sides must form one loop of their own."""
+    """Raise InputError unless a body's sides form one closed loop, with fluid all around it."""
     following = dict(zip(mesh.vertex[sides], mesh.vertex[mesh.following[sides]], strict=True))
     vertex = mesh.vertex[sides[0]]
     while vertex in following:

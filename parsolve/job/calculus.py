@@ -115,7 +115,7 @@ FUNCTIONS |= {"ln": FUNCTIONS["log"], "minimum": FUNCTIONS["min"], "maximum": FU
 
 
 def evaluate(tree: ast.expr, variables: Mapping[str, Dual]) -> Dual:
-    """A checked tree's value and derivatives. What overflows or is undefined is not finite."""
+    """A checked tree's value and derivatives. Overflow or an undefined result gives inf or NaN."""
     known = dict(variables)
 
     def visit(node: ast.expr) -> Dual:
@@ -157,7 +157,8 @@ def _apply(rule: Rule, *arguments: Dual) -> Dual:
     value = rule.function(*values)
     slopes: list[Any] = [None, None]
     if rule is _WHERE:
-        # Chosen and not blended, as the branch not taken may be undefined.
+        # Select the derivative with `where`. A weighted sum would pick up NaN from the branch that
+        # is not taken.
         for axis, pair in enumerate(zip(arguments[1][1:], arguments[2][1:], strict=True)):
             if any(slope is not None for slope in pair):
                 slopes[axis] = rule.function(values[0], *(0.0 if s is None else s for s in pair))

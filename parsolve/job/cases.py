@@ -30,7 +30,7 @@ _WHOLE = {
 
 @dataclass(frozen=True)
 class Discretisation:
-    """The spaces on a starting mesh."""
+    """The choice of discrete spaces: how often the starting mesh is refined, and the orders."""
 
     level: int
     order: int
@@ -41,7 +41,7 @@ class Discretisation:
 
     @staticmethod
     def first_for(tolerance: float) -> "Discretisation":
-        """The first try at a tolerance. On a well-graded mesh, it is usually the last."""
+        """The orders of the first attempt at a tolerance, usually enough on a graded mesh."""
         order = min(max(round(-math.log10(tolerance) * 0.9 + 1.3), 4), HIGHEST_ORDER)
         return Discretisation(0, order, order, stabilisation="diagonal")
 
@@ -59,7 +59,7 @@ class Case:
         return dict(self.values)
 
     def described(self) -> dict[str, Any]:
-        """What was asked for, in the table's keys. A case's name is a digest of this."""
+        """The settings that were asked for, by their keys in a row. A case's name hashes these."""
         asked = asdict(self.discretisation)
         stabilisation = asked.pop("stabilisation")
         if self.tolerance is not None:
@@ -70,7 +70,7 @@ class Case:
 
 
 def label(case: Mapping[str, Any]) -> str:
-    """A few words for a row, or a case as `described` gives it, without what has its default."""
+    """A short label for a row, or for `Case.described()`. Settings at their default are omitted."""
     tolerance = case.get("tolerance")
     usual = {"bem_order": case.get("order"), "bem_space": "discontinuous", "bem_split": 1}
     usual["stabilisation"] = _usual_stabilisation(tolerance)
@@ -104,7 +104,7 @@ def expand(sweep: Value, parameters: Value) -> tuple[list[Case], set[str]]:
     cases: dict[Case, None] = {}
     swept: set[str] = set()
     for block in sweep.one_or_more():
-        # A parameter may be called like one of the ACCURACY keys, which then sweeps it.
+        # If a parameter has the name of an ACCURACY key, that key in [sweep] sweeps the parameter.
         settings = [*DISCRETISATION, *(key for key in ACCURACY if key not in names)]
         block.table([*settings, *names])
         axes = {name: _axis(block[name], Value.number) for name in names if block[name]}

@@ -1,4 +1,4 @@
-"""What can be found wrong with a problem's data once its level-0 mesh is known."""
+"""Checks of a problem's data that need its starting mesh."""
 
 from collections.abc import Iterator
 
@@ -18,9 +18,9 @@ from parsolve.mesh.locate import Locator
 from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.vem.batches import cell_rules
 
-_VANISHED = 1e-8  # a source on the outer curve, over its largest value
-_NEAR = 4  # an edge's length over its distance from a point source
-_UNRESOLVED = 0.05  # the share by which two quadrature rules differ on a source
+_VANISHED = 1e-8  # f counts as zero on the outer curve below this fraction of its largest value
+_NEAR = 4  # warn if an edge is this many times as long as its distance from a point source
+_UNRESOLVED = 0.05  # warn if two quadrature rules for a source differ by this fraction
 
 
 def check_closure(problem: Problem, mesh: Mesh) -> None:
@@ -39,7 +39,8 @@ def check_closure(problem: Problem, mesh: Mesh) -> None:
         ):
             if value is not None:
                 raise InputError(f"far_field.{key}: has no meaning behind a closed outer boundary")
-    # Cells are tied to their neighbours, and to the conductors that they touch.
+    # Find the connected pieces of a graph that links each cell to its neighbours, and to the
+    # conductors that it touches.
     count, twin, owner = len(mesh), mesh.twin, mesh.owner
     ties = np.array([b.conducts or b.condition is Condition.OPEN for b in problem.boundaries])
     on = np.flatnonzero(np.append(ties, False)[mesh.boundary])
@@ -141,21 +142,22 @@ def _samples(mesh: Mesh, region: int, count: int) -> Iterator[tuple[Array, Array
 
 
 def _boundary_samples(mesh: Mesh, boundary: int, count: int) -> tuple[Array, Array]:
-    """The same on a boundary."""
+    """Quadrature points on a boundary, in the user's coordinates, and their weights."""
     t, weights = gauss(count)
     points, velocity = mesh.trace(np.flatnonzero(mesh.boundary == boundary), t)
     return points + mesh.origin, np.abs(velocity) * weights
 
 
 def _check_harmonic(applied: Field, mesh: Mesh) -> None:
-    """By the mean-value property, on discs all over the inside of the outer curve."""
+    """Test the mean-value property on small discs throughout the inside of the outer curve."""
     outline = _boundary_samples(mesh, OUTER, 6)[0].ravel()
     sides = np.flatnonzero(mesh.boundary == OUTER)
     start, end = (mesh.points[at] + mesh.origin for at in (sides, mesh.following[sides]))
     x, y = (np.linspace(part.min(), part.max(), 33)[1::2] for part in (outline.real, outline.imag))
     centres = (x[:, None] + 1j * y).ravel()
     centres = centres[crosses_ray(start, end, centres[:, None]).sum(axis=1) % 2 == 1]
-    # The grid covers the obstacles, and the mesh's own points any narrow arm.
+    # Centre the discs on a grid, which also covers the obstacles, and on the mesh's vertices, which
+    # reach into any arm of the domain that is too narrow for the grid.
     inner = mesh.points[~np.isin(mesh.vertex, mesh.vertex[sides])] + mesh.origin
     centres = np.concatenate([centres, inner[:: len(inner) // 100 + 1]])
     radii = 0.7 * np.abs(centres[:, None] - outline).min(axis=1)
@@ -218,7 +220,11 @@ def _near_walls(mesh: Mesh, sources: PointSources) -> Iterator[str]:
 
 
 def _unresolved(problem: Problem, mesh: Mesh, adaptive: bool) -> Iterator[str]:
-    """Sources that the starting mesh is too coarse for. Refinement finds those that it sees."""
+    """Warnings for sources that the starting mesh does not resolve.
+
+    With a tolerance, refinement resolves any source that the quadrature points meet. So only one
+    that they miss altogether gets a warning.
+    """
     for field in dict.fromkeys(m.source for m in problem.materials if m.source.constant is None):
         regions = [i for i, material in enumerate(problem.materials) if material.source == field]
         rough, fine = (
@@ -232,7 +238,10 @@ def _unresolved(problem: Problem, mesh: Mesh, adaptive: bool) -> Iterator[str]:
 
 
 def _cut_off(problem: Problem, mesh: Mesh) -> Iterator[str]:
-    """A source that goes on at the outer curve, or beyond one that the user has not chosen."""
+    """A warning if f does not vanish on the outer curve, beyond which it is ignored.
+
+    The automatic curve takes no account of f, so in that case f is sampled beyond it too.
+    """
     source, chosen = problem.materials[0].source, problem.chooses_outer_curve
     if source.constant == 0:
         return

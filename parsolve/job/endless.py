@@ -16,11 +16,11 @@ _AGREES = 1e-9
 
 @dataclass(frozen=True)
 class Infinity:
-    """What the endless conductors make of the field far away."""
+    """What the endless obstacles imply for the field at infinity."""
 
     alpha: float | None  # u - applied on all endless Dirichlet obstacles, if they agree on it
-    unequal: bool  # whether they are at different potentials, with an infinite charge between
-    charged: list[int]  # the obstacles that run to infinity as conductors, or with a flux
+    unequal: bool  # whether their potentials differ, which makes their charges infinite
+    charged: list[int]  # the endless obstacles that conduct, or whose Neumann data are not zero
 
 
 def check_infinity(problem: Problem, mesh: Mesh) -> Infinity:

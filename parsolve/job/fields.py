@@ -15,7 +15,7 @@ from parsolve.job.formulas import parse
 
 @dataclass(frozen=True)
 class Field:
-    """A real function of the user's coordinates."""
+    """A real function of x and y that the job gives: a constant, a formula or Python code."""
 
     key: str  # where the job defines it
     definition: float | str | Callable[[Array, Array], Any]
@@ -32,7 +32,7 @@ class Field:
         return self(points.real, points.imag)
 
     def wherever(self, points: Array) -> Array:
-        """The values, finite or not."""
+        """The values at complex points, which unlike those of `at` may be infinite or NaN."""
         return self.unchecked(points.real, points.imag)
 
     def unchecked(self, x: Array, y: Array) -> Array:
@@ -56,7 +56,7 @@ class Field:
             raise CaseError(f"{self.key}: the Python function failed: {cause}") from None
 
     def jet(self, x: Array, y: Array) -> tuple[Array, Array | None, Array | None]:
-        """The values and both derivatives; a Python function has none."""
+        """The values, d/dx and d/dy. The derivatives are None for a Python function."""
         if callable(self.definition):
             return self(x, y), None, None
         dual = evaluate(parse(str(self.definition)), {"x": (x, 1, None), "y": (y, None, 1)})

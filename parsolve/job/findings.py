@@ -1,4 +1,4 @@
-"""All that is found out about a problem once its starting mesh is known, before any solve."""
+"""What is learnt about a problem from its starting mesh, before any solve."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from parsolve.mesh.partition import MeshCounts
 from parsolve.mesh.polygons import OUTER, Mesh
 
 _THIN = 2000  # a cell's length over its thickness, from which rounding in its matrix matters
-_ABSOLUTE = 1e-7  # no relative permittivity is as small, and no absolute one in F/m as large
+_ABSOLUTE = 1e-7  # a coefficient below this is probably an absolute permittivity in F/m
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,8 @@ class Findings:
     has_thin_cells: bool
     sources: PointSources
     corners: Corners  # where u is singular
-    vacuum_corners: Corners  # where it is with c = c0 everywhere, if the line matrices need that
+    # The same for c = c0 everywhere, which the inductance matrix is solved with.
+    vacuum_corners: Corners
     rough: dict[int, RoughPoints]  # by boundary: where its data jump or kink
     bodies: list[Body]
     infinity: Infinity | None  # for an endless geometry
@@ -40,7 +41,7 @@ class Findings:
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """What the solver is handed for a case."""
+    """The solver's input for a case: a starting mesh, its recipe, and the findings on it."""
 
     recipe: Recipe
     mesh: Mesh
@@ -52,7 +53,10 @@ class Start:
 
 
 def examine(recipe: Recipe, mesh: Mesh) -> Findings:
-    """Raises InputError for data that make no problem, and CaseError for those not finite."""
+    """Check a problem on its starting mesh, and find its singular points.
+
+    Raises InputError if the problem is ill-posed, and CaseError if its data are not finite.
+    """
     problem = recipe.problem
     checks.check_closure(problem, mesh)
     contrast, sources = checks.contrast(problem, mesh), checks.point_sources(problem, mesh)

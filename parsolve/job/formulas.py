@@ -26,7 +26,7 @@ def suggestion(word: str, known: Collection[str]) -> str:
 
 @lru_cache(maxsize=4096)
 def parse(text: str) -> ast.expr:
-    """The tree of a formula that holds nothing but mathematics. It must not be changed."""
+    """Parse a formula, and refuse anything but mathematics. Callers must not modify the tree."""
     try:
         tree = ast.parse(" ".join(text.translate(_TYPOGRAPHY).split()), mode="eval").body
     except SyntaxError as error:
@@ -38,7 +38,7 @@ def parse(text: str) -> ast.expr:
 
 
 def bind(text: str, values: Mapping[str, float], free: Collection[str]) -> tuple[str, bool]:
-    """A formula's normal form with these values put in, and whether it uses a `free` name."""
+    """Substitute the values: the formula's normal form, and whether a `free` name remains in it."""
     used = set()
 
     def visit(node: ast.expr) -> ast.expr:

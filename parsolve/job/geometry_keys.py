@@ -1,4 +1,4 @@
-"""The keys that say where a part lies: a shape, or a claim on the mesh file.
+"""The keys that say where a part lies: by a shape, or by a group or point of the mesh file.
 
 `read_part` brings them to normal form, and `build_part` turns that into geometry.
 """
@@ -139,13 +139,13 @@ def _read_bounds(bounds: Value) -> list[Any]:
 
 
 def _read_bound(bound: Value) -> Any:
-    """A number or formula, or an infinity, which may be in quotes like the formula beside it."""
+    """A number, a formula, or an infinity, which may be written as inf or as "inf"."""
     word = str(bound.raw).replace(" ", "").lower()
     return float(word) if re.fullmatch(r"[+-]?inf(inity)?", word) else bound.number()
 
 
 def _geometry(shape: Tables, inputs: Inputs) -> dict[str, Any]:
-    """The one of a Part's fields `curve`, `box` and `polyline` that holds this shape."""
+    """The shape as a keyword argument of `Part`: one of `curve`, `box` and `polyline`."""
     centre = complex(*shape.get("center", (0, 0)))
     match shape["kind"]:
         case "circle":

@@ -1,4 +1,4 @@
-"""The files that a job names, each known by its content."""
+"""The files that a job names. Each is identified by a hash of its content, not by its path."""
 
 import hashlib
 import inspect
@@ -19,7 +19,8 @@ from parsolve.text import decode, read_bytes
 @dataclass(frozen=True)
 class Inputs:
     folder: Path  # what relative paths start from
-    remembered: dict[Any, Any] = field(default_factory=dict)  # what has been made of the files
+    # A cache of results that are derived from the files.
+    remembered: dict[Any, Any] = field(default_factory=dict)
     _digests: dict[str, str] = field(default_factory=dict)
     _modules: dict[str, types.ModuleType] = field(default_factory=dict)
     _outlines: dict[str, Array] = field(default_factory=dict)
@@ -33,7 +34,7 @@ class Inputs:
         return self._digests[name]
 
     def confirm(self, name: str) -> None:
-        """After reading a file again: it must still be the one that the cases are named by."""
+        """Check that a file has not changed since its hash went into the cases' names."""
         if Inputs(self.folder).digest(name) != self.digest(name):
             raise InputError(f"{self.path(name)} has changed since the job was read; run again")
 
@@ -46,7 +47,7 @@ class Inputs:
         return self._outlines[name]
 
     def function(self, file: str, name: str, parameters: Mapping[str, float]) -> Callable[..., Any]:
-        """A function of x and y from a user's file, given the parameters that it names."""
+        """Load a function of x and y from a user's file, and bind the parameters that it takes."""
         defined = {k: v for k, v in vars(self._module(file)).items() if callable(v)}
         if name not in defined:
             hint = f"; {suggestion(name, defined)}" if defined else ""

@@ -22,16 +22,16 @@ from parsolve.mesh.partition import in_compact_order
 from parsolve.mesh.polygons import Mesh
 from parsolve.mesh.refine import corner_vertices, grade
 
-FARTHEST = 1e11  # the far wall's distance, over the size of the finite parts
-_USUAL_REACH = 1e5  # the same, with a fixed order
+FARTHEST = 1e11  # the limit on the far wall's distance, over the size of the finite parts
+_USUAL_REACH = 1e5  # that ratio for a case with a fixed order
 _GRADING = 1.2  # a tile's size over its distance from a singular point, at most
 _TINY = 1e-7  # a shape's size over the largest, below which Gmsh cannot mesh it
-_KUTTA_LAYERS = 20  # the least grading with which the Kutta condition can be read off
+_KUTTA_LAYERS = 20  # the fewest corner layers with which the Kutta condition can be evaluated
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """All that a starting mesh depends on."""
+    """How to make a case's starting mesh: everything that the mesh depends on."""
 
     problem: Problem
     adaptive: bool  # whether the solver will grade and refine it, to a tolerance
@@ -95,7 +95,7 @@ class Recipe:
         ][:1]
 
     def rough_cell_count(self) -> float:
-        """The same on every machine, and found without Gmsh."""
+        """An estimate of the mesh's cells that needs no Gmsh, and is the same everywhere."""
         if self.problem.mesh.file is None and self._suits_gmsh(self.problem.layout):
             return self._estimate(self.problem.layout)
         return len(self.mesh())
@@ -136,7 +136,7 @@ class Recipe:
         return suits_gmsh(layout)
 
     def _filled(self, layout: Layout) -> Mesh | None:
-        """Gmsh's mesh, where it is wanted and can be had."""
+        """The mesh from Gmsh; None if the layout should be tiled instead, or if Gmsh fails."""
         if not self._suits_gmsh(layout):
             return None
         from parsolve.mesh.generate import generate
@@ -156,7 +156,8 @@ class Recipe:
         mesh = follow_curves(tile_mesh(layout, self._size, self._far_wall or None, _GRADING))
         if self.adaptive:
             return mesh
-        # Rings at every corner that is singular for some materials, as the key holds none.
+        # Cases with different coefficients share this mesh, since `key` does not include them. So
+        # find the singular corners for a generic choice: a different coefficient in each region.
         conducts = [boundary.conducts for boundary in self.problem.boundaries]
         junctions = Junctions.of(mesh, layout.closed)
         corners = junctions.singular(conducts, lambda region, _: (np.sqrt(region + 1), 0 * region))
@@ -168,7 +169,7 @@ class Recipe:
     def _graded(self, mesh: Mesh, layout: Layout) -> Mesh:
         if not self._layers:
             return mesh
-        # The solution is smooth at the corners of an artificial boundary.
+        # The corners of the outer curve count only if it is a wall. On an open curve u is smooth.
         return grade(mesh, corner_vertices(mesh, layout.closed), self._layers)
 
     def _estimate(self, layout: Layout) -> float:

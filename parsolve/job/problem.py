@@ -33,7 +33,7 @@ RTOL = 1e-13
 
 
 def digest(content: Any) -> str:
-    """A name for JSON content. A file counts by what it holds, not by its path."""
+    """A short hash of JSON content. A file enters by its content, not by its path."""
 
     def plain(node: Any) -> Any:
         if isinstance(node, dict):
@@ -52,7 +52,7 @@ class Problem:
 
     @cached_property
     def boundaries(self) -> list[Boundary]:
-        """The outer curve's and then the obstacles', as a mesh numbers them."""
+        """The outer boundary and then the obstacles, indexed like `Mesh.boundary`."""
         boundaries = []
         for name, key, table in self._boundary_tables:
             unwalled = Condition.FAR_WALL if self.endless else Condition.OPEN
@@ -65,7 +65,7 @@ class Problem:
 
     @cached_property
     def materials(self) -> list[Material]:
-        """The background's and then the regions', as a mesh numbers them."""
+        """The background and then the regions, indexed like `Mesh.region`."""
         far = self.tables["far_field"]
         background = Material(
             "",
@@ -113,7 +113,7 @@ class Problem:
 
     @property
     def metres(self) -> float | None:
-        """The unit of length, if the job names one."""
+        """The job's unit of length in metres, if it names one."""
         return LENGTHS[self.tables["units"]["length"]] if "units" in self.tables else None
 
     @property
@@ -137,7 +137,7 @@ class Problem:
 
     @property
     def chooses_outer_curve(self) -> bool:
-        """Whether the job says where the mesh ends."""
+        """Whether the job sets the outer curve itself, by a shape or a mesh file."""
         return self.mesh.file is not None or "shape" in self.tables["outer"]
 
     @property
@@ -149,7 +149,7 @@ class Problem:
 
     @property
     def point_sources(self) -> tuple[Array, Array]:
-        """Their places and charges."""
+        """The point sources' positions, as complex numbers, and their charges."""
         points = self.tables["source"]["points"]
         return as_points([p["at"] for p in points]), np.array([p["charge"] for p in points], float)
 
@@ -160,7 +160,7 @@ class Problem:
 
     @cached_property
     def exact(self) -> Callable[[Array, Array], tuple[Array, Array | None, Array | None]] | None:
-        """x, y -> u, ux, uy."""
+        """The exact solution as a function (x, y) -> (u, du/dx, du/dy), if the job gives one."""
         table, u = self.tables["exact"], self.exact_u
         if u is None or "gradient" not in table:
             return None if u is None else u.jet
@@ -169,7 +169,7 @@ class Problem:
 
     @property
     def layout(self) -> Layout:
-        """The same object for as long as the problem is in use, since meshers cache by it."""
+        """The problem's geometry. It is built once, since the meshers' caches are keyed on it."""
         return self._layout()
 
     @lru_cache(maxsize=8)  # noqa: B019 (a sweep has too many problems for each to keep its own)

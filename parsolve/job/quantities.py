@@ -19,7 +19,7 @@ EPSILON_0, MU_0 = 8.8541878188e-12, 1.25663706127e-6
 
 
 class Shape(Enum):
-    """What a quantity has one value for. The names of the row's tables are values."""
+    """What a quantity has one value for. OBSTACLE, REGION and PROBE name tables of a row."""
 
     SCALAR = "scalar"
     OBSTACLE = "obstacles"
@@ -78,6 +78,8 @@ class Entry:
 
 @dataclass(frozen=True)
 class Quantity:
+    """One kind of answer: where it stands in a row, how it is shown, and its tolerance's scale."""
+
     key: str  # in a row, or in the row's table for its shape
     shape: Shape
     scale: Scale
@@ -94,7 +96,7 @@ class Quantity:
         return "{c}" in self.column
 
     def entries(self, subjects: Subjects) -> Iterator[Entry]:
-        """In the order of the flattened array of its values."""
+        """Its numbers for these subjects, in the order of the flattened array of its values."""
         places: list[tuple[tuple[str | int, ...], tuple[str, ...]]]
         conductors = list(enumerate(subjects.conductors))
         match self.shape:
@@ -119,10 +121,10 @@ class Quantity:
 
 @dataclass(frozen=True)
 class Section:
-    """What a part of the table says about all of its quantities."""
+    """A part of the printed table, with what is common to all its quantities."""
 
     note: str = ""  # {reference} stands for the reference conductor, {length} for the job's unit
-    figure: str = ""  # what the names of its figures start with, if not with its title
+    figure: str = ""  # the prefix of its figures' file names; by default, its title
 
 
 _BASIC = "Far field and obstacles"

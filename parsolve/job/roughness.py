@@ -14,9 +14,9 @@ _DEGREE = 8
 _SAMPLED_PIECES = 1024  # on all sides together, at first
 _MOST_PIECES = 20_000
 _HALVINGS = 50
-_RESOLVED = 1e-11  # the last Legendre coefficients, over the function's largest value
-_NARROW = 1e-7  # of a side: what is still not resolved on so short a piece is no smooth feature
-_JUMP = 1e-6  # of the largest value
+_RESOLVED = 1e-11  # a piece is smooth if its last Legendre coefficients are below this, relatively
+_NARROW = 1e-7  # a piece still unresolved at this fraction of its side has a jump or kink
+_JUMP = 1e-6  # the least step that counts as a jump, over the function's largest value
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,10 @@ class RoughPoints:
 
 
 def rough_points(mesh: Mesh, sides: Array, function: Callable[[Array], Array]) -> RoughPoints:
-    """Halve the pieces of the sides on which no polynomial holds a function, and see what is left.
+    """Find a function's jumps and kinks along the sides, by bisection.
+
+    A piece of a side is halved for as long as no polynomial approximates the function on it. The
+    pieces that become tiny mark the rough points.
 
     `function` takes points in the user's coordinates. Where it is not finite it counts as 0.
     """

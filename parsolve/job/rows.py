@@ -11,7 +11,7 @@ TOP_LEVEL = tuple(q.key for q in QUANTITIES if q.shape not in _IN_TABLES)
 
 
 def laid_out(values: Mapping[Quantity, Any], subjects: Subjects) -> Row:
-    """The answers' keys of a row, from each quantity's nested lists, with None for null.
+    """Arrange each quantity's values, as nested lists with None for null, in the layout of a row.
 
     A quantity that is left out is null, or absent from its obstacle or region.
     """
@@ -49,7 +49,7 @@ def entries(row: Row) -> Iterator[Entry]:
 
 
 def value_at(tree: Any, path: Sequence[str | int]) -> Any:
-    """What an entry's path leads to in a row, its `change` or its `error`; or else None."""
+    """Follow an entry's path into a row, its `change` or its `error`; None if it is not there."""
     for key in path:
         if tree is None:
             return None

@@ -264,7 +264,7 @@ def _check_endless(job: Value, tables: Tables) -> None:
 
 
 def _check_line(job: Value, tables: Tables) -> None:
-    """The capacitance matrix, and the losses that go with it."""
+    """Check the keys of a transmission line: `output.capacitance`, and the losses that need it."""
     reference = job["output"]["capacitance"]
     conductors = [o["name"] for o in tables["obstacles"] if "dirichlet" in o or "charge" in o]
     conductors += [WALL] * ("dirichlet" in tables["outer"])
@@ -286,7 +286,7 @@ def _check_line(job: Value, tables: Tables) -> None:
 
 
 def _check_bodies(job: Value, tables: Tables) -> None:
-    """Forces and circulations."""
+    """Check that the forces and circulations which the job asks for are well defined."""
     obstacles = tables["obstacles"]
     for region in tables["regions"] if "forces" in tables["output"] else ():
         if job["obstacles"][region["name"]]:

@@ -11,8 +11,8 @@ from parsolve.mesh.partition import MeshCounts
 
 MOST_UNKNOWNS = 2**31 - 1  # PETSc's usual indices
 START_UP_BYTES = 130e6  # of a rank: Python, PETSc and their libraries
-# The method "auto" factors up to this many vertex and edge unknowns: for one solve at low order,
-# and where many solves or a high order favour it.
+# The method "auto" is direct up to this many vertex and edge unknowns. The second limit applies
+# where factoring pays: for many right-hand sides, high orders or strongly graded meshes.
 _DIRECT_UP_TO, _DIRECT_UP_TO_IF_FAVOURED = 20_000, 600_000
 _DIRECT_BOUNDARY_UP_TO = 1_500
 _CELLS_TO_A_RING = 6
@@ -20,6 +20,8 @@ _CELLS_TO_A_RING = 6
 
 @dataclass(frozen=True)
 class Size:
+    """The counts of a case's cells and unknowns, the solver that suits them, and its memory."""
+
     cells: int
     dofs: int
     skeleton: int
@@ -51,7 +53,10 @@ class Size:
 
     @staticmethod
     def foreseen(problem: Problem, case: Case, start: MeshCounts, corners: int) -> "Size":
-        """For a tolerance, a guess at the first try, with rings at this many corners."""
+        """A case's size, for scheduling. Raises InputError if PETSc could not index its unknowns.
+
+        With a tolerance, this is a guess at the first attempt, with rings at this many `corners`.
+        """
         if case.tolerance is not None:
             more = round(corners * _CELLS_TO_A_RING * -math.log10(case.tolerance))
             start = replace(

@@ -28,7 +28,7 @@ JobSource = str | os.PathLike[str] | Mapping[str, Any]
 class Job:
     path: Path | None  # None for a job given as a dict
     tables: Tables  # as written, with the overrides
-    study: str  # the digest of the problem, with its parameters left open
+    study: str  # a hash of the problem, before values are substituted for its parameters
     fixed: dict[str, float]  # the parameters that are given a number and not swept
     swept: set[str]
     cases: list[Case]
@@ -46,13 +46,13 @@ class Job:
         return self.problems[case.values]
 
     def name(self, case: Case) -> str:
-        """What a case's results are filed under: it changes with anything that they depend on."""
+        """The name of a case's results. It changes with anything that they depend on."""
         spaces, tolerance = case.discretisation, case.tolerance
         asked = f"L{spaces.level}-k{spaces.order}" if tolerance is None else f"T{tolerance:.0e}"
         return f"{asked}-{digest([self.study, case.described()])}"
 
     def varied(self, case: Case, name: str, value: float) -> tuple[Case, Problem]:
-        """The case and its problem with another value of one parameter, as a target tries it."""
+        """The case and its problem with one parameter changed, for the search of a [target]."""
         inputs = self.problem(case).inputs
         job = Value(self.tables, "", Scope(inputs, {}))
         chosen = {key: case.parameters[key] for key in self.swept} | {name: value}
@@ -122,7 +122,7 @@ def _check_target_range(job: Job, case: Case) -> None:
 
 
 def parse_override(setting: str) -> tuple[list[str], Any]:
-    """KEY=VALUE with a dotted key. What is not TOML is a string that has lost its quotes."""
+    """Split KEY=VALUE, with a dotted key. A value that is not valid TOML is taken as a string."""
     key, equals, text = setting.partition("=")
     try:
         node = tomllib.loads(f"{key} = 0")
@@ -161,7 +161,10 @@ def _parse(text: str) -> Tables:
 
 
 def without_replaced(block: Mapping[str, Any], keys: Collection[str], tables: Tables) -> Tables:
-    """A [sweep] block, less what these keys replace: a tolerance the orders, or the reverse."""
+    """A [sweep] block without the keys that `keys` supersede.
+
+    A tolerance supersedes the level and the orders, and any of those supersedes a tolerance.
+    """
     parameters, dropped = tables.get("parameters"), set[str]()
     if not (isinstance(parameters, Mapping) and "tolerance" in parameters):
         dropped |= set(DISCRETISATION) if "tolerance" in keys else set()

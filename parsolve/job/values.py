@@ -22,7 +22,7 @@ def given(**values: Any) -> Tables:
 
 @contextmanager
 def prefixed(prefix: str) -> Iterator[None]:
-    """Say where an input error lies."""
+    """Put `prefix` before the message of an input error that the block raises."""
     try:
         yield
     except InputError as error:
@@ -31,7 +31,7 @@ def prefixed(prefix: str) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Scope:
-    """What formulas and file names refer to."""
+    """The context in which formulas and file names are resolved."""
 
     inputs: Inputs
     parameters: Mapping[str, float]
