@@ -1,6 +1,6 @@
-"""The numbers that a sweep is run for, each gathered from all of its rows.
+"""A sweep's answers, each gathered from all of its rows.
 
-What the answers are called, and in which order they come, is said in `job.quantities`.
+Their names and their order come from `job.quantities`.
 """
 
 from dataclasses import dataclass
@@ -39,18 +39,18 @@ class Answer:
 
     @property
     def may_vanish(self) -> bool:
-        """False for a mode's answer and on the diagonal of a line's matrix, which are positive."""
+        """Whether the true value may be 0. A mode's answer or a matrix's diagonal entry may not."""
         shape = self.quantity.shape
         on_diagonal = shape is Shape.MATRIX and len(set(self.entry.subjects)) == 1
         return not (on_diagonal or shape is Shape.MODE)
 
     def unit(self, length: str) -> str:
-        """`length` is the name of the job's unit of length."""
+        """The answer's unit, given the name of the job's unit of length."""
         return self.quantity.unit.format(length=length)
 
 
 def answers(rows: list[Row]) -> list[Answer]:
-    """Those that any row has, in the order of the tables. Of a matrix, the upper triangle."""
+    """The answers that any row has, in the tables' order. A matrix gives its upper triangle."""
     every = {entry.path: entry for row in rows for entry in entries(row)}
     found = []
     for entry in _in_order(list(every.values())):
@@ -63,7 +63,7 @@ def answers(rows: list[Row]) -> list[Answer]:
 
 
 def _in_order(every: list[Entry]) -> list[Entry]:
-    """By section. Within one, the numbers of each obstacle, region or probe stay together."""
+    """Sort by section, keeping the numbers of each obstacle, region or probe together."""
     first_seen: dict[tuple[object, ...], int] = {}
 
     def place(entry: Entry) -> tuple[int, int, int]:

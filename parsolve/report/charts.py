@@ -55,7 +55,7 @@ class Chart:
 
 @contextmanager
 def style() -> Iterator[None]:
-    """Our style. The user's matplotlibrc is ignored, since it could pass names on to TeX."""
+    """Apply parsolve's style. The user's matplotlibrc is ignored: it could pass names on to TeX."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
@@ -85,7 +85,7 @@ def add_legend(figure: Figure) -> None:
 
 
 def fit_scale(axes: Axes, values: Sequence[float]) -> None:
-    """A logarithmic abscissa for values that were swept by ratios."""
+    """Make the abscissa logarithmic if the values are spaced geometrically."""
     x = np.unique(values)
     if len(x) > 2 and x[0] > 0 and x[-1] >= 8 * x[0] and np.median(x) < 0.4 * x[-1]:
         axes.set_xscale("log")
@@ -109,11 +109,11 @@ def short(text: str, most: int = 60) -> str:
 
 
 def spread(items: Sequence[T], most: int) -> list[T]:
-    """At most this many, evenly spaced, with the first and the last."""
+    """At most `most` of the items, evenly spaced, including the first and the last."""
     places = np.linspace(0, len(items) - 1, min(most, len(items)))
     return [items[round(place)] for place in places]
 
 
 def left_out(shown: int, total: int, things: str) -> str:
-    """A sentence for a caption, if there was no room for all."""
+    """A caption's sentence on how many things are shown, if not all of them are."""
     return f" Of {total:,} {things}, {shown} are shown." if shown < total else ""

@@ -75,7 +75,10 @@ def _scaled(answer: Answer, factor: float) -> tuple[list[str], ...]:
 
 
 def _unchecked(value: float, change: float) -> str:
-    """With no estimate, the change from a coarser case can rule digits out but not confirm them."""
+    """Format a value that has no error estimate.
+
+    Its change from a coarser case can show that digits are wrong, but not that they are right.
+    """
     if is_given(value, change) or good_digits(value, change) < UNCHECKED_DIGITS:
         return supported(value, change)
     return significant(float(f"{value:.{UNCHECKED_DIGITS}g}"), UNCHECKED_DIGITS)

@@ -25,5 +25,5 @@ class Context:
         )
 
     def without_target(self, keys: list[str]) -> list[str]:
-        """The parameter that a target varies is an answer, and no setting of its case."""
+        """These keys without the parameter that a target varies, which is shown as an answer."""
         return [key for key in keys if self.target is None or key != self.target.vary]

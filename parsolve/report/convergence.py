@@ -113,7 +113,7 @@ def _against_order(rows: list[Row]) -> Iterator[Chart]:
 
 
 def _decoupled(fixed: list[list[list[Row]]], norm: str) -> Chart:
-    """A panel for the studies of each bem_order."""
+    """The error against the order, with a panel for each bem_order."""
     shown = spread(fixed, _MOST_PANELS)
     figure, grid = panels(len(shown))
     for axes, studies in zip(grid, shown, strict=True):

@@ -70,7 +70,7 @@ def answer_charts(rows: list[Row], context: Context | None = None) -> Iterator[C
 
 @dataclass(frozen=True)
 class _Series:
-    """The lines of a panel. Along each, one parameter varies and the others stay."""
+    """The lines of a panel. Along each, one parameter varies and the others are fixed."""
 
     parameter: str
     others: list[str]
@@ -90,7 +90,8 @@ class _Series:
 def _label(axes: Axes, answer: Answer, length: str) -> None:
     symbol, unit = answer.latex or answer.symbol, answer.unit(length)
     axes.set(ylabel=f"{symbol} [{unit}]" if unit else symbol, title=short(answer.subject, 24))
-    # Stretched over the whole panel, the discretisation's noise would pass for a trend.
+    # If the answer is constant to within its error, widen the axis. Stretched over the whole panel,
+    # the discretisation error would look like a trend.
     values, pairs = np.array(answer.values, float), zip(answer.errors, answer.changes, strict=True)
     noise = max(10 * (change or 0) if error is None else 2 * error for error, change in pairs)
     noise = max(noise, 1e-9 * float(np.nanmax(abs(values))))

@@ -10,12 +10,12 @@ _ROUNDING = 16 * sys.float_info.epsilon
 
 
 def is_given(value: float, error: float) -> bool:
-    """Whether it was typed and not computed: a short decimal with no error but its rounding."""
+    """Whether a value was given by the job: a short decimal whose only error is rounding."""
     return error <= _ROUNDING * abs(value) and float(f"{value:.14g}") == value
 
 
 def is_noise(value: float, error: float) -> bool:
-    """Whether it may well be zero. A true error can be up to twice its estimate."""
+    """Whether a value cannot be told from zero, allowing a true error of twice the estimate."""
     return abs(value) <= 2 * error
 
 
@@ -32,7 +32,7 @@ def good_digits(value: float, error: float) -> int:
 
 
 def supported(value: float, error: float, may_vanish: bool = True) -> str:
-    """The value's good digits. Noise is "0", unless the value is known not to vanish."""
+    """The value, written to its good digits. Noise is written as "0" if the value `may_vanish`."""
     if value == 0 or (may_vanish and is_noise(value, error)):
         return "0"
     if is_given(value, error):
@@ -44,7 +44,7 @@ def supported(value: float, error: float, may_vanish: bool = True) -> str:
 
 
 def significant(value: float, digits: int) -> str:
-    """Rounded to so many digits. A zero at the end is always one of them: 160 +- 3 is 1.6e+02."""
+    """Round to `digits` significant digits, never padding with zeros: 160 to two is 1.6e+02."""
     exact = Decimal(str(value))
     # Fix the last place first: if 9.996 rounds up to 10.00, it keeps its two decimals.
     last = exact.adjusted() - digits + 1

@@ -16,7 +16,7 @@ from parsolve.report.outlines import Outlines, cells_in, edges
 from parsolve.report.parts import Drawn, Kind, signed_area
 from parsolve.report.windows import Window
 
-MOST_CELLS = 100_000  # more would be a blot
+MOST_CELLS = 100_000  # more cells than this would merge into a solid area
 VECTOR_CELLS = 10_000  # more would make a PDF slow to open
 FILLS = {Kind.CONDUCTOR: "#c9cdd3", Kind.INSULATOR: "#f3ecdc"}
 STROKES = {Kind.CONDUCTOR: INK, Kind.INSULATOR: "#8a6d3b"}
@@ -57,7 +57,7 @@ def draw_cells(axes: Axes, mesh: Mesh, window: Window, colour: Any = "#39506b") 
 
 
 def draw_region(axes: Axes, number: int, loops: list[Array], window: Window, tinted: bool) -> None:
-    """Tinted, or else only outlined, over a picture of something else."""
+    """Draw a region: filled with its tint, or only outlined if it lies over another picture."""
     loops, shade = [within_reach(loop, window) for loop in loops], _SHADES[(number - 1) % 7]
     if tinted:
         fill(axes, loops, facecolor=_TINTS[(number - 1) % 7], edgecolor="none", zorder=0.5)
@@ -68,7 +68,7 @@ def draw_region(axes: Axes, number: int, loops: list[Array], window: Window, tin
 
 
 def draw_geometry(axes: Axes, outlines: Outlines, window: Window, tinted: bool) -> None:
-    """The regions, all that is no part of the domain, the outer curve and the point sources."""
+    """Draw the regions, the obstacles and walls, the outer curve and the point sources."""
     for number, loops in outlines.regions.items():
         draw_region(axes, number, loops, window, tinted)
     _fill_solids(axes, outlines, window)
@@ -111,12 +111,12 @@ def is_film(loops: list[Array], window: Window) -> bool:
 
 
 def within_reach(points: Array, window: Window) -> Array:
-    """Points on the far wall are brought nearer, since their coordinates overflow a renderer's."""
+    """Move distant points nearer to the window. Those of a far wall would overflow the renderer."""
     return window.scaled(200).clamped(points)
 
 
 def fill(axes: Axes, loops: list[Array], **style: Any) -> PathPatch | None:
-    """Loops that run against the one around them are holes."""
+    """Fill the area within the loops. One that runs opposite to the loop around it is a hole."""
     if not loops:
         return None
     path = Path.make_compound_path(*(Path(pairs(loop), closed=True) for loop in loops))
@@ -134,7 +134,7 @@ def pairs(points: Array) -> Array:
 
 
 def _fill_solids(axes: Axes, outlines: Outlines, window: Window) -> None:
-    """Fill all but the domain as a conductor, and then paint the insulators over that."""
+    """Fill all that is outside the domain in the conductors' colour, then paint the insulators."""
     loops = [within_reach(loop, window) for loop in outlines.rim]
     if outlines.closed or outlines.endless:
         loops.append(window.scaled(201).loop[::-1])
@@ -148,7 +148,7 @@ def _fill_solids(axes: Axes, outlines: Outlines, window: Window) -> None:
 
 
 def _filling(part: Drawn, outlines: Outlines, window: Window) -> list[Array]:
-    """The loops that hold an obstacle, or all that lies beyond a wall."""
+    """The loops to fill for a part: around an obstacle, or around all that lies beyond a wall."""
     loops = part.lines(window) or [
         within_reach(line, window) for line in outlines.lines_of(part) if line[0] == line[-1]
     ]

@@ -59,7 +59,7 @@ def _refinement(rows: list[Row]) -> Chart:
 
 
 def _fixed_orders(rows: list[Row]) -> Iterator[Chart]:
-    """A panel for each kind of answer. Older runs have no estimates, and show their changes."""
+    """A panel for each kind of answer. Runs of format 1 have no estimates, and show `change`."""
     family = sorted(middle_family(rows), key=lambda row: row["dofs"])
     key = "error" if all(row["error"] for row in family) else "change"
     family = [row for row in family if row[key]]
@@ -67,7 +67,7 @@ def _fixed_orders(rows: list[Row]) -> Iterator[Chart]:
         return
     kinds: dict[Quantity, list[Entry]] = defaultdict(list)
     for entry in entries(family[0]):
-        # What the job prescribes has the same error, of rounding, in every case.
+        # Skip values that the job prescribes: they are the same in every case, with no error.
         if len({value_at(row[key], entry.path) for row in family}) > 1:
             kinds[entry.quantity].append(entry)
     if not kinds:

@@ -74,7 +74,7 @@ def _steps(rows: list[Row]) -> list[float]:
 
 
 def _exported_cells(mesh: Mesh, tables: Tables) -> Array:
-    """All, but for the far rings of an endless geometry, beside which the parts would be a dot."""
+    """The cells to export. An endless geometry's far cells are left out: they would dwarf it."""
     if not is_endless(tables):
         return np.arange(len(mesh))
     return cells_in(mesh, Outlines.of(mesh, tables).windows(0)[0].scaled(_ROOM))
@@ -83,7 +83,7 @@ def _exported_cells(mesh: Mesh, tables: Tables) -> Array:
 def _field(
     potential: Potential, chosen: Array, pieces: int, errors: Array | None, flow: Flow | None
 ) -> meshio.Mesh:
-    """No point is shared between cells, so the gradient's jump at an interface stays sharp."""
+    """The field as a VTU grid. Cells share no points, so the gradient's jumps stay sharp."""
     mesh = potential.mesh
     points, owners, first = [], [], 0
     corners, cells = defaultdict(list), defaultdict(list)

@@ -15,10 +15,10 @@ _CLEAR = 1.5  # pixels from a surface, where interpolation no longer mixes a str
 
 
 def field_lines(raster: Raster, loops: list[Array], sources: Sequence[complex]) -> list[Array]:
-    """Lines from where flux enters the window. The domain is on the left of `loops`.
+    """Field lines, started where flux enters the window.
 
-    Those are the surfaces that flux may cross, and need not be closed. One that is too small
-    for the raster is treated like the point `sources`.
+    `loops` are the surfaces that flux may cross, each with the domain on its left. They need not be
+    closed. One that is too small for the raster is treated like the point `sources`.
     """
     window, pixel = raster.window, raster.pixel
     small = [np.abs(loop - loop[0]).max() < 4 * pixel for loop in loops]
@@ -62,17 +62,20 @@ def closed_lines(raster: Raster, vortices: Array) -> list[Array]:
 
 
 def _gate(raster: Raster, loop: Array) -> Array:
-    """(3, _SEEDS): points of a loop, points just to their left, and the flux that enters there."""
-    rim = _evenly(loop)
-    tangent = np.roll(rim, -1) - np.roll(rim, 1)
-    clear = rim + 1j * _CLEAR * raster.pixel * np.exp(1j * np.angle(tangent))
+    """Sample a loop as a "gate" through which lines may enter: (3, _SEEDS).
+
+    The rows are points on the loop, points just inside the domain, and the flux entering there.
+    """
+    on_loop = _evenly(loop)
+    tangent = np.roll(on_loop, -1) - np.roll(on_loop, 1)
+    clear = on_loop + 1j * _CLEAR * raster.pixel * np.exp(1j * np.angle(tangent))
     step = np.roll(clear, -1) - clear
     middle = clear + step / 2
     inflow = np.nan_to_num(-cross(step, raster.at(raster.flux, middle)))
     inside = raster.at(raster.depth, middle) < 1.5
     if loop[0] != loop[-1]:  # these steps would span the gap between its ends
         inside[[0, -2, -1]] = False
-    return np.stack([(rim + np.roll(rim, -1)) / 2, middle, np.where(inside, inflow, 0)])
+    return np.stack([(on_loop + np.roll(on_loop, -1)) / 2, middle, np.where(inside, inflow, 0)])
 
 
 def _equal_shares(flux: Array, count: int) -> Array:

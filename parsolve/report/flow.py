@@ -19,7 +19,10 @@ class Flow:
 
     @staticmethod
     def of(tables: Tables) -> "Flow | None":
-        """For bodies with a circulation, or only insulating ones in a uniform applied field."""
+        """The job as a flow, or None if it is not one.
+
+        A flow has a body with a circulation, or only insulating bodies in a uniform applied field.
+        """
         bodies, stream = boundary_tables(tables)[1:], _stream(tables)
         insulating = bool(bodies) and all(body.get("neumann") == 0 for body in bodies)
         lifting = any("circulation" in body for body in bodies)
@@ -28,7 +31,7 @@ class Flow:
         )
 
     def pressure_coefficient(self, velocity: Array) -> Array:
-        """By Bernoulli's equation. It needs a stream."""
+        """1 - |velocity|^2 / |stream|^2, from Bernoulli's equation. `stream` must not be 0."""
         return 1 - np.abs(velocity / self.stream) ** 2
 
 

@@ -40,7 +40,7 @@ def draw_labels(
         half = complex(_LETTER * (len(text) + 1), _LINE) * inch / 2
         mine = np.pad(owner == index, 1)
         room = ndimage.distance_transform_edt(mine, (half.real / half.imag, 1))[1:-1, 1:-1]
-        # Of equally roomy points, the one nearest to the middle.
+        # Of the points with the most free room around them, take the one nearest to the middle.
         best = (room - 1e-3 * np.abs(grid - grid.mean()) / pixel).argmax()
         if room.flat[best] * pixel > 1.2 * half.real and _is_free(grid.flat[best], half, taken):
             target = middle = grid.flat[best]
@@ -64,7 +64,7 @@ def draw_labels(
 
 
 def _on_outline(part: Drawn, lines: list[Array], window: Window) -> complex | None:
-    """The middle of the top of what is in view; of a region, a point further left."""
+    """Where a label should point: at the top of the visible outline, further left for a region."""
     shares = np.linspace(0, 1, 31)[:, None]
     points = np.concatenate([(line[:-1] + shares * np.diff(line)).ravel() for line in lines])
     points = points[window.holds(points)]

@@ -24,7 +24,7 @@ from parsolve.report.windows import Window
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_potential, load_problem
 
-# The ends are cut off, since dark lines must show on every colour.
+# The colour map's dark ends are cut off, so that dark lines show on every colour.
 _COLOURS = ListedColormap(colormaps["RdYlBu_r"](np.linspace(0.08, 0.92, 256)))
 _HIDDEN = 3  # pixels: how far into an obstacle contours are drawn, to end beneath its fill
 
@@ -94,7 +94,10 @@ def _lines(
 
 
 def _only_circles(raster: Raster) -> bool:
-    """Whether the velocity turns once round along the window's edge, as it does in no stream."""
+    """Whether the flow only circles: its direction turns once along the window's edge.
+
+    In a stream it does not turn at all.
+    """
     v = raster.gradient
     edge = np.concatenate([v[0], v[:, -1], v[-1, ::-1], v[::-1, 0]])
     return round(np.angle(edge[1:] * edge[:-1].conj()).sum() / (2 * np.pi)) == 1
@@ -108,7 +111,7 @@ def _field(
     cut_off: bool,
     distant: bool,
 ) -> Figure:
-    """In a `distant` view, the colours are spent on the far field rather than on the extremes."""
+    """Draw u. In a `distant` view the colour range suits the far field, and clips the extremes."""
     figure, axes, key = canvas(raster.window)
     # Contouring across a cut would draw every level that the jump skips.
     u = np.ma.masked_where((raster.depth > _HIDDEN) | raster.on_cuts(vortices), raster.u)
@@ -162,7 +165,10 @@ def _finish(
 
 
 def _levels(values: Array, outliers: float) -> tuple[Array, bool]:
-    """Round levels that span all but `outliers` per cent at each end, and whether all are equal."""
+    """Round contour levels, and whether the values are all equal.
+
+    The levels span the values but for `outliers` per cent at each end.
+    """
     low, high = np.percentile(values, [outliers, 100 - outliers])
     size = max(abs(low), abs(high))
     if high - low <= 1e-9 * size:

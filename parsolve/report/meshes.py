@@ -36,7 +36,7 @@ def mesh_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
     tables = load_problem(folder.run_file(family[0]["name"]))
     best, which = best_of(family), f" for {described(family[0], parameters)}" * bool(parameters)
     caption = f"The mesh{which}."
-    if not tables["output"]["fields"]:  # such a run holds no other mesh
+    if not tables["output"]["fields"]:  # without fields, a run stores only its starting mesh
         chosen = {"level 0" if best["tolerance"] is None else "starting mesh": best}
     elif best["tolerance"] is not None:
         chosen = {f"order {best['order']}": best}

@@ -1,4 +1,4 @@
-"""Users' names, kept as mere text in each format."""
+"""Escaping users' names, so that each output format shows them as plain text."""
 
 import re
 
@@ -17,7 +17,7 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 
 
 def printable(text: str) -> str:
-    """On one line, with nothing that a terminal would obey."""
+    """The text on one line, with control characters written out."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
@@ -31,7 +31,7 @@ def for_latex(text: str) -> str:
 
 
 def for_spreadsheet(text: str) -> str:
-    """With no formula at the start of a cell, whichever separator the spreadsheet assumes."""
+    """Escape what a spreadsheet could take for a formula, whatever separator it assumes."""
     return re.sub(r"""((?:^|[;,])[ "]*)([=+\-@])""", r"\1'\2", printable(text))
 
 
@@ -41,5 +41,5 @@ def for_matplotlib(text: str) -> str:
 
 
 def for_file(text: str) -> str:
-    """Letters, digits and hyphens. Different names can give the same."""
+    """The text reduced to letters, digits and hyphens. Different names can collide."""
     return re.sub(r"[^a-z0-9]+", "-", text.lower())[:60].strip("-") or "unnamed"

@@ -32,7 +32,7 @@ def warnings_of(rows: list[Row]) -> list[str]:
 
 
 def unreached(rows: list[Row]) -> list[Row]:
-    """Those that fell short of their tolerance. With a fixed order, `reached` is None."""
+    """The rows that have not reached their tolerance. With a fixed order, `reached` is None."""
     return [row for row in rows if row["reached"] is False]
 
 
@@ -84,7 +84,10 @@ def troubles(results: Results) -> Iterator[str]:
 
 
 def _fewest_digits(found: list[Answer], index: int) -> int:
-    """Of one row's quantities, each judged by its largest entry: a small one has fewer anyway."""
+    """The fewest good digits among one row's quantities.
+
+    Each quantity is judged by its largest entry, since small entries always have fewer digits.
+    """
     pairs: dict[Quantity, list[tuple[float, float]]] = defaultdict(list)
     for answer in found:
         value, error = answer.values[index], answer.errors[index]

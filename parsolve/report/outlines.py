@@ -23,7 +23,7 @@ class Outlines:
     """Lines of points, each with the domain, or the region, on its left."""
 
     boundaries: dict[int, list[Array]]  # by number; open where one boundary meets another
-    rim: list[Array]  # closed loops of all boundaries but an open problem's outer curve
+    rim: list[Array]  # closed loops around the domain; an open problem's outer curve is left out
     regions: dict[int, list[Array]]  # closed loops
     parts: list[Drawn]
     sources: Array
@@ -78,7 +78,7 @@ class Outlines:
         if not content:
             return [whole]
         near_view = Window.around(np.concatenate([*content, self.sources]), 0.35)
-        # On a wide board, the field is all around the traces.
+        # The closest view frames a line's signal conductors, where the field is concentrated.
         if traces := [line for i in self.signals for line in self.boundaries.get(i, [])]:
             closer = Window.around(np.concatenate(traces), 1.2)
             near_view = closer if closer.size.real < 0.3 * near_view.size.real else near_view

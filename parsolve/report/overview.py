@@ -110,7 +110,7 @@ def overview(results: Results) -> Overview:
 
 
 def _is_fixed(answer: Answer) -> bool:
-    """Whether several cases are all given one value, as a Dirichlet obstacle's potential is."""
+    """Whether an answer is the same given value in all cases, like a Dirichlet potential."""
     value, errors = answer.values[0], answer.errors
     if value is None or len(errors) == 1 or len(set(answer.values)) > 1:
         return False
@@ -149,7 +149,7 @@ def _measures(rows: list[Row], keys: list[str]) -> tuple[list[list[Column]], lis
     groups, shared = [], []
     sizes = list(_SIZES)
     if any(row["tolerance"] is not None for row in rows):
-        # The mesh is then graded, so that its largest cell says nothing.
+        # With a tolerance the mesh is graded, so h, the size of its largest cell, says nothing.
         sizes = [size for size in sizes if size[0] != "h"]
         if "order" not in keys:
             groups.append([Column("order used", cells("order", "d"))])

@@ -28,7 +28,7 @@ class Kind(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Drawn:
-    """The outer boundary, an obstacle or a region."""
+    """The outer boundary, an obstacle or a region, with what is needed to draw it."""
 
     label: str
     kind: Kind

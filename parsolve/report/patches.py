@@ -54,7 +54,7 @@ def patches(mesh: Mesh, pieces: int) -> Iterator[Patches]:
 def _film(
     mesh: Mesh, charts: Charts, cells: Array, sides: Array, along: Array, across: Array
 ) -> Patches | None:
-    """Thin curved cells, ruled by rays from their centre of curvature.
+    """Patches for thin curved cells, cut along rays from their centre of curvature.
 
     A chord of such a cell's side leaves the cell, so the pieces' corners on the inner and the outer
     side must lie on the same rays. There is a patch between each two vertices' rays. A cell that
@@ -88,19 +88,21 @@ def _film(
     return Patches(cells[row], ends[0] + across[:, None] * (ends[1] - ends[0]), pointed=False)
 
 
-def _general(mesh: Mesh, cells: Array, rims: Array, across: Array, bent: bool) -> Iterator[Patches]:
+def _general(
+    mesh: Mesh, cells: Array, loops: Array, across: Array, bent: bool
+) -> Iterator[Patches]:
     """A fan from the centre of each star-shaped cell, and a triangulation of any other.
 
-    `rims` holds points along the cells' sides: (cells, sides, points).
+    `loops` holds points along the cells' sides: (cells, sides, points).
     """
     centre = centres(mesh.select(cells))[0][:, None, None]
-    rays = rims - centre
+    rays = loops - centre
     seen = (cross(rays[..., :-1], rays[..., 1:]) > 0).all(axis=(1, 2))
     if seen.any():
         fans = centre[seen, None] + across[:, None] * rays[seen][:, :, None]
-        yield Patches(np.repeat(cells[seen], rims.shape[1]), np.concatenate(fans), pointed=True)
+        yield Patches(np.repeat(cells[seen], loops.shape[1]), np.concatenate(fans), pointed=True)
     if not seen.all():
-        outlines = (rims[~seen, :, :-1] if bent else rims[~seen, :, 0]).reshape((~seen).sum(), -1)
+        outlines = (loops[~seen, :, :-1] if bent else loops[~seen, :, 0]).reshape((~seen).sum(), -1)
         count = outlines.shape[1]
         parts = chunks(len(outlines), 1_000_000 // count**2)
         triangles = np.concatenate([_ears(outlines[part]) for part in parts])

@@ -30,7 +30,7 @@ class Raster:
         pixel = np.sqrt(window.area / _PIXELS)
         x, y = (np.linspace(0, side, round(side / pixel)) for side in (size.real, size.imag))
         points = window.low + x + 1j * y[:, None]
-        # The steps of `Potential.evaluate`, to keep the cells that it finds.
+        # This repeats the steps of `Potential.evaluate`, because the points' cells are needed too.
         local = points.ravel() - mesh.origin
         cell, miss = potential.locator.find(local)
         miss[miss > pixel] = np.inf  # the locator's slack grows with the cell, which may be huge

@@ -15,7 +15,7 @@ def settings(row: Row) -> dict[str, Any]:
 
 
 def asked(rows: list[Row]) -> dict[str, list[Any]]:
-    """The settings that are worth a mention, each with its values in the rows that ask for it.
+    """The settings to show, each with its values in the rows that ask for it.
 
     A case with a tolerance asks for no level or orders: its row only tells which were used.
     """
@@ -34,7 +34,7 @@ def varying(rows: list[Row]) -> list[str]:
 
 
 def swept(rows: list[Row]) -> list[str]:
-    """The job's own parameters among those."""
+    """The job's parameters that tell the rows apart."""
     return [key for key in varying(rows) if key in rows[0]["parameters"]]
 
 

@@ -34,7 +34,11 @@ _ALARM = "#d6281e"
 
 
 def sketch(problem: Problem, mesh: Mesh | None, case: str, refusal: str) -> Chart:
-    """With no mesh, the parts alone, under the `refusal` and with a cross where that points."""
+    """Draw a problem's parts and its mesh.
+
+    If the geometry was refused there is no mesh. The message `refusal` then stands above the parts,
+    and a cross marks the place that it names.
+    """
     parts, sources = parts_of(problem.tables, problem.inputs), problem.point_sources[0]
     outlines = None if mesh is None else Outlines.of(mesh, problem.tables)
     windows = outlines.windows(0.05) if outlines else _windows(problem, parts, sources)

@@ -1,4 +1,4 @@
-"""From which frequency on a conductor's skin is thin, as its skin resistance assumes."""
+"""The lowest frequency at which a conductor's skin is thin, as its skin resistance assumes."""
 
 import math
 from collections.abc import Iterator
@@ -67,7 +67,7 @@ def _pieces(mesh: Mesh, sides: Array) -> Array:
 
 
 def _ray(start: complex, chord: complex, starts: Array, chords: Array) -> float:
-    """How far the metal reaches behind the middle of one chord. It lies on every chord's right."""
+    """The metal's depth along the normal at one chord's middle. Metal is on each chord's right."""
     direction, offsets = np.array(-1j * chord / abs(chord)), starts - (start + chord / 2)
     slant = cross(direction, chords)
     leaves = slant < 0  # through these chords, the ray would pass from the metal into the field

@@ -78,7 +78,7 @@ def _in_view(surface: Surface, window: Window | None) -> Array:
 def _draw_field(
     axes: Axes, stretches: list[Surface], peak: float | None, window: Window | None
 ) -> None:
-    """The stretches follow each other along the abscissa, with a grey line between."""
+    """Plot |grad u| along a surface, its stretches one after another with a grey line between."""
     end, distances, sizes = 0.0, [], []
     for surface in stretches:
         seen = _in_view(surface, window)
@@ -100,7 +100,7 @@ def _draw_field(
 
 
 def _draw_pressure(axes: Axes, stretches: list[Surface], flow: Flow, window: Window | None) -> None:
-    """Against x, or against y if the stream is nearer to that."""
+    """Plot the pressure coefficient against x, or against y if the stream is nearer to vertical."""
     along_x = abs(flow.stream.real) >= abs(flow.stream.imag)
     faces = ("upper side", "lower side") if along_x else ("left side", "right side")
     top = 0.0
@@ -122,7 +122,10 @@ def _draw_pressure(axes: Axes, stretches: list[Surface], flow: Flow, window: Win
 
 
 def _bounded_top(distance: Array, values: Array) -> float:
-    """The largest value, unless that is a spike: then twice what 99% of the length stays below."""
+    """The top of the axis: the largest value, unless that is a narrow spike.
+
+    For a spike it is twice the 99th percentile of the values, weighted by length.
+    """
     if not len(values):
         return 0.0
     values = np.nan_to_num(values)

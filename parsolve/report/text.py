@@ -16,10 +16,11 @@ _GAP = "  "
 
 
 def as_text(view: Overview, width: int) -> str:
-    """A table wider than `width` goes on below. Only a column that cannot fit sticks out."""
+    """The table as text. One wider than `width` continues below, and no column is ever cut."""
 
     def wrapped(text: str) -> str:
-        # NUL, which `printable` has removed, holds "potential left = 0" together on a line.
+        # Keep a phrase like "potential left = 0" on one line, by replacing its spaces with NUL
+        # while wrapping. `printable` has removed any other NUL.
         glued = re.sub(r"(\w+ )?\S+ = ", lambda m: m[0].replace(" ", "\0"), printable(text))
         lines = textwrap.wrap(
             glued, width, subsequent_indent=_GAP, break_long_words=False, break_on_hyphens=False
@@ -70,7 +71,7 @@ def _aligned(column: Column) -> Column:
 
 
 def _length(text: str) -> int:
-    """In a terminal's cells, of which some characters take two."""
+    """The text's width in a terminal, where some characters take two columns."""
     if text.isascii():
         return len(text)
     from rich.cells import cell_len

@@ -17,7 +17,7 @@ from parsolve.results.reader import Results
 from parsolve.results.run_file import load_mesh, load_problem
 from parsolve.version import __version__
 
-_LONGEST = 1e9  # radians; each costs the phase about one rounding error
+_LONGEST = 1e9  # the longest line, in radians of phase; rounding error grows in proportion
 
 
 def export_networks(
@@ -68,7 +68,7 @@ def _check(results: Results, length: float, frequencies: Array) -> None:
 
 
 def _warnings(results: Results, lowest: float) -> Iterator[str]:
-    """Each is said once, however many cases it concerns."""
+    """Warnings about the losses, each given once however many cases it concerns."""
     rows = results.rows
     if short := unreached(rows):
         yield f"the tolerance is not reached in {counted(len(short), 'case')}; see the table"
@@ -98,5 +98,5 @@ def _warnings(results: Results, lowest: float) -> Iterator[str]:
 
 
 def _in_ascii(text: str) -> str:
-    """On one line, so that no name can end its comment and pass for data."""
+    """The text as one line of ASCII, so that a name cannot break out of a Touchstone comment."""
     return text.encode("unicode_escape").decode()

@@ -43,7 +43,7 @@ class Window:
 
     @property
     def fine_print(self) -> float:
-        """The length below which a shape cannot be made out in a picture of this window."""
+        """The length below which a shape is too small to see in a picture of this window."""
         return max(self.size.real, self.size.imag) / 200
 
     @property
@@ -58,12 +58,12 @@ class Window:
         return Window(self.low - more, self.high + more)
 
     def scaled(self, factor: float) -> "Window":
-        """About its middle."""
+        """The window, scaled about its middle."""
         more = (factor - 1) * self.size / 2
         return Window(self.low - more, self.high + more)
 
     def trimmed(self, points: Array) -> "Window":
-        """Without what lies more than a narrow border beyond the points' bounding box."""
+        """The window, cut down to the points' bounding box plus a narrow border."""
         x, y = self.clamped(points).real, self.clamped(points).imag
         border = 0.06 * max(np.ptp(x), np.ptp(y)) * (1 + 1j)
         corners = [complex(x.min(), y.min()) - border, complex(x.max(), y.max()) + border]
@@ -90,7 +90,7 @@ class Window:
 def endless_windows(points: Array, x: Array, y: Array) -> list[Window]:
     """A view of an endless geometry, and a closer one if its finite parts look small in that.
 
-    The finite parts consist of `points`; endless lines stand at `x`, and lie at `y`.
+    `points` lie on the finite parts. Endless vertical lines are at `x`, and horizontal ones at `y`.
     """
     x, y = (np.append(*own) for own in ((x, points.real), (y, points.imag)))
     x, y = (own if len(own) else np.zeros(1) for own in (x, y))

@@ -35,7 +35,7 @@ class DamagedFile(StorageError):
 
 
 class _Guarded(io.FileIO):
-    """Holds back a failed write, from which HDF5 could not recover, until the file is closed."""
+    """A file that defers a write error until it is closed, since HDF5 cannot recover from one."""
 
     failure: OSError | None = None
 
@@ -58,7 +58,7 @@ class _Guarded(io.FileIO):
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Turn the system's refusal into one clear message."""
+    """Turn an OSError from writing `path` into a StorageError with a clear message."""
     try:
         yield
     except OSError as error:
@@ -101,7 +101,7 @@ def _pid_scope() -> str:
 
 
 def _is_alive(pid: int) -> bool:
-    """This asks the kernel, since a container's /proc can be that of another PID namespace."""
+    """Whether a process exists. /proc is not used: in a container it may show another namespace."""
     try:
         os.kill(pid, 0)
     except OSError as error:
@@ -111,7 +111,10 @@ def _is_alive(pid: int) -> bool:
 
 @contextmanager
 def atomic(path: Path, replace: bool = True) -> Iterator[_Guarded]:
-    """A new file. Unless `replace`, one that another process has finished meanwhile is kept."""
+    """A file that appears under `path` only when it is complete.
+
+    Unless `replace`, a file that another process has finished meanwhile is kept instead.
+    """
     scratch = path.with_name(scratch_name())
     with writing(path):
         if not visible(path.parent):
@@ -145,7 +148,10 @@ def new_hdf5(path: Path, replace: bool = True) -> Iterator[h5py.File]:
 
 
 def verify(path: Path, up_to: float = float("inf")) -> None:
-    """Raise DamagedFile unless the seal holds. Of a file above `up_to` bytes, check the length."""
+    """Raise DamagedFile unless the file matches its seal.
+
+    Above `up_to` bytes only the length is checked, and not the checksum.
+    """
     try:
         with io.FileIO(path) as raw:
             seal, size = _SEAL.fullmatch(raw.read(_BLOCK)), raw.seek(0, os.SEEK_END)
@@ -194,7 +200,10 @@ def _unreadable(path: Path, error: OSError) -> StorageError:
 
 
 def _claimed_version(path: Path) -> int:
-    """A later format may seal its files otherwise, and must not be taken for damage."""
+    """The format version that a file declares, read without checking its seal.
+
+    A later format may seal its files differently, and must not be reported as damaged.
+    """
     with suppress(DamagedFile, TypeError), _opened(path) as file:
         version = int(file.attrs["format_version"])
         return version if version < 2**16 else 0

@@ -28,7 +28,7 @@ class Plan:
         return Plan(job.stem, job.study, job.fixed, cases)
 
     def admits(self, summary: dict[str, Any]) -> bool:
-        """Whether a run is a case of this problem, in this sweep or in an earlier one."""
+        """Whether a stored run belongs to this plan's problem, even if not to its present sweep."""
         parameters = summary["numbers"]["parameters"]
         return summary["study"] == self.study and self.fixed.items() <= parameters.items()
 

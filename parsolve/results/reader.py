@@ -26,7 +26,7 @@ from parsolve.results.table import columns, compared, upgraded
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """A folder's results for the problem that last ran into it."""
+    """The results in a folder, for the problem that was last run with it."""
 
     folder: Path
     title: str  # the job file's stem
@@ -34,7 +34,7 @@ class Results:
     failed: list[Row]  # cases, each with its `cause`
     missing: list[Row]  # cases of the sweep that have neither finished nor failed
     damaged: list[str]  # a message for each run file that cannot be used
-    others: int  # run files of other problems
+    others: int  # how many run files belong to other problems
 
     @cached_property
     def table(self) -> dict[str, Array]:
@@ -77,7 +77,7 @@ def load(folder: str | os.PathLike[str]) -> Results:
 
 
 def read_results(path: Path, plan: Plan | None = None) -> Results:
-    """The results of `plan`, or else of the folder's own."""
+    """The results for the cases of `plan`; by default, of the plan that is stored in the folder."""
     folder = Folder(path)
     summaries, damaged = {}, []
     for name in folder.run_names():
@@ -86,7 +86,7 @@ def read_results(path: Path, plan: Plan | None = None) -> Results:
         except DamagedFile as error:
             damaged.append(str(error))
         else:
-            if summary["numbers"]["name"] == name:  # else a copy, which would count twice
+            if summary["numbers"]["name"] == name:  # a renamed copy would count twice
                 summaries[name] = summary
     plan = plan or folder.plan() or _newest_plan(folder, summaries)
     rows = {name: upgraded(s["numbers"]) for name, s in summaries.items() if plan.admits(s)}
@@ -122,7 +122,7 @@ def _same(own: Any, wanted: Any) -> bool:
 
 
 def _newest_plan(folder: Folder, summaries: dict[str, Any]) -> Plan:
-    """For runs that were copied without their plan."""
+    """A plan made up from the newest run, for a folder whose runs were copied without theirs."""
     if not summaries:
         raise InputError(f"{folder.path} holds no results")
     newest = max(summaries.values(), key=lambda summary: summary["finished"])

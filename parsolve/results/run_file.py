@@ -22,8 +22,9 @@ from parsolve.mesh.charts import Charts
 from parsolve.mesh.polygons import SIDE_ARRAYS, Mesh
 from parsolve.results.files import new_hdf5, open_hdf5
 
-Piece = dict[str, Array]  # some consecutive rows of each dataset over cells or sides
-_QUICKLY_VERIFIED = 32e6  # bytes
+# Consecutive rows of each dataset over cells or sides, by the dataset's name.
+Piece = dict[str, Array]
+_QUICKLY_VERIFIED = 32e6  # bytes; reading a larger file's summary skips its checksum
 
 
 def write_json(file: h5py.File, name: str, content: Any) -> None:
@@ -41,7 +42,7 @@ def mesh_piece(mesh: Mesh) -> Piece:
 
 
 def solution_piece(potential: Potential, errors: Array, cells: slice, charted: bool) -> Piece:
-    """`charted` tells whether any cell of the whole mesh has a chart."""
+    """The datasets' rows for these cells. `charted`: whether any cell, on any rank, has a chart."""
     mesh, charts = potential.mesh, potential.charts
     part = mesh if cells == slice(0, len(mesh)) else mesh.select(np.arange(cells.start, cells.stop))
     piece = mesh_piece(part) | {
@@ -60,7 +61,7 @@ def solution_piece(potential: Potential, errors: Array, cells: slice, charted: b
 def write_mesh(
     file: h5py.File, like: Mesh, level: int, cells: int, sides: int, pieces: Iterable[Piece]
 ) -> None:
-    """A mesh of this many cells and sides, and what goes with its cells, one piece at a time."""
+    """Write a mesh and its per-cell data, piece by piece. `cells` and `sides` are the totals."""
     datasets: dict[str, Any] = {}
     filled: dict[str, int] = {}
     for piece in pieces:
@@ -84,7 +85,7 @@ def write_whole_mesh(file: h5py.File, coarse: Mesh) -> None:
 
 
 def write_outside(file: h5py.File, potential: Potential) -> None:
-    """The parts of a solution that are not on cells."""
+    """Write what is not stored per cell: sources, vortices, the far wall and the exterior."""
     group, sources = file["solution"], potential.sources
     if len(sources):
         group["sources"] = np.column_stack(
@@ -111,7 +112,7 @@ def load_mesh(path: Path) -> Mesh:
 
 
 def load_summary(path: Path) -> dict[str, Any]:
-    """The study that a run belongs to, and its numbers."""
+    """A run's summary: the hash of its problem (`study`) and its row (`numbers`)."""
     with open_hdf5(path, _QUICKLY_VERIFIED) as file:
         return dict(read_json(file, "summary"))
 
@@ -159,7 +160,8 @@ def load_cell_errors(path: Path) -> Array | None:
 def _applied(problem: dict[str, Any]) -> Smooth | None:
     applied = problem["far_field"].get("applied")
     if isinstance(applied, dict):
-        # Opening results never runs code, so there is no field outside the outer curve.
+        # Opening results never runs the user's code. So if the applied field is a Python function,
+        # u is unknown outside the outer curve.
         return lambda points: (
             np.full(len(points), np.nan),
             np.full(len(points), np.nan * (1 + 1j)),

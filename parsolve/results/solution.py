@@ -1,4 +1,4 @@
-"""One solved case, as users hold it."""
+"""One solved case, as the public interface returns it."""
 
 from typing import Any
 

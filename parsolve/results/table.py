@@ -28,13 +28,13 @@ def upgraded(row: Row) -> Row:
 
 
 def family(row: Row) -> tuple[Any, ...]:
-    """Equal for rows that differ only in level, orders and tolerance."""
+    """A key that is equal for rows that differ only in level, orders and tolerance."""
     spaces = row["bem_space"], row["bem_split"], row["stabilisation"]
     return tuple(sorted(row["parameters"].items())), row["tolerance"] is not None, *spaces
 
 
 def series(row: Row) -> tuple[Any, ...]:
-    """Equal for rows that differ only in level, or only in tolerance."""
+    """A key that is equal for rows that differ only in level, or only in tolerance."""
     orders = (row["order"], row["bem_order"]) if row["tolerance"] is None else (0, 0)
     return *family(row), *orders
 
@@ -66,7 +66,10 @@ def _order(coarse: Row | None, fine: Row, key: str) -> float | None:
 
 
 def _lower_order(row: Row, kin: list[Row]) -> Row | None:
-    """The nearest case of the same level with lower orders; with both lower, if there is one."""
+    """The case of the same level with the next lower orders, against which `change` is taken.
+
+    One in which `order` and `bem_order` are both lower, by the same amount, is preferred.
+    """
     lower = [r for r in kin if r["level"] == row["level"] and r["bem_order"] <= row["bem_order"]]
 
     def merit(other: Row) -> tuple[Any, ...]:
@@ -91,12 +94,12 @@ def _change(coarse: Row | None, fine: Row) -> Row | None:
 
 
 def parameter_column(name: str) -> str:
-    """A parameter's column has its name, unless one of the columns that every table has does."""
+    """The flat column of a parameter: its name, unless that clashes with a standard column."""
     return f"parameters.{name}" if name in _SCALARS + _ABOUT_THE_RUN else name
 
 
 def flattened(row: Row) -> Row:
-    """A row with one number or word to a key."""
+    """A row as flat columns, with a single number or string for each key."""
     paths = {entry.column: entry.path for entry in entries(row)}
     own = {key: row[key] for key in _SCALARS + _ACCURACY}
     for prefix, tree in (("", row), ("error.", row["error"]), ("change.", row["change"])):

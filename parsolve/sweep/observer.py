@@ -8,7 +8,7 @@ from parsolve.job.cases import Case
 
 
 class Observer:
-    """Ignores every event. A method is called on rank 0 alone, unless it says otherwise."""
+    """A base class that ignores every event. Methods are called on rank 0, unless they say so."""
 
     def scratch_folder(self, path: Path | None) -> None:
         """On every rank: the work queue is at `path`, or with None, has been removed."""
@@ -20,7 +20,7 @@ class Observer:
         """On any rank: the last step that it announced is over."""
 
     def started(self, to_solve: int, done_before: int, finished: Callable[[], int]) -> None:
-        """Solving begins. `finished` counts the cases that all groups have since dealt with."""
+        """Solving begins. `finished()` counts all groups' cases that are since done or failed."""
 
     def advanced(self, case: Case, words: str) -> None:
         """On the first rank of the case's group: a step towards a tolerance or a target is made."""

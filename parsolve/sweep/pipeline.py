@@ -15,7 +15,10 @@ from parsolve.sweep.target import meet_target
 def solve_case(
     job: Job, case: Case, start: Start, solver: Solver, runtime: Runtime
 ) -> tuple[Start, Outcome]:
-    """Collective. The outcome, and the start that it came from, which a target changes."""
+    """Collective. Solve a case, or search for its [target].
+
+    Returns the start with the outcome, since a target's search ends on another problem and mesh.
+    """
     forget_peak_memory()
 
     def solved_with(name: str, value: float, accuracy: Case) -> tuple[Start, Outcome]:

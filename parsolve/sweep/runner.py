@@ -115,8 +115,8 @@ def _open_queue(
 def _collected(folder: Folder, plan: Plan) -> Results:
     """Read the results and write sweep.h5.
 
-    Another shard may finish meanwhile, and this one would then overwrite the complete table with
-    an incomplete one. So the table is written again if the last runs arrived while it was written.
+    Another shard may finish meanwhile, and this one would then overwrite the complete table with an
+    incomplete one. So the table is written again if the last runs arrived while it was written.
     """
     for _ in range(_MOST_COLLECTIONS):
         names = folder.run_names()
@@ -137,7 +137,8 @@ def _check_settings(settings: Settings, out: Path, comm: Comm) -> None:
     if width is not None and not 1 <= width <= comm.size:
         raise InputError(f"--ranks-per-case {width}: must be from 1 to the {comm.size} running")
     with failing_together(comm):
-        # Rank 0 alone: another host would cache the miss, and not see the folder once it is made.
+        # Only rank 0 looks. On NFS another host would cache that the folder is missing, and fail to
+        # see it once it is made.
         if comm.rank == 0 and os.path.exists(out) and not os.path.isdir(out):
             raise InputError(f"--out {out}: is a file, not a folder")
 
@@ -208,7 +209,7 @@ def _survey(job: Job, cases: list[Case], folder: Folder, settings: Settings, com
 
 
 def _work(planned: list[Round], worker: Worker, comm: Comm) -> list[ParsolveError]:
-    """Collective. Solve the rounds in turn. Returns the errors, of any group, that cut it short."""
+    """Collective. Solve the rounds in turn. Returns all groups' errors that ended it early."""
     for number, round_ in enumerate(planned):
         # Ranks that are left over join the last group.
         colour = min(comm.rank // round_.width, comm.size // round_.width - 1)

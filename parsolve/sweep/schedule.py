@@ -8,20 +8,24 @@ from dataclasses import astuple, dataclass
 from parsolve.job.cases import Case
 from parsolve.job.sizes import Size, cost
 
-_WORTH_A_RANK = 100_000  # unknowns: with fewer to a rank, cases are quicker side by side
+# Unknowns per rank below which it is quicker to solve cases side by side than to share one.
+_WORTH_A_RANK = 100_000
 _FEWEST_TO_A_RANK = 100
 
 
 @dataclass(frozen=True)
 class Round:
-    """Cases that groups of `width` ranks take in this order, as each comes free."""
+    """Cases to be solved by groups of `width` ranks. A group that is free takes the next one."""
 
     width: int
     cases: list[Case]
 
 
 def shard_of(costs: Mapping[Case, float], index: int, count: int) -> set[Case]:
-    """One of `count` shares of about equal cost: the dearest case left goes to the lightest."""
+    """The cases of shard `index`, of `count` shards with about equal cost.
+
+    The cases are dealt out from the most expensive down, each to the shard with the least load.
+    """
     loads, mine = [(0.0, shard) for shard in range(min(count, len(costs)))], set()
     for case in sorted(costs, key=lambda case: -costs[case]):
         load, shard = loads[0]
@@ -38,9 +42,10 @@ def rounds(
     width: int | None,
     budget: float,
 ) -> tuple[list[Round], dict[Case, str]]:
-    """The rounds, widest first, and the cases that cannot fit in `budget` bytes a rank.
+    """Group the cases into rounds, those with the most ranks per case first.
 
-    Within a round the largest cases come first, and those with one operator follow each other.
+    Within a round the largest cases come first, and those that share an operator are adjacent. Also
+    returns a message for each case that does not fit in `budget` bytes per rank.
     """
     widths = [width] if width else [w for w in range(1, ranks + 1) if ranks % w == 0]
     by_width, refused = defaultdict(list), {}

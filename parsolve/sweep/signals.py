@@ -18,8 +18,8 @@ from types import FrameType
 from parsolve.errors import InputError, Stopped
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
-# An exception under one of these would be lost in a callback from C, or leave a library half-way
-# through a change of its global state.
+# Packages that must not be interrupted. An exception raised inside one would be lost in a callback
+# from C, or leave the library's global state half changed.
 _NOT_INTERRUPTED = ("gmsh", "h5py", "importlib")
 _RETRY = 0.2
 

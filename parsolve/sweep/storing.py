@@ -54,7 +54,7 @@ def store(
             numbers["seconds"] = clock.report()
             run_file.write_json(file, "summary", _summary(job, numbers))
 
-    # The pieces travel to their end whatever fails, so no rank is left waiting.
+    # All pieces are sent and received even if writing fails, so that no rank is left waiting.
     with failing_together(comm):
         if comm.rank:
             _send(own, comm)

@@ -20,10 +20,13 @@ from parsolve.results.run_file import load_mesh, save_mesh
 
 @dataclass
 class Survey:
+    """What is known of each case before it is solved, or why it is bound to fail."""
+
     sizes: dict[Case, Size] = field(default_factory=dict)
     failures: dict[Case, str] = field(default_factory=dict)
     findings: dict[Case, Findings] = field(default_factory=dict)
-    mesh_seconds: dict[Case, float] = field(default_factory=dict)  # one case's of each mesh
+    # The time to make each mesh, charged to the first case that uses it.
+    mesh_seconds: dict[Case, float] = field(default_factory=dict)
 
     @property
     def messages(self) -> list[str]:
@@ -51,7 +54,7 @@ def by_mesh(job: Job, cases: Iterable[Case]) -> list[list[Case]]:
 
 
 def check_geometries(job: Job, groups: list[list[Case]]) -> None:
-    """The quick part of a survey, to be done for all groups before the slow part for any."""
+    """Check that the shapes fit together. This is quick, so it precedes all meshing."""
     for first, *_ in groups:
         with job.blamed(first):
             recipe_of(job, first).check()
@@ -63,7 +66,11 @@ def survey(
     folder: Folder | None = None,
     asked_to_stop: Callable[[], bool] = lambda: False,
 ) -> Survey:
-    """Bad input raises InputError; a case that is bound to fail is noted. Meshes go to `folder`."""
+    """Make or load each group's starting mesh, and examine its cases.
+
+    Bad input raises InputError, while a case that is bound to fail is only recorded. New meshes are
+    saved in `folder`.
+    """
     result = Survey()
     for cases in groups:
         if asked_to_stop():
@@ -87,7 +94,7 @@ def survey(
 
 
 def inspect(job: Job, cases: list[Case], mesh: Mesh, result: Survey) -> None:
-    """Examine and size cases that have this starting mesh."""
+    """Add to `result` the findings and the size of each case, all of which have this mesh."""
     examined: dict[object, Findings] = {}
     for case in cases:
         problem = job.problem(case)

@@ -1,7 +1,8 @@
 """Finding the value of a parameter that gives a wanted answer.
 
-The search keeps a bracket and interpolates inversely within it. SciPy's root finders cannot do
-what makes it cheap: solve loosely while far from the root, and weigh each value by its error.
+The search keeps a bracket around the root, and uses inverse interpolation within it. It saves time
+by solving with a loose tolerance while far from the root, and so must allow for each value's error.
+SciPy's root finders can do neither.
 """
 
 import math
@@ -40,8 +41,9 @@ class _Sample:
 def meet_target(
     target: Target, case: Case, solve: Solve, tell: Callable[[str], None]
 ) -> tuple[Start, Outcome]:
-    """Collective. Raises CaseError if the answer does not pass through the value."""
-    # Lengths and permittivities act through their ratios, so positive ones are sought by logarithm.
+    """Collective. Search for the target. Raises CaseError if the answer never has the value."""
+    # The answers depend on ratios of lengths or permittivities, so search a positive range in the
+    # parameter's logarithm.
     by_log = min(target.between) > 0
     ends = sorted(map(math.log, target.between) if by_log else target.between)
     exact = dict(zip(ends, sorted(target.between), strict=True))
@@ -80,7 +82,8 @@ def meet_target(
                 f"{target.between[0]:g} and {target.between[1]:g}"
             )
         if len(samples) >= _MOST_SOLVES or bracket[1] - bracket[0] < 1e-12 * (ends[1] - ends[0]):
-            # Each value has a mesh of its own, so the answer jumps by about its error.
+            # Each value of the parameter has its own mesh, so the computed answer has small jumps,
+            # of about its error. Accept a miss of that size; a larger one is a true jump.
             if best is None or abs(best[0].miss) > max(s.error for s in samples if s.is_final):
                 where = math.exp(bracket[0]) if by_log else bracket[0]
                 raise CaseError(
@@ -88,7 +91,8 @@ def meet_target(
                     f"at {target.vary} = {where:.8g}"
                 )
             break
-        # The next miss is about the product of the last two, and the one after that far less.
+        # As in the secant method, the next relative miss is about the product of the two smallest
+        # so far. Solve somewhat more accurately than that.
         nearest = sorted(abs(s.miss) / scale for s in samples)
         tolerance = min(nearest[0] * nearest[1] / 100, _LOOSE)
         sample(_next(samples, bracket), 0 if len(samples) > 3 else tolerance)
@@ -103,7 +107,7 @@ def meet_target(
 
 
 def _doubt(found: _Sample, samples: list[_Sample]) -> float:
-    """How far the root may be from a sample: its miss and its error, over the answer's slope."""
+    """The estimated error of the parameter: the sample's miss plus its error, over the slope."""
     apart = [s for s in samples if abs(s.miss - found.miss) > 10 * (s.error + found.error)]
     if not apart:
         return math.inf
@@ -135,7 +139,10 @@ def _bracket(samples: list[_Sample]) -> tuple[float, float] | None:
 
 
 def _next(samples: list[_Sample], bracket: tuple[float, float]) -> float:
-    """Where the polynomial x(miss) through the best samples has no miss, or else the middle."""
+    """The next x to try: the root by inverse interpolation through the samples of least miss.
+
+    If that falls outside the bracket, or the search stalls, it is the bracket's middle.
+    """
     latest = list({sample.x: sample for sample in samples}.values())
     stalls = len(samples) > 7 and abs(samples[-1].miss) > abs(samples[-3].miss) / 4
     for count in () if stalls else (4, 3, 2):

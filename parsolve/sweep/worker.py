@@ -31,12 +31,18 @@ class Worker:
     force: bool
     memory: float  # the bytes that each rank may take
     failures: int = 0  # counted on each group's rank 0
-    _meshes: dict[str, Mesh] = field(default_factory=dict)  # the last one used
+    # A cache of the last starting mesh, by its key.
+    _meshes: dict[str, Mesh] = field(default_factory=dict)
 
     def work(self, round_: int, cases: list[Case], group: Comm) -> None:
-        """Collective on `group`. An error that is not one case's own halts all groups."""
+        """Collective on `group`. Claim and solve cases until none is left.
+
+        A CaseError fails only its own case. Any other ParsolveError, such as a full disk, halts all
+        groups.
+        """
         solver, start = Solver(group), 0
-        self._meshes = {}  # the ranks of a new group must agree on what they hold
+        # Loading a mesh is collective, so all ranks of a new group must start with the same cache.
+        self._meshes = {}
 
         def claim() -> int | None:
             return self.queue.claim(round_, len(cases), start)
