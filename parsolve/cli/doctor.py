@@ -37,7 +37,7 @@ _REMEDIES = {
     "HDF5": "Run `pip install h5py`.",
     "Gmsh": "Run `pip install gmsh` and `apt-get install libglu1-mesa libgl1 libgomp1 libxcursor1 "
     "libxft2 libxinerama1 libxrender1`; on Linux on ARM, `apt-get install python3-gmsh`. Jobs with "
-    "a mesh file run without Gmsh.",
+    "a mesh file, and most jobs with a tolerance, run without Gmsh.",
     "BLAS": "Run `pip install numpy scipy threadpoolctl`.",
 }
 _OTHER_NUMPY = re.compile(r"dtype size changed|numpy\S* failed to import|_ARRAY_API")

@@ -30,7 +30,7 @@ from parsolve.job.problem import Problem
 from parsolve.mesh.measures import diameters
 from parsolve.mesh.polygons import OUTER, Mesh
 
-_APART = 2.6  # the ratio of the radii at which it is read
+_APART = 2.6  # the ratio of the successive radii at which a trailing edge's flow is read
 _CLEAR_OF_TIP = 11  # the radius at which a sharp edge's flow is read, over that of its tip cells
 
 

@@ -136,7 +136,7 @@ class Solved:
         bound = self.discrete.estimator.bound(self.primal, dual)
         if not self.circulations.kutta.any():
             return bound
-        # An error in a circulation is one in u.
+        # An error G in a circulation adds a vortex to u, whose velocity is G / (2 pi r): hence 6.
         norms = np.sqrt(summed(self.comm, (dual.swing**2).sum(axis=0)))
         return bound + self.circulation_bound.carried(lambda errors: errors.sum() * norms / 6)
 

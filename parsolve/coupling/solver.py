@@ -45,12 +45,12 @@ class Solver:
         """Collective."""
         problem, findings = start.problem, start.findings
         # With a tolerance, the mesh has been refined for the probes and for data that vary.
-        suited = case.tolerance and (
+        refined_for = case.tolerance and (
             findings.corners.exponent.tobytes(),
             problem.outputs.probes.tobytes(),
             tuple(problem.boundaries[i].data.definition for i in findings.rough),
         )
-        key = problem.operator_key, start.recipe.key, replace(case, values=()), suited
+        key = problem.operator_key, start.recipe.key, replace(case, values=()), refined_for
         try:
             with default_options(problem.solver.petsc):
                 if key != self._key:
@@ -89,6 +89,7 @@ class Solver:
             trial = self._discrete.trial if self._discrete else _first(start, case, tolerance)
         attempts: list[Attempt] = []
         best: tuple[float, Outcome] | None = None
+        first_reach = start.recipe.reach
         while True:
             try:
                 evaluated = self._evaluate(start, trial, runtime)
@@ -105,18 +106,17 @@ class Solver:
             error_now = min(verdict.worst * tolerance, 1e300) if verdict.worst >= 0 else 1e300
             attempts.append(Attempt(trial.spaces.order, size.cells, size.dofs, error_now))
             if verdict.worst <= 1:
-                return Outcome.of(case, evaluated, attempts)
+                outcome = Outcome.of(case, evaluated, attempts)
+                if start.recipe.reach != first_reach:
+                    self.release()  # the next case's findings belong to the nearer wall's mesh
+                return outcome
             runtime.tell(
                 f"estimate {error_now:.1e} with {size.dofs:,} unknowns "
                 f"at order {trial.spaces.order}"
             )
             if best is None or error_now < best[0]:
-                best = (
-                    error_now,
-                    Outcome.of(
-                        case, evaluated, attempts, _culprit(start, trial, verdict, tolerance)
-                    ),
-                )
+                shortfall = _culprit(start, trial, verdict, tolerance)
+                best = error_now, Outcome.of(case, evaluated, attempts, shortfall)
             del evaluated
             self.release()
 
@@ -127,10 +127,7 @@ class Solver:
                         start.recipe, reach=min(10 * far * start.recipe.reach, FARTHEST)
                     )
                     start = started(recipe, self.comm)
-                    trial, stuck = (
-                        _first(start, case, tolerance),
-                        0.0,
-                    )
+                    trial, stuck = _first(start, case, tolerance), 0.0
                 else:
                     trial, stuck = next_trial(trial, verdict)
             if cause := _hopeless(start, trial, verdict, stuck, attempts, runtime):

@@ -47,7 +47,7 @@ class Method:
 
 
 @dataclass(frozen=True)
-class Solved:
+class LinearSolve:
     unknowns: Array  # (rows, columns), this rank's: the interior's, then the boundary's
     iterations: int
     residual: float
@@ -94,7 +94,7 @@ class System:
         self.weights[: space.nodes.owned] = 1 / scope(interior.getDiagonal()).array_r
         self._set_up(method.direct)
 
-    def solve(self, right: Array, is_primal: bool, runtime: Runtime) -> Solved:
+    def solve(self, right: Array, is_primal: bool, runtime: Runtime) -> LinearSolve:
         """Raises NotConverged unless the true residual is small too.
 
         A problem's own, primal solution always comes from the KSP, with the user's options.
@@ -107,7 +107,7 @@ class System:
         self._set_up(direct=True)  # multigrid can fail, as on very thin cells
         return self._columns(right, self._rtol, is_primal, runtime)
 
-    def correction(self, residual: Array, runtime: Runtime) -> Solved:
+    def correction(self, residual: Array, runtime: Runtime) -> LinearSolve:
         """The same for a small change to a solution, which needs half the digits."""
         return self._columns(residual, self._rtol**0.5, False, runtime)
 
@@ -146,12 +146,12 @@ class System:
         ksp.setMonitor(self._watch)
         scope.callback(ksp.monitorCancel)
 
-    def _columns(self, right: Array, rtol: float, is_primal: bool, runtime: Runtime) -> Solved:
+    def _columns(self, right: Array, rtol: float, is_primal: bool, runtime: Runtime) -> LinearSolve:
         size = largest(self.comm, right, axis=0)
         if not np.isfinite(size).all():
             raise CaseError("the data are too large: the right-hand side overflows")
         if not size.any():
-            return Solved(np.zeros(right.shape), 0, 0.0)
+            return LinearSolve(np.zeros(right.shape), 0, 0.0)
         # A power of two, so that squares neither overflow nor vanish.
         scale = 2.0 ** np.floor(np.log2(np.where(size > 0, size, 1)))
         right = right / scale
@@ -161,13 +161,15 @@ class System:
             mixture = np.cos(np.arange(len(scale)))
             residual = self._residual(right @ mixture, unknowns @ mixture)
             if residual <= rtol:
-                return Solved(unknowns * scale, 1, residual)
+                return LinearSolve(unknowns * scale, 1, residual)
         history = self.history if is_primal else History(0, self.comm)
         each = [self._iterate(column, rtol, history, runtime) for column in right.T]
         unknowns = np.stack([solved.unknowns for solved in each], axis=1) * scale
-        return Solved(unknowns, sum(s.iterations for s in each), max(s.residual for s in each))
+        return LinearSolve(unknowns, sum(s.iterations for s in each), max(s.residual for s in each))
 
-    def _iterate(self, right: Array, rtol: float, history: History, runtime: Runtime) -> Solved:
+    def _iterate(
+        self, right: Array, rtol: float, history: History, runtime: Runtime
+    ) -> LinearSolve:
         self.right.array[:] = right
         weighted = right * self.weights
         known, guess = history.nearest(weighted)
@@ -193,7 +195,7 @@ class System:
             )
         if self._norm(weighted - known) > _NEW * self._norm(weighted):
             history.add(weighted - known, unknowns - guess)
-        return Solved(unknowns, iterations, residual)
+        return LinearSolve(unknowns, iterations, residual)
 
     def _residual(self, right: Array, unknowns: Array) -> float:
         """The true residual, its rows divided by A's diagonal, relative to the vectors' norms."""

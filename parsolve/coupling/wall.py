@@ -25,7 +25,9 @@ _CHANNEL = 0.1  # a smaller opening, in radians, leads to infinity only between 
 class Wall:
     sides: Array  # this rank's
     weights: Array  # (sides, order + 1): the share of the outflow at each node; 1 in all
-    spread: float  # W / c0, or infinity where u does not grow like a logarithm
+    # Far away, a unit outflow gives u = -log(r) / spread: 2 pi in the open plane, and infinity
+    # where u does not grow like a logarithm.
+    spread: float
 
     @staticmethod
     def of(space: Space, materials: Sequence[Material]) -> "Wall | None":

@@ -15,7 +15,7 @@ from parsolve.mesh.files.checked import KEY, Bend, MeshFile, blaming
 from parsolve.mesh.files.groups import Selection, union
 from parsolve.mesh.files.loops import extent
 from parsolve.mesh.files.raw import FileFault
-from parsolve.mesh.files.regions import group_near, rim, within_shape
+from parsolve.mesh.files.regions import bounding_sides, group_near, within_shape
 from parsolve.mesh.files.soundness import cell_place, check_boundary, check_cells
 from parsolve.mesh.polygons import Mesh
 from parsolve.mesh.unzip import unzipped
@@ -110,18 +110,20 @@ def _cells_of(file: MeshFile, part: Part, free: Array) -> tuple[Array, list[Bend
     on = contact(mesh, every, part.curve, file.rounding)
     judged = free & chosen if is_chosen(part) else free
     inside = within_shape(mesh, on, judged)
-    rims = [(on, inside, judged)]
+    curves = [(on, inside, judged)]
     for curve in (hole.curve for hole in part.holes if hole.curve is not None):
         on = contact(mesh, every, curve, file.rounding)
         hollow = within_shape(mesh, on, judged & inside)
-        rims.append((on, hollow, judged & inside))
+        curves.append((on, hollow, judged & inside))
         inside = inside & ~hollow
     if (chosen & free & ~inside).any():
         where = cell_place(mesh, np.argmax(chosen & free & ~inside))
         raise FileFault(f"the mesh does not follow the shape: the cell at {where} lies outside it")
     if not inside.any():
         raise FileFault("the mesh does not follow the shape: no cell lies inside it")
-    edges = [(rim(mesh, file.loops, on, within, among), on) for on, within, among in rims]
+    edges = [
+        (bounding_sides(mesh, file.loops, on, within, among), on) for on, within, among in curves
+    ]
     if is_chosen(part) and judged.any() and not any(len(sides) for sides, _ in edges):
         raise FileFault("the mesh does not follow the shape: no edge of the group lies on it")
     bends = [Bend(part.key, partial(bend, sides=sides, on=on)) for sides, on in edges]

@@ -1,4 +1,4 @@
-"""Separate names for the two faces of a boundary of no thickness."""
+"""Separate ids for the two faces of a boundary of no thickness."""
 
 from dataclasses import replace
 
@@ -10,9 +10,9 @@ from parsolve.mesh.polygons import INTERIOR, Mesh
 def unzipped(mesh: Mesh) -> Mesh:
     """A whole mesh, cut open along the edges that are a boundary on both their sides.
 
-    Each face of such an edge gets its own name. Two corners of cells then share a vertex name
-    only if interior edges join them around that point: so a strip's tip keeps one name, and a
-    point at which the domain is pinched gets two. Names that need no change are kept.
+    Each face of such an edge gets its own id. Two corners of cells then share a vertex id
+    only if interior edges join them around that point: so a strip's tip keeps one id, and a
+    point at which the domain is pinched gets two. Ids that need no change are kept.
     """
     twin, sides = mesh.twin, np.arange(len(mesh.edge))
     slit = (twin >= 0) & (mesh.boundary != INTERIOR) & (mesh.boundary[twin] != INTERIOR)

@@ -135,7 +135,7 @@ def pairs(points: Array) -> Array:
 
 def _fill_solids(axes: Axes, outlines: Outlines, window: Window) -> None:
     """Fill all that is outside the domain in the conductors' colour, then paint the insulators."""
-    loops = [within_reach(loop, window) for loop in outlines.rim]
+    loops = [within_reach(loop, window) for loop in outlines.boundary]
     if outlines.closed or outlines.endless:
         loops.append(window.scaled(201).loop[::-1])
     solid = fill(axes, loops, facecolor=FILLS[Kind.CONDUCTOR], edgecolor="none", zorder=4)

@@ -23,7 +23,7 @@ class Outlines:
     """Lines of points, each with the domain, or the region, on its left."""
 
     boundaries: dict[int, list[Array]]  # by number; open where one boundary meets another
-    rim: list[Array]  # closed loops around the domain; an open problem's outer curve is left out
+    boundary: list[Array]  # closed loops around the domain, without an open outer curve
     regions: dict[int, list[Array]]  # closed loops
     parts: list[Drawn]
     sources: Array
@@ -71,8 +71,8 @@ class Outlines:
             # The shapes of outline files are known only from the mesh.
             from_mesh = [line for p in self.parts if not p.shapes for line in self.lines_of(p)]
             whole, *near = endless_windows(np.concatenate([points, self.sources, *from_mesh]), x, y)
-            return [whole.trimmed(np.concatenate(self.rim)), *near]
-        whole = Window.around(np.concatenate([*self.outer, *self.rim]), margin)
+            return [whole.trimmed(np.concatenate(self.boundary)), *near]
+        whole = Window.around(np.concatenate([*self.outer, *self.boundary]), margin)
         obstacles = (lines for i, lines in self.boundaries.items() if i != OUTER)
         content = list(chain(*obstacles, *self.regions.values()))
         if not content:

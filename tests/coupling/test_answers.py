@@ -127,6 +127,15 @@ def test_a_region_has_its_energy_where_the_whole_is_infinite():
     assert "infinite energy" in row["warnings"][0]
 
 
+def test_a_vortex_has_a_finite_energy_only_inside_a_wall():
+    job = {"obstacles": {"d": circle(neumann=0, circulation=1)}, "output": {"energies": True}}
+    row = quietly(job, tolerance=1e-4)
+    assert row["energy"] is None
+    assert "vortex is infinite" in row["warnings"][0]
+    row = quietly(job | {"outer": circle(3, neumann=0)}, tolerance=1e-7)
+    assert row["energy"] == pytest.approx(math.log(3) / (4 * math.pi), rel=1e-7)
+
+
 def test_a_loss_tangent_everywhere_scales_the_capacitance():
     job = {
         "obstacles": {"a": circle(1, (-2, 0), dirichlet=0), "b": circle(1, (2, 0), dirichlet=1)},

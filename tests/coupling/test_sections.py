@@ -175,3 +175,19 @@ def test_plates_at_different_potentials_have_infinite_charges_and_a_uniform_fiel
 def test_data_that_make_no_endless_problem_are_refused_with_the_cause(more, message):
     with pytest.raises(parsolve.InputError, match=message):
         parsolve.solve(WIRE | more, tolerance=1e-3)
+
+
+def test_a_case_whose_far_wall_has_moved_leaves_the_next_one_right(tmp_path):
+    """A slab of high permittivity carries the field far beyond the first wall."""
+    job = {
+        "parameters": {"v": 1},
+        "obstacles": {
+            "a": rectangle(x=[0, 1], y=[1, 2], dirichlet="v"),
+            "b": rectangle(x=[2, 3], y=[1, 2], dirichlet=0),
+        },
+        "regions": {"slab": rectangle(y=[-1, 0], coefficient=1e3)},
+        "sweep": {"v": [1, 2], "tolerance": 1e-4},
+    }
+    first, second = parsolve.run(job, out=tmp_path).rows
+    assert len(first["attempts"]) == len(second["attempts"]) > 1
+    assert second["alpha"] == pytest.approx(2 * first["alpha"], rel=1e-9)

@@ -150,7 +150,7 @@ def test_field_lines_follow_the_dipole_across_the_outer_curve_with_equal_flux(an
     path = Folder(annulus.folder).run_file(annulus.rows[-1]["name"])
     potential, tables = load_potential(path), load_problem(path)
     raster = Raster.of(potential, tables, Window(-3 - 3j, 3 + 3j))
-    lines = field_lines(raster, Outlines.of(potential.mesh, tables).rim, [])
+    lines = field_lines(raster, Outlines.of(potential.mesh, tables).boundary, [])
     assert any(abs(line[0]) < 1.1 and np.abs(line).max() > 2.9 for line in lines)
     streams = [(1 / line[np.abs(line) > 1]).imag for line in lines]
     assert max(map(np.ptp, streams)) < 5e-3

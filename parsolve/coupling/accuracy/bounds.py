@@ -7,7 +7,8 @@ import numpy as np
 
 from parsolve.arrays import Array
 
-# A weight for each number -> for each of a rank's cells, its largest weighted contribution.
+# Traces errors back to cells. Given a weight for each number, it returns for each of a rank's
+# cells the largest of its weighted contributions to the numbers' errors.
 Blame = Callable[[Array], Array | float]
 
 

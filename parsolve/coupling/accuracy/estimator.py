@@ -135,7 +135,10 @@ class Estimator:
 
     @cached_property
     def _leak(self) -> Array:
-        """The source that the matrix's rounding makes of a constant, unless it is corrected."""
+        """The size of A times a constant in each cell, which is 0 but for rounding.
+
+        It acts as a spurious source in proportion to u, unless solutions are corrected.
+        """
         stiffest = self.operator.interior.by_cell("stiffest") * self._coefficient
         return stiffest * (0 if self.operator.method.corrected else 8 * EPSILON)
 

@@ -16,7 +16,7 @@ from parsolve.mesh.polygons import INTERIOR, OUTER
 from parsolve.vem.polynomials import monomials_at
 
 # Factors on the squared indicators, found by comparing them with true errors.
-_AT_TIPS = 4
+_AT_TIPS = 4  # a tip is a cell that has a singular corner as a vertex
 _AT_LOW_ORDER = 0.55
 
 
@@ -25,8 +25,8 @@ class Indicators:
     """Arrays (cells, columns). The first two have the unit of the root of an energy."""
 
     error: Array  # of the function's energy norm in the cell
-    swing: Array  # about that norm itself
-    size: Array  # about the function's largest modulus
+    swing: Array  # roughly the function's own energy norm in the cell
+    size: Array  # roughly the function's largest modulus
     flux: Array  # the modulus of its flux into Dirichlet boundaries
 
     @staticmethod

@@ -52,7 +52,7 @@ class Verdict:
     culprit: tuple[Quantity, int] | None  # the entry that has it
     refinable: float  # the worst of the part that refinement would reduce
     rounding: float  # the worst of the rest
-    demand: Array  # for each cell of the whole mesh, its share of `refinable`
+    demand: Array  # each cell's share of `refinable`, and so its need of refinement; whole mesh
     is_pointwise: Array  # for each cell, whether that comes from an answer at a point
 
     @staticmethod

@@ -62,14 +62,22 @@ def _finite(solved: Solved) -> Array:
     infinite = {
         cause: start.region[Locator(start).find(at)[0]] for cause, at in causes.items() if len(at)
     }
+    endless = start.region[start.owner[(start.boundary == OUTER) & bool(problem.endless)]]
     unequal = findings.infinity is not None and findings.infinity.unequal
     if problem.far_field.applied is not None or solved.has_net_charge or unequal:
-        endless = start.region[start.owner[start.boundary == OUTER]]
-        infinite["a field that does not die away fast enough"] = (
-            endless if problem.endless else endless[:0]
-        )
+        infinite["a field that does not die away fast enough"] = endless
     finite = np.ones(len(problem.materials), bool)
     for cause, regions in infinite.items():
         finite[0], finite[regions] = False, False
         solved.warnings.append(f"output.energies: {cause} has an infinite energy")
+    if (
+        finite[0]
+        and solved.operator.reaches_infinity
+        and solved.circulations.vortices.circulation.any()
+    ):
+        finite[0], finite[endless] = False, False
+        solved.warnings.append(
+            "output.energies: an unbounded flow with circulation gets no total energy, "
+            "since that of a lone vortex is infinite"
+        )
     return finite

@@ -101,7 +101,8 @@ def _in_volume(solved: Solved, twin: Estimator, bodies: list[_Body]) -> tuple[Ar
         return np.zeros((1, 1, 1)), weights.reshape(*weights.shape[:2], -1)
 
     values, bound = of_solution(solved, 3 * len(bodies), forms, with_sources=False)
-    # H has an error of its own, which meets that of T.
+    # H has an error of its own, which meets that of T. `steepness` stands for |grad u|: the
+    # cell's energy norm over its width, which is about three standard deviations of its points.
     u, frames = solved.primal.indicators, solved.potential.frames
     steepness = (
         u.swing[:, 0]

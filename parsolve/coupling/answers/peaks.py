@@ -40,6 +40,7 @@ def answers(solved: Solved) -> Iterator[Answer]:
 
     worst = np.max(comm.allgather(rivals.max(axis=0, initial=0)), axis=0)
     bound = point_bounds(solved, at + mesh.origin, peak, peak)
+    # The errors of u, ux and uy come in threes. That of |grad u| is about (ux's + uy's) / sqrt(2).
     first = 3 * np.arange(count)
     bound = (bound[first + 1] + bound[first + 2]) * 0.7 + Bound.by_cell(rivals, worst, 0 * worst)
     points = (at + mesh.origin).tolist()

@@ -68,7 +68,7 @@ def surface_integrals(
         return np.zeros((1, 1, 1)), slopes[..., :1] + 1j * slopes[..., 1:]
 
     matrix, bound = of_pairs(solved, estimator, states, own, form)
-    # V has an error of its own, which meets that of T.
+    # V has an error of its own, which meets that of T. `steepness` is as for forces.
     frames = solved.potential.frames
     of_motion = np.linalg.norm(twin.of_state(motion)[0].error, axis=1)
     steepness = own.swing * (np.sqrt(frames[:, 2] * frames[:, 4]) / 3 * of_motion)[:, None]

@@ -166,10 +166,10 @@ def _sides_of(file: MeshFile, part: Part) -> tuple[Array, list[Bend]]:
     else:
         sides = _chosen_sides(file, part)
     contacts = [contact(mesh, sides, curve, file.rounding) for curve in curves]
-    held = [on.holds(mesh, sides) for on in contacts]
-    if contacts and (stray := ~np.any(held, axis=0)).any():
+    on_curve = [on.holds(mesh, sides) for on in contacts]
+    if contacts and (stray := ~np.any(on_curve, axis=0)).any():
         raise contacts[0].miss(mesh, sides[stray])
-    pairs = zip(contacts, held, strict=True)
+    pairs = zip(contacts, on_curve, strict=True)
     return sides, [Bend(part.key, partial(bend, sides=sides[its], on=on)) for on, its in pairs]
 
 
@@ -189,10 +189,10 @@ def _loop_on(file: MeshFile, curve: Curve) -> Array:
     """The sides of the boundary loop that lies on the curve."""
     mesh, loops = file.mesh, file.loops
     on = contact(mesh, loops.sides, curve, file.rounding)
-    held = on.holds(mesh, loops.sides)
-    share = np.bincount(loops.loop, held) / np.bincount(loops.loop)
+    on_curve = on.holds(mesh, loops.sides)
+    share = np.bincount(loops.loop, on_curve) / np.bincount(loops.loop)
     loop = int(share.argmax())
-    if not held.any():
+    if not on_curve.any():
         gap = curve.nearest(mesh.points[loops.sides])[1]
         loop = int((np.bincount(loops.loop, gap) / np.bincount(loops.loop)).argmin())
     sides = loops.sides[loops.loop == loop]

@@ -44,17 +44,17 @@ def within_shape(mesh: Mesh, on: Contact, judged: Array) -> Array:
     return inside
 
 
-def rim(mesh: Mesh, loops: Loops, on: Contact, inside: Array, free: Array) -> Array:
+def bounding_sides(mesh: Mesh, loops: Loops, on: Contact, inside: Array, free: Array) -> Array:
     """The sides that lie on the curve and bound the cells `inside`.
 
     Between two `free` cells (those that no later region covers) a side must lie on the curve.
     """
     owner, twin = mesh.owner, mesh.twin
     sides = np.flatnonzero((twin >= 0) & inside[owner] & ~inside[owner[twin]])
-    held, here, across = on.holds(mesh, sides), free[owner[sides]], free[owner[twin[sides]]]
-    if (here & across & ~held).any():
-        raise on.miss(mesh, sides[here & across & ~held])
+    on_curve, here, across = on.holds(mesh, sides), free[owner[sides]], free[owner[twin[sides]]]
+    if (here & across & ~on_curve).any():
+        raise on.miss(mesh, sides[here & across & ~on_curve])
     # A boundary edge with both ends on the curve may be a true straight chord, so boundary edges
     # count only where their whole loop lies on the curve.
     stray = np.bincount(loops.loop, ~on.holds(mesh, loops.sides))
-    return np.concatenate([sides[held & (here | across)], loops.sides[stray[loops.loop] == 0]])
+    return np.concatenate([sides[on_curve & (here | across)], loops.sides[stray[loops.loop] == 0]])

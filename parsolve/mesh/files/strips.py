@@ -28,9 +28,9 @@ def along_polyline(mesh: Mesh, corners: Array, rounding: float) -> tuple[Array, 
         t[np.abs(mesh.points - start) <= tolerance] = 0
         t[np.abs(mesh.points - end) <= tolerance] = 1
         foot = start * (1 - t) + end * t
-        held = (np.abs(mesh.points - foot) <= tolerance)[ends].all(axis=1)
+        on_curve = (np.abs(mesh.points - foot) <= tolerance)[ends].all(axis=1)
         # In order along the segment, each edge must begin where the one before it ends.
-        spans = np.sort(t[ends[held]], axis=1)
+        spans = np.sort(t[ends[on_curve]], axis=1)
         low, high = spans[spans[:, 0].argsort()].T
         reached, resumed = np.append(0, high), np.append(low, 1)
         for gap in np.flatnonzero(reached != resumed)[:1]:
@@ -39,7 +39,7 @@ def along_polyline(mesh: Mesh, corners: Array, rounding: float) -> tuple[Array, 
                 f"the mesh does not follow the shape: no edges run along it from {place(a)} to "
                 f"{place(b)}"
             )
-        sides.append(candidates[held])
-        segments.append(foot[ends[held]])
+        sides.append(candidates[on_curve])
+        segments.append(foot[ends[on_curve]])
     found, first = np.unique(np.concatenate(sides), return_index=True)
     return found, Arcs.segments(*np.concatenate(segments)[first].T)

@@ -74,7 +74,7 @@ def _suits_node(tiling: Tiling, tile: Tile, site: Site) -> bool:
     for a, b, index in tile.fragments:
         strand = tiling.strands[index]
         if site.node not in (strand.start, strand.end):
-            if index not in tiling.rim:
+            if index not in tiling.along_box:
                 return False
         elif not isinstance(strand.path, Line):
             # The turn all the way from the node, which is large for a strand that comes back.

@@ -86,7 +86,7 @@ class Tiling:
         inner = [(x, y) for x, y in regular if box[0] < x < box[2] and box[1] < y < box[3]]
         self.root = Tile(cuts, box, fragments, sites, inner)
         # The straight strands along the bounding box, which serve as edges of the tiles there.
-        self.rim = {
+        self.along_box = {
             index
             for a, b, index in fragments
             if isinstance(strands[index].path, Line)
