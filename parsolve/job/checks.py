@@ -128,7 +128,8 @@ def point_sources(problem: Problem, mesh: Mesh) -> PointSources:
                 raise InputError(f"source.points[{i}]: {place(at[i])} lies {cause}")
             if problem.materials[around[0]].anisotropy:
                 raise InputError(
-                    f"source.points[{i}]: {place(at[i])} lies in an anisotropic region"
+                    f"source.points[{i}]: {place(at[i])} lies in an anisotropic region; "
+                    "give the charge to a small floating conductor instead"
                 )
             field = problem.materials[around[0]].coefficient
             coefficient[i] = positive_coefficient(field, at[i : i + 1])[0]

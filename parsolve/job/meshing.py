@@ -14,6 +14,7 @@ from parsolve.geometry.layout import Layout
 from parsolve.geometry.validity import check_layout
 from parsolve.job.problem import Problem, digest
 from parsolve.job.settings import Condition
+from parsolve.job.values import Tables
 from parsolve.mesh.corners import Junctions
 from parsolve.mesh.local.curves import follow_curves
 from parsolve.mesh.local.editor import Editor
@@ -49,8 +50,7 @@ class Recipe:
         problem = self.problem
         insulates = [b.condition is Condition.NEUMANN for b in problem.boundaries]
         more = [self.adaptive, self._far_wall, self._layers - problem.mesh.corner_layers]
-        # Meshes that format 1 stored may hold the wrong cells for a region's `near`.
-        more.append(any("near" in region for region in problem.tables["regions"]))
+        more.append(_format_1_may_have_misread(problem.tables))
         if not any(more) and not any(insulates):
             return problem.geometry_key
         return digest([problem.geometry_key, insulates, more])
@@ -182,3 +182,9 @@ class Recipe:
                 f"{MOST_CELLS:,}; take a larger size and a higher level"
             )
         return cells
+
+
+def _format_1_may_have_misread(tables: Tables) -> bool:
+    """Its stored meshes may hold the wrong cells for `near`, or an outline with x and y swapped."""
+    parts = [tables["outer"], *tables["obstacles"], *tables["regions"]]
+    return any("near" in part or "file" in (part.get("shape") or ()) for part in parts)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from parsolve.job.settings import Target
+from parsolve.report.parts import is_endless
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
 from parsolve.results.run_file import load_problem
@@ -13,6 +14,7 @@ class Context:
     reference: str = ""  # the conductor that a line's matrices refer to
     length: str = "length"  # the name of the unit of length
     target: Target | None = None
+    endless: bool = False
 
     @staticmethod
     def of(results: Results) -> "Context":
@@ -22,6 +24,7 @@ class Context:
             tables["output"].get("capacitance", ""),
             tables.get("units", {}).get("length", Context.length),
             Target(**tables["target"]) if "target" in tables else None,
+            is_endless(tables),
         )
 
     def without_target(self, keys: list[str]) -> list[str]:

@@ -91,7 +91,7 @@ def overview(results: Results) -> Overview:
 
     common = {key: values[0] for key, values in asked(rows).items() if key not in keys}
     shared = [f"{key} = {shown(common[key])}" for key in context.without_target(list(common))]
-    measures, same_sizes = _measures(rows, keys)
+    measures, same_sizes = _measures(rows, keys, context.endless)
     shared += same_sizes
     shared += [f"{a.title} = {supported(a.values[0] or 0, 0)}" for a in found if _is_fixed(a)]
     heading = f"{results.title}: {counted(len(rows), 'case')}"
@@ -140,7 +140,9 @@ def _target_section(target: Target, rows: list[Row]) -> Section:
     return Section("Target", f"where {target.answer} = {target.value:.14g}", [[values, errors]])
 
 
-def _measures(rows: list[Row], keys: list[str]) -> tuple[list[list[Column]], list[str]]:
+def _measures(
+    rows: list[Row], keys: list[str], endless: bool
+) -> tuple[list[list[Column]], list[str]]:
     """The columns of sizes, exact errors and times; and words for the sizes that all rows share."""
 
     def cells(key: str, form: str) -> list[str]:
@@ -148,11 +150,11 @@ def _measures(rows: list[Row], keys: list[str]) -> tuple[list[list[Column]], lis
 
     groups, shared = [], []
     sizes = list(_SIZES)
-    if any(row["tolerance"] is not None for row in rows):
-        # With a tolerance the mesh is graded, so h, the size of its largest cell, says nothing.
+    adaptive = any(row["tolerance"] is not None for row in rows)
+    if adaptive or endless:  # the mesh is graded, so h, the size of its largest cell, says nothing
         sizes = [size for size in sizes if size[0] != "h"]
-        if "order" not in keys:
-            groups.append([Column("order used", cells("order", "d"))])
+    if adaptive and "order" not in keys:
+        groups.append([Column("order used", cells("order", "d"))])
     for key, heading, form, latex in sizes:
         own = cells(key, form)
         if len(rows) > 1 and len(set(own)) == 1 and rows[0]["tolerance"] is None:

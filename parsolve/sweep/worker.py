@@ -1,7 +1,7 @@
 """A group of ranks that solves and stores the cases which it claims."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from parsolve.coupling.collective import Comm, from_root
 from parsolve.coupling.runtime import Runtime
@@ -9,6 +9,7 @@ from parsolve.coupling.solver import Solver
 from parsolve.errors import CaseError, ParsolveError
 from parsolve.job.cases import Case
 from parsolve.job.findings import Start
+from parsolve.job.settings import Target
 from parsolve.job.study import Job
 from parsolve.mesh.polygons import Mesh
 from parsolve.results.folder import Folder
@@ -75,12 +76,13 @@ class Worker:
     def _solve(self, case: Case, name: str, solver: Solver) -> None:
         group, recipe = solver.comm, recipe_of(self.job, case)
         observer = self.observer if group.rank == 0 else Observer()
+        shown = _without_varied(case, recipe.problem.target)
         runtime = Runtime(
             group,
             self.memory,
             lambda: self.asked_to_stop() or (not group.rank and self.queue.halted()),
-            lambda activity: observer.working(activity, case),
-            lambda words: observer.advanced(case, words),
+            lambda activity: observer.working(activity, shown),
+            lambda words: observer.advanced(shown, words),
         )
         runtime.clock.add("mesh", self.survey.mesh_seconds.get(case, 0))
         with runtime.phase("mesh"):
@@ -93,3 +95,9 @@ class Worker:
         if group.rank == 0:
             self.folder.forget_failure(name)
             self.observer.finished(case, numbers)
+
+
+def _without_varied(case: Case, target: Target | None) -> Case:
+    """For progress: the parameter that a target varies has no value until the case is done."""
+    values = tuple(pair for pair in case.values if target is None or pair[0] != target.vary)
+    return replace(case, values=values)

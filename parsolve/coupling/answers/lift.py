@@ -23,9 +23,17 @@ def answers(solved: Solved) -> Iterator[Answer]:
     yield Answer(
         quantities.LIFT_COEFFICIENT, factor * circulation, bound * np.nan_to_num(factor), 1.0
     )
+    problem = solved.problem
+    is_alone = len(problem.boundaries) == 2 and len(problem.materials) == 1
+    is_alone &= solved.operator.space.exterior is not None and not len(solved.findings.sources)
+    if not is_alone and any(body.speed for body in bodies):
+        solved.warnings.append(
+            "a lift coefficient is that of the body's circulation, which gives its true lift only "
+            "if it is alone in the stream; output.forces gives the force on each body"
+        )
     for body in bodies:
-        if body.speed is None and solved.problem.far_field.applied is not None:
-            name = solved.problem.boundaries[body.boundary].name
+        if body.speed is None and problem.far_field.applied is not None:
+            name = problem.boundaries[body.boundary].name
             solved.warnings.append(
                 f"obstacles.{name}: a lift coefficient needs a uniform applied field"
             )
