@@ -226,3 +226,68 @@ def test_a_sweep_over_the_angle_of_attack_keeps_its_operator(tmp_path):
 def test_a_kutta_condition_that_cannot_hold_is_refused(job, message):
     with pytest.raises(parsolve.InputError, match=message):
         parsolve.solve(job)
+
+
+def test_a_lift_coefficient_does_not_depend_on_the_speed_or_the_chord():
+    job = {
+        "obstacles": {"wing": plate(0, 5, neumann=0, circulation="kutta")},
+        "far_field": {"applied": "2.4 * x + 0.7 * y"},
+    }
+    wing = parsolve.solve(job, tolerance=1e-4).numbers["obstacles"]["wing"]
+    assert wing["circulation"] == pytest.approx(-math.pi * 5 * 0.7, rel=1e-4)
+    assert wing["lift_coefficient"] == pytest.approx(2 * math.pi * 0.28, rel=1e-4)
+
+
+def test_a_line_in_a_lossy_medium_has_its_permittivity_and_its_loss():
+    job = {
+        "obstacles": {"a": circle(1, (-2, 0), dirichlet=0), "b": circle(1, (2, 0), dirichlet=1)},
+        "far_field": {"coefficient": 4, "loss_tangent": 0.01},
+        "output": {"capacitance": "a", "energies": True},
+    }
+    row, bare = parsolve.solve(job, tolerance=1e-5).numbers, math.pi / math.acosh(2)
+    assert row["effective_permittivity"] == pytest.approx([4], rel=1e-5)
+    assert row["impedance"][0][0] == pytest.approx(376.730313 / (2 * bare), rel=1e-5)
+    assert row["energy"] == pytest.approx(2 * bare, rel=1e-5)
+    expected = 2 * math.pi * 8.8541878188e-12 * 0.01 * 4 * bare
+    assert row["dielectric_conductance"][0][0] == pytest.approx(expected, rel=1e-5, abs=0)
+
+
+def test_a_medium_weakens_the_pull_of_a_point_charge():
+    job = {
+        "obstacles": {"disk": circle(dirichlet=0)},
+        "source": {"points": [{"at": [2, 0], "charge": 1}]},
+        "far_field": {"coefficient": 4},
+        "output": {"forces": True},
+    }
+    force = parsolve.solve(job, tolerance=1e-4).numbers["obstacles"]["disk"]["force"]
+    assert force[0] == pytest.approx(1 / (2 * math.pi * 4 * 1.5), rel=1e-4)
+
+
+def test_an_anisotropic_filling_loses_in_proportion_to_its_capacitance():
+    job = {
+        "outer": circle(2, dirichlet=0),
+        "obstacles": {"core": circle(0.5, (0.8, 0), dirichlet=1)},
+        "regions": {"fill": circle(2, coefficient=[[6, 1], [1, 2]], loss_tangent=0.01)},
+        "output": {"capacitance": "outer"},
+    }
+    row = parsolve.solve(job, tolerance=1e-4).numbers
+    expected = 2 * math.pi * 8.8541878188e-12 * 0.01 * row["capacitance"][0][0]
+    assert row["dielectric_conductance"][0][0] == pytest.approx(expected, rel=2e-4, abs=0)
+
+
+def test_the_resistance_matrix_of_a_triaxial_line_counts_each_surface_that_carries_current():
+    """The core's current returns on the tube's inner face, and comes back on its outer one."""
+    copper = {"conductivity": 5.8e7}
+    job = {
+        "units": {"length": "m"},
+        "outer": circle(4, dirichlet=0, **copper),
+        "obstacles": {
+            "core": circle(1, dirichlet=1, **copper),
+            "tube": circle(3, holes=[circle(2)], dirichlet=0, **copper),
+        },
+        "output": {"capacitance": "outer"},
+    }
+    resistance = np.array(parsolve.solve(job, tolerance=1e-4).numbers["skin_resistance"])
+    per_curvature = math.sqrt(math.pi * 4e-7 * math.pi / 5.8e7) / (2 * math.pi)
+    expected = (1 / 3 + 1 / 4) + np.diag([1 + 1 / 2, 0])
+    assert resistance / per_curvature == pytest.approx(expected, rel=1e-4)

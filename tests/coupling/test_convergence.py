@@ -5,6 +5,7 @@ import pytest
 from support import PUBLIC, annulus, circle, polygon
 
 import parsolve
+from benchmarks.battery.materials import dielectric_corner
 
 DIPOLE = "x / r^2"
 STAR = {"shape": "curve", "x": "(1 + 0.3*cos(5*t)) * cos(t)", "y": "(1 + 0.3*cos(5*t)) * sin(t)"}
@@ -175,3 +176,19 @@ def test_selig_and_lednicer_files_give_the_same_numbers():
     assert [first[key] for key in ("dofs", "l2_error", "alpha")] == [
         second[key] for key in ("dofs", "l2_error", "alpha")
     ]
+
+
+@pytest.mark.parametrize("reach", [1, 2], ids=["by Gmsh", "tiled"])
+def test_corner_layers_resolve_the_corner_of_an_interface(reach):
+    """u is like r^0.73 there, so each layer takes the factor 2^-0.73 off the H1 error.
+
+    A block that reaches beyond the wall makes a layout that is tiled.
+    """
+    job = dielectric_corner(10).job
+    job["regions"]["block"]["points"] = [[0, 0], [reach, 0], [reach, reach], [0, reach]]
+    job |= {"exact": {"u": job["outer"]["dirichlet"]}, "output": {}}
+    coarse, fine = (
+        parsolve.solve(job | {"mesh": {"corner_layers": layers}}, order=5).numbers["h1_error"]
+        for layers in (2, 7)
+    )
+    assert np.log2(coarse / fine) / 5 == pytest.approx(0.73, abs=0.1)

@@ -175,3 +175,13 @@ def test_plates_at_different_potentials_have_infinite_charges_and_a_uniform_fiel
 def test_data_that_make_no_endless_problem_are_refused_with_the_cause(more, message):
     with pytest.raises(parsolve.InputError, match=message):
         parsolve.solve(WIRE | more, tolerance=1e-3)
+
+
+def test_the_gradient_beyond_the_far_wall_is_that_of_the_logarithm():
+    """Below the interface the field is that of the charge itself in the mean coefficient, 3."""
+    job = {
+        "regions": {"below": rectangle(y=[-inf, 0], coefficient=5)},
+        "source": {"points": [{"at": [0, 1], "charge": 1}]},
+    }
+    gradient = parsolve.solve(job, tolerance=1e-3).gradient(3e13, -4e13)
+    assert 5e13 * gradient == pytest.approx(-np.array([0.6, -0.8]) / (6 * np.pi), rel=1e-3)
