@@ -1,14 +1,19 @@
-"""Run by test_ranks.py under mpirun: solves awkward problems on all ranks, into a folder."""
+"""Run under mpirun by the `launches` fixture: solves each case on all ranks, into a folder.
+
+The last job cannot reach its tolerance. It goes through the command line, for the exit status.
+"""
 
 import sys
 from pathlib import Path
 
+from coupling.feature_jobs import FEATURES, OUT_OF_REACH
 from mpi4py import MPI
-from support import annulus, circle
+from support import annulus, circle, write_job
 
 import parsolve
+from parsolve.cli import main
 
-out = Path(sys.argv[1])
+out, comm = Path(sys.argv[1]), MPI.COMM_WORLD
 PROBES = {"probes": [[1.3, 0.2], [0, 1], [2, 0], [0, 1.5], [3, 4], [2.0000001, 0.1]]}
 JOBS = {
     "annulus": annulus(output=PROBES, sweep={"level": [0, 1], "order": [1, 3], "bem_split": 2}),
@@ -34,5 +39,9 @@ JOBS = {
     },
 }
 JOBS["tiny iterative"] = JOBS["tiny"] | {"solver": {"method": "iterative"}}
-for name, job in JOBS.items():
-    parsolve.run(job, out / name, ranks_per_case=MPI.COMM_WORLD.size)
+for name, job in (JOBS | FEATURES).items():
+    parsolve.run(job, out / name, ranks_per_case=comm.size)
+
+path = comm.bcast(write_job(out / "job.toml", OUT_OF_REACH) if comm.rank == 0 else None)
+words = "run", path, "--out", out / "out of reach", "--ranks-per-case", comm.size
+sys.exit(main(list(map(str, words))))

@@ -1,13 +1,8 @@
-"""Run by test_features_on_ranks.py under mpirun: spreads each case over all ranks, into a folder.
+"""Small jobs that between them use each feature that communicates between ranks."""
 
-The last job cannot reach its tolerance. It goes through the command line, for the exit status.
-"""
-
-import sys
 from math import inf
-from pathlib import Path
 
-from support import JOBS, circle, polygon, write_job
+from support import JOBS, circle, polygon
 
 COPPER = {"conductivity": 5.8e7}
 WIRES = {"a": circle(1, (-2, 0), dirichlet=0), "b": circle(0.7, (2, 0.5), dirichlet=1)}
@@ -77,7 +72,7 @@ FEATURES = {
         1e-3,
         obstacles=WIRES,
         regions={"coat": circle(1.0001, (-2, 0), coefficient=1e-3)},
-        output={"capacitance": "a", "energies": True},
+        output={"capacitance": "a", "energies": True, "peak_fields": True},
     ),
     "anisotropy": within(
         1e-3,
@@ -116,16 +111,3 @@ OUT_OF_REACH = within(
     },
     output={"energies": True},
 )
-
-if __name__ == "__main__":
-    from mpi4py import MPI
-
-    import parsolve
-    from parsolve.cli import main
-
-    out, comm = Path(sys.argv[1]), MPI.COMM_WORLD
-    for name, job in FEATURES.items():
-        parsolve.run(job, out / name, ranks_per_case=comm.size)
-    job = comm.bcast(write_job(out / "job.toml", OUT_OF_REACH) if comm.rank == 0 else None)
-    options = "--out", out / "out of reach", "--ranks-per-case", comm.size
-    sys.exit(main(["run", *map(str, (job, *options))]))
