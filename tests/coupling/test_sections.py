@@ -191,3 +191,13 @@ def test_a_case_whose_far_wall_has_moved_leaves_the_next_one_right(tmp_path):
     first, second = parsolve.run(job, out=tmp_path).rows
     assert len(first["attempts"]) == len(second["attempts"]) > 1
     assert second["alpha"] == pytest.approx(2 * first["alpha"], rel=1e-9)
+
+
+def test_the_gradient_beyond_the_far_wall_is_that_of_the_logarithm():
+    """Below the interface the field is that of the charge itself in the mean coefficient, 3."""
+    job = {
+        "regions": {"below": rectangle(y=[-inf, 0], coefficient=5)},
+        "source": {"points": [{"at": [0, 1], "charge": 1}]},
+    }
+    gradient = parsolve.solve(job, tolerance=1e-3).gradient(3e13, -4e13)
+    assert 5e13 * gradient == pytest.approx(-np.array([0.6, -0.8]) / (6 * np.pi), rel=1e-3)
