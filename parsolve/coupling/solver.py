@@ -4,6 +4,8 @@ import math
 from collections.abc import Hashable
 from dataclasses import replace
 
+import numpy as np
+
 from parsolve.coupling.accuracy.refinement import Trial, at_far_wall, first_trial, next_trial
 from parsolve.coupling.accuracy.tolerance import Verdict
 from parsolve.coupling.collective import Comm, from_root
@@ -195,7 +197,9 @@ def _culprit(start: Start, trial: Trial, verdict: Verdict, tolerance: float) -> 
     quantity, index = verdict.culprit
     column = list(quantity.entries(Subjects.of(start.problem)))[index].column
     sides = trial.mesh.sides_of(verdict.demand.argmax(keepdims=True))
-    where = place(trial.mesh.points[sides].mean() + trial.mesh.origin)
+    centre = trial.mesh.points[sides].mean() + trial.mesh.origin
+    shortest = np.abs(start.mesh.points[start.mesh.following] - start.mesh.points).min()
+    where = place(np.round(centre, 4 - math.floor(math.log10(shortest))))
     mostly = f", mostly from around {where}" if verdict.refinable > verdict.rounding else ""
     return (
         f"the tolerance {tolerance:g} is not reached: {column} has a relative error of about "

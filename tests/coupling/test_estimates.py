@@ -27,7 +27,8 @@ def test_the_safety_factor_covers_narrow_gaps_and_graded_media(name):
     assert 0.01 < verdict.over_estimate <= 1
 
 
-def test_the_estimate_sees_the_quadrature_error_of_a_coefficient():
+@pytest.mark.parametrize(("waves", "order"), [(10, 2), (30, 1)])
+def test_the_estimate_sees_the_quadrature_error_of_a_coefficient(waves, order):
     """c varies across the field alone, so u = x, and C is the mean of c, which a cell misses."""
     job = {
         "outer": {"shape": "rectangle", "x": [-1, 2], "y": [0, 1], "neumann": 0},
@@ -35,10 +36,10 @@ def test_the_estimate_sees_the_quadrature_error_of_a_coefficient():
             "a": {"shape": "rectangle", "x": [-2, 0], "y": [-1, 2], "dirichlet": 0},
             "b": {"shape": "rectangle", "x": [1, 3], "y": [-1, 2], "dirichlet": 1},
         },
-        "regions": {"fill": circle(9, coefficient="1 + 0.001 * cos(10 * y)")},
+        "regions": {"fill": circle(9, coefficient=f"1 + 0.001 * cos({waves} * y)")},
         "output": {"capacitance": "a"},
     }
-    row, exact = parsolve.solve(job, order=2).numbers, 1 + 0.001 * math.sin(10) / 10
+    row, exact = parsolve.solve(job, order=order).numbers, 1 + 0.001 * math.sin(waves) / waves
     error = abs(row["capacitance"][0][0] - exact)
     assert 1e-6 < error < row["error"]["capacitance"][0][0] < 100 * error
     error = abs(row["obstacles"]["b"]["charge"] - exact)

@@ -15,6 +15,9 @@ from parsolve.job.settings import Condition
 from parsolve.vem.batches import cell_rules
 
 _PIECES = 512  # on a whole boundary, each with a Gauss rule of its own
+# Gauss points beyond the order: the elements' own rule, and two finer ones. One finer rule alone
+# can make the same error as the first, where the data oscillate.
+_EXTRA_POINTS = (1, 4, 7)
 _DECAY = 0.3  # of the dual solution's Legendre coefficients along a side, from one to the next
 
 
@@ -38,11 +41,11 @@ def medium_defects(space: Space, medium: Medium) -> Defects:
             if c.constant is not None and f.constant is not None:
                 continue
             cells = np.flatnonzero(mesh.region == region)
-            integrals = np.zeros((2, 2, len(cells)))
-            for result, count in zip(integrals, (space.order + 1, space.order + 5), strict=True):
-                for rows, points, weights in cell_rules(mesh.select(cells), count):
+            integrals = np.zeros((len(_EXTRA_POINTS), 2, len(cells)))
+            for result, extra in zip(integrals, _EXTRA_POINTS, strict=True):
+                for rows, points, weights in cell_rules(mesh.select(cells), space.order + extra):
                     result[:, rows] = [(field.at(points) * weights).sum(axis=1) for field in (c, f)]
-            gap = 2 * np.abs(integrals[1] - integrals[0])
+            gap = 2 * np.abs(integrals[1:] - integrals[0]).max(axis=0)
             defects.coefficient[cells], defects.load[cells] = (
                 gap[0] / integrals[1, 0],
                 gap[1] / medium.c0,
