@@ -14,8 +14,9 @@ run: setup
 setup:
 	@./setup.sh
 
+# The tests of one file share their runs, so each file stays with one of the two workers.
 test: setup
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 # The SLURM that this starts has no authentication: it is for a machine that nobody else uses.
 test-slurm: setup

@@ -14,7 +14,7 @@ import psutil
 ROOT = Path(__file__).parents[1]
 JOBS = ROOT / "jobs"
 PUBLIC = ROOT.parent / "shared" / "public"  # other people's files; tests skip without them
-TIME_OUT = 150
+TIME_OUT = 400
 
 ENVIRONMENT = os.environ | {
     "PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")]),
@@ -22,7 +22,6 @@ ENVIRONMENT = os.environ | {
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-    "OMPI_MCA_mpi_yield_when_idle": "1",
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
     # So that a busy machine changes nothing. The tests of these two set their own times.
     "PARSOLVE_STOP_GRACE": "600",

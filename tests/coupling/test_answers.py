@@ -178,7 +178,8 @@ def test_plates_in_tandem_have_the_circulation_of_their_joint_chord():
     """For collinear plates it is -pi sin(attack) times the sum of the chords."""
     kutta = {"neumann": 0, "circulation": "kutta"}
     job = in_stream(6, front=plate(-3, -1, **kutta), back=plate(0, 1, **kutta))
-    bodies = parsolve.solve(job, tolerance=1e-6).numbers["obstacles"]
+    with pytest.warns(UserWarning, match="alone in the stream"):
+        bodies = parsolve.solve(job, tolerance=1e-6).numbers["obstacles"]
     total = sum(body["circulation"] for body in bodies.values())
     assert total == pytest.approx(-3 * math.pi * math.sin(math.radians(6)), rel=2e-6)
     assert bodies["front"]["lift_coefficient"] > bodies["back"]["lift_coefficient"]
@@ -199,7 +200,7 @@ def test_a_blunt_edge_tends_to_the_sharp_one_and_is_fair_to_both_corners():
 def test_a_distant_ground_changes_a_plates_lift_as_its_image_does():
     wing = {"shape": "rectangle", "size": [1, 0], "angle": -4, "neumann": 0, "circulation": "kutta"}
     ground = {"shape": "rectangle", "y": [-inf, -5], "neumann": 0}
-    row = parsolve.solve(in_stream(0, wing=wing, ground=ground), tolerance=1e-6).numbers
+    row = quietly(in_stream(0, wing=wing, ground=ground), tolerance=1e-6)
     # The image vortex, 10 chords away, slows the stream and bends it.
     free, height = 2 * math.pi * math.sin(math.radians(4)), 5
     expected = free * (1 - free / (8 * math.pi * height) + 1 / (16 * height**2))
