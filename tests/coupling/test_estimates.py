@@ -67,3 +67,10 @@ def test_the_estimate_of_u_at_a_point_sees_a_loose_linear_solve():
     row = parsolve.solve(job, order=8).numbers
     assert 1e-9 < abs(row["alpha"] - 2) < row["error"]["alpha"]
     assert 1e-9 < abs(row["probes"][0]["u"] - 2 - 1 / 1.2) < row["error"]["probes"][0]["u"]
+
+
+@pytest.mark.parametrize(
+    ("name", "order"), [("insulating_film", 12), ("two_wires_in_notched_box", 7)]
+)
+def test_the_estimate_sees_a_films_rounded_thickness_and_an_outer_curves_corners(name, order):
+    assert 0.01 < judge(BY_NAME[name], order=order).over_estimate <= 1

@@ -79,6 +79,7 @@ class Duals:
         return Indicators(
             found.error[cells] * fall[:, None],
             found.swing[cells] * halved,
+            found.across[cells] * halved,
             found.size[cells],
             found.flux[cells] * halved,
         )

@@ -17,8 +17,10 @@ from parsolve.coupling.operator import Operator, State
 from parsolve.coupling.runtime import Runtime
 from parsolve.geometry.arcs import EPSILON
 from parsolve.mesh.corners import Corners
+from parsolve.mesh.polygons import OUTER
 
 SAFETY = 3.0  # in narrow gaps, the true error reaches 2.2 times the bare product of indicators
+_ADJOINT = 0.7  # at order 1; found by comparing estimates with true errors
 _VALUES_AT_ONCE = 6_000_000  # in an array over nodes, when many columns are solved for
 
 
@@ -81,15 +83,16 @@ class Estimator:
     def bound(self, primal: Primal, dual: Indicators) -> Bound:
         """The errors of the functionals whose dual solutions these are."""
         u, defects, comm = primal.indicators, primal.defects, self.operator.space.comm
-        by_cell = SAFETY * u.error * dual.error
+        by_cell = SAFETY * u.error * (dual.error + self._adjoint_error * dual.swing)
         by_cell += defects.values[:, None] * dual.flux + defects.load[:, None] * dual.size
         energy = u.swing * dual.swing
         by_cell += defects.coefficient[:, None] * energy
         noise = self._noise[:, None] * energy + self._leak[:, None] * u.size * dual.size
         lifted = EPSILON * u.size * dual.flux  # the data's own rounding
-        parts = by_cell, noise**2, energy, dual.swing**2, lifted * (defects.values > 0)[:, None]
-        total, noise, energy, norm, lifted = summed(comm, np.array([p.sum(axis=0) for p in parts]))
-        rounding = np.sqrt(noise) + 8 * EPSILON * energy + primal.algebraic * np.sqrt(norm) + lifted
+        given = lifted * (defects.values > 0)[:, None] + self._thickness * u.across * dual.across
+        parts = by_cell, noise**2, energy, dual.swing**2, given
+        total, noise, energy, norm, given = summed(comm, np.array([p.sum(axis=0) for p in parts]))
+        rounding = np.sqrt(noise) + 8 * EPSILON * energy + primal.algebraic * np.sqrt(norm) + given
         return Bound.by_cell(by_cell, total, rounding)
 
     def matrix_bound(self, left: Indicators, right: Indicators, residual: float = 0.0) -> Bound:
@@ -100,11 +103,13 @@ class Estimator:
             ((self._noise[:, None] * left.swing) ** 2).T @ right.swing**2
             + ((self._leak[:, None] * left.size) ** 2).T @ right.size**2,
             left.swing.T @ right.swing,
+            (self._thickness * left.across).T @ right.across,
         ]
-        total, noise, energy = summed(self.operator.space.comm, np.array(products))
+        total, noise, energy, films = summed(self.operator.space.comm, np.array(products))
         diagonal, count = error * right.error + swing * right.swing, len(total)
         norms = np.sqrt(np.abs(np.diag(energy)))
         rounding = np.sqrt(noise) + (8 * EPSILON + 10 * residual) * np.outer(norms, norms)
+        rounding += films
 
         def blame(weights: Array) -> Array:
             # An entry off the diagonal shares its error with those of its row and its column.
@@ -132,6 +137,32 @@ class Estimator:
         terms = np.maximum.reduceat(terms, mesh.offsets[:-1]) if len(mesh) else terms
         coordinates = (np.abs(x) + terms) * np.hypot(p, q) + (np.abs(y) + terms) * s
         return EPSILON * (8 * self.operator.interior.by_cell("stiffest") + coordinates)
+
+    @cached_property
+    def _adjoint_error(self) -> Array:
+        """(cells, 1): the share of a dual that is missed at the corners of an open outer curve.
+
+        The coupling is not symmetric. The true dual solves its transpose, and is singular at such
+        corners, though u and the computed dual are smooth there.
+        """
+        space = self.operator.space
+        share = np.zeros((len(space.mesh), 1))
+        if (exterior := space.exterior) is not None:
+            after = exterior.flux.panels.after_corner
+            beside = (after | np.roll(after, -1))[exterior.own_panels]
+            share[space.mesh.owner[space.mesh.boundary == OUTER][beside]] = (
+                _ADJOINT / space.order**4
+            )
+        return share
+
+    @cached_property
+    def _thickness(self) -> Array:
+        """(cells, 1): the relative error of each cell's width, from rounding its coordinates.
+
+        A film's cells can all err the same way, so these errors are not summed in squares.
+        """
+        x, y, p, q, s = self.operator.interior.by_cell("frames").reshape(-1, 5).T
+        return (EPSILON / 2 * (np.abs(x) * np.hypot(p, q) + np.abs(y) * s))[:, None]
 
     @cached_property
     def _leak(self) -> Array:

@@ -19,13 +19,16 @@ from parsolve.vem.polynomials import monomials_at
 _AT_TIPS = 4  # a tip is a cell that has a singular corner as a vertex
 _AT_LOW_ORDER = 0.55
 
+_THIN = 100  # a cell's largest diagonal entry, which grows with its length over its width
+
 
 @dataclass(frozen=True, eq=False)
 class Indicators:
-    """Arrays (cells, columns). The first two have the unit of the root of an energy."""
+    """Arrays (cells, columns). The first three have the unit of the root of an energy."""
 
     error: Array  # of the function's energy norm in the cell
     swing: Array  # roughly the function's own energy norm in the cell
+    across: Array  # that norm exactly in thin cells, where `swing` is far too low; elsewhere 0
     size: Array  # roughly the function's largest modulus
     flux: Array  # the modulus of its flux into Dirichlet boundaries
 
@@ -51,12 +54,17 @@ def indicators(operator: Operator, state: State, corners: Corners) -> tuple[Indi
     space, interior, mesh = operator.space, operator.interior, operator.space.mesh
     shape = len(mesh), state.values.shape[2]
     missed, swing, pointwise = np.empty(shape), np.empty(shape), np.empty(len(mesh))
+    across = np.zeros(shape)
     for block in interior.blocks:
         variation = block.local(state.variation)
         rest, energy = block.recovery.remainders(variation, state.with_sources)
         missed[block.cells] = energy * block.factor[:, None]
         pointwise[block.cells] = np.abs(rest[..., 0]).max(axis=1)
         swing[block.cells] = np.einsum("cnm,cnm->cm", variation, variation) / variation.shape[1]
+        thin = np.flatnonzero(block.stiffest > _THIN)
+        if block.matrix is not None and len(thin):
+            energy = (variation[thin] * (block.matrix[thin] @ variation[thin])).sum(axis=1)
+            across[block.cells[thin]] = np.sqrt(np.abs(energy) * block.factor[thin, None])
     swing, c = 2 * np.sqrt(swing), interior.by_cell("coefficient")
     size = np.abs(state.values[mesh.offsets[:-1], 0]) + swing
     flux = np.zeros(shape)
@@ -73,7 +81,7 @@ def indicators(operator: Operator, state: State, corners: Corners) -> tuple[Indi
     boost *= 1 + 8 * interior.by_cell("variability")  # the stabilisation knows only c's mean
     missed = (missed + unseen) * (_AT_LOW_ORDER if space.order <= 2 else 1)
     error = np.sqrt(missed * boost[:, None])
-    return Indicators(error, swing * np.sqrt(c)[:, None], size, flux), pointwise * boost
+    return Indicators(error, swing * np.sqrt(c)[:, None], across, size, flux), pointwise * boost
 
 
 def _flux_jumps(operator: Operator, state: State, c: Array) -> Array:

@@ -72,7 +72,9 @@ def surface_integrals(
     frames = solved.potential.frames
     of_motion = np.linalg.norm(twin.of_state(motion)[0].error, axis=1)
     steepness = own.swing * (np.sqrt(frames[:, 2] * frames[:, 4]) / 3 * of_motion)[:, None]
-    crossed = estimator.matrix_bound(own, replace(own, error=steepness, swing=0 * own.swing))
+    crossed = estimator.matrix_bound(
+        own, replace(own, error=steepness, swing=0 * own.swing, across=0 * own.across)
+    )
     return matrix, bound + crossed * 2
 
 
