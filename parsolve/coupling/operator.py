@@ -22,7 +22,9 @@ from parsolve.mesh.polygons import OUTER
 _MOST_CORRECTIONS = 8
 _SETTLED = 3e-7  # a correction leaves an error of about its own relative size, squared
 _CHARGES_SETTLED = 1e-9
+_AT_FLOOR = 1e-6  # or at most this, where further corrections only stir the rounding
 _BALANCED = 1e-7  # by how much of their size the charges may miss the net charge
+_TOO_STIFF = "the coefficients' contrast is too high for double precision, or a layer is too thin"
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,7 @@ class State:
     with_sources: bool
     iterations: int
     residual: float
+    solve_error: float  # that residual, or the relative size at which corrections have stalled
 
     def combined(self, weights: Array) -> "State":
         """Weighted sums of the columns: (columns, sums)."""
@@ -108,10 +111,8 @@ class Operator:
             # Where c is huge or cells are very thin, rounding in the matrix acts on u's level like
             # a source. The cells' residuals, taken from differences of u, are free of that. Each
             # correction is added to those differences, where it keeps digits that u cannot hold.
-            settled, step = False, values
-            for attempt in range(_MOST_CORRECTIONS + 1 if self.method.corrected else 0):
-                if attempt == _MOST_CORRECTIONS and not settled:
-                    raise CaseError("the coefficients' contrast is too high for double precision")
+            unsettled, step = 0.0, values
+            for _ in range(_MOST_CORRECTIONS if self.method.corrected else 0):
                 right = self._residual(imbalance, load, outer, unknowns)
                 change = self._system.correction(right, runtime)
                 unknowns, iterations = unknowns + change.unknowns, iterations + change.iterations
@@ -119,11 +120,13 @@ class Operator:
                 values += step
                 variation += space.variation(step)
                 before, imbalance = imbalance, nodal - self.interior.reactions(variation)
-                settled = self._has_settled(step, values, before - imbalance, imbalance)
+                unsettled = self._unsettled(step, values, before - imbalance, imbalance)
                 # Corrections shrink by a steady ratio, so the next is about now^2 / last.
                 now, last, size = (largest(space.comm, a) for a in (step, earlier, values))
-                if settled and (now > last / 2 or now <= _SETTLED * last**0.5 * size**0.5):
+                if not unsettled and (now > last / 2 or now <= _SETTLED * last**0.5 * size**0.5):
                     break
+            if not unsettled <= _AT_FLOOR:
+                raise CaseError(_TOO_STIFF)
 
             reactions = -imbalance[space.constrained_sides] * self._is_fixed[..., None]
             charges = np.zeros((len(space.conditions) + 1, len(outflow)))
@@ -137,6 +140,7 @@ class Operator:
         state = State(
             *(values, variation, reactions, charges, floating, trace + load.trace, flux, constant),
             *(outflow, unbalanced, load.with_sources, iterations, solved.residual),
+            max(solved.residual, unsettled),
         )
         return state if space.grounded else state.raised_by(-constant)
 
@@ -168,14 +172,17 @@ class Operator:
         alpha = boundary[-1] + np.log(exterior.flux.panels.scale) / (2 * np.pi) * outflow
         return floating, nodes.picked(unknowns, exterior.trace_index), boundary[:-1], alpha
 
-    def _has_settled(self, step: Array, values: Array, change: Array, imbalance: Array) -> bool:
-        """Collective. Whether a correction has hardly changed u, or the fluxes into conductors."""
+    def _unsettled(self, step: Array, values: Array, change: Array, imbalance: Array) -> float:
+        """Collective. A correction's relative change of u or of the charges; 0 if negligible."""
         comm, sides = self.space.comm, self.space.constrained_sides
         step, size = (largest(comm, a.reshape(-1, a.shape[2]), axis=0) for a in (step, values))
         moved, flux = (
             summed(comm, np.abs(a[sides][self._is_fixed]).sum(axis=0)) for a in (change, imbalance)
         )
-        return bool(((step <= _SETTLED * size) & (moved <= _CHARGES_SETTLED * (flux + size))).all())
+        of_u, of_charges = step / size.clip(1e-300), moved / (flux + size).clip(1e-300)
+        if of_u.max() <= _SETTLED and of_charges.max() <= _CHARGES_SETTLED:
+            return 0.0
+        return float(np.max([of_u, of_charges]))
 
     def _checked_balance(
         self,
@@ -196,6 +203,6 @@ class Operator:
         if (missing > max(_BALANCED, 1e4 * residual, 1e4 * self.method.rtol) * size).any():
             raise CaseError(
                 f"the charges miss their sum by {(missing / size).max():.1e} of their size; "
-                "the coefficients' contrast is too high for double precision"
+                + _TOO_STIFF
             )
         return np.asarray(missing)

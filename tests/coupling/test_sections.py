@@ -201,3 +201,22 @@ def test_the_gradient_beyond_the_far_wall_is_that_of_the_logarithm():
     }
     gradient = parsolve.solve(job, tolerance=1e-3).gradient(3e13, -4e13)
     assert 5e13 * gradient == pytest.approx(-np.array([0.6, -0.8]) / (6 * np.pi), rel=1e-3)
+
+
+def test_an_endless_film_a_billion_times_longer_than_thick_does_not_change_the_resistance():
+    """The surface currents are those of a vacuum, whatever the dielectrics."""
+    copper = {"conductivity": 5.8e7, "y": [0, 0.2]}
+    obstacles = {
+        "left": rectangle(x=[-inf, -11], dirichlet=0, **copper),
+        "right": rectangle(x=[11, inf], y=[0, 0.2], part_of="left"),
+        "trace": rectangle(x=[-5, 5], dirichlet=1, **copper),
+    }
+    job = {"units": {"length": "um"}, "obstacles": obstacles, "output": {"capacitance": "left"}}
+    regions = {
+        "silicon": rectangle(y=[-500, 0], coefficient=11.45),
+        "oxide": rectangle(y=[-0.003, 0], coefficient=3.9),
+    }
+    bare = parsolve.solve(job, tolerance=1e-4).numbers
+    layered = parsolve.solve(job | {"regions": regions}, tolerance=1e-5).numbers
+    assert layered["reached"]
+    assert layered["skin_resistance"][0] == pytest.approx(bare["skin_resistance"][0], rel=1.1e-4)

@@ -56,7 +56,7 @@ class Estimator:
         defects = with_boundary_defects(self.operator.space, excitation, self._medium_defects)
         method = self.operator.method
         settled = method.direct or method.corrected
-        algebraic = 10 * max(state.residual, 0 if settled else method.rtol) * range_of_u
+        algebraic = 10 * max(state.solve_error, 0 if settled else method.rtol) * range_of_u
         found = found.raised_by((defects.roughness * np.sqrt(self._coefficient))[:, None])
         pointwise += defects.roughness
         swing = found.swing[:, 0] / np.sqrt(self._coefficient)

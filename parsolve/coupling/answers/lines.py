@@ -74,7 +74,7 @@ def _solve(
 
     def keep(state: State) -> None:
         charges.append(state.charges[signals])
-        residuals.append(state.residual)
+        residuals.append(state.solve_error)
         if problem.integrates_over_cells or len(state.outflow) == len(conductors):
             states.append(state)
 
@@ -114,7 +114,7 @@ def _of_inverse(units: UnitPotentials, inverse: Array) -> Bound:
         return _between(np.abs(inverse), units.bound)
     weights = np.eye(len(units.conductors), len(inverse)) @ inverse
     charged = units.estimator.of_state(units.states[0].combined(weights))[0]
-    return units.estimator.matrix_bound(charged, charged, units.states[0].residual)
+    return units.estimator.matrix_bound(charged, charged, units.states[0].solve_error)
 
 
 def _between(factor: Array, bound: Bound) -> Bound:
