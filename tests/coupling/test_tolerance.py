@@ -217,3 +217,10 @@ def test_a_shape_below_gmshs_floor_is_warned_of_and_its_error_estimated():
     assert "too small" in row["warnings"][0]
     error = abs(row["capacitance"][0][0] - math.pi / math.acosh(5e8))
     assert error < row["error"]["capacitance"][0][0] < 1e-3
+
+
+def test_a_large_cell_is_cut_when_its_error_shows_in_small_neighbours():
+    problem = next(problem for problem in PROBLEMS if problem.name == "force_on_dielectric")
+    verdict = judge(problem, tolerance=1e-7)
+    assert verdict.reached
+    assert verdict.violations == []

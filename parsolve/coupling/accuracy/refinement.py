@@ -19,6 +19,7 @@ from parsolve.mesh.local.chords import bisect
 from parsolve.mesh.local.editor import Editor
 from parsolve.mesh.local.focus import focus_on
 from parsolve.mesh.local.rings import RATIO, add_rings
+from parsolve.mesh.measures import areas, diameters
 from parsolve.mesh.partition import in_compact_order
 from parsolve.mesh.polygons import OUTER, Mesh
 
@@ -27,6 +28,7 @@ _GAIN_BY_ORDER = 6.0  # by which an error falls when the order rises by one
 _GAIN_BY_CUT = 12.0  # and when a cell is cut in two
 _AT_PROBES = 0.22  # by how much the cell at a probe is shrunk beforehand
 _MOST_CUTS = 4  # of one cell, before the estimates are looked at again
+_OVERSHADOWS = 2.5  # a cell's mean width over its neighbour's diameter
 _FEW = 4  # cells
 _MOST_RINGS = 40  # at one corner, likewise
 _TIP_ERROR = 0.1  # at order 1, the relative error of a corner with no rings
@@ -83,6 +85,8 @@ def next_trial(trial: Trial, verdict: Verdict) -> tuple[Trial, float]:
     rings = _rings_for(at_tips / _allowance(at_tips, _FOR_TIPS), corners.exponent)
     raised, cuts = _cheapest(np.where(corner < 0, demand, 0), verdict.is_pointwise, order)
 
+    cuts[_overshadowing(mesh, cuts > 0) & (cuts == 0) & (corner < 0)] = 1
+
     editor, stuck = Editor(mesh), 0.0
     for cell in np.flatnonzero(cuts).tolist():
         parts = [cell]
@@ -98,6 +102,17 @@ def next_trial(trial: Trial, verdict: Verdict) -> tuple[Trial, float]:
 def at_far_wall(mesh: Mesh, demand: Array) -> float:
     """The part of the demand that only a more distant far wall can meet."""
     return float(demand[np.unique(mesh.owner[mesh.boundary == OUTER])].sum())
+
+
+def _overshadowing(mesh: Mesh, wanted: Array) -> Array:
+    """Which cells are far wider than a `wanted` neighbour is long.
+
+    The error of such a cell shows in its small neighbours, and cutting those would not reduce it.
+    """
+    sides = np.flatnonzero(wanted[mesh.owner] & (mesh.twin >= 0))
+    small, large, length = mesh.owner[sides], mesh.owner[mesh.twin[sides]], diameters(mesh)
+    width = areas(mesh) / length
+    return np.isin(np.arange(len(mesh)), large[width[large] > _OVERSHADOWS * length[small]])
 
 
 def _rings_for(excess: Array, exponent: Array) -> Array:
