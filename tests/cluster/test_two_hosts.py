@@ -162,7 +162,10 @@ def test_a_container_with_the_same_host_name_leaves_a_shards_claims_alone(hosts)
     container = "unshare", "--pid", "--fork", "--mount-proc"
     with running([*hosts.north.enter, *run, "0/2"]) as first:
         gate.wait()
-        with running([*hosts.north.enter, *container, *run, "1/2"]) as second:
+        # It must not wait at the gate, since it samples the data before it tidies the folder.
+        with running(
+            [*hosts.north.enter, *container, *run, "1/2"], {"PASS_THE_GATE": "1"}
+        ) as second:
             assert any("to solve" in line for line in second.stdout)  # it has tidied the folder
             gate.open()
             ended(first, 0)
