@@ -40,7 +40,7 @@ def from_root(comm: Comm, work: Callable[[], T]) -> T:
     with failing_together(comm):
         if comm.rank == 0:
             result = work()
-    return comm.bcast(result)
+    return result if comm.size == 1 else comm.bcast(result)  # type: ignore[return-value]
 
 
 @contextmanager

@@ -9,12 +9,14 @@ from mpi4py import MPI
 from parsolve.coupling.accuracy.duals import Coarser, Duals
 from parsolve.coupling.accuracy.estimator import Estimator
 from parsolve.coupling.accuracy.refinement import Trial
+from parsolve.coupling.blocks import Block
 from parsolve.coupling.collective import failing_together, largest
-from parsolve.coupling.elements import Block, Medium, element_blocks
+from parsolve.coupling.elements import Medium, element_blocks
 from parsolve.coupling.objects import PetscScope
 from parsolve.coupling.operator import Operator
 from parsolve.coupling.runtime import Runtime
 from parsolve.coupling.space import Space
+from parsolve.coupling.spares import Spares
 from parsolve.coupling.system import Method
 from parsolve.field.sources import PointSources
 from parsolve.job.findings import Findings
@@ -42,8 +44,9 @@ class Discrete:
         size: Size,
         runtime: Runtime,
         scope: PetscScope,
+        spares: Spares,
     ) -> None:
-        self.trial, self.size, self.scope = trial, size, scope
+        self.trial, self.size, self.scope, self.spares = trial, size, scope, spares
         self._known: dict[Hashable, Any] = {}
         self._sampled, comm, spaces = problem.integrates_over_cells, scope.comm, trial.spaces
         with runtime.phase("mesh"), failing_together(comm):
@@ -58,7 +61,14 @@ class Discrete:
 
         conditions = [boundary.condition for boundary in problem.boundaries]
         space = Space.on(self.mesh, spaces, conditions, runtime, scope)
-        self.operator = self.operator_for(space, self.medium, runtime, scope)
+        kind = spaces.order, spaces.stabilisation, self._sampled
+        blocks = element_blocks(
+            self.mesh, spaces, self.medium, self._sampled, spares.take_elements(kind)
+        )
+        self.operator = Operator(
+            space, self.medium, blocks, self.method, runtime, scope, spares.matrices
+        )
+        spares.keep_elements(kind, self.operator.interior.blocks)
         self.estimator = Estimator(self.operator, trial.corners)
         self.duals = Duals(self.estimator, self._coarser(problem, findings, runtime))
 
@@ -78,14 +88,14 @@ class Discrete:
     ) -> Operator:
         """The operator of `medium`, which is this problem's or its `vacuum`, on the same cells."""
         blocks: Iterable[Block] = element_blocks(
-            self.mesh, self.trial.spaces, medium, self._sampled
+            self.mesh, self.trial.spaces, medium, self._sampled, []
         )
-        if hasattr(self, "operator") and self.method.keeps_elements:
+        if self.method.keeps_elements:
             if medium is self.medium:
                 blocks = self.operator.interior.blocks
             elif self.medium.is_piecewise_constant:
                 blocks = [block.in_vacuum() for block in self.operator.interior.blocks]
-        return Operator(space, medium, blocks, self.method, runtime, scope)
+        return Operator(space, medium, blocks, self.method, runtime, scope, self.spares.matrices)
 
     @property
     def vacuum(self) -> Medium:
@@ -102,9 +112,9 @@ class Discrete:
             return None
         alone = Runtime(MPI.COMM_SELF, clock=runtime.clock)
         scope = self.scope.enter_context(PetscScope(alone.comm))
+        trial, spares = replace(self.trial, spaces=spaces), Spares()
+        scope.callback(spares.clear)
         with failing_together(comm):
-            coarse = Discrete(
-                problem, findings, replace(self.trial, spaces=spaces), size, alone, scope
-            )
+            coarse = Discrete(problem, findings, trial, size, alone, scope, spares)
         ancestor = ancestors(self.trial.mesh, level, comm.rank, comm.size)
         return Coarser(coarse.estimator, alone, ancestor, level)

@@ -1,11 +1,13 @@
 """The condensed element matrices and loads of a rank's cells."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.coupling.blocks import Block
 from parsolve.errors import CaseError
 from parsolve.field.sources import PointSources
 from parsolve.geometry.layout import place
@@ -16,8 +18,8 @@ from parsolve.mesh.polygons import Mesh
 from parsolve.vem.batches import Batch, batches
 from parsolve.vem.elements import Condensed, condense, flux_load, source_load, stiffness
 from parsolve.vem.projectors import Projectors, project
-from parsolve.vem.recovery import Recovery, Sampler
-from parsolve.vem.similarity import Copies
+from parsolve.vem.recovery import Sampler
+from parsolve.vem.similarity import NO_MATCH, Shapes
 
 _COMPARED_UP_TO = 30_000  # cells; larger meshes come from uniform refinement, and have few copies
 
@@ -44,83 +46,88 @@ class Medium:
         return 0.0 if c is None or material.anisotropy or loaded else c / self.c0
 
 
-@dataclass(frozen=True, eq=False)
-class Block:
-    """Cells with the same number of sides. Their matrices are yet to be multiplied by `factor`."""
-
-    cells: Array
-    sides: Array  # (cells, sides)
-    factor: Array  # (cells,)
-    coefficient: Array  # (cells,): the mean of c / c0
-    variability: Array  # (cells,): c's standard deviation over its mean
-    unresolved: Array  # (cells,): the share of c that polynomials of degree order - 1 miss
-    stiffest: Array  # (cells,): the largest diagonal entry of the matrix, over that mean
-    matrix: Array | None  # (cells, skeleton, skeleton); dropped from large cases once assembled
-    load: Array | None  # (cells, skeleton)
-    recovery: Recovery
-    sampler: Sampler | None
-
-    @property
-    def frames(self) -> Array:
-        return self.recovery.frames
-
-    def local(self, values: Array) -> Array:
-        """An array over nodes as (cells, skeleton, columns)."""
-        return values.take(self.sides, axis=0).reshape(len(self.cells), -1, values.shape[2])
-
-    def put(self, nodal: Array, local: Array, rows: Array | slice = slice(None)) -> None:
-        """The inverse of `local`."""
-        sides = self.sides[rows]
-        nodal[sides] = local.reshape(*sides.shape, *nodal.shape[1:])
-
-    def in_vacuum(self) -> "Block":
-        """The same cells with c = c0, for a constant coefficient."""
-        factor, ones = self.factor / self.coefficient, np.ones(len(self.cells))
-        return replace(self, factor=factor, coefficient=ones, load=None)
-
-
 def element_blocks(
-    mesh: Mesh, spaces: Discretisation, medium: Medium, sampled: bool
+    mesh: Mesh, spaces: Discretisation, medium: Medium, sampled: bool, known: list[Block]
 ) -> Iterator[Block]:
-    """`sampled` keeps what is needed to integrate functions of the solution over the cells."""
-    factors = np.array([medium.factor(material) for material in medium.materials])
-    plain = factors[mesh.region] > 0
+    """`sampled` keeps what is needed to integrate functions of the solution over the cells.
+
+    Elements are copied from the `known` blocks where the shapes agree. Those must have been made
+    with the same order and stabilisation. They are taken off the list, to free their memory.
+    """
+    factors = np.array([medium.factor(material) for material in medium.materials])[mesh.region]
+    plain = factors > 0
     # Plain cells are batched together whatever their region, as kind 0. Region i has kind i + 1.
     kinds = replace(mesh, region=np.where(plain, 0, mesh.region + 1))
-    distinct, copies = np.arange(len(mesh)), None
-    if len(mesh) <= _COMPARED_UP_TO and not sampled:
-        copies = Copies.among(kinds, plain)
-        distinct = np.flatnonzero(copies.original == distinct)
     fans = spaces.stabilisation == "dofi" and not plain.all()
-    for batch in batches(kinds if copies is None else kinds.select(distinct), spaces.order, fans):
-        material = medium.materials[batch.region - 1] if batch.region else None
-        projectors, condensed, c = _condensed(batch, spaces, material, medium)
-        of_c = _statistics(projectors, c)
-        cells, matrix, recovery = distinct[batch.cells], condensed.matrix, condensed.recovery
-        stiffest = np.einsum("cii->ci", matrix).max(axis=1) / of_c[0]
-        if copies is not None and material is None and len(distinct) < len(mesh):
-            originals, cells = cells, np.flatnonzero(np.isin(copies.original, cells))
-            rows = np.searchsorted(originals, copies.original[cells])
-            anchors = (mesh.points[mesh.offsets[at]] for at in (originals[rows], cells))
-            recovery = recovery.copied(rows, copies.scale[cells], *anchors)
-            matrix, stiffest, of_c = matrix[rows], stiffest[rows], of_c[:, rows]
-        factor = np.ones(len(cells)) if material else factors[mesh.region[cells]]
-        sides = mesh.offsets[cells, None] + np.arange(batch.sides.shape[1])
-        sampler = Sampler(projectors, recovery) if sampled else None
-        mean, variability, unresolved = of_c
-        yield Block(
-            cells=cells,
-            sides=sides,
-            factor=factor,
-            coefficient=factor * mean,
-            variability=variability,
-            unresolved=unresolved,
-            stiffest=stiffest,
-            matrix=matrix,
-            load=condensed.load,
-            recovery=recovery,
-            sampler=sampler,
-        )
+
+    def computed(cells: Array) -> Iterator[Block]:
+        part = kinds if len(cells) == len(mesh) else kinds.select(cells)
+        for batch in batches(part, spaces.order, fans):
+            own = cells[batch.cells]
+            sides = mesh.offsets[own, None] + np.arange(batch.sides.shape[1])
+            yield _block(batch, own, sides, spaces, medium, sampled)
+
+    compared = plain & (len(mesh) <= _COMPARED_UP_TO)
+    shared = _shared(mesh, compared, known, computed)
+    for block in chain(shared, computed(np.flatnonzero(~compared))):
+        factor = np.where(plain[block.cells], factors[block.cells], 1)
+        yield replace(block, factor=factor, coefficient=factor * block.coefficient)
+
+
+def _shared(
+    mesh: Mesh, wanted: Array, known: list[Block], computed: Callable[[Array], Iterator[Block]]
+) -> Iterator[Block]:
+    """The plain elements of the `wanted` cells, with only one of each new shape `computed`."""
+    for curved in (False, True):
+        for cells, sides in mesh.alike(np.flatnonzero(wanted & (mesh.curved == curved))):
+            shapes = Shapes.of(mesh, sides, curved)
+            original = shapes.originals()
+            for source, row in _sources(cells, shapes, np.unique(original), known, computed):
+                at = np.flatnonzero(row[original] != NO_MATCH)
+                yield source.copied(row[original[at]], cells[at], sides[at], shapes[at])
+    known.clear()
+
+
+def _sources(
+    cells: Array,
+    shapes: Shapes,
+    originals: Array,
+    known: list[Block],
+    computed: Callable[[Array], Iterator[Block]],
+) -> Iterator[tuple[Block, Array]]:
+    """Blocks that hold the `originals` among these cells, each with every cell's row in it."""
+    for block in known:
+        assert block.shapes is not None
+        row = np.full(len(cells), NO_MATCH)
+        row[originals] = shapes[originals].found_in(block.shapes)
+        if (row != NO_MATCH).any():
+            originals = originals[row[originals] == NO_MATCH]
+            yield block, row
+    for block in computed(cells[originals]):
+        row, own = np.full(len(cells), NO_MATCH), np.searchsorted(cells, block.cells)
+        row[own] = np.arange(len(own))
+        yield replace(block, shapes=shapes[own]), row
+
+
+def _block(
+    batch: Batch, cells: Array, sides: Array, spaces: Discretisation, medium: Medium, sampled: bool
+) -> Block:
+    material = medium.materials[batch.region - 1] if batch.region else None
+    projectors, condensed, c = _condensed(batch, spaces, material, medium)
+    mean, variability, unresolved = _statistics(projectors, c)
+    return Block(
+        cells=cells,
+        sides=sides,
+        factor=np.ones(len(cells)),
+        coefficient=mean,
+        variability=variability,
+        unresolved=unresolved,
+        stiffest=np.einsum("cii->ci", condensed.matrix).max(axis=1) / mean,
+        matrix=condensed.matrix,
+        load=condensed.load,
+        recovery=condensed.recovery,
+        sampler=Sampler(projectors, condensed.recovery) if sampled else None,
+    )
 
 
 def _condensed(

@@ -16,21 +16,23 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from parsolve.arrays import Array
+from parsolve.coupling.cholesky import Cholesky
 from parsolve.coupling.collective import joined
+from parsolve.coupling.matrices import SparseMatrix
 from parsolve.coupling.numbering import FIXED
 from parsolve.coupling.objects import PetscScope
-from parsolve.coupling.preconditioners import interior_preconditioner
 from parsolve.coupling.space import Space
 
 
 class Factored:
     """The inverse of the coupled matrix, and a PETSc shell preconditioner. All is collective."""
 
-    def __init__(self, interior: Any, space: Space, scope: PetscScope) -> None:
+    def __init__(self, interior: SparseMatrix, space: Space, scope: PetscScope) -> None:
         self._nodes, self._exterior = space.nodes, space.exterior
-        matrix = interior if space.exterior is None else self._with_exterior(interior, scope)
-        self._cholesky = interior_preconditioner(matrix, space.numbering, True, scope)
-        self._sizes = interior.getSizes()[0]
+        cholesky = interior.cholesky
+        if space.exterior is not None:
+            cholesky = Cholesky(self._with_exterior(interior.petsc, scope), scope)
+        self._cholesky, self._sizes = cholesky.factored(), interior.petsc.getSizes()[0]
 
     def solve(self, right: Array) -> Array:
         """For this rank's rows of each column."""

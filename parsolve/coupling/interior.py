@@ -3,23 +3,22 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
 from parsolve.arrays import Array
+from parsolve.coupling.blocks import Block
 from parsolve.coupling.collective import failing_together
-from parsolve.coupling.elements import Block
+from parsolve.coupling.matrices import SparseMatrix
 from parsolve.coupling.numbering import FREE
-from parsolve.coupling.objects import PetscScope
 from parsolve.coupling.space import Space
 from parsolve.errors import ParsolveError
 
 
 @dataclass(frozen=True, eq=False)
 class Interior:
-    matrix: Any  # PETSc.Mat
+    matrix: SparseMatrix
     blocks: list[Block]
     load: Array | None  # (sides, order, 1): that of the sources, condensed
     kept: list[tuple[Array, Array]]  # the sides and the matrices of all cells, or of some
@@ -51,14 +50,13 @@ class Interior:
         return np.argsort(np.concatenate([np.empty(0, int), *(b.cells for b in self.blocks)]))
 
 
-def assemble(space: Space, blocks: Iterable[Block], keep_all: bool, scope: PetscScope) -> Interior:
+def assemble(space: Space, blocks: Iterable[Block], keep_all: bool, into: SparseMatrix) -> Interior:
     """Collective. The element matrices of cells with a constrained node are kept, or else all."""
-    matrix = _preallocated(space, scope)
-    index = space.numbering.index.astype(PETSc.IntType)
+    matrix, index = into.petsc, space.numbering.index.astype(PETSc.IntType)
     constrained = space.numbering.constraint[:, 0] != FREE
     load, assembled, kept = None, [], []
     try:
-        with failing_together(scope.comm), np.errstate(all="ignore"):
+        with failing_together(space.comm), np.errstate(all="ignore"):
             for block in blocks:
                 assert block.matrix is not None
                 elements = block.matrix
@@ -79,25 +77,5 @@ def assemble(space: Space, blocks: Iterable[Block], keep_all: bool, scope: Petsc
         raise
     matrix.assemble()
     matrix.setOption(PETSc.Mat.Option.SPD, True)
-    return Interior(matrix, assembled, load, kept)
-
-
-def _preallocated(space: Space, scope: PetscScope) -> Any:
-    """Collective. An empty matrix with room for every entry that the cells can add to a row."""
-    nodes, owner = space.nodes, space.mesh.owner
-    owned = nodes.slot < nodes.owned
-    ghost = ~owned & (nodes.slot < nodes.size)
-    node_owner = np.repeat(owner, space.order)
-    own, foreign = (
-        np.bincount(node_owner[mask.ravel()], minlength=len(space.mesh))[owner, None]
-        for mask in (owned, ghost)
-    )
-    total = nodes.vector.getSize()
-    inside = np.minimum(nodes.collect(np.where(owned, own, foreign)[..., None]), nodes.owned)
-    outside = np.minimum(nodes.collect((foreign + own * ghost)[..., None]), total - nodes.owned)
-    counts = inside[:, 0].astype(PETSc.IntType), outside[:, 0].astype(PETSc.IntType)
-    size = nodes.owned, total
-    matrix = scope(PETSc.Mat().createAIJ((size, size), nnz=counts, comm=scope.comm))
-    # Preallocating sets this too, but not on a rank without rows, and assembly then hangs.
-    matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
-    return matrix
+    into.is_whole = True
+    return Interior(into, assembled, load, kept)

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.coupling.blocks import Block
 from parsolve.coupling.collective import joined, largest, summed
-from parsolve.coupling.elements import Block, Medium
+from parsolve.coupling.elements import Medium
 from parsolve.coupling.interior import assemble
 from parsolve.coupling.loads import Load
+from parsolve.coupling.matrices import MatrixPool
 from parsolve.coupling.objects import PetscScope
 from parsolve.coupling.runtime import Runtime
 from parsolve.coupling.space import Space
@@ -66,11 +68,13 @@ class Operator:
         method: Method,
         runtime: Runtime,
         scope: PetscScope,
+        matrices: MatrixPool,
     ) -> None:
         """Collective. Its PETSc objects live until `scope` is closed."""
         self.space, self.medium, self.method = space, medium, method
         with runtime.phase("vem"):
-            self.interior = assemble(space, blocks, method.keeps_elements, scope)
+            matrix = matrices.lend(space, scope)
+            self.interior = assemble(space, blocks, method.keeps_elements, matrix)
             self.wall = Wall.of(space, medium.materials)
         with runtime.phase("solve"):
             self._system = System(self.interior.matrix, space, method, scope)

@@ -10,32 +10,25 @@ from petsc4py import PETSc
 from parsolve.arrays import Array
 from parsolve.bem.circulant import circulant_inverse
 from parsolve.coupling.boundary import BoundaryBlocks
+from parsolve.coupling.cholesky import PREFIX, Cholesky
 from parsolve.coupling.collective import Comm, joined
 from parsolve.coupling.numbering import Numbering
 from parsolve.coupling.objects import PetscScope, default_options
 
-PREFIX = "interior_"
 # The boundary's Schur complement is V plus half the interior's Neumann-to-Dirichlet map, which
 # for all but the smoothest fluxes is V again.
 _SCHUR = 2.0
-_NO_WORKSPACE = (-8, -9, -17, -20)  # MUMPS's error codes
 
 
-def interior_preconditioner(
-    matrix: Any, numbering: Numbering, direct: bool, scope: PetscScope, spare: int = 100
-) -> Any:
-    """Collective. Cholesky's factorisation, or multigrid by way of the vertex values.
-
-    `spare` is the percentage that MUMPS adds to its estimate of the workspace.
-    """
+def multigrid(matrix: Any, numbering: Numbering, scope: PetscScope) -> Any:
+    """Collective. Multigrid for the interior block, by way of the vertex values."""
+    if PETSc.Options().hasName(f"{PREFIX}pc_type"):  # the user's own choice
+        return Cholesky(matrix, scope).factored()
     pc = scope(PETSc.PC().create(scope.comm))
     pc.setOptionsPrefix(PREFIX)
     pc.setOperators(matrix)
-    order, ranks = numbering.index.shape[1], scope.comm.size
-    options = _algebraic_multigrid()
-    if direct or PETSc.Options().hasName(f"{PREFIX}pc_type"):
-        options = _cholesky(ranks, matrix.getSize()[0], spare)
-    elif order > 1:
+    order, options = numbering.index.shape[1], _algebraic_multigrid()
+    if order > 1:
         pc.setType("mg")
         pc.setMGLevels(2)
         pc.setMGInterpolation(1, scope.aij(numbering.from_vertices, numbering.owned_vertices))
@@ -43,27 +36,7 @@ def interior_preconditioner(
     with default_options({PREFIX + name: value for name, value in options.items()}):
         pc.setFromOptions()
         pc.setUp()
-    # MUMPS shares out a dense block by the ranks' load at the time, so its estimate can fall short.
-    by_mumps = pc.getType() == "cholesky" and pc.getFactorSolverType() == "mumps"
-    if by_mumps and pc.getFactorMatrix().getMumpsInfog(1) in _NO_WORKSPACE and spare < 10_000:
-        pc.reset()
-        return interior_preconditioner(matrix, numbering, direct, scope, 4 * spare)
     return pc
-
-
-def _cholesky(ranks: int, size: int, spare: int) -> dict[str, Any]:
-    if PETSc.Sys.hasExternalPackage("mumps") and size > 1_200:
-        amf = 2
-        return {
-            "pc_type": "cholesky",
-            "pc_factor_mat_solver_type": "mumps",
-            "mat_mumps_icntl_7": amf,
-            "mat_mumps_icntl_14": spare,
-        }
-    own = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
-    if ranks == 1:
-        return own
-    return {"pc_type": "redundant"} | {f"redundant_{name}": value for name, value in own.items()}
 
 
 def _smoother(order: int) -> dict[str, Any]:

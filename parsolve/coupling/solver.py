@@ -1,11 +1,10 @@
 """Solving cases one after another on one communicator: discretise, solve, evaluate."""
 
-import math
-from collections.abc import Hashable
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 
-import numpy as np
-
+from parsolve.coupling.accuracy.precedent import Precedent
 from parsolve.coupling.accuracy.refinement import Trial, at_far_wall, first_trial, next_trial
 from parsolve.coupling.accuracy.tolerance import Verdict
 from parsolve.coupling.collective import Comm, from_root
@@ -13,93 +12,134 @@ from parsolve.coupling.discrete import Discrete
 from parsolve.coupling.objects import PetscScope, default_options
 from parsolve.coupling.outcome import Attempt, Evaluated, Outcome
 from parsolve.coupling.runtime import Runtime
+from parsolve.coupling.shortfall import culprit, hopeless, short_of
 from parsolve.coupling.solved import Solved
+from parsolve.coupling.spares import Spares
 from parsolve.errors import CaseError, ParsolveError
-from parsolve.geometry.layout import place
 from parsolve.job.cases import Case
 from parsolve.job.findings import Findings, Start, examine
 from parsolve.job.meshing import FARTHEST, Recipe
-from parsolve.job.quantities import Subjects
 from parsolve.job.sizes import Size
 from parsolve.mesh.local.curves import bisected
 from parsolve.mesh.partition import MeshCounts, in_compact_order
 from parsolve.mesh.polygons import Mesh
 from parsolve.mesh.refine import can_refine
 
-_MOST_ATTEMPTS = 60
-# Refinement is given up when the unknowns have grown by this factor, to more than this number,
-# and the error has not fallen tenfold.
-_FRUITLESS_GROWTH, _FEW_UNKNOWNS = 5, 40_000
-_NEAR_ROUNDING = 1e-9  # an error below this that grows under refinement is rounding
-_FRUITLESS_ATTEMPTS = 14  # or when it has not halved in this many attempts
+
+@dataclass(frozen=True, eq=False)
+class _Met:
+    """The attempt that has met a tolerance."""
+
+    start: Start
+    trial: Trial
+    dofs: int
+    verdict: Verdict
 
 
 class Solver:
-    """Keeps the last case's operator and factors, in case the next one has the same."""
+    """Keeps what the next case may use. All methods are collective.
+
+    That is the operator and its factors, if only boundary data change; the final mesh and order, if
+    the next case is a neighbour; and in any event the `Spares`.
+    """
 
     def __init__(self, comm: Comm) -> None:
         self.comm = comm
-        self._scope = PetscScope(comm)
+        self._scope, self._spares = PetscScope(comm), Spares()
         self._key: Hashable = None
         self._discrete: Discrete | None = None
+        self._precedent: Precedent | None = None
 
-    def solve(self, start: Start, case: Case, runtime: Runtime) -> Outcome:
-        """Collective."""
-        problem, findings = start.problem, start.findings
-        # With a tolerance, the mesh has been refined for the probes and for data that vary.
-        refined_for = case.tolerance and (
-            findings.corners.exponent.tobytes(),
-            problem.outputs.probes.tobytes(),
-            tuple(problem.boundaries[i].data.definition for i in findings.rough),
-        )
-        key = problem.operator_key, start.recipe.key, replace(case, values=()), refined_for
+    def solve(
+        self, recipe: Recipe, case: Case, runtime: Runtime, afresh: Callable[[], Start]
+    ) -> tuple[Start, Outcome]:
+        """`afresh` gives the case's own start, unless it can take over that of the case before."""
+        with default_options(recipe.problem.solver.petsc):
+            # A case that fails from a neighbour's start gets the chance that it would have alone.
+            with suppress(CaseError), self._releasing_on_error():
+                if solved := self._from_precedent(recipe, case, runtime):
+                    return solved
+            self._precedent = None
+            with self._releasing_on_error():
+                return self._from_start(afresh, case, runtime)
+
+    def forget_precedent(self) -> None:
+        """Let the next case start afresh."""
+        self._precedent = None
+
+    def release(self) -> None:
+        """Free all that is kept. After a crash, do not call this: it would wait."""
+        self._drop_operator()
+        self._spares.clear()
+        self._precedent = None
+
+    @contextmanager
+    def _releasing_on_error(self) -> Iterator[None]:
         try:
-            with default_options(problem.solver.petsc):
-                if key != self._key:
-                    self.release()
-                if case.tolerance is None:
-                    outcome = self._with_fixed_order(start, case, runtime)
-                else:
-                    outcome = self._to_tolerance(start, case, case.tolerance, runtime)
+            yield
         except ParsolveError:
             self.release()
             raise
-        self._key = key
-        return outcome
 
-    def release(self) -> None:
-        """Collective. Free the operator. After a crash, do not call this: it would wait."""
+    def _drop_operator(self) -> None:
         self._discrete, self._key = None, None
         self._scope.close()
 
-    def _with_fixed_order(self, start: Start, case: Case, runtime: Runtime) -> Outcome:
-        if self._discrete is not None:
-            return Outcome.of(case, self._evaluate(start, self._discrete.trial, runtime))
-        findings, spaces = start.findings, case.discretisation
-        trial = Trial(start.mesh, spaces, findings.corners | findings.vacuum_corners)
-        if spaces.level and start.problem.mesh.file is None and not can_refine(start.mesh):
-            with runtime.phase("mesh"):  # curved films and cusps have no centre to be split at
-                mesh = in_compact_order(bisected(start.mesh, 2 * spaces.level))
-            trial = replace(trial, mesh=mesh, spaces=replace(spaces, level=0))
-        return Outcome.of(case, self._evaluate(start, trial, runtime))
+    def _kept_trial(self, start: Start, case: Case) -> Trial | None:
+        """That of the last case's operator, if this case can keep it. Otherwise it is freed."""
+        if self._key != _operator_key(start, case):
+            self._drop_operator()
+        return self._discrete.trial if self._discrete else None
+
+    def _from_start(
+        self, afresh: Callable[[], Start], case: Case, runtime: Runtime
+    ) -> tuple[Start, Outcome]:
+        with runtime.phase("mesh"):
+            start = afresh()
+            trial = self._kept_trial(start, case) or _first(start, case)
+        if case.tolerance is None:
+            return start, Outcome.of(case, self._evaluate(start, case, trial, runtime))
+        outcome, met = self._to_tolerance(start, case, trial, runtime)
+        if met is not None:
+            self._precedent = Precedent.of(case, met.start, met.trial, met.dofs, met.verdict)
+        return start, outcome
+
+    def _from_precedent(
+        self, recipe: Recipe, case: Case, runtime: Runtime
+    ) -> tuple[Start, Outcome] | None:
+        """None if there is no suitable precedent, or if it does not lead to the tolerance."""
+        if (precedent := self._precedent) is None:
+            return None
+        with runtime.phase("mesh"):
+            if (fitted := precedent.fitted_to(recipe, case, self.comm)) is None:
+                return None
+            start = fitted.start
+            fitted = replace(fitted, trial=self._kept_trial(start, case) or fitted.trial)
+        outcome, met = self._to_tolerance(start, case, fitted.trial, runtime)
+        if met is None:
+            self._drop_operator()
+            return None
+        if met.start is start:
+            self._precedent = precedent.after(fitted, met.trial, met.dofs, met.verdict)
+        else:  # the far wall has moved, which takes a new mesh
+            self._precedent = Precedent.of(case, met.start, met.trial, met.dofs, met.verdict)
+        return start, outcome
 
     def _to_tolerance(
-        self, start: Start, case: Case, tolerance: float, runtime: Runtime
-    ) -> Outcome:
+        self, start: Start, case: Case, trial: Trial, runtime: Runtime
+    ) -> tuple[Outcome, _Met | None]:
         """Refine until every answer's estimate meets the tolerance, or until that is hopeless."""
-        with runtime.phase("mesh"):
-            trial = self._discrete.trial if self._discrete else _first(start, case, tolerance)
-        attempts: list[Attempt] = []
+        tolerance, attempts = case.tolerance, list[Attempt]()
+        assert tolerance is not None
         best: tuple[float, Outcome] | None = None
-        first_reach = start.recipe.reach
         while True:
             try:
-                evaluated = self._evaluate(start, trial, runtime)
+                evaluated = self._evaluate(start, case, trial, runtime)
             except CaseError as error:
                 if best is None:
                     raise
                 self.release()
-                return _short_of(best[1], attempts, f"a finer mesh fails: {error}")
+                return short_of(best[1], attempts, f"a finer mesh fails: {error}"), None
             size, cells = evaluated.solved.discrete.size, len(evaluated.solved.mesh)
             with runtime.phase("post"):
                 verdict = Verdict.on(
@@ -108,19 +148,16 @@ class Solver:
             error_now = min(verdict.worst * tolerance, 1e300) if verdict.worst >= 0 else 1e300
             attempts.append(Attempt(trial.spaces.order, size.cells, size.dofs, error_now))
             if verdict.worst <= 1:
-                outcome = Outcome.of(case, evaluated, attempts)
-                if start.recipe.reach != first_reach:
-                    self.release()  # the next case's findings belong to the nearer wall's mesh
-                return outcome
+                return Outcome.of(case, evaluated, attempts), _Met(start, trial, size.dofs, verdict)
             runtime.tell(
                 f"estimate {error_now:.1e} with {size.dofs:,} unknowns "
                 f"at order {trial.spaces.order}"
             )
             if best is None or error_now < best[0]:
-                shortfall = _culprit(start, trial, verdict, tolerance)
+                shortfall = culprit(start, trial, verdict, tolerance)
                 best = error_now, Outcome.of(case, evaluated, attempts, shortfall)
             del evaluated
-            self.release()
+            self._drop_operator()
 
             with runtime.phase("mesh"):
                 far = at_far_wall(trial.mesh, verdict.demand) if start.problem.endless else 0
@@ -129,17 +166,21 @@ class Solver:
                         start.recipe, reach=min(10 * far * start.recipe.reach, FARTHEST)
                     )
                     start = started(recipe, self.comm)
-                    trial, stuck = _first(start, case, tolerance), 0.0
+                    trial, stuck = _first(start, case), 0.0
                 else:
                     trial, stuck = next_trial(trial, verdict)
-            if cause := _hopeless(start, trial, verdict, stuck, attempts, runtime):
-                return _short_of(best[1], attempts, cause)
+            needed, memory = _size(start, trial).bytes, runtime.memory * self.comm.size
+            if cause := hopeless(verdict, stuck, attempts, needed, memory):
+                return short_of(best[1], attempts, cause), None
 
-    def _evaluate(self, start: Start, trial: Trial, runtime: Runtime) -> Evaluated:
+    def _evaluate(self, start: Start, case: Case, trial: Trial, runtime: Runtime) -> Evaluated:
         problem, findings = start.problem, start.findings
         if self._discrete is None:
             size = _size(start, trial)
-            self._discrete = Discrete(problem, findings, trial, size, runtime, self._scope)
+            self._discrete = Discrete(
+                problem, findings, trial, size, runtime, self._scope, self._spares
+            )
+            self._key = _operator_key(start, case)
         return Evaluated.of(Solved.of(problem, findings, self._discrete, runtime))
 
 
@@ -153,65 +194,30 @@ def started(recipe: Recipe, comm: Comm) -> Start:
     return Start(recipe, *from_root(comm, work))
 
 
-def _first(start: Start, case: Case, tolerance: float) -> Trial:
-    return first_trial(start.problem, start.findings, start.mesh, case.discretisation, tolerance)
+def _operator_key(start: Start, case: Case) -> Hashable:
+    """Equal for cases that can share a `Discrete`."""
+    problem, findings = start.problem, start.findings
+    # With a tolerance, the mesh has been refined for the probes and for data that vary.
+    refined_for = case.tolerance and (
+        findings.corners.exponent.tobytes(),
+        problem.outputs.probes.tobytes(),
+        tuple(problem.boundaries[i].data.definition for i in findings.rough),
+    )
+    mesh = start.recipe.key, start.mesh.points.tobytes()
+    return problem.operator_key, mesh, replace(case, values=()), refined_for
+
+
+def _first(start: Start, case: Case) -> Trial:
+    findings, spaces = start.findings, case.discretisation
+    if case.tolerance is not None:
+        return first_trial(start.problem, findings, start.mesh, spaces, case.tolerance)
+    mesh = start.mesh
+    if spaces.level and start.problem.mesh.file is None and not can_refine(mesh):
+        # Curved films and cusps have no centre to be split at.
+        mesh, spaces = in_compact_order(bisected(mesh, 2 * spaces.level)), replace(spaces, level=0)
+    return Trial(mesh, spaces, findings.corners | findings.vacuum_corners)
 
 
 def _size(start: Start, trial: Trial) -> Size:
     counts = start.findings.counts if trial.mesh is start.mesh else MeshCounts.of(trial.mesh)
     return Size.of(start.problem, trial.spaces, counts, start.recipe.adaptive)
-
-
-def _hopeless(
-    start: Start,
-    trial: Trial,
-    verdict: Verdict,
-    stuck: float,
-    attempts: list[Attempt],
-    runtime: Runtime,
-) -> str:
-    """Why the next trial is not worth making; empty if it is."""
-    if not math.isfinite(verdict.worst):
-        return "the estimates overflow"
-    if verdict.refinable <= 1 and verdict.rounding > (1 if len(attempts) < 4 else 0.5):
-        return "rounding errors are larger than that"
-    if stuck > max(0.8, 0.7 * verdict.refinable):
-        return "a singularity is too strong for the smallest cells that rounding allows"
-    needed = _size(start, trial).bytes
-    if needed > runtime.memory * runtime.comm.size:
-        return f"a finer mesh needs {needed / 1e9:.2g} GB of memory; run it on more nodes or ranks"
-    last, least = attempts[-1], min(attempt.error for attempt in attempts)
-    if least < _NEAR_ROUNDING and min(attempt.error for attempt in attempts[-2:]) > least:
-        return "rounding errors are larger than that"
-    smaller = [a.error for a in attempts if a.dofs * _FRUITLESS_GROWTH <= last.dofs]
-    earlier = [a.error for a in attempts[:-_FRUITLESS_ATTEMPTS]]
-    slow = last.dofs > _FEW_UNKNOWNS and least > min(smaller, default=math.inf) / 10
-    if slow or least > min(earlier, default=math.inf) / 2 or len(attempts) >= _MOST_ATTEMPTS:
-        return "refining no longer reduces the error"
-    return ""
-
-
-def _culprit(start: Start, trial: Trial, verdict: Verdict, tolerance: float) -> str:
-    """The beginning of the warning that a tolerance is not reached."""
-    assert verdict.culprit is not None
-    quantity, index = verdict.culprit
-    column = list(quantity.entries(Subjects.of(start.problem)))[index].column
-    sides = trial.mesh.sides_of(verdict.demand.argmax(keepdims=True))
-    centre = trial.mesh.points[sides].mean() + trial.mesh.origin
-    shortest = np.abs(start.mesh.points[start.mesh.following] - start.mesh.points).min()
-    where = place(np.round(centre, 4 - math.floor(math.log10(shortest))))
-    mostly = f", mostly from around {where}" if verdict.refinable > verdict.rounding else ""
-    return (
-        f"the tolerance {tolerance:g} is not reached: {column} has a relative error of about "
-        f"{verdict.worst * tolerance:.1e}{mostly}"
-    )
-
-
-def _short_of(best: Outcome, attempts: list[Attempt], cause: str) -> Outcome:
-    """The best outcome so far, with its warning completed."""
-    warnings = [
-        f"{text}; {cause}" if "is not reached" in text else text
-        for text in best.numbers["warnings"]
-    ]
-    tried = [vars(attempt) for attempt in attempts]
-    return replace(best, numbers=best.numbers | {"warnings": warnings, "attempts": tried})

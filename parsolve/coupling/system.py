@@ -11,12 +11,13 @@ from parsolve.coupling.boundary import BoundaryBlocks
 from parsolve.coupling.collective import largest, summed
 from parsolve.coupling.factored import Factored
 from parsolve.coupling.history import History
+from parsolve.coupling.matrices import SparseMatrix
 from parsolve.coupling.objects import PetscScope, default_options
 from parsolve.coupling.preconditioners import (
     BlockTriangular,
     InteriorOnly,
     boundary_inverse,
-    interior_preconditioner,
+    multigrid,
 )
 from parsolve.coupling.runtime import Runtime
 from parsolve.coupling.space import Space
@@ -81,17 +82,19 @@ class System:
     is close to the error whatever the coefficients' contrast. All methods are collective.
     """
 
-    def __init__(self, interior: Any, space: Space, method: Method, scope: PetscScope) -> None:
+    def __init__(
+        self, interior: SparseMatrix, space: Space, method: Method, scope: PetscScope
+    ) -> None:
         self._interior, self._space, self._scope = interior, space, scope
         self.comm, self._method, exterior = scope.comm, method, space.exterior
-        self.matrix = interior if exterior is None else _nest(interior, exterior, scope)
+        self.matrix = interior.petsc if exterior is None else _nest(interior.petsc, exterior, scope)
         sizes = self.matrix.getSizes()[0]
         self.size = sizes[0]
         self.right, self.solution, self.work = (
             scope(PETSc.Vec().createMPI(sizes, comm=self.comm)) for _ in range(3)
         )
         self.weights = np.ones(self.size)
-        self.weights[: space.nodes.owned] = 1 / scope(interior.getDiagonal()).array_r
+        self.weights[: space.nodes.owned] = 1 / scope(interior.petsc.getDiagonal()).array_r
         self._set_up(method.direct)
 
     def solve(self, right: Array, is_primal: bool, runtime: Runtime) -> LinearSolve:
@@ -124,10 +127,10 @@ class System:
             shell: Any = Factored(self._interior, self._space, scope) if direct else None
             self._factored: Factored | None = shell
             if not direct:
-                pc = interior_preconditioner(self._interior, self._space.numbering, False, scope)
+                pc = multigrid(self._interior.petsc, self._space.numbering, scope)
                 shell = InteriorOnly(pc)
             if not direct and exterior is not None:
-                vectors = exterior.single.createVecLeft(), *self._interior.createVecs()
+                vectors = exterior.single.createVecLeft(), *self._interior.petsc.createVecs()
                 work = tuple(map(scope, vectors))
                 shell = BlockTriangular(pc, boundary_inverse(exterior), exterior, work, self.comm)
             ksp.getPC().setType("python")

@@ -148,11 +148,11 @@ class Series(Path):
         self.curve, self.closed = curve, closed
         total = len(curve.arcs)
         rows = [k % total for k in range(first, first + count)]
-        self._breaks = [
+        self.breaks = [
             float(curve.breaks[k % total]) + curve.period * (k // total)
             for k in range(first, first + count + 1)
         ]
-        self.low, self.high = self._breaks[0], self._breaks[-1]
+        self.low, self.high = self.breaks[0], self.breaks[-1]
         self._points = curve.arcs.coefficients[rows, ::-1].tolist()
         self._velocities = curve.arcs.derivative.coefficients[rows, ::-1].tolist()
 
@@ -160,9 +160,9 @@ class Series(Path):
         """The series that covers t, summed by Clenshaw's recurrence; and the width of its span."""
         if self.closed and not self.low <= t <= self.high:
             t = self.low + (t - self.low) % (self.high - self.low)
-        k = bisect_right(self._breaks, t, 1, len(series)) - 1
-        width = self._breaks[k + 1] - self._breaks[k]
-        twice = 4 * (t - self._breaks[k]) / width - 2
+        k = bisect_right(self.breaks, t, 1, len(series)) - 1
+        width = self.breaks[k + 1] - self.breaks[k]
+        twice = 4 * (t - self.breaks[k]) / width - 2
         a = b = 0j
         for term in series[k]:
             a, b = term + twice * a - b, a
@@ -179,7 +179,7 @@ class Series(Path):
     def _turning(self) -> tuple[list[float], list[float]]:
         """The parameters of the facets' ends, and the total turn of the tangent up to each."""
         knots, turns = [self.low], [0.0]
-        waiting = list(pairwise(self._breaks))[::-1]
+        waiting = list(pairwise(self.breaks))[::-1]
         while waiting:
             a, b = waiting.pop()
             tangents = [self.velocity(a + (b - a) * s) for s in (1e-6, 0.25, 0.5, 0.75, 1 - 1e-6)]

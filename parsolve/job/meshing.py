@@ -49,7 +49,7 @@ class Recipe:
         """Equal for cases that have the same starting mesh."""
         problem = self.problem
         insulates = [b.condition is Condition.NEUMANN for b in problem.boundaries]
-        more = [self.adaptive, self._far_wall, self._layers - problem.mesh.corner_layers]
+        more = [self.adaptive, self.far_wall, self._layers - problem.mesh.corner_layers]
         more.append(_format_1_may_have_misread(problem.tables))
         if not any(more) and not any(insulates):
             return problem.geometry_key
@@ -101,7 +101,7 @@ class Recipe:
         return len(self.mesh())
 
     @property
-    def _far_wall(self) -> float:
+    def far_wall(self) -> float:
         if not self.reach:
             return 0.0
         centre, size = core_of(self.problem.layout)
@@ -153,7 +153,7 @@ class Recipe:
     def _tiled(self, layout: Layout) -> Mesh:
         from parsolve.mesh.tiling import tile_mesh
 
-        mesh = follow_curves(tile_mesh(layout, self._size, self._far_wall or None, _GRADING))
+        mesh = follow_curves(tile_mesh(layout, self._size, self.far_wall or None, _GRADING))
         if self.adaptive:
             return mesh
         # Cases with different coefficients share this mesh, since `key` does not include them. So

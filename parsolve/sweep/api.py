@@ -90,7 +90,7 @@ def solve(job: JobSource, *, comm: Comm | None = None, **case: Any) -> Solution:
             raise CaseError(failures[chosen])
 
         solver, start = Solver(comm), Start(recipe_of(loaded, chosen), mesh, found.findings[chosen])
-        outcome = solve_case(loaded, chosen, start, solver, runtime)[1]
+        outcome = solve_case(loaded, chosen, lambda: start, solver, runtime)[1]
         solver.release()
         numbers = outcome.numbers | {"seconds": comm.bcast(runtime.clock.report())}
         whole = _gathered(outcome.potential, comm)

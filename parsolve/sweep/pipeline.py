@@ -1,5 +1,6 @@
 """One case from its starting mesh to its row, for `parsolve.solve` and for a sweep alike."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from parsolve.coupling.outcome import Outcome
@@ -8,30 +9,33 @@ from parsolve.coupling.solver import Solver, started
 from parsolve.job.cases import Case
 from parsolve.job.findings import Start
 from parsolve.job.meshing import Recipe
+from parsolve.job.neighbours import BORROWING_FROM
 from parsolve.job.study import Job
+from parsolve.sweep.survey import recipe_of
 from parsolve.sweep.target import meet_target
 
 
 def solve_case(
-    job: Job, case: Case, start: Start, solver: Solver, runtime: Runtime
+    job: Job, case: Case, afresh: Callable[[], Start], solver: Solver, runtime: Runtime
 ) -> tuple[Start, Outcome]:
-    """Collective. Solve a case, or search for its [target].
+    """Collective. Solve a case, or search for its [target]. `afresh` gives its own start.
 
-    Returns the start with the outcome, since a target's search ends on another problem and mesh.
+    Returns the start that was used, which may be a neighbour's, or that of the target's value.
     """
     forget_peak_memory()
+    if len(job.cases) < BORROWING_FROM:
+        solver.forget_precedent()
 
     def solved_with(name: str, value: float, accuracy: Case) -> tuple[Start, Outcome]:
         trial, problem = job.varied(accuracy, name, value)
+        recipe = Recipe.of(problem, trial.tolerance)
         with job.blamed(trial):
-            with runtime.phase("mesh"):
-                own = started(Recipe.of(problem, trial.tolerance), solver.comm)
-            return own, solver.solve(own, trial, runtime)
+            return solver.solve(recipe, trial, runtime, lambda: started(recipe, solver.comm))
 
-    if (target := start.problem.target) is not None:
+    if (target := job.problem(case).target) is not None:
         start, outcome = meet_target(target, case, solved_with, runtime.tell)
     else:
         with job.blamed(case):
-            outcome = solver.solve(start, case, runtime)
+            start, outcome = solver.solve(recipe_of(job, case), case, runtime, afresh)
     about_the_run = {"name": job.name(case), "peak_memory_mb": peak_memory_mb(solver.comm)}
     return start, replace(outcome, numbers=outcome.numbers | about_the_run)

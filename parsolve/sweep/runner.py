@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from parsolve.coupling.collective import Comm, failing_together, from_root
@@ -199,9 +200,8 @@ def _survey(job: Job, cases: list[Case], folder: Folder, settings: Settings, com
     with failing_together(comm):
         check_geometries(job, mine if len(groups) > 1 else [])
     with failing_together(comm):
-        for group in mine:
-            settings.observer.working("meshing", group[0])
-            found.add(survey(job, [group], folder, settings.asked_to_stop))
+        meshing = partial(settings.observer.working, "meshing")
+        found = survey(job, mine, folder, settings.asked_to_stop, meshing)
         settings.observer.idle()
     for part in comm.allgather(found):
         whole.add(part)
@@ -215,7 +215,7 @@ def _work(planned: list[Round], worker: Worker, comm: Comm) -> list[ParsolveErro
         colour = min(comm.rank // round_.width, comm.size // round_.width - 1)
         group, errors = Comm(comm.Split(colour)), []
         try:
-            worker.work(number, round_.cases, group)
+            worker.work(number, round_.lots, group)
         except ParsolveError as error:
             errors = [error]
         worker.observer.idle()

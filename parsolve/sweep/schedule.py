@@ -11,14 +11,15 @@ from parsolve.job.sizes import Size, cost
 # Unknowns per rank below which it is quicker to solve cases side by side than to share one.
 _WORTH_A_RANK = 100_000
 _FEWEST_TO_A_RANK = 100
+_LARGEST_LOT = 16  # cases; their costs are only guesses, and one group is left with each lot
 
 
 @dataclass(frozen=True)
 class Round:
-    """Cases to be solved by groups of `width` ranks. A group that is free takes the next one."""
+    """Cases to be solved by groups of `width` ranks. A group that is free takes the next lot."""
 
     width: int
-    cases: list[Case]
+    lots: list[list[Case]]
 
 
 def shard_of(costs: Mapping[Case, float], index: int, count: int) -> set[Case]:
@@ -44,8 +45,9 @@ def rounds(
 ) -> tuple[list[Round], dict[Case, str]]:
     """Group the cases into rounds, those with the most ranks per case first.
 
-    Within a round the largest cases come first, and those that share an operator are adjacent. Also
-    returns a message for each case that does not fit in `budget` bytes per rank.
+    Within a round the largest cases come first, and those that share an operator are adjacent.
+    Cases with a tolerance otherwise keep the job's order, in which neighbours follow each other.
+    Also returns a message for each case that does not fit in `budget` bytes per rank.
     """
     widths = [width] if width else [w for w in range(1, ranks + 1) if ranks % w == 0]
     by_width, refused = defaultdict(list), {}
@@ -60,14 +62,43 @@ def rounds(
                 f"{max(widths[-1] * budget, 0) / 1e9:.3g} GB; run it on more nodes or ranks"
             )
 
+    costs = {case: cost(size.cells, case.discretisation.order) for case, size in sizes.items()}
+    place = {key: i for i, key in enumerate(dict.fromkeys(operators[case] for case in sizes))}
+    # Cases that ask for the same tolerance count as equally large, so that they stay in order.
+    largest: dict[float | None, float] = defaultdict(float)
+    for case in sizes:
+        largest[case.tolerance] = max(largest[case.tolerance], costs[case])
+
     def priority(case: Case) -> tuple[object, ...]:
-        spaces = case.discretisation
-        return -cost(sizes[case].cells, spaces.order), operators[case], astuple(spaces)
+        spaces, tolerance = astuple(case.discretisation), case.tolerance
+        if tolerance is None:
+            return -costs[case], 0.0, (), place[operators[case]], spaces
+        return -largest[tolerance], tolerance, spaces, place[operators[case]]
 
     result = []
     for least, cases in sorted(by_width.items(), reverse=True):
         # With fewer cases than groups, ranks that would be idle join in.
         most = min(ranks // len(cases), min(sizes[c].dofs for c in cases) // _FEWEST_TO_A_RANK)
         widest = max([least, *(w for w in widths if w <= most)])
-        result.append(Round(widest, sorted(cases, key=priority)))
+        result.append(Round(widest, _lots(sorted(cases, key=priority), ranks // widest)))
     return result, refused
+
+
+def _lots(cases: list[Case], groups: int) -> list[list[Case]]:
+    """Runs of cases with one tolerance, so that a group solves neighbours; and single others.
+
+    The runs shrink towards the end, so that all groups finish together.
+    """
+    lots: list[list[Case]] = []
+    for index, case in enumerate(cases):
+        room = min((len(cases) - index) // (4 * groups), _LARGEST_LOT)
+        if (
+            lots
+            and case.tolerance
+            and case.tolerance == lots[-1][0].tolerance
+            and len(lots[-1]) < room
+        ):
+            lots[-1].append(case)
+        else:
+            lots.append([case])
+    return lots

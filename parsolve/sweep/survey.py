@@ -10,6 +10,7 @@ from parsolve.errors import CaseError, Stopped, StorageError
 from parsolve.job.cases import Case
 from parsolve.job.findings import Findings, examine
 from parsolve.job.meshing import Recipe
+from parsolve.job.neighbours import BORROWING_FROM, Template
 from parsolve.job.sizes import Size
 from parsolve.job.study import Job
 from parsolve.job.values import prefixed
@@ -27,6 +28,8 @@ class Survey:
     findings: dict[Case, Findings] = field(default_factory=dict)
     # The time to make each mesh, charged to the first case that uses it.
     mesh_seconds: dict[Case, float] = field(default_factory=dict)
+    # The cases that were examined on a neighbour's mesh, morphed. Most never need their own.
+    unmeshed: set[Case] = field(default_factory=set)
 
     @property
     def messages(self) -> list[str]:
@@ -65,31 +68,39 @@ def survey(
     groups: list[list[Case]],
     folder: Folder | None = None,
     asked_to_stop: Callable[[], bool] = lambda: False,
+    announce: Callable[[Case], None] = lambda _: None,
 ) -> Survey:
     """Make or load each group's starting mesh, and examine its cases.
 
     Bad input raises InputError, while a case that is bound to fail is only recorded. New meshes are
-    saved in `folder`.
+    saved in `folder`. `announce` is given each group's first case as its turn comes.
     """
-    result = Survey()
+    result, template = Survey(), None
     for cases in groups:
         if asked_to_stop():
             raise Stopped("stopped before any case was solved")
+        announce(cases[0])
         start, recipe = time.perf_counter(), recipe_of(job, cases[0])
         path = folder.mesh_file(recipe.key) if folder else None
-        stored, damaged = None, path is not None and path.exists()
+        stored, exists = None, path is not None and path.exists()
         with suppress(StorageError):
             stored = load_mesh(path) if path else None
         try:
             with job.blamed(cases[0]):
-                mesh = stored or recipe.mesh()
+                morphed = template.morphed(recipe) if template and not exists else None
+                mesh = morphed[0] if morphed else stored or recipe.mesh()
         except CaseError as error:
             result.failures |= dict.fromkeys(cases, str(error))
             continue
         inspect(job, cases, mesh, result)
         result.mesh_seconds[cases[0]] = time.perf_counter() - start
+        if morphed:
+            result.unmeshed.update(cases)
+            continue
         if path and not stored:
-            save_mesh(path, mesh, replace=damaged)
+            save_mesh(path, mesh, replace=exists)
+        if len(job.cases) >= BORROWING_FROM:
+            template = Template.of(recipe, mesh, mesh)
     return result
 
 

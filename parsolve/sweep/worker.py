@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from parsolve.coupling.collective import Comm, from_root
 from parsolve.coupling.runtime import Runtime
-from parsolve.coupling.solver import Solver
+from parsolve.coupling.solver import Solver, started
 from parsolve.errors import CaseError, ParsolveError
 from parsolve.job.cases import Case
 from parsolve.job.findings import Start
@@ -35,8 +36,8 @@ class Worker:
     # A cache of the last starting mesh, by its key.
     _meshes: dict[str, Mesh] = field(default_factory=dict)
 
-    def work(self, round_: int, cases: list[Case], group: Comm) -> None:
-        """Collective on `group`. Claim and solve cases until none is left.
+    def work(self, round_: int, lots: list[list[Case]], group: Comm) -> None:
+        """Collective on `group`. Claim and solve lots of cases until none is left.
 
         A CaseError fails only its own case. Any other ParsolveError, such as a full disk, halts all
         groups.
@@ -46,12 +47,13 @@ class Worker:
         self._meshes = {}
 
         def claim() -> int | None:
-            return self.queue.claim(round_, len(cases), start)
+            return self.queue.claim(round_, len(lots), start)
 
         try:
             while (index := from_root(group, claim)) is not None:
                 start = index + 1
-                self._attempt(cases[index], solver)
+                for case in lots[index]:
+                    self._attempt(case, solver)
         except ParsolveError:
             self.queue.halt()
             solver.release()
@@ -85,16 +87,22 @@ class Worker:
             lambda words: observer.advanced(shown, words),
         )
         runtime.clock.add("mesh", self.survey.mesh_seconds.get(case, 0))
-        with runtime.phase("mesh"):
-            if (key := recipe.key) not in self._meshes:
-                stored = from_root(group, lambda: load_mesh(self.folder.stored_mesh(key)))
-                self._meshes = {key: stored}
-        start = Start(recipe, self._meshes[key], self.survey.findings[case])
-        start, outcome = solve_case(self.job, case, start, solver, runtime)
+        afresh = partial(self._start, case, group)
+        start, outcome = solve_case(self.job, case, afresh, solver, runtime)
         numbers = store(self.folder.run_file(name), self.job, start, outcome, runtime, self.force)
         if group.rank == 0:
             self.folder.forget_failure(name)
             self.observer.finished(case, numbers)
+
+    def _start(self, case: Case, group: Comm) -> Start:
+        """Collective."""
+        recipe = recipe_of(self.job, case)
+        if case in self.survey.unmeshed:
+            return started(recipe, group)
+        if (key := recipe.key) not in self._meshes:
+            stored = from_root(group, lambda: load_mesh(self.folder.stored_mesh(key)))
+            self._meshes = {key: stored}
+        return Start(recipe, self._meshes[key], self.survey.findings[case])
 
 
 def _without_varied(case: Case, target: Target | None) -> Case:

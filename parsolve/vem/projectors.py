@@ -13,6 +13,7 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.vem.batches import Batch, boundary_rule, volume_rule
 from parsolve.vem.polynomials import dimension, orthonormal_basis
+from parsolve.vem.similarity import Copies
 from parsolve.vem.small_matrices import inverse_cholesky, transposed
 
 
@@ -44,6 +45,22 @@ class Projectors:
     @property
     def moments(self) -> int:
         return self.nabla.shape[2] - self.skeleton
+
+    def copied(self, copies: Copies) -> "Projectors":
+        rows, scale = copies.rows, copies.scale
+        return Projectors(
+            points=copies.points(self.points),
+            slope=self.slope[rows] if self.slope.ndim else self.slope,
+            weights=self.weights[rows],
+            area=self.area[rows] * scale**2,
+            values=self.values[rows],
+            monomials=self.monomials[rows],
+            frames=copies.frames(self.frames),
+            nodal=self.nodal[rows],
+            gradient=self.gradient[rows] / scale[:, None, None, None],
+            energy=self.energy[rows] / scale[:, None, None],
+            nabla=self.nabla[rows],
+        )
 
 
 def project(batch: Batch, order: int) -> Projectors:

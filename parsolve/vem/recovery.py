@@ -11,6 +11,7 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.vem.polynomials import degree_of, monomial_values
 from parsolve.vem.projectors import Projectors
+from parsolve.vem.similarity import Copies
 from parsolve.vem.small_matrices import transposed
 
 
@@ -23,14 +24,10 @@ class Recovery:
     weights: Array  # (cells, dofs or 1): those of the stabilisation
     particular: Array | None = None  # (cells, basis + moments, 1): the response to the load alone
 
-    def copied(self, rows: Array, scale: Array, before: Array, after: Array) -> "Recovery":
-        """For copies of unloaded cells, each scaled about a point `before` that goes `after`."""
-        frames = self.frames[rows]
-        moved = after + scale * (frames[:, 0] + 1j * frames[:, 1] - before)
-        frames[:, 0], frames[:, 1] = moved.real, moved.imag
-        frames[:, 2:] /= scale[:, None]
-        same = (array[rows] for array in (self.monomials, self.response, self.nodes, self.weights))
-        return Recovery(frames, *same)
+    def copied(self, copies: Copies) -> "Recovery":
+        """For copies of unloaded cells."""
+        same = self.monomials, self.response, self.nodes, self.weights
+        return Recovery(copies.frames(self.frames), *(array[copies.rows] for array in same))
 
     def projections(self, variation: Array, loaded: bool) -> tuple[Array, Array]:
         """The H1 projection and the moments, in the orthonormal basis. `loaded` adds the source."""

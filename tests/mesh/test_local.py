@@ -17,7 +17,7 @@ from parsolve.mesh.measures import areas, diameters
 from parsolve.mesh.polygons import INTERIOR
 from parsolve.mesh.tiling import tile_mesh
 from parsolve.vem.batches import cell_rules
-from parsolve.vem.similarity import Copies
+from parsolve.vem.similarity import Shapes
 
 SQUARE = polygon(np.array([0, 1, 1 + 1j, 1j]))
 LAYOUT = Layout(
@@ -77,7 +77,8 @@ def test_rings_shrink_by_their_ratio_are_copies_and_stop_at_rounding(start):
         editor = Editor(start)
         add_rings(editor, {corner: count})
         mesh = editor.mesh()
-        distinct = len(np.unique(Copies.among(mesh, np.ones(len(mesh), bool)).original))
+        alike = (Shapes.of(mesh, sides, curved=True) for _, sides in mesh.alike())
+        distinct = sum(len(np.unique(shapes.originals())) for shapes in alike)
         return diameters(mesh)[mesh.owner[mesh.vertex == corner]].max(), distinct, editor
 
     (wide, few, _), (narrow, more, _), (least, _, editor) = map(ringed, (5, 15, 100))

@@ -14,7 +14,7 @@ def case(index):
 def planned(dofs, ranks, width=None, budget=1e12):
     sizes = {case(i): Size(n // 4, n, n, 0, False, 1000.0 * n) for i, n in enumerate(dofs)}
     found, refused = rounds(sizes, dict.fromkeys(sizes, ""), ranks, width, budget)
-    return [(r.width, [sizes[c].dofs for c in r.cases]) for r in found], list(refused.values())
+    return [(r.width, [sizes[c].dofs for (c,) in r.lots]) for r in found], list(refused.values())
 
 
 @given(st.lists(st.floats(0.01, 100), min_size=1, max_size=40), st.integers(1, 9))

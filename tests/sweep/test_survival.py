@@ -126,7 +126,7 @@ REGROUPED = """
 import sys, parsolve
 from parsolve.sweep import runner
 from parsolve.sweep.schedule import Round
-runner.rounds = lambda sizes, *_: ([Round(1, list(sizes)[:1]), Round(2, list(sizes)[1:])], {})
+runner.rounds = lambda sizes, *_: ([Round(n, [[c]]) for n, c in enumerate(sizes, 1)], {})
 assert len(parsolve.run(sys.argv[1], sys.argv[2]).rows) == 2
 """
 

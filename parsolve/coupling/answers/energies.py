@@ -8,7 +8,7 @@ from parsolve.arrays import Array
 from parsolve.coupling.accuracy.bounds import Bound
 from parsolve.coupling.accuracy.tolerance import Answer
 from parsolve.coupling.answers.integrals import medium_in, of_solution
-from parsolve.coupling.elements import Block
+from parsolve.coupling.blocks import Block
 from parsolve.coupling.solved import Solved
 from parsolve.job import quantities
 from parsolve.mesh.locate import Locator

@@ -20,8 +20,8 @@ from parsolve.coupling.accuracy.estimator import SAFETY, Estimator
 from parsolve.coupling.accuracy.tolerance import Answer
 from parsolve.coupling.answers.integrals import dirichlet_twin, medium_in, of_solution, sampler_of
 from parsolve.coupling.answers.probes import gradient_errors
+from parsolve.coupling.blocks import Block
 from parsolve.coupling.collective import joined, least_by_key, summed
-from parsolve.coupling.elements import Block
 from parsolve.coupling.loads import Load
 from parsolve.coupling.objects import PetscScope
 from parsolve.coupling.solved import Solved

@@ -14,8 +14,8 @@ from parsolve.arrays import Array
 from parsolve.coupling.accuracy.bounds import Bound
 from parsolve.coupling.accuracy.estimator import SAFETY, Estimator
 from parsolve.coupling.accuracy.indicators import Indicators
+from parsolve.coupling.blocks import Block
 from parsolve.coupling.collective import summed
-from parsolve.coupling.elements import Block
 from parsolve.coupling.loads import Load
 from parsolve.coupling.objects import PetscScope
 from parsolve.coupling.operator import Operator, State
@@ -101,7 +101,15 @@ def dirichlet_twin(solved: Solved, operator: Operator, cut: Array, scope: PetscS
     conditions = [Condition.DIRICHLET] * len(solved.problem.boundaries)
     space = Space.on(mesh, solved.discrete.trial.spaces, conditions, solved.runtime, scope)
     blocks, method = operator.interior.blocks, operator.method
-    twin = Operator(space, operator.medium, blocks, method, solved.runtime, scope)
+    twin = Operator(
+        space,
+        operator.medium,
+        blocks,
+        method,
+        solved.runtime,
+        scope,
+        solved.discrete.spares.matrices,
+    )
     return Estimator(twin, solved.discrete.trial.corners)
 
 

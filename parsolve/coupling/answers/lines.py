@@ -13,7 +13,8 @@ from parsolve.coupling.accuracy.indicators import Indicators
 from parsolve.coupling.accuracy.tolerance import Answer
 from parsolve.coupling.answers.integrals import medium_in, of_pairs
 from parsolve.coupling.answers.skin import surface_integrals
-from parsolve.coupling.elements import Block, Medium
+from parsolve.coupling.blocks import Block
+from parsolve.coupling.elements import Medium
 from parsolve.coupling.loads import Load
 from parsolve.coupling.objects import PetscScope
 from parsolve.coupling.operator import State

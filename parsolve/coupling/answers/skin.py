@@ -20,8 +20,8 @@ from parsolve.coupling.accuracy.bounds import Bound
 from parsolve.coupling.accuracy.estimator import Estimator
 from parsolve.coupling.accuracy.indicators import Indicators
 from parsolve.coupling.answers.integrals import dirichlet_twin, of_pairs, sampler_of
+from parsolve.coupling.blocks import Block
 from parsolve.coupling.collective import joined
-from parsolve.coupling.elements import Block
 from parsolve.coupling.loads import Load
 from parsolve.coupling.objects import PetscScope
 from parsolve.coupling.operator import State

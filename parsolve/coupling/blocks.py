@@ -1,0 +1,66 @@
+"""A block: the condensed elements of like cells."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.vem.recovery import Recovery, Sampler
+from parsolve.vem.similarity import Copies, Shapes
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Cells with the same number of sides. Their matrices are yet to be multiplied by `factor`."""
+
+    cells: Array
+    sides: Array  # (cells, sides)
+    factor: Array  # (cells,)
+    coefficient: Array  # (cells,): the mean of c / c0
+    variability: Array  # (cells,): c's standard deviation over its mean
+    unresolved: Array  # (cells,): the share of c that polynomials of degree order - 1 miss
+    stiffest: Array  # (cells,): the largest diagonal entry of the matrix, over that mean
+    matrix: Array | None  # (cells, skeleton, skeleton); dropped from large cases once assembled
+    load: Array | None  # (cells, skeleton)
+    recovery: Recovery
+    sampler: Sampler | None
+    shapes: Shapes | None = None  # of plain cells that are compared: what their matrices are for
+
+    @property
+    def frames(self) -> Array:
+        return self.recovery.frames
+
+    def local(self, values: Array) -> Array:
+        """An array over nodes as (cells, skeleton, columns)."""
+        return values.take(self.sides, axis=0).reshape(len(self.cells), -1, values.shape[2])
+
+    def put(self, nodal: Array, local: Array, rows: Array | slice = slice(None)) -> None:
+        """The inverse of `local`."""
+        sides = self.sides[rows]
+        nodal[sides] = local.reshape(*sides.shape, *nodal.shape[1:])
+
+    def in_vacuum(self) -> "Block":
+        """The same cells with c = c0, for a constant coefficient."""
+        factor, ones = self.factor / self.coefficient, np.ones(len(self.cells))
+        return replace(self, factor=factor, coefficient=ones, load=None)
+
+    def copied(self, rows: Array, cells: Array, sides: Array, shapes: Shapes) -> "Block":
+        """The elements of other cells, which have the shapes of these `rows` of plain ones."""
+        assert self.shapes is not None and self.matrix is not None
+        copies = Copies.of(shapes, self.shapes, rows)
+        recovery, ones = self.recovery.copied(copies), np.ones(len(cells))
+        return Block(
+            cells=cells,
+            sides=sides,
+            factor=ones,
+            coefficient=ones,
+            variability=0 * ones,
+            unresolved=0 * ones,
+            stiffest=self.stiffest[rows],
+            matrix=self.matrix[rows],
+            load=None,
+            recovery=recovery,
+            sampler=self.sampler and Sampler(self.sampler.cells.copied(copies), recovery),
+            # With the originals' forms, so that copies of copies cannot drift away from them.
+            shapes=replace(shapes, form=self.shapes.form[rows]),
+        )

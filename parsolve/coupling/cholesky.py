@@ -1,0 +1,95 @@
+"""Cholesky's factorisation, by the quickest package that PETSc has."""
+
+import ctypes
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from petsc4py import PETSc
+
+from parsolve.coupling.objects import PetscScope, default_options
+
+PREFIX = "interior_"  # of the PETSc options for the interior block's preconditioner
+_SUPERNODAL_FROM = 1_200  # unknowns; PETSc's own factorisation is quicker below
+_NO_WORKSPACE = (-8, -9, -17, -20)  # MUMPS's error codes
+_APPROXIMATE_MINIMUM_FILL = 2  # MUMPS's code for that ordering
+
+
+class Cholesky:
+    """The factors of a matrix whose values may change. All methods are collective."""
+
+    def __init__(self, matrix: Any, scope: PetscScope) -> None:
+        self._matrix, self._scope = matrix, scope
+        self._spare = 100  # the percentage that MUMPS adds to its estimate of the workspace
+        self._pc: Any = None
+
+    def factored(self) -> Any:
+        """A PETSc.PC for the matrix as it is now. The ordering of an earlier call is kept."""
+        with _without_openmp():
+            if self._pc is None:
+                self._pc = self._created()
+            else:
+                self._pc.setUp()
+        # MUMPS shares out a dense block by the ranks' load at the time, so its estimate of the
+        # workspace can fall short.
+        if self._lacks_workspace() and self._spare < 10_000:
+            self._pc.reset()
+            self._pc, self._spare = None, 4 * self._spare
+            return self.factored()
+        return self._pc
+
+    def _created(self) -> Any:
+        pc = self._scope(PETSc.PC().create(self._scope.comm))
+        pc.setOptionsPrefix(PREFIX)
+        pc.setOperators(self._matrix)
+        with default_options({PREFIX + name: value for name, value in self._options().items()}):
+            pc.setFromOptions()
+            pc.setUp()
+        return pc
+
+    def _options(self) -> dict[str, Any]:
+        alone, large = self._scope.comm.size == 1, self._matrix.getSize()[0] > _SUPERNODAL_FROM
+        if large and alone and PETSc.Sys.hasExternalPackage("suitesparse"):
+            return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "cholmod"}
+        if large and PETSc.Sys.hasExternalPackage("mumps"):
+            return {
+                "pc_type": "cholesky",
+                "pc_factor_mat_solver_type": "mumps",
+                "mat_mumps_icntl_7": _APPROXIMATE_MINIMUM_FILL,
+                "mat_mumps_icntl_14": self._spare,
+            }
+        own = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
+        if alone:
+            return own
+        return {"pc_type": "redundant"} | {f"redundant_{name}": own[name] for name in own}
+
+    def _lacks_workspace(self) -> bool:
+        pc = self._pc
+        by_mumps = pc.getType() == "cholesky" and pc.getFactorSolverType() == "mumps"
+        return by_mumps and pc.getFactorMatrix().getMumpsInfog(1) in _NO_WORKSPACE
+
+
+@contextmanager
+def _without_openmp() -> Iterator[None]:
+    """Run OpenMP's parallel regions on one thread.
+
+    Before SuiteSparse 6, CHOLMOD starts four threads whatever OMP_NUM_THREADS says. They then
+    fight over the rank's one core, and make it five times slower.
+    """
+    if (openmp := _openmp()) is None:
+        yield
+        return
+    levels = openmp.omp_get_max_active_levels()
+    openmp.omp_set_max_active_levels(0)
+    try:
+        yield
+    finally:
+        openmp.omp_set_max_active_levels(levels)
+
+
+@cache
+def _openmp() -> ctypes.CDLL | None:
+    """The OpenMP library that PETSc's packages are linked with, if there is one."""
+    linked = ctypes.CDLL(PETSc.__file__)
+    return linked if hasattr(linked, "omp_set_max_active_levels") else None

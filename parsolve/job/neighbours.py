@@ -1,0 +1,62 @@
+"""Taking over a mesh from a neighbouring case of a sweep."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from parsolve.geometry.motion import Drawing
+from parsolve.geometry.validity import arranged
+from parsolve.job.meshing import Recipe
+from parsolve.mesh.morphing import Morph, Ties, distortion
+from parsolve.mesh.polygons import Mesh
+
+# A shorter sweep has little to gain. Its cases start afresh, so that even the digits beyond the
+# tolerance do not depend on which rank solves what.
+BORROWING_FROM = 10  # cases
+_MOST_DISTORTION = 0.5  # a side may grow by the factor 1.65, or turn by 29 degrees
+_WALL_SLACK = 2.0  # by what factor a far wall may be nearer or farther than a new one would be
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """A starting mesh and a refinement of it, to be morphed onto similar geometries."""
+
+    recipe: Recipe
+    start: Mesh
+    refined: Mesh
+    far_wall: float
+    as_made: Mesh  # the starting mesh before any morph, from which distortion is counted
+
+    @staticmethod
+    def of(recipe: Recipe, start: Mesh, refined: Mesh) -> "Template":
+        return Template(recipe, start, refined, recipe.far_wall, start)
+
+    def morphed(self, recipe: Recipe) -> tuple[Mesh, Mesh] | None:
+        """Both meshes on another problem's geometry; None if they do not suit it."""
+        if recipe.key == self.recipe.key:
+            return self.start, self.refined
+        if not (_may_morph(recipe) and _may_morph(self.recipe)) or self._ties is None:
+            return None
+        if not self.far_wall / _WALL_SLACK <= recipe.far_wall <= self.far_wall * _WALL_SLACK:
+            return None
+        if (morph := Morph.onto(self._ties, self._drawing(recipe))) is None:
+            return None
+        start, refined = morph.of(self.start), morph.of(self.refined)
+        worst = distortion(self.as_made, start)
+        if self.refined is not self.start:
+            worst = max(worst, distortion(self.refined, refined))
+        return (start, refined) if worst <= _MOST_DISTORTION else None
+
+    @cached_property
+    def _ties(self) -> Ties | None:
+        return Ties.of(self.refined, self._drawing(self.recipe))
+
+    def _drawing(self, recipe: Recipe) -> Drawing:
+        arrangement = arranged(recipe.problem.layout)
+        return Drawing(*arrangement.reaching(self.far_wall or None), arrangement.origin)
+
+
+def _may_morph(recipe: Recipe) -> bool:
+    """Whether the mesh is one of tiles that follows nothing but the curves."""
+    mesh = recipe.problem.mesh
+    tiled = recipe.adaptive and mesh.file is None and mesh.cells == "quad"
+    return tiled and mesh.size is None and not recipe.problem.layout.sources

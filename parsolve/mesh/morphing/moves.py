@@ -1,0 +1,103 @@
+"""Where each vertex goes.
+
+A vertex on a strand follows it, though it may slide along a horizontal or vertical line. Every
+other vertex copies the move of a tied one, for x and for y in turn: of the one that it reaches by
+the shortest edges. So the small cells around a corner move with it as a rigid body, and keep their
+element matrices. The change of shape falls on one layer of cells, the largest that can take it.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+
+from parsolve.arrays import Array
+from parsolve.geometry.arcs import Arcs
+from parsolve.geometry.motion import Affine, Drawing, strand_maps
+from parsolve.geometry.overlay import NO_NODE
+from parsolve.geometry.paths import Line
+from parsolve.mesh.morphing.ties import NO_STRAND, Ties
+from parsolve.mesh.polygons import STRAIGHT, Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Morph:
+    """The new places of a mesh's vertices and arcs."""
+
+    position: Array  # for each vertex id
+    arcs: Arcs
+    origin: complex
+
+    @staticmethod
+    def onto(ties: Ties, drawing: Drawing) -> "Morph | None":
+        """None if the drawing is of another kind. The cells may be of any shape, even tangled."""
+        if (maps := strand_maps(ties.drawing, drawing)) is None:
+            return None
+        mesh = ties.mesh
+        before = np.zeros(mesh.limits[0], complex)
+        before[mesh.vertex] = mesh.points
+        target, tied = _targets(ties, drawing, maps, before)
+        x, y = (
+            _spread(mesh, part(before), part(target), mask)
+            for part, mask in zip((np.real, np.imag), tied, strict=True)
+        )
+        return Morph(x + 1j * y, _mapped_arcs(ties, maps), drawing.origin)
+
+    def of(self, mesh: Mesh) -> Mesh:
+        """The tied mesh, or one that it was refined from, in its new place."""
+        return replace(mesh, points=self.position[mesh.vertex], arcs=self.arcs, origin=self.origin)
+
+
+def _targets(
+    ties: Ties, drawing: Drawing, maps: list[Affine], before: Array
+) -> tuple[Array, Array]:
+    """The new places of the vertices on strands; and whether x, and y, must be as given there."""
+    mesh, target, tied = ties.mesh, before.copy(), np.zeros((2, len(before)), bool)
+    strand = np.full(len(before), NO_STRAND)
+    on_strand = np.flatnonzero(ties.strand != NO_STRAND)
+    strand[mesh.vertex[on_strand]] = ties.strand[on_strand]
+    for index, (old, new) in enumerate(zip(ties.drawing.strands, drawing.strands, strict=True)):
+        own = np.flatnonzero(strand == index)
+        target[own], tied[:, own] = maps[index](before[own]), True
+        if isinstance(old.path, Line) and isinstance(new.path, Line):
+            # Measure from the nearer end: the cells there may be tiny.
+            late = own[np.abs(before[own] - old.path.end) < np.abs(before[own] - old.path.start)]
+            target[late] = new.path.end + maps[index].linear(before[late] - old.path.end)
+            tied[0, own] = bool(old.path.chord.imag or new.path.chord.imag)
+            tied[1, own] = bool(old.path.chord.real or new.path.chord.real)
+    at_nodes = np.flatnonzero(ties.node != NO_NODE)
+    target[at_nodes] = [drawing.nodes[node] for node in ties.node[at_nodes].tolist()]
+    tied[:, at_nodes] = True
+    return target, tied
+
+
+def _spread(mesh: Mesh, before: Array, target: Array, tied: Array) -> Array:
+    """One new coordinate of every vertex, given those of the `tied` ones.
+
+    Join all tied vertices to one root. Without that root, the minimum spanning tree falls into one
+    tree for each of them, and the edges between these trees are as long as they can be.
+    """
+    move = (target - before) * tied
+    if np.ptp(move[tied]) == 0:
+        return np.where(tied, target, before + move[tied][0])
+    count, sides = len(before), np.unique(mesh.edge, return_index=True)[1]
+    ends, seeds = mesh.following[sides], np.flatnonzero(tied)
+    lengths = np.abs(mesh.points[ends] - mesh.points[sides])
+    weights = np.append(lengths, np.full(len(seeds), lengths.min() / 2))
+    rows = np.append(mesh.vertex[sides], seeds)
+    columns = np.append(mesh.vertex[ends], np.full(len(seeds), count))
+    graph = sparse.csr_matrix((weights, (rows, columns)), (count + 1, count + 1))
+    trees, tree = connected_components(minimum_spanning_tree(graph)[:count, :count], False)
+    return np.where(tied, target, before + np.bincount(tree, move, trees)[tree])
+
+
+def _mapped_arcs(ties: Ties, maps: list[Affine]) -> Arcs:
+    """An affine map of a curve is that of its Chebyshev series, term by term."""
+    mesh = ties.mesh
+    series, curved = mesh.arcs.coefficients.copy(), mesh.arc != STRAIGHT
+    for index in np.unique(ties.strand[curved]).tolist():
+        arcs = np.unique(mesh.arc[curved & (ties.strand == index)])
+        series[arcs, 0] = maps[index](series[arcs, 0])
+        series[arcs, 1:] = maps[index].linear(series[arcs, 1:])
+    return Arcs(series)

@@ -1,0 +1,72 @@
+"""Which of a mesh's sides and vertices lie on which of its geometry's strands and nodes."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from parsolve.arrays import Array
+from parsolve.geometry.motion import Drawing
+from parsolve.geometry.overlay import NO_NODE
+from parsolve.geometry.strands import INTERFACE, Strand
+from parsolve.mesh.polygons import INTERIOR, Mesh
+
+NO_STRAND = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Ties:
+    mesh: Mesh  # whole
+    drawing: Drawing
+    strand: Array  # for each side, an index into the drawing's strands, or NO_STRAND
+    node: Array  # for each vertex id, the drawing's node there, or NO_NODE
+
+    @staticmethod
+    def of(mesh: Mesh, drawing: Drawing) -> "Ties | None":
+        """None if the mesh does not have the drawing's nodes as vertices."""
+        nodes = {point: node for node, point in drawing.nodes.items()}
+        node = np.full(mesh.limits[0], NO_NODE)
+        node[mesh.vertex] = [nodes.get(point, NO_NODE) for point in mesh.points.tolist()]
+        candidates = defaultdict(list)
+        for index, s in enumerate(drawing.strands):
+            candidates[s.boundary, frozenset({s.start, s.end} - {NO_NODE})].append(index)
+
+        strand = np.full(len(mesh.points), NO_STRAND)
+        for chain in _chains(mesh, node != NO_NODE):
+            ends = frozenset(node[mesh.vertex[[chain, mesh.following[chain]]]].ravel().tolist())
+            boundary = int(mesh.boundary[chain[0]])
+            found = candidates[INTERFACE if boundary == INTERIOR else boundary, ends - {NO_NODE}]
+            if not found:
+                return None
+            strand[chain] = _nearest(mesh, chain, found, drawing.strands)
+        return Ties(mesh, drawing, strand, node)
+
+
+def _chains(mesh: Mesh, is_node: Array) -> list[Array]:
+    """The sides on boundaries and interfaces, in runs from one node to the next."""
+    twin, region = mesh.twin, mesh.region[mesh.owner]
+    sides = np.flatnonzero((mesh.boundary != INTERIOR) | (region != region[twin]))
+    # In a graph of these sides and the vertices, each side is linked to those of its ends that
+    # are no nodes.
+    rows, ends = np.tile(np.arange(len(sides)), 2), mesh.vertex[[sides, mesh.following[sides]]]
+    linked, size = ~is_node[ends.ravel()], len(sides) + len(is_node)
+    links = np.ones(linked.sum()), (rows[linked], len(sides) + ends.ravel()[linked])
+    chain = connected_components(sparse.csr_matrix(links, (size, size)), False)[1][: len(sides)]
+    order = np.argsort(chain, kind="stable")
+    return np.split(sides[order], np.flatnonzero(np.diff(chain[order])) + 1)
+
+
+def _nearest(mesh: Mesh, chain: Array, candidates: list[int], strands: list[Strand]) -> int:
+    """Of strands with the same nodes and boundary, the one that a chain lies on."""
+    if len(candidates) == 1:
+        return candidates[0]
+    longest = chain[np.abs(mesh.points[mesh.following[chain]] - mesh.points[chain]).argmax()]
+    middle = complex(mesh.trace(np.array([longest]), np.zeros(1))[0][0, 0])
+
+    def distance(index: int) -> float:
+        strand = strands[index]
+        return abs(strand.at(strand.path.foot_between(middle, strand.low, strand.high)) - middle)
+
+    return min(candidates, key=distance)
