@@ -29,6 +29,7 @@ from parsolve.mesh.partition import ancestors, local_part
 T = TypeVar("T")
 
 _HIGH_CONTRAST = 50
+_EXTREME_CONTRAST = 1e12
 _HIGH_ORDER = 8  # from which rounding in the matrix can show in the answers
 _FALL_BACK_UP_TO = 1_000_000  # unknowns
 
@@ -56,7 +57,10 @@ class Discrete:
         corrected |= size.direct and (spaces.order >= _HIGH_ORDER or bool(findings.bodies))
         may_factor = problem.solver.method == "auto" and size.skeleton <= _FALL_BACK_UP_TO
         keeps = corrected or size.direct or bool(findings.bodies) or self._sampled
-        self.method = Method(size.direct, problem.solver.rtol, may_factor, corrected, keeps)
+        doubtful = findings.contrast > _EXTREME_CONTRAST
+        self.method = Method(
+            size.direct, problem.solver.rtol, may_factor, corrected, doubtful, keeps
+        )
         self.medium = Medium(problem.materials, findings.sources)
 
         conditions = [boundary.condition for boundary in problem.boundaries]

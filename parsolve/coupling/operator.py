@@ -1,6 +1,7 @@
 """The discrete problem for one medium, which can be solved for any load."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from parsolve.coupling.matrices import MatrixPool
 from parsolve.coupling.objects import PetscScope
 from parsolve.coupling.runtime import Runtime
 from parsolve.coupling.space import Space
-from parsolve.coupling.system import Method, System
+from parsolve.coupling.system import Method, NotConverged, System
 from parsolve.coupling.wall import Wall
 from parsolve.errors import CaseError
 from parsolve.job.settings import Condition
@@ -82,6 +83,9 @@ class Operator:
         self._constraint = space.numbering.constraint[space.constrained_sides]
         self._is_fixed = np.array([*is_dirichlet, False])[self._constraint]
         self._floating = np.array(list(space.numbering.floating.values()), int)
+        if method.doubtful:
+            with runtime.phase("solve"):
+                self._check_corrections(runtime)
 
     @property
     def reaches_infinity(self) -> bool:
@@ -147,6 +151,24 @@ class Operator:
             max(solved.residual, unsettled),
         )
         return state if space.grounded else state.raised_by(-constant)
+
+    def _check_corrections(self, runtime: Runtime) -> None:
+        """Collective. Raises CaseError unless a correction removes most of a constant error.
+
+        Rounding can tie a very stiff region to 0 so firmly that corrections do not move it. They
+        would then seem to have settled.
+        """
+        nodes, load = self.space.nodes, Load.zero(self.space, 1)
+        error = np.zeros((self._system.size, 1))
+        error[: nodes.owned] = 1
+        reactions = self.interior.reactions(
+            self.space.variation(nodes.spread(error[: nodes.owned]))
+        )
+        right = self._residual(-reactions, load, np.vstack([load.applied, load.outflow]), error)
+        with suppress(NotConverged), np.errstate(invalid="ignore"):
+            error += self._system.solve(right, False, runtime).unknowns
+        if not largest(nodes.comm, error[: nodes.owned]) < 0.5:
+            raise CaseError(_TOO_STIFF)
 
     def _residual(self, imbalance: Array, load: Load, outer: Array, unknowns: Array) -> Array:
         """Collective. This rank's rows of the right-hand side, less the matrix times these.

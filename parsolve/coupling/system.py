@@ -44,6 +44,7 @@ class Method:
     rtol: float
     may_factor: bool  # if the iteration does not converge
     corrected: bool  # whether solutions need correcting for rounding in the matrix
+    doubtful: bool  # whether that rounding may be too large to correct
     keeps_elements: bool  # the matrices of all cells, which corrections need
 
 

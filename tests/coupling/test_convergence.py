@@ -129,9 +129,27 @@ def test_auto_turns_to_factoring_where_multigrid_does_not_converge():
     assert solved("auto")["l2_error"] == pytest.approx(2.8e-8, rel=0.01)
 
 
-def test_a_contrast_beyond_double_precision_fails_the_case():
+@pytest.mark.parametrize("contrast", [1e16, 1e20, 1e22, 1e60])
+@pytest.mark.parametrize("order", [2, 5])
+def test_a_contrast_beyond_double_precision_fails_the_case(contrast, order):
     with pytest.raises(parsolve.CaseError, match="contrast is too high for double precision"):
-        parsolve.solve(disk_of(1e20))
+        parsolve.solve(disk_of(contrast), order=order)
+
+
+def test_a_conductor_in_a_shell_beyond_double_precision_fails_the_case():
+    job = {"regions": {"shell": circle(2, coefficient=1e-22), "core": circle(coefficient=1)}}
+    with pytest.raises(parsolve.CaseError, match="contrast is too high for double precision"):
+        parsolve.solve(job | {"far_field": {"applied": "x + 1"}})
+
+
+def test_any_contrast_is_solved_if_the_stiff_region_touches_a_conductor():
+    job = {
+        "outer": circle(4, dirichlet=0),
+        "obstacles": {"wire": circle(dirichlet=1)},
+        "regions": {"coat": circle(2, coefficient=1e20)},
+    }
+    charge = parsolve.solve(job, order=6).numbers["obstacles"]["wire"]["charge"]
+    assert charge == pytest.approx(2 * np.pi / np.log(2), rel=1e-8)
 
 
 @pytest.mark.parametrize("size", [1e-200, 1e200])
