@@ -83,7 +83,7 @@ def elements() -> None:
 
         def build(order: int = order) -> None:
             for batch in batches(mesh, order):
-                cells = project(batch, order)
+                cells = project(batch, order, inside=False)
                 condense(cells, stiffness(cells))
 
         ours = min(timeit.repeat(build, number=1, repeat=REPEATS)) / len(mesh) * 1e6

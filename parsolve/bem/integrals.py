@@ -208,11 +208,15 @@ def _singular(
     """
     flux, trace = sizes
     s, t, rho, weights, log_weight = rule
-    test, basis = legvander(s, flux - 1).T, legvander(t, max(sizes) - 1)
+    test, basis = legvander(s, flux - 1), legvander(t, max(sizes) - 1)
     gap = second.sample(t) - first.sample(s)
     speed, velocity = np.abs(first.derivative.sample(s)), second.derivative.sample(t)
     square = gap.real**2 + gap.imag**2
     logs = weights * np.log(square / (rho * panels.scale) ** 2) / 2 + log_weight
     logs *= speed * np.abs(velocity)
     angles = (gap.real * velocity.imag - gap.imag * velocity.real) / square * (speed * weights)
-    return (test * logs[:, None]) @ basis[:, :flux], (test * angles[:, None]) @ basis[:, :trace]
+    single, double = (
+        values @ (test[:, :, None] * basis[:, None, :count]).reshape(len(s), -1)
+        for values, count in ((logs, flux), (angles, trace))
+    )
+    return single.reshape(-1, flux, flux), double.reshape(-1, flux, trace)

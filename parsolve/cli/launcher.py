@@ -23,8 +23,14 @@ _LAUNCHED = ("PMI", "OMPI_COMM_WORLD", "OMPI_MCA_ess", "SLURM_STEP", "FLUX_", "A
 _RANK_VARIABLES = ("PMIX_RANK", *(rank for rank, _ in _LAUNCHERS.values()))
 _OF_A_RANK = re.compile(r"PMIX?_|OMPI_COMM_|OMPI_MCA_(ess|orte|pmix)|SLURM_(STEP|PROCID)")
 _STARTED_AS = str(os.getpid())  # read on import, before the watchdog forks
-# A process on its own needs no daemon and no network, which take Open MPI 0.4 s to set up.
-_ALONE = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
+# A process on its own needs no daemon, no network and no survey of the hardware, which take
+# Open MPI 0.4 s to set up.
+_ALONE = {
+    "OMPI_MCA_ess_singleton_isolated": "1",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "self",
+    "HWLOC_COMPONENTS": "-x86,-pci,-linuxio",
+}
 
 
 def _launch() -> tuple[str, int, int]:

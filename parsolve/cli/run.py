@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 
 from parsolve.cli.launcher import launched_rank, start_mpi
 from parsolve.cli.status import (
@@ -22,6 +23,8 @@ from parsolve.errors import InputError, ParsolveError
 from parsolve.sweep.signals import stop_request
 
 _TIME_TO_COMPLAIN = 1.5
+# The modules with shared libraries, which cannot be imported while PETSc's are loading.
+_COMPILED = ("decimal", "h5py", "psutil", "scipy.linalg", "scipy.sparse")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -61,10 +64,17 @@ def _sweep(arguments: argparse.Namespace, asked_to_stop: Callable[[], bool]) -> 
     with _importing():
         from mpi4py import MPI
 
-        from parsolve.cli.progress import observer_for
         from parsolve.coupling.collective import failing_together
-        from parsolve.coupling.startup import start_petsc
-        from parsolve.job.study import load_job, parse_override
+        from parsolve.coupling.startup import preloading_petsc, start_petsc
+
+        for name in _COMPILED:
+            import_module(name)
+        with preloading_petsc():
+            from parsolve.cli.progress import observer_for
+            from parsolve.cli.viewing import print_table
+            from parsolve.job.study import load_job, parse_override
+
+            import_module("parsolve.sweep.survey")
 
     comm = MPI.COMM_WORLD
     with failing_together(comm):
@@ -72,7 +82,6 @@ def _sweep(arguments: argparse.Namespace, asked_to_stop: Callable[[], bool]) -> 
     start_petsc(comm, arguments.petsc)
 
     with _importing():
-        from parsolve.cli.viewing import print_table
         from parsolve.sweep.runner import Settings, run_sweep
 
     observer = observer_for(comm, arguments.watchdog)

@@ -113,7 +113,7 @@ def _block(
     batch: Batch, cells: Array, sides: Array, spaces: Discretisation, medium: Medium, sampled: bool
 ) -> Block:
     material = medium.materials[batch.region - 1] if batch.region else None
-    projectors, condensed, c = _condensed(batch, spaces, material, medium)
+    projectors, condensed, c = _condensed(batch, spaces, material, medium, sampled)
     mean, variability, unresolved = _statistics(projectors, c)
     return Block(
         cells=cells,
@@ -131,10 +131,11 @@ def _block(
 
 
 def _condensed(
-    batch: Batch, spaces: Discretisation, material: Material | None, medium: Medium
+    batch: Batch, spaces: Discretisation, material: Material | None, medium: Medium, sampled: bool
 ) -> tuple[Projectors, Condensed, Array | float]:
     """The elements for a material, or for c = c0 with no load; and c / c0 at the points."""
-    cells, diagonal = project(batch, spaces.order), spaces.stabilisation == "diagonal"
+    cells = project(batch, spaces.order, inside=sampled or material is not None)
+    diagonal = spaces.stabilisation == "diagonal"
     sound = (cells.area > 0) & np.isfinite(cells.nabla[:, 0, 0])
     if not sound.all():
         where = place(batch.centre[sound.argmin()] + batch.mesh.origin)

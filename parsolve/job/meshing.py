@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from parsolve.mesh.local.rings import RATIO, add_rings
 from parsolve.mesh.partition import in_compact_order
 from parsolve.mesh.polygons import Mesh
 from parsolve.mesh.refine import corner_vertices, grade
+
+if TYPE_CHECKING:
+    from parsolve.mesh.imported import Claimed
 
 FARTHEST = 1e11  # the limit on the far wall's distance, over the size of the finite parts
 _USUAL_REACH = 1e5  # that ratio for a case with a fixed order
@@ -62,7 +66,7 @@ class Recipe:
     def mesh(self) -> Mesh:
         layout, settings = self.problem.layout, self.problem.mesh
         if settings.file is not None:
-            mesh = self._graded(self._read(settings.file, layout), layout)
+            mesh = self._graded(self._read(settings.file), layout)
         else:
             mesh = self._filled(layout) or self._tiled(layout)
         return in_compact_order(mesh).renumbered()
@@ -71,17 +75,9 @@ class Recipe:
         """What each part takes from the mesh file, if there is one; and warnings about that."""
         if (file := self.problem.mesh.file) is None:
             return [], []
-        key = (
-            "assignment",
-            self.problem.geometry_key,
-            *(part.key for part in self.problem.layout.shapes()),
-        )
-        if key not in (known := self.problem.inputs.remembered):
-            from parsolve.mesh.imported import assignment
-
-            found = assignment(self.problem.inputs.path(file), self.problem.layout)
-            known[key] = found.lines, found.warnings
-        return known[key]  # type: ignore[no-any-return]
+        if self._notes_key not in (known := self.problem.inputs.remembered):
+            self._claimed(file)
+        return known[self._notes_key]  # type: ignore[no-any-return]
 
     def warnings(self) -> list[str]:
         if self.adaptive or self.problem.mesh.file is not None:
@@ -119,11 +115,25 @@ class Recipe:
         size = self.problem.mesh.size
         return None if size is None else size.wherever
 
-    def _read(self, file: str, layout: Layout) -> Mesh:
+    @property
+    def _notes_key(self) -> tuple[str, ...]:
+        parts = (part.key for part in self.problem.layout.shapes())
+        return "assignment", self.problem.geometry_key, *parts
+
+    def _claimed(self, file: str) -> "Claimed":
+        """Read the mesh file, and remember the notes on it."""
+        from parsolve.mesh.imported import Claimed, assignment
+
+        claimed = Claimed.of(self.problem.inputs.path(file), self.problem.layout)
+        notes = assignment(claimed)
+        self.problem.inputs.remembered[self._notes_key] = notes.lines, notes.warnings
+        return claimed
+
+    def _read(self, file: str) -> Mesh:
         from parsolve.mesh.imported import import_mesh
 
         self.check()
-        mesh = import_mesh(self.problem.inputs.path(file), layout)
+        mesh = import_mesh(self._claimed(file))
         self.problem.inputs.confirm(file)
         return mesh
 

@@ -10,7 +10,7 @@ from parsolve.arrays import Array
 from parsolve.errors import InputError
 from parsolve.geometry.layout import Layout, Part
 from parsolve.mesh.files.bending import bend, contact, welded
-from parsolve.mesh.files.boundaries import claim_boundaries, is_chosen, selected_sides
+from parsolve.mesh.files.boundaries import Claim, claim_boundaries, is_chosen, selected_sides
 from parsolve.mesh.files.checked import KEY, Bend, MeshFile, blaming
 from parsolve.mesh.files.groups import Selection, union
 from parsolve.mesh.files.loops import extent
@@ -29,28 +29,43 @@ class Assignment:
     warnings: list[str]  # where the file leaves room for doubt
 
 
-def import_mesh(path: Path, layout: Layout) -> Mesh:
-    """The whole mesh in a file, with boundaries and regions marked and bent to their shapes.
+@dataclass(frozen=True, eq=False)
+class Claimed:
+    """A mesh file whose edges and cells have been shared out among a layout's parts."""
+
+    file: MeshFile
+    layout: Layout  # in the coordinates of the file's mesh
+    boundary: Array
+    claims: list[Claim]
+    region: Array
+    interfaces: list[Bend]
+
+    @staticmethod
+    def of(path: Path, layout: Layout) -> "Claimed":
+        file = MeshFile.read(path)
+        layout = layout.moved(-file.mesh.origin)
+        try:
+            boundary, claims = claim_boundaries(file, layout)
+        except InputError as error:  # a missing partition is then the likely cause
+            raise InputError("\nNote that ".join([str(error), *file.warnings])) from None
+        return Claimed(file, layout, boundary, claims, *_regions(file, layout))
+
+
+def import_mesh(claimed: Claimed) -> Mesh:
+    """The whole mesh, with boundaries and regions marked and bent to their shapes.
 
     It is cut open along the inner edges that obstacles take.
     """
-    file = MeshFile.read(path)
-    layout = layout.moved(-file.mesh.origin)
-    try:
-        boundary, claims = claim_boundaries(file, layout)
-    except InputError as error:  # a missing partition is then the likely cause
-        raise InputError("\nNote that ".join([str(error), *file.warnings])) from None
-    region, interfaces = _regions(file, layout)
     # A vertex shared by two curves ends up on the one that is bent last, so boundaries come last.
-    mesh = _bent(file, interfaces + [each for claim in claims for each in claim.bends])
-    return unzipped(replace(mesh, boundary=boundary, region=region)).renumbered()
+    bends = claimed.interfaces + [each for claim in claimed.claims for each in claim.bends]
+    mesh = _bent(claimed.file, bends)
+    return unzipped(replace(mesh, boundary=claimed.boundary, region=claimed.region)).renumbered()
 
 
-def assignment(path: Path, layout: Layout) -> Assignment:
+def assignment(claimed: Claimed) -> Assignment:
     """Which edges and cells `import_mesh` gives to each part, and from which groups."""
-    file = MeshFile.read(path)
-    mesh, layout = file.mesh, layout.moved(-file.mesh.origin)
-    claims, region = claim_boundaries(file, layout)[1], _regions(file, layout)[0]
+    file, layout, claims, region = claimed.file, claimed.layout, claimed.claims, claimed.region
+    mesh, path = file.mesh, file.path
     lines, warnings = [], [f"{KEY}: {path}: {text}" for text in file.warnings]
 
     def describe(part: Part, count: str, selections: list[Selection], otherwise: str) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from parsolve.arrays import Array, chunks, cross
 from parsolve.geometry.quadrature import gauss
-from parsolve.mesh.polygons import Mesh
+from parsolve.mesh.polygons import STRAIGHT, Mesh
 
 _MARGIN = 0.05  # a centre nearer than this to a side's tangent, over its distance, is poor
 _BLUNT, _FLAT = np.radians([35, 15])  # turns at a corner
@@ -19,6 +19,12 @@ def areas(mesh: Mesh) -> Array:
     owner = mesh.owner
     swept = cross(points - mesh.points[mesh.offsets[owner], None], velocity) @ weights
     return np.bincount(owner, swept, len(mesh)) / 2
+
+
+def turns(mesh: Mesh) -> Array:
+    """For each curved side, about the angle through which it turns, left or right."""
+    velocity = mesh.trace(np.flatnonzero(mesh.arc != STRAIGHT), np.array([-0.99, 0, 0.99]))[1]
+    return np.abs(np.angle(velocity[:, 1:] * velocity[:, :-1].conj())).sum(axis=1)
 
 
 def diameters(mesh: Mesh) -> Array:

@@ -16,7 +16,7 @@ from parsolve.vem.strips import between, ruled_strips
 _BATCH_VALUES = 300_000  # basis values in a batch: about what a core's cache holds
 _FLAT = 1e-14  # a smaller turn is that of a hanging node
 _MOST = 400
-_FEWEST = 16  # cells, below which NumPy's cost for each call outweighs the cache
+_FEWEST = 8  # cells, below which NumPy's cost for each call outweighs the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,26 +64,28 @@ def batches(mesh: Mesh, order: int, fans: bool = False) -> Iterator[Batch]:
         corners, convex = _convex_corners(points - centre[:, None])
         convex &= ~curved & (not fans or sides.shape[1] <= 4)
         charted = np.zeros(len(cells), bool) if charts is None else charts.bend[cells] != 0
-        strips, ruled = ruled_strips(mesh, cells, sides, ~convex, charts)
-        if fans and (rather := ruled & ~charted).any():
-            ruled[rather] = ~centres(mesh.select(cells[rather]))[1]
-        if (fanned := ~convex & ~ruled).any():
+        strips, used = ruled_strips(mesh, cells, sides, ~convex, charts)
+        if fans and (rather := (used > 0) & ~charted).any():
+            used[rather] *= ~centres(mesh.select(cells[rather]))[1]
+        if (fanned := ~convex & (used == 0)).any():
             centre[fanned] = centres(mesh.select(cells[fanned]))[0]
         if charts is not None:
             centre[charted] = charts.centre[cells[charted]]
-        kind = 16 * mesh.region[cells] + 8 * charted + 4 * curved + 2 * ruled + convex
+        kind = (mesh.region[cells] * sides.shape[1] + used) * 8 + 4 * charted + 2 * curved + convex
         for value in np.unique(kind).tolist():
             rows = np.flatnonzero(kind == value)
-            patches = 1 if value & 1 else strips.shape[1] if value & 2 else sides.shape[1]
-            count = (order + 1) ** 2 * patches * (2 if value & 4 else 1) + 8 * order
+            first = rows[0]  # stands for them all
+            patches = 1 if convex[first] else used[first] or sides.shape[1]
+            count = (order + 1) ** 2 * patches * (2 if curved[first] else 1) + 8 * order
             size = max(_BATCH_VALUES // (count * (order + 1) * (order + 2) // 2), _FEWEST)
             for part in chunks(len(rows), min(size, _MOST)):
                 at = rows[part]
                 yield Batch(
-                    *(mesh, cells[at], sides[at], centre[at], value // 16, bool(value & 4)),
-                    corners[at] if value & 1 else None,
-                    strips[at] if value & 2 else None,
-                    charts[cells[at]] if charts and value & 8 else None,
+                    *(mesh, cells[at], sides[at], centre[at]),
+                    *(int(mesh.region[cells[first]]), bool(curved[first])),
+                    corners[at] if convex[first] else None,
+                    strips[at, : used[first]] if used[first] else None,
+                    charts[cells[at]] if charts and charted[first] else None,
                 )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.vem.projectors import Projectors
 from parsolve.vem.recovery import Recovery
-from parsolve.vem.small_matrices import inverse_cholesky, transposed
+from parsolve.vem.small_matrices import gram, inverse_cholesky, transposed
 
 
 @dataclass(frozen=True)
@@ -47,13 +47,15 @@ def stiffness(
     factor[:, skeleton:dofs] = cells.nabla[:, :moments]
     factor.reshape(count, -1)[:, : dofs * dofs : dofs + 1] -= 1
     np.multiply(consistent, np.sqrt(cells.area)[:, None, None], out=factor[:, dofs:])
-    # A product with a copy, since the symmetric one that NumPy would pick is slower.
-    weighted, weights = factor * mean[..., None], mean
+    weights = mean
     if diagonal:
         raised = np.maximum(np.einsum("cij,cij->cj", factor[:, dofs:], factor[:, dofs:]), 1)
-        weighted[:, :dofs] *= raised[..., None]
+        factor[:, :dofs] *= np.sqrt(raised)[..., None]
         weights = weights * raised
-    return Stiffness(transposed(factor) @ weighted, weights)
+    matrix = gram(transposed(factor))
+    if (mean != 1).any():
+        matrix *= mean[..., None]
+    return Stiffness(matrix, weights)
 
 
 def _weighted_gradient(cells: Projectors, coefficient: Array, anisotropy: Array) -> Array:

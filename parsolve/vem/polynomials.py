@@ -8,7 +8,7 @@ and unit covariance, and are ordered 1, a, b, a^2, ab, b^2, ... A frame is five 
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.vem.small_matrices import inverse_cholesky, transposed
+from parsolve.vem.small_matrices import gram, inverse_cholesky, transposed
 
 _REPEAT_FROM = 7  # the degree from which one sweep of Gram-Schmidt needs a second
 
@@ -22,12 +22,15 @@ def degree_of(count: int) -> int:
     return int((np.sqrt(8 * count + 1) - 3) / 2 + 0.5)
 
 
-def orthonormal_basis(x: Array, y: Array, weights: Array, degree: int) -> tuple[Array, ...]:
+def orthonormal_basis(
+    x: Array, y: Array, weights: Array, degree: int, inside: bool = True
+) -> tuple[Array, ...]:
     """The basis that is orthonormal for weights summing to 1, ordered by degree.
 
     x, y: (cells, points); weights: (cells, inner) belong to the first points, and the others are
     only carried along. Returns the values: (cells, basis, points), the coefficients of the
-    monomials: (cells, basis, monomials), and the frames: (cells, 5).
+    monomials: (cells, basis, monomials), and the frames: (cells, 5). Unless `inside`, the values
+    at the first points are left out.
 
     Each degree comes from multiplying the last by a coordinate (Arnoldi's process), which unlike
     a factorisation of the monomials' Gram matrix keeps full accuracy at high degree.
@@ -65,22 +68,27 @@ def orthonormal_basis(x: Array, y: Array, weights: Array, degree: int) -> tuple[
         recent = slice(dimension(d - 3) if degree >= _REPEAT_FROM else 0, known)
         overlap = (new[:, :, :inner] * weights) @ transposed(basis[:, recent, :inner])
         new -= overlap @ basis[:, recent]
-        gram = (new[:, :, :inner] * weights) @ transposed(new[:, :, :inner])
-        np.matmul(inverse_cholesky(gram), new, out=basis[:, known : known + d + 1])
+        products = (new[:, :, :inner] * weights) @ transposed(new[:, :, :inner])
+        np.matmul(inverse_cholesky(products), new, out=basis[:, known : known + d + 1])
+    wanted = basis if inside else basis[:, :, inner:]
     if degree >= _REPEAT_FROM:
-        basis = (
-            _whitening((values[..., :inner] * weights) @ transposed(values[..., :inner])) @ basis
-        )
-        values, monomials = basis[:, :, :points], basis[:, :, points:]
-    return values, monomials, np.concatenate([x0, y0, p, -slope * s, s], axis=1)
+        wanted = _whitening(_products(values[..., :inner], weights)) @ wanted
+    frames = np.concatenate([x0, y0, p, -slope * s, s], axis=1)
+    return wanted[:, :, :-size], wanted[:, :, -size:], frames
 
 
-def _whitening(gram: Array) -> Array:
+def _products(values: Array, weights: Array) -> Array:
+    if weights.min() < 0:  # in a fan over a cell that is not star-shaped
+        return (values * weights) @ transposed(values)
+    return gram(values * np.sqrt(weights))
+
+
+def _whitening(products: Array) -> Array:
     """The lower triangular matrices that restore the orthonormality which rounding has cost."""
-    identity = np.eye(gram.shape[1])
-    drift = gram - identity
+    identity = np.eye(products.shape[1])
+    drift = products - identity
     if not np.abs(drift).max() < 1e-8:
-        return inverse_cholesky(gram)
+        return inverse_cholesky(products)
     return identity - drift * (np.tri(len(identity)) - identity / 2)  # to first order
 
 

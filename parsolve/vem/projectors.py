@@ -14,7 +14,7 @@ from parsolve.arrays import Array
 from parsolve.vem.batches import Batch, boundary_rule, volume_rule
 from parsolve.vem.polynomials import dimension, orthonormal_basis
 from parsolve.vem.similarity import Copies
-from parsolve.vem.small_matrices import inverse_cholesky, transposed
+from parsolve.vem.small_matrices import gram, inverse_cholesky, transposed
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Projectors:
         )
 
 
-def project(batch: Batch, order: int) -> Projectors:
+def project(batch: Batch, order: int, inside: bool = True) -> Projectors:
     """The matrices that take a virtual function's unknowns to its projections, on a cell E.
 
     `gradient` is the L2 projection of grad v onto degree k - 1. By Green's formula,
@@ -78,6 +78,8 @@ def project(batch: Batch, order: int) -> Projectors:
 
     and with v's mean round E. The L2 projection of v, the paper's Pi^0_k, needs no matrix: it
     has v's own moments up to degree k - 2, and in the enhanced space those of P v above.
+
+    Unless `inside`, the quadrature points are left out: the Laplacian's matrix needs none.
     """
     x, y, weights = volume_rule(batch, order + 1)
     boundary = boundary_rule(batch, order)
@@ -93,7 +95,10 @@ def project(batch: Batch, order: int) -> Projectors:
         np.concatenate([y, extra.imag], axis=1),
         weights,
         order,
+        inside,
     )
+    if not inside:
+        x, y, weights = x[:, :0], y[:, :0], weights[:, :0]
     (cells, inner), skeleton = x.shape, boundary.nodes.shape[1]
     size, lower, moments = dimension(order), dimension(order - 1), dimension(order - 2)
     on_boundary = values[:, :, inner : inner + boundary.points.shape[1]]
@@ -110,7 +115,7 @@ def project(batch: Batch, order: int) -> Projectors:
     np.negative(inward.swapaxes(1, 2), out=gradient[..., skeleton:])
 
     slopes = derivative[:, 1:]
-    whiten = inverse_cholesky(slopes @ transposed(slopes).copy())
+    whiten = inverse_cholesky(gram(slopes))
     energy = whiten @ (slopes @ stacked)
     nabla = np.empty((cells, size, skeleton + moments))
     np.matmul(transposed(whiten), energy, out=nabla[:, 1:])

@@ -1,4 +1,4 @@
-"""Factoring stacks of small matrices."""
+"""Multiplying and factoring stacks of small matrices."""
 
 import numpy as np
 from scipy.linalg import lapack
@@ -6,11 +6,19 @@ from scipy.linalg import lapack
 from parsolve.arrays import Array
 
 # For many tiny matrices, LAPACK's cost for each call outweighs the arithmetic.
-_TINY, _MANY = 10, 40
+_TINY, _MANY = 10, 120
+_SYMMETRIC_FROM = 400_000  # multiplications, from which BLAS is quicker on half a symmetric product
 
 
 def transposed(stack: Array) -> Array:
     return stack.swapaxes(-1, -2)
+
+
+def gram(rows: Array) -> Array:
+    """The products of each matrix's rows with each other."""
+    # NumPy takes BLAS's symmetric product if both factors are the same array.
+    is_large = rows.shape[1] ** 2 * rows.shape[2] > _SYMMETRIC_FROM
+    return rows @ (transposed(rows) if is_large else transposed(rows).copy())
 
 
 def inverse_cholesky(stack: Array) -> Array:
@@ -20,11 +28,12 @@ def inverse_cholesky(stack: Array) -> Array:
     """
     if stack.shape[1] == 0 or (stack.shape[1] <= _TINY and len(stack) > _MANY):
         return _eliminate(stack)
-    result = np.empty(stack.shape)
-    for i, matrix in enumerate(stack):
-        upper, failed = lapack.dpotrf(matrix.T)
-        result[i] = np.nan if failed else lapack.dtrtri(upper, overwrite_c=True)[0].T
-    return result
+    result = stack.copy()
+    for matrix in transposed(result):  # each in Fortran's order, so that LAPACK works in place
+        failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True)[1]
+        if failed or lapack.dtrtri(matrix, lower=True, overwrite_c=True)[1]:
+            matrix[:] = np.nan
+    return transposed(result)
 
 
 def _eliminate(stack: Array) -> Array:

@@ -3,12 +3,12 @@
 import meshio
 import numpy as np
 import pytest
+from mesh.importing import assignment, import_mesh
 
 import parsolve
 from parsolve.cli import main
 from parsolve.errors import InputError
 from parsolve.geometry.layout import Layout, Part
-from parsolve.mesh.imported import assignment, import_mesh
 
 # Ten unit squares in a row, after two lines on their left and their right.
 POINTS = [[x, y, 0] for x in range(11) for y in (0, 1)]

@@ -2,12 +2,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from mesh.importing import import_mesh
 
 from parsolve.errors import InputError
 from parsolve.geometry.layout import Layout, Part
 from parsolve.geometry.outline import outline
 from parsolve.geometry.shapes import circle, parametric, polygon
-from parsolve.mesh.imported import import_mesh
 from parsolve.mesh.measures import areas
 from parsolve.mesh.partition import local_part
 from parsolve.mesh.polygons import INTERIOR, OUTER, STRAIGHT

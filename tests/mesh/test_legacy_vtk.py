@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from mesh.importing import import_mesh
 
 from parsolve.errors import InputError
 from parsolve.geometry.layout import Layout, Part
-from parsolve.mesh.imported import import_mesh
 
 GROUPS = [7, 0, 255]
 INFORMATION = b"INFORMATION 1\nNAME L2_NORM_RANGE LOCATION vtkDataArray\nDATA 2 1 2 \n"

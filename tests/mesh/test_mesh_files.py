@@ -7,12 +7,12 @@ from pathlib import Path
 import meshio
 import numpy as np
 import pytest
+from mesh.importing import assignment, import_mesh
 
 from parsolve.errors import InputError
 from parsolve.geometry.layout import Layout, Part
 from parsolve.mesh.files import read_mesh
 from parsolve.mesh.files.numbers import record_starts
-from parsolve.mesh.imported import assignment, import_mesh
 from parsolve.mesh.measures import areas
 
 JOBS = Path(__file__).parents[2] / "jobs"

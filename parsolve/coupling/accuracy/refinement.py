@@ -19,7 +19,7 @@ from parsolve.mesh.local.chords import bisect
 from parsolve.mesh.local.editor import Editor
 from parsolve.mesh.local.focus import focus_on
 from parsolve.mesh.local.rings import RATIO, add_rings
-from parsolve.mesh.measures import areas, diameters
+from parsolve.mesh.measures import areas, diameters, turns
 from parsolve.mesh.partition import in_compact_order
 from parsolve.mesh.polygons import OUTER, Mesh
 
@@ -29,6 +29,7 @@ _GAIN_BY_CUT = 12.0  # and when a cell is cut in two
 _AT_PROBES = 0.22  # by how much the cell at a probe is shrunk beforehand
 _MOST_CUTS = 4  # of one cell, before the estimates are looked at again
 _OVERSHADOWS = 2.5  # a cell's mean width over its neighbour's diameter
+_STRONGLY_CURVED = math.radians(30)  # the turn of one side
 _FEW = 4  # cells
 _MOST_RINGS = 40  # at one corner, likewise
 _TIP_ERROR = 0.1  # at order 1, the relative error of a corner with no rings
@@ -45,9 +46,9 @@ def first_trial(
     problem: Problem, findings: Findings, start: Mesh, spaces: Discretisation, tolerance: float
 ) -> Trial:
     """The starting mesh, with as many rings at each corner as its exponent calls for."""
-    # Curved cells and answers at points converge more slowly.
+    # Strongly curved cells and answers at points converge more slowly.
     wants_more = (
-        bool(start.curved.any()),
+        bool(turns(start).max(initial=0) > _STRONGLY_CURVED),
         len(problem.outputs.probes) > 0 or problem.outputs.peak_fields,
     )
     order = min(spaces.order + sum(wants_more) * (spaces.order > 4), HIGHEST_ORDER)

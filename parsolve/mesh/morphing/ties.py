@@ -4,10 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from parsolve.arrays import Array
+from parsolve.arrays import Array, components
 from parsolve.geometry.motion import Drawing
 from parsolve.geometry.overlay import NO_NODE
 from parsolve.geometry.strands import INTERFACE, Strand
@@ -48,12 +46,11 @@ def _chains(mesh: Mesh, is_node: Array) -> list[Array]:
     """The sides on boundaries and interfaces, in runs from one node to the next."""
     twin, region = mesh.twin, mesh.region[mesh.owner]
     sides = np.flatnonzero((mesh.boundary != INTERIOR) | (region != region[twin]))
-    # In a graph of these sides and the vertices, each side is linked to those of its ends that
-    # are no nodes.
-    rows, ends = np.tile(np.arange(len(sides)), 2), mesh.vertex[[sides, mesh.following[sides]]]
-    linked, size = ~is_node[ends.ravel()], len(sides) + len(is_node)
-    links = np.ones(linked.sum()), (rows[linked], len(sides) + ends.ravel()[linked])
-    chain = connected_components(sparse.csr_matrix(links, (size, size)), False)[1][: len(sides)]
+    # Sides that meet at a vertex other than a node belong together.
+    ends = mesh.vertex[[sides, mesh.following[sides]]]
+    rows, linked = np.broadcast_to(np.arange(len(sides)), ends.shape), ~is_node[ends]
+    chain = components(len(sides) + len(is_node), rows[linked], len(sides) + ends[linked])
+    chain = chain[: len(sides)]
     order = np.argsort(chain, kind="stable")
     return np.split(sides[order], np.flatnonzero(np.diff(chain[order])) + 1)
 
