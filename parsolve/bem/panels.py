@@ -1,6 +1,5 @@
 """The outer curve, cut into panels."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,11 +9,12 @@ from parsolve.geometry.arcs import Arcs
 from parsolve.geometry.curve import CORNER_ANGLE, Curve
 from parsolve.geometry.proximity import boxes_of, holding
 from parsolve.geometry.quadrature import gauss
+from parsolve.records import record
 
 ON_CURVE = 1e-9  # a point nearer than this, over the curve's size, is on it
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Panels:
     """At least three arcs that form an anticlockwise loop, each starting where the last ends."""
 

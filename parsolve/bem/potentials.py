@@ -8,8 +8,6 @@ and, integrating by parts, F'(z) = 1 / (2 pi)  integral of  (lambda |dy| - i du)
 The curve is halved, between panels and then within them, until a piece is far from the point.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.polynomial import legendre
 
@@ -17,13 +15,14 @@ from parsolve.arrays import Array, chunks, dot, offsets_of, ragged
 from parsolve.bem.panels import Panels
 from parsolve.geometry.arcs import along
 from parsolve.geometry.quadrature import gauss
+from parsolve.records import record
 
 _FAR = 2.5  # a piece's series is used at points more than this many of its radii away
 _TERMS = 34  # _FAR ** -_TERMS is 3e-14
 _NARROWEST = 2.0**-48
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class LayerPotentials:
     """A trace u and a flux lambda, as Legendre coefficients: (panels, count)."""
 
@@ -97,7 +96,7 @@ class LayerPotentials:
         return _Pieces(centre, radius, level, *ends, first, scaled, densities)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _Pieces:
     """Pieces of the curve, each made of parts of panels.
 

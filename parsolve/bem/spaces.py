@@ -1,6 +1,5 @@
 """The spaces of fluxes and traces on the panels, and their Galerkin matrices."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +10,10 @@ from parsolve.arrays import Array
 from parsolve.bem.integrals import layer_blocks
 from parsolve.bem.panels import Panels
 from parsolve.geometry.quadrature import gauss, lobatto_to_legendre
+from parsolve.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Space:
     """Piecewise polynomials in the panels' parameter."""
 

@@ -12,11 +12,11 @@ import textwrap
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
 
 from parsolve.cli.launcher import find_mpirun, launched_rank, without_rank
 from parsolve.cli.probes import MARK
 from parsolve.cli.status import DONE, FAILED
+from parsolve.records import record
 from parsolve.version import __version__
 
 _PATIENCE = 60
@@ -47,7 +47,7 @@ _NUMPY_REMEDY = (
 )
 
 
-@dataclass(frozen=True)
+@record
 class Finding:
     sound: bool
     text: str

@@ -26,6 +26,7 @@ from parsolve.cli.heartbeat import Heartbeat
 from parsolve.cli.launcher import launched_rank
 from parsolve.cli.status import STOPPED, say
 from parsolve.cli.terminal import terminal_columns
+from parsolve.records import record
 from parsolve.results.visibility import visible
 from parsolve.sweep.signals import STOP_SIGNALS, grace_period, seconds_from, stop_request
 
@@ -34,7 +35,7 @@ _MESSAGE = "parsolve: stopped in the middle of a step; run again to go on"
 _TIME_TO_SPEAK, _TIME_TO_TIDY, _POLL, _LONGEST_SLEEP = 1.0, 5.0, 0.05, 3600.0  # seconds
 
 
-@dataclass(frozen=True)
+@record
 class Watchdog:
     """The child's end of the pipe to its parent. Without a pipe, reports go nowhere."""
 

@@ -1,15 +1,16 @@
 """A block: the condensed elements of like cells."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.records import record
 from parsolve.vem.recovery import Recovery, Sampler
 from parsolve.vem.similarity import Copies, Shapes
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Block:
     """Cells with the same number of sides. Their matrices are yet to be multiplied by `factor`."""
 

@@ -4,7 +4,6 @@ The boundary's unknowns are the flux and then alpha. Its equations are the bound
 equation and then the flux's integral. Every rank knows the panels, of which there are few.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -21,11 +20,12 @@ from parsolve.coupling.objects import PetscScope
 from parsolve.geometry.arcs import Arcs
 from parsolve.job.cases import Discretisation
 from parsolve.mesh.polygons import OUTER, Mesh
+from parsolve.records import record
 
 _ENTRIES_AT_ONCE = 1_000_000
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class BoundaryBlocks:
     flux: Space
     trace: Space

@@ -7,7 +7,6 @@ sit in. Beyond the outer curve, the boundary elements hold u less that vortex.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,12 +28,13 @@ from parsolve.job.findings import Findings
 from parsolve.job.problem import Problem
 from parsolve.mesh.measures import diameters
 from parsolve.mesh.polygons import OUTER, Mesh
+from parsolve.records import record
 
 _APART = 2.6  # the ratio of the successive radii at which a trailing edge's flow is read
 _CLEAR_OF_TIP = 11  # the radius at which a sharp edge's flow is read, over that of its tip cells
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Circulations:
     vortices: Vortices
     kutta: Array  # which of them the Kutta condition has set

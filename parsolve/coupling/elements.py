@@ -1,7 +1,7 @@
 """The condensed element matrices and loads of a rank's cells."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -15,6 +15,7 @@ from parsolve.job.cases import Discretisation
 from parsolve.job.checks import positive_coefficient
 from parsolve.job.settings import Material
 from parsolve.mesh.polygons import Mesh
+from parsolve.records import record
 from parsolve.vem.batches import Batch, batches
 from parsolve.vem.elements import Condensed, condense, flux_load, source_load, stiffness
 from parsolve.vem.projectors import Projectors, project
@@ -24,7 +25,7 @@ from parsolve.vem.similarity import NO_MATCH, Shapes
 _COMPARED_UP_TO = 30_000  # cells; larger meshes come from uniform refinement, and have few copies
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Medium:
     """What the cells are filled with."""
 

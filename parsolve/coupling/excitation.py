@@ -1,7 +1,5 @@
 """A problem's own right-hand side: its boundary data, sources and far field."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from parsolve.arrays import Array, dot
@@ -15,11 +13,12 @@ from parsolve.job.fields import harmonic_jet
 from parsolve.job.problem import Problem
 from parsolve.job.settings import Condition, coefficient_at
 from parsolve.mesh.polygons import Mesh
+from parsolve.records import record
 
 _MOST_PIECES = 2**14  # of a side that passes close by a point source
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Excitation:
     """The data of the regular part of u, which is u less the point sources' logarithms."""
 

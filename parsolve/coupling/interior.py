@@ -1,7 +1,7 @@
 """The virtual element block A: each rank's cells, assembled into one PETSc matrix."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,9 +14,10 @@ from parsolve.coupling.matrices import SparseMatrix
 from parsolve.coupling.numbering import FREE
 from parsolve.coupling.space import Space
 from parsolve.errors import ParsolveError
+from parsolve.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Interior:
     matrix: SparseMatrix
     blocks: list[Block]

@@ -5,7 +5,6 @@ Dirichlet boundary have no unknown, and all those of a floating conductor share 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -15,13 +14,14 @@ from parsolve.coupling.collective import Comm, joined, least_by_key
 from parsolve.geometry.quadrature import lobatto
 from parsolve.job.settings import Condition
 from parsolve.mesh.polygons import OUTER, Mesh
+from parsolve.records import record
 
 FIXED = -1  # the index of a node without an unknown, which PETSc skips
 FREE = -1  # the `constraint` of a node that is on no conductor
 _NOT_MINE = np.iinfo(np.int64).max
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Numbering:
     index: Array  # (sides, k): the global unknown, or FIXED
     constraint: Array  # (sides, k): the boundary that sets the node's value, or FREE

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from parsolve.coupling.wall import Wall
 from parsolve.errors import CaseError
 from parsolve.job.settings import Condition
 from parsolve.mesh.polygons import OUTER
+from parsolve.records import record
 
 _MOST_CORRECTIONS = 8
 _SETTLED = 3e-7  # a correction leaves an error of about its own relative size, squared
@@ -30,7 +31,7 @@ _BALANCED = 1e-7  # by how much of their size the charges may miss the net charg
 _TOO_STIFF = "the coefficients' contrast is too high for double precision, or a layer is too thin"
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class State:
     """Discrete solutions in columns, less the point sources' logarithms."""
 

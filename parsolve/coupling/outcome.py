@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,10 @@ from parsolve.geometry.arcs import EPSILON
 from parsolve.job.cases import Case
 from parsolve.job.quantities import Shape, Subjects
 from parsolve.job.rows import Row, laid_out, tables_of
+from parsolve.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Evaluated:
     solved: Solved
     answers: list[Answer]
@@ -36,7 +37,7 @@ class Evaluated:
             return Evaluated(solved, all_answers(solved), *true_errors(solved))
 
 
-@dataclass(frozen=True)
+@record
 class Attempt:
     """One discretisation that was tried on the way to a tolerance."""
 
@@ -46,7 +47,7 @@ class Attempt:
     error: float  # the largest estimate, relative to its scale
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Outcome:
     """Only `potential` and `cell_errors` differ between ranks."""
 

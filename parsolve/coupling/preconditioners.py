@@ -1,7 +1,6 @@
 """Preconditioners for the two diagonal blocks, and the block-triangular one made of them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from parsolve.coupling.cholesky import PREFIX, Cholesky
 from parsolve.coupling.collective import Comm, joined
 from parsolve.coupling.numbering import Numbering
 from parsolve.coupling.objects import PetscScope, default_options
+from parsolve.records import record
 
 # The boundary's Schur complement is V plus half the interior's Neumann-to-Dirichlet map, which
 # for all but the smoothest fluxes is V again.
@@ -78,7 +78,7 @@ def boundary_inverse(blocks: BoundaryBlocks) -> Callable[[Array], Array]:
     return solve
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class BlockTriangular:
     """A PETSc shell preconditioner: the boundary first, and then the interior."""
 
@@ -101,7 +101,7 @@ class BlockTriangular:
         self.interior.view(viewer)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class InteriorOnly:
     """The same for a closed problem, which has no boundary block."""
 

@@ -5,7 +5,7 @@ import resource
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 
 from mpi4py import MPI
@@ -13,6 +13,7 @@ from mpi4py import MPI
 from parsolve.coupling.clock import Clock
 from parsolve.coupling.collective import Comm
 from parsolve.errors import Stopped
+from parsolve.records import record
 
 _ACTIVITIES = {
     "mesh": "meshing",
@@ -23,7 +24,7 @@ _ACTIVITIES = {
 }
 
 
-@dataclass(frozen=True)
+@record
 class Runtime:
     comm: Comm
     memory: float = math.inf  # the bytes that each rank may take

@@ -1,6 +1,6 @@
 """A case's solution on one discretisation, as the answers see it."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property, partial
 
 import numpy as np
@@ -23,10 +23,11 @@ from parsolve.job.fields import harmonic_jet
 from parsolve.job.findings import Findings
 from parsolve.job.problem import Problem
 from parsolve.mesh.polygons import Mesh
+from parsolve.records import record
 from parsolve.vem.polynomials import dimension
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Solved:
     """All methods and properties that compute are collective."""
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from parsolve.coupling.accuracy.precedent import Precedent
 from parsolve.coupling.accuracy.refinement import Trial, at_far_wall, first_trial, next_trial
@@ -24,9 +24,10 @@ from parsolve.mesh.local.curves import bisected
 from parsolve.mesh.partition import MeshCounts, in_compact_order
 from parsolve.mesh.polygons import Mesh
 from parsolve.mesh.refine import can_refine
+from parsolve.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _Met:
     """The attempt that has met a tolerance."""
 

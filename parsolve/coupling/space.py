@@ -1,7 +1,6 @@
 """The discrete space on a rank's cells: its unknowns, and what closes it far away."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -18,9 +17,10 @@ from parsolve.job.cases import Discretisation
 from parsolve.job.settings import Condition
 from parsolve.mesh.charts import Charts
 from parsolve.mesh.polygons import OUTER, Mesh
+from parsolve.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Space:
     mesh: Mesh  # this rank's part
     order: int

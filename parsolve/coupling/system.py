@@ -1,6 +1,5 @@
 """The coupled linear system, and its KSP."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from parsolve.coupling.preconditioners import (
 from parsolve.coupling.runtime import Runtime
 from parsolve.coupling.space import Space
 from parsolve.errors import CaseError, InputError, Stopped
+from parsolve.records import record
 
 _MOST_ITERATIONS = 400
 _RENAMED = PETSc.Sys.getVersion() >= (3, 26)  # and the old name prints a warning among the results
@@ -38,7 +38,7 @@ class NotConverged(CaseError):
     """The iteration has not reached its tolerance."""
 
 
-@dataclass(frozen=True)
+@record
 class Method:
     direct: bool
     rtol: float
@@ -48,14 +48,14 @@ class Method:
     keeps_elements: bool  # the matrices of all cells, which corrections need
 
 
-@dataclass(frozen=True)
+@record
 class LinearSolve:
     unknowns: Array  # (rows, columns), this rank's: the interior's, then the boundary's
     iterations: int
     residual: float
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _OnTrace:
     """A PETSc shell matrix: a dense block, applied to the trace of the interior's unknowns."""
 

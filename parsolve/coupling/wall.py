@@ -7,7 +7,6 @@ alpha is read off as a weighted mean of u on it. Both errors fall with a power o
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,11 +16,12 @@ from parsolve.coupling.space import Space
 from parsolve.geometry.quadrature import gauss, lagrange
 from parsolve.job.settings import Condition, Material, coefficient_at
 from parsolve.mesh.polygons import OUTER
+from parsolve.records import record
 
 _CHANNEL = 0.1  # a smaller opening, in radians, leads to infinity only between parallel walls
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Wall:
     sides: Array  # this rank's
     weights: Array  # (sides, order + 1): the share of the outflow at each node; 1 in all

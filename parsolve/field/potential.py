@@ -1,7 +1,7 @@
 """The solution u, inside and outside the outer curve."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from parsolve.field.vortices import Vortices
 from parsolve.mesh.charts import Charts
 from parsolve.mesh.locate import Locator
 from parsolve.mesh.polygons import Mesh
+from parsolve.records import record
 from parsolve.vem import polynomials
 
 # Points in the user's coordinates -> a function's values and complex gradients.
@@ -22,7 +23,7 @@ Smooth = Callable[[Array], tuple[Array, Array]]
 Candidates = tuple[Array, Array, Array]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Exterior:
     """The data of the representation formula u = applied + alpha + K u - V lambda."""
 
@@ -31,7 +32,7 @@ class Exterior:
     applied: Smooth | None
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Beyond:
     """The limiting form of u beyond the far wall: applied + logarithm * log|x|, plus a constant.
 
@@ -59,7 +60,7 @@ class Beyond:
         return value + more, gradient + steeper
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Potential:
     """A polynomial on each cell, layer potentials outside, and the point sources' logarithms."""
 

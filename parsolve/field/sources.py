@@ -1,14 +1,13 @@
 """The point sources' logarithms: the singular part of u, which is subtracted before solving."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.geometry.arcs import Arcs
+from parsolve.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class PointSources:
     """The sum of -charge / (2 pi coefficient) log|x - at|."""
 

@@ -1,13 +1,12 @@
 """The many-valued part of a flow with circulation."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Vortices:
     """The sum of circulation / (2 pi) times the angle around `at`, a point on each body.
 

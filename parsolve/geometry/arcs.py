@@ -5,18 +5,18 @@ which can be batched, sent to other ranks and stored.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from parsolve.arrays import Array, dot
+from parsolve.records import record
 
 EPSILON = float(np.finfo(float).eps)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Arcs:
     """Arcs z(t) over -1 <= t <= 1.
 

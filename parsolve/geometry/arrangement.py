@@ -1,7 +1,6 @@
 """A layout's shapes as nodes and strands, with what lies on either side of each strand."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 from parsolve.errors import InputError
@@ -11,11 +10,12 @@ from parsolve.geometry.figures import TOUCH, Figure, figure_of
 from parsolve.geometry.layout import Box, Layout, Part, place
 from parsolve.geometry.overlay import NO_NODE, Overlay, Stretch, overlay
 from parsolve.geometry.strands import INTERFACE, OFF, Strand, dissolved
+from parsolve.records import record
 
 _FRAME = 2  # endless parts are cut off at a square this many times as wide as the core
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Body:
     """The area that a shape fills: its figure less its holes. Figures are known by their index."""
 
@@ -27,7 +27,7 @@ class Body:
         return self.figure in inside and not any(hole.holds(inside) for hole in self.holes)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Arrangement:
     """A layout's figures laid over each other, from which the domain's strands follow.
 

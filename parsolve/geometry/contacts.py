@@ -1,7 +1,6 @@
 """Where curves cross or touch each other, or themselves."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,11 +8,12 @@ from parsolve.arrays import Array, cross
 from parsolve.geometry.arcs import Arcs
 from parsolve.geometry.curve import Curve
 from parsolve.geometry.proximity import boxes_of, overlapping, separation
+from parsolve.records import record
 
 _SAME_PLACE = 1e-5  # of a curve's size: points this close along it are not a self-contact
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Contacts:
     """Points that two curves share. A shared stretch gives many, its ends among them."""
 

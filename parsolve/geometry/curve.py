@@ -1,6 +1,6 @@
 """Closed curves, as chains of arcs."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ from parsolve.arrays import Array, cross, ragged
 from parsolve.geometry.arcs import EPSILON, Arcs, along, crosses_ray
 from parsolve.geometry.proximity import boxes_of
 from parsolve.geometry.quadrature import gauss
+from parsolve.records import record
 
 if TYPE_CHECKING:
     from scipy.spatial import cKDTree
@@ -18,7 +19,7 @@ CORNER_ANGLE = np.radians(0.5)  # a smaller turn is no corner
 _FLAT = np.radians(6)  # the most that the tangent may turn along a facet: a nearly straight piece
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Curve:
     """A closed curve, periodic in its parameter; arc i runs from breaks[i] to breaks[i + 1]."""
 

@@ -1,7 +1,6 @@
 """Each shape of a layout as a chain of smooth paths, with a test for the points inside it."""
 
 import math
-from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import pairwise
 
@@ -12,11 +11,12 @@ from parsolve.geometry.curve import Curve
 from parsolve.geometry.layout import Box, Part
 from parsolve.geometry.paths import Bounds, Circle, Line, Path, Series, bounds_of, root
 from parsolve.geometry.shapes import circle, true_joints
+from parsolve.records import record
 
 TOUCH = 1e-9  # of the smaller shape's size: shapes that come nearer than this touch
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Figure:
     """The outline of one shape: anticlockwise if it is `solid`, and otherwise an open chain."""
 

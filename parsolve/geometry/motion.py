@@ -1,6 +1,5 @@
 """How one layout's nodes and strands move into those of a similar layout."""
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -9,12 +8,13 @@ from parsolve.arrays import Array
 from parsolve.geometry.arcs import EPSILON
 from parsolve.geometry.paths import Line, Series
 from parsolve.geometry.strands import Strand
+from parsolve.records import record
 
 _ROUNDING = 16 * EPSILON
 _SAMPLES_TO_A_CIRCLE = 5
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Drawing:
     """A domain's boundaries and interfaces, measured from `origin`."""
 
@@ -23,7 +23,7 @@ class Drawing:
     origin: complex
 
 
-@dataclass(frozen=True)
+@record
 class Affine:
     """The map z -> after + a (z - before) + b conj(z - before)."""
 

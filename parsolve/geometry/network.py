@@ -4,7 +4,6 @@ It takes only obstacles that lie apart. For layouts of every kind, see `arrangem
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,11 +14,12 @@ from parsolve.geometry.contacts import Contacts, find_contacts
 from parsolve.geometry.curve import Curve
 from parsolve.geometry.figures import TOUCH
 from parsolve.geometry.layout import Layout, Part, origin_for
+from parsolve.records import record
 
 BEYOND = -1  # the label of what lies outside the outer curve; obstacle i has -2 - i
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Drawing:
     """A layout's anticlockwise curves: the outer one, the obstacles, then the regions."""
 
@@ -73,7 +73,7 @@ class Drawing:
         return points
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Network:
     """A planar graph whose edges are smooth pieces of curves, which meet only at their ends.
 

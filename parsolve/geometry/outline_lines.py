@@ -1,9 +1,9 @@
 """One line of an outline file: its numbers, and what else it may be."""
 
 import re
-from dataclasses import dataclass
 
 from parsolve.errors import InputError
+from parsolve.records import record
 
 _SIGNS = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-")
@@ -19,7 +19,7 @@ _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?", re.IGNORE
 _NUMERIC = re.compile(r"[-+]?(?:[.,]?\d|(?:nan|inf|infinity)$)", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+@record
 class Line:
     """A line that holds more than a comment."""
 

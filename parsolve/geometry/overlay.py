@@ -9,6 +9,7 @@ from parsolve.geometry.figures import Figure
 from parsolve.geometry.meetings import Meeting, grazes, meetings, stays_on
 from parsolve.geometry.paths import Line, Path, dot
 from parsolve.geometry.proximity import overlaps
+from parsolve.records import record
 
 NO_NODE = -1  # both ends of a closed path that meets nothing
 
@@ -36,7 +37,7 @@ class Stretch:
         return self.path.at((self.low + self.high) / 2)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Overlay:
     nodes: dict[int, complex]
     stretches: list[Stretch]

@@ -1,16 +1,17 @@
 """Strands: the smooth stretches of boundary and interface that a mesh must follow."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from parsolve.geometry.overlay import NO_NODE
 from parsolve.geometry.paths import Line, Path, cross, dot
+from parsolve.records import record
 
 OFF = -1  # in place of a region's number, for a side of a strand that is outside the domain
 INTERFACE = -1  # in place of a boundary's number, for a strand between two regions
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Strand:
     """A path from the node `start`, at the parameter `low`, to the node `end`, at `high`."""
 

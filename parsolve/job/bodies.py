@@ -1,7 +1,5 @@
 """The bodies in a flow that have a circulation: their trailing edges and chords."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from parsolve.arrays import Array, dot
@@ -11,13 +9,14 @@ from parsolve.job.problem import Problem
 from parsolve.mesh.corners import Junctions
 from parsolve.mesh.measures import largest_along
 from parsolve.mesh.polygons import Mesh
+from parsolve.records import record
 
 _EDGE = np.radians(205)  # a corner can be a trailing edge only if the fluid fills a larger angle
 _SHARP = np.radians(305)  # above this angle a corner is a sharp edge, and never half of a blunt one
 _WIDEST_BASE = 0.25  # of the chord: two corners that are nearer form a blunt edge
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Body:
     boundary: int
     edge: Array  # the trailing edge's one or two corners, in the mesh's coordinates; or none

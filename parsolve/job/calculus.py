@@ -4,17 +4,18 @@ import ast
 import math
 import operator
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from parsolve.records import record
+
 # A value, and its derivatives by x and y; None stands for a derivative that is zero everywhere.
 Dual = tuple[Any, Any, Any]
 
 
-@dataclass(frozen=True)
+@record
 class Rule:
     """A function, and its derivative by each argument, given its value and the arguments."""
 

@@ -1,7 +1,5 @@
 """Whether the data of an endless geometry agree with each other far away."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from parsolve.arrays import Array, dot
@@ -10,11 +8,12 @@ from parsolve.job.fields import Field, harmonic_jet
 from parsolve.job.problem import Problem
 from parsolve.job.settings import Condition, coefficient_at
 from parsolve.mesh.polygons import OUTER, Mesh
+from parsolve.records import record
 
 _AGREES = 1e-9
 
 
-@dataclass(frozen=True)
+@record
 class Infinity:
     """What the endless obstacles imply for the field at infinity."""
 

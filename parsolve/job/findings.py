@@ -1,7 +1,6 @@
 """What is learnt about a problem from its starting mesh, before any solve."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,12 +18,13 @@ from parsolve.mesh.corners import Corners, Junctions
 from parsolve.mesh.measures import areas, diameters
 from parsolve.mesh.partition import MeshCounts
 from parsolve.mesh.polygons import OUTER, Mesh
+from parsolve.records import record
 
 _THIN = 2000  # a cell's length over its thickness, from which rounding in its matrix matters
 _ABSOLUTE = 1e-7  # a coefficient below this is probably an absolute permittivity in F/m
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Findings:
     counts: MeshCounts
     contrast: float  # the largest coefficient over the least
@@ -39,7 +39,7 @@ class Findings:
     warnings: list[str]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Start:
     """The solver's input for a case: a starting mesh, its recipe, and the findings on it."""
 

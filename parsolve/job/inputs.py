@@ -5,7 +5,7 @@ import inspect
 import sys
 import types
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,11 @@ from typing import Any
 from parsolve.arrays import Array
 from parsolve.errors import InputError
 from parsolve.job.formulas import suggestion
+from parsolve.records import record
 from parsolve.text import decode, read_bytes
 
 
-@dataclass(frozen=True)
+@record
 class Inputs:
     folder: Path  # what relative paths start from
     # A cache of results that are derived from the files.

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,6 +22,7 @@ from parsolve.mesh.local.rings import RATIO, add_rings
 from parsolve.mesh.partition import in_compact_order
 from parsolve.mesh.polygons import Mesh
 from parsolve.mesh.refine import corner_vertices, grade
+from parsolve.records import record
 
 if TYPE_CHECKING:
     from parsolve.mesh.imported import Claimed
@@ -34,7 +34,7 @@ _TINY = 1e-7  # a shape's size over the largest, below which Gmsh cannot mesh it
 _KUTTA_LAYERS = 20  # the fewest corner layers with which the Kutta condition can be evaluated
 
 
-@dataclass(frozen=True)
+@record
 class Recipe:
     """How to make a case's starting mesh: everything that the mesh depends on."""
 

@@ -1,6 +1,5 @@
 """Taking over a mesh from a neighbouring case of a sweep."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 from parsolve.geometry.motion import Drawing
@@ -8,6 +7,7 @@ from parsolve.geometry.validity import arranged
 from parsolve.job.meshing import Recipe
 from parsolve.mesh.morphing import Morph, Ties, distortion
 from parsolve.mesh.polygons import Mesh
+from parsolve.records import record
 
 # A shorter sweep has little to gain. Its cases start afresh, so that even the digits beyond the
 # tolerance do not depend on which rank solves what.
@@ -16,7 +16,7 @@ _MOST_DISTORTION = 0.5  # a side may grow by the factor 1.65, or turn by 29 degr
 _WALL_SLACK = 2.0  # by what factor a far wall may be nearer or farther than a new one would be
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Template:
     """A starting mesh and a refinement of it, to be morphed onto similar geometries."""
 

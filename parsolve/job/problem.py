@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -28,6 +28,7 @@ from parsolve.job.settings import (
     Target,
 )
 from parsolve.job.values import Tables
+from parsolve.records import record
 
 RTOL = 1e-13
 
@@ -43,7 +44,7 @@ def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(plain(content), sort_keys=True).encode()).hexdigest()[:16]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Problem:
     """A typed view of a job's tables. Outside this package, `tables` is only ever stored."""
 

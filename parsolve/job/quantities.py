@@ -13,6 +13,7 @@ from typing import Any
 from parsolve.errors import InputError
 from parsolve.job.formulas import suggestion
 from parsolve.job.problem import Problem
+from parsolve.records import record
 
 # CODATA 2022, in F/m and H/m.
 EPSILON_0, MU_0 = 8.8541878188e-12, 1.25663706127e-6
@@ -38,7 +39,7 @@ class Scale(Enum):
     OWN_SIZE = auto()
 
 
-@dataclass(frozen=True)
+@record
 class Subjects:
     """The names of the things that a case's answers are about."""
 
@@ -62,7 +63,7 @@ class Subjects:
         return Subjects(list(row["obstacles"]), list(regions), len(row["probes"]), conductors)
 
 
-@dataclass(frozen=True)
+@record
 class Entry:
     """One number of a quantity."""
 
@@ -119,7 +120,7 @@ class Quantity:
                 yield Entry(self, path, about, "")
 
 
-@dataclass(frozen=True)
+@record
 class Section:
     """A part of the printed table, with what is common to all its quantities."""
 

@@ -1,7 +1,6 @@
 """Finding where a formula jumps or kinks, along the sides of a mesh."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from parsolve.arrays import Array
 from parsolve.geometry.arcs import along
 from parsolve.geometry.quadrature import lobatto, lobatto_to_legendre
 from parsolve.mesh.polygons import STRAIGHT, Mesh
+from parsolve.records import record
 
 _DEGREE = 8
 _SAMPLED_PIECES = 1024  # on all sides together, at first
@@ -19,7 +19,7 @@ _NARROW = 1e-7  # a piece still unresolved at this fraction of its side has a ju
 _JUMP = 1e-6  # the least step that counts as a jump, over the function's largest value
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class RoughPoints:
     sides: Array
     t: Array  # along each side, from -1 to 1

@@ -9,6 +9,7 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.job.fields import Field
+from parsolve.records import record
 
 
 class Condition(Enum):
@@ -25,7 +26,7 @@ class Condition(Enum):
         return self in (Condition.DIRICHLET, Condition.FLOATING)
 
 
-@dataclass(frozen=True)
+@record
 class Boundary:
     """An obstacle with all its pieces, or the outer curve."""
 
@@ -42,7 +43,7 @@ class Boundary:
         return self.condition.conducts
 
 
-@dataclass(frozen=True)
+@record
 class Material:
     """A region, or the background.
 
@@ -57,7 +58,7 @@ class Material:
     loss_tangent: float | None = None
 
 
-@dataclass(frozen=True)
+@record
 class FarField:
     """Far away, u = applied + alpha - net_charge / (2 pi coefficient) log|x|."""
 
@@ -67,14 +68,14 @@ class FarField:
     alpha: float | None  # given only where no Dirichlet data fix it
 
 
-@dataclass(frozen=True)
+@record
 class Profile:
     start: complex
     end: complex
     count: int
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Outputs:
     probes: Array  # complex
     profiles: tuple[Profile, ...]
@@ -85,7 +86,7 @@ class Outputs:
     peak_fields: bool
 
 
-@dataclass(frozen=True)
+@record
 class MeshSettings:
     file: str | None
     cells: str | None
@@ -93,7 +94,7 @@ class MeshSettings:
     corner_layers: int
 
 
-@dataclass(frozen=True)
+@record
 class SolverSettings:
     method: Literal["auto", "direct", "iterative"]
     rtol: float

@@ -1,13 +1,14 @@
 """How large a case is, known before it is solved."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from parsolve.errors import InputError
 from parsolve.job.cases import Case, Discretisation
 from parsolve.job.problem import Problem
 from parsolve.job.settings import Condition
 from parsolve.mesh.partition import MeshCounts
+from parsolve.records import record
 
 MOST_UNKNOWNS = 2**31 - 1  # PETSc's usual indices
 START_UP_BYTES = 130e6  # of a rank: Python, PETSc and their libraries
@@ -18,7 +19,7 @@ _DIRECT_BOUNDARY_UP_TO = 1_500
 _CELLS_TO_A_RING = 6
 
 
-@dataclass(frozen=True)
+@record
 class Size:
     """The counts of a case's cells and unknowns, the solver that suits them, and its memory."""
 

@@ -3,10 +3,10 @@
 import datetime
 import re
 import shlex
-from dataclasses import dataclass
 
 from parsolve.job.formulas import suggestion
 from parsolve.job.values import Value
+from parsolve.records import record
 
 _WITH_VALUE = """
     account acctg-freq batch bb bbf begin chdir cluster-constraint clusters comment constraint
@@ -43,7 +43,7 @@ _USUAL_NOTICE = 120
 Options = dict[str, str | None]  # by sbatch's name; a flag has None
 
 
-@dataclass(frozen=True)
+@record
 class Slurm:
     options: Options  # includes --signal, which warns of the time limit
     other_options: Options  # passed to sbatch unchecked

@@ -7,7 +7,7 @@ import tomllib
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +19,13 @@ from parsolve.job.quantities import check_target
 from parsolve.job.schema import TABLES, resolve
 from parsolve.job.slurm import read_slurm
 from parsolve.job.values import Scope, Tables, Value, prefixed
+from parsolve.records import record
 from parsolve.text import decode, read_bytes
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Job:
     path: Path | None  # None for a job given as a dict
     tables: Tables  # as written, with the overrides

@@ -4,13 +4,14 @@ import math
 import numbers
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NoReturn
 
 from parsolve.errors import InputError
 from parsolve.job.calculus import evaluate
 from parsolve.job.formulas import COORDINATES, bind, parse, suggestion
 from parsolve.job.inputs import Inputs
+from parsolve.records import record
 
 Tables = dict[str, Any]
 
@@ -29,7 +30,7 @@ def prefixed(prefix: str) -> Iterator[None]:
         raise InputError(f"{prefix}: {error}") from None
 
 
-@dataclass(frozen=True)
+@record
 class Scope:
     """The context in which formulas and file names are resolved."""
 
@@ -38,7 +39,7 @@ class Scope:
     symbolic: bool = False  # leave the parameters as names, in place of their values
 
 
-@dataclass(frozen=True)
+@record
 class Value:
     """A value of the job, not yet checked. None stands for one that is left out."""
 

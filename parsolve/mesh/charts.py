@@ -11,18 +11,18 @@ bend = 0, and w = z.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.mesh.polygons import STRAIGHT, Mesh
+from parsolve.records import record
 
 _SAMPLES = np.array([-1, -0.5, 0, 0.5])
 _SLENDER = 0.15  # a cell's width over its length, below which a chart is tried
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Charts:
     """One chart for each cell. Points come as (cells, ...), each row in its own cell's chart."""
 

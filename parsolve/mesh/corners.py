@@ -11,13 +11,13 @@ first and the last face, or is periodic. A whole number gives a polynomial, and 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from parsolve.arrays import Array, ragged
 from parsolve.mesh.polygons import OUTER, STRAIGHT, Mesh
+from parsolve.records import record
 
 # Regions and points in the mesh's coordinates -> the coefficient and the anisotropy there.
 Medium = Callable[[Array, Array], tuple[Array, Array]]
@@ -27,7 +27,7 @@ _TRIALS = np.concatenate([np.geomspace(1e-6, 0.02, 30), np.arange(0.0237, 2.6, 0
 _ENDS = np.array([-1 + 1e-7, 1 - 1e-7])  # just inside, since the speed vanishes at a cusp
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Corners:
     vertex: Array  # global ids, sorted
     exponent: Array
@@ -52,7 +52,7 @@ class Corners:
         return index
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Junctions:
     """The vertices at which boundaries and interfaces kink, branch or change their kind."""
 

@@ -1,6 +1,6 @@
 """Importing a mesh file: its edges and cells are assigned to the boundaries and regions."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -19,9 +19,10 @@ from parsolve.mesh.files.regions import bounding_sides, group_near, within_shape
 from parsolve.mesh.files.soundness import cell_place, check_boundary, check_cells
 from parsolve.mesh.polygons import Mesh
 from parsolve.mesh.unzip import unzipped
+from parsolve.records import record
 
 
-@dataclass(frozen=True)
+@record
 class Assignment:
     """What the parts of a problem take from a mesh file, in words."""
 
@@ -29,7 +30,7 @@ class Assignment:
     warnings: list[str]  # where the file leaves room for doubt
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Claimed:
     """A mesh file whose edges and cells have been shared out among a layout's parts."""
 

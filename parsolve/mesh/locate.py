@@ -1,6 +1,5 @@
 """Finding the cell that holds a point."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,11 +9,12 @@ from parsolve.geometry.arcs import crosses_ray
 from parsolve.geometry.proximity import boxes_of, fraction_nearest, holding
 from parsolve.mesh.measures import diameters
 from parsolve.mesh.polygons import STRAIGHT, Mesh
+from parsolve.records import record
 
 _SLACK = 1e-5  # of a cell's size or place: a point typed to six digits still lies on its boundary
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Locator:
     mesh: Mesh
     length: float = np.inf  # that of the geometry's finite parts, if cells may be far longer

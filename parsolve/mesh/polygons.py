@@ -1,13 +1,14 @@
 """The mesh: a list of curved polygons."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from parsolve.arrays import Array, offsets_of, ragged
 from parsolve.geometry.arcs import Arcs, along
+from parsolve.records import record
 
 INTERIOR = -1  # the `boundary` of a side between two cells
 OUTER = 0  # the `boundary` of the outer curve; obstacle i has i + 1
@@ -17,7 +18,7 @@ CELL_ARRAYS = ("region", "cell")
 SIDE_ARRAYS = ("points", "vertex", "edge", "arc", "span", "boundary")
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Mesh:
     """Cells, each with its own copy of its sides, which run anticlockwise.
 

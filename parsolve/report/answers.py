@@ -3,13 +3,12 @@
 Their names and their order come from `job.quantities`.
 """
 
-from dataclasses import dataclass
-
 from parsolve.job.quantities import Entry, Quantity, Shape, section_rank
 from parsolve.job.rows import Row, entries, value_at
+from parsolve.records import record
 
 
-@dataclass(frozen=True)
+@record
 class Answer:
     """One number of each case. The lists have an item for each row, None where it has none."""
 

@@ -4,7 +4,6 @@ import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import matplotlib.style
@@ -15,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
+from parsolve.records import record
 from parsolve.report.names import for_matplotlib
 
 T = TypeVar("T")
@@ -38,7 +38,7 @@ _STYLE = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Chart:
     name: str  # the stem of its files, once `for_file` has made it safe
     caption: str

@@ -1,9 +1,9 @@
 """The columns of a table for people: numbers as text, under their headings."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 from parsolve.job.rows import Row
+from parsolve.records import record
 from parsolve.report.answers import Answer
 from parsolve.report.digits import good_digits, is_given, significant, supported
 from parsolve.report.settings import settings, shown
@@ -11,7 +11,7 @@ from parsolve.report.settings import settings, shown
 UNCHECKED_DIGITS = 6  # the most that are shown of an answer with no estimate
 
 
-@dataclass(frozen=True)
+@record
 class Column:
     heading: str
     cells: list[str]  # empty where there is no value

@@ -1,15 +1,14 @@
 """What tables and figures need to know of the job, beyond its rows."""
 
-from dataclasses import dataclass
-
 from parsolve.job.settings import Target
+from parsolve.records import record
 from parsolve.report.parts import is_endless
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
 from parsolve.results.run_file import load_problem
 
 
-@dataclass(frozen=True)
+@record
 class Context:
     reference: str = ""  # the conductor that a line's matrices refer to
     length: str = "length"  # the name of the unit of length

@@ -1,7 +1,6 @@
 """Figures of answers against parameters, of u along lines, and of where the time went."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
@@ -10,6 +9,7 @@ from matplotlib.axes import Axes
 from parsolve.arrays import Array
 from parsolve.job.quantities import SECTIONS
 from parsolve.job.rows import Row
+from parsolve.records import record
 from parsolve.report.answers import Answer, answers
 from parsolve.report.charts import (
     INK,
@@ -68,7 +68,7 @@ def answer_charts(rows: list[Row], context: Context | None = None) -> Iterator[C
             yield Chart(f"{stem}-vs-{name}", caption, figure)
 
 
-@dataclass(frozen=True)
+@record
 class _Series:
     """The lines of a panel. Along each, one parameter varies and the others are fixed."""
 

@@ -1,7 +1,6 @@
 """A mesh's edges and boundaries as lines to draw, in the user's coordinates."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
@@ -11,6 +10,7 @@ from parsolve.job.geometry_keys import as_points
 from parsolve.job.schema import is_closed
 from parsolve.job.values import Tables
 from parsolve.mesh.polygons import OUTER, STRAIGHT, Mesh
+from parsolve.records import record
 from parsolve.report.parts import Drawn, Kind, boundary_tables, extent_of, is_endless, parts_of
 from parsolve.report.patches import pieces_to_a_curve
 from parsolve.report.windows import Window, endless_windows
@@ -18,7 +18,7 @@ from parsolve.report.windows import Window, endless_windows
 _ZOOM = 2.25  # the ratio of areas from which a closer view is worth a picture
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Outlines:
     """Lines of points, each with the domain, or the region, on its left."""
 

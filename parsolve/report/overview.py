@@ -1,12 +1,13 @@
 """What a table for people shows, whichever format it is then set in."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from itertools import groupby
 
 from parsolve.job.quantities import SECTIONS, Shape
 from parsolve.job.rows import Row
 from parsolve.job.settings import Target
+from parsolve.records import record
 from parsolve.report.answers import Answer, answers
 from parsolve.report.columns import Column, answer_columns, filled, formatted, setting_column
 from parsolve.report.context import Context
@@ -49,14 +50,14 @@ _SEVERAL_LINES = (
 )
 
 
-@dataclass(frozen=True)
+@record
 class Section:
     title: str  # empty for the errors against an exact solution, which lead a table
     note: str
     groups: list[list[Column]]  # each stays together, as a value does with its error
 
 
-@dataclass(frozen=True)
+@record
 class Overview:
     heading: str  # the job, and what all its cases share
     cases: list[Column]  # what tells the rows apart

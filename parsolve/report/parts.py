@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from enum import Enum
 from itertools import pairwise
 
@@ -16,6 +15,7 @@ from parsolve.job.geometry_keys import is_endless as runs_to_infinity
 from parsolve.job.inputs import Inputs
 from parsolve.job.schema import WALL, is_closed
 from parsolve.job.values import Tables
+from parsolve.records import record
 from parsolve.report.windows import Window
 
 
@@ -26,7 +26,7 @@ class Kind(Enum):
     OPEN = "outer curve"  # where the boundary elements take over
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Drawn:
     """The outer boundary, an obstacle or a region, with what is needed to draw it."""
 

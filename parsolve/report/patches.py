@@ -1,7 +1,6 @@
 """Cutting curved polygons into pieces that a viewer can draw: straight and convex."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,12 +8,13 @@ from parsolve.arrays import Array, chunks, cross
 from parsolve.mesh.charts import Charts
 from parsolve.mesh.measures import centres
 from parsolve.mesh.polygons import STRAIGHT, Mesh
+from parsolve.records import record
 
 _TURN = np.radians(3)  # how far a curve may turn from one straight piece to the next
 _MOST_PIECES = 32
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Patches:
     """Grids of points. From [i, j], the steps in i and then in j turn anticlockwise."""
 

@@ -1,19 +1,18 @@
 """A solution sampled on a regular grid."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import ndimage
 
 from parsolve.arrays import Array, dot
 from parsolve.field.potential import Potential
 from parsolve.job.values import Tables
+from parsolve.records import record
 from parsolve.report.windows import Window
 
 _PIXELS = 160_000
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Raster:
     """Arrays of (rows, columns), extrapolated into obstacles so that contours reach the surface."""
 

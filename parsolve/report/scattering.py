@@ -1,7 +1,6 @@
 """The S-parameters of a length of line, from its matrices per metre."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import skrf
@@ -10,9 +9,10 @@ from scipy.linalg import expm
 from parsolve.arrays import Array
 from parsolve.job.quantities import EPSILON_0, MU_0
 from parsolve.job.rows import Row
+from parsolve.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Line:
     """Symmetric matrices, with a row for each signal conductor."""
 

@@ -1,17 +1,17 @@
 """The solution sampled along the obstacles' surfaces."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.field.potential import Potential
 from parsolve.mesh.polygons import Mesh
+from parsolve.records import record
 from parsolve.report.outlines import chains
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Surface:
     """A connected stretch of one boundary, with the domain on its left.
 

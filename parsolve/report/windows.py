@@ -1,15 +1,14 @@
 """The rectangle of the plane that a picture shows."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.records import record
 
 _WIDEST = 2.4  # width over height
 
 
-@dataclass(frozen=True)
+@record
 class Window:
     """A rectangle, by its lower left and upper right corners."""
 

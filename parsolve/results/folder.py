@@ -9,6 +9,7 @@ from typing import Any
 
 from parsolve.errors import StorageError
 from parsolve.job.study import Job
+from parsolve.records import record
 from parsolve.results.files import FORMAT_VERSION, atomic, check_version, remove_abandoned, writing
 from parsolve.results.visibility import refresh, visible
 
@@ -33,7 +34,7 @@ class Plan:
         return summary["study"] == self.study and self.fixed.items() <= parameters.items()
 
 
-@dataclass(frozen=True)
+@record
 class Folder:
     path: Path
 

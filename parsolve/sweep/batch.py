@@ -4,10 +4,10 @@ import re
 import shlex
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from parsolve.job.slurm import Options, Slurm
+from parsolve.records import record
 
 _PARSOLVE = (sys.executable, "-m", "parsolve")
 # The options that decide whether a job is admitted, where it runs, and who is told of it. The
@@ -55,7 +55,7 @@ exit $status
 """
 
 
-@dataclass(frozen=True)
+@record
 class Script:
     options: Options
     body: str

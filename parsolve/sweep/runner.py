@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from parsolve.errors import CaseError, InputError, ParsolveError, Stopped, Stora
 from parsolve.job.cases import Case
 from parsolve.job.sizes import cost
 from parsolve.job.study import Job
+from parsolve.records import record
 from parsolve.results.files import DamagedFile, scratch_name, verify
 from parsolve.results.folder import Folder, Plan
 from parsolve.results.reader import Results, read_results, refresh_table_file
@@ -27,7 +28,7 @@ _TYPICAL_CELLS = 200
 _MOST_COLLECTIONS = 3
 
 
-@dataclass(frozen=True)
+@record
 class Settings:
     ranks_per_case: int | None = None
     shard: tuple[int, int] = (0, 1)
@@ -36,7 +37,7 @@ class Settings:
     asked_to_stop: Callable[[], bool] = lambda: False
 
 
-@dataclass(frozen=True)
+@record
 class Ending:
     results: Results | None  # on rank 0
     failures: int  # in this run

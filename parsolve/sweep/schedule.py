@@ -3,10 +3,11 @@
 import heapq
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import astuple
 
 from parsolve.job.cases import Case
 from parsolve.job.sizes import Size, cost
+from parsolve.records import record
 
 # Unknowns per rank below which it is quicker to solve cases side by side than to share one.
 _WORTH_A_RANK = 100_000
@@ -14,7 +15,7 @@ _FEWEST_TO_A_RANK = 100
 _LARGEST_LOT = 16  # cases; their costs are only guesses, and one group is left with each lot
 
 
-@dataclass(frozen=True)
+@record
 class Round:
     """Cases to be solved by groups of `width` ranks. A group that is free takes the next lot."""
 

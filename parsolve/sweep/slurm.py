@@ -6,10 +6,10 @@ import shutil
 import subprocess
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 from parsolve.errors import InputError
+from parsolve.records import record
 from parsolve.results.files import writing
 from parsolve.sweep.batch import Script
 
@@ -22,7 +22,7 @@ _SETTINGS = re.compile(
 _NEVER_PASSED = ("SBATCH_ARRAY_INX", "SBATCH_WAIT")
 
 
-@dataclass(frozen=True)
+@record
 class Receipt:
     job_id: str
     cluster: str | None  # given if sbatch chose among several, or was told which

@@ -7,7 +7,7 @@ SciPy's root finders can do neither.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -18,6 +18,7 @@ from parsolve.job.cases import Case, Discretisation
 from parsolve.job.findings import Start
 from parsolve.job.rows import entries, value_at
 from parsolve.job.settings import Target
+from parsolve.records import record
 
 Solve = Callable[[str, float, Case], tuple[Start, Outcome]]
 
@@ -25,7 +26,7 @@ _LOOSE = 1e-3  # the tolerance of the first solves
 _MOST_SOLVES = 40
 
 
-@dataclass(frozen=True)
+@record
 class _Sample:
     x: float  # the parameter, or its logarithm
     miss: float  # the answer less the wanted value

@@ -13,13 +13,13 @@ rank that owns the window next calls MPI.
 import os
 import shutil
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
+from parsolve.records import record
 from parsolve.results.files import writing
 
 
-@dataclass(frozen=True)
+@record
 class WorkQueue:
     path: Path
 

@@ -1,7 +1,6 @@
 """Batches of like cells, and quadrature on them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
@@ -11,6 +10,7 @@ from parsolve.geometry.quadrature import gauss, lagrange, lobatto
 from parsolve.mesh.charts import Charts
 from parsolve.mesh.measures import centres
 from parsolve.mesh.polygons import Mesh
+from parsolve.records import record
 from parsolve.vem.strips import between, ruled_strips
 
 _BATCH_VALUES = 300_000  # basis values in a batch: about what a core's cache holds
@@ -19,7 +19,7 @@ _MOST = 400
 _FEWEST = 8  # cells, below which NumPy's cost for each call outweighs the cache
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Batch:
     """Cells of one region, with the same number of sides and the same kind of quadrature."""
 
@@ -40,7 +40,7 @@ class Batch:
         return usual if usual <= 16 else self.mesh.side_arcs(self.sides.ravel()).degree
 
 
-@dataclass(frozen=True)
+@record
 class BoundaryRule:
     """A quadrature rule on the boundaries of a batch's cells."""
 

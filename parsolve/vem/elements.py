@@ -1,16 +1,17 @@
 """Element matrices and loads, with the moments condensed out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.records import record
 from parsolve.vem.projectors import Projectors
 from parsolve.vem.recovery import Recovery
 from parsolve.vem.small_matrices import gram, inverse_cholesky, transposed
 
 
-@dataclass(frozen=True)
+@record
 class Stiffness:
     matrix: Array  # (cells, dofs, dofs)
     weights: Array  # (cells, dofs or 1): the stabilisation's weight for each unknown
@@ -93,7 +94,7 @@ def flux_load(cells: Projectors, flux: Array) -> Array:
     return np.einsum("cdi,cdij->cj", against, cells.gradient)
 
 
-@dataclass(frozen=True)
+@record
 class Condensed:
     """A batch's equations for its skeleton unknowns alone."""
 

@@ -5,19 +5,19 @@ up to degree k - 2. All derivatives come from the boundary: as q_i is orthogonal
 degrees, the mean of (dq_i/dx) q_j is that of q_i q_j n_x on the boundary, for deg q_j < deg q_i.
 """
 
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.records import record
 from parsolve.vem.batches import Batch, boundary_rule, volume_rule
 from parsolve.vem.polynomials import dimension, orthonormal_basis
 from parsolve.vem.similarity import Copies
 from parsolve.vem.small_matrices import gram, inverse_cholesky, transposed
 
 
-@dataclass(frozen=True)
+@record
 class Projectors:
     """A batch's quadrature, basis and projections. `dofs` counts a cell's unknowns."""
 

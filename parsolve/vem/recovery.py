@@ -4,18 +4,17 @@ Functions come in columns, as their `variation`: (cells, skeleton, columns), the
 less a constant for each cell. Leaving out the constant keeps the digits of the gradient.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.records import record
 from parsolve.vem.polynomials import degree_of, monomial_values
 from parsolve.vem.projectors import Projectors
 from parsolve.vem.similarity import Copies
 from parsolve.vem.small_matrices import transposed
 
 
-@dataclass(frozen=True)
+@record
 class Recovery:
     frames: Array  # (cells, 5)
     monomials: Array  # (cells, basis, monomials)
@@ -69,7 +68,7 @@ class Recovery:
         return rest, (weights[:, None] @ (rest * rest))[:, 0]
 
 
-@dataclass(frozen=True)
+@record
 class Sampler:
     """The L2 projections of functions and of their gradients, at a batch's quadrature points."""
 

@@ -5,13 +5,12 @@ around a corner are all copies of one, and so are the cells of a regular array o
 also recur from one attempt at a tolerance to the next, and in a neighbouring geometry.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.geometry.arcs import EPSILON
 from parsolve.mesh.polygons import Mesh
+from parsolve.records import record
 
 NO_MATCH = -1
 _ALONG_ARCS = np.array([-1.0, -0.6, 0.1, 0.7])  # where curved sides are compared
@@ -20,7 +19,7 @@ _ROUNDING = 8 * EPSILON
 _MOST_NOISE = 1e-13  # that a copy may inherit from its original
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Shapes:
     """Cells with the same number of sides. A cell's boundary is anchor + size * form."""
 
@@ -68,7 +67,7 @@ class Shapes:
         return gap <= self.noise + np.minimum(others.noise, _MOST_NOISE)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Copies:
     """Cells that are the `rows` of a batch, scaled about the points `before` and moved `after`."""
 

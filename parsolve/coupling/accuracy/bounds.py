@@ -1,18 +1,18 @@
 """Error estimates that know which cells they come from."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.records import record
 
 # Traces errors back to cells. Given a weight for each number, it returns for each of a rank's
 # cells the largest of its weighted contributions to the numbers' errors.
 Blame = Callable[[Array], Array | float]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Bound:
     """Estimates of the absolute errors of some numbers, in a flat array."""
 

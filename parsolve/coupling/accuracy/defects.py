@@ -1,7 +1,5 @@
 """What the discrete problem misses of the data, found by sampling them more finely."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
@@ -12,6 +10,7 @@ from parsolve.coupling.excitation import Excitation, boundary_quadrature
 from parsolve.coupling.space import Space
 from parsolve.geometry.quadrature import gauss, lagrange
 from parsolve.job.settings import Condition
+from parsolve.records import record
 from parsolve.vem.batches import cell_rules
 
 _PIECES = 512  # on a whole boundary, each with a Gauss rule of its own
@@ -21,7 +20,7 @@ _EXTRA_POINTS = (1, 4, 7)
 _DECAY = 0.3  # of the dual solution's Legendre coefficients along a side, from one to the next
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Defects:
     """Arrays over a rank's cells."""
 

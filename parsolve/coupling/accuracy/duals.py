@@ -1,7 +1,7 @@
 """The dual solutions of answers that are linear in u."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from parsolve.coupling.accuracy.indicators import Indicators
 from parsolve.coupling.loads import Load
 from parsolve.coupling.operator import Operator
 from parsolve.coupling.runtime import Runtime
+from parsolve.records import record
 
 # An operator and a mixture: (functionals, columns) -> the load of each column's weighted sum.
 Functionals = Callable[[Operator, Array], Load]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Coarser:
     """The same problem on the starting mesh, whole on every rank."""
 
@@ -26,7 +27,7 @@ class Coarser:
     levels: int
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Duals:
     """Solves for duals, and remembers them: they do not depend on a case's boundary data.
 

@@ -1,7 +1,6 @@
 """From the indicators of a solution and of its duals to the errors of answers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -18,13 +17,14 @@ from parsolve.coupling.runtime import Runtime
 from parsolve.geometry.arcs import EPSILON
 from parsolve.mesh.corners import Corners
 from parsolve.mesh.polygons import OUTER
+from parsolve.records import record
 
 SAFETY = 3.0  # in narrow gaps, the true error reaches 2.2 times the bare product of indicators
 _ADJOINT = 0.7  # at order 1; found by comparing estimates with true errors
 _VALUES_AT_ONCE = 6_000_000  # in an array over nodes, when many columns are solved for
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Primal:
     """What is known of the error of a problem's own solution."""
 
@@ -35,7 +35,7 @@ class Primal:
     algebraic: float  # the error in u that the linear solve has left
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Estimator:
     """All methods are collective."""
 

@@ -1,7 +1,7 @@
 """What each cell shows of a discrete function's error."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -13,6 +13,7 @@ from parsolve.geometry.quadrature import gauss
 from parsolve.mesh.corners import Corners
 from parsolve.mesh.measures import areas
 from parsolve.mesh.polygons import INTERIOR, OUTER
+from parsolve.records import record
 from parsolve.vem.polynomials import monomials_at
 
 # Factors on the squared indicators, found by comparing them with true errors.
@@ -22,7 +23,7 @@ _AT_LOW_ORDER = 0.55
 _THIN = 100  # a cell's largest diagonal entry, which grows with its length over its width
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Indicators:
     """Arrays (cells, columns). The first three have the unit of the root of an energy."""
 

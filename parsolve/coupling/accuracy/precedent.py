@@ -4,7 +4,7 @@ A neighbour's errors are estimated on its own geometry like any other's, so a po
 time but no accuracy.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from parsolve.job.meshing import Recipe
 from parsolve.job.neighbours import Template
 from parsolve.mesh.corners import Corners
 from parsolve.mesh.polygons import Mesh
+from parsolve.records import record
 
 _MOST_EXPONENT_CHANGE = 0.1  # relative; beyond it a corner needs another number of rings
 _MOST_ROUNDING = 0.1  # of the tolerance. A morph rounds the coordinates once more.
@@ -24,7 +25,7 @@ _MOST_GROWTH = 1.5  # of the unknowns, from what the first case of a succession 
 _NEEDLESSLY_FINE = 100  # the factor by which an estimate may fall below that case's
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Precedent:
     case: Case
     template: Template

@@ -5,7 +5,7 @@ the same choice.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from parsolve.mesh.local.rings import RATIO, add_rings
 from parsolve.mesh.measures import areas, diameters, turns
 from parsolve.mesh.partition import in_compact_order
 from parsolve.mesh.polygons import OUTER, Mesh
+from parsolve.records import record
 
 _FOR_TIPS, _FOR_CELLS = 0.15, 0.35  # the shares of the tolerance that the next try aims to spend
 _GAIN_BY_ORDER = 6.0  # by which an error falls when the order rises by one
@@ -35,7 +36,7 @@ _MOST_RINGS = 40  # at one corner, likewise
 _TIP_ERROR = 0.1  # at order 1, the relative error of a corner with no rings
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Trial:
     mesh: Mesh  # whole
     spaces: Discretisation

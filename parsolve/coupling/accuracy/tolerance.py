@@ -1,7 +1,7 @@
 """Holding a case's answers against a tolerance."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,12 @@ from parsolve.arrays import Array
 from parsolve.coupling.accuracy.bounds import Bound
 from parsolve.coupling.collective import Comm, joined
 from parsolve.job.quantities import Quantity, Scale
+from parsolve.records import record
 
 _AIM = 0.5  # answers whose errors are below this share of the tolerance ask for no refinement
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Answer:
     """A quantity's values, in the order of its entries and with NaN for null, and their errors."""
 
@@ -44,7 +45,7 @@ class Answer:
         return np.where(vanishes, np.maximum(size, self.natural), size)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Verdict:
     """Estimated errors, as multiples of what the tolerance allows."""
 

@@ -10,7 +10,6 @@ where T is infinite. A region counts as one body with all that it encloses.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,11 +28,12 @@ from parsolve.geometry.quadrature import gauss
 from parsolve.job import quantities
 from parsolve.mesh.partition import ancestors
 from parsolve.mesh.polygons import INTERIOR, OUTER, Mesh
+from parsolve.records import record
 
 _AT_ONCE = 4  # bodies
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _Body:
     outside: Array  # which of this rank's cells lie outside it
     surface: Array  # their sides that face it

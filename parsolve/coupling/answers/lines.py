@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,9 +21,10 @@ from parsolve.coupling.solved import Solved
 from parsolve.job import quantities
 from parsolve.job.quantities import EPSILON_0, MU_0
 from parsolve.job.settings import Condition
+from parsolve.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class UnitPotentials:
     """The solutions with one conductor at potential 1, the others at 0, and no net charge."""
 

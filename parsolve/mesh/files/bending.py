@@ -1,6 +1,6 @@
 """Finding the edges of a mesh that lie on a curve, and bending them to it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from parsolve.geometry.proximity import boxes_of, overlapping
 from parsolve.mesh.files.raw import FileFault
 from parsolve.mesh.files.soundness import side_place
 from parsolve.mesh.polygons import STRAIGHT, Mesh
+from parsolve.records import record
 
 _TOLERANCE = 1e-5  # a vertex this close to a curve, relative to the curve's size, lies on it
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Contact:
     """Which vertices of a mesh lie on a curve."""
 

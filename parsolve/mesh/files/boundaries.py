@@ -1,6 +1,5 @@
 """Finding the edges of a mesh file that belong to each obstacle and to the outer curve."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -17,11 +16,12 @@ from parsolve.mesh.files.raw import FileFault
 from parsolve.mesh.files.soundness import side_place
 from parsolve.mesh.files.strips import along_polyline
 from parsolve.mesh.polygons import INTERIOR, OUTER, Mesh
+from parsolve.records import record
 
 _LOOPS_SHOWN = 12
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Claim:
     """The edges that an obstacle, a piece or the outer curve takes."""
 

@@ -4,19 +4,19 @@ VTK has no physical groups, so the choice rests on the arrays' names and values.
 """
 
 import re
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.records import record
 
 _GROUP_WORDS = ("group", "physical", "region", "material", "cellentityids")  # the best first
 _EXPLICIT = re.compile(r"^group$|physical|cellentityids", re.IGNORECASE)
 _BOOKKEEPING = re.compile(r"partition|process|proc_?id|rank|ghost|global|original", re.IGNORECASE)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class CellArray:
     """One whole number for each of the file's elements, lines included."""
 
@@ -25,7 +25,7 @@ class CellArray:
     stored_as: Literal["integer", "colour", "real"] = "integer"
 
 
-@dataclass(frozen=True)
+@record
 class ArrayChoice:
     """The arrays that may hold the groups of one dimension."""
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
 from parsolve.errors import InputError
@@ -12,11 +11,12 @@ from parsolve.mesh.files.groups import Groupings, groups_of
 from parsolve.mesh.files.loops import Loops, loops_of
 from parsolve.mesh.files.raw import FileFault
 from parsolve.mesh.polygons import Mesh
+from parsolve.records import record
 
 KEY = "mesh.file"
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class MeshFile:
     path: Path
     mesh: Mesh
@@ -38,7 +38,7 @@ class MeshFile:
             return MeshFile(path, mesh, rounding, loops, *groups_of(raw, mesh), raw.warnings)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Bend:
     """A change that makes some edges follow the shape of the part with this key."""
 

@@ -1,7 +1,7 @@
 """A file's groups of edges and of cells, and the selection of their members."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,12 +9,13 @@ from parsolve.arrays import Array
 from parsolve.mesh.files.cell_arrays import CellArray, choose_arrays
 from parsolve.mesh.files.raw import UNGROUPED, FileFault, RawMesh
 from parsolve.mesh.polygons import Mesh
+from parsolve.records import record
 
 _SHOWN = 30
 _ADVICE = 'name one "group"'
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Selection:
     """The sides or cells that a `group` or a `near` selects."""
 
@@ -23,7 +24,7 @@ class Selection:
     warnings: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Groups:
     """The groups of one dimension: `member[i]` is in the group numbered `number[i]`."""
 
@@ -79,7 +80,7 @@ class Groups:
         return Selection(members, f"group {self._labels(numbers)}{self._in_array}")
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Groupings:
     """The ways to group a file's edges, or its cells: one for Gmsh, one for each array for VTK.
 

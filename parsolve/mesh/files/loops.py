@@ -1,7 +1,5 @@
 """The closed loops that bound a mesh."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from parsolve.arrays import Array, cross
@@ -14,9 +12,10 @@ from parsolve.mesh.files.soundness import (
     side_place,
 )
 from parsolve.mesh.polygons import Mesh
+from parsolve.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Loops:
     """The boundary of a mesh. The loops around its pieces come first, the largest as loop 0."""
 

@@ -1,12 +1,11 @@
 """The readers' common result: a file's nodes, cells and groups, before any geometric check."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from parsolve.arrays import Array, offsets_of
 from parsolve.errors import InputError
 from parsolve.mesh.files.cell_arrays import CellArray
+from parsolve.records import record
 
 NO_GROUP = np.iinfo(np.int64).min
 UNGROUPED = 0  # in a partitioned Gmsh file, the group of the cells that had no physical group
@@ -16,7 +15,7 @@ class FileFault(InputError):
     """What is wrong with a mesh file. Whoever catches it adds the file's name."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Block:
     """Elements of one type. A row of `nodes` lists the corners, then each side's inner nodes."""
 
@@ -26,7 +25,7 @@ class Block:
     group: Array  # (elements,): numbers, or NO_GROUP
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class RawMesh:
     """A mesh as the file gives it: cells may be clockwise, and some points may be unused."""
 

@@ -1,6 +1,6 @@
 """VTK's cell types and cell arrays, which its legacy and XML files share."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import isqrt
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.mesh.files.cell_arrays import CellArray, best_named
 from parsolve.mesh.files.raw import NO_GROUP, Block, FileFault, RawMesh, assemble
+from parsolve.records import record
 
 # The lists of a POLYDATA, in the order of its cell arrays: vertices, lines, polygons, strips.
 POLYDATA_TYPES = (2, 4, 7, 6)
@@ -27,7 +28,7 @@ _FIXED = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class VtkCells:
     """Cells of VTK's types: cell i has the nodes connectivity[offsets[i]:offsets[i + 1]]."""
 

@@ -6,7 +6,7 @@ import bisect
 import lzma
 import re
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -18,6 +18,7 @@ from parsolve.mesh.files.cell_arrays import CellArray, best_named, candidate, ha
 from parsolve.mesh.files.numbers import Numbers, cut_short, parse, whole
 from parsolve.mesh.files.raw import FileFault, RawMesh
 from parsolve.mesh.files.vtk_cells import POLYDATA_TYPES, VtkCells, raw_mesh
+from parsolve.records import record
 
 _KINDS = {
     f"{name}{8 * size}": f"{name[0].lower()}{size}"
@@ -30,7 +31,7 @@ _APPENDED = re.compile(rb"<AppendedData([^<>]*)>\s*_")
 _MOST_VALUES = 2**28
 
 
-@dataclass(frozen=True)
+@record
 class _Encoding:
     """How a file stores binary arrays."""
 

@@ -1,7 +1,5 @@
 """The mesh edges on boundaries and interfaces, and the polygons that they enclose."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from parsolve.arrays import Array, cross, offsets_of, ragged
@@ -10,11 +8,12 @@ from parsolve.geometry.network import Network
 from parsolve.geometry.proximity import boxes_of, overlapping, separation
 from parsolve.mesh.generate.edge_lengths import TURN, Steps
 from parsolve.mesh.generate.sizes import Seeds
+from parsolve.records import record
 
 _DEGREE = 16  # an edge whose Chebyshev series is longer than this is halved
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Border:
     """Edges along the pieces of a network, in order."""
 
@@ -29,7 +28,7 @@ class Border:
         return Seeds((start + end) / 2, share * np.abs(end - start))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Face:
     """A connected part of one region."""
 

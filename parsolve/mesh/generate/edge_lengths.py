@@ -1,6 +1,5 @@
 """The edge length wanted along each curve, sampled at steps that are shorter than that length."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +10,7 @@ from parsolve.geometry.curve import tree_of
 from parsolve.geometry.network import Network
 from parsolve.geometry.proximity import boxes_of, fraction_nearest, overlapping
 from parsolve.mesh.generate.sizes import NO_SEEDS, SHORTEST, Seeds, SizeFunction, asked
+from parsolve.records import record
 
 TURN = np.radians(15)  # how far an edge turns: 24 edges to a circle
 _SHARE = 1 / 10  # of a curve's size: its longest edge
@@ -20,7 +20,7 @@ _FACING = np.radians(35)  # the two sides of a wedge blunter than this form no g
 _KINK = np.radians(20)  # a corner that turns by more is a tip, whose gap to other curves counts
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Steps:
     """Short steps along all pieces, in order."""
 

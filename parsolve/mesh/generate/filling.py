@@ -7,7 +7,6 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from parsolve.arrays import Array, cross
 from parsolve.errors import CaseError
 from parsolve.mesh.generate.border import Border, Face
 from parsolve.mesh.generate.sizes import SizeField
+from parsolve.records import record
 
 _POINT, _TRIANGLE, _QUADRILATERAL = 15, 2, 3  # Gmsh's element types
 # Gmsh's perfect matching of triangles takes quadratic time: a minute for 50,000 cells.
@@ -43,7 +43,7 @@ class FillingFailed(Exception):
     """Gmsh gave up on these polygons."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Filling:
     """Straight anticlockwise cells. Their points begin with those of the border."""
 

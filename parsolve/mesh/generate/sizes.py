@@ -1,7 +1,6 @@
 """The mesh size in the plane: the user's, limited so that it grows slowly from short edges."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,6 +11,7 @@ from parsolve.errors import InputError
 from parsolve.geometry.curve import tree_of
 from parsolve.geometry.layout import place
 from parsolve.geometry.network import Drawing
+from parsolve.records import record
 
 if TYPE_CHECKING:
     from scipy.spatial import cKDTree
@@ -23,7 +23,7 @@ SHORTEST = 1e-8  # of the outer curve's size: Gmsh fails on shorter edges
 _CORNERS = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Seeds:
     """Points with an edge length each. At a distance d, a seed allows its length + GROWTH d."""
 
@@ -75,7 +75,7 @@ def asked(drawing: Drawing, size: SizeFunction | None, points: Array) -> Array:
     return np.where(valid, values, np.inf)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class SizeField:
     """The edge length wanted throughout the domain."""
 

@@ -6,7 +6,7 @@ the shortest edges. So the small cells around a corner move with it as a rigid b
 element matrices. The change of shape falls on one layer of cells, the largest that can take it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -19,9 +19,10 @@ from parsolve.geometry.overlay import NO_NODE
 from parsolve.geometry.paths import Line
 from parsolve.mesh.morphing.ties import NO_STRAND, Ties
 from parsolve.mesh.polygons import STRAIGHT, Mesh
+from parsolve.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Morph:
     """The new places of a mesh's vertices and arcs."""
 

@@ -1,7 +1,6 @@
 """Which of a mesh's sides and vertices lie on which of its geometry's strands and nodes."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,11 +9,12 @@ from parsolve.geometry.motion import Drawing
 from parsolve.geometry.overlay import NO_NODE
 from parsolve.geometry.strands import INTERFACE, Strand
 from parsolve.mesh.polygons import INTERIOR, Mesh
+from parsolve.records import record
 
 NO_STRAND = -1
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Ties:
     mesh: Mesh  # whole
     drawing: Drawing
