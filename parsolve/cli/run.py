@@ -69,16 +69,17 @@ def _sweep(arguments: argparse.Namespace, asked_to_stop: Callable[[], bool]) -> 
 
         for name in _COMPILED:
             import_module(name)
-        with preloading_petsc():
+
+    comm = MPI.COMM_WORLD
+    with preloading_petsc():
+        with _importing():
             from parsolve.cli.progress import observer_for
             from parsolve.cli.viewing import print_table
             from parsolve.job.study import load_job, parse_override
 
             import_module("parsolve.sweep.survey")
-
-    comm = MPI.COMM_WORLD
-    with failing_together(comm):
-        job = load_job(arguments.job, [parse_override(setting) for setting in arguments.set])
+        with failing_together(comm):
+            job = load_job(arguments.job, [parse_override(setting) for setting in arguments.set])
     start_petsc(comm, arguments.petsc)
 
     with _importing():

@@ -11,8 +11,13 @@ from parsolve.arrays import Array
 @cache
 def gauss(count: int, pieces: int = 1) -> tuple[Array, Array]:
     """Gauss-Legendre nodes and weights, `count` on each of `pieces` equal parts."""
-    nodes = legendre.leggauss(count)[0]
-    # NumPy's own weights lose two digits by 40 points; these, from the nodes, do not.
+    # The eigenvalues of the three-term recurrence, polished by one step of Newton's method.
+    k = np.arange(1, count)
+    nodes = np.linalg.eigvalsh(np.diag(k / np.sqrt(4 * k**2 - 1), -1))
+    before, last = legendre.legvander(nodes, count).T[-2:]
+    nodes -= last * (nodes**2 - 1) / (count * (nodes * last - before))
+    nodes = (nodes - nodes[::-1]) / 2
+    # NumPy's `leggauss` is slower, and its weights lose two digits by 40 points.
     squares = legendre.legvander(nodes, count - 1) ** 2
     weights = 1 / (squares @ (np.arange(count) + 0.5))
     middles = 2 * np.arange(pieces) + 1 - pieces

@@ -66,13 +66,16 @@ def write_mesh(
     filled: dict[str, int] = {}
     for piece in pieces:
         for name, array in piece.items():
-            array = _pairs(array)
-            if name not in datasets:
-                rows = sides if name.removeprefix("mesh/") in SIDE_ARRAYS else cells
-                datasets[name] = file.create_dataset(name, (rows, *array.shape[1:]), array.dtype)
-            first = filled.get(name, 0)
+            array, first = _pairs(array), filled.get(name, 0)
+            rows = sides if name.removeprefix("mesh/") in SIDE_ARRAYS else cells
             filled[name] = first + len(array)
-            datasets[name][first : filled[name]] = array
+            if name not in datasets:
+                whole = array if len(array) == rows else None  # half the time of filling it later
+                datasets[name] = file.create_dataset(
+                    name, (rows, *array.shape[1:]), array.dtype, whole
+                )
+            if len(array) < rows:
+                datasets[name][first : filled[name]] = array
     if filled.get("mesh/sides") != cells:
         raise CaseError("a rank could not send its part of the solution")
     group = file["mesh"]
