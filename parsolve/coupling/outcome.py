@@ -82,7 +82,9 @@ class Outcome:
             "bem_dofs": exterior.flux.size if exterior else None,
             **evaluated.true_errors,
             **_answer_keys(evaluated.answers, subjects),
-            "conductors": list(subjects.conductors) or None,
+            "conductors": None
+            if solved.problem.outputs.reference is None
+            else list(subjects.conductors),
             "attempts": [asdict(attempt) for attempt in attempts] or None,
             "ranks": solved.comm.size,
             "iterations": state.iterations,

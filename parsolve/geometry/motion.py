@@ -15,7 +15,7 @@ _SAMPLES_TO_A_CIRCLE = 5
 
 
 @record
-class Drawing:
+class StrandGraph:
     """A domain's boundaries and interfaces, measured from `origin`."""
 
     nodes: dict[int, complex]
@@ -39,8 +39,8 @@ class Affine:
         return self.a * vectors + self.b * vectors.conj()
 
 
-def strand_maps(old: Drawing, new: Drawing) -> list[Affine] | None:
-    """For each old strand, the map onto the new one. None if the drawings differ in any other way.
+def strand_maps(old: StrandGraph, new: StrandGraph) -> list[Affine] | None:
+    """For each old strand, the map onto the new one. None if the graphs differ in any other way.
 
     So lines may move freely, and curves may be shifted, turned and stretched.
     """

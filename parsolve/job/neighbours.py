@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from parsolve.geometry.motion import Drawing
+from parsolve.geometry.motion import StrandGraph
 from parsolve.geometry.validity import arranged
 from parsolve.job.meshing import Recipe
 from parsolve.mesh.morphing import Morph, Ties, distortion
@@ -12,7 +12,7 @@ from parsolve.records import record
 # A shorter sweep has little to gain. Its cases start afresh, so that even the digits beyond the
 # tolerance do not depend on which rank solves what.
 BORROWING_FROM = 10  # cases
-_MOST_DISTORTION = 0.5  # a side may grow by the factor 1.65, or turn by 29 degrees
+_MOST_DISTORTION = 0.7  # a side may double, or turn by 40 degrees
 _WALL_SLACK = 2.0  # by what factor a far wall may be nearer or farther than a new one would be
 
 
@@ -38,7 +38,7 @@ class Template:
             return None
         if not self.far_wall / _WALL_SLACK <= recipe.far_wall <= self.far_wall * _WALL_SLACK:
             return None
-        if (morph := Morph.onto(self._ties, self._drawing(recipe))) is None:
+        if (morph := Morph.onto(self._ties, self._graph(recipe))) is None:
             return None
         start, refined = morph.of(self.start), morph.of(self.refined)
         worst = distortion(self.as_made, start)
@@ -48,11 +48,11 @@ class Template:
 
     @cached_property
     def _ties(self) -> Ties | None:
-        return Ties.of(self.refined, self._drawing(self.recipe))
+        return Ties.of(self.refined, self._graph(self.recipe))
 
-    def _drawing(self, recipe: Recipe) -> Drawing:
+    def _graph(self, recipe: Recipe) -> StrandGraph:
         arrangement = arranged(recipe.problem.layout)
-        return Drawing(*arrangement.reaching(self.far_wall or None), arrangement.origin)
+        return StrandGraph(*arrangement.reaching(self.far_wall or None), arrangement.origin)
 
 
 def _may_morph(recipe: Recipe) -> bool:

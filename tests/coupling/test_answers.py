@@ -301,3 +301,29 @@ def test_the_resistance_matrix_of_a_triaxial_line_counts_each_surface_that_carri
     per_curvature = math.sqrt(math.pi * 4e-7 * math.pi / 5.8e7) / (2 * math.pi)
     expected = (1 / 3 + 1 / 4) + np.diag([1 + 1 / 2, 0])
     assert resistance / per_curvature == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_line_with_no_signal_conductor_has_empty_matrices_and_a_warning():
+    job = {"outer": circle(2, dirichlet=0), "obstacles": {"core": circle(dirichlet=1)}}
+    with pytest.warns(UserWarning, match="no signal conductor"):
+        row = parsolve.solve(job | {"output": {"capacitance": "core"}}, order=6).numbers
+    assert row["capacitance"] == row["inductance"] == row["conductors"] == []
+    assert row["obstacles"]["core"]["charge"] == pytest.approx(2 * np.pi / np.log(2), rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("volts", "reference", "more"),
+    [
+        (-3, 0, {}),
+        (0, 0, {}),
+        (1, 5, {}),
+        ("x", 0, {}),
+        (1, 0, {"far_field": {"applied": "y"}}),
+        (1, 0, {"far_field": {"charge": 2}}),
+        (1, 0, {"source": {"points": [{"at": [0, 2], "charge": 1}]}}),
+    ],
+)
+def test_a_lines_capacitance_does_not_depend_on_what_drives_it(volts, reference, more):
+    wires = {"a": circle(1, (-2, 0), dirichlet=volts), "b": circle(1, (2, 0), dirichlet=reference)}
+    row = quietly({"obstacles": wires, "output": {"capacitance": "b"}} | more, tolerance=1e-7)
+    assert row["capacitance"][0][0] == pytest.approx(np.pi / np.arccosh(2), rel=1e-7)

@@ -27,7 +27,7 @@ def answers(solved: Solved) -> Iterator[Answer]:
 
     # The duals: a unit net charge for alpha, a unit charge for a floating potential, and a unit
     # potential for a charge. A line's matrices have solved for the last already.
-    units = None if floating or problem.outputs.reference is None else unit_potentials(solved)
+    units = unit_potentials(solved) if problem.signal_conductors and not floating else None
     alpha_floats = solved.alpha is not None and problem.grounded
     alpha_floats &= solved.findings.infinity is None or solved.findings.infinity.alpha is None
     first_charge = alpha_floats + len(floating)

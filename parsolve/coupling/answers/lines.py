@@ -40,6 +40,15 @@ def answers(solved: Solved) -> Iterator[Answer]:
     problem = solved.problem
     if problem.outputs.reference is None:
         return
+    if not problem.signal_conductors:
+        solved.warnings.append(
+            "output.capacitance: the wall is at the reference's potential, so the line has no "
+            'signal conductor and its matrices are empty; name "outer" as the reference'
+        )
+        for quantity in (quantities.CAPACITANCE, quantities.INDUCTANCE, quantities.IMPEDANCE):
+            yield Answer(quantity, np.empty((0, 0)), Bound.zero(0))
+        yield Answer(quantities.EFFECTIVE_PERMITTIVITY, np.empty(0), Bound.zero(0))
+        return
     losses = (
         [m.loss_tangent for m in problem.materials],
         [b.conductivity for b in problem.boundaries],
@@ -79,13 +88,35 @@ def _solve(
         if problem.integrates_over_cells or len(state.outflow) == len(conductors):
             states.append(state)
 
-    found = estimator.solved(
-        len(conductors), lambda some: Load.of_potentials(space, potentials[:, some]), runtime, keep
-    )
+    def load_of(some: slice) -> Load:
+        return Load.of_potentials(space, potentials[:, some])
+
+    if estimator is discrete.estimator and (known := _from_own_solution(solved, conductors)):
+        keep(known)
+        found = estimator.of_state(known)[0]
+    else:
+        found = estimator.solved(len(conductors), load_of, runtime, keep)
     own = found[slice(len(signals))]
     bound = estimator.matrix_bound(own, own, max(residuals))
     capacitance = np.hstack(charges)[:, : len(signals)]
     return UnitPotentials(conductors, estimator, states, found, capacitance, bound)
+
+
+def _from_own_solution(solved: Solved, conductors: list[int]) -> State | None:
+    """The unit potentials without a solve, if nothing drives u but one signal's potential V.
+
+    They are u / V and, for a reference that is an obstacle, 1 - u / V.
+    """
+    problem, far, signal = solved.problem, solved.problem.far_field, conductors[0]
+    data = [boundary.data.constant for boundary in problem.boundaries]
+    volts = data.pop(signal)
+    sources = len(solved.findings.sources) or any(m.source.constant != 0 for m in problem.materials)
+    others = any(value != 0 for value in data) or far.applied or far.net_charge or sources
+    count = sum(boundary.conducts for boundary in problem.boundaries)
+    if not volts or others or solved.findings.bodies or count != 2:
+        return None
+    weights, levels = np.array([[1 / volts, -1 / volts]]), np.array([0.0, 1.0])
+    return solved.state.combined(weights[:, : len(conductors)]).raised_by(levels[: len(conductors)])
 
 
 def _line(solved: Solved) -> tuple[list[Answer], list[str]]:

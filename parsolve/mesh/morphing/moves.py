@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from parsolve.arrays import Array
 from parsolve.geometry.arcs import Arcs
-from parsolve.geometry.motion import Affine, Drawing, strand_maps
+from parsolve.geometry.motion import Affine, StrandGraph, strand_maps
 from parsolve.geometry.overlay import NO_NODE
 from parsolve.geometry.paths import Line
 from parsolve.mesh.morphing.ties import NO_STRAND, Ties
@@ -31,19 +31,19 @@ class Morph:
     origin: complex
 
     @staticmethod
-    def onto(ties: Ties, drawing: Drawing) -> "Morph | None":
-        """None if the drawing is of another kind. The cells may be of any shape, even tangled."""
-        if (maps := strand_maps(ties.drawing, drawing)) is None:
+    def onto(ties: Ties, graph: StrandGraph) -> "Morph | None":
+        """None if the graph is of another kind. The cells may be of any shape, even tangled."""
+        if (maps := strand_maps(ties.graph, graph)) is None:
             return None
         mesh = ties.mesh
         before = np.zeros(mesh.limits[0], complex)
         before[mesh.vertex] = mesh.points
-        target, tied = _targets(ties, drawing, maps, before)
+        target, tied = _targets(ties, graph, maps, before)
         x, y = (
             _spread(mesh, part(before), part(target), mask)
             for part, mask in zip((np.real, np.imag), tied, strict=True)
         )
-        return Morph(x + 1j * y, _mapped_arcs(ties, maps), drawing.origin)
+        return Morph(x + 1j * y, _mapped_arcs(ties, maps), graph.origin)
 
     def of(self, mesh: Mesh) -> Mesh:
         """The tied mesh, or one that it was refined from, in its new place."""
@@ -51,14 +51,14 @@ class Morph:
 
 
 def _targets(
-    ties: Ties, drawing: Drawing, maps: list[Affine], before: Array
+    ties: Ties, graph: StrandGraph, maps: list[Affine], before: Array
 ) -> tuple[Array, Array]:
     """The new places of the vertices on strands; and whether x, and y, must be as given there."""
     mesh, target, tied = ties.mesh, before.copy(), np.zeros((2, len(before)), bool)
     strand = np.full(len(before), NO_STRAND)
     on_strand = np.flatnonzero(ties.strand != NO_STRAND)
     strand[mesh.vertex[on_strand]] = ties.strand[on_strand]
-    for index, (old, new) in enumerate(zip(ties.drawing.strands, drawing.strands, strict=True)):
+    for index, (old, new) in enumerate(zip(ties.graph.strands, graph.strands, strict=True)):
         own = np.flatnonzero(strand == index)
         target[own], tied[:, own] = maps[index](before[own]), True
         if isinstance(old.path, Line) and isinstance(new.path, Line):
@@ -68,7 +68,7 @@ def _targets(
             tied[0, own] = bool(old.path.chord.imag or new.path.chord.imag)
             tied[1, own] = bool(old.path.chord.real or new.path.chord.real)
     at_nodes = np.flatnonzero(ties.node != NO_NODE)
-    target[at_nodes] = [drawing.nodes[node] for node in ties.node[at_nodes].tolist()]
+    target[at_nodes] = [graph.nodes[node] for node in ties.node[at_nodes].tolist()]
     tied[:, at_nodes] = True
     return target, tied
 
@@ -88,8 +88,8 @@ def _spread(mesh: Mesh, before: Array, target: Array, tied: Array) -> Array:
     weights = np.append(lengths, np.full(len(seeds), lengths.min() / 2))
     rows = np.append(mesh.vertex[sides], seeds)
     columns = np.append(mesh.vertex[ends], np.full(len(seeds), count))
-    graph = sparse.csr_matrix((weights, (rows, columns)), (count + 1, count + 1))
-    trees, tree = connected_components(minimum_spanning_tree(graph)[:count, :count], False)
+    edges = sparse.csr_matrix((weights, (rows, columns)), (count + 1, count + 1))
+    trees, tree = connected_components(minimum_spanning_tree(edges)[:count, :count], False)
     return np.where(tied, target, before + np.bincount(tree, move, trees)[tree])
 
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from parsolve.arrays import Array, components
-from parsolve.geometry.motion import Drawing
+from parsolve.geometry.motion import StrandGraph
 from parsolve.geometry.overlay import NO_NODE
 from parsolve.geometry.strands import INTERFACE, Strand
 from parsolve.mesh.polygons import INTERIOR, Mesh
@@ -17,18 +17,18 @@ NO_STRAND = -1
 @record
 class Ties:
     mesh: Mesh  # whole
-    drawing: Drawing
-    strand: Array  # for each side, an index into the drawing's strands, or NO_STRAND
-    node: Array  # for each vertex id, the drawing's node there, or NO_NODE
+    graph: StrandGraph
+    strand: Array  # for each side, an index into the graph's strands, or NO_STRAND
+    node: Array  # for each vertex id, the graph's node there, or NO_NODE
 
     @staticmethod
-    def of(mesh: Mesh, drawing: Drawing) -> "Ties | None":
-        """None if the mesh does not have the drawing's nodes as vertices."""
-        nodes = {point: node for node, point in drawing.nodes.items()}
+    def of(mesh: Mesh, graph: StrandGraph) -> "Ties | None":
+        """None if the mesh does not have the graph's nodes as vertices."""
+        nodes = {point: node for node, point in graph.nodes.items()}
         node = np.full(mesh.limits[0], NO_NODE)
         node[mesh.vertex] = [nodes.get(point, NO_NODE) for point in mesh.points.tolist()]
         candidates = defaultdict(list)
-        for index, s in enumerate(drawing.strands):
+        for index, s in enumerate(graph.strands):
             candidates[s.boundary, frozenset({s.start, s.end} - {NO_NODE})].append(index)
 
         strand = np.full(len(mesh.points), NO_STRAND)
@@ -38,8 +38,8 @@ class Ties:
             found = candidates[INTERFACE if boundary == INTERIOR else boundary, ends - {NO_NODE}]
             if not found:
                 return None
-            strand[chain] = _nearest(mesh, chain, found, drawing.strands)
-        return Ties(mesh, drawing, strand, node)
+            strand[chain] = _nearest(mesh, chain, found, graph.strands)
+        return Ties(mesh, graph, strand, node)
 
 
 def _chains(mesh: Mesh, is_node: Array) -> list[Array]:
