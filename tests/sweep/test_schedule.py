@@ -44,6 +44,26 @@ def test_a_case_gets_the_ranks_that_its_memory_needs_or_is_refused():
     ]
 
 
+@given(st.integers(1, 300), st.integers(1, 5))
+def test_neighbours_are_claimed_in_lots_that_shrink_towards_the_end(count, ranks):
+    cases = [
+        Case(Discretisation(0, 7, 7), tolerance, (("a", index),))
+        for index in range(count)
+        for tolerance in (1e-4, 1e-6)
+    ]
+    sizes = {c: Size(100 + i % 7, 999, 999, 0, True, 1e6) for i, c in enumerate(cases)}
+    (round_,) = rounds(sizes, {c: str(c.values) for c in cases}, ranks, 1, 1e12)[0]
+    assert [c for lot in round_.lots for c in lot] in (
+        cases[::2] + cases[1::2],
+        cases[1::2] + cases[::2],
+    )
+    left = len(cases)
+    for lot in round_.lots:
+        assert len({c.tolerance for c in lot}) == 1 and len(lot) <= max(left / (4 * ranks), 1)
+        left -= len(lot)
+    assert count < 100 or len(round_.lots[0]) > 5
+
+
 def test_each_case_is_claimed_once_by_groups_of_any_pace(tmp_path):
     queue, claimed = WorkQueue(tmp_path / "queue"), []
     queue.create()

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from parsolve.geometry.shapes import circle
+from parsolve.mesh.measures import turns
 from parsolve.mesh.polygons import Mesh
 from parsolve.vem import polynomials
 from parsolve.vem.batches import batches, boundary_rule, volume_rule
@@ -95,6 +96,17 @@ def test_curved_quadrature_and_basis_are_exact(order):
     cells = project(batch, order)
     gram = (cells.values * cells.weights) @ cells.values[0].T
     assert np.abs(gram - np.eye(len(gram[0]))).max() < 1e-13
+
+
+@pytest.mark.parametrize("order", [2, 9])
+def test_a_cell_with_no_straight_side_is_covered_by_strips(order):
+    t = np.linspace(0, 2 * np.pi, 5)
+    arcs = circle(0, 1).pieces(np.stack([t[:-1], t[1:]], axis=1))
+    (batch,) = batches(one_cell(np.exp(1j * t[:-1])).bent(np.arange(4), arcs), order)
+    x, y, weights = volume_rule(batch, order + 1)
+    assert batch.strips.shape == (1, 2, 2) and weights.min() > 0
+    assert (weights * (x**2 + y**2) ** order).sum() == pytest.approx(np.pi / (order + 1), abs=1e-13)
+    assert turns(batch.mesh) == pytest.approx(np.pi / 2, rel=0.02)
 
 
 def test_flux_load_obeys_the_divergence_theorem_on_a_curved_cell():

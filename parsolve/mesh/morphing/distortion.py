@@ -3,6 +3,7 @@
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.geometry.arcs import EPSILON
 from parsolve.mesh.polygons import Mesh
 
 _ALONG_ARCS = np.array([-1.0, -0.5, 0.0, 0.5])
@@ -23,11 +24,12 @@ def distortion(before: Mesh, after: Mesh) -> float:
         for curved, t in ((False, _ALONG_ARCS[:1]), (True, _ALONG_ARCS)):
             wanted = before.curved if curved else changed & ~before.curved
             for cells, sides in before.alike(np.flatnonzero(wanted)):
-                old, new = (
-                    _offsets(mesh.trace(sides, t)[0].reshape(len(cells), -1))
-                    for mesh in (before, after)
-                )
-                worst.append(np.abs(np.log(new / old)).max())
+                old, new = (m.trace(sides, t)[0].reshape(len(cells), -1) for m in (before, after))
+                rounding = 8 * EPSILON * np.abs(old).max(axis=1)[:, None, None]
+                old, new = _offsets(old), _offsets(new)
+                # A cell that wraps round the tip of a strip touches itself across it.
+                apart = np.abs(old) > rounding
+                worst.append(np.abs(np.log(new[apart] / old[apart])).max(initial=0))
     return float(np.nan_to_num(np.max(worst), nan=np.inf))
 
 
