@@ -104,12 +104,12 @@ class Operator:
         if self.wall is not None and outflow.any():
             nodal = nodal.copy()
             space.add_along(nodal, self.wall.sides, -self.wall.weights[..., None] * outflow)
-        outer = np.vstack([load.applied, outflow])
+        outer, columns = np.vstack([load.applied, outflow]), len(outflow)
 
         with runtime.phase("solve"):
-            start = np.zeros((self._system.size, len(outflow)))
             imbalance = nodal - self.interior.reactions(space.variation(load.lifting))
-            right = self._residual(imbalance, load, outer, start)
+            right = self._residual(imbalance, load, outer, np.zeros((self._system.size, columns)))
+            del imbalance  # memory is at its peak in the solve
             solved = self._system.solve(right, load.with_sources, runtime)
             unknowns, iterations = solved.unknowns, solved.iterations
             values = space.nodes.spread(unknowns[: space.nodes.owned])
@@ -138,7 +138,7 @@ class Operator:
                 raise CaseError(_TOO_STIFF)
 
             reactions = -imbalance[space.constrained_sides] * self._is_fixed[..., None]
-            charges = np.zeros((len(space.conditions) + 1, len(outflow)))
+            charges = np.zeros((len(space.conditions) + 1, columns))
             np.add.at(charges, self._constraint[:, 0], reactions[:, 0])
             np.add.at(charges, self._constraint[:, -1], reactions[:, 1:].sum(axis=1))
             charges = summed(space.comm, charges[:-1])

@@ -190,7 +190,9 @@ class System:
             raise Stopped("stopped")
 
         unknowns, iterations = np.array(self.solution.array_r), ksp.getIterationNumber()
-        residual, reason = self._residual(right, unknowns), ksp.getConvergedReason()
+        reason = ksp.getConvergedReason()
+        self._free_krylov_basis()
+        residual = self._residual(right, unknowns)
         if reason < 0 or not residual <= accepted_residual(rtol):
             names = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if k.isupper()}
             raise NotConverged(
@@ -200,6 +202,13 @@ class System:
         if self._norm(weighted - known) > _NEW * self._norm(weighted):
             history.add(weighted - known, unknowns - guess)
         return LinearSolve(unknowns, iterations, residual)
+
+    def _free_krylov_basis(self) -> None:
+        """It is a tenth of a large case's memory, and the answers then need about as much."""
+        # A reset spares what our shell holds, but a preconditioner of the user's would be lost.
+        if self._factored is None and self.ksp.getPC().getType() == "python":
+            self.ksp.reset()
+            self.ksp.setOperators(self.matrix)
 
     def _residual(self, right: Array, unknowns: Array) -> float:
         """The true residual, its rows divided by A's diagonal, relative to the vectors' norms."""
