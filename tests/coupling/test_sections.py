@@ -101,6 +101,23 @@ def test_a_films_cost_does_not_grow_as_it_thins():
     assert solved(1e-6) < 2 * solved(1e-2)
 
 
+@pytest.mark.parametrize("case", [{"tolerance": 1e-9}, {"order": 12}], ids=str)
+@pytest.mark.parametrize("thickness", [1e-3, 1e-4])
+def test_a_film_on_an_ellipse(thickness, case):
+    def confocal(mu, **keys):
+        """The ellipse with foci at -1 and 1, on which the elliptic coordinate is mu."""
+        return {"shape": "ellipse", "semi_axes": [math.cosh(mu), math.sinh(mu)], **keys}
+
+    job = {
+        "outer": confocal(1.7, dirichlet=0),
+        "obstacles": {"core": confocal(0.7, dirichlet=1)},
+        "regions": {"film": confocal(0.7 + thickness, coefficient=thickness)},
+        "output": {"capacitance": "outer"},
+    }
+    row = parsolve.solve(job, **case).numbers
+    assert row["capacitance"][0][0] == pytest.approx(2 * math.pi / (2 - thickness), rel=1e-9)
+
+
 def test_the_solution_is_the_endless_one_everywhere_and_when_loaded(tmp_path):
     """By bipolar coordinates, with foci at +-sqrt(8) i."""
     stored = parsolve.run(WIRE | {"sweep": {"tolerance": 1e-8}}, tmp_path).case()

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from parsolve.arrays import Array, dot
+from parsolve.arrays import Array, cross, dot
 from parsolve.mesh.charts import Charts, extents
 from parsolve.mesh.local.chords import bisect, halve_arc
 from parsolve.mesh.local.editor import Editor
@@ -13,6 +13,7 @@ from parsolve.mesh.polygons import STRAIGHT, Mesh
 
 _MOST_TURN = math.radians(40)  # of a side
 _MOST_CROOKED = 8  # a cell's width from end to end, over its mean thickness
+_MOST_FOLDING = 0.05
 _NARROWEST = 0.2  # the gap between two curves in a cell, over its mean thickness
 _MOST_ROUNDS = 40
 
@@ -50,11 +51,24 @@ def _ill_shaped(mesh: Mesh) -> list[int]:
     thickness, found = np.zeros(len(mesh)), []
     for cells, sides in mesh.alike(np.flatnonzero(mesh.curved)):
         points = mesh.trace(sides, np.array([-1, -0.5, 0, 0.5]))[0].reshape(len(cells), -1)
-        width, length = extents(points if charts is None else charts[cells].offsets(points))
+        if charts is not None:
+            points = charts[cells].offsets(points)
+            found += cells[(charts.bend[cells] != 0) & (_folding(points) > _MOST_FOLDING)].tolist()
+        width, length = extents(points)
         thickness[cells] = area[cells] / length
         found += cells[width > _MOST_CROOKED * thickness[cells]].tolist()
     cells, gaps = _gaps(mesh)
     return sorted({*found, *cells[gaps < _NARROWEST * thickness[cells]].tolist()})
+
+
+def _folding(polygons: Array) -> Array:
+    """How much of each polygon's fan of triangles about 0 counts negatively, over its area.
+
+    A cell with a chart is integrated over such a fan. The polynomials of a thin cell are huge just
+    outside it, so their integrals over folds would cancel with no digit left.
+    """
+    triangles = cross(polygons, np.roll(polygons, -1, axis=1))
+    return np.maximum(-triangles, 0).sum(axis=1) / np.abs(triangles.sum(axis=1))
 
 
 def _gaps(mesh: Mesh) -> tuple[Array, Array]:
