@@ -9,9 +9,11 @@ from typing import Any
 from petsc4py import PETSc
 
 from parsolve.coupling.objects import PetscScope, default_options
+from parsolve.errors import CaseError
 
 PREFIX = "interior_"  # of the PETSc options for the interior block's preconditioner
 _SUPERNODAL_FROM = 1_200  # unknowns; PETSc's own factorisation is quicker below
+_BAD_PIVOT = 81  # PETSc's error code
 _NO_WORKSPACE = (-8, -9, -17, -20)  # MUMPS's error codes
 _APPROXIMATE_MINIMUM_FILL = 2  # MUMPS's code for that ordering
 
@@ -22,36 +24,53 @@ class Cholesky:
     def __init__(self, matrix: Any, scope: PetscScope) -> None:
         self._matrix, self._scope = matrix, scope
         self._spare = 100  # the percentage that MUMPS adds to its estimate of the workspace
+        self._is_definite = True  # as far as is known
         self._pc: Any = None
 
     def factored(self) -> Any:
         """A PETSc.PC for the matrix as it is now. The ordering of an earlier call is kept."""
-        with _without_openmp():
-            if self._pc is None:
-                self._pc = self._created()
-            else:
-                self._pc.setUp()
+        try:
+            with _without_openmp():
+                if self._pc is None:
+                    self._create()
+                else:
+                    self._pc.setUp()
+        except PETSc.Error as error:
+            # Rounding in very thin cells can make a pivot negative. Only CHOLMOD stops at that.
+            if error.ierr != _BAD_PIVOT:
+                raise
+            if not self._is_definite:
+                raise CaseError("rounding has left the matrix not positive definite") from None
+            self._is_definite = False
+            return self._again()
         # MUMPS shares out a dense block by the ranks' load at the time, so its estimate of the
         # workspace can fall short.
         if self._lacks_workspace() and self._spare < 10_000:
-            self._pc.reset()
-            self._pc, self._spare = None, 4 * self._spare
-            return self.factored()
+            self._spare *= 4
+            return self._again()
         return self._pc
 
-    def _created(self) -> Any:
-        pc = self._scope(PETSc.PC().create(self._scope.comm))
+    def _again(self) -> Any:
+        self._pc.reset()
+        self._pc = None
+        return self.factored()
+
+    def _create(self) -> None:
+        self._pc = pc = self._scope(PETSc.PC().create(self._scope.comm))
         pc.setOptionsPrefix(PREFIX)
         pc.setOperators(self._matrix)
         with default_options({PREFIX + name: value for name, value in self._options().items()}):
             pc.setFromOptions()
             pc.setUp()
-        return pc
 
     def _options(self) -> dict[str, Any]:
         alone, large = self._scope.comm.size == 1, self._matrix.getSize()[0] > _SUPERNODAL_FROM
-        if large and alone and PETSc.Sys.hasExternalPackage("suitesparse"):
-            return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "cholmod"}
+        if large and alone and self._is_definite and PETSc.Sys.hasExternalPackage("suitesparse"):
+            return {
+                "pc_type": "cholesky",
+                "pc_factor_mat_solver_type": "cholmod",
+                "mat_cholmod_print": 0,
+            }
         if large and PETSc.Sys.hasExternalPackage("mumps"):
             return {
                 "pc_type": "cholesky",
