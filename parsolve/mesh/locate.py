@@ -5,13 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from parsolve.arrays import Array, chunks, ragged
-from parsolve.geometry.arcs import crosses_ray
+from parsolve.geometry.arcs import EPSILON, crosses_ray
 from parsolve.geometry.proximity import boxes_of, fraction_nearest, holding
 from parsolve.mesh.measures import diameters
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 from parsolve.records import record
 
 _SLACK = 1e-5  # of a cell's size or place: a point typed to six digits still lies on its boundary
+_OPPOSED = 1e-3  # radians by which the normals of two faces may miss being opposite
 
 
 @record
@@ -36,6 +37,27 @@ class Locator:
             best = best[np.lexsort((cell[best], gap[best], point[best]))][::-1]
             cells[part][point[best]], miss[part][point[best]] = cell[best], gap[best]
         return cells, miss
+
+    def steps_aside(self, points: Array) -> Array:
+        """For points on an interface or a strip, a step of a few roundings off it; else 0.
+
+        It leads into the later of two regions, or else upwards, or else to the right.
+        """
+        mesh, steps = self.mesh, np.zeros(len(points), complex)
+        point, cell = holding(self._boxes, points)
+        pair, side, here, start, end = self._against_sides(cell, points[point])
+        region, twin = mesh.region[cell[pair]], mesh.twin[side]
+        rounding = EPSILON * (2 * np.abs(here + mesh.origin) + 16 * (np.abs(start) + np.abs(end)))
+        distance, tangent = self._to_sides(cell[pair], side, here, start, end)
+        is_face = (twin < 0) | (region != mesh.region[mesh.owner[twin]])
+        touching = np.flatnonzero(is_face & (distance <= rounding))
+        for row in np.unique(point[pair[touching]]).tolist():
+            faces = touching[point[pair[touching]] == row]
+            inward = 1j * tangent[faces] / np.abs(tangent[faces])
+            is_opposed = (np.abs(inward[:, None] + inward) < _OPPOSED).any(axis=1)
+            best = np.lexsort((inward.real, inward.imag.round(9), region[faces], is_opposed))[-1]
+            steps[row] = 2 * rounding[faces].max() * inward[best] * is_opposed[best]
+        return steps
 
     @cached_property
     def _slack(self) -> Array:
@@ -83,14 +105,22 @@ class Locator:
 
     def _distance(self, cells: Array, points: Array) -> Array:
         """From points to the boundaries of cells; exact where it is within the slack."""
-        pair, side, points, start, end = self._against_sides(cells, points)
-        share = fraction_nearest(start, end, points)
-        distance = np.abs(start + share * (end - start) - points)
+        pair, *against = self._against_sides(cells, points)
+        distance = self._to_sides(cells[pair], *against)[0]
+        return np.minimum.reduceat(distance, np.searchsorted(pair, np.arange(len(cells))))
+
+    def _to_sides(
+        self, cells: Array, side: Array, points: Array, start: Array, end: Array
+    ) -> tuple[Array, Array]:
+        """The same to single sides, and each side's direction where it is nearest."""
+        share, tangent = fraction_nearest(start, end, points), end - start
+        distance = np.abs(start + share * tangent - points)
         bulge = self._bulge[side]
-        bent = np.flatnonzero((bulge > 0) & (distance <= bulge + self._slack[cells[pair]]))
+        bent = np.flatnonzero((bulge > 0) & (distance <= bulge + self._slack[cells]))
         if len(bent):
             sides, slot = np.unique(side[bent], return_inverse=True)
             arcs = self.mesh.side_arcs(sides)
             t = arcs.foot(slot, points[bent], 2 * share[bent] - 1)
             distance[bent] = np.abs(arcs.at(slot, t) - points[bent])
-        return np.minimum.reduceat(distance, np.searchsorted(pair, np.arange(len(cells))))
+            tangent[bent] = arcs.derivative.at(slot, t)
+        return distance, tangent

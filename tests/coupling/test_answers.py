@@ -327,3 +327,30 @@ def test_a_lines_capacitance_does_not_depend_on_what_drives_it(volts, reference,
     wires = {"a": circle(1, (-2, 0), dirichlet=volts), "b": circle(1, (2, 0), dirichlet=reference)}
     row = quietly({"obstacles": wires, "output": {"capacitance": "b"}} | more, tolerance=1e-7)
     assert row["capacitance"][0][0] == pytest.approx(np.pi / np.arccosh(2), rel=1e-7)
+
+
+@pytest.mark.parametrize("case", [{"tolerance": 1e-4}, {"order": 4, "level": 1}], ids=str)
+@pytest.mark.parametrize("centre", [0, 3 + 1j])
+def test_a_probe_on_an_interface_takes_the_gradient_in_the_later_region(centre, case):
+    points = centre + np.exp(1j * np.array([0, 0.3, 1, np.pi / 2, 2.5, np.pi, 4, 5.5]))
+    job = {
+        "regions": {"disk": circle(1, (centre.real, centre.imag), coefficient=5)},
+        "far_field": {"applied": "x"},
+        "output": {"probes": [[point.real, point.imag] for point in points.tolist()]},
+    }
+    row = quietly(job, **case)
+    np.testing.assert_allclose([p["gradient"] for p in row["probes"]], [[1 / 3, 0]] * 8, atol=1e-4)
+    assert len(row["warnings"]) == 8 and "just to the left of it" in row["warnings"][0]
+
+
+def test_a_probe_on_a_strip_takes_the_gradient_above_it_and_one_on_a_surface_is_not_warned_of():
+    obstacles = {
+        "ground": {"shape": "rectangle", "y": [-inf, 0], "dirichlet": 0},
+        "strip": {"shape": "rectangle", "x": [-1, 1], "y": [1, 1], "dirichlet": 1},
+    }
+    probes = [[0.2, 1], [0.2, 1 + 1e-9], [0.2, 1 - 1e-9], [0.2, 0]]
+    row = quietly({"obstacles": obstacles, "output": {"probes": probes}}, tolerance=1e-3)
+    on, above, below, _ = (probe["gradient"][1] for probe in row["probes"])
+    assert on == pytest.approx(above) and above < 0 < below
+    (warning,) = row["warnings"]
+    assert "probes[0]" in warning and "just above it" in warning

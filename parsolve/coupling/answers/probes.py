@@ -26,7 +26,10 @@ def answers(solved: Solved) -> Iterator[Answer]:
     points = solved.problem.outputs.probes
     if not len(points):
         return
-    u, slope = solved.evaluate(points)
+    # Otherwise rounding would choose the side, and differently from one mesh to the next.
+    whole = solved.discrete.trial.mesh
+    steps = Locator(whole).steps_aside(points - whole.origin)
+    u, slope = solved.evaluate(points + steps)
     for i in np.flatnonzero(~(np.isfinite(u) & np.isfinite(slope))):
         nowhere = "inside an obstacle" + ("" if solved.operator.reaches_infinity else " or a wall")
         cause = nowhere if np.isnan(u[i]) else "on a point source"
@@ -40,8 +43,13 @@ def answers(solved: Solved) -> Iterator[Answer]:
             "where the gradient is infinite"
         )
         slope[i] = np.nan
+    for i in np.flatnonzero((steps != 0) & np.isfinite(slope)):
+        solved.warnings.append(
+            f"output.probes[{i}]: {place(points[i])} lies on an interface or a strip, where the "
+            f"gradient may jump; it is taken just {_side(steps[i])} it"
+        )
 
-    bound, first = point_bounds(solved, points, u, slope), 3 * np.arange(len(points))
+    bound, first = point_bounds(solved, points + steps, u, slope), 3 * np.arange(len(points))
     of_values = bound[first] + solved.level_bound[np.full(len(points), -solved.problem.grounded)]
     span = np.append(u[np.isfinite(u)], solved.extremes)
     at = {"at": [[point.real, point.imag] for point in points.tolist()]}
@@ -111,6 +119,12 @@ def gradient_errors(solved: Solved, cells: Array) -> Array:
     frames, order = solved.potential.frames[cells], solved.operator.space.order
     steepest = (order + 1) ** 1.5 / 5 * np.linalg.norm(frames[:, 2:], axis=1)
     return solved.primal.pointwise[cells] * steepest
+
+
+def _side(step: complex) -> str:
+    if abs(step.imag) >= abs(step.real):
+        return "above" if step.imag > 0 else "below"
+    return "to the right of" if step.real > 0 else "to the left of"
 
 
 def _on_corner(solved: Solved, points: Array) -> Array:
