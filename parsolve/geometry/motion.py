@@ -10,7 +10,7 @@ from parsolve.geometry.paths import Line, Series
 from parsolve.geometry.strands import Strand
 from parsolve.records import record
 
-_ROUNDING = 16 * EPSILON
+_MISFIT, _MISFIT_OF_SHIFT = 16, 2  # by how many roundings a map may miss the new curve
 _SAMPLES_TO_A_CIRCLE = 5
 
 
@@ -67,13 +67,13 @@ def _map_between(old: Strand, new: Strand) -> Affine | None:
         for strand in (old, new)
     )
     shift = Affine(before[0], after[0])
-    allowed = _ROUNDING * max(np.abs(before).max(), np.abs(after).max())
-    if np.abs(shift(before) - after).max() <= allowed:
+    rounding = EPSILON * max(np.abs(before).max(), np.abs(after).max())
+    if np.abs(shift(before) - after).max() <= _MISFIT_OF_SHIFT * rounding:
         return shift
     centres = before.mean(), after.mean()
     columns = np.column_stack([before - centres[0], (before - centres[0]).conj()])
     fitted = Affine(*centres, *np.linalg.lstsq(columns, after - centres[1], rcond=None)[0])
-    return fitted if np.abs(fitted(before) - after).max() <= allowed else None
+    return fitted if np.abs(fitted(before) - after).max() <= _MISFIT * rounding else None
 
 
 def _telling_shares(strand: Strand) -> Array:

@@ -29,7 +29,7 @@ class Survey:
     # The time to make each mesh, charged to the first case that uses it.
     mesh_seconds: dict[Case, float] = field(default_factory=dict)
     # The cases that were examined on a neighbour's mesh, morphed. Most never need their own.
-    unmeshed: set[Case] = field(default_factory=set)
+    morphed: set[Case] = field(default_factory=set)
 
     @property
     def messages(self) -> list[str]:
@@ -95,7 +95,7 @@ def survey(
         inspect(job, cases, mesh, result)
         result.mesh_seconds[cases[0]] = time.perf_counter() - start
         if morphed:
-            result.unmeshed.update(cases)
+            result.morphed.update(cases)
             continue
         if path and not stored:
             save_mesh(path, mesh, replace=exists)

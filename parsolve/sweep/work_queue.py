@@ -2,7 +2,7 @@
 
 The queue is a scratch folder inside the results folder:
 
-    ROUND/INDEX/    made by the group that claims this case; mkdir is atomic, also on NFS
+    ROUND/INDEX/    made by the group that claims this lot of cases; mkdir is atomic, also on NFS
     finished/NAME   one file for each case that is done or has failed, for the progress bar
     halted/         `finished`, renamed to tell all groups to stop
 

@@ -7,7 +7,7 @@ from functools import partial
 from parsolve.coupling.collective import Comm, from_root
 from parsolve.coupling.runtime import Runtime
 from parsolve.coupling.solver import Solver, started
-from parsolve.errors import CaseError, ParsolveError
+from parsolve.errors import CaseError, InputError, ParsolveError
 from parsolve.job.cases import Case
 from parsolve.job.findings import Start
 from parsolve.job.settings import Target
@@ -97,8 +97,11 @@ class Worker:
     def _start(self, case: Case, group: Comm) -> Start:
         """Collective."""
         recipe = recipe_of(self.job, case)
-        if case in self.survey.unmeshed:
-            return started(recipe, group)
+        if case in self.survey.morphed:
+            try:
+                return started(recipe, group)
+            except InputError as error:  # too late to refuse the job, whose other cases go on
+                raise CaseError(str(error)) from None
         if (key := recipe.key) not in self._meshes:
             stored = from_root(group, lambda: load_mesh(self.folder.stored_mesh(key)))
             self._meshes = {key: stored}

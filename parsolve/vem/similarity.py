@@ -17,6 +17,7 @@ _ALONG_ARCS = np.array([-1.0, -0.6, 0.1, 0.7])  # where curved sides are compare
 _ROUGHLY = 1e4  # shapes are first sorted into classes by this many steps to their size
 _ROUNDING = 8 * EPSILON
 _MOST_NOISE = 1e-13  # that a copy may inherit from its original
+_THIN = 0.01  # a cell's shortest side over its size
 
 
 @record
@@ -62,9 +63,15 @@ class Shapes:
         return np.where(precise & self._agree(others[nearest]), nearest, NO_MATCH)
 
     def _agree(self, others: "Shapes") -> Array:
-        """A copy may differ from its original only by the rounding of their coordinates."""
+        """A copy may differ from its original only by the rounding of their coordinates.
+
+        A thin cell's matrix goes with its thickness, so it must agree as closely for that.
+        """
         gap = np.abs(self.form - others.form).max(axis=(1, 2, 3))
-        return gap <= self.noise + np.minimum(others.noise, _MOST_NOISE)
+        corners = self.form[:, :, 0]
+        shortest = np.abs(corners - np.roll(corners, 1, axis=1)).max(axis=2).min(axis=1)
+        allowed = self.noise + np.minimum(others.noise, _MOST_NOISE)
+        return gap <= allowed * np.minimum(shortest / _THIN, 1)
 
 
 @record

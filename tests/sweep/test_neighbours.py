@@ -9,6 +9,7 @@ from support import circle, cli, write_job
 
 import parsolve
 from parsolve.coupling.solver import Solver
+from parsolve.sweep import worker
 
 TOLERANCE = 1e-6
 WIDTHS = np.linspace(0.7, 0.9, 12).tolist()
@@ -103,6 +104,28 @@ def test_a_case_unlike_the_one_before_meets_its_tolerance(tmp_path):
     offsets = [0.1, 0.11, 0.99, 0.9901, 0.12, 0.0, -0.5, 0.9, 0.91, 0.13]
     job, right = eccentric_coax(offsets)
     assert_accurate(parsolve.run(job, tmp_path), right, len(offsets))
+
+
+def test_films_of_all_but_equal_thickness_do_not_share_their_elements(tmp_path):
+    def slab(bottom, top, **keys):
+        return {"shape": "rectangle", "x": [-2, 2], "y": [bottom, top], **keys}
+
+    plates = {"a": slab(0.5, 2, dirichlet=1), "b": slab(-2, -0.5, dirichlet=0)}
+    job = swept([1e-7, 1.000000015e-7], plates, "b")
+    job["outer"] = {"shape": "rectangle", "x": [-1, 1], "y": [-1, 1], "neumann": 0}
+    job["regions"] = {"film": slab(0, "p", coefficient=1e-7)}
+    assert_accurate(parsolve.run(job, tmp_path), lambda p: 2 / (1 - p + p / 1e-7), 2)
+
+
+def test_a_mesh_that_is_refused_in_mid_sweep_fails_only_its_case(tmp_path, monkeypatch):
+    def refuse(recipe, comm):
+        raise parsolve.InputError("too many tiles")
+
+    monkeypatch.setattr(worker, "started", refuse)
+    monkeypatch.setattr(Solver, "_from_precedent", lambda *_: None)
+    with pytest.warns(UserWarning, match="failed: too many tiles"):
+        results = parsolve.run(SWEEPS["offset"][0], tmp_path)
+    assert results.rows and len(results.rows) + len(results.failed) == 12
 
 
 def test_a_short_sweep_starts_each_case_afresh(fresh_starts, tmp_path):

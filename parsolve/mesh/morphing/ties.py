@@ -8,7 +8,7 @@ from parsolve.arrays import Array, components
 from parsolve.geometry.motion import StrandGraph
 from parsolve.geometry.overlay import NO_NODE
 from parsolve.geometry.strands import INTERFACE, Strand
-from parsolve.mesh.polygons import INTERIOR, Mesh
+from parsolve.mesh.polygons import INTERIOR, STRAIGHT, Mesh
 from parsolve.records import record
 
 NO_STRAND = -1
@@ -23,7 +23,7 @@ class Ties:
 
     @staticmethod
     def of(mesh: Mesh, graph: StrandGraph) -> "Ties | None":
-        """None if the mesh does not have the graph's nodes as vertices."""
+        """None if the mesh does not have the graph's nodes as vertices, or has other curves."""
         nodes = {point: node for node, point in graph.nodes.items()}
         node = np.full(mesh.limits[0], NO_NODE)
         node[mesh.vertex] = [nodes.get(point, NO_NODE) for point in mesh.points.tolist()]
@@ -39,6 +39,8 @@ class Ties:
             if not found:
                 return None
             strand[chain] = _nearest(mesh, chain, found, graph.strands)
+        if (strand[mesh.arc != STRAIGHT] == NO_STRAND).any():
+            return None
         return Ties(mesh, graph, strand, node)
 
 
