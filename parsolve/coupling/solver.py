@@ -216,7 +216,7 @@ def _first(start: Start, case: Case) -> Trial:
     if spaces.level and start.problem.mesh.file is None and not can_refine(mesh):
         # Curved films and cusps have no centre to be split at.
         mesh, spaces = in_compact_order(bisected(mesh, 2 * spaces.level)), replace(spaces, level=0)
-    return Trial(mesh, spaces, findings.corners | findings.vacuum_corners)
+    return Trial(mesh, spaces, findings.all_corners)
 
 
 def _size(start: Start, trial: Trial) -> Size:

@@ -33,6 +33,7 @@ class Findings:
     corners: Corners  # where u is singular
     # The same for c = c0 everywhere, which the inductance matrix is solved with.
     vacuum_corners: Corners
+    all_corners: Corners  # where anything that the answers need is singular
     rough: dict[int, RoughPoints]  # by boundary: where its data jump or kink
     bodies: list[Body]
     infinity: Infinity | None  # for an endless geometry
@@ -75,6 +76,12 @@ def examine(recipe: Recipe, mesh: Mesh) -> Findings:
     corners = in_vacuum = junctions.singular(conducts, medium, forced)
     if problem.outputs.reference is not None and len(problem.materials) > 1:
         in_vacuum = junctions.singular(conducts, lambda _, z: (np.ones(z.shape), 0 * z))
+    everywhere = corners | in_vacuum
+    if problem.outputs.forces and len(problem.materials) > 1:
+        # The forces' weight is singular at a region's corners, even if u is not. Its error is
+        # squared and multiplied by a length, which adds a half to the exponent.
+        weight = junctions.reentrant()
+        everywhere |= Corners(weight.vertex, weight.exponent + 0.5)
     rough = {
         index: rough_points(mesh, np.flatnonzero(mesh.boundary == index), boundary.data.wherever)
         for index, boundary in enumerate(problem.boundaries)
@@ -88,7 +95,8 @@ def examine(recipe: Recipe, mesh: Mesh) -> Findings:
     bodies = bodies_of(problem, mesh, junctions)
     counts, thin = MeshCounts.of(mesh), bool((diameters(mesh) ** 2 > _THIN * areas(mesh)).any())
     return Findings(
-        counts, contrast, thin, sources, corners, in_vacuum, rough, bodies, infinity, warnings
+        *(counts, contrast, thin, sources, corners, in_vacuum, everywhere),
+        *(rough, bodies, infinity, warnings),
     )
 
 

@@ -120,6 +120,18 @@ class Junctions:
         rows = rows[np.argsort(self.vertex[rows])]
         return Corners(self.vertex[rows], np.array(exponents)[rows])
 
+    def reentrant(self) -> Corners:
+        """Where a function that is given on all boundaries and interfaces has no bounded gradient.
+
+        That is where one region fills more than a half turn.
+        """
+        region, widest = self.mesh.region[self.mesh.owner[self.sides]], np.zeros(len(self.fans))
+        for row, fan in enumerate(self.fans):
+            widest[row] = np.bincount(region[fan], self.angle[fan]).max()
+        rows = np.flatnonzero(widest > np.pi + _KINK)
+        rows = rows[np.argsort(self.vertex[rows])]
+        return Corners(self.vertex[rows], np.pi / widest[rows])
+
 
 @lru_cache(maxsize=4096)
 def least_exponent(

@@ -354,3 +354,22 @@ def test_a_probe_on_a_strip_takes_the_gradient_above_it_and_one_on_a_surface_is_
     assert on == pytest.approx(above) and above < 0 < below
     (warning,) = row["warnings"]
     assert "probes[0]" in warning and "just above it" in warning
+
+
+@pytest.mark.parametrize("case", [{"tolerance": 1e-7}, {"order": 6}], ids=str)
+def test_forces_beside_a_cornered_region_that_is_like_its_surroundings(case):
+    job = {
+        "outer": circle(4, dirichlet=0),
+        "obstacles": {"wire": circle(0.5, (-0.5, 0), dirichlet=1)},
+        "regions": {"block": polygon((1, -0.5), (2, -0.5), (2, 0.5), (1, 0.7), coefficient=1)},
+        "output": {"forces": True},
+    }
+    row = parsolve.solve(job, **case).numbers
+    # Half the derivative of the eccentric line's capacitance, 2 pi / acosh(4.0625 - x^2 / 4).
+    pull = -math.pi / 4 / math.acosh(4) ** 2 / math.sqrt(15)
+    for kind, name, right in (("obstacles", "wire", [pull, 0, 0]), ("regions", "block", [0, 0, 0])):
+        found, error = (
+            [*r[kind][name]["force"], r[kind][name]["torque"]] for r in (row, row["error"])
+        )
+        assert (np.abs(np.subtract(found, right)) <= error).all() and max(error) < 1e-4
+    assert row["reached"] is not False and len(row["attempts"] or ()) <= 3

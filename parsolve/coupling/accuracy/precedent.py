@@ -63,7 +63,7 @@ class Precedent:
         if (found := from_root(comm, morphed)) is None:
             return None
         start, refined, findings = found
-        old, new = _corners(self.findings), _corners(findings)
+        old, new = self.findings.all_corners, findings.all_corners
         if _has_rough_points(findings) or not np.array_equal(old.vertex, new.vertex):
             return None
         change = new.exponent / old.exponent
@@ -84,10 +84,6 @@ class Precedent:
         if trial is fitted.trial:
             return self  # and not `fitted`, so that the rounding of many morphs does not add up
         return replace(fitted, template=replace(fitted.template, refined=trial.mesh), trial=trial)
-
-
-def _corners(findings: Findings) -> Corners:
-    return findings.corners | findings.vacuum_corners
 
 
 def _has_rough_points(findings: Findings) -> bool:

@@ -54,7 +54,7 @@ def first_trial(
     )
     order = min(spaces.order + sum(wants_more) * (spaces.order > 4), HIGHEST_ORDER)
     spaces = replace(spaces, order=order, bem_order=order)
-    editor, corners = Editor(start), findings.corners | findings.vacuum_corners
+    editor, corners = Editor(start), findings.all_corners
     corners |= _at_rough_points(editor, problem, findings, start)
     # The Kutta condition reads a singularity's amplitude, whose error is the root of an energy's.
     edges = np.concatenate([[], *(body.edge for body in findings.bodies)])

@@ -89,13 +89,15 @@ def _in_volume(solved: Solved, twin: Estimator, bodies: list[_Body]) -> tuple[Ar
         load.lifting[twin.operator.space.numbering.constraint < 0, column] = 0
     harmonic = twin.operator.solve(load, solved.runtime)
     outside = np.stack([body.outside for body in bodies], axis=1)
-    leverage = np.zeros((len(mesh), len(bodies), 3))
+    leverage, arms = np.zeros((2, len(mesh), len(bodies), 3))
 
     def forms(block: Block) -> tuple[Array, Array]:
         sampler, variation = sampler_of(block), block.local(harmonic.variation)
         h = sampler.values(variation) + harmonic.values[block.sides[:, 0], :1]
         rate = 6 * h * (1 - h) * outside[block.cells, None] * medium_in(solved, block)[0]
-        levers = _levers(bodies, sampler.cells.points) * rate[..., None]
+        levers = _levers(bodies, sampler.cells.points)
+        arms[block.cells] = np.abs(levers).max(axis=1) * outside[block.cells, :, None]
+        levers = levers * rate[..., None]
         leverage[block.cells] = np.abs(levers).max(axis=1) / block.coefficient[:, None, None]
         weights = -levers / 2 * sampler.gradients(variation)[..., None]
         return np.zeros((1, 1, 1)), weights.reshape(*weights.shape[:2], -1)
@@ -109,8 +111,12 @@ def _in_volume(solved: Solved, twin: Estimator, bodies: list[_Body]) -> tuple[Ar
         * np.sqrt(frames[:, 2] * frames[:, 4] / solved.operator.interior.by_cell("coefficient"))
         / 3
     )
-    crossed = (SAFETY * u.error[:, 0] * steepness)[:, None] * twin.of_state(harmonic)[0].error
-    crossed = (crossed[..., None] * leverage).reshape(len(mesh), 3 * len(bodies))
+    of_h = twin.of_state(harmonic)[0].error
+    crossed = ((SAFETY * u.error[:, 0] * steepness)[:, None] * of_h)[..., None] * leverage
+    # V is not linear in H, so H's error meets itself too. That remains even where u is exact.
+    spacing = np.sqrt(12 / (frames[:, 2] * frames[:, 4])) / solved.operator.space.order
+    crossed += ((steepness**2 * spacing)[:, None] * of_h**2)[..., None] * arms
+    crossed = crossed.reshape(len(mesh), 3 * len(bodies))
     total = summed(solved.comm, crossed.sum(axis=0))
     return values, bound + Bound.by_cell(crossed, total, 0 * total)
 
