@@ -33,7 +33,7 @@ def check(arguments: argparse.Namespace) -> int:
     for taken in dict.fromkeys("\n  ".join(recipe.file_notes()[0]) for recipe in meshed):
         if taken:
             print(f"taken from the mesh file:\n  {taken}\n")
-    labels = [label(case.described()) for case in job.cases]
+    labels = [label(job.shown(case).described()) for case in job.cases]
     width = max(map(len, labels))
     print(f"{'case':{width}}  {'cells':>10}  {'dofs':>11}  {'bem_dofs':>8}  memory on one rank")
     for case, text in zip(job.cases, labels, strict=True):

@@ -52,6 +52,12 @@ class Job:
         asked = f"L{spaces.level}-k{spaces.order}" if tolerance is None else f"T{tolerance:.0e}"
         return f"{asked}-{digest([self.study, case.described()])}"
 
+    def shown(self, case: Case) -> Case:
+        """The case without the parameter that a target varies, which has no value as yet."""
+        target = self.problem(case).target
+        values = tuple(pair for pair in case.values if target is None or pair[0] != target.vary)
+        return replace(case, values=values)
+
     def varied(self, case: Case, name: str, value: float) -> tuple[Case, Problem]:
         """The case and its problem with one parameter changed, for the search of a [target]."""
         inputs = self.problem(case).inputs

@@ -1,7 +1,7 @@
 """A group of ranks that solves and stores the cases which it claims."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 from parsolve.coupling.collective import Comm, from_root
@@ -10,7 +10,6 @@ from parsolve.coupling.solver import Solver, started
 from parsolve.errors import CaseError, InputError, ParsolveError
 from parsolve.job.cases import Case
 from parsolve.job.findings import Start
-from parsolve.job.settings import Target
 from parsolve.job.study import Job
 from parsolve.mesh.polygons import Mesh
 from parsolve.results.folder import Folder
@@ -62,8 +61,9 @@ class Worker:
 
     def record_failure(self, case: Case, cause: str) -> None:
         self.failures += 1
-        self.observer.failed(case, cause)
-        self.folder.record_failure(self.job.name(case), case.described(), cause)
+        shown = self.job.shown(case)
+        self.observer.failed(shown, cause)
+        self.folder.record_failure(self.job.name(case), shown.described(), cause)
 
     def _attempt(self, case: Case, solver: Solver) -> None:
         group, name = solver.comm, self.job.name(case)
@@ -76,9 +76,8 @@ class Worker:
             self.queue.note_finished(name)
 
     def _solve(self, case: Case, name: str, solver: Solver) -> None:
-        group, recipe = solver.comm, recipe_of(self.job, case)
+        group, shown = solver.comm, self.job.shown(case)
         observer = self.observer if group.rank == 0 else Observer()
-        shown = _without_varied(case, recipe.problem.target)
         runtime = Runtime(
             group,
             self.memory,
@@ -106,9 +105,3 @@ class Worker:
             stored = from_root(group, lambda: load_mesh(self.folder.stored_mesh(key)))
             self._meshes = {key: stored}
         return Start(recipe, self._meshes[key], self.survey.findings[case])
-
-
-def _without_varied(case: Case, target: Target | None) -> Case:
-    """For progress: the parameter that a target varies has no value until the case is done."""
-    values = tuple(pair for pair in case.values if target is None or pair[0] != target.vary)
-    return replace(case, values=values)

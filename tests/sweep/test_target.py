@@ -72,6 +72,7 @@ def test_an_answer_that_does_not_pass_through_the_value_fails_and_gives_its_rang
         (failed,) = parsolve.run(coax(500, tolerance=1e-6), tmp_path).failed
     assert "does not reach 500; it runs from 6.317" in failed["cause"]
     assert "to 179.6" in failed["cause"]
+    assert failed["parameters"] == {"c": 1}  # and no radius, since none was found
 
 
 def test_an_end_at_which_the_geometry_is_bad_is_refused_before_any_solve():
