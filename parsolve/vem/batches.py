@@ -61,7 +61,9 @@ def batches(mesh: Mesh, order: int, fans: bool = False) -> Iterator[Batch]:
     for cells, sides in mesh.alike():
         points, curved = mesh.points[sides], mesh.curved[cells]
         centre = points.mean(axis=1)
-        corners, convex = _convex_corners(points - centre[:, None])
+        # Not from the centre: rounding could then merge the ends of a tiny side, and hide a corner.
+        corners, convex = _convex_corners(points)
+        corners = corners - centre[:, None]
         convex &= ~curved & (not fans or sides.shape[1] <= 4)
         charted = np.zeros(len(cells), bool) if charts is None else charts.bend[cells] != 0
         strips, used = ruled_strips(mesh, cells, sides, ~convex, charts)

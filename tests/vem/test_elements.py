@@ -124,3 +124,10 @@ def test_inverse_cholesky_whitens(size):
     matrices = factor @ factor.swapaxes(1, 2)
     whiten = inverse_cholesky(matrices)
     assert np.allclose(whiten @ matrices @ whiten.swapaxes(1, 2), np.eye(size), rtol=0, atol=1e-13)
+
+
+def test_a_side_as_short_as_rounding_hides_no_corner():
+    points = np.array([0.3 + 14j, -3.3 + 14j, -3.3 + 8j, -1.5 + 8j, 0.3 + 8j, 0.1 + 0.2 + 14j])
+    (batch,) = batches(one_cell(points), 4)
+    assert volume_rule(batch, 5)[2].sum() == pytest.approx(3.6 * 6)
+    assert max(patch_errors(points, 4)) < 1e-11
