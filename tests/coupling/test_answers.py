@@ -373,3 +373,28 @@ def test_forces_beside_a_cornered_region_that_is_like_its_surroundings(case):
         )
         assert (np.abs(np.subtract(found, right)) <= error).all() and max(error) < 1e-4
     assert row["reached"] is not False and len(row["attempts"] or ()) <= 3
+
+
+def test_a_lone_uncharged_conductor_has_no_energy_to_share():
+    job = {
+        "obstacles": {"wire": circle(0.5, dirichlet=1)},
+        "regions": {"rod": circle(0.5, (2, 1), coefficient=3)},
+        "output": {"energies": True},
+    }
+    row = quietly(job, tolerance=1e-5)
+    assert row["reached"] and len(row["attempts"]) == 1 and abs(row["energy"]) < 1e-20
+    assert row["regions"]["rod"]["share"] is None and "u is constant" in row["warnings"][0]
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-7])
+def test_the_pull_of_a_point_charge_on_a_grounded_wire_is_within_its_estimate(tolerance):
+    at = complex(-0.63, 1.25)
+    job = {
+        "obstacles": {"wire": circle(0.4, dirichlet=0)},
+        "source": {"points": [{"at": [at.real, at.imag], "charge": 1}]},
+        "output": {"forces": True},
+    }
+    row = quietly(job, tolerance=tolerance)
+    pull = 1 / (2 * math.pi * (at - 0.4**2 / at.conjugate()).conjugate())  # on the charge's image
+    miss = np.subtract(row["obstacles"]["wire"]["force"], [pull.real, pull.imag])
+    assert (np.abs(miss) <= row["error"]["obstacles"]["wire"]["force"]).all()

@@ -38,12 +38,16 @@ def answers(solved: Solved) -> Iterator[Answer]:
 
     energy, bound = of_solution(solved, count, forms, with_sources=True)
     if exterior is not None:  # by Green's formula, the energy beyond the outer curve
-        energy[0] -= solved.c0 / 2 * state.flux[:, 0] @ (exterior.mass @ state.trace[:, 0])[:-1]
+        # The net flux is 0, so u's level adds nothing but rounding.
+        trace = state.trace[:, 0] - state.trace[:, 0].mean()
+        energy[0] -= solved.c0 / 2 * state.flux[:, 0] @ (exterior.mass @ trace)[:-1]
     energy[~finite] = np.nan
     natural, regions = _NOISE * solved.c0 * solved.range_of_u**2, np.arange(1, count)
     yield Answer(quantities.ENERGY, energy[:1], bound[np.array([0])], natural)
     yield Answer(quantities.REGION_ENERGY, energy[1:], bound[regions], natural)
-    if not energy[0] > 0:
+    if energy[0] <= natural and count > 1:
+        solved.warnings.append("output.energies: u is constant, so there is no energy to share out")
+    if not energy[0] > natural:
         yield Answer(quantities.SHARE, np.full(count - 1, np.nan), Bound.zero(count - 1))
         return
     share = energy[1:] / energy[0]

@@ -136,7 +136,8 @@ def _with_sources(solved: Solved, bodies: list[_Body]) -> tuple[Array, Bound]:
         pull = c * singular * (1j * velocity).conj() * weights
         traction = pull * (regular.reshape(points.shape) + singular / 2)
         values[row] = (lever.conj() * traction[..., None]).real.sum(axis=(0, 1))
-        spread = np.abs(lever * pull[..., None]).sum(axis=1) / solved.operator.space.order
+        # The gradient's error oscillates along a side, and so cancels in part.
+        spread = np.abs(lever * pull[..., None]).sum(axis=1) / solved.operator.space.order**0.5
         np.add.at(errors[:, row], cells, spread * gradient_errors(solved, cells)[:, None])
     errors = errors.reshape(len(mesh), values.size)
     values, total = summed(solved.comm, np.array([values.ravel(), errors.sum(axis=0)]))
