@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from parsolve.arrays import Array, dot
+from parsolve.arrays import Array, cross, dot
 from parsolve.errors import InputError
 from parsolve.job.fields import harmonic_jet
 from parsolve.job.problem import Problem
 from parsolve.mesh.corners import Junctions
 from parsolve.mesh.measures import largest_along
-from parsolve.mesh.polygons import Mesh
+from parsolve.mesh.polygons import STRAIGHT, Mesh
 from parsolve.records import record
 
 _EDGE = np.radians(205)  # a corner can be a trailing edge only if the fluid fills a larger angle
 _SHARP = np.radians(305)  # above this angle a corner is a sharp edge, and never half of a blunt one
 _WIDEST_BASE = 0.25  # of the chord: two corners that are nearer form a blunt edge
+_POINTED = 0.7  # unless a third is about as near: the ratio of their distances from the last corner
+_LEVEL = 1e-9  # of a body's size: points that differ by less are equally far downstream
 
 
 @record
@@ -43,7 +45,7 @@ def _body(problem: Problem, mesh: Mesh, junctions: Junctions, index: int) -> Bod
         slopes = harmonic_jet(applied, around + mesh.origin, size / 10)[1]
         stream = complex(slopes[0])
         speed = abs(stream) if np.abs(slopes - stream).max() < 1e-9 * abs(stream) else None
-    downstream = np.array(stream or 1, complex)
+    downstream = np.array(stream / abs(stream) if stream else 1, complex)
 
     fans = [fan for fan in junctions.fans if mesh.boundary[junctions.sides[fan[0]]] == index]
     angle = np.array([junctions.angle[fan].sum() for fan in fans])
@@ -58,15 +60,59 @@ def _body(problem: Problem, mesh: Mesh, junctions: Junctions, index: int) -> Bod
         return largest_along(mesh, sides, lambda _, z: np.abs(z - point))[0]
 
     if not len(corners):
-        last = largest_along(mesh, sides, lambda _, z: dot(z, downstream))[2]
-        return Body(index, corners, angle, boundary.chord or chord_from(last), speed)
-    last_corner = corners[dot(corners, downstream).argmax()]
-    edge = np.argsort(np.abs(corners - last_corner), kind="stable")[:2]
-    base = np.abs(np.diff(corners[edge])).sum()
-    if angle[edge[0]] > _SHARP or base > _WIDEST_BASE * chord_from(last_corner):
-        edge = edge[:1]
-    chord = boundary.chord or chord_from(corners[edge].mean())
-    return Body(index, corners[edge], np.pi / angle[edge], chord, speed)
+        chord = boundary.chord or chord_from(_smooth_tail(mesh, sides, downstream))
+        return Body(index, corners, angle, chord, speed)
+    edge = _rearmost(corners, downstream, size)
+    chord = max(chord_from(corner) for corner in corners[edge])
+    if len(edge) == 1 and angle[edge[0]] <= _SHARP:
+        edge = _with_twin(corners, edge[0], _WIDEST_BASE * chord)
+    if 0 < abs(corners[edge[0]] - corners[edge[-1]]) <= _WIDEST_BASE * chord:
+        chord = chord_from(corners[edge].mean())
+    return Body(index, corners[edge], np.pi / angle[edge], boundary.chord or chord, speed)
+
+
+def _rearmost(points: Array, downstream: Array, size: float) -> Array:
+    """The index of the point farthest downstream; or, of several level ones, the outer two.
+
+    Choosing one of them would let the mesh's numbering decide the sign of the lift.
+    """
+    along = dot(points, downstream)
+    level = np.flatnonzero(along >= along.max() - _LEVEL * size)
+    across = cross(downstream, points[level])
+    return np.unique(level[[across.argmin(), across.argmax()]])
+
+
+def _with_twin(corners: Array, last: int, widest: float) -> Array:
+    """The last corner's index, and that of the corner with which it forms a blunt edge, if any.
+
+    A corner that lies about midway between two others is the tip of a pointed tail, and has none.
+    """
+    distance = np.abs(corners - corners[last])
+    nearest = np.argsort(distance, kind="stable")
+    base, third = np.append(distance[nearest], [np.inf, np.inf])[1:3]
+    return nearest[:2] if base <= min(widest, _POINTED * third) else nearest[:1]
+
+
+def _smooth_tail(mesh: Mesh, sides: Array, downstream: Array) -> complex:
+    """The point of a body without edges that is farthest downstream, or the middle of a flat back.
+
+    Comparing values places a smooth maximum to only half the digits, so the point is taken where
+    the tangent runs across the stream.
+    """
+    side = np.array([largest_along(mesh, sides, lambda _, z: dot(z, downstream))[1]])
+    if mesh.arc[side[0]] == STRAIGHT:
+        vertices = mesh.points[sides]
+        size = float(np.abs(vertices - vertices[0]).max())
+        return complex(vertices[_rearmost(vertices, downstream, size)].mean())
+    t = np.linspace(-1, 1, 33)
+    best = int(dot(mesh.trace(side, t)[0][0], downstream).argmax())
+    low, high = t[max(best - 1, 0)], t[min(best + 1, 32)]
+    for _ in range(10):  # each pass narrows the bracket 32-fold
+        t = np.linspace(low, high, 33)
+        points, velocity = mesh.trace(side, t)
+        past = int(np.clip(np.append(dot(velocity[0], downstream) <= 0, True).argmax(), 1, 32))
+        low, high = t[past - 1], t[past]
+    return complex(points[0, past])
 
 
 def _check_free(mesh: Mesh, sides: Array, key: str) -> None:

@@ -197,6 +197,44 @@ def test_a_blunt_edge_tends_to_the_sharp_one_and_is_fair_to_both_corners():
     assert lift(1e-4, 4) == pytest.approx(lift(0, 4), rel=5e-3)
 
 
+MESHES = [{"tolerance": 1e-4}, {"order": 4}]
+
+
+@pytest.mark.parametrize("mesh", MESHES, ids=["tiles", "gmsh"])
+@pytest.mark.parametrize(
+    "upper_half",
+    [
+        [(0, 0.3), (1, 0.3)],
+        [(0, 0), (0.5, 0.1), (1, 0.1), (0.9, 0)],
+        [(0, 0), (0.3, 0.05), (0.95, 0.05), (1, 0)],
+    ],
+    ids=["rectangle", "fishtail", "pointed"],
+)
+def test_a_symmetric_tail_gives_no_lift(upper_half, mesh):
+    lower_half = [(x, -y) for x, y in reversed(upper_half) if y]
+    body = polygon(*upper_half, *lower_half, neumann=0, circulation="kutta")
+    lift = quietly(in_stream(0, body=body), **mesh)["obstacles"]["body"]["lift_coefficient"]
+    # On the fixed mesh, which is not symmetric, the corners leave an error of about a hundredth.
+    assert lift == pytest.approx(0, abs=mesh.get("tolerance", 0.05))
+
+
+def test_a_plate_across_the_stream_has_its_length_as_its_chord():
+    job = in_stream(90, body=plate(0, 4, neumann=0, circulation=-1))
+    assert quietly(job)["obstacles"]["body"]["lift_coefficient"] == pytest.approx(0.5, rel=1e-12)
+
+
+@pytest.mark.parametrize("mesh", MESHES, ids=["tiles", "gmsh"])
+def test_the_chord_of_a_smooth_body_has_all_its_digits(mesh):
+    """The stream crosses an ellipse at 40 degrees. Its tail is where the normal points that way."""
+    ellipse = {"shape": "ellipse", "semi_axes": [1, 0.4], "neumann": 0, "circulation": -1}
+    cos, sin = math.cos(math.radians(40)), math.sin(math.radians(40))
+    tail = complex(cos, 0.4**2 * sin) / math.hypot(cos, 0.4 * sin)
+    t = np.pi + np.linspace(-0.5, 0.5, 2_000_001)
+    chord = np.abs(np.cos(t) + 0.4j * np.sin(t) - tail).max()
+    row = quietly(in_stream(40, body=ellipse), **mesh)["obstacles"]["body"]
+    assert row["lift_coefficient"] == pytest.approx(2 / chord, rel=1e-12)
+
+
 def test_a_distant_ground_changes_a_plates_lift_as_its_image_does():
     wing = {"shape": "rectangle", "size": [1, 0], "angle": -4, "neumann": 0, "circulation": "kutta"}
     ground = {"shape": "rectangle", "y": [-inf, -5], "neumann": 0}
