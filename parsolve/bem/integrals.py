@@ -26,45 +26,47 @@ _CHUNK = 32_000  # kernel values at a time
 Blocks = tuple[Array, Array]
 
 
-def layer_blocks(panels: Panels, rows: Array, flux: int, trace: int) -> Blocks:
-    """V: (rows, flux, panels, flux) and K: (rows, flux, panels, trace) for the test panels `rows`.
+def layer_blocks(panels: Panels, rows: Array, sources: Array, flux: int, trace: int) -> Blocks:
+    """V: (rows, flux, sources, flux) and K: (rows, flux, sources, trace).
 
-    `flux` and `trace` are the numbers of Legendre polynomials.
+    The source panels are sorted, and include the test panels `rows` and their neighbours. `flux`
+    and `trace` are the numbers of Legendre polynomials.
     """
     count, here = len(panels), np.arange(len(rows))
     sizes = flux, trace
-    radii = panels.radii[rows, None], panels.radii
-    gap = np.abs(panels.middles[rows, None] - panels.middles) - radii[0] - radii[1]
+    radii = panels.radii[rows, None], panels.radii[sources]
+    gap = np.abs(panels.middles[rows, None] - panels.middles[sources]) - radii[0] - radii[1]
     gap /= np.maximum(*radii)
-    needed = _points_for(panels, np.maximum(gap, _CLOSE), sizes)
+    needed = points_for(panels, np.maximum(gap, _CLOSE), sizes)
     usual = int(np.quantile(needed[0], 0.85))
-    single, double = _all_pairs(panels, rows, usual, sizes)
+    single, double = _all_pairs(panels, rows, sources, usual, sizes)
 
     def put(row: Array, column: Array, blocks: Blocks) -> None:
         single[row, :, column], double[row, :, column] = blocks
 
     apart = np.ones(gap.shape, bool)
-    apart[here[:, None], (rows[:, None] + [-1, 0, 1]) % count] = False
+    touching = {side: np.searchsorted(sources, (rows + side) % count) for side in (-1, 0, 1)}
+    apart[here, list(touching.values())] = False
     row, column = np.nonzero(apart & ((needed > usual) | (gap < _CLOSE)))
     pieces = np.ones(len(row), int)
     close = gap[row, column] < _CLOSE
-    pieces[close] = _pieces_for(panels, rows[row[close]], column[close])
+    pieces[close] = _pieces_for(panels, rows[row[close]], sources[column[close]])
     rules = needed[row, column] * 2 * _MOST_PIECES + pieces
     for rule in np.unique(rules).tolist():
         (points, parts), chosen = divmod(rule, 2 * _MOST_PIECES), np.flatnonzero(rules == rule)
         for part in chunks(len(chosen), _CHUNK // (points * parts) ** 2):
             i, j = row[chosen[part]], column[chosen[part]]
-            put(i, j, _separate(panels, rows[i], j, gauss(points, parts), sizes))
+            put(i, j, _separate(panels, rows[i], sources[j], gauss(points, parts), sizes))
 
-    put(here, rows, _coincident(panels, rows, sizes))
+    put(here, touching[0], _coincident(panels, rows, sizes))
     for side in (-1, 1):
-        put(here, (rows + side) % count, _adjacent(panels, rows, side, sizes))
+        put(here, touching[side], _adjacent(panels, rows, side, sizes))
     single *= -1 / (2 * np.pi)
     double *= -1 / (2 * np.pi)
     return single, double
 
 
-def _points_for(panels: Panels, gap: Array, sizes: tuple[int, int]) -> Array:
+def points_for(panels: Panels, gap: Array, sizes: tuple[int, int]) -> Array:
     """How many Gauss points a panel needs if the kernel is singular `gap` half lengths away.
 
     The rate of convergence is that of the largest Bernstein ellipse clear of the singularity.
@@ -88,21 +90,23 @@ def _pieces_for(panels: Panels, first: Array, second: Array) -> Array:
     return pieces
 
 
-def _all_pairs(panels: Panels, rows: Array, count: int, sizes: tuple[int, int]) -> Blocks:
+def _all_pairs(
+    panels: Panels, rows: Array, sources: Array, count: int, sizes: tuple[int, int]
+) -> Blocks:
     """One Gauss rule for every pair, however close; the caller replaces the close ones."""
     flux, trace = sizes
     t, weights = gauss(count)
     basis = legvander(t, max(sizes) - 1) * weights[:, None]
-    points = panels.arcs.sample(t) / panels.scale
-    velocity = panels.arcs.derivative.sample(t)
+    arcs, own = panels.arcs[sources], np.searchsorted(sources, rows)
+    points, velocity = arcs.sample(t) / panels.scale, arcs.derivative.sample(t)
     speed = np.abs(velocity)
     x, y = points.real.ravel(), points.imag.ravel()
     scaled = velocity.ravel() / panels.scale
     half_speed = speed.ravel() / 2
-    single = np.empty((len(rows), flux, len(panels), flux))
-    double = np.empty((len(rows), flux, len(panels), trace))
+    single = np.empty((len(rows), flux, len(sources), flux))
+    double = np.empty((len(rows), flux, len(sources), trace))
     for part in chunks(len(rows), _CHUNK // (count * len(x))):
-        here = rows[part]
+        here = own[part]
         dx, dy = x - points.real[here, :, None], y - points.imag[here, :, None]
         dx.reshape(len(here), count, -1, count)[np.arange(len(here)), :, here] = 1  # avoid log(0)
         square, angles = _kernels(dx, dy, scaled)
@@ -188,7 +192,7 @@ def _singular_rule(panels: Panels, sizes: tuple[int, int], pieces: int) -> tuple
     """rho and eta on the unit square, plain weights, and weights for a factor log(rho)."""
     count = sizes[0] + max(sizes) + panels.resolution + 2
     rho, along = gauss(count)
-    eta, across = gauss(max(count // 2, int(_points_for(panels, np.array(1.4), sizes))), pieces)
+    eta, across = gauss(max(count // 2, int(points_for(panels, np.array(1.4), sizes))), pieces)
     rho, eta = (grid.ravel() for grid in np.meshgrid((1 + rho) / 2, (1 + eta) / 2, indexing="ij"))
     return (
         rho,

@@ -7,6 +7,7 @@ from numpy.polynomial.legendre import legvander
 from scipy import sparse
 
 from parsolve.arrays import Array
+from parsolve.bem.distant import distant_blocks
 from parsolve.bem.integrals import layer_blocks
 from parsolve.bem.panels import Panels
 from parsolve.geometry.quadrature import gauss, lobatto_to_legendre
@@ -28,6 +29,10 @@ class Space:
     def legendre(self, unknowns: Array) -> Array:
         """A function's Legendre coefficients: (panels, count)."""
         return np.asarray(self.expansion @ unknowns).reshape(-1, self.count)
+
+    def coefficients_of(self, panels: Array) -> Array:
+        """The rows of `expansion` that belong to these panels."""
+        return np.ravel(panels[:, None] * self.count + np.arange(self.count))
 
     @cached_property
     def rule(self) -> tuple[Array, Array]:
@@ -70,13 +75,25 @@ def layer_rows(flux: Space, trace: Space, rows: slice) -> tuple[Array, Array]:
     """These rows of the Galerkin matrices V: (rows, flux.size) and K: (rows, trace.size)."""
     test = flux.expansion[:, rows].tocsr()
     support = np.flatnonzero(np.diff(test.indptr[:: flux.count]))
-    test = test[(support[:, None] * flux.count + np.arange(flux.count)).ravel()].T
-    blocks = layer_blocks(flux.panels, support, flux.count, trace.count)
-    single, double = (
-        (test @ block.reshape(test.shape[1], -1)) @ space.expansion
-        for block, space in zip(blocks, (flux, trace), strict=True)
-    )
-    return single, double
+    test = test[flux.coefficients_of(support)].T
+    near = np.arange(len(flux.panels))
+    if (distant := distant_blocks(flux.panels, support, flux.count, trace.count)) is not None:
+        near = np.delete(near, distant.panels)
+    blocks = layer_blocks(flux.panels, support, near, flux.count, trace.count)
+    single, double = (test @ block.reshape(test.shape[1], -1) for block in blocks)
+    if distant is None:
+        return single @ flux.expansion, double @ trace.expansion
+
+    def whole(space: Space, near_blocks: Array, factor: Array) -> Array:
+        columns = (space.expansion[space.coefficients_of(distant.panels)].T @ factor) @ (
+            test @ distant.test
+        ).T
+        expansion = space.expansion[space.coefficients_of(near)]
+        touched = np.unique(expansion.indices)
+        columns[touched] += expansion[:, touched].T @ near_blocks.T
+        return np.asarray(columns.T)
+
+    return whole(flux, single, distant.single), whole(trace, double, distant.double)
 
 
 def _nodal(panels: Panels, degree: int, jumps: Array) -> Space:

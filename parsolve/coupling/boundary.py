@@ -22,7 +22,8 @@ from parsolve.job.cases import Discretisation
 from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.records import record
 
-_ENTRIES_AT_ONCE = 1_000_000
+_ENTRIES_AT_ONCE = 600_000  # shorter runs of rows have more panels that are far from them
+_FEWEST_ROWS = 192
 
 
 @record
@@ -79,7 +80,9 @@ def assemble_boundary(
     integrals = flux.moments(1.0)
     own_flux = min(rows.stop, flux.size) - rows.start
     with failing_together(comm):
-        for part in chunks(own_flux, max(_ENTRIES_AT_ONCE // max(flux.size, trace.size), 64)):
+        for part in chunks(
+            own_flux, max(_ENTRIES_AT_ONCE // max(flux.size, trace.size), _FEWEST_ROWS)
+        ):
             wanted = slice(rows.start + part.start, rows.start + part.stop)
             v[part, :-1], double_layer = layer_rows(flux, trace, wanted)
             np.negative(double_layer, out=k[part])

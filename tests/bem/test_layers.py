@@ -3,6 +3,7 @@ import pytest
 from numpy.polynomial.legendre import legvander
 
 from parsolve.bem.circulant import circulant_inverse
+from parsolve.bem.distant import distant_blocks
 from parsolve.bem.panels import Panels
 from parsolve.bem.potentials import LayerPotentials
 from parsolve.bem.spaces import flux_space, layer_rows, trace_space
@@ -83,6 +84,30 @@ def test_greens_identity_holds_for_a_harmonic_polynomial(shape, continuous):
 def test_rows_are_the_same_in_any_split():
     flux, trace, single, double = matrices(SHAPES["star"], 3, continuous=True)
     for rows in (slice(0, 1), slice(7, 30), slice(flux.size - 1, flux.size)):
+        part = layer_rows(flux, trace, rows)
+        assert np.abs(part[0] - single[rows]).max() < 1e-13
+        assert np.abs(part[1] - double[rows]).max() < 1e-13
+
+
+def graded_square():
+    """Its panels shrink fiftyfold towards each corner."""
+    side = (1 - np.cos(np.linspace(0, np.pi, 81)[:-1])) - 1 - 1j
+    return polygon_panels(*np.outer(1j ** np.arange(4), side).ravel())
+
+
+@pytest.mark.parametrize(("order", "continuous"), [(1, False), (3, True), (6, False)])
+@pytest.mark.parametrize(
+    "panels",
+    [graded_square(), Panels.along(ellipse(3 + 1j, 1, 0.1), 300)],
+    ids=["graded", "slender"],
+)
+def test_series_for_distant_panels_give_what_quadrature_gives(panels, order, continuous):
+    """No panel is distant from the whole curve, so the whole matrices come from quadrature."""
+    flux, trace, single, double = matrices(panels, order, continuous)
+    assert distant_blocks(panels, np.arange(len(panels)), 1, 2) is None
+    assert distant_blocks(panels, np.arange(30, 42), 1, 2) is not None
+    for start in range(0, flux.size, flux.size // 7):
+        rows = slice(start, min(start + 12 * order, flux.size))
         part = layer_rows(flux, trace, rows)
         assert np.abs(part[0] - single[rows]).max() < 1e-13
         assert np.abs(part[1] - double[rows]).max() < 1e-13
