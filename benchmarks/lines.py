@@ -94,15 +94,15 @@ def widths() -> None:
     """200 widths of an endless microstrip."""
     job = tomllib.loads((ROOT / "jobs" / "fifty_ohms.toml").read_text())
     job = {key: table for key, table in job.items() if key not in ("target", "sweep")}
-    single = sum(_quickest(job, 3, w=w, tolerance=1e-6)[0] for w in (0.2, 0.55, 0.9)) / 3
-    job["sweep"] = {"w": {"from": 0.1, "to": 1, "count": 200}, "tolerance": 1e-6}
+    swept = job | {"sweep": {"w": {"from": 0.1, "to": 1, "count": 200}, "tolerance": 1e-6}}
+    tries = []
     with scratch() as folder:
-        path = _saved(job, folder)
-        tries = [
-            [timed(run_words(n, folder / f"{n}-{attempt}", job=path))[0] for n in (1, 2)]
-            for attempt in range(3)
-        ]
-    one, two = map(min, zip(*tries, strict=True))
+        path = _saved(swept, folder)
+        for attempt in range(3):  # the three timings take turns, since a machine's speed drifts
+            alone = sum(_quickest(job, 3, w=w, tolerance=1e-6)[0] for w in (0.2, 0.55, 0.9)) / 3
+            walls = [timed(run_words(n, folder / f"{n}-{attempt}", job=path))[0] for n in (1, 2)]
+            tries.append((alone, *walls))
+    single, one, two = map(min, zip(*tries, strict=True))
     detail = f"{one / 200:.3f} s, start-up and storing included; a single one {single:.3f} s"
     report("200 widths: the mean case, over a single one", one / 200 / single, "<= 0.7", detail)
     report("200 widths: 1 rank over 2 ranks", one / two, ">= 1.8", f"{one:.1f} s and {two:.1f} s")
