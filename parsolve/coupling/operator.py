@@ -28,6 +28,9 @@ _SETTLED = 3e-7  # a correction leaves an error of about its own relative size, 
 _CHARGES_SETTLED = 1e-9
 _AT_FLOOR = 1e-6  # or at most this, where further corrections only stir the rounding
 _BALANCED = 1e-7  # by how much of their size the charges may miss the net charge
+# The same for a dual, which needs few digits. A unit charge that leaves through a stiff, endless
+# slab loses 1e-7 to rounding alone. Where duals give capacitances, this counts in their errors.
+_DUAL_BALANCED = 1e-5
 _TOO_STIFF = "the coefficients' contrast is too high for double precision, or a layer is too thin"
 
 
@@ -44,7 +47,7 @@ class State:
     flux: Array  # likewise
     constant: Array  # (columns,): alpha beyond an open outer curve, or the mean on a `Wall`
     outflow: Array  # (columns,)
-    unbalanced: Array  # (columns,): by how much the charges miss their sum, through rounding
+    charge_error: Array  # (columns,): what rounding and the linear solve leave in the charges
     with_sources: bool
     iterations: int
     residual: float
@@ -53,7 +56,8 @@ class State:
     def combined(self, weights: Array) -> "State":
         """Weighted sums of the columns: (columns, sums)."""
         arrays = (name for name, value in vars(self).items() if isinstance(value, np.ndarray))
-        return replace(self, **{name: getattr(self, name) @ weights for name in arrays})
+        sums = {name: getattr(self, name) @ weights for name in arrays}
+        return replace(self, **sums | {"charge_error": self.charge_error @ np.abs(weights)})
 
     def raised_by(self, level: Array | float) -> "State":
         """With a constant added to each column."""
@@ -120,11 +124,12 @@ class Operator:
             # Where c is huge or cells are very thin, rounding in the matrix acts on u's level like
             # a source. The cells' residuals, taken from differences of u, are free of that. Each
             # correction is added to those differences, where it keeps digits that u cannot hold.
-            unsettled, step = 0.0, values
+            unsettled, step, stray_charge = 0.0, values, solved.stray_charge
             for _ in range(_MOST_CORRECTIONS if self.method.corrected else 0):
                 right = self._residual(imbalance, load, outer, unknowns)
                 change = self._system.correction(right, runtime)
                 unknowns, iterations = unknowns + change.unknowns, iterations + change.iterations
+                stray_charge = change.stray_charge
                 earlier, step = step, space.nodes.spread(change.unknowns[: space.nodes.owned])
                 values += step
                 variation += space.variation(step)
@@ -148,7 +153,13 @@ class Operator:
             floating, trace, flux, constant = self._outer_parts(unknowns, values, outflow)
         state = State(
             *(values, variation, reactions, charges, floating, trace + load.trace, flux, constant),
-            *(outflow, unbalanced, load.with_sources, iterations, solved.residual),
+            *(
+                outflow,
+                2 * (unbalanced + stray_charge),
+                load.with_sources,
+                iterations,
+                solved.residual,
+            ),
             max(solved.residual, unsettled),
         )
         return state if space.grounded else state.raised_by(-constant)
@@ -227,7 +238,8 @@ class Operator:
         size = summed(comm, np.abs(reactions).sum(axis=(0, 1)) + np.abs(nodal).sum(axis=(0, 1)))
         size += largest(comm, values.reshape(-1, len(outflow)), axis=0) + np.abs(sources)
         missing = np.abs(charges.sum(axis=0) + sources - leaving)
-        if (missing > max(_BALANCED, 1e4 * residual, 1e4 * self.method.rtol) * size).any():
+        allowed = _BALANCED if load.with_sources else _DUAL_BALANCED
+        if (missing > max(allowed, 1e4 * residual, 1e4 * self.method.rtol) * size).any():
             raise CaseError(
                 f"the charges miss their sum by {(missing / size).max():.1e} of their size; "
                 + _TOO_STIFF

@@ -28,6 +28,7 @@ _RENAMED = PETSc.Sys.getVersion() >= (3, 26)  # and the old name prints a warnin
 _REFINEMENT = f"ksp_{'orthogonalization' if _RENAMED else 'gmres'}_cgs_refinement_type"
 _REMEMBERED = 6  # solutions kept to start later solves from
 _NEW = 1e-4  # a smaller new part of a right-hand side would magnify its solution's error
+_MOST_STRETCH = 3e-13  # a larger one has been fitted to the noise in a small right-hand side
 
 
 def accepted_residual(rtol: float) -> float:
@@ -53,6 +54,7 @@ class LinearSolve:
     unknowns: Array  # (rows, columns), this rank's: the interior's, then the boundary's
     iterations: int
     residual: float
+    stray_charge: Array  # (columns,): the residual as a source, weighted by u over its largest
 
 
 @record
@@ -155,7 +157,7 @@ class System:
         if not np.isfinite(size).all():
             raise CaseError("the data are too large: the right-hand side overflows")
         if not size.any():
-            return LinearSolve(np.zeros(right.shape), 0, 0.0)
+            return LinearSolve(np.zeros(right.shape), 0, 0.0, 0 * size)
         # A power of two, so that squares neither overflow nor vanish.
         scale = 2.0 ** np.floor(np.log2(np.where(size > 0, size, 1)))
         right = right / scale
@@ -163,13 +165,16 @@ class System:
             unknowns = self._factored.solve(right)
             # One mixture of the columns shows whether the factors alone have solved them all.
             mixture = np.cos(np.arange(len(scale)))
-            residual = self._residual(right @ mixture, unknowns @ mixture)
+            mixed = right @ mixture, unknowns @ mixture
+            residual = self._relative(self._remainder(*mixed), *mixed)
             if residual <= rtol:
-                return LinearSolve(unknowns * scale, 1, residual)
+                return LinearSolve(unknowns * scale, 1, residual, 0 * size)
         history = self.history if is_primal else History(0, self.comm)
         each = [self._iterate(column, rtol, history, runtime) for column in right.T]
         unknowns = np.stack([solved.unknowns for solved in each], axis=1) * scale
-        return LinearSolve(unknowns, sum(s.iterations for s in each), max(s.residual for s in each))
+        iterations, residual = sum(s.iterations for s in each), max(s.residual for s in each)
+        stray_charge = np.concatenate([solved.stray_charge for solved in each]) * scale
+        return LinearSolve(unknowns, iterations, residual, stray_charge)
 
     def _iterate(
         self, right: Array, rtol: float, history: History, runtime: Runtime
@@ -192,16 +197,30 @@ class System:
         unknowns, iterations = np.array(self.solution.array_r), ksp.getIterationNumber()
         reason = ksp.getConvergedReason()
         self._free_krylov_basis()
-        residual = self._residual(right, unknowns)
+        remainder = self._remainder(right, unknowns)
+        residual = self._relative(remainder, right, unknowns)
         if reason < 0 or not residual <= accepted_residual(rtol):
             names = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if k.isupper()}
             raise NotConverged(
                 f"the solve did not converge: residual {residual:.1e} after {iterations} "
                 f"iterations ({names.get(reason, reason)})"
             )
+        stretch = self._stretch(remainder * self.weights, weighted)
+        unknowns += stretch * unknowns
+        remainder -= stretch * (right - remainder)
         if self._norm(weighted - known) > _NEW * self._norm(weighted):
             history.add(weighted - known, unknowns - guess)
-        return LinearSolve(unknowns, iterations, residual)
+        u = unknowns[: self._space.nodes.owned]
+        stray_charge = abs(self._dot(u, remainder[: len(u)])) / (largest(self.comm, u) or 1)
+        return LinearSolve(unknowns, iterations, residual, np.array([stray_charge]))
+
+    def _stretch(self, remainder: Array, right: Array) -> float:
+        """The relative amount by which GMRES's long sums have rounded the solution's scale down.
+
+        That puts a tiny step in u beside every fixed node, and these add up in the charges.
+        """
+        fitted = self._dot(remainder, right) / (self._dot(right, right) or 1)
+        return fitted if abs(fitted) < _MOST_STRETCH else 0.0
 
     def _free_krylov_basis(self) -> None:
         """It is a tenth of a large case's memory, and the answers then need about as much."""
@@ -210,19 +229,26 @@ class System:
             self.ksp.reset()
             self.ksp.setOperators(self.matrix)
 
-    def _residual(self, right: Array, unknowns: Array) -> float:
-        """The true residual, its rows divided by A's diagonal, relative to the vectors' norms."""
+    def _remainder(self, right: Array, unknowns: Array) -> Array:
+        """The true residual, as a vector."""
         self.solution.array[:] = unknowns
         self.matrix.mult(self.solution, self.work)
+        return np.asarray(right - self.work.array_r)
+
+    def _relative(self, remainder: Array, right: Array, unknowns: Array) -> float:
+        """Its norm, with the rows divided by A's diagonal, relative to the vectors' norms."""
         scale = self._norm(right * self.weights) + self._norm(unknowns)
-        return self._norm((right - self.work.array_r) * self.weights) / (scale or 1)
+        return self._norm(remainder * self.weights) / (scale or 1)
 
     def _watch(self, ksp: Any, iteration: int, _: float) -> None:
         if self.interrupted():
             ksp.setTolerances(max_it=1)
 
+    def _dot(self, first: Array, second: Array) -> float:
+        return float(summed(self.comm, first @ second))
+
     def _norm(self, values: Array) -> float:
-        return float(np.sqrt(summed(self.comm, values @ values)))
+        return float(np.sqrt(self._dot(values, values)))
 
 
 # PETSc's codes for what is not supported, a wrong or out-of-range argument, and an unknown type.

@@ -69,6 +69,21 @@ def test_the_estimate_of_u_at_a_point_sees_a_loose_linear_solve():
     assert 1e-9 < abs(row["probes"][0]["u"] - 2 - 1 / 1.2) < row["error"]["probes"][0]["u"]
 
 
+@pytest.mark.parametrize(("method", "most"), [("direct", 7e-13), ("iterative", 3e-11)])
+@pytest.mark.parametrize("distance", [4, 4.1])
+def test_the_estimate_of_a_capacitance_sees_the_solves_last_digits(distance, method, most):
+    """The mesh is so fine that all the error is the solve's, summed over hundreds of nodes."""
+    job = {
+        "obstacles": {"a": circle(dirichlet=0), "b": circle(1, (distance, 0), dirichlet=1)},
+        "mesh": {"cells": "triangle"},
+        "solver": {"method": method},
+        "output": {"capacitance": "a"},
+    }
+    row = parsolve.solve(job, order=6, level=1).numbers
+    error = abs(row["capacitance"][0][0] - math.pi / math.acosh(distance / 2))
+    assert error < min(row["error"]["capacitance"][0][0], most)
+
+
 @pytest.mark.parametrize(
     ("name", "order"), [("insulating_film", 12), ("two_wires_in_notched_box", 7)]
 )

@@ -57,7 +57,7 @@ def answers(solved: Solved) -> Iterator[Answer]:
     alpha_bound = bound[np.array([0 if alpha_floats else -1])] + solved.level_bound * alpha_floats
     yield Answer(quantities.ALPHA, alpha, alpha_bound, solved.range_of_u)
     charges[_infinite(solved)] = np.nan
-    charge_bound = charge_bound.with_rounding(2 * state.unbalanced * (of_charge[1:] >= 0))
+    charge_bound = charge_bound.with_rounding(state.charge_error * (of_charge[1:] >= 0))
     charge_bound = (charge_bound + _neumann_bound(solved)) * solved.c0
     yield Answer(quantities.CHARGE, charges[1:], charge_bound, solved.c0 * solved.range_of_u)
     shifted = np.where((of_potential[1:] < 0) | problem.grounded, -1, 0)

@@ -80,10 +80,13 @@ def _solve(
             discrete.operator_for(space, medium, runtime, scope), estimator.corners
         )
 
-    potentials, states, charges, residuals = np.eye(len(boundaries))[:, conductors], [], [], []
+    potentials = np.eye(len(boundaries))[:, conductors]
+    states, charges, residuals = [], [], []
+    charge_errors: list[float] = []
 
     def keep(state: State) -> None:
         charges.append(state.charges[signals])
+        charge_errors.extend(state.charge_error)
         residuals.append(state.solve_error)
         if problem.integrates_over_cells or len(state.outflow) == len(conductors):
             states.append(state)
@@ -97,7 +100,9 @@ def _solve(
     else:
         found = estimator.solved(len(conductors), load_of, runtime, keep)
     own = found[slice(len(signals))]
+    left = charge_errors[: len(signals)]
     bound = estimator.matrix_bound(own, own, max(residuals))
+    bound = bound.with_rounding(np.maximum.outer(left, left).ravel())
     capacitance = np.hstack(charges)[:, : len(signals)]
     return UnitPotentials(conductors, estimator, states, found, capacitance, bound)
 
