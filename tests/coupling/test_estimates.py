@@ -3,6 +3,7 @@
 import math
 from math import inf
 
+import numpy as np
 import pytest
 from support import circle
 
@@ -82,6 +83,16 @@ def test_the_estimate_of_a_capacitance_sees_the_solves_last_digits(distance, met
     row = parsolve.solve(job, order=6, level=1).numbers
     error = abs(row["capacitance"][0][0] - math.pi / math.acosh(distance / 2))
     assert error < min(row["error"]["capacitance"][0][0], most)
+
+
+def test_the_estimate_of_an_inductance_matrix_sees_the_solves_last_digits():
+    places = {"a": (0, 0), "b": (4.5, 0), "c": (1, 4.5)}
+    wires = {name: circle(1, at, dirichlet=int(name == "b")) for name, at in places.items()}
+    job = {"obstacles": wires, "output": {"capacitance": "a"}}
+    right = parsolve.solve(job, order=12).numbers["inductance"]
+    job |= {"mesh": {"cells": "triangle"}, "solver": {"method": "iterative"}}
+    row = parsolve.solve(job, order=6, level=1).numbers
+    assert (np.abs(np.subtract(row["inductance"], right)) < row["error"]["inductance"]).all()
 
 
 @pytest.mark.parametrize(

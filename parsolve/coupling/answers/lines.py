@@ -100,11 +100,16 @@ def _solve(
     else:
         found = estimator.solved(len(conductors), load_of, runtime, keep)
     own = found[slice(len(signals))]
-    left = charge_errors[: len(signals)]
     bound = estimator.matrix_bound(own, own, max(residuals))
-    bound = bound.with_rounding(np.maximum.outer(left, left).ravel())
+    bound += _left_by_solves(np.array(charge_errors[: len(signals)]))
     capacitance = np.hstack(charges)[:, : len(signals)]
     return UnitPotentials(conductors, estimator, states, found, capacitance, bound)
+
+
+def _left_by_solves(charge_errors: Array) -> Bound:
+    """What the solves leave in a capacitance matrix, from each unit potential's `charge_error`."""
+    entries = np.maximum.outer(charge_errors, charge_errors).ravel()
+    return Bound.zero(len(entries)).with_rounding(entries)
 
 
 def _from_own_solution(solved: Solved, conductors: list[int]) -> State | None:
@@ -150,8 +155,10 @@ def _of_inverse(units: UnitPotentials, inverse: Array) -> Bound:
     if len(inverse) == 1 or len(units.states) != 1:
         return _between(np.abs(inverse), units.bound)
     weights = np.eye(len(units.conductors), len(inverse)) @ inverse
-    charged = units.estimator.of_state(units.states[0].combined(weights))[0]
-    return units.estimator.matrix_bound(charged, charged, units.states[0].solve_error)
+    (state,) = units.states
+    charged = units.estimator.of_state(state.combined(weights))[0]
+    left = _between(np.abs(inverse), _left_by_solves(state.charge_error[: len(inverse)]))
+    return units.estimator.matrix_bound(charged, charged, state.solve_error) + left
 
 
 def _between(factor: Array, bound: Bound) -> Bound:
