@@ -83,11 +83,11 @@ def layer_rows(flux: Space, trace: Space, rows: slice) -> tuple[Array, Array]:
     single, double = (test @ block.reshape(test.shape[1], -1) for block in blocks)
     if distant is None:
         return single @ flux.expansion, double @ trace.expansion
+    distant_test = test @ distant.test
 
     def whole(space: Space, near_blocks: Array, factor: Array) -> Array:
-        columns = (space.expansion[space.coefficients_of(distant.panels)].T @ factor) @ (
-            test @ distant.test
-        ).T
+        sources = space.expansion[space.coefficients_of(distant.panels)].T @ factor
+        columns = sources @ distant_test.T
         expansion = space.expansion[space.coefficients_of(near)]
         touched = np.unique(expansion.indices)
         columns[touched] += expansion[:, touched].T @ near_blocks.T

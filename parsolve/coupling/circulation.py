@@ -26,7 +26,7 @@ from parsolve.geometry.quadrature import lagrange
 from parsolve.job.bodies import Body
 from parsolve.job.findings import Findings
 from parsolve.job.problem import Problem
-from parsolve.mesh.measures import diameters
+from parsolve.mesh.measures import crossing_along, diameters
 from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.records import record
 
@@ -186,11 +186,7 @@ def _add_difference(
     space.add_along(nodal, within, np.tile(weight * (ends[1] - ends[0]), (len(within), 1)))
     for side in sides[inside[sides] != inside[mesh.following[sides]], None]:
         low, high = (-1.0, 1.0) if inside[side[0]] else (1.0, -1.0)
-        for _ in range(9):
-            t = np.linspace(low, high, 65)
-            beyond = np.abs(mesh.trace(side, t)[0][0] - corner) >= radius
-            at = int(np.clip(np.argmax(np.append(beyond, True)), 1, 64))
-            low, high = t[at - 1], t[at]
-        there = lagrange(space.order, np.array([low]))
+        t = crossing_along(mesh, side, low, high, lambda z, _: np.abs(z - corner) >= radius)
+        there = lagrange(space.order, np.array([t]))
         rise = there - ends[0] if inside[side[0]] else ends[1] - there
         space.add_along(nodal, side, weight * rise)

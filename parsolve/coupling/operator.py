@@ -150,16 +150,11 @@ class Operator:
             unbalanced = self._checked_balance(
                 charges, reactions, nodal, load, outflow, values, solved.residual
             )
+            charge_error = 2 * (unbalanced + stray_charge)
             floating, trace, flux, constant = self._outer_parts(unknowns, values, outflow)
         state = State(
             *(values, variation, reactions, charges, floating, trace + load.trace, flux, constant),
-            *(
-                outflow,
-                2 * (unbalanced + stray_charge),
-                load.with_sources,
-                iterations,
-                solved.residual,
-            ),
+            *(outflow, charge_error, load.with_sources, iterations, solved.residual),
             max(solved.residual, unsettled),
         )
         return state if space.grounded else state.raised_by(-constant)

@@ -7,7 +7,7 @@ from parsolve.errors import InputError
 from parsolve.job.fields import harmonic_jet
 from parsolve.job.problem import Problem
 from parsolve.mesh.corners import Junctions
-from parsolve.mesh.measures import largest_along
+from parsolve.mesh.measures import crossing_along, largest_along
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 from parsolve.records import record
 
@@ -60,7 +60,7 @@ def _body(problem: Problem, mesh: Mesh, junctions: Junctions, index: int) -> Bod
         return largest_along(mesh, sides, lambda _, z: np.abs(z - point))[0]
 
     if not len(corners):
-        chord = boundary.chord or chord_from(_smooth_tail(mesh, sides, downstream))
+        chord = boundary.chord or chord_from(_smooth_tail(mesh, sides, downstream, size))
         return Body(index, corners, angle, chord, speed)
     edge = _rearmost(corners, downstream, size)
     chord = max(chord_from(corner) for corner in corners[edge])
@@ -93,7 +93,7 @@ def _with_twin(corners: Array, last: int, widest: float) -> Array:
     return nearest[:2] if base <= min(widest, _POINTED * third) else nearest[:1]
 
 
-def _smooth_tail(mesh: Mesh, sides: Array, downstream: Array) -> complex:
+def _smooth_tail(mesh: Mesh, sides: Array, downstream: Array, size: float) -> complex:
     """The point of a body without edges that is farthest downstream, or the middle of a flat back.
 
     Comparing values places a smooth maximum to only half the digits, so the point is taken where
@@ -102,17 +102,12 @@ def _smooth_tail(mesh: Mesh, sides: Array, downstream: Array) -> complex:
     side = np.array([largest_along(mesh, sides, lambda _, z: dot(z, downstream))[1]])
     if mesh.arc[side[0]] == STRAIGHT:
         vertices = mesh.points[sides]
-        size = float(np.abs(vertices - vertices[0]).max())
         return complex(vertices[_rearmost(vertices, downstream, size)].mean())
     t = np.linspace(-1, 1, 33)
     best = int(dot(mesh.trace(side, t)[0][0], downstream).argmax())
     low, high = t[max(best - 1, 0)], t[min(best + 1, 32)]
-    for _ in range(10):  # each pass narrows the bracket 32-fold
-        t = np.linspace(low, high, 33)
-        points, velocity = mesh.trace(side, t)
-        past = int(np.clip(np.append(dot(velocity[0], downstream) <= 0, True).argmax(), 1, 32))
-        low, high = t[past - 1], t[past]
-    return complex(points[0, past])
+    tail = crossing_along(mesh, side, low, high, lambda _, velocity: dot(velocity, downstream) <= 0)
+    return complex(mesh.trace(side, np.array([tail]))[0][0, 0])
 
 
 def _check_free(mesh: Mesh, sides: Array, key: str) -> None:
