@@ -5,11 +5,14 @@ import os
 import subprocess
 import sys
 import threading
+import warnings
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 import psutil
+
+import parsolve
 
 ROOT = Path(__file__).parents[1]
 JOBS = ROOT / "jobs"
@@ -101,6 +104,16 @@ def circle(radius=1, center=(0, 0), **more):
 
 def polygon(*points, **more):
     return {"shape": "polygon", "points": [list(point) for point in points], **more}
+
+
+def plate(left, right, y=0, **more):
+    return {"shape": "rectangle", "x": [left, right], "y": [y, y], **more}
+
+
+def quietly(job, **case):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return parsolve.solve(job, **case).numbers
 
 
 def annulus(dirichlet="x + 2", **tables):

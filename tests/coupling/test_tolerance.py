@@ -2,11 +2,10 @@
 
 import math
 import statistics
-import warnings
 
 import numpy as np
 import pytest
-from support import circle, cli, polygon, write_job
+from support import circle, cli, polygon, quietly, write_job
 
 import parsolve
 from benchmarks.battery import PROBLEMS
@@ -25,12 +24,6 @@ SQUARE_COAX = {
     "obstacles": {"core": SQUARE | {"dirichlet": 1}},
     "output": {"capacitance": "outer"},
 }
-
-
-def quietly(job, **case):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return parsolve.solve(job, **case).numbers
 
 
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-7])
