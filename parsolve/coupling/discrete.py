@@ -56,10 +56,18 @@ class Discrete:
         corrected = findings.contrast > _HIGH_CONTRAST or findings.has_thin_cells
         corrected |= size.direct and (spaces.order >= _HIGH_ORDER or bool(findings.bodies))
         may_factor = problem.solver.method == "auto" and size.skeleton <= _FALL_BACK_UP_TO
-        keeps = corrected or size.direct or bool(findings.bodies) or self._sampled
+        # Circulations and a far wall's applied field are lifted in cells all over the mesh.
+        is_lifted = bool(findings.bodies or (problem.endless and problem.far_field.applied))
+        keeps = corrected or size.direct or is_lifted or self._sampled
         doubtful = findings.contrast > _EXTREME_CONTRAST
         self.method = Method(
-            size.direct, problem.solver.rtol, may_factor, corrected, doubtful, keeps
+            direct=size.direct,
+            rtol=problem.solver.rtol,
+            may_factor=may_factor,
+            corrected=corrected,
+            doubtful=doubtful,
+            keeps_elements=keeps,
+            why_rounding=_why_rounding(findings),
         )
         self.medium = Medium(problem.materials, findings.sources)
 
@@ -122,3 +130,14 @@ class Discrete:
             coarse = Discrete(problem, findings, trial, size, alone, scope, spares)
         ancestor = ancestors(self.trial.mesh, level, comm.rank, comm.size)
         return Coarser(coarse.estimator, alone, ancestor, level)
+
+
+def _why_rounding(findings: Findings) -> str:
+    """The causes of large rounding errors that this problem can have."""
+    causes = []
+    if findings.contrast > _HIGH_CONTRAST:
+        causes.append(f"the coefficients' contrast of {findings.contrast:.2g} is too high")
+    if findings.has_thin_cells:
+        causes.append("a layer, gap or channel is too thin for its length")
+    cause = ", or ".join(causes) or "some cells are too small or too thin"
+    return f"rounding errors are too large to correct: {cause}"

@@ -3,15 +3,15 @@
 import numpy as np
 
 from parsolve.arrays import Array, dot
+from parsolve.coupling.applied import AppliedSplit, applied_flux
 from parsolve.coupling.collective import failing_together, summed
 from parsolve.coupling.loads import Load
 from parsolve.coupling.operator import Operator
 from parsolve.coupling.space import Space
 from parsolve.field.sources import PointSources
 from parsolve.geometry.quadrature import gauss, lagrange
-from parsolve.job.fields import harmonic_jet
 from parsolve.job.problem import Problem
-from parsolve.job.settings import Condition, coefficient_at
+from parsolve.job.settings import Condition
 from parsolve.mesh.polygons import Mesh
 from parsolve.records import record
 
@@ -24,6 +24,7 @@ class Excitation:
 
     problem: Problem
     sources: PointSources
+    split: AppliedSplit | None  # of u, far out in an endless geometry
 
     def load(self, operator: Operator) -> tuple[Load, Array]:
         """Collective. The load, and the charge that the data give each boundary."""
@@ -34,6 +35,9 @@ class Excitation:
             self._lift(space, load.lifting[..., 0])
             for index in range(len(boundaries)):
                 charges[index] = self._add_flux(space, index, load.nodal[..., 0])
+            if self.split is not None:
+                self.split.lift(space, load)
+                self._add_border_flux(space, self.split.is_border, load.nodal[..., 0])
             if space.exterior is not None and far.applied is not None:
                 flux = space.exterior.flux
                 points = flux.panels.arcs.sample(flux.rule[0]) + space.mesh.origin
@@ -66,18 +70,13 @@ class Excitation:
 
     def given_flux(self, mesh: Mesh, index: int, sides: Array, t: Array) -> Array:
         """c du/dn times the speed along these sides of a boundary, where the job gives that."""
-        boundary, applied = self.problem.boundaries[index], self.problem.far_field.applied
+        boundary = self.problem.boundaries[index]
+        if boundary.condition is Condition.FAR_WALL:
+            return applied_flux(self.problem, mesh, sides, t)
         points, velocity = mesh.trace(sides, t)
-        points = points + mesh.origin
         if boundary.condition is Condition.NEUMANN:
-            return boundary.data.at(points) * np.abs(velocity)
-        if boundary.condition is not Condition.FAR_WALL or applied is None or not len(sides):
-            return np.zeros(points.shape)
-        slope = harmonic_jet(applied, points.ravel(), 0.01 * np.abs(points).max())[1]
-        slope = slope.reshape(points.shape)
-        regions = mesh.region[mesh.owner[sides]]
-        c, anisotropy = coefficient_at(self.problem.materials, regions, points)
-        return dot(c * slope + anisotropy * slope.conj(), -1j * velocity)
+            return boundary.data.at(points + mesh.origin) * np.abs(velocity)
+        return np.zeros(points.shape)
 
     def _lift(self, space: Space, lifting: Array) -> None:
         sides = space.constrained_sides
@@ -92,15 +91,12 @@ class Excitation:
     def _add_flux(self, space: Space, index: int, nodal: Array) -> float:
         """Add a boundary's Neumann load, and return these cells' share of the data's integral."""
         mesh, boundary, sources = space.mesh, self.problem.boundaries[index], self.sources
-        is_far = boundary.condition is Condition.FAR_WALL
         has_data = boundary.condition is Condition.NEUMANN and boundary.data.constant != 0
-        if not (has_data or is_far or len(sources)):
+        if not (has_data or self.split or len(sources)):
             return 0.0
-        whole, c0, charge = (
-            np.flatnonzero(mesh.boundary == index),
-            self.problem.far_field.coefficient,
-            0.0,
-        )
+        whole = np.flatnonzero(mesh.boundary == index)
+        c0 = self.problem.far_field.coefficient
+        charge = 0.0
         pieces = np.ones(len(whole), int)
         if len(sources):
             nearness = np.clip(2 * sources.nearness(mesh.side_arcs(whole)), 1, _MOST_PIECES)
@@ -110,6 +106,9 @@ class Excitation:
             t, weights = boundary_quadrature(space, count)
             flux = self.given_flux(mesh, index, sides, t)
             charge += (flux @ weights).sum()
+            if self.split is not None:
+                distant = self.split.is_distant[sides]
+                flux[distant] -= applied_flux(self.problem, mesh, sides[distant], t)
             if len(sources):
                 # On a conductor too, so that the residual there is all of u's charge.
                 points, velocity = mesh.trace(sides, t)
@@ -117,6 +116,13 @@ class Excitation:
                 flux = flux + dot(sources.excess_flux(points, beyond), -1j * velocity)
             space.add_along(nodal, sides, (flux * weights / c0) @ lagrange(space.order, t))
         return charge
+
+    def _add_border_flux(self, space: Space, is_border: Array, nodal: Array) -> None:
+        """Add the load of the applied field on the sides at which the distant cells begin."""
+        sides = np.flatnonzero(is_border)
+        t, weights = boundary_quadrature(space)
+        flux = applied_flux(self.problem, space.mesh, sides, t) / self.problem.far_field.coefficient
+        space.add_along(nodal, sides, -(flux * weights) @ lagrange(space.order, t))
 
 
 def boundary_quadrature(space: Space, pieces: int = 1) -> tuple[Array, Array]:

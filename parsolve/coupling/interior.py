@@ -25,11 +25,17 @@ class Interior:
     kept: list[tuple[Array, Array]]  # the sides and the matrices of all cells, or of some
 
     def reactions(self, variation: Array) -> Array:
-        """The kept element matrices times a function, at each cell's own nodes."""
+        """The kept element matrices times a function, at each cell's own nodes.
+
+        A cell's reactions sum to 0, but for rounding in its matrix. That would act as a source, so
+        the first node's reaction is made to balance the others.
+        """
         result = np.zeros(variation.shape)
         for sides, matrices in self.kept:
             local = variation.take(sides, axis=0).reshape(len(sides), -1, variation.shape[2])
-            result[sides] = (matrices @ local).reshape(*sides.shape, *variation.shape[1:])
+            forces = matrices @ local
+            forces[:, 0] = -forces[:, 1:].sum(axis=1)
+            result[sides] = forces.reshape(*sides.shape, *variation.shape[1:])
         return result
 
     def by_cell(self, name: str) -> Array:

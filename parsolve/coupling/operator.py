@@ -31,7 +31,6 @@ _BALANCED = 1e-7  # by how much of their size the charges may miss the net charg
 # The same for a dual, which needs few digits. A unit charge that leaves through a stiff, endless
 # slab loses 1e-7 to rounding alone. Where duals give capacitances, this counts in their errors.
 _DUAL_BALANCED = 1e-5
-_TOO_STIFF = "the coefficients' contrast is too high for double precision, or a layer is too thin"
 
 
 @record
@@ -140,7 +139,7 @@ class Operator:
                 if not unsettled and (now > last / 2 or now <= _SETTLED * last**0.5 * size**0.5):
                     break
             if not unsettled <= _AT_FLOOR:
-                raise CaseError(_TOO_STIFF)
+                raise CaseError(self.method.why_rounding)
 
             reactions = -imbalance[space.constrained_sides] * self._is_fixed[..., None]
             charges = np.zeros((len(space.conditions) + 1, columns))
@@ -175,7 +174,7 @@ class Operator:
         with suppress(NotConverged), np.errstate(invalid="ignore"):
             error += self._system.solve(right, False, runtime).unknowns
         if not largest(nodes.comm, error[: nodes.owned]) < 0.5:
-            raise CaseError(_TOO_STIFF)
+            raise CaseError(self.method.why_rounding)
 
     def _residual(self, imbalance: Array, load: Load, outer: Array, unknowns: Array) -> Array:
         """Collective. This rank's rows of the right-hand side, less the matrix times these.
@@ -237,6 +236,6 @@ class Operator:
         if (missing > max(allowed, 1e4 * residual, 1e4 * self.method.rtol) * size).any():
             raise CaseError(
                 f"the charges miss their sum by {(missing / size).max():.1e} of their size; "
-                + _TOO_STIFF
+                + self.method.why_rounding
             )
         return np.asarray(missing)

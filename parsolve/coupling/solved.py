@@ -11,6 +11,7 @@ from parsolve.coupling.accuracy.bounds import Bound
 from parsolve.coupling.accuracy.duals import Functionals
 from parsolve.coupling.accuracy.estimator import Primal
 from parsolve.coupling.accuracy.indicators import Indicators
+from parsolve.coupling.applied import AppliedSplit
 from parsolve.coupling.circulation import Circulations, with_circulation
 from parsolve.coupling.collective import Comm, failing_together, joined, summed
 from parsolve.coupling.discrete import Discrete
@@ -35,7 +36,9 @@ class Solved:
     findings: Findings
     discrete: Discrete
     runtime: Runtime
+    excitation: Excitation
     state: State
+    solved_for: State  # the same, but in an endless geometry's distant cells less the applied field
     given_charges: Array  # for each boundary, what its data give it
     circulations: Circulations
     warnings: list[str] = field(default_factory=list)  # the answers add to these
@@ -44,12 +47,24 @@ class Solved:
     def of(problem: Problem, findings: Findings, discrete: Discrete, runtime: Runtime) -> "Solved":
         operator = discrete.operator
         with runtime.phase("solve"):
-            load, charges = Excitation(problem, findings.sources).load(operator)
+            split = AppliedSplit.of(problem, operator.space)
+            excitation = Excitation(problem, findings.sources, split)
+            load, charges = excitation.load(operator)
             load, circulations = with_circulation(problem, findings, discrete, load, runtime)
-            state = operator.solve(load, runtime)
+            solved_for = operator.solve(load, runtime)
         if not problem.grounded and operator.reaches_infinity:
-            state = state.raised_by(_missing_level(problem, findings, operator, state))
-        return Solved(problem, findings, discrete, runtime, state, charges, circulations)
+            solved_for = solved_for.raised_by(_missing_level(excitation, operator, solved_for))
+        return Solved(
+            problem=problem,
+            findings=findings,
+            discrete=discrete,
+            runtime=runtime,
+            excitation=excitation,
+            state=solved_for if split is None else split.restored(operator.space, solved_for),
+            solved_for=solved_for,
+            given_charges=charges,
+            circulations=circulations,
+        )
 
     @property
     def operator(self) -> Operator:
@@ -75,10 +90,10 @@ class Solved:
             return float(self.state.constant[0]) if self.operator.space.exterior else None
         if infinity.alpha is not None or infinity.unequal:
             return infinity.alpha
-        sideways = np.isinf(wall.spread) or any(m.anisotropy for m in self.problem.materials)
+        sideways = wall.ends_channels or any(m.anisotropy for m in self.problem.materials)
         if sideways and self.has_net_charge:
             return None
-        return _far_constant(self.problem, self.findings, self.operator, self.state)
+        return _far_constant(self.excitation, self.operator, self.solved_for)
 
     @cached_property
     def has_net_charge(self) -> bool:
@@ -122,8 +137,8 @@ class Solved:
 
     @cached_property
     def primal(self) -> Primal:
-        excitation = Excitation(self.problem, self.findings.sources)
-        return self.discrete.estimator.primal(self.state, excitation, self.range_of_u)
+        estimator = self.discrete.estimator
+        return estimator.primal(self.state, self.solved_for, self.excitation, self.range_of_u)
 
     def bound(self, key: object, count: int, functionals: Functionals, most: int = 12) -> Bound:
         """The errors of `count` linear functionals of u, whose duals are remembered by `key`."""
@@ -181,11 +196,14 @@ class Solved:
             )
             layers = LayerPotentials(blocks.flux.panels, trace, flux)
             exterior = Exterior(layers, float(state.constant[0]), smooth)
-        if self.problem.endless and self.operator.wall is not None:
+        if self.problem.endless and (wall := self.operator.wall) is not None:
+            # The wall is a square about the core's centre, which need not be the mesh's origin.
             points = self.discrete.trial.mesh.points
-            reach = float(np.abs([points.real, points.imag]).max()) - 2 * self.length
-            logarithm = -float(state.outflow[0]) / self.operator.wall.spread
-            beyond = Beyond(0.9 * reach, self.length, logarithm, smooth)
+            off_centre = abs(core_of(self.problem.layout)[0] - self.mesh.origin)
+            reach = float(np.abs([points.real, points.imag]).max()) - 2 * off_centre
+            growth = -float(state.outflow[0]) / wall.spread
+            logarithm, slope = (0.0, growth) if wall.ends_channels else (growth, 0.0)
+            beyond = Beyond(0.9 * reach, self.length, logarithm, slope, smooth)
         frames = self.operator.interior.by_cell("frames").reshape(-1, 5)
         return Potential(
             *(self.mesh, frames, self.projections[0], self.findings.sources, exterior),
@@ -207,19 +225,18 @@ class Solved:
             return self.potential.completed(points, best)
 
 
-def _missing_level(problem: Problem, findings: Findings, operator: Operator, state: State) -> float:
+def _missing_level(excitation: Excitation, operator: Operator, solved_for: State) -> float:
     """The constant that gives a solution with no Dirichlet data the alpha that the job chose."""
-    own = _far_constant(problem, findings, operator, state) if operator.wall else 0.0
-    return (problem.far_field.alpha or 0.0) - own
+    own = _far_constant(excitation, operator, solved_for) if operator.wall else 0.0
+    return (excitation.problem.far_field.alpha or 0.0) - own
 
 
-def _far_constant(problem: Problem, findings: Findings, operator: Operator, state: State) -> float:
+def _far_constant(excitation: Excitation, operator: Operator, solved_for: State) -> float:
     """The weighted mean, on the far wall, of u less the applied field and the logarithm."""
-    space, wall, applied = operator.space, operator.wall, problem.far_field.applied
+    space, wall, split = operator.space, operator.wall, excitation.split
     assert wall is not None
     points = space.points_along(wall.sides)
-    rest = findings.sources.value(points) - wall.logarithm(points) * state.outflow[0]
-    rest += space.along(state.values, wall.sides)[..., 0]
-    if applied is not None:
-        rest -= applied.wherever(points + space.mesh.origin)
+    values = solved_for.values if split is None else split.disturbance(solved_for)
+    rest = excitation.sources.value(points) - wall.limiting_form(points) * solved_for.outflow[0]
+    rest += space.along(values, wall.sides)[..., 0]
     return float(wall.mean(space, rest[..., None])[0])

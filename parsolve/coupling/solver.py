@@ -17,8 +17,9 @@ from parsolve.coupling.solved import Solved
 from parsolve.coupling.spares import Spares
 from parsolve.errors import CaseError, ParsolveError
 from parsolve.job.cases import Case
+from parsolve.job.far_wall import FARTHEST
 from parsolve.job.findings import Findings, Start, examine
-from parsolve.job.meshing import FARTHEST, Recipe
+from parsolve.job.meshing import Recipe
 from parsolve.job.sizes import Size
 from parsolve.mesh.local.curves import bisected
 from parsolve.mesh.partition import MeshCounts, in_compact_order

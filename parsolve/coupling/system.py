@@ -47,6 +47,7 @@ class Method:
     corrected: bool  # whether solutions need correcting for rounding in the matrix
     doubtful: bool  # whether that rounding may be too large to correct
     keeps_elements: bool  # the matrices of all cells, which corrections need
+    why_rounding: str  # what to tell the user if they fail
 
 
 @record

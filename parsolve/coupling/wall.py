@@ -2,17 +2,19 @@
 
 An endless geometry is meshed out to a far wall, so distant that the field there has its limiting
 form, u = applied + alpha - Q / W log|x|. W is the integral of c over the directions to infinity
-that lie in the domain: 2 pi c0 in the open plane. The wall is given the flux of that form, and
-alpha is read off as a weighted mean of u on it. Both errors fall with a power of its distance.
+that lie in the domain: 2 pi c0 in the open plane. If only channels lead there, log|x| gives way to
+the distance along them, and W is the integral of c across them. The wall is given the flux of that
+form, and alpha is read off as a weighted mean of u on it. Both errors fall with its distance.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from parsolve.arrays import Array, cross
+from parsolve.arrays import Array, cross, dot
 from parsolve.coupling.collective import summed
 from parsolve.coupling.space import Space
+from parsolve.field.potential import channel_direction
 from parsolve.geometry.quadrature import gauss, lagrange
 from parsolve.job.settings import Condition, Material, coefficient_at
 from parsolve.mesh.polygons import OUTER
@@ -25,9 +27,9 @@ _CHANNEL = 0.1  # a smaller opening, in radians, leads to infinity only between 
 class Wall:
     sides: Array  # this rank's
     weights: Array  # (sides, order + 1): the share of the outflow at each node; 1 in all
-    # Far away, a unit outflow gives u = -log(r) / spread: 2 pi in the open plane, and infinity
-    # where u does not grow like a logarithm.
-    spread: float
+    spread: float  # W / c0, for a far wall
+    ends_channels: bool  # whether only channels lead to it
+    origin: complex  # of the mesh's coordinates
 
     @staticmethod
     def of(space: Space, materials: Sequence[Material]) -> "Wall | None":
@@ -40,23 +42,30 @@ class Wall:
             return None
         t, rule = gauss(space.order + 8)
         points, velocity = mesh.trace(sides, t)
-        density, spread = np.abs(velocity), np.inf
+        density = np.abs(velocity)
+        ends_channels = False
         if space.conditions[OUTER] is Condition.FAR_WALL:
-            turning = cross(points, velocity) / np.abs(points) ** 2
             regions = mesh.region[mesh.owner[sides]]
-            c = coefficient_at(materials, regions, points + mesh.origin)[0]
-            density = turning * c / materials[0].coefficient.definition
-            opening, total = summed(
-                comm, np.array([(turning @ rule).sum(), (density @ rule).sum()])
-            )
-            spread = total if opening > _CHANNEL else np.inf
+            c, anisotropy = coefficient_at(materials, regions, points + mesh.origin)
+            turning = cross(points, velocity) / np.abs(points) ** 2
+            ends_channels = bool(summed(comm, (turning @ rule).sum()) < _CHANNEL)
+            if ends_channels:
+                # With no flux across a channel, that along it is det(c) / c_across times the slope.
+                c_across = c + (anisotropy * (velocity.conj() / density) ** 2).real
+                density = density * (c**2 - np.abs(anisotropy) ** 2) / c_across
+            else:
+                density = turning * c
+            density /= materials[0].coefficient.definition
         weights = (density * rule) @ lagrange(space.order, t)
-        return Wall(sides, weights / (summed(comm, weights.sum()) or 1), spread)
+        spread = float(summed(comm, weights.sum()))
+        return Wall(sides, weights / (spread or 1), spread, ends_channels, mesh.origin)
 
     def mean(self, space: Space, values: Array) -> Array:
         """Collective. The weighted mean of each column of values at the sides' nodes and ends."""
         return summed(space.comm, np.einsum("sn,snm->m", self.weights, values))
 
-    def logarithm(self, points: Array) -> Array:
-        """The limiting form of u for a unit outflow."""
+    def limiting_form(self, points: Array) -> Array:
+        """That of u for a unit outflow, at points near the far wall."""
+        if self.ends_channels:
+            return -dot(points + self.origin, channel_direction(points)) / self.spread
         return -np.log(np.abs(points)) / self.spread

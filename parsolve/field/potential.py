@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from parsolve.arrays import Array, chunks
+from parsolve.arrays import Array, chunks, dot
 from parsolve.bem.potentials import LayerPotentials
 from parsolve.field.sources import PointSources
 from parsolve.field.vortices import Vortices
@@ -36,12 +36,15 @@ class Exterior:
 class Beyond:
     """The limiting form of u beyond the far wall: applied + logarithm * log|x|, plus a constant.
 
+    Where only channels lead to infinity, u changes by `slope` along them in place of the logarithm.
+
     The constant is not stored. `Potential` takes it from u at the nearest point within the wall.
     """
 
     reach: float  # half the width of a square about the mesh's origin, just within the wall
     length: float  # the size of the geometry's finite parts
     logarithm: float  # the factor of log|x|
+    slope: float
     applied: Smooth | None
 
     def nearest(self, points: Array) -> Array:
@@ -53,7 +56,9 @@ class Beyond:
         return x + 1j * y
 
     def at(self, points: Array, origin: complex) -> tuple[Array, Array]:
-        value, gradient = self.logarithm * np.log(np.abs(points)), self.logarithm / points.conj()
+        along = self.slope * channel_direction(points)
+        value = self.logarithm * np.log(np.abs(points)) + dot(points, along)
+        gradient = self.logarithm / points.conj() + along
         if self.applied is None:
             return value, gradient
         more, steeper = self.applied(points + origin)
@@ -161,6 +166,12 @@ class Potential:
             return value, gradient
         with np.errstate(divide="ignore", invalid="ignore"):
             return value + self.sources.value(points), gradient + self.sources.gradient(points)
+
+
+def channel_direction(points: Array) -> Array:
+    """1, -1, i or -i: the way out of the channel in which each of these distant points lies."""
+    is_level = np.abs(points.real) >= np.abs(points.imag)
+    return np.where(is_level, np.sign(points.real), 1j * np.sign(points.imag))
 
 
 def _undefined(count: int) -> tuple[Array, Array]:

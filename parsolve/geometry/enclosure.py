@@ -36,10 +36,10 @@ def enclosing_circle(layout: Layout) -> Curve:
 def core_of(layout: Layout) -> tuple[complex, float]:
     """The centre and half-width of the layout's core: a square around all that is finite in it.
 
-    That is its shapes, its point sources, and the finite bounds of its endless rectangles. If these
-    set no length, as for a single ground plane, the half-width is 1.
+    That is its shapes, point sources and landmarks, and the finite bounds of its endless
+    rectangles. If these set no length, as for a single ground plane, the half-width is 1.
     """
-    points = list(layout.sources)
+    points = [*layout.sources, *(landmark.at for landmark in layout.landmarks)]
     x: list[float] = []
     y: list[float] = []
     for part in layout.shapes():

@@ -60,6 +60,14 @@ class Part:
 
 
 @dataclass(frozen=True)
+class Landmark:
+    """A point of a boundary at which its data switch from one piece to the next."""
+
+    at: complex
+    spacing: float  # the distance to the next such point, which may be infinite
+
+
+@dataclass(frozen=True)
 class Layout:
     """The parts of a problem. Obstacles cut holes in regions, and later regions hide earlier."""
 
@@ -68,6 +76,7 @@ class Layout:
     regions: tuple[Part, ...] = ()
     sources: tuple[complex, ...] = ()  # where the point sources are
     closed: bool = False  # whether the outer boundary is a wall, with nothing beyond it
+    landmarks: tuple[Landmark, ...] = ()
 
     def moved(self, offset: complex) -> "Layout":
         return Layout(
@@ -76,6 +85,7 @@ class Layout:
             tuple(part.moved(offset) for part in self.regions),
             tuple(source + offset for source in self.sources),
             self.closed,
+            tuple(replace(landmark, at=landmark.at + offset) for landmark in self.landmarks),
         )
 
     def shapes(self) -> Iterator[Part]:

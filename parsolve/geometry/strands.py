@@ -28,6 +28,11 @@ class Strand:
     # amounts, so that they meet the nodes exactly.
     shifts: tuple[complex, complex] = (0j, 0j)
 
+    @property
+    def is_strip(self) -> bool:
+        """Whether it is a boundary with the domain on both its sides."""
+        return self.boundary != INTERFACE and OFF not in (self.left, self.right)
+
     def at(self, t: float) -> complex:
         first, last = self.shifts
         return self.path.at(t) + (first + (last - first) * (t - self.low) / (self.high - self.low))

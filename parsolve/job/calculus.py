@@ -3,7 +3,7 @@
 import ast
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -117,9 +117,21 @@ FUNCTIONS |= {"ln": FUNCTIONS["log"], "minimum": FUNCTIONS["min"], "maximum": FU
 
 def evaluate(tree: ast.expr, variables: Mapping[str, Dual]) -> Dual:
     """A checked tree's value and derivatives. Overflow or an undefined result gives inf or NaN."""
+    return evaluate_all([tree], variables)[0]
+
+
+def evaluate_all(trees: Sequence[ast.expr], variables: Mapping[str, Dual]) -> list[Dual]:
+    """The same for several trees. One that is part of another is evaluated only once."""
     known = dict(variables)
+    results: dict[ast.expr, Dual | None] = dict.fromkeys(trees)
 
     def visit(node: ast.expr) -> Dual:
+        result = results.get(node) or compute(node)
+        if node in results:
+            results[node] = result
+        return result
+
+    def compute(node: ast.expr) -> Dual:
         match node:
             case ast.Constant(int() | float() as value):
                 return np.float64(value), None, None
@@ -142,7 +154,7 @@ def evaluate(tree: ast.expr, variables: Mapping[str, Dual]) -> Dual:
         raise AssertionError(ast.dump(node))
 
     with np.errstate(all="ignore"):
-        return visit(tree)
+        return [visit(tree) for tree in trees]
 
 
 def _derived(name: str, known: Mapping[str, Dual]) -> Dual:

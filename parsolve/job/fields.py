@@ -1,5 +1,6 @@
 """Functions of position: formulas, and users' Python functions."""
 
+import ast
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +24,13 @@ class Field:
     @property
     def constant(self) -> float | None:
         return self.definition if isinstance(self.definition, float) else None
+
+    def depends_on(self, coordinate: str) -> bool:
+        """Whether the field may change with "x", or with "y"."""
+        if not isinstance(self.definition, str):
+            return self.constant is None
+        names = {node.id for node in ast.walk(parse(self.definition)) if isinstance(node, ast.Name)}
+        return bool(names & {coordinate, "r", "theta"})
 
     def __call__(self, x: Array, y: Array) -> Array:
         """The values, which must be finite."""
@@ -74,7 +82,7 @@ class Field:
         return values
 
 
-def harmonic_jet(field: Field, points: Array, radius: float) -> tuple[Array, Array]:
+def harmonic_jet(field: Field, points: Array, radius: Array | float) -> tuple[Array, Array]:
     """A harmonic field's values and complex gradients at points: (n,).
 
     A Python function's gradient is its first Fourier mode on a circle of this radius.
@@ -83,4 +91,5 @@ def harmonic_jet(field: Field, points: Array, radius: float) -> tuple[Array, Arr
     if dx is not None and dy is not None:
         return value, dx + 1j * dy
     around = np.exp(2j * np.pi * np.arange(16) / 16)
-    return value, field.at(points[:, None] + radius * around) @ around / (8 * radius)
+    circles = points[:, None] + np.multiply.outer(radius, around)
+    return value, field.at(circles) @ around / (8 * radius)

@@ -11,8 +11,9 @@ from parsolve.job import checks
 from parsolve.job.bodies import Body, bodies_of
 from parsolve.job.endless import Infinity, check_infinity
 from parsolve.job.meshing import Recipe
+from parsolve.job.pieces import jump_within, pieces_of_data
 from parsolve.job.problem import Problem
-from parsolve.job.roughness import RoughPoints, rough_points
+from parsolve.job.roughness import RoughPoints
 from parsolve.job.settings import Condition, coefficient_at
 from parsolve.mesh.corners import Corners, Junctions
 from parsolve.mesh.measures import areas, diameters
@@ -82,14 +83,15 @@ def examine(recipe: Recipe, mesh: Mesh) -> Findings:
         # squared and multiplied by a length, which adds a half to the exponent.
         weight = junctions.reentrant()
         everywhere |= Corners(weight.vertex, weight.exponent + 0.5)
-    rough = {
-        index: rough_points(mesh, np.flatnonzero(mesh.boundary == index), boundary.data.wherever)
-        for index, boundary in enumerate(problem.boundaries)
-        if boundary.data.constant is None
-    }
+    rough, doubts = {}, []
+    for index, boundary in enumerate(problem.boundaries):
+        if boundary.data.constant is None:
+            rough[index], own_doubts = pieces_of_data(recipe, mesh, index)
+            doubts += own_doubts
     warnings = [
         *recipe.warnings(),
         *checks.doubts(problem, mesh, sources, recipe.adaptive),
+        *doubts,
         *_coefficient_warnings(problem, mesh),
     ]
     bodies = bodies_of(problem, mesh, junctions)
@@ -111,12 +113,8 @@ def _coefficient_warnings(problem: Problem, mesh: Mesh) -> Iterator[str]:
         for formula in (field, material.source) if region else (material.source,):
             if formula.constant is not None:
                 continue
-            inside, twin = mesh.region[mesh.owner] == region, mesh.twin
-            sides = np.flatnonzero(inside & inside[twin] & (twin > np.arange(len(twin))))
-            found = rough_points(mesh, sides[:: len(sides) // 2000 + 1], formula.wherever)
-            for point in found.points[found.jumps & (np.abs(found.t) < 1 - 1e-6)][:1]:
-                where = place(point + mesh.origin)
+            if (jump := jump_within(mesh, region, formula)) is not None:
                 yield (
-                    f"{formula.key}: has a jump inside the cells, as at {where}, so the error "
+                    f"{formula.key}: has a jump inside the cells, as at {place(jump)}, so the error "
                     "estimates may be too low; give each side of it a region of its own"
                 )

@@ -9,9 +9,9 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.errors import CaseError, InputError
 from parsolve.geometry.claims import check_claims
-from parsolve.geometry.enclosure import core_of
 from parsolve.geometry.layout import Layout
 from parsolve.geometry.validity import check_layout
+from parsolve.job.far_wall import first_reach, wall_distance
 from parsolve.job.problem import Problem, digest
 from parsolve.job.settings import Condition
 from parsolve.job.values import Tables
@@ -27,8 +27,6 @@ from parsolve.records import record
 if TYPE_CHECKING:
     from parsolve.mesh.imported import Claimed
 
-FARTHEST = 1e11  # the limit on the far wall's distance, over the size of the finite parts
-_USUAL_REACH = 1e5  # that ratio for a case with a fixed order
 _GRADING = 1.2  # a tile's size over its distance from a singular point, at most
 _TINY = 1e-7  # a shape's size over the largest, below which Gmsh cannot mesh it
 _KUTTA_LAYERS = 20  # the fewest corner layers with which the Kutta condition can be evaluated
@@ -44,9 +42,7 @@ class Recipe:
 
     @staticmethod
     def of(problem: Problem, tolerance: float | None) -> "Recipe":
-        # A dipole's energy beyond the wall falls with the square of its distance.
-        reach = _USUAL_REACH if tolerance is None else math.sqrt(2000 / tolerance)
-        return Recipe(problem, tolerance is not None, reach if problem.endless else 0.0)
+        return Recipe(problem, tolerance is not None, first_reach(problem, tolerance))
 
     @property
     def key(self) -> str:
@@ -55,6 +51,8 @@ class Recipe:
         insulates = [b.condition is Condition.NEUMANN for b in problem.boundaries]
         more = [self.adaptive, self.far_wall, self._layers - problem.mesh.corner_layers]
         more.append(_format_1_may_have_misread(problem.tables))
+        if self._has_formula_data:
+            more += map(repr, problem.layout.landmarks)
         if not any(more) and not any(insulates):
             return problem.geometry_key
         return digest([problem.geometry_key, insulates, more])
@@ -98,12 +96,11 @@ class Recipe:
 
     @property
     def far_wall(self) -> float:
-        if not self.reach:
-            return 0.0
-        centre, size = core_of(self.problem.layout)
-        ends = [end for line in self.problem.outputs.profiles for end in (line.start, line.end)]
-        distance = np.abs(np.append(self.problem.outputs.probes, ends) - centre).max(initial=size)
-        return float(max(min(self.reach * distance, FARTHEST * size), 3 * distance))
+        return wall_distance(self.problem, self.reach) if self.reach else 0.0
+
+    @property
+    def _has_formula_data(self) -> bool:
+        return any(boundary.data.constant is None for boundary in self.problem.boundaries)
 
     @property
     def _layers(self) -> int:

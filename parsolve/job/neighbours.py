@@ -59,4 +59,5 @@ def _may_morph(recipe: Recipe) -> bool:
     """Whether the mesh is one of tiles that follows nothing but the curves."""
     mesh = recipe.problem.mesh
     tiled = recipe.adaptive and mesh.file is None and mesh.cells == "quad"
-    return tiled and mesh.size is None and not recipe.problem.layout.sources
+    layout = recipe.problem.layout
+    return tiled and mesh.size is None and not layout.sources and not layout.landmarks

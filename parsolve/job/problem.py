@@ -15,6 +15,7 @@ from parsolve.geometry.layout import Layout, Part
 from parsolve.job.fields import Field
 from parsolve.job.geometry_keys import as_points, build_part, is_endless
 from parsolve.job.inputs import Inputs
+from parsolve.job.landmarks import landmarks_of
 from parsolve.job.schema import CONDITIONS, LENGTHS, WALL, is_closed
 from parsolve.job.settings import (
     Boundary,
@@ -193,6 +194,8 @@ class Problem:
         )
         sources = tuple(self.point_sources[0].tolist())
         layout = Layout(outer, tuple(obstacles), tuple(regions), sources, is_closed(self.tables))
+        if self.mesh.file is None:
+            layout = replace(layout, landmarks=landmarks_of(layout, self.boundaries))
         if self.chooses_outer_curve or self.endless:
             return layout
         return replace(layout, outer=replace(outer, curve=enclosing_circle(layout)))

@@ -1,17 +1,22 @@
 """Finding where a formula jumps or kinks, along the sides of a mesh."""
 
+from bisect import bisect
+from collections import defaultdict
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.geometry.arcs import along
 from parsolve.geometry.quadrature import lobatto, lobatto_to_legendre
+from parsolve.job.switches import Switches
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 from parsolve.records import record
 
 _DEGREE = 8
 _SAMPLED_PIECES = 1024  # on all sides together, at first
+SAMPLED_POINTS = _DEGREE * _SAMPLED_PIECES
 _MOST_PIECES = 20_000
 _HALVINGS = 50
 _RESOLVED = 1e-11  # a piece is smooth if its last Legendre coefficients are below this, relatively
@@ -27,18 +32,22 @@ class RoughPoints:
     jumps: Array  # whether the function itself jumps there, and not just its slope
 
 
-def rough_points(mesh: Mesh, sides: Array, function: Callable[[Array], Array]) -> RoughPoints:
+def rough_points(
+    mesh: Mesh, sides: Array, function: Callable[[Array], Array], switches: Switches | None = None
+) -> RoughPoints:
     """Find a function's jumps and kinks along the sides, by bisection.
 
     A piece of a side is halved for as long as no polynomial approximates the function on it. The
     pieces that become tiny mark the rough points.
 
-    `function` takes points in the user's coordinates. Where it is not finite it counts as 0.
+    `function` takes points in the user's coordinates. Where it is not finite it counts as 0. Its
+    `switches` along these sides, if they are known, are kept apart however near they are.
     """
     nodes, pieces = lobatto(_DEGREE + 1)[0], max(_SAMPLED_PIECES // max(len(sides), 1), 1)
-    knots = np.linspace(-1, 1, pieces + 1)
-    side = np.repeat(sides, pieces)
-    span = np.tile(np.stack([knots[:-1], knots[1:]], axis=1), (len(sides), 1))
+    partings = _between(sides, switches)
+    knots = [np.union1d(np.linspace(-1, 1, pieces + 1), partings[side]) for side in sides.tolist()]
+    side = np.repeat(sides, [len(own) - 1 for own in knots])
+    span = np.array([pair for own in knots for pair in pairwise(own)]).reshape(-1, 2)
     size, found = 0.0, []
     for _ in range(_HALVINGS if len(sides) else 0):
         points = _points(mesh, side, along(span, nodes))
@@ -64,12 +73,22 @@ def rough_points(mesh: Mesh, sides: Array, function: Callable[[Array], Array]) -
         narrow = np.flatnonzero(span[:, 1] - span[:, 0] < _NARROW)
         for row in narrow[np.argsort(-change[narrow], kind="stable")][:1000]:
             t = span[row].mean()
-            if not any(side[row] == other and abs(t - at) < 1e-4 for other, at, _ in chosen):
+            near = (at for other, at, _ in chosen if other == side[row] and abs(t - at) < 1e-4)
+            if all(bisect(partings[side[row]], t) != bisect(partings[side[row]], at) for at in near):
                 is_least = span[row, 1] - span[row, 0] < 1e-4 * _NARROW or len(found) < _HALVINGS
                 chosen.append((side[row], t, is_least and change[row] > _JUMP * size))
     table = np.array(chosen, float).reshape(-1, 3)
     side = table[:, 0].astype(int)
     return RoughPoints(side, table[:, 1], _points(mesh, side, table[:, 1:2])[:, 0], table[:, 2] > 0)
+
+
+def _between(sides: Array, switches: Switches | None) -> dict[int, list[float]]:
+    """For each side, the parameters midway between its successive switches."""
+    partings = defaultdict(list)
+    if switches is not None:
+        for row in np.flatnonzero(np.diff(switches.arc) == 0):
+            partings[sides[switches.arc[row]]].append(switches.t[row : row + 2].mean())
+    return partings
 
 
 def _points(mesh: Mesh, sides: Array, t: Array) -> Array:

@@ -23,7 +23,7 @@ import h5py
 from parsolve.errors import StorageError
 from parsolve.results.visibility import visible
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _BLOCK = 512
 _SEAL = re.compile(rb"parsolve format (\d+) bytes (\d+) crc32 ([0-9a-f]{8})\n\0*")
 _SCRATCH = re.compile(r"\.tmp-(.*)-(\d+)-[0-9a-f]{8}(?:-stopped)?")

@@ -97,7 +97,7 @@ def write_outside(file: h5py.File, potential: Potential) -> None:
     if len(vortices := potential.vortices):
         group["vortices"] = np.column_stack([_pairs(vortices.at), vortices.circulation])
     if (beyond := potential.beyond) is not None:
-        group["far_wall"] = [beyond.reach, beyond.length, beyond.logarithm]
+        group["far_wall"] = [beyond.reach, beyond.length, beyond.logarithm, beyond.slope]
     if potential.exterior is not None:
         layers = potential.exterior.layers
         group["panels"] = _pairs(layers.panels.arcs.coefficients)
@@ -148,8 +148,9 @@ def load_potential(path: Path) -> Potential:
         table = group["vortices"][()] if "vortices" in group else np.empty((0, 3))
         vortices, beyond = Vortices(_points(table[:, :2]), table[:, 2]), None
         if "far_wall" in group:
-            reach, length, logarithm = group["far_wall"][()]
-            beyond = Beyond(reach, length, logarithm, _applied(read_json(file, "problem")))
+            reach, length, logarithm, *more = group["far_wall"][()]
+            slope = more[0] if more else 0.0  # version 2 has none
+            beyond = Beyond(reach, length, logarithm, slope, _applied(read_json(file, "problem")))
         polynomials = group["frames"][()], group["coefficients"][()]
         return Potential(mesh, *polynomials, sources, exterior, charts, vortices, beyond)
 

@@ -64,7 +64,7 @@ def with_boundary_defects(space: Space, excitation: Excitation, others: Defects)
         ):
             continue
         sides = np.flatnonzero(mesh.boundary == index)
-        pieces = max(_PIECES // space.comm.allreduce(len(sides)), 2)
+        pieces = max(_PIECES // (space.comm.allreduce(len(sides)) or 1), 2)
         t, weights = gauss(space.order + 4, pieces)
         cells, c0 = mesh.owner[sides], problem.far_field.coefficient
         with failing_together(space.comm):

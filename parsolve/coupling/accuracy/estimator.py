@@ -1,6 +1,7 @@
 """From the indicators of a solution and of its duals to the errors of answers."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -51,7 +52,10 @@ class Estimator:
             found = found.raised_by(self._truncation(state, excitation))
         return found, pointwise
 
-    def primal(self, state: State, excitation: Excitation, range_of_u: float) -> Primal:
+    def primal(
+        self, state: State, solved_for: State, excitation: Excitation, range_of_u: float
+    ) -> Primal:
+        """`solved_for` is u as the linear system held it, which is what its rounding acts on."""
         found, pointwise = self.of_state(state, excitation)
         defects = with_boundary_defects(self.operator.space, excitation, self._medium_defects)
         method = self.operator.method
@@ -62,6 +66,8 @@ class Estimator:
         swing = found.swing[:, 0] / np.sqrt(self._coefficient)
         noise = 4 * EPSILON * found.size[:, 0] + self._noise * swing
         share = np.minimum(noise / np.maximum(pointwise, 1e-300), 1)
+        if solved_for is not state:
+            found = replace(self.of_state(solved_for)[0], error=found.error)
         return Primal(found, pointwise, share, defects, algebraic)
 
     def solved(
@@ -180,7 +186,7 @@ class Estimator:
         mesh, cells = space.mesh, np.unique(space.mesh.owner[wall.sides])
         sides = mesh.sides_of(cells)
         points = mesh.points[sides]
-        rest = state.values[sides, 0] - wall.logarithm(points)[:, None] * state.outflow
+        rest = state.values[sides, 0] - wall.limiting_form(points)[:, None] * state.outflow
         if excitation is not None:
             rest += excitation.sources.value(points)[:, None]
             if (applied := excitation.problem.far_field.applied) is not None:
@@ -189,6 +195,6 @@ class Estimator:
         if len(cells):
             first = np.flatnonzero(np.diff(mesh.owner[sides], prepend=-1))
             missed[cells] = np.maximum.reduceat(rest, first) - np.minimum.reduceat(rest, first)
-        if np.isinf(wall.spread):  # in a channel an outflow makes u linear, which the wall allows
+        if wall.ends_channels:  # anisotropy may tilt an outflow's level lines, and that is no error
             missed[:, state.outflow != 0] = 0
         return 2 * missed * np.sqrt(self._coefficient)[:, None]

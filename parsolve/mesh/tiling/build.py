@@ -15,7 +15,7 @@ from parsolve.geometry.validity import arranged
 from parsolve.mesh.polygons import Mesh
 from parsolve.mesh.tiling.cuts import choose_cut, is_fine
 from parsolve.mesh.tiling.faces import cells_of
-from parsolve.mesh.tiling.sites import find_sites
+from parsolve.mesh.tiling.sites import Site, find_sites
 from parsolve.mesh.tiling.tiles import Tangled, Tile, Tiling
 from parsolve.mesh.unzip import unzipped
 
@@ -48,7 +48,8 @@ def tile_mesh(
         attempt = arrangement if touch == TOUCH else Arrangement.of(layout, touch)
         nodes, strands = attempt.reaching(reach if layout.endless else None)
         sources = [source - attempt.origin for source in layout.sources]
-        tiling = Tiling(nodes, strands, find_sites(nodes, strands, sources))
+        sites = find_sites(nodes, strands, sources) + _at_landmarks(layout, attempt.origin)
+        tiling = Tiling(nodes, strands, sites)
         try:
             _subdivide(attempt, tiling, size, grading)
             return unzipped(cells_of(tiling, attempt.origin))
@@ -58,6 +59,13 @@ def tile_mesh(
         f"no mesh can be made: curves near {where} are too close to be told apart, "
         "yet do not coincide; make them meet exactly, or part them"
     )
+
+
+def _at_landmarks(layout: Layout, origin: complex) -> list[Site]:
+    """Sites that give each piece of boundary data at least one tile of its own."""
+    half_width = core_of(layout)[1]
+    places = ((mark.at - origin, min(mark.spacing, half_width)) for mark in layout.landmarks)
+    return [Site(z.real, z.imag, spacing / 2) for z, spacing in places]
 
 
 def _subdivide(

@@ -76,6 +76,8 @@ def _suits_node(tiling: Tiling, tile: Tile, site: Site) -> bool:
         if site.node not in (strand.start, strand.end):
             if index not in tiling.along_box:
                 return False
+        elif strand.is_strip and (a[2], b[2]) == (strand.low, strand.high):
+            return False  # with its other end on the tile's edge, it would slit a cell
         elif not isinstance(strand.path, Line):
             # The turn all the way from the node, which is large for a strand that comes back.
             back = strand.end == site.node and (

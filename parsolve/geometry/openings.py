@@ -1,0 +1,56 @@
+"""The ways to infinity that a layout's endless obstacles leave open."""
+
+import math
+from itertools import pairwise
+
+from parsolve.geometry.layout import Box, Layout, Part
+from parsolve.records import record
+
+
+@record
+class Opening:
+    """A gap between endless obstacles. One of finite width is a channel."""
+
+    width: float
+    is_insulated: bool  # whether it has an insulator on both sides
+
+
+def openings_of(layout: Layout) -> list[Opening]:
+    """Those to the right, to the left, upwards and downwards."""
+    openings = []
+    for direction in (1, -1, 1j, -1j):
+        spans = sorted(
+            (low, high, not obstacle.conducts)
+            for obstacle in layout.obstacles
+            for low, high in _spans_far_out(obstacle, direction)
+        )
+        covered_to = -math.inf
+        insulated_there = False
+        for low, high, insulates in [*spans, (math.inf, math.inf, False)]:
+            if low > covered_to:
+                openings.append(Opening(low - covered_to, insulates and insulated_there))
+            if high > covered_to:
+                covered_to = high
+                insulated_there = insulates
+    return openings
+
+
+def _spans_far_out(part: Part, direction: complex) -> list[tuple[float, float]]:
+    """The intervals that a part covers of a line across `direction`, beyond all that is finite."""
+    spans = [span for piece in part.pieces for span in _spans_far_out(piece, direction)]
+    if part.box is None or (own := _span_of(part.box, direction)) is None:
+        return spans
+    holes = [span for hole in part.holes for span in _spans_far_out(hole, direction)]
+    inner_ends = {end for hole in holes for end in hole if own[0] < end < own[1]}
+    for low, high in pairwise([own[0], *sorted(inner_ends), own[1]]):
+        if not any(start <= low and high <= end for start, end in holes):
+            spans.append((low, high))
+    return spans
+
+
+def _span_of(box: Box, direction: complex) -> tuple[float, float] | None:
+    """A box's extent across `direction`; None unless it is endless that way."""
+    bound = {1: box.right, -1: box.left, 1j: box.top, -1j: box.bottom}[direction]
+    if math.isfinite(bound):
+        return None
+    return (box.bottom, box.top) if direction.real else (box.left, box.right)

@@ -1,0 +1,105 @@
+"""The points of a layout at which its boundary data switch, where the mesh must know of them.
+
+On an endless boundary such points may be all that gives the problem a size and a place. On any
+boundary, a piece that is much narrower than the shapes needs small cells to be seen at all.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.errors import CaseError
+from parsolve.geometry.arcs import Arcs
+from parsolve.geometry.enclosure import core_of
+from parsolve.geometry.layout import Box, Landmark, Layout, Part
+from parsolve.job.settings import Boundary
+from parsolve.job.switches import switches_along
+
+_NARROW = 0.1  # of the core's half-width. A mesh of the shapes alone resolves wider pieces.
+# An endless side is searched as a chain of segments, which end at these distances from an axis.
+_DECADES = 10.0 ** np.arange(-30, 31)
+# A Python function is sampled at these distances from the axis instead.
+SAMPLED_FROM, SAMPLED_TO, SAMPLES_TO_A_DECADE = 1e-12, 1e12, 100
+_SAMPLED = np.geomspace(SAMPLED_FROM, SAMPLED_TO, 24 * SAMPLES_TO_A_DECADE + 1)
+_SETTLED = 1e-9  # of its range: a function that is nearer to its last value has reached that
+
+
+def landmarks_of(layout: Layout, boundaries: Sequence[Boundary]) -> tuple[Landmark, ...]:
+    """Those of a layout that has none yet."""
+    landmarks = []
+    for part, boundary in zip((layout.outer, *layout.obstacles), boundaries, strict=True):
+        if boundary.data.constant is not None:
+            continue
+        points, spacing = _spaced(*_switches_on(part, boundary, layout))
+        matters = (spacing < _NARROW * core_of(layout)[1]) | boundary.endless
+        landmarks += map(Landmark, points[matters].tolist(), spacing[matters].tolist())
+    return tuple(landmarks)
+
+
+def endless_line(direction: complex, level: float) -> Arcs:
+    """The line y = level for the direction 1, or x = level for i, as a chain of segments."""
+    ends = (-np.inf, np.inf), (level, level)
+    x, y = ends if direction == 1 else ends[::-1]
+    (points,) = _sides(Box(*x, *y), _DECADES)
+    return Arcs.segments(points[:-1], points[1:])
+
+
+def _switches_on(part: Part, boundary: Boundary, layout: Layout) -> tuple[Array, Array]:
+    """The points, and the distance within which another one is the same."""
+    if isinstance(formula := boundary.data.definition, str):
+        outlines = [arcs for shape in part.shapes() for arcs in _outline(shape)]
+        found = switches_along(Arcs.joined(outlines), formula)
+        counts = _within_wall(layout, found.points)
+        return found.points[counts], found.noise[counts]
+    boxes = [shape.box for shape in part.shapes() if shape.box is not None and boundary.endless]
+    ends: list[complex] = []
+    for samples in (side for box in boxes for side in _sides(box, _SAMPLED)):
+        with suppress(CaseError):  # a function need not be defined so far from the mesh
+            ends += _ends_of_change(samples, boundary.data.wherever(samples))
+    return np.array(ends, complex), np.zeros(len(ends))
+
+
+def _spaced(points: Array, noise: Array) -> tuple[Array, Array]:
+    """The distinct points, and the distance from each to the nearest other."""
+    gaps = np.abs(points[:, None] - points)
+    is_same = gaps <= np.maximum.outer(noise, noise)
+    is_first = ~np.tril(is_same, -1).any(axis=1)
+    spacing = np.where(is_same, np.inf, gaps).min(axis=1, initial=np.inf)
+    return points[is_first], spacing[is_first]
+
+
+def _outline(shape: Part) -> Iterator[Arcs]:
+    if shape.curve is not None:
+        yield shape.curve.arcs.moved(shape.curve.centre)
+    chains = [np.array(shape.polyline)] if shape.box is None else _sides(shape.box, _DECADES)
+    yield from (Arcs.segments(points[:-1], points[1:]) for points in chains if len(points))
+
+
+def _sides(box: Box, distances: Array) -> Iterator[Array]:
+    """Points along each side of a box: its corners, and those at these distances from an axis."""
+    stops = np.concatenate([-distances[::-1], [0], distances])
+    x, y = (box.left, box.right), (box.bottom, box.top)
+    for along, (low, high), across, levels in ((1, x, 1j, y), (1j, y, 1, x)):
+        places = np.concatenate([[low], stops[(low < stops) & (stops < high)], [high]])
+        for level in dict.fromkeys(levels):
+            if np.isfinite(level) and low < high:
+                yield along * places[np.isfinite(places)] + across * level
+
+
+def _ends_of_change(points: Array, values: Array) -> list[complex]:
+    """The samples beyond which a function keeps its first value, and its last."""
+    if not np.isfinite(values).all() or not (noise := _SETTLED * np.ptp(values)):
+        return []
+    first = np.argmax(np.abs(values - values[0]) > noise) - 1
+    last = len(values) - np.argmax(np.abs(values[::-1] - values[-1]) > noise)
+    # A function that changes up to the last sample, as an applied field does, has no such ends.
+    return [points[at] for at in (first, last) if 0 < at < len(points) - 1]
+
+
+def _within_wall(layout: Layout, points: Array) -> Array:
+    """An endless shape may be cut off by a wall, and its data then do not count beyond that."""
+    if layout.outer.curve is None or not layout.closed:
+        return np.ones(len(points), bool)
+    return np.abs(points - layout.outer.curve.centre) <= layout.outer.curve.size

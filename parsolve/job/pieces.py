@@ -1,0 +1,102 @@
+"""Data that come in pieces: where these meet on a mesh, and warnings where some may be missed."""
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.geometry.arcs import Arcs
+from parsolve.geometry.layout import place
+from parsolve.job.fields import Field
+from parsolve.job.landmarks import SAMPLED_FROM, SAMPLED_TO, SAMPLES_TO_A_DECADE, endless_line
+from parsolve.job.meshing import Recipe
+from parsolve.job.roughness import SAMPLED_POINTS, RoughPoints, rough_points
+from parsolve.job.switches import Switches, switches_along
+from parsolve.mesh.locate import Locator
+from parsolve.mesh.polygons import Mesh
+
+_UNSEEN = 0.01  # of a side: a narrower piece may lie between the points of the error estimate
+_MOST_SIDES, _MOST_LINES = 2000, 64  # along which a region is searched for a jump
+_JUMP = 1e-6  # the least step that counts as one, over the values on its two sides
+
+
+def pieces_of_data(recipe: Recipe, mesh: Mesh, index: int) -> tuple[RoughPoints, list[str]]:
+    """Where a boundary's varying data jump or kink, and warnings about what may be missed."""
+    boundary = recipe.problem.boundaries[index]
+    data, sides = boundary.data, np.flatnonzero(mesh.boundary == index)
+    arcs = mesh.side_arcs(sides).moved(mesh.origin)
+    if not isinstance(data.definition, str):
+        doubts = _doubts_about_function(data, arcs, boundary.endless) if len(sides) else []
+        return rough_points(mesh, sides, data.wherever), doubts
+    switches = switches_along(arcs, data.definition)
+    rough = rough_points(mesh, sides, data.wherever, switches)
+    return rough, _doubts_about_formula(data, switches, rough, recipe.adaptive, mesh.origin)
+
+
+def _doubts_about_function(data: Field, arcs: Arcs, is_endless: bool) -> list[str]:
+    advice = "a piece between the samples is missed. The pieces of a formula are all found"
+    if is_endless:
+        return [
+            f"{data.key}: is a Python function on an endless boundary. It was sampled at "
+            f"{SAMPLES_TO_A_DECADE} points to a decade, from {SAMPLED_FROM:g} to {SAMPLED_TO:g} "
+            f"either side of the axis, and along the mesh; {advice}"
+        ]
+    t = np.linspace(-1, 1, SAMPLED_POINTS // len(arcs) + 2)
+    values = data.wherever(arcs.sample(t))
+    if np.ptp(values) != 0:
+        return []
+    return [
+        f"{data.key}: is a Python function, and is {values.flat[0]:g} at all the {values.size:,} "
+        f"points at which it was sampled; {advice}"
+    ]
+
+
+def _doubts_about_formula(
+    data: Field, switches: Switches, rough: RoughPoints, adaptive: bool, origin: complex
+) -> list[str]:
+    if not switches.are_all:
+        return [
+            f"{data.key}: switches too often for its pieces to be found, so it was only sampled, at "
+            f"about {SAMPLED_POINTS:,} points along the mesh; a piece between them is missed"
+        ]
+    is_unseen = (np.diff(switches.arc) == 0) & (np.diff(switches.t) < 2 * _UNSEEN)
+    for row in np.flatnonzero(is_unseen):
+        start, end = switches.points[row : row + 2]
+        # With a tolerance the mesh gets a vertex at each rough point.
+        if not (adaptive and (np.abs(rough.points + origin - start) < abs(end - start) / 2).any()):
+            return [
+                f"{data.key}: has a piece at {place(start)} that is only {abs(end - start):.2g} "
+                "wide. The mesh may miss it, and so may the error estimates; refine the mesh there"
+                + ("" if adaptive else ", or give sweep.tolerance")
+            ]
+    return []
+
+
+def jump_within(mesh: Mesh, region: int, field: Field) -> complex | None:
+    """A point inside a region's cells at which its coefficient or source jumps, if one is found."""
+    inside, twin = mesh.region[mesh.owner] == region, mesh.twin
+    sides = np.flatnonzero(inside & inside[twin] & (twin > np.arange(len(twin))))
+    on_sides = rough_points(mesh, sides[:: len(sides) // _MOST_SIDES + 1], field.wherever)
+    points = on_sides.points[on_sides.jumps & (np.abs(on_sides.t) < 1 - 1e-6)] + mesh.origin
+    if not len(points) and isinstance(field.definition, str):
+        points = _jumps_between_sides(mesh, region, field, field.definition)
+    return complex(points[0]) if len(points) else None
+
+
+def _jumps_between_sides(mesh: Mesh, region: int, field: Field, formula: str) -> Array:
+    """Jumps round a patch that is too small for any side to cross.
+
+    The formula's terms single out the patch's x along any level line. The upright lines at such
+    places then cross it.
+    """
+    level = switches_along(endless_line(1, mesh.origin.imag), formula)
+    places = np.unique(level.turning_points.real)
+    places = np.concatenate([places, (places[1:] + places[:-1]) / 2])[:_MOST_LINES]
+    upright = switches_along(Arcs.joined([endless_line(1j, x) for x in places]), formula)
+    if not len(upright.points):
+        return upright.points
+    # A jump is a step that stays the same, however near to the switch its two sides are taken.
+    near, far = (upright.points + np.outer([-1j, 1j], upright.noise) * k for k in (1, 100))
+    step, wider_step = (np.abs(np.diff(field.wherever(z), axis=0))[0] for z in (near, far))
+    jumps = (step > wider_step / 2) & (step > _JUMP * np.abs(field.wherever(near)).max(axis=0))
+    cells, miss = (a.reshape(far.shape) for a in Locator(mesh).find(far.ravel() - mesh.origin))
+    is_inside = (miss == 0).all(axis=0) & (cells[0] == cells[1]) & (mesh.region[cells[0]] == region)
+    return upright.points[jumps & is_inside]
