@@ -6,13 +6,15 @@ from parsolve.sweep.threads import default_to_one_thread
 
 default_to_one_thread()
 
-from benchmarks import lines, scale, speed  # noqa: E402  (NumPy reads the thread count on import)
+# NumPy reads the thread count on import.
+from benchmarks import airfoils, lines, scale, speed  # noqa: E402
 from benchmarks.battery.runner import battery  # noqa: E402
 
 ALL = (
     *(speed.largest, speed.digits, speed.elements, speed.reuse, speed.evaluation),
     *(lines.corners, lines.conductors, lines.widths),
     *(scale.many, scale.ranks, scale.level7),
+    airfoils.airfoils,
     battery,
 )
 BY_NAME = {benchmark.__name__: benchmark for benchmark in ALL}

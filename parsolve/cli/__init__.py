@@ -1,6 +1,5 @@
 """The command line: arguments, progress and exit status."""
 
-import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -8,6 +7,7 @@ from importlib import import_module
 from parsolve.cli.arguments import parse
 from parsolve.cli.launcher import launched_rank
 from parsolve.cli.status import BAD_INPUT, DONE, FAILED, STOPPED, complain, status_of
+from parsolve.cli.streams import outliving_readers
 from parsolve.errors import InputError, ParsolveError
 from parsolve.sweep.threads import default_to_one_thread
 
@@ -17,6 +17,11 @@ _SOLVER_PACKAGES = ("mpi4py", "petsc4py", "gmsh")
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     default_to_one_thread()
+    with outliving_readers():
+        return _main(argv)
+
+
+def _main(argv: Sequence[str] | None) -> int:
     try:
         arguments = parse(sys.argv[1:] if argv is None else argv)
         if arguments.command in ("run", "check"):
@@ -45,6 +50,3 @@ def main(argv: Sequence[str] | None = None) -> int:
         return FAILED
     except KeyboardInterrupt:
         return STOPPED
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return DONE

@@ -12,7 +12,7 @@ from parsolve.job.formulas import suggestion
 from parsolve.job.sizes import START_UP_BYTES
 from parsolve.job.study import load_job, parse_override
 from parsolve.results.files import atomic
-from parsolve.sweep.survey import by_mesh, check_geometries, recipe_of, survey
+from parsolve.sweep.survey import by_mesh, recipe_of, refuse_if_none_is_possible, survey
 from parsolve.text import read_bytes
 
 
@@ -25,8 +25,8 @@ def check(arguments: argparse.Namespace) -> int:
 
         plot_job(job, arguments.plot)
     groups = by_mesh(job, job.cases)
-    check_geometries(job, groups)
     found = survey(job, groups)
+    refuse_if_none_is_possible(job, found)
     for message in found.messages:
         warn(message)
     meshed = [recipe_of(job, first) for first, *_ in groups if first in found.mesh_seconds]
@@ -42,6 +42,8 @@ def check(arguments: argparse.Namespace) -> int:
             print(f"{text:{width}}  {counts}  {(size.bytes + START_UP_BYTES) / 1e9:.2f} GB")
         else:
             print(f"{text:{width}}  will fail: {found.failures[case]}")
+    if found.failures:
+        print(f"\n{len(found.failures)} of {len(job.cases)} cases will fail")
     return FAILED if found.failures else DONE
 
 

@@ -2,13 +2,15 @@
 
 import sys
 
-from parsolve.errors import InputError, ParsolveError, Stopped
+from parsolve.errors import Crash, InputError, ParsolveError, Stopped
 
 DONE, FAILED, BAD_INPUT, NOT_REACHED, STOPPED = 0, 1, 2, 3, 75
 
 
 def status_of(error: ParsolveError) -> int:
-    return {InputError: BAD_INPUT, Stopped: STOPPED}.get(type(error), FAILED)
+    if isinstance(error, InputError):
+        return BAD_INPUT
+    return STOPPED if isinstance(error, Stopped) else FAILED
 
 
 def say(message: str) -> None:
@@ -18,6 +20,8 @@ def say(message: str) -> None:
 
 
 def complain(error: object) -> None:
+    if isinstance(error, Crash):
+        say(error.trace.rstrip())
     say(f"parsolve: {error}" if isinstance(error, Stopped) else f"parsolve: error: {error}")
 
 

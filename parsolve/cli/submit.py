@@ -21,16 +21,16 @@ from parsolve.job.values import Scope, Value, prefixed
 from parsolve.results.files import writing
 from parsolve.sweep.batch import Script, sweep_script, table_script
 from parsolve.sweep.slurm import Receipt, hand_in, largest_array, require_sbatch
-from parsolve.sweep.survey import by_mesh, check_geometries
+from parsolve.sweep.survey import check_geometries
 
 
 def submit(arguments: argparse.Namespace) -> int:
     if launched_rank():
         return DONE
     job = load_job(arguments.job, [parse_override(setting) for setting in arguments.set])
-    check_geometries(job, by_mesh(job, job.cases))
-    scope = Scope(job.problem(job.cases[0]).inputs, {})
-    slurm = read_slurm(Value(job.tables, "", scope)["slurm"])
+    if failures := check_geometries(job).failures:
+        warn(f"{len(failures)} of {len(job.cases)} cases will fail; `parsolve check` tells why")
+    slurm = read_slurm(Value(job.tables, "", Scope(job.inputs, {}))["slurm"])
     # mpirun is the default, since srun works only if the site has the right MPI plugin.
     program, *flags = slurm.launcher or [find_mpirun() or "srun"]
     slurm = replace(slurm, launcher=[unwrapped(program), *flags])

@@ -173,8 +173,7 @@ class _Parent:
 
     def _say(self, line: str) -> None:
         erase_bar = "\r\x1b[K" if terminal_columns(2) else ""
-        with suppress(OSError):  # the reader of a pipe may be gone
-            say(erase_bar + line)
+        say(erase_bar + line)
 
 
 def _die_of(number: int) -> NoReturn:

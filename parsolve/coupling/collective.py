@@ -3,14 +3,14 @@
 import sys
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TypeVar
 
 import numpy as np
 from mpi4py import MPI
 
 from parsolve.arrays import Array
-from parsolve.errors import CaseError, ParsolveError
+from parsolve.errors import ParsolveError, as_case_errors
 
 Comm = MPI.Intracomm
 T = TypeVar("T")
@@ -18,20 +18,28 @@ T = TypeVar("T")
 
 @contextmanager
 def failing_together(comm: Comm) -> Iterator[None]:
-    """Collective. If the block fails as expected on any rank, it fails so on all.
+    """Collective. If the block fails on any rank, it fails so on all.
 
-    The block itself must not communicate.
+    An unexpected exception becomes a `Crash`. The block itself must not communicate.
     """
     failure = None
     try:
-        yield
+        with as_case_errors():
+            yield
     except ParsolveError as error:
         failure = error
-    except MemoryError:
-        failure = CaseError("ran out of memory")
     first = comm.allreduce(comm.size if failure is None else comm.rank, MPI.MIN)
     if first < comm.size:
-        raise comm.bcast(failure, first) from None
+        shared = comm.bcast(failure, first)
+        raise failure if failure is not None and first == comm.rank else shared
+
+
+def containing_crashes(comm: Comm) -> AbstractContextManager[None]:
+    """For a block that communicates: an unexpected exception becomes a `Crash` on a lone rank.
+
+    Among several it cannot, since the others may be waiting anywhere.
+    """
+    return as_case_errors() if comm.size == 1 else nullcontext()
 
 
 def from_root(comm: Comm, work: Callable[[], T]) -> T:

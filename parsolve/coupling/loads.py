@@ -1,5 +1,6 @@
 """Right-hand sides of the coupled system, in columns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,6 +41,12 @@ class Load:
         with_free = np.vstack([potentials, np.zeros(potentials.shape[1])])  # FREE is the last row
         load.lifting[sides] = with_free[space.numbering.constraint[sides]]
         return load
+
+    @staticmethod
+    def joined(parts: Sequence["Load"]) -> "Load":
+        """Their columns side by side."""
+        arrays = {name: np.concatenate([getattr(p, name) for p in parts], -1) for name in _ARRAYS}
+        return replace(parts[0], **arrays)
 
     def __getitem__(self, columns: Array | slice) -> "Load":
         return replace(self, **{name: getattr(self, name)[..., columns] for name in _ARRAYS})

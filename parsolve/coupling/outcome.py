@@ -1,8 +1,8 @@
 """A solved case: its answers, and the row that they make."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from parsolve.errors import CaseError
 from parsolve.field.potential import Potential
 from parsolve.geometry.arcs import EPSILON
 from parsolve.job.cases import Case
+from parsolve.job.problem import Problem
 from parsolve.job.quantities import Shape, Subjects
 from parsolve.job.rows import Row, laid_out, tables_of
 from parsolve.records import record
@@ -34,7 +35,8 @@ class Evaluated:
     def of(solved: Solved) -> "Evaluated":
         """Collective."""
         with solved.runtime.phase("post"), np.errstate(over="ignore", invalid="ignore"):
-            return Evaluated(solved, all_answers(solved), *true_errors(solved))
+            answers = [_with_target(answer, solved.problem) for answer in all_answers(solved)]
+            return Evaluated(solved, answers, *true_errors(solved))
 
 
 @record
@@ -63,7 +65,9 @@ class Outcome:
         """Collective. `shortfall` says why a tolerance has not been reached, if it has not."""
         solved = evaluated.solved
         problem, discrete, state = solved.problem, solved.discrete, solved.state
-        warnings = [*solved.findings.warnings, *solved.warnings, *filter(None, [shortfall])]
+        warnings = [*solved.findings.warnings, *solved.warnings]
+        warnings += _doubts(evaluated.answers, Subjects.of(problem), case.tolerance)
+        warnings += [shortfall] if shortfall else []
         if state.residual > accepted_residual(problem.solver.rtol):
             warnings.append(
                 "PETSc's options made this case less accurate than solver.rtol asks; "
@@ -95,9 +99,33 @@ class Outcome:
             json.dumps(numbers, allow_nan=False)
         except ValueError:
             raise CaseError("the data are too large: a result overflows") from None
-        with solved.runtime.phase("post"):
+        with solved.runtime.phase("post"), np.errstate(over="ignore", invalid="ignore"):
             cell_errors = solved.primal.indicators.error[:, 0] * np.sqrt(solved.c0)
             return Outcome(numbers, solved.potential, cell_errors, profiles(solved))
+
+
+def _with_target(answer: Answer, problem: Problem) -> Answer:
+    """The answer, marked if the problem's target is that one of its entries be 0."""
+    if (target := problem.target) is None or target.value:
+        return answer
+    columns = (entry.column for entry in answer.quantity.entries(Subjects.of(problem)))
+    return replace(answer, is_sought_at_zero=target.answer in columns)
+
+
+def _doubts(
+    answers: Sequence[Answer], subjects: Subjects, tolerance: float | None
+) -> Iterator[str]:
+    """Warnings about answers whose digits are unknown, or fewer than the tolerance suggests."""
+    for answer in answers:
+        values = answer.values.ravel()
+        if not np.isfinite(answer.bound.total[np.isfinite(values)]).all():
+            yield "the data are too large or too small for errors to be estimated; scale them"
+        elif tolerance is not None and answer.lacks_digits(tolerance):
+            largest = list(answer.quantity.entries(subjects))[np.nanargmax(np.abs(values))]
+            yield (
+                f"{largest.column} vanishes within its error, as do all answers of its kind. If it "
+                "is not 0 but only weak, it has no right digits, and needs a tighter tolerance"
+            )
 
 
 def _answer_keys(answers: Sequence[Answer], subjects: Subjects) -> Row:

@@ -24,8 +24,6 @@ def hopeless(
     verdict: Verdict, stuck: float, attempts: list[Attempt], needed: float, memory: float
 ) -> str:
     """Why the next trial is not worth making; empty if it is. `needed` and `memory` are bytes."""
-    if not math.isfinite(verdict.worst):
-        return "the estimates overflow"
     if verdict.refinable <= 1 and verdict.rounding > (1 if len(attempts) < 4 else 0.5):
         return "rounding errors are larger than that"
     if stuck > max(0.8, 0.7 * verdict.refinable):
@@ -48,6 +46,8 @@ def culprit(start: Start, trial: Trial, verdict: Verdict, tolerance: float) -> s
     assert verdict.culprit is not None
     quantity, index = verdict.culprit
     column = list(quantity.entries(Subjects.of(start.problem)))[index].column
+    if math.isinf(verdict.worst):
+        return f"the tolerance {tolerance:g} is not reached: the error of {column} is unknown"
     sides = trial.mesh.sides_of(verdict.demand.argmax(keepdims=True))
     centre = trial.mesh.points[sides].mean() + trial.mesh.origin
     shortest = np.abs(start.mesh.points[start.mesh.following] - start.mesh.points).min()

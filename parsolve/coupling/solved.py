@@ -150,7 +150,7 @@ class Solved:
     def bound_from(self, dual: Indicators) -> Bound:
         """The errors of the linear functionals of u that have these duals."""
         bound = self.discrete.estimator.bound(self.primal, dual)
-        if not self.circulations.kutta.any():
+        if not self.circulations.is_found.any():
             return bound
         # An error G in a circulation adds a vortex to u, whose velocity is G / (2 pi r): hence 6.
         norms = np.sqrt(summed(self.comm, (dual.swing**2).sum(axis=0)))
@@ -171,7 +171,7 @@ class Solved:
 
     @cached_property
     def circulation_bound(self) -> Bound:
-        return self.circulations.bound(self.discrete, self.state, self.primal, self.runtime)
+        return self.circulations.bound(self.discrete, self.primal, self.runtime)
 
     @cached_property
     def projections(self) -> tuple[Array, Array]:

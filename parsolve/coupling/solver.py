@@ -1,13 +1,16 @@
 """Solving cases one after another on one communicator: discretise, solve, evaluate."""
 
+import math
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
+import numpy as np
+
 from parsolve.coupling.accuracy.precedent import Precedent
 from parsolve.coupling.accuracy.refinement import Trial, at_far_wall, first_trial, next_trial
 from parsolve.coupling.accuracy.tolerance import Verdict
-from parsolve.coupling.collective import Comm, from_root
+from parsolve.coupling.collective import Comm, containing_crashes, failing_together, from_root
 from parsolve.coupling.discrete import Discrete
 from parsolve.coupling.objects import PetscScope, default_options
 from parsolve.coupling.outcome import Attempt, Evaluated, Outcome
@@ -15,7 +18,7 @@ from parsolve.coupling.runtime import Runtime
 from parsolve.coupling.shortfall import culprit, hopeless, short_of
 from parsolve.coupling.solved import Solved
 from parsolve.coupling.spares import Spares
-from parsolve.errors import CaseError, ParsolveError
+from parsolve.errors import CaseError, InputError, ParsolveError
 from parsolve.job.cases import Case
 from parsolve.job.far_wall import FARTHEST
 from parsolve.job.findings import Findings, Start, examine
@@ -78,7 +81,8 @@ class Solver:
     @contextmanager
     def _releasing_on_error(self) -> Iterator[None]:
         try:
-            yield
+            with containing_crashes(self.comm):
+                yield
         except ParsolveError:
             self.release()
             raise
@@ -98,7 +102,7 @@ class Solver:
     ) -> tuple[Start, Outcome]:
         with runtime.phase("mesh"):
             start = afresh()
-            trial = self._kept_trial(start, case) or _first(start, case)
+            trial = self._kept_trial(start, case) or self._first(start, case)
         if case.tolerance is None:
             return start, Outcome.of(case, self._evaluate(start, case, trial, runtime))
         outcome, met = self._to_tolerance(start, case, trial, runtime)
@@ -134,56 +138,67 @@ class Solver:
         tolerance, attempts = case.tolerance, list[Attempt]()
         assert tolerance is not None
         best: tuple[float, Outcome] | None = None
-        while True:
-            try:
+        try:
+            while True:
                 evaluated = self._evaluate(start, case, trial, runtime)
-            except CaseError as error:
-                if best is None:
-                    raise
-                self.release()
-                return short_of(best[1], attempts, f"a finer mesh fails: {error}"), None
-            size, cells = evaluated.solved.discrete.size, len(evaluated.solved.mesh)
-            with runtime.phase("post"):
-                verdict = Verdict.on(
-                    evaluated.answers + evaluated.checks, tolerance, cells, self.comm
+                size, cells = evaluated.solved.discrete.size, len(evaluated.solved.mesh)
+                with runtime.phase("post"), np.errstate(over="ignore", invalid="ignore"):
+                    answers = evaluated.answers + evaluated.checks
+                    verdict = Verdict.on(answers, tolerance, cells, self.comm)
+                error_now = min(verdict.worst * tolerance, 1e300)
+                attempts.append(Attempt(trial.spaces.order, size.cells, size.dofs, error_now))
+                if verdict.worst <= 1:
+                    met = _Met(start, trial, size.dofs, verdict)
+                    return Outcome.of(case, evaluated, attempts), met
+                runtime.tell(
+                    f"estimate {error_now:.1e} with {size.dofs:,} unknowns "
+                    f"at order {trial.spaces.order}"
                 )
-            error_now = min(verdict.worst * tolerance, 1e300) if verdict.worst >= 0 else 1e300
-            attempts.append(Attempt(trial.spaces.order, size.cells, size.dofs, error_now))
-            if verdict.worst <= 1:
-                return Outcome.of(case, evaluated, attempts), _Met(start, trial, size.dofs, verdict)
-            runtime.tell(
-                f"estimate {error_now:.1e} with {size.dofs:,} unknowns "
-                f"at order {trial.spaces.order}"
-            )
-            if best is None or error_now < best[0]:
-                shortfall = culprit(start, trial, verdict, tolerance)
-                best = error_now, Outcome.of(case, evaluated, attempts, shortfall)
-            del evaluated
-            self._drop_operator()
+                if best is None or error_now < best[0]:
+                    shortfall = culprit(start, trial, verdict, tolerance)
+                    best = error_now, Outcome.of(case, evaluated, attempts, shortfall)
+                del evaluated, answers
+                self._drop_operator()
+                if math.isinf(verdict.worst):
+                    return short_of(best[1], attempts, "the estimates overflow or underflow"), None
 
-            with runtime.phase("mesh"):
-                far = at_far_wall(trial.mesh, verdict.demand) if start.problem.endless else 0
-                if far > max(0.3, verdict.refinable / 20) and start.recipe.reach < FARTHEST:
-                    recipe = replace(
-                        start.recipe, reach=min(10 * far * start.recipe.reach, FARTHEST)
-                    )
-                    start = started(recipe, self.comm)
-                    trial, stuck = _first(start, case), 0.0
-                else:
-                    trial, stuck = next_trial(trial, verdict)
-            needed, memory = _size(start, trial).bytes, runtime.memory * self.comm.size
-            if cause := hopeless(verdict, stuck, attempts, needed, memory):
-                return short_of(best[1], attempts, cause), None
+                with runtime.phase("mesh"):
+                    start, trial, stuck = self._finer(start, case, trial, verdict)
+                needed, memory = _size(start, trial).bytes, runtime.memory * self.comm.size
+                if cause := hopeless(verdict, stuck, attempts, needed, memory):
+                    return short_of(best[1], attempts, cause), None
+        except (CaseError, InputError) as error:
+            if best is None:
+                raise
+            self.release()
+            return short_of(best[1], attempts, f"a finer mesh fails: {error}"), None
+
+    def _finer(
+        self, start: Start, case: Case, trial: Trial, verdict: Verdict
+    ) -> tuple[Start, Trial, float]:
+        """The next attempt, and the part of the error that is in cells too small to be refined."""
+        far = at_far_wall(trial.mesh, verdict.demand) if start.problem.endless else 0
+        if far > max(0.3, verdict.refinable / 20) and start.recipe.reach < FARTHEST:
+            reach = min(10 * far * start.recipe.reach, FARTHEST)
+            start = started(replace(start.recipe, reach=reach), self.comm)
+            return start, self._first(start, case), 0.0
+        with failing_together(self.comm):
+            return start, *next_trial(trial, verdict)
+
+    def _first(self, start: Start, case: Case) -> Trial:
+        with failing_together(self.comm):
+            return _first_trial(start, case)
 
     def _evaluate(self, start: Start, case: Case, trial: Trial, runtime: Runtime) -> Evaluated:
         problem, findings = start.problem, start.findings
-        if self._discrete is None:
-            size = _size(start, trial)
-            self._discrete = Discrete(
-                problem, findings, trial, size, runtime, self._scope, self._spares
-            )
-            self._key = _operator_key(start, case)
-        return Evaluated.of(Solved.of(problem, findings, self._discrete, runtime))
+        with containing_crashes(self.comm):
+            if self._discrete is None:
+                size = _size(start, trial)
+                self._discrete = Discrete(
+                    problem, findings, trial, size, runtime, self._scope, self._spares
+                )
+                self._key = _operator_key(start, case)
+            return Evaluated.of(Solved.of(problem, findings, self._discrete, runtime))
 
 
 def started(recipe: Recipe, comm: Comm) -> Start:
@@ -209,7 +224,7 @@ def _operator_key(start: Start, case: Case) -> Hashable:
     return problem.operator_key, mesh, replace(case, values=()), refined_for
 
 
-def _first(start: Start, case: Case) -> Trial:
+def _first_trial(start: Start, case: Case) -> Trial:
     findings, spaces = start.findings, case.discretisation
     if case.tolerance is not None:
         return first_trial(start.problem, findings, start.mesh, spaces, case.tolerance)

@@ -20,7 +20,7 @@ from parsolve.coupling.preconditioners import (
 )
 from parsolve.coupling.runtime import Runtime
 from parsolve.coupling.space import Space
-from parsolve.errors import CaseError, InputError, Stopped
+from parsolve.errors import BadOptions, CaseError, Stopped
 from parsolve.records import record
 
 _MOST_ITERATIONS = 400
@@ -147,7 +147,7 @@ class System:
             if error.ierr not in _BAD_OPTION:
                 raise
             cause = str(error).strip().splitlines()[-1].partition("] ")[2]
-            raise InputError(f"solver.petsc: PETSc refuses its options: {cause}") from None
+            raise BadOptions(f"solver.petsc: PETSc refuses its options: {cause}") from None
         self._rtol = ksp.getTolerances()[0]
         self.interrupted: Any = None
         ksp.setMonitor(self._watch)

@@ -15,6 +15,8 @@ _EDGE = np.radians(205)  # a corner can be a trailing edge only if the fluid fil
 _SHARP = np.radians(305)  # above this angle a corner is a sharp edge, and never half of a blunt one
 _WIDEST_BASE = 0.25  # of the chord: two corners that are nearer form a blunt edge
 _POINTED = 0.7  # unless a third is about as near: the ratio of their distances from the last corner
+_FOLDED = np.radians(350)  # above this angle the surface runs into a corner along the base
+_STRAIGHT = 1e-6  # in radians: by how much a straight base may miss the other corner
 _LEVEL = 1e-9  # of a body's size: points that differ by less are equally far downstream
 
 
@@ -25,6 +27,8 @@ class Body:
     exponent: Array  # p at each of those corners, where u behaves like r^p
     chord: float
     speed: float | None  # of the applied field, if that is uniform
+    # If a blunt edge sheds a wake: the direction in which the surface runs into each corner.
+    wake: Array | None = None
 
 
 def bodies_of(problem: Problem, mesh: Mesh, junctions: Junctions) -> list[Body]:
@@ -50,6 +54,7 @@ def _body(problem: Problem, mesh: Mesh, junctions: Junctions, index: int) -> Bod
     fans = [fan for fan in junctions.fans if mesh.boundary[junctions.sides[fan[0]]] == index]
     angle = np.array([junctions.angle[fan].sum() for fan in fans])
     corners = mesh.points[junctions.sides[[fan[0] for fan in fans]]][angle > _EDGE]
+    heading = junctions.heading[[fan[0] for fan in fans]][angle > _EDGE]
     angle = angle[angle > _EDGE]
     if boundary.circulation == "kutta" and not (len(corners) and stream):
         lacking = "a sharp or blunt edge, and this body is smooth"
@@ -66,9 +71,25 @@ def _body(problem: Problem, mesh: Mesh, junctions: Junctions, index: int) -> Bod
     chord = max(chord_from(corner) for corner in corners[edge])
     if len(edge) == 1 and angle[edge[0]] <= _SHARP:
         edge = _with_twin(corners, edge[0], _WIDEST_BASE * chord)
+    wake = None
     if 0 < abs(corners[edge[0]] - corners[edge[-1]]) <= _WIDEST_BASE * chord:
         chord = chord_from(corners[edge].mean())
-    return Body(index, corners[edge], np.pi / angle[edge], boundary.chord or chord, speed)
+        wake = _wake(corners[edge], heading[edge], angle[edge])
+    return Body(index, corners[edge], np.pi / angle[edge], boundary.chord or chord, speed, wake)
+
+
+def _wake(corners: Array, heading: Array, angle: Array) -> Array | None:
+    """The directions in which the flow leaves a blunt edge's corners.
+
+    At each corner, one face leaves it along `heading` and the other is turned from that by `angle`.
+    None unless the base is straight, and the body lies upstream of it at both corners.
+    """
+    faces = np.stack([heading, heading * np.exp(1j * angle)], axis=1)
+    is_base = np.abs(np.angle(faces / (corners[::-1] - corners)[:, None])) < _STRAIGHT
+    if (is_base.sum(axis=1) != 1).any() or (angle > _FOLDED).any():
+        return None
+    surfaces = faces[~is_base]
+    return -surfaces / np.abs(surfaces)
 
 
 def _rearmost(points: Array, downstream: Array, size: float) -> Array:

@@ -65,7 +65,9 @@ def _slowing(problem: Problem) -> float:
     if any(field.constant is None for field in data):
         return math.inf
     layers = [problem.materials[0]]
-    layers += [m for m, r in zip(problem.materials[1:], problem.layout.regions, strict=True) if r.box]
+    layers += [
+        m for m, r in zip(problem.materials[1:], problem.layout.regions, strict=True) if r.box
+    ]
     values = [
         (layer.coefficient.constant or 0.0) + sign * abs(layer.anisotropy)
         for layer in layers

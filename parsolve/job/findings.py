@@ -115,6 +115,6 @@ def _coefficient_warnings(problem: Problem, mesh: Mesh) -> Iterator[str]:
                 continue
             if (jump := jump_within(mesh, region, formula)) is not None:
                 yield (
-                    f"{formula.key}: has a jump inside the cells, as at {place(jump)}, so the error "
-                    "estimates may be too low; give each side of it a region of its own"
+                    f"{formula.key}: has a jump inside the cells, as at {place(jump)}, so the "
+                    "error estimates may be too low; give each side of it a region of its own"
                 )

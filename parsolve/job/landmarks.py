@@ -28,7 +28,7 @@ _SETTLED = 1e-9  # of its range: a function that is nearer to its last value has
 
 def landmarks_of(layout: Layout, boundaries: Sequence[Boundary]) -> tuple[Landmark, ...]:
     """Those of a layout that has none yet."""
-    landmarks = []
+    landmarks: list[Landmark] = []
     for part, boundary in zip((layout.outer, *layout.obstacles), boundaries, strict=True):
         if boundary.data.constant is not None:
             continue

@@ -49,9 +49,13 @@ class Recipe:
         """Equal for cases that have the same starting mesh."""
         problem = self.problem
         insulates = [b.condition is Condition.NEUMANN for b in problem.boundaries]
-        more = [self.adaptive, self.far_wall, self._layers - problem.mesh.corner_layers]
-        more.append(_format_1_may_have_misread(problem.tables))
-        if self._has_formula_data:
+        more: list[object] = [
+            self.adaptive,
+            self.far_wall,
+            self._layers - problem.mesh.corner_layers,
+        ]
+        more.append(format_1_may_have_misread(problem.tables))
+        if any(boundary.data.constant is None for boundary in problem.boundaries):
             more += map(repr, problem.layout.landmarks)
         if not any(more) and not any(insulates):
             return problem.geometry_key
@@ -97,10 +101,6 @@ class Recipe:
     @property
     def far_wall(self) -> float:
         return wall_distance(self.problem, self.reach) if self.reach else 0.0
-
-    @property
-    def _has_formula_data(self) -> bool:
-        return any(boundary.data.constant is None for boundary in self.problem.boundaries)
 
     @property
     def _layers(self) -> int:
@@ -191,7 +191,7 @@ class Recipe:
         return cells
 
 
-def _format_1_may_have_misread(tables: Tables) -> bool:
+def format_1_may_have_misread(tables: Tables) -> bool:
     """Its stored meshes may hold the wrong cells for `near`, or an outline with x and y swapped."""
     parts = [tables["outer"], *tables["obstacles"], *tables["regions"]]
     return any("near" in part or "file" in (part.get("shape") or ()) for part in parts)

@@ -54,8 +54,8 @@ def _doubts_about_formula(
 ) -> list[str]:
     if not switches.are_all:
         return [
-            f"{data.key}: switches too often for its pieces to be found, so it was only sampled, at "
-            f"about {SAMPLED_POINTS:,} points along the mesh; a piece between them is missed"
+            f"{data.key}: switches too often for its pieces to be found, so it was only sampled, "
+            f"at about {SAMPLED_POINTS:,} points along the mesh; a piece between them is missed"
         ]
     is_unseen = (np.diff(switches.arc) == 0) & (np.diff(switches.t) < 2 * _UNSEEN)
     for row in np.flatnonzero(is_unseen):

@@ -23,6 +23,7 @@ from parsolve.records import record
 from parsolve.text import decode, read_bytes
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
+Values = tuple[tuple[str, float], ...]
 
 
 @record
@@ -33,7 +34,10 @@ class Job:
     fixed: dict[str, float]  # the parameters that are given a number and not swept
     swept: set[str]
     cases: list[Case]
-    problems: dict[tuple[tuple[str, float], ...], Problem]
+    inputs: Inputs
+    sought: str | None  # the parameter that a [target] varies
+    # By the parameters' values: the problem, or why those values make none.
+    problems: dict[Values, Problem | InputError]
 
     @property
     def stem(self) -> str:
@@ -44,7 +48,10 @@ class Job:
         return Path("results", self.stem)
 
     def problem(self, case: Case) -> Problem:
-        return self.problems[case.values]
+        """Raises InputError if the case's values make no problem."""
+        if isinstance(found := self.problems[case.values], InputError):
+            raise InputError(str(found))
+        return found
 
     def name(self, case: Case) -> str:
         """The name of a case's results. It changes with anything that they depend on."""
@@ -54,13 +61,11 @@ class Job:
 
     def shown(self, case: Case) -> Case:
         """The case without the parameter that a target varies, which has no value as yet."""
-        target = self.problem(case).target
-        values = tuple(pair for pair in case.values if target is None or pair[0] != target.vary)
-        return replace(case, values=values)
+        return replace(case, values=tuple(pair for pair in case.values if pair[0] != self.sought))
 
     def varied(self, case: Case, name: str, value: float) -> tuple[Case, Problem]:
         """The case and its problem with one parameter changed, for the search of a [target]."""
-        inputs = self.problem(case).inputs
+        inputs = self.inputs
         job = Value(self.tables, "", Scope(inputs, {}))
         chosen = {key: case.parameters[key] for key in self.swept} | {name: value}
         values = parameter_values(job["parameters"], chosen)
@@ -100,32 +105,30 @@ def load_job(source: JobSource, overrides: Sequence[tuple[Sequence[str], Any]] =
         fixed = {name: v for name, v in given.items() if name not in derived and name not in swept}
         normal_form = resolve(symbolic)
         study = digest([normal_form, sorted(given), derived])
-        if "target" in normal_form:
-            varied = normal_form["target"]["vary"]
-            if varied in swept:
-                job["target"]["vary"].fail(f"{varied} is swept, so it cannot be solved for")
-            fixed.pop(varied, None)
+        sought = normal_form["target"]["vary"] if "target" in normal_form else None
+        if sought in swept:
+            job["target"]["vary"].fail(f"{sought} is swept, so it cannot be solved for")
+        fixed = {name: value for name, value in fixed.items() if name != sought}
 
-    problems = {}
-    for values in dict.fromkeys(case.values for case in cases):
-        with _blamed(path, {name: value for name, value in values if name in swept}):
-            problems[values] = Problem(
-                resolve(replace(job, scope=Scope(inputs, dict(values)))), inputs
-            )
-            check_target(problems[values])
-    loaded = Job(path, tables, study, fixed, swept, cases, problems)
-    for case in {case.values: case for case in cases}.values():
-        _check_target_range(loaded, case)
+    loaded = Job(path, tables, study, fixed, swept, cases, inputs, sought, problems={})
+    refusals = []
+    for values, case in {case.values: case for case in cases}.items():
+        shown = {name: value for name, value in values if name in swept}
+        try:
+            problem = Problem(resolve(replace(job, scope=Scope(inputs, dict(values)))), inputs)
+            check_target(problem)
+            # The search starts at both ends of `between`, so the job must be valid there.
+            for end in problem.target.between if problem.target else ():
+                with prefixed(f"target.between: with {sought} = {end:g}"):
+                    loaded.varied(case, str(sought), end)
+            loaded.problems[values] = problem
+        except InputError as error:
+            loaded.problems[values] = InputError(str(error))
+            refusals.append((shown, error))
+    if len(refusals) == len(loaded.problems):
+        with _blamed(path, refusals[0][0]):
+            raise refusals[0][1]
     return loaded
-
-
-def _check_target_range(job: Job, case: Case) -> None:
-    """The search starts at both ends of `between`, so the job must be valid there."""
-    if (target := job.problem(case).target) is not None:
-        swept = {name: value for name, value in case.values if name in job.swept}
-        for end in target.between:
-            with _blamed(job.path, swept | {target.vary: end}):
-                job.varied(case, target.vary, end)
 
 
 def parse_override(setting: str) -> tuple[list[str], Any]:

@@ -27,7 +27,7 @@ def prefixed(prefix: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{prefix}: {error}") from None
+        raise type(error)(f"{prefix}: {error}") from None
 
 
 @record

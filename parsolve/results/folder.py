@@ -98,17 +98,19 @@ class Folder:
         if plan != self.plan():
             _write_json(self.path / "plan.json", {"format_version": FORMAT_VERSION} | asdict(plan))
 
-    def failure(self, name: str) -> str | None:
-        return _read_json(self._failure_file(name)).get("cause")
+    def failure(self, name: str) -> dict[str, Any]:
+        """A failed case's `cause`, and its `traceback` if it crashed. Empty for any other case."""
+        stored = _read_json(self.failure_file(name))
+        return {key: stored[key] for key in ("cause", "traceback") if key in stored}
 
-    def record_failure(self, name: str, case: dict[str, Any], cause: str) -> None:
-        _write_json(self._failure_file(name), case | {"cause": cause})
+    def record_failure(self, name: str, failure: dict[str, Any]) -> None:
+        _write_json(self.failure_file(name), failure)
 
     def forget_failure(self, name: str) -> None:
         with suppress(OSError):
-            self._failure_file(name).unlink()
+            self.failure_file(name).unlink()
 
-    def _failure_file(self, name: str) -> Path:
+    def failure_file(self, name: str) -> Path:
         return self.path / "failed" / f"{name}.json"
 
 

@@ -92,8 +92,8 @@ def read_results(path: Path, plan: Plan | None = None) -> Results:
     rows = {name: upgraded(s["numbers"]) for name, s in summaries.items() if plan.admits(s)}
     failed, missing = [], []
     for name, case in plan.cases.items():
-        if name not in rows and (cause := folder.failure(name)):
-            failed.append(case | {"name": name, "cause": cause})
+        if name not in rows and (failure := folder.failure(name)).get("cause"):
+            failed.append(case | {"name": name} | failure)
         elif name not in rows:
             missing.append(case | {"name": name})
     others = len(summaries) - len(rows)

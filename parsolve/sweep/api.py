@@ -15,7 +15,7 @@ from mpi4py.util import pkl5
 from parsolve.coupling.collective import Comm, abort_on_crash, failing_together, from_root
 from parsolve.coupling.runtime import Runtime
 from parsolve.coupling.startup import start_petsc
-from parsolve.errors import CaseError, InputError, Stopped
+from parsolve.errors import CaseError, InputError, ParsolveError, Stopped
 from parsolve.field.potential import Potential
 from parsolve.job.cases import Case, label
 from parsolve.job.findings import Start
@@ -86,11 +86,15 @@ def solve(job: JobSource, *, comm: Comm | None = None, **case: Any) -> Solution:
         with runtime.phase("mesh"):
             mesh, found = from_root(comm, lambda: _surveyed(loaded, chosen))
         refused = rounds(found.sizes, {chosen: ""}, comm.size, comm.size, runtime.memory)[1]
-        if failures := found.failures | refused:
-            raise CaseError(failures[chosen])
+        if refused:
+            raise CaseError(refused[chosen])
 
         solver, start = Solver(comm), Start(recipe_of(loaded, chosen), mesh, found.findings[chosen])
-        outcome = solve_case(loaded, chosen, lambda: start, solver, runtime)[1]
+        try:
+            outcome = solve_case(loaded, chosen, lambda: start, solver, runtime)[1]
+        except ParsolveError:
+            solver.release()
+            raise
         solver.release()
         numbers = outcome.numbers | {"seconds": comm.bcast(runtime.clock.report())}
         whole = _gathered(outcome.potential, comm)
@@ -142,8 +146,10 @@ def _with_one_case(source: JobSource, case: dict[str, Any]) -> Job:
 
 
 def _surveyed(job: Job, case: Case) -> tuple[Mesh, Survey]:
+    found = Survey()
     with job.blamed(case):
         mesh = recipe_of(job, case).mesh()
-    found = Survey()
-    inspect(job, [case], mesh, found)
+        inspect(job, [case], mesh, found)
+        if found.failures:
+            raise found.failures[case]
     return mesh, found

@@ -8,7 +8,14 @@ from functools import partial
 from pathlib import Path
 
 from parsolve.coupling.collective import Comm, failing_together, from_root
-from parsolve.errors import CaseError, InputError, ParsolveError, Stopped, StorageError
+from parsolve.errors import (
+    CaseError,
+    InputError,
+    ParsolveError,
+    Stopped,
+    StorageError,
+    as_case_errors,
+)
 from parsolve.job.cases import Case
 from parsolve.job.sizes import cost
 from parsolve.job.study import Job
@@ -20,7 +27,7 @@ from parsolve.sweep.memory import rank_budget
 from parsolve.sweep.observer import Observer
 from parsolve.sweep.schedule import Round, rounds, shard_of
 from parsolve.sweep.sharing import shared_queue
-from parsolve.sweep.survey import Survey, by_mesh, check_geometries, recipe_of, survey
+from parsolve.sweep.survey import Survey, by_mesh, recipe_of, refuse_if_none_is_possible, survey
 from parsolve.sweep.work_queue import WorkQueue
 from parsolve.sweep.worker import Worker
 
@@ -55,8 +62,8 @@ def run_sweep(job: Job, out: Path, comm: Comm, settings: Settings) -> Ending:
         missing = cases if settings.force else _missing(job, cases, folder, observer, comm)
         found = _survey(job, missing, folder, settings, comm)
 
-        operators = {case: job.problem(case).operator_key for case in missing}
         sizes = {case: found.sizes[case] for case in missing if case in found.sizes}
+        operators = {case: job.problem(case).operator_key for case in sizes}
         memory = rank_budget(comm)
         planned, refused = rounds(sizes, operators, comm.size, settings.ranks_per_case, memory)
         worker = Worker(
@@ -68,8 +75,10 @@ def run_sweep(job: Job, out: Path, comm: Comm, settings: Settings) -> Ending:
             folder.record_plan(plan)
             for message in found.messages:
                 observer.warning(message)
-            for case, cause in (found.failures | refused).items():
-                worker.record_failure(case, cause)
+            for case, error in found.failures.items():
+                worker.record_failure(case, error)
+            for case, cause in refused.items():
+                worker.record_failure(case, CaseError(cause))
             queue.add_rounds(len(planned))
             observer.started(len(sizes) - len(refused), len(cases) - len(missing), queue.finished)
             stack.callback(observer.ended)
@@ -157,7 +166,7 @@ def _shard(job: Job, index: int, count: int, comm: Comm) -> list[Case]:
     with failing_together(comm):
         for first, *others in groups[comm.rank :: comm.size]:
             estimate: float = _TYPICAL_CELLS
-            with job.blamed(first), suppress(CaseError):  # its own shard will report the error
+            with suppress(InputError, CaseError), as_case_errors():  # its own shard will report it
                 estimate = recipe_of(job, first).rough_cell_count() if len(groups) > 1 else estimate
             # Keep two digits, so that nodes which round differently still divide the cases alike.
             cells |= dict.fromkeys([first, *others], float(f"{estimate:.2g}"))
@@ -199,13 +208,12 @@ def _survey(job: Job, cases: list[Case], folder: Folder, settings: Settings, com
     groups = by_mesh(job, cases)
     mine, found, whole = groups[comm.rank :: comm.size], Survey(), Survey()
     with failing_together(comm):
-        check_geometries(job, mine if len(groups) > 1 else [])
-    with failing_together(comm):
         meshing = partial(settings.observer.working, "meshing")
         found = survey(job, mine, folder, settings.asked_to_stop, meshing)
         settings.observer.idle()
     for part in comm.allgather(found):
         whole.add(part)
+    from_root(comm, lambda: refuse_if_none_is_possible(job, whole, folder))
     return whole
 
 

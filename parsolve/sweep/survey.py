@@ -2,11 +2,19 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from copy import copy
 from dataclasses import dataclass, field
 
-from parsolve.errors import CaseError, Stopped, StorageError
+from parsolve.errors import (
+    CaseError,
+    InputError,
+    ParsolveError,
+    Stopped,
+    StorageError,
+    as_case_errors,
+)
 from parsolve.job.cases import Case
 from parsolve.job.findings import Findings, examine
 from parsolve.job.meshing import Recipe
@@ -24,7 +32,8 @@ class Survey:
     """What is known of each case before it is solved, or why it is bound to fail."""
 
     sizes: dict[Case, Size] = field(default_factory=dict)
-    failures: dict[Case, str] = field(default_factory=dict)
+    # An InputError stands for a case that is impossible, such as one whose shapes overlap.
+    failures: dict[Case, ParsolveError] = field(default_factory=dict)
     findings: dict[Case, Findings] = field(default_factory=dict)
     # The time to make each mesh, charged to the first case that uses it.
     mesh_seconds: dict[Case, float] = field(default_factory=dict)
@@ -42,25 +51,64 @@ class Survey:
         for name, entries in vars(other).items():
             getattr(self, name).update(entries)
 
+    @contextmanager
+    def recording_failure(self, cases: Iterable[Case]) -> Iterator[None]:
+        """If the block fails, so do these cases, and no others."""
+        try:
+            with as_case_errors():
+                yield
+        except (InputError, CaseError) as error:
+            # A traceback would keep the failed work's arrays alive.
+            self.failures |= dict.fromkeys(cases, copy(error))
+
 
 def recipe_of(job: Job, case: Case) -> Recipe:
     return Recipe.of(job.problem(case), case.tolerance)
 
 
 def by_mesh(job: Job, cases: Iterable[Case]) -> list[list[Case]]:
-    """The cases, in groups that share a starting mesh."""
-    groups = defaultdict(list)
+    """The cases, in groups that share a starting mesh. One that can have none is a group alone."""
+    groups: dict[object, list[Case]] = defaultdict(list)
     for case in cases:
-        with job.blamed(case):
-            groups[recipe_of(job, case).key].append(case)
+        key: object = case
+        with suppress(InputError, CaseError), as_case_errors():
+            key = recipe_of(job, case).key
+        groups[key].append(case)
     return list(groups.values())
 
 
-def check_geometries(job: Job, groups: list[list[Case]]) -> None:
-    """Check that the shapes fit together. This is quick, so it precedes all meshing."""
-    for first, *_ in groups:
-        with job.blamed(first):
-            recipe_of(job, first).check()
+def check_geometries(job: Job) -> Survey:
+    """The failures of the cases whose shapes do not fit together. This needs no mesh.
+
+    Raises InputError if that is so for all.
+    """
+    result = Survey()
+    for cases in by_mesh(job, job.cases):
+        with result.recording_failure(cases):
+            recipe_of(job, cases[0]).check()
+    if _all_impossible(job.cases, result):
+        _refuse(job, result)
+    return result
+
+
+def refuse_if_none_is_possible(job: Job, found: Survey, folder: Folder | None = None) -> None:
+    """Raise InputError if all of a job's cases are impossible. `found` need not cover them all."""
+    if found.sizes or not found.failures or not _all_impossible(found.failures, found):
+        return
+    for cases in by_mesh(job, (case for case in job.cases if case not in found.failures)):
+        if not _all_impossible(cases, survey(job, [cases], folder)):
+            return
+    _refuse(job, found)
+
+
+def _all_impossible(cases: Iterable[Case], found: Survey) -> bool:
+    return all(isinstance(found.failures.get(case), InputError) for case in cases)
+
+
+def _refuse(job: Job, found: Survey) -> None:
+    first = next(case for case in job.cases if case in found.failures)
+    with job.blamed(first):
+        raise found.failures[first]
 
 
 def survey(
@@ -72,54 +120,53 @@ def survey(
 ) -> Survey:
     """Make or load each group's starting mesh, and examine its cases.
 
-    Bad input raises InputError, while a case that is bound to fail is only recorded. New meshes are
-    saved in `folder`. `announce` is given each group's first case as its turn comes.
+    A case that is impossible, or bound to fail, is only recorded. New meshes are saved in `folder`.
+    `announce` is given each group's first case as its turn comes.
     """
     result, template = Survey(), None
     for cases in groups:
         if asked_to_stop():
             raise Stopped("stopped before any case was solved")
         announce(cases[0])
-        start, recipe = time.perf_counter(), recipe_of(job, cases[0])
-        path = folder.mesh_file(recipe.key) if folder else None
-        stored, exists = None, path is not None and path.exists()
-        with suppress(StorageError):
-            stored = load_mesh(path) if path else None
-        try:
-            with job.blamed(cases[0]):
-                morphed = template.morphed(recipe) if template and not exists else None
-                mesh = morphed[0] if morphed else stored or recipe.mesh()
-        except CaseError as error:
-            result.failures |= dict.fromkeys(cases, str(error))
-            continue
-        inspect(job, cases, mesh, result)
-        result.mesh_seconds[cases[0]] = time.perf_counter() - start
-        if morphed:
-            result.morphed.update(cases)
-            continue
-        if path and not stored:
-            save_mesh(path, mesh, replace=exists)
-        if len(job.cases) >= BORROWING_FROM:
-            template = Template.of(recipe, mesh, mesh)
+        with result.recording_failure(cases):
+            template = _survey_group(job, cases, folder, template, result)
     return result
+
+
+def _survey_group(
+    job: Job, cases: list[Case], folder: Folder | None, template: Template | None, result: Survey
+) -> Template | None:
+    """Add cases that share a mesh to `result`. Returns the template for the next group's mesh."""
+    start, recipe = time.perf_counter(), recipe_of(job, cases[0])
+    path = folder.mesh_file(recipe.key) if folder else None
+    stored, exists = None, path is not None and path.exists()
+    with suppress(StorageError):
+        stored = load_mesh(path) if path else None
+    morphed = template.morphed(recipe) if template and not exists else None
+    mesh = morphed[0] if morphed else stored or recipe.mesh()
+    inspect(job, cases, mesh, result)
+    result.mesh_seconds[cases[0]] = time.perf_counter() - start
+    if morphed:
+        result.morphed.update(cases)
+        return template
+    if path and not stored and any(case in result.sizes for case in cases):
+        save_mesh(path, mesh, replace=exists)
+    return Template.of(recipe, mesh, mesh) if len(job.cases) >= BORROWING_FROM else None
 
 
 def inspect(job: Job, cases: list[Case], mesh: Mesh, result: Survey) -> None:
     """Add to `result` the findings and the size of each case, all of which have this mesh."""
     examined: dict[object, Findings] = {}
     for case in cases:
-        problem = job.problem(case)
-        try:
-            with job.blamed(case):
-                if problem not in examined:
-                    examined[problem] = examine(recipe_of(job, case), mesh)
-                    _check_target_ends(job, case)
-                found = examined[problem]
-                size = Size.foreseen(problem, case, found.counts, len(found.corners))
-        except CaseError as error:
-            result.failures[case] = str(error)
-        else:
-            result.sizes[case], result.findings[case] = size, found
+        with result.recording_failure([case]):
+            problem = job.problem(case)
+            if problem not in examined:
+                found = examine(recipe_of(job, case), mesh)
+                _check_target_ends(job, case)
+                examined[problem] = found
+            found = examined[problem]
+            result.sizes[case] = Size.foreseen(problem, case, found.counts, len(found.corners))
+            result.findings[case] = found
 
 
 def _check_target_ends(job: Job, case: Case) -> None:

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
-from parsolve.coupling.collective import Comm, from_root
+from parsolve.coupling.collective import Comm, containing_crashes, from_root
 from parsolve.coupling.runtime import Runtime
 from parsolve.coupling.solver import Solver, started
-from parsolve.errors import CaseError, InputError, ParsolveError
+from parsolve.errors import BadOptions, CaseError, Crash, InputError, ParsolveError
 from parsolve.job.cases import Case
 from parsolve.job.findings import Start
 from parsolve.job.study import Job
@@ -38,8 +38,8 @@ class Worker:
     def work(self, round_: int, lots: list[list[Case]], group: Comm) -> None:
         """Collective on `group`. Claim and solve lots of cases until none is left.
 
-        A CaseError fails only its own case. Any other ParsolveError, such as a full disk, halts all
-        groups.
+        A case that cannot be solved, or proves to be impossible, fails alone. What would fail them
+        all, such as a full disk, halts all groups.
         """
         solver, start = Solver(group), 0
         # Loading a mesh is collective, so all ranks of a new group must start with the same cache.
@@ -59,19 +59,26 @@ class Worker:
             raise
         solver.release()
 
-    def record_failure(self, case: Case, cause: str) -> None:
+    def record_failure(self, case: Case, error: ParsolveError) -> None:
         self.failures += 1
-        shown = self.job.shown(case)
-        self.observer.failed(shown, cause)
-        self.folder.record_failure(self.job.name(case), shown.described(), cause)
+        name, shown = self.job.name(case), self.job.shown(case)
+        details = {"cause": str(error)}
+        if isinstance(error, Crash):
+            details["cause"] += f"; its traceback is in {self.folder.failure_file(name)}"
+            details["traceback"] = error.trace
+        self.observer.failed(shown, details["cause"])
+        self.folder.record_failure(name, shown.described() | details)
 
     def _attempt(self, case: Case, solver: Solver) -> None:
         group, name = solver.comm, self.job.name(case)
         try:
-            self._solve(case, name, solver)
-        except CaseError as error:
-            cause = str(error)
-            from_root(group, lambda: self.record_failure(case, cause))
+            with containing_crashes(group):
+                self._solve(case, name, solver)
+        except (CaseError, InputError) as error:
+            is_the_jobs_fault = isinstance(error, InputError) and len(self.job.cases) == 1
+            if is_the_jobs_fault or isinstance(error, BadOptions):
+                raise
+            from_root(group, partial(self.record_failure, case, error))
         if group.rank == 0:
             self.queue.note_finished(name)
 
@@ -97,10 +104,7 @@ class Worker:
         """Collective."""
         recipe = recipe_of(self.job, case)
         if case in self.survey.morphed:
-            try:
-                return started(recipe, group)
-            except InputError as error:  # too late to refuse the job, whose other cases go on
-                raise CaseError(str(error)) from None
+            return started(recipe, group)
         if (key := recipe.key) not in self._meshes:
             stored = from_root(group, lambda: load_mesh(self.folder.stored_mesh(key)))
             self._meshes = {key: stored}

@@ -22,6 +22,7 @@ from parsolve.records import record
 
 SAFETY = 3.0  # in narrow gaps, the true error reaches 2.2 times the bare product of indicators
 _ADJOINT = 0.7  # at order 1; found by comparing estimates with true errors
+_LEAST_RANGE = 1e-140  # of u; below it the squares of its errors underflow
 _VALUES_AT_ONCE = 6_000_000  # in an array over nodes, when many columns are solved for
 
 
@@ -61,6 +62,8 @@ class Estimator:
         method = self.operator.method
         settled = method.direct or method.corrected
         algebraic = 10 * max(state.solve_error, 0 if settled else method.rtol) * range_of_u
+        if 0 < range_of_u < _LEAST_RANGE:
+            algebraic = np.nan  # which makes every estimate unknown, where it would be 0
         found = found.raised_by((defects.roughness * np.sqrt(self._coefficient))[:, None])
         pointwise += defects.roughness
         swing = found.swing[:, 0] / np.sqrt(self._coefficient)

@@ -13,6 +13,8 @@ from parsolve.job.quantities import Quantity, Scale
 from parsolve.records import record
 
 _AIM = 0.5  # answers whose errors are below this share of the tolerance ask for no refinement
+_CLEAR_OF_ERROR = 3  # an answer that is this many times its estimated error is not 0
+_ROUNDING = 1e-13  # of the field's own scale: a smaller answer is 0 but for rounding
 
 
 @record
@@ -25,6 +27,7 @@ class Answer:
     natural: float = 0.0  # the field's own scale for this quantity
     extras: Mapping[str, list[Any]] = field(default_factory=dict)  # more keys for each subject
     is_pointwise: bool = False  # whether it has the error of u itself, and not that of an integral
+    is_sought_at_zero: bool = False  # whether a target drives it to 0
 
     def scale(self, tolerance: float) -> Array:
         """What the tolerance is relative to, for each entry."""
@@ -36,13 +39,36 @@ class Answer:
                 root = np.sqrt(np.maximum(np.diag(size), 1e-12 * size.max()))
                 return np.outer(root, root).ravel()
             case Scale.LARGEST:
-                size = np.full(size.shape, size.max(initial=0))
-        size, error = size.ravel(), np.nan_to_num(self.bound.total)
-        vanishes = size <= np.maximum(
-            tolerance * self.natural,
-            error.max(initial=0) if self.quantity.scale is Scale.LARGEST else error,
-        )
-        return np.where(vanishes, np.maximum(size, self.natural), size)
+                by_field = self.vanishes or self.is_sought_at_zero
+                return np.full(size.size, max(size.max(initial=0), self.natural * by_field))
+        size = size.ravel()
+        is_noise = size <= np.maximum(tolerance * self.natural, np.nan_to_num(self.bound.total))
+        return np.where(is_noise, np.maximum(size, self.natural), size)
+
+    @property
+    def vanishes(self) -> bool:
+        """Whether none of the entries can be told from 0."""
+        counts = np.isfinite(self.values).ravel()
+        error = np.nan_to_num(self.bound.total[counts]).max(initial=0)
+        return bool(self._largest <= max(_CLEAR_OF_ERROR * error, _ROUNDING * self.natural))
+
+    def lacks_digits(self, tolerance: float) -> bool:
+        """Whether it meets the tolerance only by the field's scale, and yet need not be 0.
+
+        A sum that cancels to rounding, such as a charge by Gauss's law or a torque by symmetry, is
+        taken for 0. A field at a point may be as weak as that.
+        """
+        counts = np.isfinite(self.values).ravel()
+        if self.quantity.scale is not Scale.LARGEST or self.is_sought_at_zero or not counts.any():
+            return False
+        floor = max(_ROUNDING * self.natural, _CLEAR_OF_ERROR * self.bound.rounding[counts].max())
+        cancels = not self.is_pointwise and self._largest <= floor
+        is_short = self.bound.total[counts].max() > tolerance * self._largest
+        return self.vanishes and bool(is_short) and not cancels
+
+    @property
+    def _largest(self) -> float:
+        return float(np.nan_to_num(np.abs(self.values)).max(initial=0))
 
 
 @record
@@ -65,8 +91,11 @@ class Verdict:
             bound, counts = answer.bound, np.isfinite(answer.values).ravel()
             weights = counts / np.maximum(tolerance * answer.scale(tolerance), 1e-290)
             ratios = np.where(counts, weights * bound.total, 0)
-            if not ratios.max() <= worst:
+            ratios[np.isnan(ratios)] = np.inf  # an error that is not known may be of any size
+            if ratios.max() > worst:
                 worst, culprit = float(ratios.max()), (answer.quantity, int(ratios.argmax()))
+            if np.isinf(ratios.max()):
+                continue
             rounding = max(rounding, np.where(counts, weights * bound.rounding, 0).max())
             # Where rounding already exceeds the tolerance, refine only down to the rounding.
             weights /= np.maximum(2 * np.nan_to_num(weights * bound.rounding), 1)

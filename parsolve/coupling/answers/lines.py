@@ -23,6 +23,8 @@ from parsolve.job.quantities import EPSILON_0, MU_0
 from parsolve.job.settings import Condition
 from parsolve.records import record
 
+_FIRST_ORDER_ERROR = 0.01  # a larger error from taking the losses to first order gets a warning
+
 
 @record
 class UnitPotentials:
@@ -145,6 +147,7 @@ def _line(solved: Solved) -> tuple[list[Answer], list[str]]:
         ]
         if quantities.DIELECTRIC_CONDUCTANCE.asked(problem):
             found.append(_conductance(solved, filled))
+            warnings += _beyond_first_order(solved, found[-1].values, c0 * filled.capacitance)
         if quantities.SKIN_RESISTANCE.asked(problem):
             found.append(_resistance(solved, empty, inductance, warnings, scope))
     return found, warnings
@@ -225,6 +228,29 @@ def _conductance(solved: Solved, units: UnitPotentials) -> Answer:
     )
     factor = 2 * np.pi * EPSILON_0
     return Answer(quantities.DIELECTRIC_CONDUCTANCE, factor * matrix, bound * factor)
+
+
+def _beyond_first_order(solved: Solved, conductance: Array, capacitance: Array) -> list[str]:
+    """A warning if the loss tangents differ so much that they would change the field.
+
+    One tangent for all materials changes nothing. For two, with the mean m that the lossless field
+    gives, the relative errors of G and C are at most (high - m) (high - low) / (1 + low^2).
+    """
+    materials, regions = solved.problem.materials, set(solved.discrete.trial.mesh.region.tolist())
+    present = [materials[region] for region in sorted(regions)]
+    lossiest = max(present, key=lambda material: material.loss_tangent or 0.0)
+    high = lossiest.loss_tangent or 0.0
+    low = min(material.loss_tangent or 0.0 for material in present)
+    mean = (np.diag(conductance) / np.diag(capacitance)).min() / (2 * np.pi * EPSILON_0)
+    if (high - mean) * (high - low) / (1 + low**2) <= _FIRST_ORDER_ERROR:
+        return []
+    is_background = lossiest is materials[0]
+    key = "far_field" if is_background else f"regions.{lossiest.name}"
+    return [
+        f"{key}.loss_tangent: a tangent of {high:.3g} beside one of {low:.3g} changes the field, "
+        "which the line's matrices take to be the lossless one. So G and C may be off by more than "
+        f"{_FIRST_ORDER_ERROR:.0%}" + (", even by orders of magnitude" if high - low > 3 else "")
+    ]
 
 
 def _resistance(
