@@ -14,11 +14,16 @@ from benchmarks.battery import (  # noqa: E402
     flows,
     materials,
     meshes,
+    pieces,
     sections,
     sources,
+    streams,
     wires,
 )
 from benchmarks.battery.benchmark import Benchmark  # noqa: E402
 
-KINDS = (wires, corners, materials, sources, boundary_data, meshes, sections, answers, flows)
+KINDS = (
+    *(wires, corners, materials, sources, boundary_data, pieces),
+    *(meshes, sections, streams, answers, flows),
+)
 PROBLEMS: list[Benchmark] = [problem for kind in KINDS for problem in kind.PROBLEMS]

@@ -12,7 +12,7 @@ from parsolve.job.formulas import suggestion
 from parsolve.job.sizes import START_UP_BYTES
 from parsolve.job.study import load_job, parse_override
 from parsolve.results.files import atomic
-from parsolve.sweep.survey import by_mesh, recipe_of, refuse_if_none_is_possible, survey
+from parsolve.sweep.survey import recipe_of, survey_job
 from parsolve.text import read_bytes
 
 
@@ -24,12 +24,10 @@ def check(arguments: argparse.Namespace) -> int:
         from parsolve.cli.plot import plot_job  # Matplotlib is slow to import
 
         plot_job(job, arguments.plot)
-    groups = by_mesh(job, job.cases)
-    found = survey(job, groups)
-    refuse_if_none_is_possible(job, found)
+    found = survey_job(job)
     for message in found.messages:
         warn(message)
-    meshed = [recipe_of(job, first) for first, *_ in groups if first in found.mesh_seconds]
+    meshed = [recipe_of(job, first) for first in found.mesh_seconds]
     for taken in dict.fromkeys("\n  ".join(recipe.file_notes()[0]) for recipe in meshed):
         if taken:
             print(f"taken from the mesh file:\n  {taken}\n")

@@ -5,6 +5,7 @@ from pathlib import Path
 from parsolve.cli.status import say
 from parsolve.errors import CaseError, InputError
 from parsolve.job.cases import Case
+from parsolve.job.problem import Problem
 from parsolve.job.study import Job
 from parsolve.report import charts
 from parsolve.report.sketch import sketch
@@ -22,7 +23,8 @@ def plot_job(job: Job, path: Path) -> None:
     suffix = path.suffix.lower().removeprefix(".")
     if suffix not in _FORMATS:
         raise InputError(f"--plot: {path} must end in .png, .pdf or .svg")
-    case = _first_refused(job) or job.cases[0]
+    drawable = [case for case in job.cases if isinstance(job.problems[case.values], Problem)]
+    case = _first_refused(job, drawable) or drawable[0]
     mesh, refusal = None, ""
     try:
         recipe = recipe_of(job, case)
@@ -38,9 +40,9 @@ def plot_job(job: Job, path: Path) -> None:
     say(f"drew {path}")
 
 
-def _first_refused(job: Job) -> Case | None:
+def _first_refused(job: Job, cases: list[Case]) -> Case | None:
     seen = set()
-    for case in job.cases:
+    for case in cases:
         try:
             recipe = recipe_of(job, case)
             if recipe.key not in seen:

@@ -31,6 +31,7 @@ def print_table(results: Results, form: str) -> None:
 
 def table(arguments: argparse.Namespace) -> int:
     results = load(arguments.folder)
+    _warn_of_faults(results)
     print_table(results, arguments.format)
     with suppress(StorageError):  # someone else's results can be looked at too
         refresh_table_file(results)
@@ -51,6 +52,8 @@ def status(arguments: argparse.Namespace) -> int:
         print(f"missing: {len(results.missing) - _LISTED} more")
     for message in results.damaged:
         print(f"damaged: {message}")
+    for message in results.outdated:
+        print(f"outdated: {printable(message)}")
     if results.others:
         print(f"{results.others} more run(s) belong to other versions of the problem, and are kept")
     return DONE
@@ -61,6 +64,7 @@ def report(arguments: argparse.Namespace) -> int:
 
     results = load(arguments.folder)
     _warn_of_damage(results)
+    _warn_of_faults(results)
     print(write_report(results))
     return DONE
 
@@ -75,6 +79,7 @@ def export(arguments: argparse.Namespace) -> int:
 
     results = load(arguments.folder)
     _warn_of_damage(results)
+    _warn_of_faults(results)
     print(write_fields(results))
     return DONE
 
@@ -89,6 +94,7 @@ def _export_networks(arguments: argparse.Namespace) -> int:
         )
     results = load(arguments.folder)
     _warn_of_damage(results)
+    _warn_of_faults(results)
     frequencies, reference = np.linspace(*arguments.frequencies), arguments.reference or _OHMS
     paths = export_networks(
         results, arguments.length, frequencies, reference, lambda text: warn(printable(text))
@@ -101,3 +107,8 @@ def _export_networks(arguments: argparse.Namespace) -> int:
 def _warn_of_damage(results: Results) -> None:
     for message in results.damaged:
         warn(f"{message}; it is left out")
+
+
+def _warn_of_faults(results: Results) -> None:
+    for message in results.outdated:
+        warn(printable(message))

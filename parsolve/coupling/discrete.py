@@ -136,8 +136,7 @@ def _why_rounding(findings: Findings) -> str:
     """The causes of large rounding errors that this problem can have."""
     causes = []
     if findings.contrast > _HIGH_CONTRAST:
-        causes.append(f"the coefficients' contrast of {findings.contrast:.2g} is too high")
+        causes.append("the coefficients' contrast is too high")
     if findings.has_thin_cells:
-        causes.append("a layer, gap or channel is too thin for its length")
-    cause = ", or ".join(causes) or "some cells are too small or too thin"
-    return f"rounding errors are too large to correct: {cause}"
+        causes.append("a layer, gap or channel is too thin")
+    return " or ".join(causes or ["some cells are too small or too thin"]) + " for double precision"

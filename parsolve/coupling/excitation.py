@@ -6,7 +6,7 @@ from parsolve.arrays import Array, dot
 from parsolve.coupling.applied import AppliedSplit, applied_flux
 from parsolve.coupling.collective import failing_together, summed
 from parsolve.coupling.loads import Load
-from parsolve.coupling.operator import Operator
+from parsolve.coupling.operator import Operator, State
 from parsolve.coupling.space import Space
 from parsolve.field.sources import PointSources
 from parsolve.geometry.quadrature import gauss, lagrange
@@ -60,6 +60,10 @@ class Excitation:
             missing = load.outflow[0] - total - load.charges.sum()
             load.nodal += np.abs(load.nodal) * (missing / weight if weight else 0)
         return load, charges
+
+    def disturbance(self, solved_for: State) -> Array:
+        """In an endless geometry, a solution's values less the applied field."""
+        return solved_for.values if self.split is None else self.split.disturbance(solved_for)
 
     def given_values(self, mesh: Mesh, index: int, points: Array) -> Array:
         """The known part of the regular solution at points on a conductor."""

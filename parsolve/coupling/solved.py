@@ -233,10 +233,9 @@ def _missing_level(excitation: Excitation, operator: Operator, solved_for: State
 
 def _far_constant(excitation: Excitation, operator: Operator, solved_for: State) -> float:
     """The weighted mean, on the far wall, of u less the applied field and the logarithm."""
-    space, wall, split = operator.space, operator.wall, excitation.split
+    space, wall = operator.space, operator.wall
     assert wall is not None
     points = space.points_along(wall.sides)
-    values = solved_for.values if split is None else split.disturbance(solved_for)
     rest = excitation.sources.value(points) - wall.limiting_form(points) * solved_for.outflow[0]
-    rest += space.along(values, wall.sides)[..., 0]
+    rest += space.along(excitation.disturbance(solved_for), wall.sides)[..., 0]
     return float(wall.mean(space, rest[..., None])[0])

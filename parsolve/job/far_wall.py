@@ -64,10 +64,9 @@ def _slowing(problem: Problem) -> float:
     data += [field for m in problem.materials for field in (m.coefficient, m.source)]
     if any(field.constant is None for field in data):
         return math.inf
-    layers = [problem.materials[0]]
-    layers += [
-        m for m, r in zip(problem.materials[1:], problem.layout.regions, strict=True) if r.box
-    ]
+    background, *materials = problem.materials
+    pairs = zip(materials, problem.layout.regions, strict=True)
+    layers = [background, *(material for material, region in pairs if region.box is not None)]
     values = [
         (layer.coefficient.constant or 0.0) + sign * abs(layer.anisotropy)
         for layer in layers

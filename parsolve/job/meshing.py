@@ -49,11 +49,8 @@ class Recipe:
         """Equal for cases that have the same starting mesh."""
         problem = self.problem
         insulates = [b.condition is Condition.NEUMANN for b in problem.boundaries]
-        more: list[object] = [
-            self.adaptive,
-            self.far_wall,
-            self._layers - problem.mesh.corner_layers,
-        ]
+        extra_layers = self._layers - problem.mesh.corner_layers
+        more: list[object] = [self.adaptive, self.far_wall, extra_layers]
         more.append(format_1_may_have_misread(problem.tables))
         if any(boundary.data.constant is None for boundary in problem.boundaries):
             more += map(repr, problem.layout.landmarks)

@@ -73,10 +73,9 @@ def rough_points(
         narrow = np.flatnonzero(span[:, 1] - span[:, 0] < _NARROW)
         for row in narrow[np.argsort(-change[narrow], kind="stable")][:1000]:
             t = span[row].mean()
+            own = partings[side[row]]
             near = (at for other, at, _ in chosen if other == side[row] and abs(t - at) < 1e-4)
-            if all(
-                bisect(partings[side[row]], t) != bisect(partings[side[row]], at) for at in near
-            ):
+            if all(bisect(own, t) != bisect(own, at) for at in near):
                 is_least = span[row, 1] - span[row, 0] < 1e-4 * _NARROW or len(found) < _HALVINGS
                 chosen.append((side[row], t, is_least and change[row] > _JUMP * size))
     table = np.array(chosen, float).reshape(-1, 3)

@@ -113,21 +113,24 @@ def load_job(source: JobSource, overrides: Sequence[tuple[Sequence[str], Any]] =
     loaded = Job(path, tables, study, fixed, swept, cases, inputs, sought, problems={})
     refusals = []
     for values, case in {case.values: case for case in cases}.items():
-        shown = {name: value for name, value in values if name in swept}
+        tried = {name: value for name, value in values if name in swept}
+        at_end = ""
         try:
             problem = Problem(resolve(replace(job, scope=Scope(inputs, dict(values)))), inputs)
             check_target(problem)
             # The search starts at both ends of `between`, so the job must be valid there.
             for end in problem.target.between if problem.target else ():
-                with prefixed(f"target.between: with {sought} = {end:g}"):
-                    loaded.varied(case, str(sought), end)
+                tried[str(sought)] = end
+                at_end = f"target.between: with {sought} = {end:g}: "
+                loaded.varied(case, str(sought), end)
             loaded.problems[values] = problem
         except InputError as error:
-            loaded.problems[values] = InputError(str(error))
-            refusals.append((shown, error))
+            loaded.problems[values] = InputError(f"{at_end}{error}")
+            refusals.append((tried, str(error)))
     if len(refusals) == len(loaded.problems):
-        with _blamed(path, refusals[0][0]):
-            raise refusals[0][1]
+        tried, cause = refusals[0]
+        with _blamed(path, tried):
+            raise InputError(cause)
     return loaded
 
 

@@ -6,28 +6,18 @@ the term x - 5 changes sign. So the signs of all such terms and of their slopes 
 every interval in which one changes is divided until it is as narrow as rounding allows.
 """
 
-import ast
-from collections.abc import Iterator
-from functools import lru_cache
-from itertools import pairwise
-
 import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.geometry.arcs import EPSILON, Arcs
 from parsolve.job.calculus import evaluate_all
-from parsolve.job.formulas import COORDINATES, parse
+from parsolve.job.formulas import parse
+from parsolve.job.switching_terms import is_periodic, switching_terms
 from parsolve.records import record
 
-_SAMPLES = 16  # intervals on each arc at first, and the parts into which an interval is divided
-_MOST_CHANGES = 2000  # of one term's sign. It oscillates endlessly, or is 0 but for rounding.
+_PARTS = 16  # the intervals on each arc at first, and the parts into which one is divided
+_MOST_CHANGES = 4000  # a term with more oscillates without end, or is 0 but for rounding
 _SAME = 1e-12  # of their arc's coordinates: switches that are nearer to each other are one
-
-_AT_ZERO = ("abs", "sign", "atan2", "arctan2")
-_AT_EQUAL = ("min", "max", "minimum", "maximum")
-_AT_WHOLE_NUMBERS = ("floor", "ceil")
-# These make smooth steps and bumps, whose flanks lie about where the argument is 1 or -1.
-_SMOOTH_STEPS = ("exp", "tanh", "erf", "atan", "arctan", "cosh")
 
 
 @record
@@ -44,99 +34,125 @@ class Switches:
 
 def switches_along(arcs: Arcs, formula: str) -> Switches:
     """The switches on arcs in the user's coordinates, less those at which nothing changes."""
-    count = len(_watched(formula)[0])
-    if not count or not len(arcs):
+    if not switching_terms(formula).switches or not len(arcs):
         none = np.empty(0)
         return Switches(none.astype(int), none, none + 0j, none, none + 0j, are_all=True)
-    lengths = np.abs(arcs.coefficients[:, 1:]).sum(axis=1)
-    extents = np.abs(arcs.coefficients[:, 0]) + lengths
-    # Go a little past the ends, so that rounding cannot hide a switch between two arcs.
-    ends = 1 + 8 * EPSILON * extents / lengths
-    arc = np.repeat(np.arange(len(arcs)), _SAMPLES + 1)
-    t = np.outer(ends, np.linspace(-1, 1, _SAMPLES + 1)).ravel()
-    values, signs = _sampled(arcs, arc, t, formula)
-    is_followed = np.ones(len(signs), bool)
-    while True:
-        changes = (signs[:, 1:] != signs[:, :-1]) & (arc[1:] == arc[:-1])
-        is_followed &= changes.sum(axis=1) <= _MOST_CHANGES
-        wanted = np.flatnonzero(changes[is_followed].any(axis=0))
-        wanted = wanted[t[wanted + 1] - t[wanted] > _SAMPLES * EPSILON]
-        if not len(wanted):
-            break
-        steps = np.arange(1, _SAMPLES) / _SAMPLES
-        new_t = (t[wanted, None] + np.outer(t[wanted + 1] - t[wanted], steps)).ravel()
-        at = np.repeat(wanted + 1, len(steps))
-        new_values, new_signs = _sampled(arcs, arc[at], new_t, formula)
-        arc, t = np.insert(arc, at, arc[at]), np.insert(t, at, new_t)
-        values, signs = np.insert(values, at, new_values), np.insert(signs, at, new_signs, axis=1)
-
-    turning = np.flatnonzero(changes[is_followed].any(axis=0))
-    turning_points = arcs.at(arc[turning], t[turning])
-    found = np.flatnonzero(changes[:count][is_followed[:count]].any(axis=0))
-    found = _effective(found, arc, values)
-    arc, t = arc[found], np.clip(t[found], -1, 1)
-    points, noise = arcs.at(arc, t), _SAME * extents[arc]
-    is_new = (np.abs(np.diff(points, prepend=np.inf)) > noise) | (np.diff(arc, prepend=-1) != 0)
-    are_all = bool(is_followed[:count].all())
-    return Switches(arc[is_new], t[is_new], points[is_new], noise[is_new], turning_points, are_all)
+    search = _Search(arcs, formula, window=None)
+    if not search.is_complete and len(window := search.aperiodic_switches()):
+        # A periodic pattern is usually cut off by other tests, as a row of fingers is.
+        search = _Search(arcs, formula, window)
+    return search.result()
 
 
-def _sampled(arcs: Arcs, arc: Array, t: Array, formula: str) -> tuple[Array, Array]:
-    """The formula's values, and a row of signs for each watched term and then for each slope."""
-    points, velocity = arcs.at(arc, t), arcs.derivative.at(arc, t)
-    variables = {"x": (points.real, velocity.real, None), "y": (points.imag, velocity.imag, None)}
-    switching, others = _watched(formula)
-    whole, *terms = evaluate_all([parse(formula), *switching, *others], variables)
-    rows = [term[0] for term in terms] + [term[1] for term in terms if term[1] is not None]
-    signs = np.array([np.broadcast_to(row, t.shape) > 0 for row in rows])
-    return np.broadcast_to(whole[0], t.shape), signs
+class _Search:
+    """Samples along arcs, which crowd together wherever a watched term changes.
 
+    The watched rows are the signs of the switching terms, of their parts, and of the slopes of
+    both; and then the phases of waves, which may change by a radian at most between samples.
+    """
 
-def _effective(found: Array, arc: Array, values: Array) -> Array:
-    """Those of these intervals with more than one value in the two pieces that they part."""
-    steps = np.cumsum(np.append(False, values[1:] != values[:-1]))
-    first = np.maximum(np.append(0, found[:-1] + 1), np.searchsorted(arc, arc[found]))
-    last = np.minimum(np.append(found[1:], len(arc)), np.searchsorted(arc, arc[found], "right") - 1)
-    return found[steps[last] > steps[first]]
+    def __init__(self, arcs: Arcs, formula: str, window: Array | None) -> None:
+        """Periodic terms are followed only within the bounding box of the points `window`."""
+        self._arcs, self._formula, self._window = arcs, formula, window
+        self._terms = terms = switching_terms(formula)
+        signed = [is_periodic(term) for term in (*terms.switches, *terms.parts)]
+        self._is_periodic = np.array(2 * signed + [True] * len(terms.phases))
+        self._is_switch = np.arange(len(self._is_periodic)) < len(terms.switches)
+        self._is_followed = np.ones(len(self._is_periodic), bool)
 
+        lengths = np.abs(arcs.coefficients[:, 1:]).sum(axis=1)
+        self._extents = np.abs(arcs.coefficients[:, 0]) + lengths
+        # Go a little past the ends, so that rounding cannot hide a switch between two arcs.
+        ends = 1 + 8 * EPSILON * self._extents / lengths
+        self._arc = np.repeat(np.arange(len(arcs)), _PARTS + 1)
+        self._t = np.outer(ends, np.linspace(-1, 1, _PARTS + 1)).ravel()
+        self._values, self._rows = self._sampled(self._arc, self._t)
+        while len(intervals := self._too_wide()):
+            self._divide(intervals)
 
-@lru_cache(maxsize=64)
-def _watched(formula: str) -> tuple[list[ast.expr], list[ast.expr]]:
-    """The terms at whose change of sign a formula switches, and the terms that they consist of."""
-    nodes = (node for node in ast.walk(parse(formula)) if isinstance(node, ast.expr))
-    switching = [term for node in nodes for term in _switching_terms(node) if _varies(term)]
-    others = [
-        node
-        for term in switching
-        for node in ast.walk(term)
-        if isinstance(node, ast.BinOp | ast.Call) and node is not term and _varies(node)
-    ]
-    return switching, list(dict.fromkeys(others))
+    @property
+    def is_complete(self) -> bool:
+        is_phase = np.arange(len(self._rows)) >= len(self._rows) - len(self._terms.phases)
+        steps = (self._values[1:] != self._values[:-1]) & (self._arc[1:] == self._arc[:-1])
+        is_constant_outside = not (steps & ~self._in_window()).any()
+        return bool(self._is_followed[self._is_switch | is_phase].all() and is_constant_outside)
 
+    def aperiodic_switches(self) -> Array:
+        intervals = self._changing(self._is_switch & ~self._is_periodic)
+        return self._points(np.concatenate([intervals, intervals + 1]))
 
-def _switching_terms(node: ast.expr) -> Iterator[ast.expr]:
-    match node:
-        case ast.Compare(left, _, others):
-            yield from (_difference(a, b) for a, b in pairwise([left, *others]))
-        case ast.Call(ast.Name(name), arguments) if name in _AT_ZERO:
-            yield from arguments
-        case ast.Call(ast.Name(name), [first, second]) if name in _AT_EQUAL:
-            yield _difference(first, second)
-        case ast.Call(ast.Name(name), [argument]) if name in _AT_WHOLE_NUMBERS:
-            yield _zero_at_whole_numbers(argument)
-        case ast.BinOp(left, ast.Mod(), right):
-            yield _zero_at_whole_numbers(ast.BinOp(left, ast.Div(), right))
-        case ast.Call(ast.Name(name), [argument]) if name in _SMOOTH_STEPS:
-            yield from (_difference(argument, ast.Constant(level)) for level in (-1.0, 1.0))
+    def result(self) -> Switches:
+        found = self._effective(self._changing(self._is_switch))
+        arc, t = self._arc[found], np.clip(self._t[found], -1, 1)
+        points, noise = self._arcs.at(arc, t), _SAME * self._extents[arc]
+        is_new = (np.abs(np.diff(points, prepend=np.inf)) > noise) | (np.diff(arc, prepend=-1) != 0)
+        return Switches(
+            arc=arc[is_new],
+            t=t[is_new],
+            points=points[is_new],
+            noise=noise[is_new],
+            turning_points=self._points(self._changing(self._is_followed)),
+            are_all=self.is_complete,
+        )
 
+    def _sampled(self, arc: Array, t: Array) -> tuple[Array, Array]:
+        """The formula's values, and the watched rows. A sign is 0 or 2."""
+        z, velocity = self._arcs.at(arc, t), self._arcs.derivative.at(arc, t)
+        variables = {"x": (z.real, velocity.real, None), "y": (z.imag, velocity.imag, None)}
+        signed, phases = [*self._terms.switches, *self._terms.parts], self._terms.phases
+        whole, *found = evaluate_all([parse(self._formula), *signed, *phases], variables)
+        values = [value for value, _, _ in found[: len(signed)]]
+        slopes = [0 if slope is None else slope for _, slope, _ in found[: len(signed)]]
+        rows = [2.0 * np.greater(row, 0) for row in (*values, *slopes)]
+        rows += [phase for phase, _, _ in found[len(signed) :]]
+        return np.broadcast_to(whole[0], t.shape), np.array(np.broadcast_arrays(t, *rows)[1:])
 
-def _difference(first: ast.expr, second: ast.expr) -> ast.expr:
-    return ast.BinOp(first, ast.Sub(), second)
+    def _changes(self) -> Array:
+        """(rows, intervals): where each row changes."""
+        with np.errstate(invalid="ignore"):
+            changes = (np.abs(np.diff(self._rows)) > 1) & (self._arc[1:] == self._arc[:-1])
+        changes[self._is_periodic] &= self._in_window()
+        return np.asarray(changes)
 
+    def _changing(self, rows: Array) -> Array:
+        """The intervals in which any of these rows changes, if it is still followed."""
+        return np.flatnonzero(self._changes()[rows & self._is_followed].any(axis=0))
 
-def _zero_at_whole_numbers(term: ast.expr) -> ast.expr:
-    return ast.Call(ast.Name("sin"), [ast.BinOp(ast.Name("pi"), ast.Mult(), term)], [])
+    def _in_window(self) -> Array:
+        """Whether each interval lies in the window."""
+        inside = np.ones(len(self._t), bool)
+        if self._window is not None:
+            points, noise = self._points(slice(None)), _SAME * self._extents[self._arc]
+            for own, bounds in ((points.real, self._window.real), (points.imag, self._window.imag)):
+                inside &= (bounds.min() - noise <= own) & (own <= bounds.max() + noise)
+        return inside[1:] & inside[:-1]
 
+    def _too_wide(self) -> Array:
+        """The intervals that are to be divided next. Rows with too many are given up."""
+        changes = self._changes()
+        self._is_followed &= changes.sum(axis=1) <= _MOST_CHANGES
+        is_wide = np.diff(self._t) > _PARTS * EPSILON
+        return np.flatnonzero(changes[self._is_followed].any(axis=0) & is_wide)
 
-def _varies(term: ast.expr) -> bool:
-    return any(isinstance(node, ast.Name) and node.id in COORDINATES for node in ast.walk(term))
+    def _divide(self, intervals: Array) -> None:
+        steps = np.outer(np.diff(self._t)[intervals], np.arange(1, _PARTS) / _PARTS)
+        at = np.repeat(intervals + 1, _PARTS - 1)
+        arc, t = self._arc[at], (self._t[intervals, None] + steps).ravel()
+        values, rows = self._sampled(arc, t)
+        self._arc = np.insert(self._arc, at, arc)
+        self._t = np.insert(self._t, at, t)
+        self._values = np.insert(self._values, at, values)
+        self._rows = np.insert(self._rows, at, rows, axis=1)
+
+    def _effective(self, intervals: Array) -> Array:
+        """Those of these intervals with more than one value in the two pieces that they part."""
+        arc, own = self._arc, self._arc[intervals]
+        steps = np.cumsum(np.append(False, self._values[1:] != self._values[:-1]))
+        first = np.maximum(np.append(0, intervals[:-1] + 1), np.searchsorted(arc, own))
+        last = np.minimum(
+            np.append(intervals[1:], len(arc)), np.searchsorted(arc, own, "right") - 1
+        )
+        return intervals[steps[last] > steps[first]]
+
+    def _points(self, samples: Array | slice) -> Array:
+        return self._arcs.at(self._arc[samples], self._t[samples])

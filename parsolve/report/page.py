@@ -93,6 +93,7 @@ def _unfinished(results: Results) -> Iterator[str]:
     lines = [
         *((label(case), f"failed: {case['cause']}") for case in results.failed),
         *(("damaged", message) for message in results.damaged),
+        *(("outdated", message) for message in results.outdated),
         *((label(case), "missing") for case in results.missing),
     ]
     if lines:

@@ -20,7 +20,7 @@ _NAMED = 5  # cases in a message
 
 
 def outdated_messages(runs: Iterable[tuple[int, Tables, Row]]) -> list[str]:
-    """A message for each fault that these runs may have. Each is a format version, tables and row."""
+    """A message for each fault that runs may have. A run is its format version, tables and row."""
     labels = defaultdict(list)
     for version, tables, row in runs:
         for fault in (*_faults_of_problem(version, tables), *_faults_of_row(tables, row)):

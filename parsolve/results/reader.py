@@ -3,7 +3,7 @@
 import math
 import os
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,8 @@ from parsolve.job.problem import digest
 from parsolve.job.rows import Row
 from parsolve.results.files import DamagedFile, new_hdf5, open_hdf5
 from parsolve.results.folder import Folder, Plan
-from parsolve.results.run_file import load_potential, load_summary
+from parsolve.results.outdated import LAST_FAULTY_VERSION, outdated_messages
+from parsolve.results.run_file import load_potential, load_problem, load_summary
 from parsolve.results.solution import Solution
 from parsolve.results.table import columns, compared, upgraded
 
@@ -35,6 +36,8 @@ class Results:
     missing: list[Row]  # cases of the sweep that have neither finished nor failed
     damaged: list[str]  # a message for each run file that cannot be used
     others: int  # how many run files belong to other problems
+    # A message for each fault of an earlier release that some of the rows may have.
+    outdated: list[str] = field(default_factory=list)
 
     @cached_property
     def table(self) -> dict[str, Array]:
@@ -97,7 +100,13 @@ def read_results(path: Path, plan: Plan | None = None) -> Results:
         elif name not in rows:
             missing.append(case | {"name": name})
     others = len(summaries) - len(rows)
-    return Results(path, plan.title, compared(rows.values()), failed, missing, damaged, others)
+    table = compared(rows.values())
+    outdated = outdated_messages(
+        (version, load_problem(folder.run_file(row["name"])), row)
+        for row in table
+        if (version := summaries[row["name"]]["format_version"]) <= LAST_FAULTY_VERSION
+    )
+    return Results(path, plan.title, table, failed, missing, damaged, others, outdated)
 
 
 def refresh_table_file(results: Results) -> None:

@@ -115,9 +115,12 @@ def load_mesh(path: Path) -> Mesh:
 
 
 def load_summary(path: Path) -> dict[str, Any]:
-    """A run's summary: the hash of its problem (`study`) and its row (`numbers`)."""
+    """A run's summary: the hash of its problem (`study`) and its row (`numbers`).
+
+    The file's `format_version` is added to it.
+    """
     with open_hdf5(path, _QUICKLY_VERIFIED) as file:
-        return dict(read_json(file, "summary"))
+        return dict(read_json(file, "summary"), format_version=int(file.attrs["format_version"]))
 
 
 def load_problem(path: Path) -> dict[str, Any]:

@@ -96,7 +96,7 @@ def run_sweep(job: Job, out: Path, comm: Comm, settings: Settings) -> Ending:
             results = _collected(folder, plan)
             observer.idle()
             texts = dict.fromkeys(text for row in results.rows for text in row["warnings"])
-            for message in (text for text in texts if text not in found.messages):
+            for message in [*(t for t in texts if t not in found.messages), *results.outdated]:
                 observer.warning(message)
     names = set(map(job.name, cases))
     short = [

@@ -91,6 +91,13 @@ def check_geometries(job: Job) -> Survey:
     return result
 
 
+def survey_job(job: Job) -> Survey:
+    """That of all cases. Raises InputError if none is possible."""
+    found = survey(job, by_mesh(job, job.cases))
+    refuse_if_none_is_possible(job, found)
+    return found
+
+
 def refuse_if_none_is_possible(job: Job, found: Survey, folder: Folder | None = None) -> None:
     """Raise InputError if all of a job's cases are impossible. `found` need not cover them all."""
     if found.sizes or not found.failures or not _all_impossible(found.failures, found):

@@ -53,8 +53,8 @@ def test_the_parts_are_drawn_with_their_names_and_the_mesh_without_mpi(tmp_path)
 
 
 def test_the_refused_case_of_a_sweep_is_drawn_and_then_reported(tmp_path, capsys):
-    assert main([*arguments(tmp_path), "--set", "sweep.d=[1, 0.1]"]) == 2
-    assert "overlaps or touches" in capsys.readouterr().err
+    assert main([*arguments(tmp_path), "--set", "sweep.d=[1, 0.1]"]) == 1
+    assert "will fail: obstacles.blade: overlaps or touches" in capsys.readouterr().out
     picture = (tmp_path / "parts.svg").read_text()
     assert "d = 0.1: " in picture and "starting mesh" not in picture
     assert all(f"<!-- {name} -->" in picture for name in NAMES)

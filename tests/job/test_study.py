@@ -6,7 +6,7 @@ from support import JOBS, annulus, circle, polygon, write_job
 
 from parsolve.errors import InputError
 from parsolve.job.study import load_job, parse_override
-from parsolve.sweep.survey import by_mesh, survey
+from parsolve.sweep.survey import by_mesh, survey, survey_job
 
 
 def names(source, *settings):
@@ -15,8 +15,7 @@ def names(source, *settings):
 
 
 def surveyed(tables):
-    job = load_job(tables)
-    return survey(job, by_mesh(job, job.cases))
+    return survey_job(load_job(tables))
 
 
 def disk(**tables):
@@ -135,7 +134,7 @@ BAD = [
     ({"obstacles": {"disk": circle()}}, "obstacles.disk: give one of dirichlet, neumann"),
     ({"obstacles": {"a": circle(charge=0), "b": circle(1, (1, 0), charge=0)}}, "obstacles.b"),
     (
-        disk(parameters={"a": 3}, outer=circle("a"), sweep={"a": [3, 0.5]}),
+        disk(parameters={"a": 3}, outer=circle("a"), sweep={"a": [0.5, 0.7]}),
         "job (with a = 0.5): obstacles.disk",
     ),
     ({}, "the job has no obstacle"),
@@ -174,4 +173,4 @@ def test_a_file_that_changes_after_the_cases_are_named_is_refused(tmp_path):
     job = load_job(annulus(mesh={"file": str(mesh)}))
     (tmp_path / "annulus80.msh").write_text((JOBS / "annulus80.msh").read_text() + "\n")
     with pytest.raises(InputError, match="has changed since"):
-        survey(job, by_mesh(job, job.cases))
+        survey_job(job)

@@ -6,7 +6,7 @@ from support import cli, write_job
 
 from parsolve.errors import InputError
 from parsolve.job.study import load_job
-from parsolve.sweep.survey import by_mesh, survey
+from parsolve.sweep.survey import survey_job
 
 EDGES = {
     "strip": on_segment(-1, 1),
@@ -66,4 +66,4 @@ def test_check_says_what_strips_and_pieces_take(tmp_path, mesh):
 def test_strips_that_do_not_fit_are_refused(mesh, obstacles, tables, message):
     job = load_job({"mesh": mesh, "obstacles": obstacles} | tables)
     with pytest.raises(InputError, match=message):
-        survey(job, by_mesh(job, job.cases))
+        survey_job(job)

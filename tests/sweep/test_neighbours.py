@@ -123,7 +123,7 @@ def test_a_mesh_that_is_refused_in_mid_sweep_fails_only_its_case(tmp_path, monke
 
     monkeypatch.setattr(worker, "started", refuse)
     monkeypatch.setattr(Solver, "_from_precedent", lambda *_: None)
-    with pytest.warns(UserWarning, match="failed: too many tiles"):
+    with pytest.warns(UserWarning, match="failed: .*too many tiles"):
         results = parsolve.run(SWEEPS["offset"][0], tmp_path)
     assert results.rows and len(results.rows) + len(results.failed) == 12
 
@@ -151,11 +151,12 @@ def test_a_sweep_goes_on_from_any_cases_that_are_done(tmp_path):
     assert_accurate(parsolve.run(job, tmp_path), right, 12)
 
 
-def test_an_impossible_geometry_among_neighbours_is_refused_before_any_is_solved(tmp_path):
+def test_an_impossible_geometry_among_neighbours_fails_alone(tmp_path):
     job = eccentric_coax([*np.linspace(0.9, 0.99, 10).tolist(), 1.0])[0]
-    with pytest.raises(parsolve.InputError, match=r"p ?= ?1\b.*core"):
-        parsolve.run(job, tmp_path)
-    assert not list(tmp_path.glob("runs/*"))
+    with pytest.warns(UserWarning, match=r"p=1 .* failed: obstacles.core: crosses or touches"):
+        results = parsolve.run(job, tmp_path)
+    assert (len(results.rows), len(results.failed)) == (10, 1)
+    assert all(row["reached"] for row in results.rows)
 
 
 @pytest.mark.parametrize(("ranks", "to_a_case"), [(2, 1), (2, 2)])

@@ -92,13 +92,19 @@ def with_fault(tmp_path, rank, module, name, kind):
         (1, "coupling.discrete", "local_part"),
         (1, "coupling.elements", "project"),
         (1, "coupling.boundary", "layer_rows"),
-        (1, "coupling.factored", "joined"),
         (1, "coupling.answers.exact", "squared_errors"),
         (0, "results.run_file", "write_outside"),
     ],
 )
-def test_a_crash_on_one_rank_in_any_phase_ends_the_run(tmp_path, rank, module, name):
+def test_a_crash_that_the_ranks_can_agree_on_fails_one_case(tmp_path, rank, module, name):
     done, results = with_fault(tmp_path, rank, module, name, "crash")
+    assert (done.returncode, len(results.rows), len(results.failed)) == (1, 1, 1)
+    assert "a fault in parsolve: ZeroDivisionError: injected" in done.stderr
+    assert "in fail_once" in results.failed[0]["traceback"]
+
+
+def test_a_crash_while_the_others_wait_ends_the_run(tmp_path):
+    done, results = with_fault(tmp_path, 1, "coupling.factored", "joined", "crash")
     assert done.returncode not in (0, 2, 75)
     assert "ZeroDivisionError: injected" in done.stderr
     assert not results.rows + results.damaged

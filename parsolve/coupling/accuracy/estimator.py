@@ -44,33 +44,32 @@ class Estimator:
     operator: Operator
     corners: Corners
 
-    def of_state(
-        self, state: State, excitation: Excitation | None = None
-    ) -> tuple[Indicators, Array]:
-        """A state's indicators, and the pointwise ones of its first column."""
-        found, pointwise = indicators(self.operator, state, self.corners)
-        if self.operator.has_far_wall:
-            found = found.raised_by(self._truncation(state, excitation))
-        return found, pointwise
+    def of_state(self, state: State) -> Indicators:
+        """The indicators of solutions that are driven by none of the problem's own data."""
+        return self._with_truncation(indicators(self.operator, state, self.corners)[0], state, None)
 
     def primal(
         self, state: State, solved_for: State, excitation: Excitation, range_of_u: float
     ) -> Primal:
-        """`solved_for` is u as the linear system held it, which is what its rounding acts on."""
-        found, pointwise = self.of_state(state, excitation)
-        defects = with_boundary_defects(self.operator.space, excitation, self._medium_defects)
+        """`solved_for` is u as the linear system held it, which is what its errors scale with."""
+        space = self.operator.space
+        found, pointwise = indicators(self.operator, state, self.corners)
+        defects = with_boundary_defects(space, excitation, self._medium_defects)
         method = self.operator.method
         settled = method.direct or method.corrected
         algebraic = 10 * max(state.solve_error, 0 if settled else method.rtol) * range_of_u
         if 0 < range_of_u < _LEAST_RANGE:
             algebraic = np.nan  # which makes every estimate unknown, where it would be 0
-        found = found.raised_by((defects.roughness * np.sqrt(self._coefficient))[:, None])
         pointwise += defects.roughness
         swing = found.swing[:, 0] / np.sqrt(self._coefficient)
         noise = 4 * EPSILON * found.size[:, 0] + self._noise * swing
         share = np.minimum(noise / np.maximum(pointwise, 1e-300), 1)
         if solved_for is not state:
-            found = replace(self.of_state(solved_for)[0], error=found.error)
+            held = indicators(self.operator, solved_for, self.corners)[0]
+            # The lowest orders compare neighbouring cells, and these must hold the same function.
+            found = replace(held, error=found.error) if space.order <= 2 else held
+        found = self._with_truncation(found, solved_for, excitation)
+        found = found.raised_by((defects.roughness * np.sqrt(self._coefficient))[:, None])
         return Primal(found, pointwise, share, defects, algebraic)
 
     def solved(
@@ -86,7 +85,7 @@ class Estimator:
         for some in chunks(columns, max(int(_VALUES_AT_ONCE / nodes), 1)):
             state = self.operator.solve(load_of(some), runtime)
             keep(state)
-            parts.append(self.of_state(state)[0])
+            parts.append(self.of_state(state))
         return parts[0] if len(parts) == 1 else Indicators.joined(parts)
 
     def bound(self, primal: Primal, dual: Indicators) -> Bound:
@@ -182,22 +181,24 @@ class Estimator:
         stiffest = self.operator.interior.by_cell("stiffest") * self._coefficient
         return stiffest * (0 if self.operator.method.corrected else 8 * EPSILON)
 
-    def _truncation(self, state: State, excitation: Excitation | None) -> Array:
-        """In the cells at the far wall, the energy norm of what the limiting form misses of u."""
+    def _with_truncation(
+        self, found: Indicators, state: State, excitation: Excitation | None
+    ) -> Indicators:
+        """Raised, in the cells at a far wall, by the norm of what its limiting form misses."""
         space, wall = self.operator.space, self.operator.wall
-        assert wall is not None
+        if wall is None or not self.operator.has_far_wall:
+            return found
         mesh, cells = space.mesh, np.unique(space.mesh.owner[wall.sides])
         sides = mesh.sides_of(cells)
         points = mesh.points[sides]
-        rest = state.values[sides, 0] - wall.limiting_form(points)[:, None] * state.outflow
+        values = state.values if excitation is None else excitation.disturbance(state)
+        rest = values[sides, 0] - wall.limiting_form(points)[:, None] * state.outflow
         if excitation is not None:
             rest += excitation.sources.value(points)[:, None]
-            if (applied := excitation.problem.far_field.applied) is not None:
-                rest -= applied.wherever(points + mesh.origin)[:, None]
         missed = np.zeros((len(mesh), rest.shape[1]))
         if len(cells):
             first = np.flatnonzero(np.diff(mesh.owner[sides], prepend=-1))
             missed[cells] = np.maximum.reduceat(rest, first) - np.minimum.reduceat(rest, first)
         if wall.ends_channels:  # anisotropy may tilt an outflow's level lines, and that is no error
             missed[:, state.outflow != 0] = 0
-        return 2 * missed * np.sqrt(self._coefficient)[:, None]
+        return found.raised_by(2 * missed * np.sqrt(self._coefficient)[:, None])

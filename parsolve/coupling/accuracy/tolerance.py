@@ -9,7 +9,7 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.coupling.accuracy.bounds import Bound
 from parsolve.coupling.collective import Comm, joined
-from parsolve.job.quantities import Quantity, Scale
+from parsolve.job.quantities import REGION_TORQUE, TORQUE, Quantity, Scale
 from parsolve.records import record
 
 _AIM = 0.5  # answers whose errors are below this share of the tolerance ask for no refinement
@@ -55,11 +55,12 @@ class Answer:
     def lacks_digits(self, tolerance: float) -> bool:
         """Whether it meets the tolerance only by the field's scale, and yet need not be 0.
 
-        A sum that cancels to rounding, such as a charge by Gauss's law or a torque by symmetry, is
-        taken for 0. A field at a point may be as weak as that.
+        A sum that cancels to rounding, such as a charge by Gauss's law, is taken for 0; but a field
+        at a point may be as weak as that. Torques are taken for 0 too, as on most bodies they are.
         """
         counts = np.isfinite(self.values).ravel()
-        if self.quantity.scale is not Scale.LARGEST or self.is_sought_at_zero or not counts.any():
+        is_zero = self.is_sought_at_zero or self.quantity in (TORQUE, REGION_TORQUE)
+        if self.quantity.scale is not Scale.LARGEST or is_zero or not counts.any():
             return False
         floor = max(_ROUNDING * self.natural, _CLEAR_OF_ERROR * self.bound.rounding[counts].max())
         cancels = not self.is_pointwise and self._largest <= floor

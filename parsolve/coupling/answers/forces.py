@@ -111,7 +111,7 @@ def _in_volume(solved: Solved, twin: Estimator, bodies: list[_Body]) -> tuple[Ar
         * np.sqrt(frames[:, 2] * frames[:, 4] / solved.operator.interior.by_cell("coefficient"))
         / 3
     )
-    of_h = twin.of_state(harmonic)[0].error
+    of_h = twin.of_state(harmonic).error
     crossed = ((SAFETY * u.error[:, 0] * steepness)[:, None] * of_h)[..., None] * leverage
     # V is not linear in H, so H's error meets itself too. That remains even where u is exact.
     spacing = np.sqrt(12 / (frames[:, 2] * frames[:, 4])) / solved.operator.space.order

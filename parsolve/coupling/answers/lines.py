@@ -98,7 +98,7 @@ def _solve(
 
     if estimator is discrete.estimator and (known := _from_own_solution(solved, conductors)):
         keep(known)
-        found = estimator.of_state(known)[0]
+        found = estimator.of_state(known)
     else:
         found = estimator.solved(len(conductors), load_of, runtime, keep)
     own = found[slice(len(signals))]
@@ -159,7 +159,7 @@ def _of_inverse(units: UnitPotentials, inverse: Array) -> Bound:
         return _between(np.abs(inverse), units.bound)
     weights = np.eye(len(units.conductors), len(inverse)) @ inverse
     (state,) = units.states
-    charged = units.estimator.of_state(state.combined(weights))[0]
+    charged = units.estimator.of_state(state.combined(weights))
     left = _between(np.abs(inverse), _left_by_solves(state.charge_error[: len(inverse)]))
     return units.estimator.matrix_bound(charged, charged, state.solve_error) + left
 

@@ -70,7 +70,7 @@ def surface_integrals(
     matrix, bound = of_pairs(solved, estimator, states, own, form)
     # V has an error of its own, which meets that of T. `steepness` is as for forces.
     frames = solved.potential.frames
-    of_motion = np.linalg.norm(twin.of_state(motion)[0].error, axis=1)
+    of_motion = np.linalg.norm(twin.of_state(motion).error, axis=1)
     steepness = own.swing * (np.sqrt(frames[:, 2] * frames[:, 4]) / 3 * of_motion)[:, None]
     crossed = estimator.matrix_bound(
         own, replace(own, error=steepness, swing=0 * own.swing, across=0 * own.across)
