@@ -49,12 +49,12 @@ def run(arguments: argparse.Namespace) -> int:
         with abort_on_crash(comm):
             try:
                 status = _sweep(arguments, asked.is_set)
+                # Before the barrier: the launcher kills all ranks once one exits with a failure.
+                sys.stdout.flush()
             except ParsolveError as error:
                 status = status_of(error)
                 if comm.rank == 0:
                     complain(error)
-            # Flush before the barrier: the launcher kills all ranks once one exits with a failure.
-            sys.stdout.flush()
         comm.Barrier()
         arguments.watchdog.ending()
     return status

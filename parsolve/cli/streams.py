@@ -11,18 +11,22 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any, TextIO
 
+from parsolve.cli.terminal import mpirun_has_lost_its_reader
+from parsolve.errors import StorageError
+
+_OUTPUT, _LOG = 1, 2
 _READER_IS_GONE = (errno.EPIPE, errno.EIO, errno.ECONNRESET, errno.EBADF)
 
 
 class _Outliving:
     """A text stream that discards what it can no longer write."""
 
-    def __init__(self, stream: TextIO, is_log: bool) -> None:
-        """A log gives up on any failure, such as a full disk. Other output must report that."""
-        self._stream, self._is_log = stream, is_log
+    def __init__(self, stream: TextIO, descriptor: int) -> None:
+        self._stream, self._descriptor = stream, descriptor
 
     def write(self, text: str) -> int:
-        self._attempt(lambda: self._stream.write(text))
+        if not mpirun_has_lost_its_reader(self._descriptor):
+            self._attempt(lambda: self._stream.write(text))
         return len(text)
 
     def flush(self) -> None:
@@ -35,19 +39,23 @@ class _Outliving:
         try:
             action()
         except OSError as error:
-            if not (self._is_log or error.errno in _READER_IS_GONE):
-                raise
-            # Redirect the descriptor itself, since PETSc and MPI write to it too.
-            with open(os.devnull, "wb") as nowhere:
-                os.dup2(nowhere.fileno(), self._stream.fileno())
+            self._discard()
+            # A log that fills its disk is given up too, but a table that is cut short is a failure.
+            if self._descriptor == _OUTPUT and error.errno not in _READER_IS_GONE:
+                raise StorageError(f"cannot write the output: {error.strerror}") from None
+
+    def _discard(self) -> None:
+        """Redirect the descriptor itself, since PETSc and MPI write to it too."""
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), self._stream.fileno())
 
 
 @contextmanager
 def outliving_readers() -> Iterator[None]:
     # A stream that was closed from the start is None. Its descriptor is taken here, or the next
     # results file would get it, and the log with it.
-    out: Any = _Outliving(sys.stdout or _nowhere(), is_log=False)
-    log: Any = _Outliving(sys.stderr or _nowhere(), is_log=True)
+    out: Any = _Outliving(sys.stdout or _nowhere(), _OUTPUT)
+    log: Any = _Outliving(sys.stderr or _nowhere(), _LOG)
     with redirect_stdout(out), redirect_stderr(log):
         yield
 

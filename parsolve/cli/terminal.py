@@ -1,6 +1,7 @@
-"""Whether the user is looking at a terminal."""
+"""Where output ends up: on a terminal, or in a pipe that nobody reads any more."""
 
 import os
+import select
 from contextlib import suppress
 
 _LAUNCHER = os.getppid()  # read on import, before the watchdog becomes the parent
@@ -19,3 +20,18 @@ def terminal_columns(stream: int) -> int | None:
             with open(os.open(target, os.O_WRONLY | os.O_NOCTTY), "wb") as terminal:
                 return os.get_terminal_size(terminal.fileno()).columns or 80
     return None
+
+
+def mpirun_has_lost_its_reader(stream: int) -> bool:
+    """Whether Open MPI's mpirun relays this stream into a pipe that has been closed.
+
+    It crashes, and ends all ranks, after about ten lines that it cannot write.
+    """
+    relayed = f"/proc/{_LAUNCHER}/fd/{stream}"
+    with suppress(OSError):
+        if "OMPI_COMM_WORLD_SIZE" in os.environ and os.readlink(relayed).startswith("pipe:"):
+            with open(os.open(relayed, os.O_WRONLY | os.O_NONBLOCK), "wb") as pipe:
+                poll = select.poll()
+                poll.register(pipe, select.POLLERR)
+                return bool(poll.poll(0))
+    return False

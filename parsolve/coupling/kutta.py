@@ -43,6 +43,7 @@ class Kutta:
     """The circulations that the condition gives some bodies."""
 
     circulations: Array
+    unit_flows: Array  # over nodes: the variation of u for a unit circulation round each
     functionals: Array  # over nodes: for each, by how much a change of u would change it
     drift: Array  # by how much each would change, if the flow were read farther from the corners
     tips: Array  # (cells, bodies): 1 in the cells at each trailing edge
@@ -57,12 +58,14 @@ class Kutta:
         unknowns = Load.joined([units, *(_through_base(operator, body) for body in shedding)])
         readings, of_wakes = _conditions(discrete, bodies)
 
-        def read(load: Load) -> Array:
-            variation = operator.solve(load, runtime).variation
-            sides = np.flatnonzero(readings.any(axis=(1, 2, 3)))
+        sides = np.flatnonzero(readings.any(axis=(1, 2, 3)))
+
+        def read(variation: Array) -> Array:
             return summed(space.comm, np.einsum("snrc,snm->rcm", readings[sides], variation[sides]))
 
-        without, response = read(given)[..., 0], read(unknowns)
+        without = read(operator.solve(given, runtime).variation)[..., 0]
+        flows = operator.solve(unknowns, runtime).variation
+        response = read(flows)
         response[..., len(bodies) :] -= summed(space.comm, of_wakes)
         matrix = response[0]
         if not np.linalg.cond(matrix / np.abs(matrix).max(axis=1)[:, None].clip(1e-300)) < 1e12:
@@ -75,6 +78,7 @@ class Kutta:
             tips[space.mesh.owner[np.isin(space.mesh.points, body.edge)], column] = 1
         return Kutta(
             circulations=strengths[: len(bodies)],
+            unit_flows=flows[..., : len(bodies)],
             functionals=readings[:, :, 0] @ to_circulations.T,
             drift=np.abs(to_circulations @ (without[1] + response[1] @ strengths)),
             tips=tips,

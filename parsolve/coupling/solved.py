@@ -156,6 +156,18 @@ class Solved:
         norms = np.sqrt(summed(self.comm, (dual.swing**2).sum(axis=0)))
         return bound + self.circulation_bound.carried(lambda errors: errors.sum() * norms / 6)
 
+    def bound_through_circulations(self, functionals: Array) -> Bound:
+        """What errors in the circulations do to functionals, which are given over nodes.
+
+        A dual solution has no circulation, and so can miss all of this, as that of a lift does.
+        """
+        circulations, count = self.circulations, functionals.shape[2]
+        if circulations.kutta is None:
+            return Bound.zero(count)
+        own = np.einsum("snf,snb->fb", functionals, circulations.kutta.unit_flows)
+        rates = np.abs(summed(self.comm, own))
+        return self.circulation_bound.carried(lambda errors: rates @ errors[circulations.is_found])
+
     @cached_property
     def level_bound(self) -> Bound:
         """The error of alpha against the level of u, from reading it off a far wall.

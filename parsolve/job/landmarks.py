@@ -38,14 +38,6 @@ def landmarks_of(layout: Layout, boundaries: Sequence[Boundary]) -> tuple[Landma
     return tuple(landmarks)
 
 
-def endless_line(direction: complex, level: float) -> Arcs:
-    """The line y = level for the direction 1, or x = level for i, as a chain of segments."""
-    ends = (-np.inf, np.inf), (level, level)
-    x, y = ends if direction == 1 else ends[::-1]
-    (points,) = _sides(Box(*x, *y), _DECADES)
-    return Arcs.segments(points[:-1], points[1:])
-
-
 def _switches_on(part: Part, boundary: Boundary, layout: Layout) -> tuple[Array, Array]:
     """The points, and the distance within which another one is the same."""
     if isinstance(formula := boundary.data.definition, str):

@@ -6,10 +6,11 @@ from parsolve.arrays import Array
 from parsolve.geometry.arcs import Arcs
 from parsolve.geometry.layout import place
 from parsolve.job.fields import Field
-from parsolve.job.landmarks import SAMPLED_FROM, SAMPLED_TO, SAMPLES_TO_A_DECADE, endless_line
+from parsolve.job.landmarks import SAMPLED_FROM, SAMPLED_TO, SAMPLES_TO_A_DECADE
 from parsolve.job.meshing import Recipe
 from parsolve.job.roughness import SAMPLED_POINTS, RoughPoints, rough_points
 from parsolve.job.switches import Switches, switches_along
+from parsolve.job.switching_terms import can_jump
 from parsolve.mesh.locate import Locator
 from parsolve.mesh.polygons import Mesh
 
@@ -76,7 +77,7 @@ def jump_within(mesh: Mesh, region: int, field: Field) -> complex | None:
     sides = np.flatnonzero(inside & inside[twin] & (twin > np.arange(len(twin))))
     on_sides = rough_points(mesh, sides[:: len(sides) // _MOST_SIDES + 1], field.wherever)
     points = on_sides.points[on_sides.jumps & (np.abs(on_sides.t) < 1 - 1e-6)] + mesh.origin
-    if not len(points) and isinstance(field.definition, str):
+    if not len(points) and isinstance(field.definition, str) and can_jump(field.definition):
         points = _jumps_between_sides(mesh, region, field, field.definition)
     return complex(points[0]) if len(points) else None
 
@@ -87,10 +88,11 @@ def _jumps_between_sides(mesh: Mesh, region: int, field: Field, formula: str) ->
     The formula's terms single out the patch's x along any level line. The upright lines at such
     places then cross it.
     """
-    level = switches_along(endless_line(1, mesh.origin.imag), formula)
-    places = np.unique(level.turning_points.real)
+    x, y = (mesh.points + mesh.origin).real, (mesh.points + mesh.origin).imag
+    ends = np.array([[x.min()], [x.max()]]) + 1j * y.mean()
+    places = np.unique(switches_along(Arcs.segments(*ends), formula).turning_points.real)
     places = np.concatenate([places, (places[1:] + places[:-1]) / 2])[:_MOST_LINES]
-    upright = switches_along(Arcs.joined([endless_line(1j, x) for x in places]), formula)
+    upright = switches_along(Arcs.segments(places + 1j * y.min(), places + 1j * y.max()), formula)
     if not len(upright.points):
         return upright.points
     # A jump is a step that stays the same, however near to the switch its two sides are taken.

@@ -63,9 +63,9 @@ class _Search:
         lengths = np.abs(arcs.coefficients[:, 1:]).sum(axis=1)
         self._extents = np.abs(arcs.coefficients[:, 0]) + lengths
         # Go a little past the ends, so that rounding cannot hide a switch between two arcs.
-        ends = 1 + 8 * EPSILON * self._extents / lengths
+        self._ends = 1 + 8 * EPSILON * self._extents / lengths
         self._arc = np.repeat(np.arange(len(arcs)), _PARTS + 1)
-        self._t = np.outer(ends, np.linspace(-1, 1, _PARTS + 1)).ravel()
+        self._t = np.outer(self._ends, np.linspace(-1, 1, _PARTS + 1)).ravel()
         self._values, self._rows = self._sampled(self._arc, self._t)
         while len(intervals := self._too_wide()):
             self._divide(intervals)
@@ -131,7 +131,7 @@ class _Search:
         """The intervals that are to be divided next. Rows with too many are given up."""
         changes = self._changes()
         self._is_followed &= changes.sum(axis=1) <= _MOST_CHANGES
-        is_wide = np.diff(self._t) > _PARTS * EPSILON
+        is_wide = np.diff(self._t) > _PARTS * EPSILON * self._ends[self._arc[1:]]
         return np.flatnonzero(changes[self._is_followed].any(axis=0) & is_wide)
 
     def _divide(self, intervals: Array) -> None:

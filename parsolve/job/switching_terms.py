@@ -34,6 +34,13 @@ def switching_terms(formula: str) -> SwitchingTerms:
     return SwitchingTerms(switches, list(dict.fromkeys(parts)), list(dict.fromkeys(phases)))
 
 
+def can_jump(formula: str) -> bool:
+    return any(
+        isinstance(node, ast.Compare | ast.Mod) or _name_of(node) in ("sign", *_AT_WHOLE_NUMBERS)
+        for node in ast.walk(parse(formula))
+    )
+
+
 def is_periodic(term: ast.expr) -> bool:
     """Whether a term may change its sign without end."""
     return any(

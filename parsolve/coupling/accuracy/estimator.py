@@ -22,6 +22,8 @@ from parsolve.records import record
 
 SAFETY = 3.0  # in narrow gaps, the true error reaches 2.2 times the bare product of indicators
 _ADJOINT = 0.7  # at order 1; found by comparing estimates with true errors
+# Both were found from the flux along channels of up to 30,000 widths, which is known exactly.
+_WELL_CONDITIONED_ORDER, _STIFF = 7, 15  # the second is a cell's largest diagonal entry
 _LEAST_RANGE = 1e-140  # of u; below it the squares of its errors underflow
 _VALUES_AT_ONCE = 6_000_000  # in an array over nodes, when many columns are solved for
 
@@ -144,7 +146,10 @@ class Estimator:
         terms = np.append(8 * np.abs(mesh.arcs.coefficients).sum(axis=1), 0)[mesh.arc]
         terms = np.maximum.reduceat(terms, mesh.offsets[:-1]) if len(mesh) else terms
         coordinates = (np.abs(x) + terms) * np.hypot(p, q) + (np.abs(y) + terms) * s
-        return EPSILON * (8 * self.operator.interior.by_cell("stiffest") + coordinates)
+        stiffest = self.operator.interior.by_cell("stiffest")
+        # In a long, thin cell the projections lose digits too, and the more the higher the order.
+        by_order = max((self.operator.space.order / _WELL_CONDITIONED_ORDER) ** 7, 1)
+        return EPSILON * (8 * stiffest * np.where(stiffest > _STIFF, by_order, 1) + coordinates)
 
     @cached_property
     def _adjoint_error(self) -> Array:

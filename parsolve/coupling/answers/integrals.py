@@ -60,7 +60,8 @@ def of_solution(
     dual = estimator.solved(count, lambda some: load[some], solved.runtime)
     local = SAFETY * solved.primal.indicators.error**2 * largest
     values, total = summed(solved.comm, np.array([values, local.sum(axis=0)]))
-    return values, solved.bound_from(dual) + Bound.by_cell(local, total, 0 * total)
+    bound = solved.bound_from(dual) + solved.bound_through_circulations(load.nodal)
+    return values, bound + Bound.by_cell(local, total, 0 * total)
 
 
 def of_pairs(
