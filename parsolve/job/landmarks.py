@@ -11,7 +11,7 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.errors import CaseError
-from parsolve.geometry.arcs import Arcs
+from parsolve.geometry.arcs import EPSILON, Arcs
 from parsolve.geometry.enclosure import core_of
 from parsolve.geometry.layout import Box, Landmark, Layout, Part
 from parsolve.job.settings import Boundary
@@ -56,7 +56,8 @@ def _switches_on(part: Part, boundary: Boundary, layout: Layout) -> tuple[Array,
 def _spaced(points: Array, noise: Array) -> tuple[Array, Array]:
     """The distinct points, and the distance from each to the nearest other."""
     gaps = np.abs(points[:, None] - points)
-    is_same = gaps <= np.maximum.outer(noise, noise)
+    # Near an axis, a switch such as that of abs(x - 1) < 1 is only as exact as the formula's 1.
+    is_same = gaps <= np.maximum.outer(noise, noise) + 64 * EPSILON * gaps.max(initial=0)
     is_first = ~np.tril(is_same, -1).any(axis=1)
     spacing = np.where(is_same, np.inf, gaps).min(axis=1, initial=np.inf)
     return points[is_first], spacing[is_first]

@@ -99,6 +99,8 @@ def _jumps_between_sides(mesh: Mesh, region: int, field: Field, formula: str) ->
     near, far = (upright.points + np.outer([-1j, 1j], upright.noise) * k for k in (1, 100))
     step, wider_step = (np.abs(np.diff(field.wherever(z), axis=0))[0] for z in (near, far))
     jumps = (step > wider_step / 2) & (step > _JUMP * np.abs(field.wherever(near)).max(axis=0))
-    cells, miss = (a.reshape(far.shape) for a in Locator(mesh).find(far.ravel() - mesh.origin))
-    is_inside = (miss == 0).all(axis=0) & (cells[0] == cells[1]) & (mesh.region[cells[0]] == region)
+    # One on the region's own edge, or on the side of a cell, does no harm.
+    around = upright.points + np.outer([1, 1j, -1, -1j], 1e4 * upright.noise) - mesh.origin
+    cells, miss = (a.reshape(around.shape) for a in Locator(mesh).find(around.ravel()))
+    is_inside = ((miss == 0) & (cells == cells[0]) & (mesh.region[cells] == region)).all(axis=0)
     return upright.points[jumps & is_inside]

@@ -96,14 +96,14 @@ class _Search:
         )
 
     def _sampled(self, arc: Array, t: Array) -> tuple[Array, Array]:
-        """The formula's values, and the watched rows. A sign is 0 or 2."""
+        """The formula's values, and the watched rows. Signs are doubled, to change by over 1."""
         z, velocity = self._arcs.at(arc, t), self._arcs.derivative.at(arc, t)
         variables = {"x": (z.real, velocity.real, None), "y": (z.imag, velocity.imag, None)}
         signed, phases = [*self._terms.switches, *self._terms.parts], self._terms.phases
         whole, *found = evaluate_all([parse(self._formula), *signed, *phases], variables)
         values = [value for value, _, _ in found[: len(signed)]]
         slopes = [0 if slope is None else slope for _, slope, _ in found[: len(signed)]]
-        rows = [2.0 * np.greater(row, 0) for row in (*values, *slopes)]
+        rows = [2 * np.sign(np.nan_to_num(row)) for row in (*values, *slopes)]
         rows += [phase for phase, _, _ in found[len(signed) :]]
         return np.broadcast_to(whole[0], t.shape), np.array(np.broadcast_arrays(t, *rows)[1:])
 

@@ -7,6 +7,7 @@ from support import JOBS, circle, polygon
 COPPER = {"conductivity": 5.8e7}
 WIRES = {"a": circle(1, (-2, 0), dirichlet=0), "b": circle(0.7, (2, 0.5), dirichlet=1)}
 TRIANGLE = polygon((-1, -0.6), (0.9, -0.4), (0.1, 1))
+KUTTA = {"neumann": 0, "circulation": "kutta"}
 STREAM = {"applied": "0.96 * x + 0.28 * y"}
 
 
@@ -24,6 +25,17 @@ FEATURES = {
         obstacles={"core": TRIANGLE | {"dirichlet": 0}},
         far_field={"charge": 1},
         output={"probes": [[1.2, 0.3], [30, 4]]},
+    ),
+    "blunt wing in a tunnel": within(
+        1e-3,
+        obstacles={
+            "floor": rectangle(y=[-inf, -1], neumann=0),
+            "roof": rectangle(y=[1.3, inf], neumann=0),
+            "wing": polygon((0, 0), (1, -0.1), (0.99, -0.07), (0.3, 0.1), **KUTTA),
+        },
+        regions={"layer": rectangle(y=[-1, -0.9], coefficient=2)},
+        far_field={"applied": "x"},
+        output={"probes": [[-0.5, 0.3]]},
     ),
     "mesh file": within(
         1e-4,

@@ -68,3 +68,28 @@ def as_job(parts, scale=1.0, shift=(0.0, 0.0), mirror=False):
             moved |= {"x": [low[0], high[0]], "y": [low[1], high[1]]}
         job[table][name] = moved
     return job
+
+
+def random_stream(seed):
+    """Bodies between endless insulators and slabs, all of which lie along x."""
+    rng = np.random.default_rng(seed)
+
+    def along_x(low, high, **keys):
+        return {"shape": "rectangle", "x": [-inf, inf], "y": [low, high]} | keys
+
+    parts = []
+    for name, span in (("floor", (-inf, -2)), ("roof", (2, inf))):
+        if rng.random() < 0.65:
+            parts.append(("obstacles", name, along_x(*span, neumann=0)))
+    for i in range(int(rng.integers(0 if parts else 1, 3))):
+        low, thickness = int(rng.integers(-2, 2)), 10.0 ** -int(rng.integers(0, 3))
+        coefficient = float(rng.choice([0.1, 3, 40]))
+        parts.append(("regions", f"r{i}", along_x(low, low + thickness, coefficient=coefficient)))
+    conditions = [{"neumann": 0}, {"charge": 0}, {"dirichlet": 0}]
+    for i, x in enumerate((-1.5, 1.5)[: int(rng.integers(1, 3))]):
+        y = float(rng.choice([-0.7, 0.3]))
+        disk = {"shape": "circle", "center": [x, y], "radius": 0.6}
+        box = {"shape": "rectangle", "x": [x - 0.5, x + 0.5], "y": [y, y + 0.4]}
+        shape = disk if rng.random() < 0.6 else box
+        parts.append(("obstacles", f"c{i}", shape | conditions[int(rng.integers(3))]))
+    return parts

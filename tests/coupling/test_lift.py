@@ -8,6 +8,7 @@ import pytest
 from support import JOBS, circle, plate, polygon, quietly
 
 import parsolve
+from benchmarks.airfoils import naca, our_lift
 
 
 def in_stream(degrees, **bodies):
@@ -133,3 +134,29 @@ def test_a_lift_coefficient_does_not_depend_on_the_speed_or_the_chord():
     wing = parsolve.solve(job, tolerance=1e-4).numbers["obstacles"]["wing"]
     assert wing["circulation"] == pytest.approx(-math.pi * 5 * 0.7, rel=1e-4)
     assert wing["lift_coefficient"] == pytest.approx(2 * math.pi * 0.28, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("section", "theirs"),
+    [
+        (("2412", 0.0025, 0), 0.2559),
+        (("2412", 0.0025, -4), 0.2547),
+        (("0012", 0.0025, 30), 0.0094),
+        (("4415", 0.005, -20), 0.5119),
+        (("4418", 0.03, 0), 0.5508),
+    ],
+)
+def test_the_lift_with_a_blunt_edge_is_xfoils_however_the_edge_is_cut(section, theirs):
+    """XFOIL 6.99's inviscid lift at no angle of attack, from `python -m benchmarks airfoils`."""
+    assert our_lift(naca(*section), attack=0) == pytest.approx(theirs, abs=2e-3)
+
+
+def test_the_force_on_a_blunt_body_is_that_of_its_circulation_and_has_its_error():
+    wing = polygon((0, 0), (0.3, -0.05), (1, -0.01), (0.99, 0.02), (0.3, 0.1), neumann=0)
+    job = in_stream(0, w=wing | {"circulation": "kutta"}) | {"output": {"forces": True}}
+    coarse, fine = (parsolve.solve(job, tolerance=tolerance).numbers for tolerance in (1e-2, 1e-5))
+    body = fine["obstacles"]["w"]
+    assert body["force"] == pytest.approx([0, body["circulation"]], abs=1e-5)
+    assert body["charge"] == 0
+    error = abs(coarse["obstacles"]["w"]["force"][1] - body["force"][1])
+    assert error < coarse["error"]["obstacles"]["w"]["force"][1]

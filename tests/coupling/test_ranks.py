@@ -25,6 +25,7 @@ ABOUT_THE_RUN = ("seconds", "ranks", "iterations", "residual", "peak_memory_mb")
 # For each job, columns that it is there to compare. They must not be null.
 COLUMNS = {
     "corners": ["alpha", "probe0.ux"],
+    "blunt wing in a tunnel": ["circulation.wing", "probe0.u", "probe0.ux"],
     "mesh file": ["capacitance.core.core", "energy"],
     "microstrip": [
         *("impedance.trace.trace", "skin_resistance.trace.trace"),

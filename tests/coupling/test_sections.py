@@ -7,6 +7,7 @@ from math import inf
 import numpy as np
 import pytest
 from coupling.random_sections import as_job, random_section
+from scipy.special import ellipk, ellipkm1
 from support import circle
 
 import parsolve
@@ -237,3 +238,32 @@ def test_an_endless_film_a_billion_times_longer_than_thick_does_not_change_the_r
     layered = parsolve.solve(job | {"regions": regions}, tolerance=1e-5).numbers
     assert layered["reached"]
     assert layered["skin_resistance"][0] == pytest.approx(bare["skin_resistance"][0], rel=1.1e-4)
+
+
+@pytest.mark.parametrize("half_width", [0.01, 0.3, 0.5, 0.77, 4])
+def test_half_a_stripline_has_half_its_charge(half_width):
+    """Cohn: C = 4 K(k) / K(k'), with k' = 1 / cosh(pi w / 2b)."""
+    obstacles = {
+        "mirror": rectangle(x=[-inf, 0], neumann=0),
+        "ground": rectangle(y=[-inf, -0.5], dirichlet=0),
+        "lid": rectangle(y=[0.5, inf], part_of="ground"),
+        "trace": rectangle(x=[0, half_width], y=[0, 0], dirichlet=1),
+    }
+    row = parsolve.solve({"obstacles": obstacles}, tolerance=1e-6).numbers
+    complement = 1 / math.cosh(math.pi * half_width) ** 2
+    right = 2 * ellipkm1(complement) / ellipk(complement)
+    assert row["obstacles"]["trace"]["charge"] == pytest.approx(right, rel=1e-6)
+
+
+@pytest.mark.parametrize("case", [{"tolerance": 1e-6}, {"order": 5}], ids=str)
+def test_strips_that_end_on_an_insulating_wall(case):
+    """Half a period of fingers as wide as their gaps, whose capacitance is 1."""
+    box = {"shape": "rectangle", "x": [0, 1], "y": [-6, 6], "neumann": 0}
+    strips = {
+        "a": rectangle(x=[0, 0.25], y=[0, 0], dirichlet=1),
+        "b": rectangle(x=[0.75, 1], y=[0, 0], dirichlet=0),
+    }
+    row = parsolve.solve({"outer": box, "obstacles": strips}, **case).numbers
+    assert (
+        abs(row["obstacles"]["a"]["charge"] - 1) < row["error"]["obstacles"]["a"]["charge"] < 0.05
+    )

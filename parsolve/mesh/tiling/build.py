@@ -49,6 +49,9 @@ def tile_mesh(
         nodes, strands = attempt.reaching(reach if layout.endless else None)
         sources = [source - attempt.origin for source in layout.sources]
         sites = find_sites(nodes, strands, sources) + _at_landmarks(layout, attempt.origin)
+        if layout.endless and not sites:  # or one tile would reach from the core to the far wall
+            centre = core_of(layout)[0] - attempt.origin
+            sites = [Site(centre.real, centre.imag, core)]
         tiling = Tiling(nodes, strands, sites)
         try:
             _subdivide(attempt, tiling, size, grading)
