@@ -30,6 +30,10 @@ class BadOptions(InputError):
     """PETSc refuses the user's options, as it would for any case."""
 
 
+class RoundingFailure(CaseError):
+    """Rounding errors in the matrix are too large to correct."""
+
+
 class Crash(CaseError):
     """A fault in parsolve itself, which has ended only one case."""
 

@@ -9,7 +9,7 @@ from typing import Any
 from petsc4py import PETSc
 
 from parsolve.coupling.objects import PetscScope, default_options
-from parsolve.errors import CaseError
+from parsolve.errors import CaseError, RoundingFailure
 
 PREFIX = "interior_"  # of the PETSc options for the interior block's preconditioner
 _SUPERNODAL_FROM = 1_200  # unknowns; PETSc's own factorisation is quicker below
@@ -69,7 +69,7 @@ class Cholesky:
         which MUMPS hands the last dense block on several ranks.
         """
         if not self._is_definite:
-            raise CaseError("rounding has left the matrix not positive definite") from None
+            raise RoundingFailure("rounding has left the matrix not positive definite") from None
         self._is_definite = False
         return self._again()
 

@@ -18,7 +18,7 @@ from parsolve.coupling.runtime import Runtime
 from parsolve.coupling.space import Space
 from parsolve.coupling.system import Method, NotConverged, System
 from parsolve.coupling.wall import Wall
-from parsolve.errors import CaseError
+from parsolve.errors import RoundingFailure
 from parsolve.job.settings import Condition
 from parsolve.mesh.polygons import OUTER
 from parsolve.records import record
@@ -139,7 +139,7 @@ class Operator:
                 if not unsettled and (now > last / 2 or now <= _SETTLED * last**0.5 * size**0.5):
                     break
             if not unsettled <= _AT_FLOOR:
-                raise CaseError(self.method.why_rounding)
+                raise RoundingFailure(self.method.why_rounding)
 
             reactions = -imbalance[space.constrained_sides] * self._is_fixed[..., None]
             charges = np.zeros((len(space.conditions) + 1, columns))
@@ -159,7 +159,7 @@ class Operator:
         return state if space.grounded else state.raised_by(-constant)
 
     def _check_corrections(self, runtime: Runtime) -> None:
-        """Collective. Raises CaseError unless a correction removes most of a constant error.
+        """Collective. Raises RoundingFailure unless a correction removes most of a constant error.
 
         Rounding can tie a very stiff region to 0 so firmly that corrections do not move it. They
         would then seem to have settled.
@@ -174,7 +174,7 @@ class Operator:
         with suppress(NotConverged), np.errstate(invalid="ignore"):
             error += self._system.solve(right, False, runtime).unknowns
         if not largest(nodes.comm, error[: nodes.owned]) < 0.5:
-            raise CaseError(self.method.why_rounding)
+            raise RoundingFailure(self.method.why_rounding)
 
     def _residual(self, imbalance: Array, load: Load, outer: Array, unknowns: Array) -> Array:
         """Collective. This rank's rows of the right-hand side, less the matrix times these.
@@ -234,7 +234,7 @@ class Operator:
         missing = np.abs(charges.sum(axis=0) + sources - leaving)
         allowed = _BALANCED if load.with_sources else _DUAL_BALANCED
         if (missing > max(allowed, 1e4 * residual, 1e4 * self.method.rtol) * size).any():
-            raise CaseError(
+            raise RoundingFailure(
                 f"the charges miss their sum by {(missing / size).max():.1e} of their size; "
                 + self.method.why_rounding
             )

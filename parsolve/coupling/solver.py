@@ -18,7 +18,7 @@ from parsolve.coupling.runtime import Runtime
 from parsolve.coupling.shortfall import culprit, hopeless, short_of
 from parsolve.coupling.solved import Solved
 from parsolve.coupling.spares import Spares
-from parsolve.errors import CaseError, InputError, ParsolveError
+from parsolve.errors import CaseError, InputError, ParsolveError, RoundingFailure
 from parsolve.job.cases import Case
 from parsolve.job.far_wall import FARTHEST
 from parsolve.job.findings import Findings, Start, examine
@@ -29,6 +29,9 @@ from parsolve.mesh.partition import MeshCounts, in_compact_order
 from parsolve.mesh.polygons import Mesh
 from parsolve.mesh.refine import can_refine
 from parsolve.records import record
+
+_RETREAT = 10  # the factor by which a far wall is brought nearer
+_NEAREST_RETREAT = 100  # the least reach to which it is
 
 
 @record
@@ -139,8 +142,8 @@ class Solver:
         assert tolerance is not None
         best: tuple[float, Outcome] | None = None
         try:
+            start, trial, evaluated = self._first_attempt(start, case, trial, runtime)
             while True:
-                evaluated = self._evaluate(start, case, trial, runtime)
                 size, cells = evaluated.solved.discrete.size, len(evaluated.solved.mesh)
                 with runtime.phase("post"), np.errstate(over="ignore", invalid="ignore"):
                     answers = evaluated.answers + evaluated.checks
@@ -167,11 +170,28 @@ class Solver:
                 needed, memory = _size(start, trial).bytes, runtime.memory * self.comm.size
                 if cause := hopeless(verdict, stuck, attempts, needed, memory):
                     return short_of(best[1], attempts, cause), None
+                evaluated = self._evaluate(start, case, trial, runtime)
         except (CaseError, InputError) as error:
             if best is None:
                 raise
             self.release()
             return short_of(best[1], attempts, f"a finer mesh fails: {error}"), None
+
+    def _first_attempt(
+        self, start: Start, case: Case, trial: Trial, runtime: Runtime
+    ) -> tuple[Start, Trial, Evaluated]:
+        """If the cells out to the far wall are too long for rounding, a nearer one is tried."""
+        while True:
+            try:
+                return start, trial, self._evaluate(start, case, trial, runtime)
+            except RoundingFailure:
+                if start.recipe.reach < _NEAREST_RETREAT * _RETREAT:
+                    raise
+            self.release()
+            with runtime.phase("mesh"):
+                reach = start.recipe.reach / _RETREAT
+                start = started(replace(start.recipe, reach=reach), self.comm)
+                trial = self._first(start, case)
 
     def _finer(
         self, start: Start, case: Case, trial: Trial, verdict: Verdict

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parsolve.arrays import Array, cross, dot
-from parsolve.coupling.collective import summed
+from parsolve.arrays import Array, components, cross, dot
+from parsolve.coupling.collective import joined, summed
 from parsolve.coupling.space import Space
 from parsolve.field.potential import channel_direction
 from parsolve.geometry.quadrature import gauss, lagrange
@@ -28,6 +28,7 @@ class Wall:
     sides: Array  # this rank's
     weights: Array  # (sides, order + 1): the share of the outflow at each node; 1 in all
     spread: float  # W / c0, for a far wall
+    in_channel: Array  # for each side, whether it ends a channel
     ends_channels: bool  # whether only channels lead to it
     origin: complex  # of the mesh's coordinates
 
@@ -43,22 +44,25 @@ class Wall:
         t, rule = gauss(space.order + 8)
         points, velocity = mesh.trace(sides, t)
         density = np.abs(velocity)
+        in_channel = np.zeros(len(sides), bool)
         ends_channels = False
         if space.conditions[OUTER] is Condition.FAR_WALL:
             regions = mesh.region[mesh.owner[sides]]
             c, anisotropy = coefficient_at(materials, regions, points + mesh.origin)
             turning = cross(points, velocity) / np.abs(points) ** 2
-            ends_channels = bool(summed(comm, (turning @ rule).sum()) < _CHANNEL)
+            in_channel = _opening(space, sides, turning @ rule) < _CHANNEL
+            ends_channels = not comm.allreduce(int((~in_channel).sum()))
             if ends_channels:
                 # With no flux across a channel, that along it is det(c) / c_across times the slope.
                 c_across = c + (anisotropy * (velocity.conj() / density) ** 2).real
                 density = density * (c**2 - np.abs(anisotropy) ** 2) / c_across
             else:
-                density = turning * c
+                # Seen from infinity, a channel beside an opening fills no angle.
+                density = turning * c * ~in_channel[:, None]
             density /= materials[0].coefficient.definition
         weights = (density * rule) @ lagrange(space.order, t)
         spread = float(summed(comm, weights.sum()))
-        return Wall(sides, weights / (spread or 1), spread, ends_channels, mesh.origin)
+        return Wall(sides, weights / (spread or 1), spread, in_channel, ends_channels, mesh.origin)
 
     def mean(self, space: Space, values: Array) -> Array:
         """Collective. The weighted mean of each column of values at the sides' nodes and ends."""
@@ -69,3 +73,14 @@ class Wall:
         if self.ends_channels:
             return -dot(points + self.origin, channel_direction(points)) / self.spread
         return -np.log(np.abs(points)) / self.spread
+
+
+def _opening(space: Space, sides: Array, angles: Array) -> Array:
+    """Collective. For each side, the angle that its unbroken stretch of the wall fills."""
+    mesh, comm = space.mesh, space.comm
+    own = np.stack([mesh.vertex[sides], mesh.vertex[mesh.following[sides]]], axis=1)
+    vertices, ends = np.unique(joined(comm, own), return_inverse=True)
+    first, second = ends.reshape(-1, 2).T
+    stretch = components(len(vertices), first, second)
+    total = np.bincount(stretch[first], joined(comm, angles), len(vertices))
+    return total[stretch[np.searchsorted(vertices, own[:, 0])]]

@@ -3,6 +3,9 @@
 import math
 from itertools import pairwise
 
+import numpy as np
+
+from parsolve.arrays import Array
 from parsolve.geometry.layout import Box, Layout, Part
 from parsolve.records import record
 
@@ -11,8 +14,24 @@ from parsolve.records import record
 class Opening:
     """A gap between endless obstacles. One of finite width is a channel."""
 
-    width: float
+    direction: complex  # 1, -1, i or -i
+    low: float  # its bounds in y, or for an upright one in x
+    high: float
     is_insulated: bool  # whether it has an insulator on both sides
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    def across(self, points: Array) -> Array:
+        """The coordinate that `low` and `high` bound."""
+        return points.imag if self.direction.real else points.real
+
+    def points(self, start: complex, distances: Array, count: int) -> Array:
+        """Rows of points across a channel, at these distances along it from `start`."""
+        levels = np.linspace(self.low, self.high, count)
+        row = start.real + 1j * levels if self.direction.real else levels + 1j * start.imag
+        return row + self.direction * distances[:, None]
 
 
 def openings_of(layout: Layout) -> list[Opening]:
@@ -28,7 +47,7 @@ def openings_of(layout: Layout) -> list[Opening]:
         insulated_there = False
         for low, high, insulates in [*spans, (math.inf, math.inf, False)]:
             if low > covered_to:
-                openings.append(Opening(low - covered_to, insulates and insulated_there))
+                openings.append(Opening(direction, covered_to, low, insulates and insulated_there))
             if high > covered_to:
                 covered_to = high
                 insulated_there = insulates

@@ -14,8 +14,9 @@ from parsolve.errors import CaseError
 from parsolve.geometry.arcs import EPSILON, Arcs
 from parsolve.geometry.enclosure import core_of
 from parsolve.geometry.layout import Box, Landmark, Layout, Part
+from parsolve.job.fields import Field
 from parsolve.job.settings import Boundary
-from parsolve.job.switches import switches_along
+from parsolve.job.switches import switches_along, turning_points
 
 _NARROW = 0.1  # of the core's half-width. A mesh of the shapes alone resolves wider pieces.
 # An endless side is searched as a chain of segments, which end at these distances from an axis.
@@ -23,6 +24,10 @@ _DECADES = 10.0 ** np.arange(-30, 31)
 # A Python function is sampled at these distances from the axis instead.
 SAMPLED_FROM, SAMPLED_TO, SAMPLES_TO_A_DECADE = 1e-12, 1e12, 100
 _SAMPLED = np.geomspace(SAMPLED_FROM, SAMPLED_TO, 24 * SAMPLES_TO_A_DECADE + 1)
+_OCTAVES = 2.0 ** np.arange(-100, 100)  # the distances at which a bump's width is sought
+_FINEST = 1e-12  # of the coordinates
+_PLATEAU = 4  # octaves, over which the values must all but stop spreading
+_UNDERFLOW = 1e-290
 _SETTLED = 1e-9  # of its range: a function that is nearer to its last value has reached that
 
 
@@ -32,19 +37,21 @@ def landmarks_of(layout: Layout, boundaries: Sequence[Boundary]) -> tuple[Landma
     for part, boundary in zip((layout.outer, *layout.obstacles), boundaries, strict=True):
         if boundary.data.constant is not None:
             continue
-        points, spacing = _spaced(*_switches_on(part, boundary, layout))
+        outline = Arcs.joined([arcs for shape in part.shapes() for arcs in _outline(shape)])
+        points, spacing = _spaced(*_switches_on(part, outline, boundary))
+        flanks, widths = _flanks(outline, boundary.data, points)
+        points, spacing = np.append(points, flanks), np.append(spacing, widths)
         matters = (spacing < _NARROW * core_of(layout)[1]) | boundary.endless
+        matters &= _within_wall(layout, points)
         landmarks += map(Landmark, points[matters].tolist(), spacing[matters].tolist())
     return tuple(landmarks)
 
 
-def _switches_on(part: Part, boundary: Boundary, layout: Layout) -> tuple[Array, Array]:
+def _switches_on(part: Part, outline: Arcs, boundary: Boundary) -> tuple[Array, Array]:
     """The points, and the distance within which another one is the same."""
     if isinstance(formula := boundary.data.definition, str):
-        outlines = [arcs for shape in part.shapes() for arcs in _outline(shape)]
-        found = switches_along(Arcs.joined(outlines), formula)
-        counts = _within_wall(layout, found.points)
-        return found.points[counts], found.noise[counts]
+        found = switches_along(outline, formula)
+        return found.points, found.noise
     boxes = [shape.box for shape in part.shapes() if shape.box is not None and boundary.endless]
     ends: list[complex] = []
     for samples in (side for box in boxes for side in _sides(box, _SAMPLED)):
@@ -61,6 +68,44 @@ def _spaced(points: Array, noise: Array) -> tuple[Array, Array]:
     is_first = ~np.tril(is_same, -1).any(axis=1)
     spacing = np.where(is_same, np.inf, gaps).min(axis=1, initial=np.inf)
     return points[is_first], spacing[is_first]
+
+
+def _flanks(outline: Arcs, data: Field, switches: Array) -> tuple[Array, Array]:
+    """The two flanks of each bump or step that has no switch near it, and its width.
+
+    However such a feature is written, some term of the formula turns at it. Going out from there,
+    the values spread, and then stop spreading.
+    """
+    if not isinstance(data.definition, str):
+        return np.empty(0, complex), np.empty(0)
+    centres, tangents = turning_points(outline, data.definition)
+    found = np.array([_width(data, *place) for place in zip(centres, tangents, strict=True)])
+    flanks: list[complex] = []
+    widths: list[float] = []
+    # The narrowest come first, since from a point far off any of them seems as wide as it is far.
+    for row in np.argsort(found, kind="stable")[: np.isfinite(found).sum()]:
+        centre, width = centres[row], found[row]
+        gaps = np.abs(np.append(switches, flanks) - centre)
+        noise = _FINEST * (abs(centre) + gaps.max(initial=0)) + _OCTAVES[0]
+        if (gaps <= 4 * max(width, noise)).any():
+            continue
+        half = width * tangents[row]
+        flanks += [centre - half, centre + half] if width else [centre]
+        widths += [width, width] if width else [np.inf]
+    return np.array(flanks, complex), np.array(widths)
+
+
+def _width(data: Field, centre: complex, tangent: complex) -> float:
+    """How far from a point the values stop spreading: 0 at a jump; infinite if they never do."""
+    offsets = _OCTAVES[_FINEST * abs(centre) < _OCTAVES]
+    values = data.wherever(centre + tangent * np.outer([-1, 0, 1], offsets))
+    with np.errstate(invalid="ignore", over="ignore"):
+        spread = np.maximum.accumulate(np.ptp(values, axis=0))
+        is_real = spread > _SETTLED * np.abs(values).max(axis=0) + _UNDERFLOW
+        stops = is_real[:-_PLATEAU] & (spread[_PLATEAU:] < 1.5 * spread[:-_PLATEAU])
+    if not stops.any():
+        return np.inf
+    return 0.0 if stops[0] else float(offsets[stops.argmax()])
 
 
 def _outline(shape: Part) -> Iterator[Arcs]:

@@ -11,7 +11,7 @@ from parsolve.errors import CaseError, InputError
 from parsolve.geometry.claims import check_claims
 from parsolve.geometry.layout import Layout
 from parsolve.geometry.validity import check_layout
-from parsolve.job.far_wall import first_reach, wall_distance
+from parsolve.job.far_wall import first_reach, side_channels, wall_distance, with_side_channels_cut
 from parsolve.job.problem import Problem, digest
 from parsolve.job.settings import Condition
 from parsolve.job.values import Tables
@@ -54,6 +54,7 @@ class Recipe:
         more.append(format_1_may_have_misread(problem.tables))
         if any(boundary.data.constant is None for boundary in problem.boundaries):
             more += map(repr, problem.layout.landmarks)
+        more += [end for _, end in side_channels(problem)]
         if not any(more) and not any(insulates):
             return problem.geometry_key
         return digest([problem.geometry_key, insulates, more])
@@ -132,7 +133,7 @@ class Recipe:
         return mesh
 
     def _suits_gmsh(self, layout: Layout) -> bool:
-        if self.adaptive and self.problem.mesh.cells == "quad":
+        if self.adaptive and (self.problem.mesh.cells == "quad" or layout.landmarks):
             return False
         from parsolve.mesh.generate import suits_gmsh
 
@@ -157,7 +158,8 @@ class Recipe:
     def _tiled(self, layout: Layout) -> Mesh:
         from parsolve.mesh.tiling import tile_mesh
 
-        mesh = follow_curves(tile_mesh(layout, self._size, self.far_wall or None, _GRADING))
+        mesh = tile_mesh(layout, self._size, self.far_wall or None, _GRADING)
+        mesh = follow_curves(with_side_channels_cut(self.problem, mesh))
         if self.adaptive:
             return mesh
         # Cases with different coefficients share this mesh, since `key` does not include them. So

@@ -4,6 +4,7 @@ from functools import cached_property
 
 from parsolve.geometry.motion import StrandGraph
 from parsolve.geometry.validity import arranged
+from parsolve.job.far_wall import side_channels
 from parsolve.job.meshing import Recipe
 from parsolve.mesh.morphing import Morph, Ties, distortion
 from parsolve.mesh.polygons import Mesh
@@ -60,4 +61,5 @@ def _may_morph(recipe: Recipe) -> bool:
     mesh = recipe.problem.mesh
     tiled = recipe.adaptive and mesh.file is None and mesh.cells == "quad"
     layout = recipe.problem.layout
-    return tiled and mesh.size is None and not layout.sources and not layout.landmarks
+    has_more = layout.sources or layout.landmarks or side_channels(recipe.problem)
+    return tiled and mesh.size is None and not has_more

@@ -9,7 +9,7 @@ from parsolve.job.fields import Field
 from parsolve.job.landmarks import SAMPLED_FROM, SAMPLED_TO, SAMPLES_TO_A_DECADE
 from parsolve.job.meshing import Recipe
 from parsolve.job.roughness import SAMPLED_POINTS, RoughPoints, rough_points
-from parsolve.job.switches import Switches, switches_along
+from parsolve.job.switches import Switches, switches_along, turning_points
 from parsolve.job.switching_terms import can_jump
 from parsolve.mesh.locate import Locator
 from parsolve.mesh.polygons import Mesh
@@ -29,7 +29,9 @@ def pieces_of_data(recipe: Recipe, mesh: Mesh, index: int) -> tuple[RoughPoints,
         return rough_points(mesh, sides, data.wherever), doubts
     switches = switches_along(arcs, data.definition)
     rough = rough_points(mesh, sides, data.wherever, switches)
-    return rough, _doubts_about_formula(data, switches, rough, recipe.adaptive, mesh.origin)
+    # With a tolerance, each rough point becomes a vertex.
+    vertices = rough.points + mesh.origin if recipe.adaptive else None
+    return rough, _doubts_about_formula(data, arcs, switches, vertices)
 
 
 def _doubts_about_function(data: Field, arcs: Arcs, is_endless: bool) -> list[str]:
@@ -51,22 +53,26 @@ def _doubts_about_function(data: Field, arcs: Arcs, is_endless: bool) -> list[st
 
 
 def _doubts_about_formula(
-    data: Field, switches: Switches, rough: RoughPoints, adaptive: bool, origin: complex
+    data: Field, arcs: Arcs, switches: Switches, new_vertices: Array | None
 ) -> list[str]:
     if not switches.are_all:
         return [
             f"{data.key}: switches too often for its pieces to be found, so it was only sampled, "
             f"at about {SAMPLED_POINTS:,} points along the mesh; a piece between them is missed"
         ]
-    is_unseen = (np.diff(switches.arc) == 0) & (np.diff(switches.t) < 2 * _UNSEEN)
-    for row in np.flatnonzero(is_unseen):
-        start, end = switches.points[row : row + 2]
-        # With a tolerance the mesh gets a vertex at each rough point.
-        if not (adaptive and (np.abs(rough.points + origin - start) < abs(end - start) / 2).any()):
+    gaps = np.abs(switches.points[:, None] - switches.points)
+    gaps[gaps <= switches.noise] = np.inf
+    widths = gaps.min(axis=1, initial=np.inf)
+    side_lengths = 2 * np.abs(arcs.coefficients[switches.arc, 1])
+    for row in np.flatnonzero(widths < _UNSEEN * side_lengths):
+        point, width = switches.points[row], widths[row]
+        # Beside a vertex that is there already, a new one would leave only slivers.
+        is_clear = (1 - abs(switches.t[row])) / 2 > _UNSEEN
+        if new_vertices is None or not (is_clear and (np.abs(new_vertices - point) < width).any()):
             return [
-                f"{data.key}: has a piece at {place(start)} that is only {abs(end - start):.2g} "
-                "wide. The mesh may miss it, and so may the error estimates; refine the mesh there"
-                + ("" if adaptive else ", or give sweep.tolerance")
+                f"{data.key}: has a piece at {place(point)} that is only {width:.2g} wide. "
+                "The mesh may miss it, and so may the error estimates; refine the mesh there"
+                + (", or give sweep.tolerance" if new_vertices is None else "")
             ]
     return []
 
@@ -90,7 +96,7 @@ def _jumps_between_sides(mesh: Mesh, region: int, field: Field, formula: str) ->
     """
     x, y = (mesh.points + mesh.origin).real, (mesh.points + mesh.origin).imag
     ends = np.array([[x.min()], [x.max()]]) + 1j * y.mean()
-    places = np.unique(switches_along(Arcs.segments(*ends), formula).turning_points.real)
+    places = np.unique(turning_points(Arcs.segments(*ends), formula)[0].real)
     places = np.concatenate([places, (places[1:] + places[:-1]) / 2])[:_MOST_LINES]
     upright = switches_along(Arcs.segments(places + 1j * y.min(), places + 1j * y.max()), formula)
     if not len(upright.points):

@@ -12,7 +12,7 @@ from parsolve.arrays import Array
 from parsolve.geometry.arcs import EPSILON, Arcs
 from parsolve.job.calculus import evaluate_all
 from parsolve.job.formulas import parse
-from parsolve.job.switching_terms import is_periodic, switching_terms
+from parsolve.job.switching_terms import SwitchingTerms, all_terms, is_periodic, switching_terms
 from parsolve.records import record
 
 _PARTS = 16  # the intervals on each arc at first, and the parts into which one is divided
@@ -28,20 +28,30 @@ class Switches:
     t: Array
     points: Array
     noise: Array  # another switch that is nearer to the point than this is the same one
-    turning_points: Array  # where any watched term or slope changes its sign
     are_all: bool  # false if some term changes its sign too often to be followed
 
 
 def switches_along(arcs: Arcs, formula: str) -> Switches:
     """The switches on arcs in the user's coordinates, less those at which nothing changes."""
-    if not switching_terms(formula).switches or not len(arcs):
+    terms = switching_terms(formula)
+    if not terms.switches or not len(arcs):
         none = np.empty(0)
-        return Switches(none.astype(int), none, none + 0j, none, none + 0j, are_all=True)
-    search = _Search(arcs, formula, window=None)
+        return Switches(none.astype(int), none, none + 0j, none, are_all=True)
+    search = _Search(arcs, formula, terms, window=None)
     if not search.is_complete and len(window := search.aperiodic_switches()):
         # A periodic pattern is usually cut off by other tests, as a row of fingers is.
-        search = _Search(arcs, formula, window)
+        search = _Search(arcs, formula, terms, window)
     return search.result()
+
+
+def turning_points(arcs: Arcs, formula: str) -> tuple[Array, Array]:
+    """Where any term of a formula, or its slope, changes sign; and the unit tangents there."""
+    terms = all_terms(formula)
+    if not terms.parts or not len(arcs):
+        return np.empty(0, complex), np.empty(0, complex)
+    arc, t = _Search(arcs, formula, terms, window=None).turning_places()
+    velocity = arcs.derivative.at(arc, t)
+    return arcs.at(arc, t), velocity / np.maximum(np.abs(velocity), 1e-300)
 
 
 class _Search:
@@ -51,10 +61,12 @@ class _Search:
     both; and then the phases of waves, which may change by a radian at most between samples.
     """
 
-    def __init__(self, arcs: Arcs, formula: str, window: Array | None) -> None:
+    def __init__(
+        self, arcs: Arcs, formula: str, terms: SwitchingTerms, window: Array | None
+    ) -> None:
         """Periodic terms are followed only within the bounding box of the points `window`."""
         self._arcs, self._formula, self._window = arcs, formula, window
-        self._terms = terms = switching_terms(formula)
+        self._terms = terms
         signed = [is_periodic(term) for term in (*terms.switches, *terms.parts)]
         self._is_periodic = np.array(2 * signed + [True] * len(terms.phases))
         self._is_switch = np.arange(len(self._is_periodic)) < len(terms.switches)
@@ -81,6 +93,11 @@ class _Search:
         intervals = self._changing(self._is_switch & ~self._is_periodic)
         return self._points(np.concatenate([intervals, intervals + 1]))
 
+    def turning_places(self) -> tuple[Array, Array]:
+        """The arc and the parameter of each change in any row."""
+        intervals = self._changing(self._is_followed)
+        return self._arc[intervals], self._t[intervals]
+
     def result(self) -> Switches:
         found = self._effective(self._changing(self._is_switch))
         arc, t = self._arc[found], np.clip(self._t[found], -1, 1)
@@ -91,7 +108,6 @@ class _Search:
             t=t[is_new],
             points=points[is_new],
             noise=noise[is_new],
-            turning_points=self._points(self._changing(self._is_followed)),
             are_all=self.is_complete,
         )
 

@@ -28,7 +28,18 @@ class SwitchingTerms:
 @lru_cache(maxsize=64)
 def switching_terms(formula: str) -> SwitchingTerms:
     switches = [term for node in ast.walk(parse(formula)) for term in _of(node) if _varies(term)]
-    nodes = [node for term in switches for node in ast.walk(term) if _varies(node)]
+    return _with_parts(switches, of=switches)
+
+
+@lru_cache(maxsize=64)
+def all_terms(formula: str) -> SwitchingTerms:
+    """No switches, but all the terms of a formula as `parts`, less those that are periodic."""
+    parts = _with_parts([], of=[parse(formula), *switching_terms(formula).switches]).parts
+    return SwitchingTerms([], [part for part in parts if not is_periodic(part)], [])
+
+
+def _with_parts(switches: list[ast.expr], of: list[ast.expr]) -> SwitchingTerms:
+    nodes = [node for term in of for node in ast.walk(term) if _varies(node)]
     parts = [n for n in nodes if isinstance(n, ast.BinOp | ast.Call) and n not in switches]
     phases = [n.args[0] for n in nodes if isinstance(n, ast.Call) and _name_of(n) in _WAVES]
     return SwitchingTerms(switches, list(dict.fromkeys(parts)), list(dict.fromkeys(phases)))
@@ -52,6 +63,8 @@ def is_periodic(term: ast.expr) -> bool:
 
 def _of(node: ast.AST) -> Iterator[ast.expr]:
     match node:
+        case ast.Name("theta"):
+            yield ast.Name("y")
         case ast.Compare(left, _, others):
             yield from (_difference(a, b) for a, b in pairwise([left, *others]))
         case ast.Call(ast.Name(name), arguments) if name in _AT_ZERO:

@@ -37,6 +37,15 @@ FEATURES = {
         far_field={"applied": "x"},
         output={"probes": [[-0.5, 0.3]]},
     ),
+    "side channel": within(
+        1e-3,
+        obstacles={
+            "floor": rectangle(y=[-inf, -2], neumann=0),
+            "lip": rectangle(x=[-inf, -4], y=[-1, -1], neumann=0),
+            **WIRES,
+        },
+        far_field={"charge": 1},
+    ),
     "mesh file": within(
         1e-4,
         mesh={"file": str(JOBS / "coax.msh")},

@@ -48,6 +48,16 @@ def test_a_narrow_piece_is_put_into_a_mesh_from_a_file():
     assert abs(row["alpha"] - right) < row["error"]["alpha"] < right / 5
 
 
+def test_a_narrow_piece_across_a_vertex_is_resolved_whatever_cells_are_asked_for():
+    job = {
+        "outer": circle(dirichlet="1e5 * (abs(theta) < 1e-5)"),
+        "mesh": {"cells": "triangle"},
+        "output": {"probes": [[0, 0]]},
+    }
+    row = parsolve.solve(job, tolerance=1e-4).numbers
+    assert row["probes"][0]["u"] == pytest.approx(1 / math.pi, rel=1e-4)
+
+
 def test_a_python_function_is_sampled_over_all_scales_and_a_warning_says_so(tmp_path):
     code = tmp_path / "trap.py"
     code.write_text("def rails(x, y):\n    return 50.0 * (abs(x) > 2e-5) * (abs(x) < 12e-5)\n")

@@ -26,6 +26,7 @@ ABOUT_THE_RUN = ("seconds", "ranks", "iterations", "residual", "peak_memory_mb")
 COLUMNS = {
     "corners": ["alpha", "probe0.ux"],
     "blunt wing in a tunnel": ["circulation.wing", "probe0.u", "probe0.ux"],
+    "side channel": ["alpha", "charge.a"],
     "mesh file": ["capacitance.core.core", "energy"],
     "microstrip": [
         *("impedance.trace.trace", "skin_resistance.trace.trace"),

@@ -80,15 +80,50 @@ def test_the_estimate_covers_the_rounding_in_a_long_channel(order):
     assert abs(row["capacitance"][0][0] - 1 / 3000) < 2 * row["error"]["capacitance"][0][0] < 1e-10
 
 
-def test_one_material_is_not_told_that_its_contrast_is_too_high():
-    """A channel beside an opening cannot be cut short, so rounding limits the wall's distance."""
-    obstacles = {
-        "floor": rectangle(y=[-inf, 0], neumann=0),
-        "lip": rectangle(x=[-inf, 0], y=[1, 1], neumann=0),
-        "a": circle(0.3, (2, 1), dirichlet=1),
-        "b": circle(0.3, (-1, 0.5), dirichlet=0),
+@pytest.mark.parametrize("width", [1, 1e-3])
+def test_an_endless_slot_in_a_floor_is_like_a_deep_one(width):
+    def row_for(depth):
+        obstacles = {
+            "floor": rectangle(
+                y=[-inf, 0], neumann=0, holes=[rectangle(x=[0, width], y=[-depth, 1])]
+            ),
+            "a": circle(1, (0, 3), dirichlet=1),
+            "b": circle(1, (4, 3), dirichlet=0),
+        }
+        return quietly({"obstacles": obstacles}, tolerance=1e-8)
+
+    endless, deep = row_for(inf), row_for(20 * width)
+    assert endless["reached"] and deep["reached"]
+    assert endless["alpha"] == pytest.approx(deep["alpha"], abs=2e-8)
+    charges = [row["obstacles"]["a"]["charge"] for row in (endless, deep)]
+    assert charges[0] == pytest.approx(charges[1], rel=2e-8)
+
+
+def test_data_from_a_formula_keep_a_channel_short_enough_for_the_level_of_u():
+    """Half of what the floor lets in leaves each way, so that u = x - |x| / 2 away from it."""
+    obstacles = channel(1)
+    obstacles["floor"]["neumann"] = "abs(x) < 0.5"
+    job = {"obstacles": obstacles, "far_field": {"applied": "x"}, "output": {"probes": [[8, 0.5]]}}
+    row = quietly(job, tolerance=1e-8)
+    assert row["reached"]
+    assert row["probes"][0]["u"] == pytest.approx(4, abs=1e-7)
+
+
+def test_a_first_wall_that_is_too_far_for_rounding_is_brought_nearer():
+    """The disk lies in a field that is odd about it, so it floats at the applied potential."""
+    job = {
+        "regions": {"foil": rectangle(y=[0, 0.001], coefficient=1000)},
+        "obstacles": {"disk": circle(1, (7, 2), charge=0)},
+        "far_field": {"applied": "x"},
     }
-    row = quietly({"obstacles": obstacles}, tolerance=1e-11)
-    (warning,) = row["warnings"]
-    assert not row["reached"] and row["error"]["obstacles"]["a"]["charge"] < 1e-7
-    assert "channel is too thin" in warning and "contrast" not in warning
+    row = quietly(job, tolerance=1e-8)
+    error = abs(row["obstacles"]["disk"]["potential"] - 7)
+    assert error < row["error"]["obstacles"]["disk"]["potential"] < 1e-3
+
+
+def test_one_material_is_not_told_that_its_contrast_is_too_high():
+    obstacles = channel(1) | {"a": circle(0.2, (0, 0.5), dirichlet=1)}
+    job = {"obstacles": obstacles, "far_field": {"charge": 1}, "output": {"probes": [[1e5, 0.5]]}}
+    with pytest.raises(parsolve.CaseError, match="channel is too thin") as failure:
+        parsolve.solve(job, tolerance=1e-6)
+    assert "contrast" not in str(failure.value)

@@ -82,6 +82,17 @@ def test_the_lift_at_a_tiny_angle_has_its_digits():
     assert wing["circulation"] == pytest.approx(-math.pi * 1e-6, rel=1e-3)
 
 
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-5])
+def test_a_weak_torque_has_its_digits_or_a_warning(tolerance):
+    """That on a conducting ellipse is pi (a^2 - b^2) sin(2 angle) / 2, towards the field."""
+    body = {"shape": "ellipse", "semi_axes": [2, 1], "angle": 0.001, "charge": 0}
+    job = {"obstacles": {"a": body}, "far_field": {"applied": "x"}, "output": {"forces": True}}
+    row, right = quietly(job, tolerance=tolerance), -1.5 * math.pi * math.sin(math.radians(0.002))
+    has_digits = abs(row["obstacles"]["a"]["torque"] / right - 1) < tolerance
+    assert has_digits or any("torque.a vanishes" in text for text in row["warnings"])
+    assert has_digits or tolerance > 1e-5
+
+
 def test_a_charge_and_a_torque_that_are_0_neither_block_the_tolerance_nor_get_a_warning():
     job = {
         "obstacles": {"disk": circle(dirichlet=0)},

@@ -45,6 +45,26 @@ def test_a_piece_on_an_endless_boundary_is_found_at_any_scale(piece, decade, wid
     assert (found - centre) / width == pytest.approx([-1, 1], abs=1e-7)
 
 
+@pytest.mark.parametrize(
+    "bump",
+    [
+        "e^(-((x - {c}) / {w})^2)",
+        "exp(-5 - ((x - {c}) / {w})^2)",
+        "1 + {w}^2 / ((x - {c})^2 + {w}^2)",
+        "(x - {c}) / sqrt((x - {c})^2 + {w}^2)",
+    ],
+)
+@pytest.mark.parametrize(("centre", "width"), [(3e-5, 1e-6), (-3e3, 1), (0, 1e9)])
+def test_a_smooth_bump_or_step_is_found_however_it_is_written(bump, centre, width):
+    left, right = (landmarks(on_ground(bump.format(c=f"({centre})", w=width))) - centre) / width
+    assert left == pytest.approx(-right) and 0.5 < right.real < 3
+
+
+def test_a_piece_may_end_where_theta_jumps():
+    found = landmarks({"obstacles": {"d": circle(dirichlet="theta > pi - 2e-5")}})
+    assert np.sort(found.imag) == pytest.approx([0, 2e-5], abs=1e-12)
+
+
 def test_a_switch_that_changes_nothing_is_left_out():
     found = landmarks(on_ground("(abs(x) > 2) * (abs(x) < 3) + (x > 1e9) * (y > 5)"))
     assert found == pytest.approx([-3, -2, 2, 3])

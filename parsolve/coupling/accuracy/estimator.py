@@ -22,8 +22,10 @@ from parsolve.records import record
 
 SAFETY = 3.0  # in narrow gaps, the true error reaches 2.2 times the bare product of indicators
 _ADJOINT = 0.7  # at order 1; found by comparing estimates with true errors
-# Both were found from the flux along channels of up to 30,000 widths, which is known exactly.
-_WELL_CONDITIONED_ORDER, _STIFF = 7, 15  # the second is a cell's largest diagonal entry
+# Rounding in a long cell's matrix, as found from the flux along channels, which is known exactly.
+_LONG_CELL = 15  # the largest diagonal entry, from which a cell counts as long
+_LONG_CELL_NOISE = 4  # the factor on its rounding at low orders
+_WELL_CONDITIONED_ORDER = 7  # beyond it that factor grows, like the seventh power of the order
 _LEAST_RANGE = 1e-140  # of u; below it the squares of its errors underflow
 _VALUES_AT_ONCE = 6_000_000  # in an array over nodes, when many columns are solved for
 
@@ -148,8 +150,8 @@ class Estimator:
         coordinates = (np.abs(x) + terms) * np.hypot(p, q) + (np.abs(y) + terms) * s
         stiffest = self.operator.interior.by_cell("stiffest")
         # In a long, thin cell the projections lose digits too, and the more the higher the order.
-        by_order = max((self.operator.space.order / _WELL_CONDITIONED_ORDER) ** 7, 1)
-        return EPSILON * (8 * stiffest * np.where(stiffest > _STIFF, by_order, 1) + coordinates)
+        by_order = max((self.operator.space.order / _WELL_CONDITIONED_ORDER) ** 7, _LONG_CELL_NOISE)
+        return EPSILON * (8 * stiffest * np.where(stiffest > _LONG_CELL, by_order, 1) + coordinates)
 
     @cached_property
     def _adjoint_error(self) -> Array:
@@ -204,6 +206,7 @@ class Estimator:
         if len(cells):
             first = np.flatnonzero(np.diff(mesh.owner[sides], prepend=-1))
             missed[cells] = np.maximum.reduceat(rest, first) - np.minimum.reduceat(rest, first)
-        if wall.ends_channels:  # anisotropy may tilt an outflow's level lines, and that is no error
-            missed[:, state.outflow != 0] = 0
+        # A channel ends where it is not felt. With an outflow, u need not have the limiting form
+        # there all the same: anisotropy tilts its level lines, and in a side channel it is level.
+        missed[np.ix_(mesh.owner[wall.sides[wall.in_channel]], state.outflow != 0)] = 0
         return found.raised_by(2 * missed * np.sqrt(self._coefficient)[:, None])

@@ -9,7 +9,7 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.coupling.accuracy.bounds import Bound
 from parsolve.coupling.collective import Comm, joined
-from parsolve.job.quantities import REGION_TORQUE, TORQUE, Quantity, Scale
+from parsolve.job.quantities import Quantity, Scale
 from parsolve.records import record
 
 _AIM = 0.5  # answers whose errors are below this share of the tolerance ask for no refinement
@@ -28,6 +28,7 @@ class Answer:
     extras: Mapping[str, list[Any]] = field(default_factory=dict)  # more keys for each subject
     is_pointwise: bool = False  # whether it has the error of u itself, and not that of an integral
     is_sought_at_zero: bool = False  # whether a target drives it to 0
+    may_vanish: bool = False  # without a warning, since that is an answer in itself
 
     def scale(self, tolerance: float) -> Array:
         """What the tolerance is relative to, for each entry."""
@@ -56,11 +57,11 @@ class Answer:
         """Whether it meets the tolerance only by the field's scale, and yet need not be 0.
 
         A sum that cancels to rounding, such as a charge by Gauss's law, is taken for 0; but a field
-        at a point may be as weak as that. Torques are taken for 0 too, as on most bodies they are.
+        at a point may be as weak as that.
         """
         counts = np.isfinite(self.values).ravel()
-        is_zero = self.is_sought_at_zero or self.quantity in (TORQUE, REGION_TORQUE)
-        if self.quantity.scale is not Scale.LARGEST or is_zero or not counts.any():
+        is_excused = self.is_sought_at_zero or self.may_vanish
+        if self.quantity.scale is not Scale.LARGEST or is_excused or not counts.any():
             return False
         floor = max(_ROUNDING * self.natural, _CLEAR_OF_ERROR * self.bound.rounding[counts].max())
         cancels = not self.is_pointwise and self._largest <= floor

@@ -65,10 +65,12 @@ def answers(solved: Solved) -> Iterator[Answer]:
         (quantities.FORCE, quantities.TORQUE, slice(count)),
         (quantities.REGION_FORCE, quantities.REGION_TORQUE, slice(count, None)),
     ):
-        yield Answer(
-            force, table[rows, :2], bound[index[rows, :2].ravel()], natural / solved.length
-        )
-        yield Answer(torque, table[rows, 2], bound[index[rows, 2]], natural)
+        of_forces = bound[index[rows, :2].ravel()]
+        forces = Answer(force, table[rows, :2], of_forces, natural / solved.length)
+        yield forces
+        # Beside a force, a torque that vanishes says that the force acts through the centroid.
+        of_torques = bound[index[rows, 2]]
+        yield Answer(torque, table[rows, 2], of_torques, natural, may_vanish=not forces.vanishes)
 
 
 def _levers(bodies: list[_Body], points: Array) -> Array:
