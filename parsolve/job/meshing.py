@@ -52,9 +52,10 @@ class Recipe:
         extra_layers = self._layers - problem.mesh.corner_layers
         more: list[object] = [self.adaptive, self.far_wall, extra_layers]
         more.append(format_1_may_have_misread(problem.tables))
-        if any(boundary.data.constant is None for boundary in problem.boundaries):
-            more += map(repr, problem.layout.landmarks)
+        more += map(repr, problem.layout.landmarks)
         more += [end for _, end in side_channels(problem)]
+        if problem.mesh.file is None and _format_2_may_have_mistiled(problem.layout):
+            more.append("tiled anew")
         if not any(more) and not any(insulates):
             return problem.geometry_key
         return digest([problem.geometry_key, insulates, more])
@@ -194,3 +195,8 @@ def format_1_may_have_misread(tables: Tables) -> bool:
     """Its stored meshes may hold the wrong cells for `near`, or an outline with x and y swapped."""
     parts = [tables["outer"], *tables["obstacles"], *tables["regions"]]
     return any("near" in part or "file" in (part.get("shape") or ()) for part in parts)
+
+
+def _format_2_may_have_mistiled(layout: Layout) -> bool:
+    """Its stored meshes may have a cell that a strip slits, or one that reaches to the far wall."""
+    return layout.endless or any(part.polyline for part in layout.shapes())
