@@ -4,13 +4,11 @@ from pathlib import Path
 
 from parsolve.cli.status import say
 from parsolve.errors import CaseError, InputError
-from parsolve.job.cases import Case
-from parsolve.job.problem import Problem
 from parsolve.job.study import Job
 from parsolve.report import charts
 from parsolve.report.sketch import sketch
 from parsolve.results.files import atomic
-from parsolve.sweep.survey import recipe_of
+from parsolve.sweep.survey import misfits, recipe_of
 
 _FORMATS = ("png", "pdf", "svg")
 
@@ -23,8 +21,9 @@ def plot_job(job: Job, path: Path) -> None:
     suffix = path.suffix.lower().removeprefix(".")
     if suffix not in _FORMATS:
         raise InputError(f"--plot: {path} must end in .png, .pdf or .svg")
-    drawable = [case for case in job.cases if isinstance(job.problems[case.values], Problem)]
-    case = _first_refused(job, drawable) or drawable[0]
+    drawable = [case for case in job.cases if case.values in job.problems]
+    refused = misfits(job).failures
+    case = next((case for case in drawable if case in refused), drawable[0])
     mesh, refusal = None, ""
     try:
         recipe = recipe_of(job, case)
@@ -38,16 +37,3 @@ def plot_job(job: Job, path: Path) -> None:
     with atomic(path) as file:
         file.write(image)
     say(f"drew {path}")
-
-
-def _first_refused(job: Job, cases: list[Case]) -> Case | None:
-    seen = set()
-    for case in cases:
-        try:
-            recipe = recipe_of(job, case)
-            if recipe.key not in seen:
-                seen.add(recipe.key)
-                recipe.check()
-        except (InputError, CaseError):
-            return case
-    return None

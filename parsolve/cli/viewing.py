@@ -3,6 +3,7 @@
 import argparse
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
@@ -62,9 +63,7 @@ def status(arguments: argparse.Namespace) -> int:
 def report(arguments: argparse.Namespace) -> int:
     from parsolve.report.page import write_report  # Matplotlib is slow, and `run` imports this file
 
-    results = load(arguments.folder)
-    _warn_of_damage(results)
-    _warn_of_faults(results)
+    results = _load_with_warnings(arguments.folder)
     print(write_report(results))
     return DONE
 
@@ -77,9 +76,7 @@ def export(arguments: argparse.Namespace) -> int:
             raise InputError(f"--{flag} goes with --touchstone")
     from parsolve.report.export import export as write_fields
 
-    results = load(arguments.folder)
-    _warn_of_damage(results)
-    _warn_of_faults(results)
+    results = _load_with_warnings(arguments.folder)
     print(write_fields(results))
     return DONE
 
@@ -92,9 +89,7 @@ def _export_networks(arguments: argparse.Namespace) -> int:
             "--touchstone needs the line's length in metres and the frequencies in hertz, "
             "as in --length 0.1 --frequencies 1e8:1e10:101"
         )
-    results = load(arguments.folder)
-    _warn_of_damage(results)
-    _warn_of_faults(results)
+    results = _load_with_warnings(arguments.folder)
     frequencies, reference = np.linspace(*arguments.frequencies), arguments.reference or _OHMS
     paths = export_networks(
         results, arguments.length, frequencies, reference, lambda text: warn(printable(text))
@@ -102,6 +97,13 @@ def _export_networks(arguments: argparse.Namespace) -> int:
     for path in paths:
         print(path)
     return DONE
+
+
+def _load_with_warnings(folder: Path) -> Results:
+    results = load(folder)
+    _warn_of_damage(results)
+    _warn_of_faults(results)
+    return results
 
 
 def _warn_of_damage(results: Results) -> None:

@@ -20,7 +20,6 @@ from parsolve.coupling.loads import Load
 from parsolve.coupling.runtime import Runtime
 from parsolve.coupling.space import Space
 from parsolve.field.vortices import Vortices
-from parsolve.geometry.quadrature import lagrange
 from parsolve.job.bodies import Body
 from parsolve.job.findings import Findings
 from parsolve.job.problem import Problem
@@ -94,9 +93,7 @@ def _unit_circulations(space: Space, bodies: Sequence[Body], at: Array) -> Load:
             t, weights = boundary_quadrature(space)
             points, velocity = mesh.trace(outer, t)
             flux = dot(Vortices(at[column, None], np.ones(1)).gradient(points), -1j * velocity)
-            space.add_along(
-                load.nodal[..., column], outer, (flux * weights) @ lagrange(space.order, t)
-            )
+            space.add_flux(load.nodal[..., column], outer, (t, weights), flux)
             lower = np.where(forward[outer], outer, following[outer])[:, None]
             nodes = angle[lower] + np.angle((centre - space.points(outer)) * rays[lower].conj())
             nodes[:, 0] = angle[outer]

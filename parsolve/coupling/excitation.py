@@ -9,7 +9,7 @@ from parsolve.coupling.loads import Load
 from parsolve.coupling.operator import Operator, State
 from parsolve.coupling.space import Space
 from parsolve.field.sources import PointSources
-from parsolve.geometry.quadrature import gauss, lagrange
+from parsolve.geometry.quadrature import gauss
 from parsolve.job.problem import Problem
 from parsolve.job.settings import Condition
 from parsolve.mesh.polygons import Mesh
@@ -118,7 +118,7 @@ class Excitation:
                 points, velocity = mesh.trace(sides, t)
                 beyond = c0 if boundary.condition is Condition.OPEN else 0.0
                 flux = flux + dot(sources.excess_flux(points, beyond), -1j * velocity)
-            space.add_along(nodal, sides, (flux * weights / c0) @ lagrange(space.order, t))
+            space.add_flux(nodal, sides, (t, weights), flux / c0)
         return charge
 
     def _add_border_flux(self, space: Space, is_border: Array, nodal: Array) -> None:
@@ -126,7 +126,7 @@ class Excitation:
         sides = np.flatnonzero(is_border)
         t, weights = boundary_quadrature(space)
         flux = applied_flux(self.problem, space.mesh, sides, t) / self.problem.far_field.coefficient
-        space.add_along(nodal, sides, -(flux * weights) @ lagrange(space.order, t))
+        space.add_flux(nodal, sides, (t, weights), -flux)
 
 
 def boundary_quadrature(space: Space, pieces: int = 1) -> tuple[Array, Array]:

@@ -111,7 +111,7 @@ def _through_base(operator: Operator, body: Body) -> Load:
     c = operator.interior.by_cell("coefficient")[mesh.owner[sides], None]
     flux = c * dot(flow, -1j * velocity)
     load = Load.zero(space, 1)
-    space.add_along(load.nodal[..., 0], sides, (flux * weights) @ lagrange(space.order, t))
+    space.add_flux(load.nodal[..., 0], sides, (t, weights), flux)
     return load
 
 

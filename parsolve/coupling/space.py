@@ -12,7 +12,7 @@ from parsolve.coupling.nodes import Nodes
 from parsolve.coupling.numbering import FREE, Numbering, number
 from parsolve.coupling.objects import PetscScope
 from parsolve.coupling.runtime import Runtime
-from parsolve.geometry.quadrature import lobatto
+from parsolve.geometry.quadrature import lagrange, lobatto
 from parsolve.job.cases import Discretisation
 from parsolve.job.settings import Condition
 from parsolve.mesh.charts import Charts
@@ -95,3 +95,8 @@ class Space:
         """The transpose of `along`."""
         nodal[sides] += values[:, :-1]
         nodal[self.mesh.following[sides], 0] += values[:, -1]
+
+    def add_flux(self, nodal: Array, sides: Array, rule: tuple[Array, Array], flux: Array) -> None:
+        """Add the load of a flux, which is given times the speed at a quadrature rule's points."""
+        t, weights = rule
+        self.add_along(nodal, sides, (flux * weights) @ lagrange(self.order, t))

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from parsolve.job.problem import Problem
 from parsolve.job.study import Job
 from parsolve.text import read_bytes
 
@@ -14,7 +13,7 @@ from parsolve.text import read_bytes
 def freeze(job: Job, folder: Path) -> Path:
     """Write the job, overrides included, into `folder`. Its cases keep their names."""
     copies: dict[str, str] = {}
-    for problem in (found for found in job.problems.values() if isinstance(found, Problem)):
+    for problem in job.problems.values():
         for file in _files(problem.tables):
             if file["path"] not in copies:
                 source = problem.inputs.path(file["path"])

@@ -11,7 +11,7 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.geometry.enclosure import enclosing_circle
-from parsolve.geometry.layout import Layout, Part
+from parsolve.geometry.layout import Landmark, Layout, Part
 from parsolve.job.fields import Field
 from parsolve.job.geometry_keys import as_points, build_part, is_endless
 from parsolve.job.inputs import Inputs
@@ -176,6 +176,19 @@ class Problem:
 
     @lru_cache(maxsize=8)  # noqa: B019 (a sweep has too many problems for each to keep its own)
     def _layout(self) -> Layout:
+        layout = replace(self._shapes(), landmarks=self._landmarks)
+        if self.chooses_outer_curve or self.endless:
+            return layout
+        return replace(layout, outer=replace(layout.outer, curve=enclosing_circle(layout)))
+
+    @cached_property
+    def _landmarks(self) -> tuple[Landmark, ...]:
+        """Each problem keeps its own, since they are small, and take long to find."""
+        if self.mesh.file is not None or all(b.data.constant is not None for b in self.boundaries):
+            return ()
+        return landmarks_of(self._shapes(), self.boundaries)
+
+    def _shapes(self) -> Layout:
         def boundary(name: str, key: str, table: Tables) -> Part:
             conducts = "neumann" not in table
             pieces = (
@@ -193,12 +206,7 @@ class Problem:
             build_part(f"regions.{r['name']}", r, self.inputs) for r in self.tables["regions"]
         )
         sources = tuple(self.point_sources[0].tolist())
-        layout = Layout(outer, tuple(obstacles), tuple(regions), sources, is_closed(self.tables))
-        if self.mesh.file is None:
-            layout = replace(layout, landmarks=landmarks_of(layout, self.boundaries))
-        if self.chooses_outer_curve or self.endless:
-            return layout
-        return replace(layout, outer=replace(outer, curve=enclosing_circle(layout)))
+        return Layout(outer, tuple(obstacles), tuple(regions), sources, is_closed(self.tables))
 
     @cached_property
     def geometry_key(self) -> str:

@@ -3,7 +3,6 @@
 from bisect import bisect
 from collections import defaultdict
 from collections.abc import Callable
-from itertools import pairwise
 
 import numpy as np
 
@@ -45,9 +44,7 @@ def rough_points(
     """
     nodes, pieces = lobatto(_DEGREE + 1)[0], max(_SAMPLED_PIECES // max(len(sides), 1), 1)
     partings = _between(sides, switches)
-    knots = [np.union1d(np.linspace(-1, 1, pieces + 1), partings[side]) for side in sides.tolist()]
-    side = np.repeat(sides, [len(own) - 1 for own in knots])
-    span = np.array([pair for own in knots for pair in pairwise(own)]).reshape(-1, 2)
+    side, span = _first_pieces(sides, pieces, partings)
     size, found = 0.0, []
     for _ in range(_HALVINGS if len(sides) else 0):
         points = _points(mesh, side, along(span, nodes))
@@ -90,6 +87,22 @@ def _between(sides: Array, switches: Switches | None) -> dict[int, list[float]]:
         for row in np.flatnonzero(np.diff(switches.arc) == 0):
             partings[sides[switches.arc[row]]].append(switches.t[row : row + 2].mean())
     return partings
+
+
+def _first_pieces(
+    sides: Array, count: int, partings: dict[int, list[float]]
+) -> tuple[Array, Array]:
+    """The sides and spans of `count` equal pieces to a side, which are cut again at `partings`."""
+    knots = np.linspace(-1, 1, count + 1)
+    side = np.repeat(sides, count)
+    span = np.tile(np.stack([knots[:-1], knots[1:]], axis=1), (len(sides), 1))
+    for parted, places in partings.items():
+        own = np.union1d(knots, places)
+        others = side != parted
+        side = np.append(side[others], np.full(len(own) - 1, parted))
+        span = np.vstack([span[others], np.stack([own[:-1], own[1:]], axis=1)])
+    order = np.argsort(side, kind="stable")
+    return side[order], span[order]
 
 
 def _points(mesh: Mesh, sides: Array, t: Array) -> Array:

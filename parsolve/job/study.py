@@ -36,8 +36,8 @@ class Job:
     cases: list[Case]
     inputs: Inputs
     sought: str | None  # the parameter that a [target] varies
-    # By the parameters' values: the problem, or why those values make none.
-    problems: dict[Values, Problem | InputError]
+    problems: dict[Values, Problem]
+    refusals: dict[Values, str]  # why the other values of the parameters make no problem
 
     @property
     def stem(self) -> str:
@@ -49,9 +49,9 @@ class Job:
 
     def problem(self, case: Case) -> Problem:
         """Raises InputError if the case's values make no problem."""
-        if isinstance(found := self.problems[case.values], InputError):
-            raise InputError(str(found))
-        return found
+        if case.values in self.refusals:
+            raise InputError(self.refusals[case.values])
+        return self.problems[case.values]
 
     def name(self, case: Case) -> str:
         """The name of a case's results. It changes with anything that they depend on."""
@@ -110,8 +110,8 @@ def load_job(source: JobSource, overrides: Sequence[tuple[Sequence[str], Any]] =
             job["target"]["vary"].fail(f"{sought} is swept, so it cannot be solved for")
         fixed = {name: value for name, value in fixed.items() if name != sought}
 
-    loaded = Job(path, tables, study, fixed, swept, cases, inputs, sought, problems={})
-    refusals = []
+    loaded = Job(path, tables, study, fixed, swept, cases, inputs, sought, problems={}, refusals={})
+    first_refusal = None
     for values, case in {case.values: case for case in cases}.items():
         tried = {name: value for name, value in values if name in swept}
         at_end = ""
@@ -119,18 +119,18 @@ def load_job(source: JobSource, overrides: Sequence[tuple[Sequence[str], Any]] =
             problem = Problem(resolve(replace(job, scope=Scope(inputs, dict(values)))), inputs)
             check_target(problem)
             # The search starts at both ends of `between`, so the job must be valid there.
-            for end in problem.target.between if problem.target else ():
-                tried[str(sought)] = end
-                at_end = f"target.between: with {sought} = {end:g}: "
-                loaded.varied(case, str(sought), end)
+            if (target := problem.target) is not None:
+                for end in target.between:
+                    tried[target.vary] = end
+                    at_end = f"target.between: with {target.vary} = {end:g}: "
+                    loaded.varied(case, target.vary, end)
             loaded.problems[values] = problem
         except InputError as error:
-            loaded.problems[values] = InputError(f"{at_end}{error}")
-            refusals.append((tried, str(error)))
-    if len(refusals) == len(loaded.problems):
-        tried, cause = refusals[0]
-        with _blamed(path, tried):
-            raise InputError(cause)
+            loaded.refusals[values] = f"{at_end}{error}"
+            first_refusal = first_refusal or (tried, error)
+    if first_refusal is not None and not loaded.problems:
+        with _blamed(path, first_refusal[0]):
+            raise first_refusal[1]
     return loaded
 
 

@@ -77,15 +77,18 @@ def by_mesh(job: Job, cases: Iterable[Case]) -> list[list[Case]]:
     return list(groups.values())
 
 
-def check_geometries(job: Job) -> Survey:
-    """The failures of the cases whose shapes do not fit together. This needs no mesh.
-
-    Raises InputError if that is so for all.
-    """
+def misfits(job: Job) -> Survey:
+    """The failures of the cases whose shapes do not fit together. This needs no mesh."""
     result = Survey()
     for cases in by_mesh(job, job.cases):
         with result.recording_failure(cases):
             recipe_of(job, cases[0]).check()
+    return result
+
+
+def check_geometries(job: Job) -> Survey:
+    """The same, but this raises InputError if no case is left."""
+    result = misfits(job)
     if _all_impossible(job.cases, result):
         _refuse(job, result)
     return result

@@ -37,8 +37,8 @@ def tile_mesh(
     long as its distance from the nearest singular point.
     """
     arrangement = arranged(layout)
+    centre, core = core_of(layout)
     if layout.endless:
-        core = core_of(layout)[1]
         reach = _REACH * core if reach is None else reach
         if not reach > core:
             raise ValueError(f"the far wall at {reach:g} must lie beyond the core, at {core:g}")
@@ -48,10 +48,14 @@ def tile_mesh(
         attempt = arrangement if touch == TOUCH else Arrangement.of(layout, touch)
         nodes, strands = attempt.reaching(reach if layout.endless else None)
         sources = [source - attempt.origin for source in layout.sources]
-        sites = find_sites(nodes, strands, sources) + _at_landmarks(layout, attempt.origin)
-        if layout.endless and not sites:  # or one tile would reach from the core to the far wall
-            centre = core_of(layout)[0] - attempt.origin
-            sites = [Site(centre.real, centre.imag, core)]
+        sites = find_sites(nodes, strands, sources)
+        # Each piece of boundary data gets at least one tile of its own.
+        spots = [(mark.at, min(mark.spacing, core) / 2) for mark in layout.landmarks]
+        if layout.endless and not (sites or spots):  # or one tile would reach to the far wall
+            spots = [(centre, core)]
+        for point, radius in spots:
+            local = point - attempt.origin
+            sites.append(Site(local.real, local.imag, radius))
         tiling = Tiling(nodes, strands, sites)
         try:
             _subdivide(attempt, tiling, size, grading)
@@ -62,13 +66,6 @@ def tile_mesh(
         f"no mesh can be made: curves near {where} are too close to be told apart, "
         "yet do not coincide; make them meet exactly, or part them"
     )
-
-
-def _at_landmarks(layout: Layout, origin: complex) -> list[Site]:
-    """Sites that give each piece of boundary data at least one tile of its own."""
-    half_width = core_of(layout)[1]
-    places = ((mark.at - origin, min(mark.spacing, half_width)) for mark in layout.landmarks)
-    return [Site(z.real, z.imag, spacing / 2) for z, spacing in places]
 
 
 def _subdivide(
