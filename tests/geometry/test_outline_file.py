@@ -1,13 +1,11 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
+from support import ROOT
 
 from parsolve.errors import InputError
 from parsolve.geometry.outline import outline
 from parsolve.geometry.outline_file import read_outline
 
-ROOT = Path(__file__).parents[2]
 PUBLIC = ROOT.parent / "shared" / "public"
 POINTS = read_outline(ROOT / "jobs" / "naca2412.dat")
 ROWS = [f"{z.real:.7f} {z.imag:.7f}" for z in [*POINTS, POINTS[0]]]

@@ -1,7 +1,6 @@
 import subprocess
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +15,7 @@ from geometry.sample_layouts import (
     section,
     star,
 )
+from support import ROOT
 
 from parsolve.errors import InputError
 from parsolve.geometry.contacts import find_contacts
@@ -133,6 +133,6 @@ def test_checking_plain_shapes_imports_no_slow_module():
         "check_layout(layout([shapes.circle(0, 1)], outer=shapes.ellipse(0, 50, 15)));"
         "assert not {'scipy.spatial', 'gmsh'} & set(sys.modules)"
     )
-    tests = Path(__file__).parents[1]
+    tests = ROOT / "tests"
     paths = f"import sys; sys.path[:0] = {[str(tests), str(tests.parent)]!r};"
     subprocess.run([sys.executable, "-c", paths + script], check=True, timeout=60)

@@ -1,8 +1,7 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from mesh.importing import import_mesh
+from support import JOBS, PUBLIC
 
 from parsolve.errors import InputError
 from parsolve.geometry.layout import Layout, Part
@@ -12,8 +11,6 @@ from parsolve.mesh.measures import areas
 from parsolve.mesh.partition import local_part
 from parsolve.mesh.polygons import INTERIOR, OUTER, STRAIGHT
 
-JOBS = Path(__file__).parents[2] / "jobs"
-PUBLIC = JOBS.parents[1] / "shared" / "public"
 SQUARE = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
 FREE = Part("outer")
 HOLE = Part("obstacles.hole", near=0j)

@@ -2,12 +2,12 @@
 
 import base64
 from contextlib import suppress
-from pathlib import Path
 
 import meshio
 import numpy as np
 import pytest
 from mesh.importing import assignment, import_mesh
+from support import JOBS
 
 from parsolve.errors import InputError
 from parsolve.geometry.layout import Layout, Part
@@ -15,7 +15,6 @@ from parsolve.mesh.files import read_mesh
 from parsolve.mesh.files.numbers import record_starts
 from parsolve.mesh.measures import areas
 
-JOBS = Path(__file__).parents[2] / "jobs"
 PLAIN = Layout(Part("outer"))
 SEVEN = Layout(Part("outer"), regions=(Part("regions.a", groups=("7",)),))
 RING = Layout(

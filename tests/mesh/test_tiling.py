@@ -1,6 +1,5 @@
 import re
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +12,7 @@ from mesh.tiling_checks import (
     region_areas,
 )
 from numpy import pi
+from support import JOBS
 
 from parsolve.errors import CaseError, InputError
 from parsolve.geometry import arrangement
@@ -30,7 +30,7 @@ LENS = 2 * pi / 3 - np.sqrt(3) / 2  # what two unit disks share, a radius apart
 COAX = section([box(-1, 1, -1, 1)], wall=SQUARE)
 MICROSTRIP = section([GROUND, box(-0.15, 0.15, 0.2, 0.235)], [endless(bottom=0, top=0.2)])
 CAUSES = "or touches .* part_of|lies inside|lies outside|wholly hidden|no surface"
-AIRFOIL = np.loadtxt(Path(__file__).parents[2] / "jobs/naca2412.dat", skiprows=1) @ [1, 1j]
+AIRFOIL = np.loadtxt(JOBS / "naca2412.dat", skiprows=1) @ [1, 1j]
 
 # Each layout, with the areas of the background and the regions, and the boundaries' lengths.
 # An endless one has its far wall 10 from the centre of its core.

@@ -4,10 +4,10 @@ import shutil
 from pathlib import Path
 
 import pytest
+from support import JOBS
 
 import parsolve
 
-JOBS = Path(__file__).parents[2] / "jobs"
 HOSTILE = ["<script>alert(1)</script> & $x^{$ 線", "a;=cmd|'/c'!A0\n\x1b[2J\\input{../b} 5%_*"]
 
 

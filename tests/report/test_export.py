@@ -1,10 +1,10 @@
 import shutil
-from pathlib import Path
 from xml.etree import ElementTree
 
 import meshio
 import numpy as np
 import pytest
+from support import ROOT
 
 import parsolve
 from parsolve.arrays import cross, offsets_of
@@ -136,7 +136,7 @@ def test_a_flow_has_its_pressure_and_no_jump_within_a_piece(cylinder):
 
 
 def test_results_of_format_1_are_reported_and_exported(tmp_path):
-    folder = shutil.copytree(Path(__file__).parents[1] / "data" / "format1", tmp_path / "old")
+    folder = shutil.copytree(ROOT / "tests" / "data" / "format1", tmp_path / "old")
     assert main(["report", str(folder)]) == main(["export", str(folder)]) == 0
     assert {"field.png", "mesh.png"} <= {path.name for path in folder.glob("figures/*")}
     assert set(read(folder / "fields" / "sweep.pvd")[0].cell_data) == {"region", "cell"}

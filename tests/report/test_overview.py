@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 from decimal import Decimal
-from pathlib import Path
 
 import pytest
+from support import ROOT
 
 import parsolve
 from parsolve.cli import main
@@ -172,7 +172,7 @@ def test_a_new_quantity_needs_only_its_description(coax, monkeypatch):
 
 
 def test_results_without_estimates_print_few_digits_and_say_so():
-    view = overview(parsolve.load(Path(__file__).parents[1] / "data" / "format1"))
+    view = overview(parsolve.load(ROOT / "tests" / "data" / "format1"))
     assert cells(view, "u (0, 1.5)") == ["0.860375"]
     assert "without error estimates" in view.notes[0]
 
