@@ -30,7 +30,7 @@ def petsc() -> str:
     import numpy as np
     from mpi4py import MPI
 
-    from parsolve.coupling.startup import start_petsc
+    from parsolve.solver.parallel.startup import start_petsc
 
     start_petsc(MPI.COMM_WORLD)
     from petsc4py import PETSc

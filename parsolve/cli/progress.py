@@ -8,8 +8,8 @@ from typing import Any
 from parsolve.cli.status import say, warn
 from parsolve.cli.terminal import terminal_columns
 from parsolve.cli.watchdog import Watchdog
-from parsolve.coupling.collective import Comm
 from parsolve.job.cases import Case, label
+from parsolve.solver.parallel.collective import Comm
 from parsolve.sweep.observer import Observer
 
 

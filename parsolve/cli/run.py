@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
         with _importing():
             from mpi4py import MPI
 
-            from parsolve.coupling.collective import abort_on_crash
+            from parsolve.solver.parallel.collective import abort_on_crash
 
         comm = MPI.COMM_WORLD
         with abort_on_crash(comm):
@@ -64,8 +64,8 @@ def _sweep(arguments: argparse.Namespace, asked_to_stop: Callable[[], bool]) -> 
     with _importing():
         from mpi4py import MPI
 
-        from parsolve.coupling.collective import failing_together
-        from parsolve.coupling.startup import preloading_petsc, start_petsc
+        from parsolve.solver.parallel.collective import failing_together
+        from parsolve.solver.parallel.startup import preloading_petsc, start_petsc
 
         for name in _COMPILED:
             import_module(name)

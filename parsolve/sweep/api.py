@@ -12,9 +12,6 @@ import numpy as np
 from mpi4py import MPI
 from mpi4py.util import pkl5
 
-from parsolve.coupling.collective import Comm, abort_on_crash, failing_together, from_root
-from parsolve.coupling.runtime import Runtime
-from parsolve.coupling.startup import start_petsc
 from parsolve.errors import CaseError, InputError, ParsolveError, Stopped
 from parsolve.field.potential import Potential
 from parsolve.job.cases import Case, label
@@ -25,6 +22,9 @@ from parsolve.mesh.polygons import Mesh, concatenate
 from parsolve.results.reader import Results
 from parsolve.results.solution import Solution
 from parsolve.results.table import compared
+from parsolve.solver.parallel.collective import Comm, abort_on_crash, failing_together, from_root
+from parsolve.solver.parallel.runtime import Runtime
+from parsolve.solver.parallel.startup import start_petsc
 from parsolve.sweep.memory import rank_budget
 from parsolve.sweep.observer import Observer
 from parsolve.sweep.schedule import rounds
@@ -77,7 +77,7 @@ def solve(job: JobSource, *, comm: Comm | None = None, **case: Any) -> Solution:
     """
     comm = MPI.COMM_WORLD if comm is None else comm
     with _session(comm):
-        from parsolve.coupling.solver import Solver
+        from parsolve.solver.solver import Solver
         from parsolve.sweep.pipeline import solve_case
 
         with failing_together(comm):

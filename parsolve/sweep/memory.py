@@ -8,7 +8,7 @@ from pathlib import Path
 import psutil
 from mpi4py import MPI
 
-from parsolve.coupling.collective import Comm
+from parsolve.solver.parallel.collective import Comm
 
 
 def rank_budget(comm: Comm) -> float:

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from parsolve.coupling.outcome import Outcome
-from parsolve.coupling.runtime import Runtime, forget_peak_memory, peak_memory_mb
-from parsolve.coupling.solver import Solver, started
 from parsolve.job.cases import Case
 from parsolve.job.findings import Start
 from parsolve.job.meshing import Recipe
 from parsolve.job.neighbours import BORROWING_FROM
 from parsolve.job.study import Job
+from parsolve.solver.outcome import Outcome
+from parsolve.solver.parallel.runtime import Runtime, forget_peak_memory, peak_memory_mb
+from parsolve.solver.solver import Solver, started
 from parsolve.sweep.survey import recipe_of
 from parsolve.sweep.target import meet_target
 

@@ -7,7 +7,6 @@ from dataclasses import field
 from functools import partial
 from pathlib import Path
 
-from parsolve.coupling.collective import Comm, failing_together, from_root
 from parsolve.errors import (
     CaseError,
     InputError,
@@ -23,6 +22,7 @@ from parsolve.records import record
 from parsolve.results.files import DamagedFile, scratch_name, verify
 from parsolve.results.folder import Folder, Plan
 from parsolve.results.reader import Results, read_results, refresh_table_file
+from parsolve.solver.parallel.collective import Comm, failing_together, from_root
 from parsolve.sweep.memory import rank_budget
 from parsolve.sweep.observer import Observer
 from parsolve.sweep.schedule import Round, rounds, shard_of

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from parsolve.coupling.collective import Comm, failing_together, from_root
 from parsolve.errors import InputError
 from parsolve.results.files import scratch_name, writing
 from parsolve.results.visibility import visible
+from parsolve.solver.parallel.collective import Comm, failing_together, from_root
 from parsolve.sweep.work_queue import WorkQueue
 
 _PATIENCE = 3.0  # seconds for a new folder to show in another host's listings

@@ -17,13 +17,13 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from parsolve.arrays import chunks
-from parsolve.coupling.collective import Comm, failing_together, summed
-from parsolve.coupling.outcome import Outcome
-from parsolve.coupling.runtime import Runtime
 from parsolve.job.findings import Start
 from parsolve.job.study import Job
 from parsolve.results import run_file
 from parsolve.results.files import new_hdf5
+from parsolve.solver.outcome import Outcome
+from parsolve.solver.parallel.collective import Comm, failing_together, summed
+from parsolve.solver.parallel.runtime import Runtime
 from parsolve.version import __version__
 
 _CELLS_TO_A_PIECE = 16_384

@@ -12,13 +12,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from parsolve.coupling.outcome import Outcome
 from parsolve.errors import CaseError
 from parsolve.job.cases import Case, Discretisation
 from parsolve.job.findings import Start
 from parsolve.job.rows import entries, value_at
 from parsolve.job.settings import Target
 from parsolve.records import record
+from parsolve.solver.outcome import Outcome
 
 Solve = Callable[[str, float, Case], tuple[Start, Outcome]]
 

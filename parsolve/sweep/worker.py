@@ -4,9 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
-from parsolve.coupling.collective import Comm, containing_crashes, from_root
-from parsolve.coupling.runtime import Runtime
-from parsolve.coupling.solver import Solver, started
 from parsolve.errors import BadOptions, CaseError, Crash, InputError, ParsolveError
 from parsolve.job.cases import Case
 from parsolve.job.findings import Start
@@ -14,6 +11,9 @@ from parsolve.job.study import Job
 from parsolve.mesh.polygons import Mesh
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_mesh
+from parsolve.solver.parallel.collective import Comm, containing_crashes, from_root
+from parsolve.solver.parallel.runtime import Runtime
+from parsolve.solver.solver import Solver, started
 from parsolve.sweep.observer import Observer
 from parsolve.sweep.pipeline import solve_case
 from parsolve.sweep.storing import store

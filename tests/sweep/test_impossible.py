@@ -8,9 +8,9 @@ from support import circle, cli, quietly, write_job
 
 import parsolve
 from parsolve.cli import main
-from parsolve.coupling import solver
-from parsolve.coupling.startup import start_petsc
 from parsolve.job.meshing import Recipe
+from parsolve.solver import solver
+from parsolve.solver.parallel.startup import start_petsc
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*failed")
 

@@ -8,7 +8,7 @@ from scipy.special import ellipk
 from support import circle, cli, write_job
 
 import parsolve
-from parsolve.coupling.solver import Solver
+from parsolve.solver.solver import Solver
 from parsolve.sweep import worker
 
 TOLERANCE = 1e-6

@@ -89,10 +89,10 @@ def with_fault(tmp_path, rank, module, name, kind):
 @pytest.mark.parametrize(
     ("rank", "module", "name"),
     [
-        (1, "coupling.discrete", "local_part"),
-        (1, "coupling.elements", "project"),
-        (1, "coupling.boundary", "layer_rows"),
-        (1, "coupling.answers.exact", "squared_errors"),
+        (1, "solver.solution.discretisation", "local_part"),
+        (1, "solver.assembly.elements", "project"),
+        (1, "solver.space.boundary_elements", "layer_rows"),
+        (1, "solver.answers.exact", "squared_errors"),
         (0, "results.run_file", "write_outside"),
     ],
 )
@@ -104,7 +104,7 @@ def test_a_crash_that_the_ranks_can_agree_on_fails_one_case(tmp_path, rank, modu
 
 
 def test_a_crash_while_the_others_wait_ends_the_run(tmp_path):
-    done, results = with_fault(tmp_path, 1, "coupling.factored", "joined", "crash")
+    done, results = with_fault(tmp_path, 1, "solver.linear.factored", "joined", "crash")
     assert done.returncode not in (0, 2, 75)
     assert "ZeroDivisionError: injected" in done.stderr
     assert not results.rows + results.damaged
@@ -113,10 +113,10 @@ def test_a_crash_while_the_others_wait_ends_the_run(tmp_path):
 @pytest.mark.parametrize(
     ("rank", "module", "name", "kind"),
     [
-        (1, "coupling.discrete", "local_part", "memory"),
-        (1, "coupling.elements", "project", "expected"),
-        (1, "coupling.boundary", "layer_rows", "memory"),
-        (1, "coupling.answers.exact", "squared_errors", "expected"),
+        (1, "solver.solution.discretisation", "local_part", "memory"),
+        (1, "solver.assembly.elements", "project", "expected"),
+        (1, "solver.space.boundary_elements", "layer_rows", "memory"),
+        (1, "solver.answers.exact", "squared_errors", "expected"),
         (0, "results.run_file", "solution_piece", "expected"),
         (1, "results.run_file", "solution_piece", "memory"),
     ],

@@ -7,8 +7,8 @@ import pytest
 from support import circle
 
 import parsolve
-from parsolve.coupling.startup import start_petsc
 from parsolve.results.table import flattened
+from parsolve.solver.parallel.startup import start_petsc
 
 OHMS = math.sqrt(1.25663706127e-6 / 8.8541878188e-12) / (2 * math.pi)
 
@@ -44,7 +44,7 @@ def test_it_takes_about_six_solves_and_the_early_ones_are_loose(monkeypatch):
     from mpi4py import MPI
 
     start_petsc(MPI.COMM_WORLD)
-    from parsolve.coupling.solver import Solver
+    from parsolve.solver.solver import Solver
 
     tolerances, solve = [], Solver.solve
 

@@ -6,8 +6,8 @@ import sys
 from mpi4py import MPI
 
 from parsolve.cli import main
-from parsolve.coupling.startup import start_petsc
 from parsolve.errors import CaseError
+from parsolve.solver.parallel.startup import start_petsc
 
 rank, module, name, kind, *arguments = sys.argv[1:]
 start_petsc(MPI.COMM_WORLD)

@@ -1,0 +1,39 @@
+"""Each body's circulation, and its lift coefficient by the theorem of Kutta and Joukowski."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parsolve.job import quantities
+from parsolve.solver.estimates.convergence import Answer
+from parsolve.solver.solution.case_solution import Solved
+
+
+def answers(solved: Solved) -> Iterator[Answer]:
+    bodies = solved.findings.bodies
+    if not bodies:
+        return
+    index = np.full(len(solved.problem.boundaries) - 1, -1)
+    index[[body.boundary - 1 for body in bodies]] = np.arange(len(bodies))
+    circulation = np.append(solved.circulations.vortices.circulation, np.nan)[index]
+    bound = solved.circulation_bound[index]
+    yield Answer(quantities.CIRCULATION, circulation, bound, solved.range_of_u)
+    # An anticlockwise circulation pushes the body to the right of the stream, against the lift.
+    factor = np.array([*(-2 / ((b.speed or np.nan) * b.chord) for b in bodies), 0])[index]
+    yield Answer(
+        quantities.LIFT_COEFFICIENT, factor * circulation, bound * np.nan_to_num(factor), 1.0
+    )
+    problem = solved.problem
+    is_alone = len(problem.boundaries) == 2 and len(problem.materials) == 1
+    is_alone &= solved.operator.space.exterior is not None and not len(solved.findings.sources)
+    if not is_alone and any(body.speed for body in bodies):
+        solved.warnings.append(
+            "a lift coefficient is that of the body's circulation, which gives its true lift only "
+            "if it is alone in the stream; output.forces gives the force on each body"
+        )
+    for body in bodies:
+        if body.speed is None and problem.far_field.applied is not None:
+            name = problem.boundaries[body.boundary].name
+            solved.warnings.append(
+                f"obstacles.{name}: a lift coefficient needs a uniform applied field"
+            )

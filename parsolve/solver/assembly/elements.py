@@ -1,0 +1,167 @@
+"""The condensed element matrices and loads of a rank's cells."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.errors import CaseError
+from parsolve.field.sources import PointSources
+from parsolve.geometry.layout import place
+from parsolve.job.cases import Discretisation
+from parsolve.job.checks import positive_coefficient
+from parsolve.job.settings import Material
+from parsolve.mesh.polygons import Mesh
+from parsolve.records import record
+from parsolve.solver.assembly.blocks import Block
+from parsolve.vem.batches import Batch, batches
+from parsolve.vem.elements import Condensed, condense, flux_load, source_load, stiffness
+from parsolve.vem.projectors import Projectors, project
+from parsolve.vem.recovery import Sampler
+from parsolve.vem.similarity import NO_MATCH, Shapes
+
+_COMPARED_UP_TO = 30_000  # cells; larger meshes come from uniform refinement, and have few copies
+
+
+@record
+class Medium:
+    """What the cells are filled with."""
+
+    materials: Sequence[Material]  # for each region, the background first
+    sources: PointSources
+
+    @property
+    def c0(self) -> float:
+        return float(self.materials[0].coefficient.constant or 1)
+
+    @property
+    def is_piecewise_constant(self) -> bool:
+        return all(m.coefficient.constant and not m.anisotropy for m in self.materials)
+
+    def factor(self, material: Material) -> float:
+        """c / c0 if the material's elements are those of the plain Laplacian times this, else 0."""
+        c = material.coefficient.constant
+        loaded = material.source.constant != 0 or (self.sources.coefficient != c).any()
+        return 0.0 if c is None or material.anisotropy or loaded else c / self.c0
+
+
+def element_blocks(
+    mesh: Mesh, spaces: Discretisation, medium: Medium, sampled: bool, known: list[Block]
+) -> Iterator[Block]:
+    """`sampled` keeps what is needed to integrate functions of the solution over the cells.
+
+    Elements are copied from the `known` blocks where the shapes agree. Those must have been made
+    with the same order and stabilisation. They are taken off the list, to free their memory.
+    """
+    factors = np.array([medium.factor(material) for material in medium.materials])[mesh.region]
+    plain = factors > 0
+    # Plain cells are batched together whatever their region, as kind 0. Region i has kind i + 1.
+    kinds = replace(mesh, region=np.where(plain, 0, mesh.region + 1))
+    fans = spaces.stabilisation == "dofi" and not plain.all()
+
+    def computed(cells: Array) -> Iterator[Block]:
+        part = kinds if len(cells) == len(mesh) else kinds.select(cells)
+        for batch in batches(part, spaces.order, fans):
+            own = cells[batch.cells]
+            sides = mesh.offsets[own, None] + np.arange(batch.sides.shape[1])
+            yield _block(batch, own, sides, spaces, medium, sampled)
+
+    compared = plain & (len(mesh) <= _COMPARED_UP_TO)
+    shared = _shared(mesh, compared, known, computed)
+    for block in chain(shared, computed(np.flatnonzero(~compared))):
+        factor = np.where(plain[block.cells], factors[block.cells], 1)
+        yield replace(block, factor=factor, coefficient=factor * block.coefficient)
+
+
+def _shared(
+    mesh: Mesh, wanted: Array, known: list[Block], computed: Callable[[Array], Iterator[Block]]
+) -> Iterator[Block]:
+    """The plain elements of the `wanted` cells, with only one of each new shape `computed`."""
+    for curved in (False, True):
+        for cells, sides in mesh.alike(np.flatnonzero(wanted & (mesh.curved == curved))):
+            shapes = Shapes.of(mesh, sides, curved)
+            original = shapes.originals()
+            for source, row in _sources(cells, shapes, np.unique(original), known, computed):
+                at = np.flatnonzero(row[original] != NO_MATCH)
+                yield source.copied(row[original[at]], cells[at], sides[at], shapes[at])
+    known.clear()
+
+
+def _sources(
+    cells: Array,
+    shapes: Shapes,
+    originals: Array,
+    known: list[Block],
+    computed: Callable[[Array], Iterator[Block]],
+) -> Iterator[tuple[Block, Array]]:
+    """Blocks that hold the `originals` among these cells, each with every cell's row in it."""
+    for block in known:
+        assert block.shapes is not None
+        row = np.full(len(cells), NO_MATCH)
+        row[originals] = shapes[originals].found_in(block.shapes)
+        if (row != NO_MATCH).any():
+            originals = originals[row[originals] == NO_MATCH]
+            yield block, row
+    for block in computed(cells[originals]):
+        row, own = np.full(len(cells), NO_MATCH), np.searchsorted(cells, block.cells)
+        row[own] = np.arange(len(own))
+        yield replace(block, shapes=shapes[own]), row
+
+
+def _block(
+    batch: Batch, cells: Array, sides: Array, spaces: Discretisation, medium: Medium, sampled: bool
+) -> Block:
+    material = medium.materials[batch.region - 1] if batch.region else None
+    projectors, condensed, c = _condensed(batch, spaces, material, medium, sampled)
+    mean, variability, unresolved = _statistics(projectors, c)
+    return Block(
+        cells=cells,
+        sides=sides,
+        factor=np.ones(len(cells)),
+        coefficient=mean,
+        variability=variability,
+        unresolved=unresolved,
+        stiffest=np.einsum("cii->ci", condensed.matrix).max(axis=1) / mean,
+        matrix=condensed.matrix,
+        load=condensed.load,
+        recovery=condensed.recovery,
+        sampler=Sampler(projectors, condensed.recovery) if sampled else None,
+    )
+
+
+def _condensed(
+    batch: Batch, spaces: Discretisation, material: Material | None, medium: Medium, sampled: bool
+) -> tuple[Projectors, Condensed, Array | float]:
+    """The elements for a material, or for c = c0 with no load; and c / c0 at the points."""
+    cells = project(batch, spaces.order, inside=sampled or material is not None)
+    diagonal = spaces.stabilisation == "diagonal"
+    sound = (cells.area > 0) & np.isfinite(cells.nabla[:, 0, 0])
+    if not sound.all():
+        where = place(batch.centre[sound.argmin()] + batch.mesh.origin)
+        raise CaseError(f"the cell at {where} is degenerate")
+    if material is None:
+        return cells, condense(cells, stiffness(cells, diagonal=diagonal)), 1.0
+
+    points, sources, c0 = cells.points + batch.mesh.origin, medium.sources, medium.c0
+    c = material.coefficient.constant or positive_coefficient(material.coefficient, points)
+    loads = []
+    if material.source.constant != 0:
+        loads.append(source_load(cells, material.source.at(points)))
+    if len(sources) and (np.ndim(c) or material.anisotropy or (sources.coefficient != c).any()):
+        loads.append(-flux_load(cells, sources.excess_flux(cells.points, c, material.anisotropy)))
+    element = stiffness(cells, c / c0, material.anisotropy / c0, diagonal)
+    load = np.sum(loads, axis=0) / c0 if loads else None
+    return cells, condense(cells, element, load), c / c0
+
+
+def _statistics(cells: Projectors, c: Array | float) -> Array:
+    """c's mean in each cell; and over that, how far c is from a constant, and from a polynomial."""
+    if isinstance(c, float):
+        return np.outer([c, 0, 0], np.ones(len(cells.area)))
+    basis = cells.values[:, : cells.gradient.shape[2]]
+    moments = basis @ (cells.weights * c)[..., None]
+    mean = moments[:, 0, 0]
+    rests = np.array([c - mean[:, None], c - (moments * basis).sum(axis=1)])
+    return np.vstack([mean, np.sqrt(np.abs((cells.weights * rests**2).sum(axis=2))) / mean])

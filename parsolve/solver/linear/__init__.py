@@ -1,0 +1,1 @@
+"""Solving the coupled linear system, by factoring or by iteration."""

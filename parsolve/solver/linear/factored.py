@@ -1,0 +1,90 @@
+"""Solving the coupled system by factoring, for many right-hand sides at once.
+
+With the boundary's rows written D u + B b = r2, eliminating its unknowns b leaves
+
+    (A + S) u = r1 + M^T B^-1 r2,    S = M^T B^-1 D,
+
+where S is the exterior's Dirichlet-to-Neumann map, a dense block on the trace. On a circle S is
+symmetric, so Cholesky's factorisation of A + S solves the system. On another curve its symmetric
+part is taken, and GMRES makes up the difference in a few iterations.
+"""
+
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from parsolve.arrays import Array
+from parsolve.solver.linear.cholesky import Cholesky
+from parsolve.solver.linear.matrices import SparseMatrix
+from parsolve.solver.parallel.collective import joined
+from parsolve.solver.parallel.petsc_objects import PetscScope
+from parsolve.solver.space.numbering import FIXED
+from parsolve.solver.space.space import Space
+
+
+class Factored:
+    """The inverse of the coupled matrix, and a PETSc shell preconditioner. All is collective."""
+
+    def __init__(self, interior: SparseMatrix, space: Space, scope: PetscScope) -> None:
+        self._nodes, self._exterior = space.nodes, space.exterior
+        cholesky = interior.cholesky
+        if space.exterior is not None:
+            cholesky = Cholesky(self._with_exterior(interior.petsc, scope), scope)
+        self._cholesky, self._sizes = cholesky.factored(), interior.petsc.getSizes()[0]
+
+    def solve(self, right: Array) -> Array:
+        """For this rank's rows of each column."""
+        nodes, exterior = self._nodes, self._exterior
+        if exterior is None:
+            return self._interior(right)
+        inverse, response = exterior.factored
+        boundary: Array = inverse @ joined(nodes.comm, right[nodes.owned :])
+        inside = right[: nodes.owned].copy()
+        nodes.add_at(inside, exterior.trace_index, exterior.mass.T @ boundary)
+        inside = self._interior(inside)
+        boundary -= response @ nodes.picked(inside, exterior.trace_index)
+        return np.vstack([inside, boundary[exterior.rows]])
+
+    def apply(self, _: Any, residual: Any, result: Any) -> None:
+        result.array[:] = self.solve(residual.array_r[:, None])[:, 0]
+
+    def view(self, _: Any, viewer: Any) -> None:
+        self._cholesky.view(viewer)
+
+    def _interior(self, right: Array) -> Array:
+        columns = np.array(right.T, order="C")
+        solution = np.empty(columns.shape)
+        with PetscScope(self._nodes.comm) as scope:
+            if len(columns) == 1:
+                vectors = (
+                    scope(PETSc.Vec().createWithArray(a[0], self._sizes, comm=scope.comm))
+                    for a in (columns, solution)
+                )
+                self._cholesky.apply(*vectors)
+            else:
+                size = self._sizes, (PETSc.DECIDE, len(columns))
+                blocks = (
+                    scope(PETSc.Mat().createDense(size, array=a.ravel(), comm=scope.comm))
+                    for a in (columns, solution)
+                )
+                self._cholesky.matApply(*blocks)
+        return solution.T
+
+    def _with_exterior(self, interior: Any, scope: PetscScope) -> Any:
+        nodes, exterior = self._nodes, self._exterior
+        assert exterior is not None
+        dirichlet_to_neumann, index = exterior.mass.T @ exterior.factored[1], exterior.trace_index
+        rows = np.flatnonzero((index >= nodes.first) & (index < nodes.first + nodes.owned))
+        columns = np.flatnonzero(index != FIXED)
+        rows, columns = (at[np.argsort(index[at])] for at in (rows, columns))
+        block = (dirichlet_to_neumann + dirichlet_to_neumann.T)[np.ix_(rows, columns)] / 2
+        counts = np.zeros(nodes.owned + 1, int)
+        counts[index[rows] - nodes.first + 1] = len(columns)
+        entries = block.ravel(), np.tile(index[columns], len(rows)), np.cumsum(counts)
+        shape = nodes.owned, interior.getSize()[1]
+        matrix = scope.aij(sparse.csr_matrix(entries, shape), nodes.owned)
+        matrix.axpy(1.0, interior, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        return matrix

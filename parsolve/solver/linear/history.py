@@ -1,0 +1,38 @@
+"""Starting a solve from earlier ones with the same matrix.
+
+Data that are linear in a sweep's parameters span a small space, and after a few cases there is
+nothing left to iterate on. PETSc's own KSPGuess would fill up with the rounding noise of those.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.solver.parallel.collective import Comm, summed
+
+
+class History:
+    """Orthonormal right-hand sides and their solutions. All methods are collective."""
+
+    def __init__(self, length: int, comm: Comm) -> None:
+        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=length)
+        self._comm = comm
+
+    def __bool__(self) -> bool:
+        return bool(self._pairs)
+
+    def nearest(self, right: Array) -> tuple[Array, Array]:
+        """The nearest right-hand side whose solution is known, and that solution."""
+        shares = summed(self._comm, np.array([known @ right for known, _ in self._pairs]))
+        nearest, solution = np.zeros(len(right)), np.zeros(len(right))
+        for share, pair in zip(shares, self._pairs, strict=True):
+            nearest += share * pair[0]
+            solution += share * pair[1]
+        return nearest, solution
+
+    def add(self, right: Array, solution: Array) -> None:
+        """Remember what `nearest` has left of a right-hand side, and of its solution."""
+        norm = np.sqrt(summed(self._comm, right @ right))
+        if norm > 0:
+            self._pairs.append((right / norm, solution / norm))

@@ -1,0 +1,1 @@
+"""One case solved on one mesh, as the answers see it."""

@@ -1,0 +1,253 @@
+"""A case's solution on one discretisation, as the answers see it."""
+
+from dataclasses import field
+from functools import cached_property, partial
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.bem.potentials import LayerPotentials
+from parsolve.field.potential import Beyond, Candidates, Exterior, Potential
+from parsolve.geometry.enclosure import core_of
+from parsolve.job.fields import harmonic_jet
+from parsolve.job.findings import Findings
+from parsolve.job.problem import Problem
+from parsolve.mesh.polygons import Mesh
+from parsolve.records import record
+from parsolve.solver.assembly.applied import AppliedSplit
+from parsolve.solver.assembly.excitation import Excitation
+from parsolve.solver.assembly.operator import Operator, State
+from parsolve.solver.estimates.duals import Functionals
+from parsolve.solver.estimates.error_estimate import Bound
+from parsolve.solver.estimates.estimator import Primal
+from parsolve.solver.estimates.indicators import Indicators
+from parsolve.solver.parallel.collective import Comm, failing_together, joined, summed
+from parsolve.solver.parallel.runtime import Runtime
+from parsolve.solver.solution.circulation import Circulations, with_circulation
+from parsolve.solver.solution.discretisation import Discrete
+from parsolve.vem.polynomials import dimension
+
+
+@record
+class Solved:
+    """All methods and properties that compute are collective."""
+
+    problem: Problem
+    findings: Findings
+    discrete: Discrete
+    runtime: Runtime
+    excitation: Excitation
+    state: State
+    solved_for: State  # the same, but in an endless geometry's distant cells less the applied field
+    given_charges: Array  # for each boundary, what its data give it
+    circulations: Circulations
+    warnings: list[str] = field(default_factory=list)  # the answers add to these
+
+    @staticmethod
+    def of(problem: Problem, findings: Findings, discrete: Discrete, runtime: Runtime) -> "Solved":
+        operator = discrete.operator
+        with runtime.phase("solve"):
+            split = AppliedSplit.of(problem, operator.space)
+            excitation = Excitation(problem, findings.sources, split)
+            load, charges = excitation.load(operator)
+            load, circulations = with_circulation(problem, findings, discrete, load, runtime)
+            solved_for = operator.solve(load, runtime)
+        if not problem.grounded and operator.reaches_infinity:
+            solved_for = solved_for.raised_by(_missing_level(excitation, operator, solved_for))
+        return Solved(
+            problem=problem,
+            findings=findings,
+            discrete=discrete,
+            runtime=runtime,
+            excitation=excitation,
+            state=solved_for if split is None else split.restored(operator.space, solved_for),
+            solved_for=solved_for,
+            given_charges=charges,
+            circulations=circulations,
+        )
+
+    @property
+    def operator(self) -> Operator:
+        return self.discrete.operator
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.discrete.mesh
+
+    @property
+    def comm(self) -> Comm:
+        return self.runtime.comm
+
+    @property
+    def c0(self) -> float:
+        return self.problem.far_field.coefficient
+
+    @cached_property
+    def alpha(self) -> float | None:
+        """The constant at infinity, where there is one."""
+        infinity, wall = self.findings.infinity, self.operator.wall
+        if infinity is None or wall is None:
+            return float(self.state.constant[0]) if self.operator.space.exterior else None
+        if infinity.alpha is not None or infinity.unequal:
+            return infinity.alpha
+        sideways = wall.ends_channels or any(m.anisotropy for m in self.problem.materials)
+        if sideways and self.has_net_charge:
+            return None
+        return _far_constant(self.excitation, self.operator, self.solved_for)
+
+    @cached_property
+    def has_net_charge(self) -> bool:
+        sources = self.findings.sources
+        logarithms = (sources.charge / sources.coefficient).sum() * bool(
+            self.operator.space.exterior
+        )
+        if not self.operator.reaches_infinity:
+            return False
+        if self.problem.grounded or self.problem.far_field.net_charge is not None:
+            return bool(self.problem.far_field.net_charge)
+        return bool(abs(self.state.outflow[0] + logarithms) > 1e-9 * self.range_of_u)
+
+    @cached_property
+    def length(self) -> float:
+        """The size of the geometry's finite parts."""
+        if self.problem.endless:
+            return 2 * core_of(self.problem.layout)[1]
+        points = self.discrete.trial.mesh.points
+        return float(max(np.ptp(points.real), np.ptp(points.imag)))
+
+    @cached_property
+    def range_of_u(self) -> float:
+        """The largest value less the least; or the size of u, if it is constant."""
+        spread, size = np.ptp(self.extremes), np.abs(self.extremes).max()
+        return float(spread if spread > 1e-11 * size else size)
+
+    @cached_property
+    def extremes(self) -> Array:
+        """Of u at the mesh's vertices; in an endless geometry, at those around the finite parts."""
+        points, values = self.mesh.points, self.state.values[:, 0, 0]
+        with np.errstate(divide="ignore"):
+            values = values + self.findings.sources.value(points)
+        wanted = np.isfinite(values)
+        if self.problem.endless:
+            centre = core_of(self.problem.layout)[0] - self.mesh.origin
+            wanted &= np.abs(points - centre) < 2 * self.length
+        ends = [values[wanted].min(initial=np.inf), values[wanted].max(initial=-np.inf)]
+        low, high = joined(self.comm, np.array([ends])).T
+        return np.nan_to_num([low.min(), high.max()], posinf=0, neginf=0)
+
+    @cached_property
+    def primal(self) -> Primal:
+        estimator = self.discrete.estimator
+        return estimator.primal(self.state, self.solved_for, self.excitation, self.range_of_u)
+
+    def bound(self, key: object, count: int, functionals: Functionals, most: int = 12) -> Bound:
+        """The errors of `count` linear functionals of u, whose duals are remembered by `key`."""
+        if not count:
+            return Bound.zero(0)
+        dual, column = self.discrete.duals.of(key, count, functionals, most, self.runtime)
+        return self.bound_from(dual)[column]
+
+    def bound_from(self, dual: Indicators) -> Bound:
+        """The errors of the linear functionals of u that have these duals."""
+        bound = self.discrete.estimator.bound(self.primal, dual)
+        if not self.circulations.is_found.any():
+            return bound
+        # An error G in a circulation adds a vortex to u, whose velocity is G / (2 pi r): hence 6.
+        norms = np.sqrt(summed(self.comm, (dual.swing**2).sum(axis=0)))
+        return bound + self.circulation_bound.carried(lambda errors: errors.sum() * norms / 6)
+
+    def bound_through_circulations(self, functionals: Array) -> Bound:
+        """What errors in the circulations do to functionals, which are given over nodes.
+
+        A dual solution has no circulation, and so can miss all of this, as that of a lift does.
+        """
+        circulations, count = self.circulations, functionals.shape[2]
+        if circulations.kutta is None:
+            return Bound.zero(count)
+        own = np.einsum("snf,snb->fb", functionals, circulations.kutta.unit_flows)
+        rates = np.abs(summed(self.comm, own))
+        return self.circulation_bound.carried(lambda errors: rates @ errors[circulations.is_found])
+
+    @cached_property
+    def level_bound(self) -> Bound:
+        """The error of alpha against the level of u, from reading it off a far wall.
+
+        A net charge makes it fall only like the wall's distance, and not like its square.
+        """
+        wall, by_cell = self.operator.wall, np.zeros((len(self.mesh), 1))
+        if wall is not None and self.has_net_charge:
+            cells = self.mesh.owner[wall.sides]
+            c = self.operator.interior.by_cell("coefficient")[cells, None]
+            by_cell[cells] = self.primal.indicators.error[cells] / np.sqrt(c) / 2
+        return Bound.by_cell(by_cell, summed(self.comm, by_cell.sum(axis=0)), np.zeros(1))
+
+    @cached_property
+    def circulation_bound(self) -> Bound:
+        return self.circulations.bound(self.discrete, self.primal, self.runtime)
+
+    @cached_property
+    def projections(self) -> tuple[Array, Array]:
+        """The L2 and the H1 projection in this rank's cells, each (cells, monomials)."""
+        both = np.empty((2, len(self.mesh), dimension(self.operator.space.order)))
+        for block in self.operator.interior.blocks:
+            l2, h1 = block.recovery.polynomials(block.local(self.state.variation))
+            both[0, block.cells], both[1, block.cells] = l2[..., 0], h1[..., 0]
+        both[:, :, 0] += self.state.values[self.mesh.offsets[:-1], 0, 0]
+        return both[0], both[1]
+
+    @cached_property
+    def potential(self) -> Potential:
+        """This rank's part of the solution, as a function."""
+        space, state, applied = self.operator.space, self.state, self.problem.far_field.applied
+        smooth = partial(harmonic_jet, applied, radius=self.length / 100) if applied else None
+        exterior = beyond = None
+        if (blocks := space.exterior) is not None:
+            trace, flux = (
+                blocks.trace.legendre(state.trace[:, 0]),
+                blocks.flux.legendre(state.flux[:, 0]),
+            )
+            layers = LayerPotentials(blocks.flux.panels, trace, flux)
+            exterior = Exterior(layers, float(state.constant[0]), smooth)
+        if self.problem.endless and (wall := self.operator.wall) is not None:
+            # The wall is a square about the core's centre, which need not be the mesh's origin.
+            points = self.discrete.trial.mesh.points
+            off_centre = abs(core_of(self.problem.layout)[0] - self.mesh.origin)
+            reach = float(np.abs([points.real, points.imag]).max()) - 2 * off_centre
+            growth = -float(state.outflow[0]) / wall.spread
+            logarithm, slope = (0.0, growth) if wall.ends_channels else (growth, 0.0)
+            beyond = Beyond(0.9 * reach, self.length, logarithm, slope, smooth)
+        frames = self.operator.interior.by_cell("frames").reshape(-1, 5)
+        return Potential(
+            *(self.mesh, frames, self.projections[0], self.findings.sources, exterior),
+            *(space.charts, self.circulations.vortices, beyond),
+        )
+
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
+        """u and its complex gradient, on every rank; NaN where they are not defined."""
+        if not len(points):
+            return np.empty(0), np.empty(0, complex)
+        mine = self.potential.candidates(points)
+        found = np.flatnonzero(np.isfinite(mine[0]))
+        best: Candidates = (np.full(len(points), np.inf), mine[1].copy(), mine[2].copy())
+        for at, *theirs in self.comm.allgather((found, *(array[found] for array in mine))):
+            better = theirs[0] < best[0][at]
+            for array, values in zip(best, theirs, strict=True):
+                array[at[better]] = values[better]
+        with failing_together(self.comm):
+            return self.potential.completed(points, best)
+
+
+def _missing_level(excitation: Excitation, operator: Operator, solved_for: State) -> float:
+    """The constant that gives a solution with no Dirichlet data the alpha that the job chose."""
+    own = _far_constant(excitation, operator, solved_for) if operator.wall else 0.0
+    return (excitation.problem.far_field.alpha or 0.0) - own
+
+
+def _far_constant(excitation: Excitation, operator: Operator, solved_for: State) -> float:
+    """The weighted mean, on the far wall, of u less the applied field and the logarithm."""
+    space, wall = operator.space, operator.wall
+    assert wall is not None
+    points = space.points_along(wall.sides)
+    rest = excitation.sources.value(points) - wall.limiting_form(points) * solved_for.outflow[0]
+    rest += space.along(excitation.disturbance(solved_for), wall.sides)[..., 0]
+    return float(wall.mean(space, rest[..., None])[0])

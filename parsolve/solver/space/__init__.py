@@ -1,0 +1,1 @@
+"""The unknowns: their numbering over ranks, and what closes the mesh on the outside."""

@@ -1,0 +1,71 @@
+"""Moving numbers between a rank's nodes and the unknowns that it owns."""
+
+from functools import cached_property
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from parsolve.arrays import Array
+from parsolve.solver.parallel.collective import summed
+from parsolve.solver.parallel.petsc_objects import PetscScope
+from parsolve.solver.space.numbering import FIXED, Numbering
+
+
+class Nodes:
+    """Each node has a `slot`: an owned unknown, then a ghost of another rank's, or last none."""
+
+    def __init__(self, numbering: Numbering, scope: PetscScope) -> None:
+        index, self.owned, self.comm = numbering.index, numbering.owned, scope.comm
+        self.first, self.slot = numbering.first, index - numbering.first
+        foreign = (index != FIXED) & ((self.slot < 0) | (self.slot >= self.owned))
+        ghosts, ghost = np.unique(index[foreign], return_inverse=True)
+        self.slot[foreign] = self.owned + ghost
+        self.slot[index == FIXED] = self.size = self.owned + len(ghosts)
+        ghosts = ghosts.astype(PETSc.IntType)
+        self.vector = scope(PETSc.Vec().createGhost(ghosts, (self.owned, None), comm=self.comm))
+
+    def spread(self, unknowns: Array) -> Array:
+        """Collective. Each node's unknown, or 0 if it has none, from (owned, columns)."""
+        local = np.zeros((self.size + 1, unknowns.shape[1]))
+        local[: self.owned] = unknowns
+        for column in local.T if self.comm.size > 1 else ():
+            self.vector.array[:] = column[: self.owned]
+            self.vector.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
+            with self.vector.localForm() as form:
+                column[:-1] = form.array_r
+        return local.take(self.slot, axis=0)
+
+    def collect(self, values: Array) -> Array:
+        """Collective. For each owned unknown, the sum over its nodes on all ranks."""
+        if values.shape[2] == 1:
+            local = np.bincount(self.slot.ravel(), values.ravel(), self.size + 1)[:, None]
+        else:
+            local = self._summation @ values.reshape(-1, values.shape[2])
+        local = local.astype(float, copy=False)
+        for column in local.T if self.comm.size > 1 else ():
+            with self.vector.localForm() as form:
+                form.array[:] = column[:-1]
+            self.vector.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+            column[: self.owned] = self.vector.array_r
+        return local[: self.owned]
+
+    def picked(self, unknowns: Array, index: Array) -> Array:
+        """Collective. On every rank, the unknowns with these global ids; 0 for FIXED."""
+        local = index - self.first
+        mine = (local >= 0) & (local < self.owned)
+        values = np.zeros((len(index), unknowns.shape[1]))
+        values[mine] = unknowns[local[mine]]
+        return summed(self.comm, values)
+
+    def add_at(self, owned: Array, index: Array, values: Array) -> None:
+        """Add those of the values whose global ids this rank owns."""
+        local = index - self.first
+        mine = (local >= 0) & (local < self.owned)
+        owned[local[mine]] += values[mine]
+
+    @cached_property
+    def _summation(self) -> sparse.csc_matrix:
+        count = self.slot.size
+        entries = np.ones(count), self.slot.ravel(), np.arange(count + 1)
+        return sparse.csc_matrix(entries, shape=(self.size + 1, count))

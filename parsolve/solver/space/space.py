@@ -1,0 +1,102 @@
+"""The discrete space on a rank's cells: its unknowns, and what closes it far away."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.geometry.quadrature import lagrange, lobatto
+from parsolve.job.cases import Discretisation
+from parsolve.job.settings import Condition
+from parsolve.mesh.charts import Charts
+from parsolve.mesh.polygons import OUTER, Mesh
+from parsolve.records import record
+from parsolve.solver.parallel.collective import Comm
+from parsolve.solver.parallel.petsc_objects import PetscScope
+from parsolve.solver.parallel.runtime import Runtime
+from parsolve.solver.space.boundary_elements import BoundaryBlocks, assemble_boundary
+from parsolve.solver.space.nodes import Nodes
+from parsolve.solver.space.numbering import FREE, Numbering, number
+
+
+@record
+class Space:
+    mesh: Mesh  # this rank's part
+    order: int
+    conditions: Sequence[Condition]  # for each boundary
+    numbering: Numbering
+    nodes: Nodes
+    exterior: BoundaryBlocks | None  # None where the outer boundary is a wall
+
+    @staticmethod
+    def on(
+        mesh: Mesh,
+        spaces: Discretisation,
+        conditions: Sequence[Condition],
+        runtime: Runtime,
+        scope: PetscScope,
+    ) -> "Space":
+        """Collective. Its PETSc objects live until `scope` is closed."""
+        with runtime.phase("vem"):
+            numbering = number(mesh, spaces.order, conditions, scope.comm)
+            nodes = Nodes(numbering, scope)
+        exterior = None
+        if conditions[OUTER] is Condition.OPEN and scope.comm.allreduce(OUTER in mesh.boundary):
+            with runtime.phase("bem"):
+                exterior = assemble_boundary(mesh, numbering, spaces, scope)
+        return Space(mesh, spaces.order, conditions, numbering, nodes, exterior)
+
+    @property
+    def comm(self) -> Comm:
+        return self.nodes.comm
+
+    @property
+    def grounded(self) -> bool:
+        """Whether Dirichlet data fix the solution's constant."""
+        return Condition.DIRICHLET in self.conditions
+
+    @cached_property
+    def constrained_sides(self) -> Array:
+        """The sides that have a node on a conductor. A constrained edge starts at such a vertex."""
+        return np.flatnonzero(self.numbering.constraint[:, 0] != FREE)
+
+    @cached_property
+    def first_side(self) -> Array:
+        """For each side, the first of its cell."""
+        return np.repeat(self.mesh.offsets[:-1], self.mesh.counts)
+
+    @cached_property
+    def charts(self) -> Charts | None:
+        return Charts.of(self.mesh)
+
+    def zeros(self, columns: int) -> Array:
+        return np.zeros((len(self.mesh.points), self.order, columns))
+
+    def points(self, sides: Array) -> Array:
+        """Where these sides' nodes lie: (sides, order)."""
+        points = self.mesh.trace(sides, lobatto(self.order + 1)[0][:-1])[0]
+        points[:, 0] = self.mesh.points[sides]  # to the last bit, as in the neighbouring cells
+        return points
+
+    def points_along(self, sides: Array) -> Array:
+        """The same with the sides' ends: (sides, order + 1)."""
+        return np.column_stack([self.points(sides), self.mesh.points[self.mesh.following[sides]]])
+
+    def variation(self, values: Array) -> Array:
+        """The values at nodes, less that at the first node of their cell."""
+        return values - values[:, :1].take(self.first_side, axis=0)
+
+    def along(self, values: Array, sides: Array) -> Array:
+        """The values at these sides' nodes, with their ends': (sides, order + 1, ...)."""
+        return np.concatenate([values[sides], values[self.mesh.following[sides], :1]], axis=1)
+
+    def add_along(self, nodal: Array, sides: Array, values: Array) -> None:
+        """The transpose of `along`."""
+        nodal[sides] += values[:, :-1]
+        nodal[self.mesh.following[sides], 0] += values[:, -1]
+
+    def add_flux(self, nodal: Array, sides: Array, rule: tuple[Array, Array], flux: Array) -> None:
+        """Add the load of a flux, which is given times the speed at a quadrature rule's points."""
+        t, weights = rule
+        self.add_along(nodal, sides, (flux * weights) @ lagrange(self.order, t))

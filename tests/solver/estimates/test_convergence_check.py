@@ -1,0 +1,105 @@
+"""What counts as meeting a tolerance: unknown errors, weak answers and answers that are 0."""
+
+import math
+from math import inf, nan
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from support import circle, plate, quietly
+
+import parsolve
+from parsolve.job.quantities import CHARGE, PROBE_GRADIENT
+from parsolve.solver.estimates.convergence import Answer, Verdict
+from parsolve.solver.estimates.error_estimate import Bound
+
+
+def answer(quantity, value, error, **options):
+    bound = Bound(np.array([error]), np.zeros(1), lambda weights: weights * error)
+    return Answer(quantity, np.array([value]), bound, natural=1.0, **options)
+
+
+def verdict(*answers):
+    return Verdict.on(answers, tolerance=1e-3, cells=1, comm=MPI.COMM_SELF)
+
+
+@pytest.mark.parametrize("place", range(3))
+def test_an_estimate_that_is_no_number_is_the_worst_wherever_it_stands(place):
+    answers = [answer(CHARGE, 1.0, 1e-2), answer(CHARGE, 1.0, 1e-9)]
+    answers.insert(place, answer(PROBE_GRADIENT, 1.0, nan))
+    found = verdict(*answers)
+    assert (found.worst, found.culprit) == (inf, (PROBE_GRADIENT, 0))
+
+
+def test_an_answer_that_is_null_is_left_out():
+    assert verdict(answer(CHARGE, nan, nan), answer(CHARGE, 2.0, 1e-3)).worst == pytest.approx(0.5)
+
+
+def test_a_small_answer_that_is_clear_of_its_error_is_held_to_its_own_size():
+    assert verdict(answer(CHARGE, 1e-6, 1e-7)).worst == pytest.approx(100)
+
+
+def test_an_answer_within_its_error_of_0_is_held_to_the_fields_scale_and_lacks_digits():
+    weak = answer(PROBE_GRADIENT, 1e-6, 1e-5, is_pointwise=True)
+    assert verdict(weak).worst == pytest.approx(1e-2)
+    assert weak.lacks_digits(1e-3)
+    assert not answer(CHARGE, 1e-16, 1e-5).lacks_digits(1e-3)
+
+
+@pytest.mark.parametrize("size", [1e200, 1e-200])
+def test_data_beyond_the_range_of_the_estimates_do_not_reach_a_tolerance(size):
+    job = {"obstacles": {"a": circle(dirichlet=size), "b": circle(1, (3, 0), dirichlet=0)}}
+    row = quietly(job, tolerance=1e-4)
+    assert row["reached"] is False
+    assert "too large or too small" in row["warnings"][0]
+    assert row["obstacles"]["a"]["charge"] / size == pytest.approx(math.pi / math.acosh(1.5), 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("x", "tolerance"), [(2, 1e-2), (4, 1e-3), (4, 1e-5), (7, 1e-3), (12, 1e-6)]
+)
+def test_a_weak_field_has_its_digits_or_a_warning(x, tolerance):
+    """Between grounded plates, a line charge's field dies away as a sum of modes."""
+    plates = {
+        "ground": {"shape": "rectangle", "y": [-inf, 0], "dirichlet": 0},
+        "lid": {"shape": "rectangle", "y": [1, inf], "part_of": "ground"},
+    }
+    source = {"points": [{"at": [0, 0.5], "charge": 1}]}
+    job = {"obstacles": plates, "source": source, "output": {"probes": [[x, 0.3]]}}
+    row, modes = quietly(job, tolerance=tolerance), np.pi * np.arange(1, 30)
+    right = -(np.sin(modes / 2) * np.sin(0.3 * modes) * np.exp(-modes * x)).sum()
+    has_digits = abs(row["probes"][0]["gradient"][0] / right - 1) < tolerance
+    assert has_digits or "vanishes within its error" in row["warnings"][0]
+    assert has_digits or x > 2
+
+
+def test_the_lift_at_a_tiny_angle_has_its_digits():
+    job = {
+        "obstacles": {"wing": plate(0, 1, neumann=0, circulation="kutta")},
+        "far_field": {"applied": "x + 1e-6 * y"},
+    }
+    wing = parsolve.solve(job, tolerance=1e-3).numbers["obstacles"]["wing"]
+    assert wing["circulation"] == pytest.approx(-math.pi * 1e-6, rel=1e-3)
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-5])
+def test_a_weak_torque_has_its_digits_or_a_warning(tolerance):
+    """That on a conducting ellipse is pi (a^2 - b^2) sin(2 angle) / 2, towards the field."""
+    body = {"shape": "ellipse", "semi_axes": [2, 1], "angle": 0.001, "charge": 0}
+    job = {"obstacles": {"a": body}, "far_field": {"applied": "x"}, "output": {"forces": True}}
+    row, right = quietly(job, tolerance=tolerance), -1.5 * math.pi * math.sin(math.radians(0.002))
+    has_digits = abs(row["obstacles"]["a"]["torque"] / right - 1) < tolerance
+    assert has_digits or any("torque.a vanishes" in text for text in row["warnings"])
+    assert has_digits or tolerance > 1e-5
+
+
+def test_a_charge_and_a_torque_that_are_0_neither_block_the_tolerance_nor_get_a_warning():
+    job = {
+        "obstacles": {"disk": circle(dirichlet=0)},
+        "far_field": {"applied": "x + x^2 - y^2"},
+        "output": {"forces": True},
+    }
+    row = parsolve.solve(job, tolerance=1e-6).numbers
+    assert (row["reached"], row["warnings"]) == (True, [])
+    disk = row["obstacles"]["disk"]
+    assert [disk["charge"], disk["torque"]] == pytest.approx([0, 0], abs=1e-5)
