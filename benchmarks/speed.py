@@ -18,9 +18,9 @@ from benchmarks.harness import (
     sweep,
     timed,
 )
-from parsolve.job.meshing import Recipe
 from parsolve.job.study import load_job
 from parsolve.mesh.partition import local_part
+from parsolve.prepare.mesh_spec import Recipe
 from parsolve.vem.batches import batches
 from parsolve.vem.elements import condense, stiffness
 from parsolve.vem.projectors import project

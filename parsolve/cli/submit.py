@@ -15,7 +15,7 @@ from parsolve.cli.launcher import find_mpirun, launched_rank, unwrapped, without
 from parsolve.cli.status import DONE, say, warn
 from parsolve.errors import InputError, ParsolveError
 from parsolve.job.frozen import freeze
-from parsolve.job.slurm import Slurm, read_slurm
+from parsolve.job.keys.slurm import Slurm, read_slurm
 from parsolve.job.study import Job, load_job, parse_override
 from parsolve.job.values import Scope, Value, prefixed
 from parsolve.results.files import writing

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from parsolve.job.calculus import FUNCTIONS
-from parsolve.job.formulas import COORDINATES
+from parsolve.job.formulas.calculus import FUNCTIONS
+from parsolve.job.formulas.syntax import COORDINATES
 from parsolve.job.values import Value
 
 DISCRETISATION = ("level", "order", "bem_order", "bem_space", "bem_split")

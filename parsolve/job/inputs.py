@@ -12,7 +12,7 @@ from typing import Any
 
 from parsolve.arrays import Array
 from parsolve.errors import InputError
-from parsolve.job.formulas import suggestion
+from parsolve.job.formulas.syntax import suggestion
 from parsolve.records import record
 from parsolve.text import decode, read_bytes
 

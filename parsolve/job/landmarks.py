@@ -14,9 +14,9 @@ from parsolve.errors import CaseError
 from parsolve.geometry.arcs import EPSILON, Arcs
 from parsolve.geometry.enclosure import core_of
 from parsolve.geometry.layout import Box, Landmark, Layout, Part
-from parsolve.job.fields import Field
+from parsolve.job.formulas.fields import Field
+from parsolve.job.formulas.switches import switches_along, turning_points
 from parsolve.job.settings import Boundary
-from parsolve.job.switches import switches_along, turning_points
 
 _NARROW = 0.1  # of the core's half-width. A mesh of the shapes alone resolves wider pieces.
 # An endless side is searched as a chain of segments, which end at these distances from an axis.

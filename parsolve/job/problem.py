@@ -12,11 +12,11 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.geometry.enclosure import enclosing_circle
 from parsolve.geometry.layout import Landmark, Layout, Part
-from parsolve.job.fields import Field
-from parsolve.job.geometry_keys import as_points, build_part, is_endless
+from parsolve.job.formulas.fields import Field
 from parsolve.job.inputs import Inputs
+from parsolve.job.keys.parts import as_points, build_part, is_endless
+from parsolve.job.keys.schema import CONDITIONS, LENGTHS, WALL, is_closed
 from parsolve.job.landmarks import landmarks_of
-from parsolve.job.schema import CONDITIONS, LENGTHS, WALL, is_closed
 from parsolve.job.settings import (
     Boundary,
     Condition,

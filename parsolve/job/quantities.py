@@ -11,7 +11,7 @@ from itertools import product
 from typing import Any
 
 from parsolve.errors import InputError
-from parsolve.job.formulas import suggestion
+from parsolve.job.formulas.syntax import suggestion
 from parsolve.job.problem import Problem
 from parsolve.records import record
 

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.job.fields import Field
+from parsolve.job.formulas.fields import Field
 from parsolve.records import record
 
 

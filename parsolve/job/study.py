@@ -14,10 +14,10 @@ from typing import Any
 from parsolve.errors import InputError
 from parsolve.job.cases import DISCRETISATION, Case, expand, parameter_values
 from parsolve.job.inputs import Inputs
+from parsolve.job.keys.schema import TABLES, resolve
+from parsolve.job.keys.slurm import read_slurm
 from parsolve.job.problem import Problem, digest
 from parsolve.job.quantities import check_target
-from parsolve.job.schema import TABLES, resolve
-from parsolve.job.slurm import read_slurm
 from parsolve.job.values import Scope, Tables, Value, prefixed
 from parsolve.records import record
 from parsolve.text import decode, read_bytes

@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import Any, NoReturn
 
 from parsolve.errors import InputError
-from parsolve.job.calculus import evaluate
-from parsolve.job.formulas import COORDINATES, bind, parse, suggestion
+from parsolve.job.formulas.calculus import evaluate
+from parsolve.job.formulas.syntax import COORDINATES, bind, parse, suggestion
 from parsolve.job.inputs import Inputs
 from parsolve.records import record
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.errors import CaseError
-from parsolve.job.fields import Field, harmonic_jet
+from parsolve.job.formulas.fields import Field, harmonic_jet
 from parsolve.job.values import Tables
 from parsolve.report.parts import boundary_tables
 

@@ -10,10 +10,10 @@ import numpy as np
 from parsolve.arrays import Array, cross
 from parsolve.errors import ParsolveError
 from parsolve.geometry.layout import Part
-from parsolve.job.geometry_keys import as_points, build_part
-from parsolve.job.geometry_keys import is_endless as runs_to_infinity
 from parsolve.job.inputs import Inputs
-from parsolve.job.schema import WALL, is_closed
+from parsolve.job.keys.parts import as_points, build_part
+from parsolve.job.keys.parts import is_endless as runs_to_infinity
+from parsolve.job.keys.schema import WALL, is_closed
 from parsolve.job.values import Tables
 from parsolve.records import record
 from parsolve.report.windows import Window

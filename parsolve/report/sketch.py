@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from parsolve.arrays import Array
+from parsolve.job.keys.schema import is_closed
 from parsolve.job.problem import Problem
-from parsolve.job.schema import is_closed
 from parsolve.mesh.polygons import Mesh
 from parsolve.report.charts import WIDTH, Chart, panels
 from parsolve.report.drawing import (

@@ -9,9 +9,9 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from parsolve.arrays import Array, cross
-from parsolve.job.geometry_keys import is_endless
+from parsolve.job.keys.parts import is_endless
+from parsolve.job.keys.schema import LENGTHS, WALL
 from parsolve.job.quantities import MU_0
-from parsolve.job.schema import LENGTHS, WALL
 from parsolve.mesh.polygons import Mesh
 
 DEPTHS = 5  # a skin is thin if this many skin depths fit into the conductor

@@ -8,12 +8,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from parsolve.job.cases import label
-from parsolve.job.geometry_keys import is_endless
-from parsolve.job.meshing import format_1_may_have_misread
+from parsolve.job.keys.parts import is_endless
+from parsolve.job.keys.schema import is_closed
 from parsolve.job.quantities import PEAK_FIELD, PROBE_GRADIENT, Quantity, Scale
 from parsolve.job.rows import Row, entries, value_at
-from parsolve.job.schema import is_closed
 from parsolve.job.values import Tables
+from parsolve.prepare.mesh_spec import format_1_may_have_misread
 
 LAST_FAULTY_VERSION = 2
 _NAMED = 5  # cases in a message

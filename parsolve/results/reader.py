@@ -14,7 +14,7 @@ import h5py
 from parsolve.arrays import Array
 from parsolve.errors import InputError, StorageError
 from parsolve.job.cases import ACCURACY, DISCRETISATION, label
-from parsolve.job.formulas import suggestion
+from parsolve.job.formulas.syntax import suggestion
 from parsolve.job.problem import digest
 from parsolve.job.rows import Row
 from parsolve.results.files import DamagedFile, new_hdf5, open_hdf5

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from parsolve.geometry.layout import place
-from parsolve.job.findings import Start
 from parsolve.job.quantities import Subjects
+from parsolve.prepare.analysis import Start
 from parsolve.solver.adapt.refinement import Trial
 from parsolve.solver.estimates.convergence import Verdict
 from parsolve.solver.outcome import Attempt, Outcome

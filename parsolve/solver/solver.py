@@ -9,14 +9,14 @@ import numpy as np
 
 from parsolve.errors import CaseError, InputError, ParsolveError, RoundingFailure
 from parsolve.job.cases import Case
-from parsolve.job.far_wall import FARTHEST
-from parsolve.job.findings import Findings, Start, examine
-from parsolve.job.meshing import Recipe
-from parsolve.job.sizes import Size
 from parsolve.mesh.local.curves import bisected
 from parsolve.mesh.partition import MeshCounts, in_compact_order
 from parsolve.mesh.polygons import Mesh
 from parsolve.mesh.refine import can_refine
+from parsolve.prepare.analysis import Findings, Start, examine
+from parsolve.prepare.far_wall import FARTHEST
+from parsolve.prepare.mesh_spec import Recipe
+from parsolve.prepare.sizes import Size
 from parsolve.records import record
 from parsolve.solver.adapt.refinement import Trial, at_far_wall, first_trial, next_trial
 from parsolve.solver.adapt.warm_start import Precedent

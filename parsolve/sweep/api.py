@@ -15,10 +15,10 @@ from mpi4py.util import pkl5
 from parsolve.errors import CaseError, InputError, ParsolveError, Stopped
 from parsolve.field.potential import Potential
 from parsolve.job.cases import Case, label
-from parsolve.job.findings import Start
 from parsolve.job.study import Job, JobSource, load_job, without_replaced
 from parsolve.mesh.charts import Charts
 from parsolve.mesh.polygons import Mesh, concatenate
+from parsolve.prepare.analysis import Start
 from parsolve.results.reader import Results
 from parsolve.results.solution import Solution
 from parsolve.results.table import compared

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from parsolve.job.slurm import Options, Slurm
+from parsolve.job.keys.slurm import Options, Slurm
 from parsolve.records import record
 
 _PARSOLVE = (sys.executable, "-m", "parsolve")

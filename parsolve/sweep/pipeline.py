@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from parsolve.job.cases import Case
-from parsolve.job.findings import Start
-from parsolve.job.meshing import Recipe
-from parsolve.job.neighbours import BORROWING_FROM
 from parsolve.job.study import Job
+from parsolve.prepare.analysis import Start
+from parsolve.prepare.mesh_spec import Recipe
+from parsolve.prepare.neighbours import BORROWING_FROM
 from parsolve.solver.outcome import Outcome
 from parsolve.solver.parallel.runtime import Runtime, forget_peak_memory, peak_memory_mb
 from parsolve.solver.solver import Solver, started

@@ -16,8 +16,8 @@ from parsolve.errors import (
     as_case_errors,
 )
 from parsolve.job.cases import Case
-from parsolve.job.sizes import cost
 from parsolve.job.study import Job
+from parsolve.prepare.sizes import cost
 from parsolve.records import record
 from parsolve.results.files import DamagedFile, scratch_name, verify
 from parsolve.results.folder import Folder, Plan

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import astuple
 
 from parsolve.job.cases import Case
-from parsolve.job.sizes import Size, cost
+from parsolve.prepare.sizes import Size, cost
 from parsolve.records import record
 
 # Unknowns per rank below which it is quicker to solve cases side by side than to share one.

@@ -17,8 +17,8 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from parsolve.arrays import chunks
-from parsolve.job.findings import Start
 from parsolve.job.study import Job
+from parsolve.prepare.analysis import Start
 from parsolve.results import run_file
 from parsolve.results.files import new_hdf5
 from parsolve.solver.outcome import Outcome

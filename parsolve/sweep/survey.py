@@ -16,13 +16,13 @@ from parsolve.errors import (
     as_case_errors,
 )
 from parsolve.job.cases import Case
-from parsolve.job.findings import Findings, examine
-from parsolve.job.meshing import Recipe
-from parsolve.job.neighbours import BORROWING_FROM, Template
-from parsolve.job.sizes import Size
 from parsolve.job.study import Job
 from parsolve.job.values import prefixed
 from parsolve.mesh.polygons import Mesh
+from parsolve.prepare.analysis import Findings, examine
+from parsolve.prepare.mesh_spec import Recipe
+from parsolve.prepare.neighbours import BORROWING_FROM, Template
+from parsolve.prepare.sizes import Size
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_mesh, save_mesh
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from parsolve.errors import CaseError
 from parsolve.job.cases import Case, Discretisation
-from parsolve.job.findings import Start
 from parsolve.job.rows import entries, value_at
 from parsolve.job.settings import Target
+from parsolve.prepare.analysis import Start
 from parsolve.records import record
 from parsolve.solver.outcome import Outcome
 

@@ -6,9 +6,9 @@ from functools import partial
 
 from parsolve.errors import BadOptions, CaseError, Crash, InputError, ParsolveError
 from parsolve.job.cases import Case
-from parsolve.job.findings import Start
 from parsolve.job.study import Job
 from parsolve.mesh.polygons import Mesh
+from parsolve.prepare.analysis import Start
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_mesh
 from parsolve.solver.parallel.collective import Comm, containing_crashes, from_root

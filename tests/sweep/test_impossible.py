@@ -8,7 +8,7 @@ from support import circle, cli, quietly, write_job
 
 import parsolve
 from parsolve.cli import main
-from parsolve.job.meshing import Recipe
+from parsolve.prepare.mesh_spec import Recipe
 from parsolve.solver import solver
 from parsolve.solver.parallel.startup import start_petsc
 

@@ -2,7 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from parsolve.job.cases import Case, Discretisation
-from parsolve.job.sizes import Size
+from parsolve.prepare.sizes import Size
 from parsolve.sweep.schedule import rounds, shard_of
 from parsolve.sweep.work_queue import WorkQueue
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.job.cases import HIGHEST_ORDER, Discretisation
-from parsolve.job.findings import Findings
 from parsolve.job.problem import Problem
 from parsolve.mesh.corners import Corners
 from parsolve.mesh.local.chords import bisect
@@ -21,6 +20,7 @@ from parsolve.mesh.local.rings import RATIO, add_rings
 from parsolve.mesh.measures import areas, diameters, turns
 from parsolve.mesh.partition import in_compact_order
 from parsolve.mesh.polygons import OUTER, Mesh
+from parsolve.prepare.analysis import Findings
 from parsolve.records import record
 from parsolve.solver.estimates.convergence import Verdict
 

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from parsolve.job.cases import Case
-from parsolve.job.findings import Findings, Start, examine
-from parsolve.job.meshing import Recipe
-from parsolve.job.neighbours import Template
 from parsolve.mesh.corners import Corners
 from parsolve.mesh.polygons import Mesh
+from parsolve.prepare.analysis import Findings, Start, examine
+from parsolve.prepare.mesh_spec import Recipe
+from parsolve.prepare.neighbours import Template
 from parsolve.records import record
 from parsolve.solver.adapt.refinement import Trial
 from parsolve.solver.estimates.convergence import Verdict

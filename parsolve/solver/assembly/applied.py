@@ -14,7 +14,7 @@ import numpy as np
 
 from parsolve.arrays import Array, dot
 from parsolve.geometry.enclosure import core_of
-from parsolve.job.fields import harmonic_jet
+from parsolve.job.formulas.fields import harmonic_jet
 from parsolve.job.problem import Problem
 from parsolve.job.settings import Material, coefficient_at
 from parsolve.mesh.polygons import INTERIOR, OUTER, Mesh

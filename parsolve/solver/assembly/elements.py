@@ -11,9 +11,9 @@ from parsolve.errors import CaseError
 from parsolve.field.sources import PointSources
 from parsolve.geometry.layout import place
 from parsolve.job.cases import Discretisation
-from parsolve.job.checks import positive_coefficient
 from parsolve.job.settings import Material
 from parsolve.mesh.polygons import Mesh
+from parsolve.prepare.checks import positive_coefficient
 from parsolve.records import record
 from parsolve.solver.assembly.blocks import Block
 from parsolve.vem.batches import Batch, batches

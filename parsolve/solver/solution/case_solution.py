@@ -9,10 +9,10 @@ from parsolve.arrays import Array
 from parsolve.bem.potentials import LayerPotentials
 from parsolve.field.potential import Beyond, Candidates, Exterior, Potential
 from parsolve.geometry.enclosure import core_of
-from parsolve.job.fields import harmonic_jet
-from parsolve.job.findings import Findings
+from parsolve.job.formulas.fields import harmonic_jet
 from parsolve.job.problem import Problem
 from parsolve.mesh.polygons import Mesh
+from parsolve.prepare.analysis import Findings
 from parsolve.records import record
 from parsolve.solver.assembly.applied import AppliedSplit
 from parsolve.solver.assembly.excitation import Excitation

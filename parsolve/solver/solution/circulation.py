@@ -12,10 +12,10 @@ import numpy as np
 
 from parsolve.arrays import Array, dot
 from parsolve.field.vortices import Vortices
-from parsolve.job.bodies import Body
-from parsolve.job.findings import Findings
 from parsolve.job.problem import Problem
 from parsolve.mesh.polygons import OUTER, Mesh
+from parsolve.prepare.analysis import Findings
+from parsolve.prepare.bodies import Body
 from parsolve.records import record
 from parsolve.solver.assembly.excitation import boundary_quadrature
 from parsolve.solver.assembly.loads import Load

@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 from mpi4py import MPI
 
 from parsolve.field.sources import PointSources
-from parsolve.job.findings import Findings
 from parsolve.job.problem import Problem
 from parsolve.job.settings import Condition
-from parsolve.job.sizes import Size
 from parsolve.mesh.measures import diameters
 from parsolve.mesh.partition import ancestors, local_part
+from parsolve.prepare.analysis import Findings
+from parsolve.prepare.sizes import Size
 from parsolve.solver.adapt.refinement import Trial
 from parsolve.solver.assembly.blocks import Block
 from parsolve.solver.assembly.cache import Spares

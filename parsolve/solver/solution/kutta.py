@@ -17,8 +17,8 @@ import numpy as np
 from parsolve.arrays import Array, dot
 from parsolve.errors import CaseError
 from parsolve.geometry.quadrature import lagrange
-from parsolve.job.bodies import Body
 from parsolve.mesh.measures import crossing_along, diameters
+from parsolve.prepare.bodies import Body
 from parsolve.records import record
 from parsolve.solver.assembly.excitation import boundary_quadrature
 from parsolve.solver.assembly.loads import Load

@@ -48,7 +48,7 @@ def test_the_estimate_sees_the_quadrature_error_of_a_coefficient(waves, order):
 
 
 def test_the_estimate_sees_a_far_wall_that_is_too_near(monkeypatch):
-    monkeypatch.setattr("parsolve.job.far_wall._USUAL_REACH", 30)
+    monkeypatch.setattr("parsolve.prepare.far_wall._USUAL_REACH", 30)
     ground = {"shape": "rectangle", "y": [-inf, 0], "dirichlet": 0}
     job = {
         "obstacles": {"ground": ground, "wire": circle(1, (0, 3), dirichlet=1)},

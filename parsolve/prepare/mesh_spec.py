@@ -11,7 +11,6 @@ from parsolve.errors import CaseError, InputError
 from parsolve.geometry.claims import check_claims
 from parsolve.geometry.layout import Layout
 from parsolve.geometry.validity import check_layout
-from parsolve.job.far_wall import first_reach, side_channels, wall_distance, with_side_channels_cut
 from parsolve.job.problem import Problem, digest
 from parsolve.job.settings import Condition
 from parsolve.job.values import Tables
@@ -22,6 +21,12 @@ from parsolve.mesh.local.rings import RATIO, add_rings
 from parsolve.mesh.partition import in_compact_order
 from parsolve.mesh.polygons import Mesh
 from parsolve.mesh.refine import corner_vertices, grade
+from parsolve.prepare.far_wall import (
+    first_reach,
+    side_channels,
+    wall_distance,
+    with_side_channels_cut,
+)
 from parsolve.records import record
 
 if TYPE_CHECKING:

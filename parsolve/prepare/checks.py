@@ -11,7 +11,7 @@ from parsolve.geometry.arcs import crosses_ray
 from parsolve.geometry.enclosure import core_of
 from parsolve.geometry.layout import place
 from parsolve.geometry.quadrature import gauss
-from parsolve.job.fields import Field
+from parsolve.job.formulas.fields import Field
 from parsolve.job.problem import Problem
 from parsolve.job.settings import Condition
 from parsolve.mesh.locate import Locator

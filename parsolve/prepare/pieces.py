@@ -5,14 +5,14 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.geometry.arcs import Arcs
 from parsolve.geometry.layout import place
-from parsolve.job.fields import Field
+from parsolve.job.formulas.fields import Field
+from parsolve.job.formulas.switches import Switches, switches_along, turning_points
+from parsolve.job.formulas.switching_terms import can_jump
 from parsolve.job.landmarks import SAMPLED_FROM, SAMPLED_TO, SAMPLES_TO_A_DECADE
-from parsolve.job.meshing import Recipe
-from parsolve.job.roughness import SAMPLED_POINTS, RoughPoints, rough_points
-from parsolve.job.switches import Switches, switches_along, turning_points
-from parsolve.job.switching_terms import can_jump
 from parsolve.mesh.locate import Locator
 from parsolve.mesh.polygons import Mesh
+from parsolve.prepare.mesh_spec import Recipe
+from parsolve.prepare.roughness import SAMPLED_POINTS, RoughPoints, rough_points
 
 _UNSEEN = 0.01  # of a side: a narrower piece may lie between the points of the error estimate
 _MOST_SIDES, _MOST_LINES = 2000, 64  # along which a region is searched for a jump

@@ -4,10 +4,10 @@ from functools import cached_property
 
 from parsolve.geometry.motion import StrandGraph
 from parsolve.geometry.validity import arranged
-from parsolve.job.far_wall import side_channels
-from parsolve.job.meshing import Recipe
 from parsolve.mesh.morphing import Morph, Ties, distortion
 from parsolve.mesh.polygons import Mesh
+from parsolve.prepare.far_wall import side_channels
+from parsolve.prepare.mesh_spec import Recipe
 from parsolve.records import record
 
 # A shorter sweep has little to gain. Its cases start afresh, so that even the digits beyond the

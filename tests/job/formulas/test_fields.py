@@ -7,7 +7,7 @@ import pytest
 from support import circle
 
 import parsolve
-from parsolve.job.fields import Field, harmonic_jet
+from parsolve.job.formulas.fields import Field, harmonic_jet
 
 
 def test_the_gradient_of_a_harmonic_function_is_found_from_its_values():

@@ -7,18 +7,18 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.field.sources import PointSources
 from parsolve.geometry.layout import place
-from parsolve.job import checks
-from parsolve.job.bodies import Body, bodies_of
-from parsolve.job.endless import Infinity, check_infinity
-from parsolve.job.meshing import Recipe
-from parsolve.job.pieces import jump_within, pieces_of_data
 from parsolve.job.problem import Problem
-from parsolve.job.roughness import RoughPoints
 from parsolve.job.settings import Condition, coefficient_at
 from parsolve.mesh.corners import Corners, Junctions
 from parsolve.mesh.measures import areas, diameters
 from parsolve.mesh.partition import MeshCounts
 from parsolve.mesh.polygons import OUTER, Mesh
+from parsolve.prepare import checks
+from parsolve.prepare.bodies import Body, bodies_of
+from parsolve.prepare.infinity import Infinity, check_infinity
+from parsolve.prepare.mesh_spec import Recipe
+from parsolve.prepare.pieces import jump_within, pieces_of_data
+from parsolve.prepare.roughness import RoughPoints
 from parsolve.records import record
 
 _THIN = 2000  # a cell's length over its thickness, from which rounding in its matrix matters

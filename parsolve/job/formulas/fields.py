@@ -10,8 +10,8 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.errors import CaseError
 from parsolve.geometry.layout import place
-from parsolve.job.calculus import evaluate
-from parsolve.job.formulas import parse
+from parsolve.job.formulas.calculus import evaluate
+from parsolve.job.formulas.syntax import parse
 
 
 @dataclass(frozen=True)

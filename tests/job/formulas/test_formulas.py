@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from parsolve.errors import CaseError, InputError
-from parsolve.job.calculus import FUNCTIONS
-from parsolve.job.fields import Field
-from parsolve.job.formulas import COORDINATES, bind
+from parsolve.job.formulas.calculus import FUNCTIONS
+from parsolve.job.formulas.fields import Field
+from parsolve.job.formulas.syntax import COORDINATES, bind
 
 X, Y = np.array([0.3, 0.55]), np.array([0.45, 0.2])
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from parsolve.arrays import Array, cross, dot
 from parsolve.errors import InputError
-from parsolve.job.fields import harmonic_jet
+from parsolve.job.formulas.fields import harmonic_jet
 from parsolve.job.problem import Problem
 from parsolve.mesh.corners import Junctions
 from parsolve.mesh.measures import crossing_along, largest_along

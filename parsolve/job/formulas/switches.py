@@ -10,9 +10,14 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.geometry.arcs import EPSILON, Arcs
-from parsolve.job.calculus import evaluate_all
-from parsolve.job.formulas import parse
-from parsolve.job.switching_terms import SwitchingTerms, all_terms, is_periodic, switching_terms
+from parsolve.job.formulas.calculus import evaluate_all
+from parsolve.job.formulas.switching_terms import (
+    SwitchingTerms,
+    all_terms,
+    is_periodic,
+    switching_terms,
+)
+from parsolve.job.formulas.syntax import parse
 from parsolve.records import record
 
 _PARTS = 16  # the intervals on each arc at first, and the parts into which one is divided

@@ -14,8 +14,8 @@ from parsolve.arrays import Array
 from parsolve.errors import InputError
 from parsolve.geometry import shapes
 from parsolve.geometry.layout import Box, Part
-from parsolve.job.calculus import evaluate
-from parsolve.job.formulas import parse
+from parsolve.job.formulas.calculus import evaluate
+from parsolve.job.formulas.syntax import parse
 from parsolve.job.inputs import Inputs
 from parsolve.job.values import Tables, Value, given, prefixed
 

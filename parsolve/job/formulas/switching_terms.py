@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from itertools import pairwise
 
-from parsolve.job.formulas import COORDINATES, parse
+from parsolve.job.formulas.syntax import COORDINATES, parse
 from parsolve.records import record
 
 _AT_ZERO = ("abs", "sign", "atan2", "arctan2")

@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import circle, polygon
 
-from parsolve.job.meshing import Recipe
-from parsolve.job.neighbours import Template
 from parsolve.job.study import load_job
 from parsolve.mesh.measures import areas
 from parsolve.mesh.morphing import distortion
 from parsolve.mesh.polygons import Mesh
+from parsolve.prepare.mesh_spec import Recipe
+from parsolve.prepare.neighbours import Template
 
 
 def recipe(obstacle, region=None):

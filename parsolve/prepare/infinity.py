@@ -4,7 +4,7 @@ import numpy as np
 
 from parsolve.arrays import Array, dot
 from parsolve.errors import InputError
-from parsolve.job.fields import Field, harmonic_jet
+from parsolve.job.formulas.fields import Field, harmonic_jet
 from parsolve.job.problem import Problem
 from parsolve.job.settings import Condition, coefficient_at
 from parsolve.mesh.polygons import OUTER, Mesh

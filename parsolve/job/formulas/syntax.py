@@ -10,7 +10,7 @@ from collections.abc import Collection, Mapping
 from functools import lru_cache
 
 from parsolve.errors import InputError
-from parsolve.job.calculus import FUNCTIONS, OPERATORS
+from parsolve.job.formulas.calculus import FUNCTIONS, OPERATORS
 
 CONSTANTS = {"pi": math.pi, "e": math.e}
 COORDINATES = ("x", "y", "r", "theta")

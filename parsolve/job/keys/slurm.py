@@ -4,7 +4,7 @@ import datetime
 import re
 import shlex
 
-from parsolve.job.formulas import suggestion
+from parsolve.job.formulas.syntax import suggestion
 from parsolve.job.values import Value
 from parsolve.records import record
 

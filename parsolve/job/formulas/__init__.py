@@ -1,0 +1,1 @@
+"""Formulas: their syntax, their values and gradients, and where they switch between pieces."""

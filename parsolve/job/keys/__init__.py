@@ -1,0 +1,1 @@
+"""Reading a job's keys into their normal form."""
