@@ -7,7 +7,7 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.bem.panels import Panels
 from parsolve.bem.spaces import Space, flux_space, layer_rows
-from parsolve.geometry.shapes import circle
+from parsolve.geometry.curves.shapes import circle
 
 
 def circulant_inverse(flux: Space) -> Callable[[Array], Array]:

@@ -14,7 +14,7 @@ from numpy.polynomial.legendre import legvander
 from parsolve.arrays import Array
 from parsolve.bem.integrals import points_for
 from parsolve.bem.panels import Panels
-from parsolve.geometry.quadrature import gauss
+from parsolve.geometry.curves.quadrature import gauss
 from parsolve.records import record
 
 _FAR = 3.0  # a distant panel lies beyond this many of the disk's radii

@@ -15,8 +15,8 @@ from numpy.polynomial.legendre import legvander
 
 from parsolve.arrays import Array, chunks
 from parsolve.bem.panels import Panels
-from parsolve.geometry.arcs import Arcs
-from parsolve.geometry.quadrature import gauss, log_weights
+from parsolve.geometry.curves.arcs import Arcs
+from parsolve.geometry.curves.quadrature import gauss, log_weights
 
 _DIGITS = 33.0  # the quadrature aims at an error of exp(-_DIGITS)
 _CLOSE = 1.5  # pairs nearer than this many half lengths are cut into pieces

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.geometry.arcs import Arcs
-from parsolve.geometry.curve import CORNER_ANGLE, Curve
-from parsolve.geometry.proximity import boxes_of, holding
-from parsolve.geometry.quadrature import gauss
+from parsolve.geometry.curves.arcs import Arcs
+from parsolve.geometry.curves.curve import CORNER_ANGLE, Curve
+from parsolve.geometry.curves.proximity import boxes_of, holding
+from parsolve.geometry.curves.quadrature import gauss
 from parsolve.records import record
 
 ON_CURVE = 1e-9  # a point nearer than this, over the curve's size, is on it

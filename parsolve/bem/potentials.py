@@ -13,8 +13,8 @@ from numpy.polynomial import legendre
 
 from parsolve.arrays import Array, chunks, dot, offsets_of, ragged
 from parsolve.bem.panels import Panels
-from parsolve.geometry.arcs import along
-from parsolve.geometry.quadrature import gauss
+from parsolve.geometry.curves.arcs import along
+from parsolve.geometry.curves.quadrature import gauss
 from parsolve.records import record
 
 _FAR = 2.5  # a piece's series is used at points more than this many of its radii away

@@ -10,7 +10,7 @@ from parsolve.arrays import Array
 from parsolve.bem.distant import distant_blocks
 from parsolve.bem.integrals import layer_blocks
 from parsolve.bem.panels import Panels
-from parsolve.geometry.quadrature import gauss, lobatto_to_legendre
+from parsolve.geometry.curves.quadrature import gauss, lobatto_to_legendre
 from parsolve.records import record
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.geometry.arcs import Arcs
+from parsolve.geometry.curves.arcs import Arcs
 from parsolve.records import record
 
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.geometry.curve import Curve
-from parsolve.geometry.figures import radius_of
+from parsolve.geometry.arrangement.figures import radius_of
+from parsolve.geometry.curves.curve import Curve
+from parsolve.geometry.curves.shapes import circle
 from parsolve.geometry.layout import Layout
-from parsolve.geometry.shapes import circle
 
 # The automatic outer curve's radius, over that of a circle which just holds everything.
 _ROOM = 1.75

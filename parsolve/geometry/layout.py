@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.geometry.curve import Curve
+from parsolve.geometry.curves.curve import Curve
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ class Inputs:
 
     def outline(self, name: str) -> Array:
         if name not in self._outlines:
-            from parsolve.geometry.outline_file import read_outline
+            from parsolve.geometry.outlines.file import read_outline
 
             self._outlines[name] = read_outline(self.path(name))
             self.confirm(name)

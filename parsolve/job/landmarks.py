@@ -11,7 +11,7 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.errors import CaseError
-from parsolve.geometry.arcs import EPSILON, Arcs
+from parsolve.geometry.curves.arcs import EPSILON, Arcs
 from parsolve.geometry.enclosure import core_of
 from parsolve.geometry.layout import Box, Landmark, Layout, Part
 from parsolve.job.formulas.fields import Field

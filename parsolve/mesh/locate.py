@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from parsolve.arrays import Array, chunks, ragged
-from parsolve.geometry.arcs import EPSILON, crosses_ray
-from parsolve.geometry.proximity import boxes_of, fraction_nearest, holding
+from parsolve.geometry.curves.arcs import EPSILON, crosses_ray
+from parsolve.geometry.curves.proximity import boxes_of, fraction_nearest, holding
 from parsolve.mesh.measures import diameters
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 from parsolve.records import record

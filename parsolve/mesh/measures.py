@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from parsolve.arrays import Array, chunks, cross
-from parsolve.geometry.quadrature import gauss
+from parsolve.geometry.curves.quadrature import gauss
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 
 _MARGIN = 0.05  # a centre nearer than this to a side's tangent, over its distance, is poor

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from parsolve.arrays import Array, offsets_of, ragged
-from parsolve.geometry.arcs import Arcs, along
+from parsolve.geometry.curves.arcs import Arcs, along
 from parsolve.records import record
 
 INTERIOR = -1  # the `boundary` of a side between two cells

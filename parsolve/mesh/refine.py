@@ -9,7 +9,7 @@ import numpy as np
 
 from parsolve.arrays import Array, offsets_of, ragged
 from parsolve.errors import CaseError
-from parsolve.geometry.curve import CORNER_ANGLE
+from parsolve.geometry.curves.curve import CORNER_ANGLE
 from parsolve.geometry.layout import place
 from parsolve.mesh.measures import centres
 from parsolve.mesh.polygons import INTERIOR, OUTER, STRAIGHT, Mesh, concatenate

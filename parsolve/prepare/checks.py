@@ -7,10 +7,10 @@ import numpy as np
 from parsolve.arrays import Array, components
 from parsolve.errors import InputError
 from parsolve.field.sources import PointSources
-from parsolve.geometry.arcs import crosses_ray
+from parsolve.geometry.curves.arcs import crosses_ray
+from parsolve.geometry.curves.quadrature import gauss
 from parsolve.geometry.enclosure import core_of
 from parsolve.geometry.layout import place
-from parsolve.geometry.quadrature import gauss
 from parsolve.job.formulas.fields import Field
 from parsolve.job.problem import Problem
 from parsolve.job.settings import Condition

@@ -8,9 +8,9 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.errors import CaseError, InputError
-from parsolve.geometry.claims import check_claims
+from parsolve.geometry.arrangement.claims import check_claims
+from parsolve.geometry.arrangement.validity import check_layout
 from parsolve.geometry.layout import Layout
-from parsolve.geometry.validity import check_layout
 from parsolve.job.problem import Problem, digest
 from parsolve.job.settings import Condition
 from parsolve.job.values import Tables
@@ -30,7 +30,7 @@ from parsolve.prepare.far_wall import (
 from parsolve.records import record
 
 if TYPE_CHECKING:
-    from parsolve.mesh.imported import Claimed
+    from parsolve.mesh.files.importing import Claimed
 
 _GRADING = 1.2  # a tile's size over its distance from a singular point, at most
 _TINY = 1e-7  # a shape's size over the largest, below which Gmsh cannot mesh it
@@ -123,7 +123,7 @@ class Recipe:
 
     def _claimed(self, file: str) -> "Claimed":
         """Read the mesh file, and remember the notes on it."""
-        from parsolve.mesh.imported import Claimed, assignment
+        from parsolve.mesh.files.importing import Claimed, assignment
 
         claimed = Claimed.of(self.problem.inputs.path(file), self.problem.layout)
         notes = assignment(claimed)
@@ -131,7 +131,7 @@ class Recipe:
         return claimed
 
     def _read(self, file: str) -> Mesh:
-        from parsolve.mesh.imported import import_mesh
+        from parsolve.mesh.files.importing import import_mesh
 
         self.check()
         mesh = import_mesh(self._claimed(file))
@@ -141,7 +141,7 @@ class Recipe:
     def _suits_gmsh(self, layout: Layout) -> bool:
         if self.adaptive and (self.problem.mesh.cells == "quad" or layout.landmarks):
             return False
-        from parsolve.mesh.generate import suits_gmsh
+        from parsolve.mesh.gmsh import suits_gmsh
 
         self.check()
         return suits_gmsh(layout)
@@ -150,7 +150,7 @@ class Recipe:
         """The mesh from Gmsh; None if the layout should be tiled instead, or if Gmsh fails."""
         if not self._suits_gmsh(layout):
             return None
-        from parsolve.mesh.generate import generate
+        from parsolve.mesh.gmsh import generate
 
         if self.problem.mesh.size is not None:
             self._estimate(layout)
@@ -185,7 +185,7 @@ class Recipe:
         return grade(mesh, corner_vertices(mesh, layout.closed), self._layers)
 
     def _estimate(self, layout: Layout) -> float:
-        from parsolve.mesh.generate.build import MOST_CELLS, estimate_cells
+        from parsolve.mesh.gmsh.build import MOST_CELLS, estimate_cells
 
         cells = estimate_cells(layout, str(self.problem.mesh.cells), self._size)
         if cells > MOST_CELLS:

@@ -2,9 +2,9 @@
 
 from functools import cached_property
 
-from parsolve.geometry.motion import StrandGraph
-from parsolve.geometry.validity import arranged
+from parsolve.geometry.arrangement.validity import arranged
 from parsolve.mesh.morphing import Morph, Ties, distortion
+from parsolve.mesh.morphing.motion import StrandGraph
 from parsolve.mesh.polygons import Mesh
 from parsolve.prepare.far_wall import side_channels
 from parsolve.prepare.mesh_spec import Recipe

@@ -3,7 +3,7 @@
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.geometry.arcs import Arcs
+from parsolve.geometry.curves.arcs import Arcs
 from parsolve.geometry.layout import place
 from parsolve.job.formulas.fields import Field
 from parsolve.job.formulas.switches import Switches, switches_along, turning_points

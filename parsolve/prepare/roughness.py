@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.geometry.arcs import along
-from parsolve.geometry.quadrature import lobatto, lobatto_to_legendre
+from parsolve.geometry.curves.arcs import along
+from parsolve.geometry.curves.quadrature import lobatto, lobatto_to_legendre
 from parsolve.job.formulas.switches import Switches
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 from parsolve.records import record

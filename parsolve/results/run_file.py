@@ -16,7 +16,7 @@ from parsolve.errors import CaseError, InputError
 from parsolve.field.potential import Beyond, Exterior, Potential, Smooth
 from parsolve.field.sources import PointSources
 from parsolve.field.vortices import Vortices
-from parsolve.geometry.arcs import Arcs
+from parsolve.geometry.curves.arcs import Arcs
 from parsolve.job.formulas.fields import Field, harmonic_jet
 from parsolve.mesh.charts import Charts
 from parsolve.mesh.polygons import SIDE_ARRAYS, Mesh

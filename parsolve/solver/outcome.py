@@ -10,7 +10,7 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.errors import CaseError
 from parsolve.field.potential import Potential
-from parsolve.geometry.arcs import EPSILON
+from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.job.cases import Case
 from parsolve.job.problem import Problem
 from parsolve.job.quantities import Shape, Subjects

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from parsolve.arrays import Array, chunks, cross
-from parsolve.geometry.quadrature import gauss, lagrange, lobatto
+from parsolve.geometry.curves.quadrature import gauss, lagrange, lobatto
 from parsolve.mesh.charts import Charts
 from parsolve.mesh.measures import centres
 from parsolve.mesh.polygons import Mesh

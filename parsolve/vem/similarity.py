@@ -8,7 +8,7 @@ also recur from one attempt at a tolerance to the next, and in a neighbouring ge
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.geometry.arcs import EPSILON
+from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.mesh.polygons import Mesh
 from parsolve.records import record
 

@@ -7,9 +7,9 @@ from parsolve.bem.distant import distant_blocks
 from parsolve.bem.panels import Panels
 from parsolve.bem.potentials import LayerPotentials
 from parsolve.bem.spaces import flux_space, layer_rows, trace_space
-from parsolve.geometry.arcs import Arcs
-from parsolve.geometry.quadrature import gauss, lobatto
-from parsolve.geometry.shapes import circle, ellipse, parametric
+from parsolve.geometry.curves.arcs import Arcs
+from parsolve.geometry.curves.quadrature import gauss, lobatto
+from parsolve.geometry.curves.shapes import circle, ellipse, parametric
 
 
 def matrices(panels, order, continuous=False):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from parsolve.geometry import shapes
+from parsolve.geometry.curves import shapes
 from parsolve.geometry.enclosure import enclosing_circle
 from parsolve.geometry.layout import Box, Layout, Part
 

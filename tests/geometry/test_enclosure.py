@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from geometry.sample_layouts import box, endless, part, section
 
+from parsolve.geometry.curves.shapes import circle, ellipse
 from parsolve.geometry.enclosure import core_of, enclosing_circle
-from parsolve.geometry.shapes import circle, ellipse
 
 
 def test_the_core_holds_shapes_sources_and_finite_bounds():

@@ -8,8 +8,8 @@ import pytest
 from geometry.sample_layouts import box, layout
 
 from parsolve.errors import CaseError
-from parsolve.geometry.shapes import circle
-from parsolve.mesh.generate import generate
+from parsolve.geometry.curves.shapes import circle
+from parsolve.mesh.gmsh import generate
 from parsolve.mesh.measures import areas, centres, diameters
 from parsolve.mesh.partition import MeshCounts, in_compact_order, local_part
 from parsolve.mesh.polygons import CELL_ARRAYS, INTERIOR, OUTER, SIDE_ARRAYS, Mesh, concatenate

@@ -9,7 +9,7 @@ from support import ROOT
 import parsolve
 from parsolve.arrays import cross, offsets_of
 from parsolve.cli import main
-from parsolve.geometry.arcs import Arcs
+from parsolve.geometry.curves.arcs import Arcs
 from parsolve.mesh.charts import Charts
 from parsolve.mesh.measures import areas
 from parsolve.mesh.polygons import Mesh

@@ -9,7 +9,7 @@ every interval in which one changes is divided until it is as narrow as rounding
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.geometry.arcs import EPSILON, Arcs
+from parsolve.geometry.curves.arcs import EPSILON, Arcs
 from parsolve.job.formulas.calculus import evaluate_all
 from parsolve.job.formulas.switching_terms import (
     SwitchingTerms,

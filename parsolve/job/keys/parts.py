@@ -12,7 +12,7 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.errors import InputError
-from parsolve.geometry import shapes
+from parsolve.geometry.curves import shapes
 from parsolve.geometry.layout import Box, Part
 from parsolve.job.formulas.calculus import evaluate
 from parsolve.job.formulas.syntax import parse
@@ -162,7 +162,7 @@ def _geometry(shape: Tables, inputs: Inputs) -> dict[str, Any]:
         case "curve":
             curve = shapes.parametric(lambda t: _of_t(shape["x"], t) + 1j * _of_t(shape["y"], t))
         case _:
-            from parsolve.geometry.outline import outline
+            from parsolve.geometry.outlines.spline import outline
 
             factor = shape["scale"] * np.exp(1j * np.radians(shape["angle"]))
             curve = outline(inputs.outline(shape["file"]["path"]) * factor)

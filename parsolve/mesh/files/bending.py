@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.geometry.arcs import EPSILON, Arcs
-from parsolve.geometry.curve import Curve
+from parsolve.geometry.curves.arcs import EPSILON, Arcs
+from parsolve.geometry.curves.curve import Curve
+from parsolve.geometry.curves.proximity import boxes_of, overlapping
 from parsolve.geometry.layout import place
-from parsolve.geometry.proximity import boxes_of, overlapping
-from parsolve.mesh.files.raw import FileFault
+from parsolve.mesh.files.formats.raw import FileFault
 from parsolve.mesh.files.soundness import side_place
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 from parsolve.records import record

@@ -6,13 +6,13 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.errors import InputError
-from parsolve.geometry.curve import Curve
+from parsolve.geometry.curves.curve import Curve
 from parsolve.geometry.layout import Layout, Part, place
 from parsolve.mesh.files.bending import bend, contact
 from parsolve.mesh.files.checked import KEY, Bend, MeshFile, blaming
+from parsolve.mesh.files.formats.raw import FileFault
 from parsolve.mesh.files.groups import Selection, union
 from parsolve.mesh.files.loops import extent
-from parsolve.mesh.files.raw import FileFault
 from parsolve.mesh.files.soundness import side_place
 from parsolve.mesh.files.strips import along_polyline
 from parsolve.mesh.polygons import INTERIOR, OUTER, Mesh

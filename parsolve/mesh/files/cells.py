@@ -4,10 +4,10 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from parsolve.arrays import Array, cross
-from parsolve.geometry.arcs import EPSILON, Arcs
+from parsolve.geometry.curves.arcs import EPSILON, Arcs
+from parsolve.geometry.curves.quadrature import gauss
 from parsolve.geometry.layout import origin_for, place
-from parsolve.geometry.quadrature import gauss
-from parsolve.mesh.files.raw import FileFault, RawMesh
+from parsolve.mesh.files.formats.raw import FileFault, RawMesh
 from parsolve.mesh.files.soundness import check_cells, check_edges, side_place
 from parsolve.mesh.polygons import Mesh
 

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from parsolve.errors import InputError
-from parsolve.mesh.files import read_mesh
 from parsolve.mesh.files.cells import mesh_of
+from parsolve.mesh.files.formats import read_mesh
+from parsolve.mesh.files.formats.raw import FileFault
 from parsolve.mesh.files.groups import Groupings, groups_of
 from parsolve.mesh.files.loops import Loops, loops_of
-from parsolve.mesh.files.raw import FileFault
 from parsolve.mesh.polygons import Mesh
 from parsolve.records import record
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.mesh.files.cell_arrays import CellArray, choose_arrays
-from parsolve.mesh.files.raw import UNGROUPED, FileFault, RawMesh
+from parsolve.mesh.files.formats.cell_arrays import CellArray, choose_arrays
+from parsolve.mesh.files.formats.raw import UNGROUPED, FileFault, RawMesh
 from parsolve.mesh.polygons import Mesh
 from parsolve.records import record
 

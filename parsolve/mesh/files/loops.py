@@ -4,7 +4,7 @@ import numpy as np
 
 from parsolve.arrays import Array, cross
 from parsolve.geometry.layout import place
-from parsolve.mesh.files.raw import FileFault
+from parsolve.mesh.files.formats.raw import FileFault
 from parsolve.mesh.files.soundness import (
     check_boundary,
     distance_to_segments,

@@ -5,9 +5,9 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.geometry.layout import place
 from parsolve.mesh.files.bending import Contact
+from parsolve.mesh.files.formats.raw import FileFault
 from parsolve.mesh.files.groups import Groupings, Selection
 from parsolve.mesh.files.loops import Loops
-from parsolve.mesh.files.raw import FileFault
 from parsolve.mesh.files.soundness import cell_place
 from parsolve.mesh.locate import Locator
 from parsolve.mesh.measures import centres

@@ -9,9 +9,9 @@ from math import isqrt
 import numpy as np
 
 from parsolve.arrays import Array, cross, dot, offsets_of, ragged
+from parsolve.geometry.curves.proximity import boxes_of, fraction_nearest, overlapping
 from parsolve.geometry.layout import place
-from parsolve.geometry.proximity import boxes_of, fraction_nearest, overlapping
-from parsolve.mesh.files.raw import FileFault
+from parsolve.mesh.files.formats.raw import FileFault
 from parsolve.mesh.measures import areas
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 

@@ -5,11 +5,11 @@ from itertools import pairwise
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.geometry.arcs import Arcs
+from parsolve.geometry.curves.arcs import Arcs
+from parsolve.geometry.curves.proximity import fraction_nearest
 from parsolve.geometry.layout import place
-from parsolve.geometry.proximity import fraction_nearest
 from parsolve.mesh.files.bending import tolerances
-from parsolve.mesh.files.raw import FileFault
+from parsolve.mesh.files.formats.raw import FileFault
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 
 

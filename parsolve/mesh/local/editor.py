@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parsolve.arrays import offsets_of
-from parsolve.geometry.arcs import EPSILON
+from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.mesh.polygons import INTERIOR, STRAIGHT, Mesh
 
 

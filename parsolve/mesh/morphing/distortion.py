@@ -3,7 +3,7 @@
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.geometry.arcs import EPSILON
+from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.mesh.polygons import Mesh
 
 _ALONG_ARCS = np.array([-1.0, -0.5, 0.0, 0.5])

@@ -13,10 +13,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from parsolve.arrays import Array
-from parsolve.geometry.arcs import Arcs
-from parsolve.geometry.motion import Affine, StrandGraph, strand_maps
-from parsolve.geometry.overlay import NO_NODE
-from parsolve.geometry.paths import Line
+from parsolve.geometry.arrangement.overlay import NO_NODE
+from parsolve.geometry.curves.arcs import Arcs
+from parsolve.geometry.curves.paths import Line
+from parsolve.mesh.morphing.motion import Affine, StrandGraph, strand_maps
 from parsolve.mesh.morphing.ties import NO_STRAND, Ties
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 from parsolve.records import record

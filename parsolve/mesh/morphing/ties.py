@@ -5,9 +5,9 @@ from collections import defaultdict
 import numpy as np
 
 from parsolve.arrays import Array, components
-from parsolve.geometry.motion import StrandGraph
-from parsolve.geometry.overlay import NO_NODE
-from parsolve.geometry.strands import INTERFACE, Strand
+from parsolve.geometry.arrangement.overlay import NO_NODE
+from parsolve.geometry.arrangement.strands import INTERFACE, Strand
+from parsolve.mesh.morphing.motion import StrandGraph
 from parsolve.mesh.polygons import INTERIOR, STRAIGHT, Mesh
 from parsolve.records import record
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.errors import CaseError, InputError
-from parsolve.geometry.arrangement import Arrangement
+from parsolve.geometry.arrangement.arrangement import Arrangement
+from parsolve.geometry.arrangement.figures import TOUCH
+from parsolve.geometry.arrangement.strands import OFF
+from parsolve.geometry.arrangement.validity import arranged
 from parsolve.geometry.enclosure import core_of
-from parsolve.geometry.figures import TOUCH
 from parsolve.geometry.layout import Layout
-from parsolve.geometry.strands import OFF
-from parsolve.geometry.validity import arranged
 from parsolve.mesh.polygons import Mesh
 from parsolve.mesh.tiling.cuts import choose_cut, is_fine
 from parsolve.mesh.tiling.faces import cells_of

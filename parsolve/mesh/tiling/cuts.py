@@ -4,8 +4,8 @@ import math
 from bisect import bisect_left, bisect_right
 from itertools import pairwise
 
-from parsolve.geometry.overlay import NO_NODE
-from parsolve.geometry.paths import Line
+from parsolve.geometry.arrangement.overlay import NO_NODE
+from parsolve.geometry.curves.paths import Line
 from parsolve.mesh.tiling.sites import Site
 from parsolve.mesh.tiling.tiles import Tangled, Tile, Tiling
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from parsolve.arrays import Array, offsets_of
-from parsolve.geometry.arcs import Arcs, along
-from parsolve.geometry.curve import Curve
-from parsolve.geometry.overlay import NO_NODE
-from parsolve.geometry.paths import Circle, Line, Series, dot
-from parsolve.geometry.strands import INTERFACE, OFF, Strand
+from parsolve.geometry.arrangement.overlay import NO_NODE
+from parsolve.geometry.arrangement.strands import INTERFACE, OFF, Strand
+from parsolve.geometry.curves.arcs import Arcs, along
+from parsolve.geometry.curves.curve import Curve
+from parsolve.geometry.curves.paths import Circle, Line, Series, dot
 from parsolve.mesh.polygons import INTERIOR, STRAIGHT, Mesh
 from parsolve.mesh.tiling.tiles import Tangled, Tiling
 

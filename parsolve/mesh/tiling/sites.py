@@ -6,10 +6,10 @@ from collections import defaultdict
 from itertools import pairwise
 from typing import NamedTuple
 
-from parsolve.geometry.curve import CORNER_ANGLE
-from parsolve.geometry.overlay import NO_NODE
-from parsolve.geometry.paths import Circle, Line, Series, dot
-from parsolve.geometry.strands import OFF, Strand
+from parsolve.geometry.arrangement.overlay import NO_NODE
+from parsolve.geometry.arrangement.strands import OFF, Strand
+from parsolve.geometry.curves.curve import CORNER_ANGLE
+from parsolve.geometry.curves.paths import Circle, Line, Series, dot
 
 _RIGHT = 1e-6  # how far a right angle may be off, in radians
 _SHARP = 0.05  # a sharper wedge gets a tile of its own, in which its sides can be told apart

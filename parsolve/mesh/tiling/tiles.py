@@ -5,9 +5,9 @@ from bisect import bisect_left, insort
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from parsolve.geometry.overlay import NO_NODE
-from parsolve.geometry.paths import Circle, Line, root
-from parsolve.geometry.strands import OFF, Strand
+from parsolve.geometry.arrangement.overlay import NO_NODE
+from parsolve.geometry.arrangement.strands import OFF, Strand
+from parsolve.geometry.curves.paths import Circle, Line, root
 from parsolve.mesh.tiling.sites import Site
 
 # A point of a strand: x, y, the parameter, and whether a cut at this x, or at this y, is to be

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from parsolve.arrays import Array, chunks, components, cross
-from parsolve.geometry.quadrature import gauss
+from parsolve.geometry.curves.quadrature import gauss
 from parsolve.job import quantities
 from parsolve.mesh.partition import ancestors
 from parsolve.mesh.polygons import INTERIOR, OUTER, Mesh

@@ -16,8 +16,8 @@ from dataclasses import replace
 import numpy as np
 
 from parsolve.arrays import Array, cross, dot
+from parsolve.geometry.curves.quadrature import lobatto
 from parsolve.geometry.layout import place
-from parsolve.geometry.quadrature import lobatto
 from parsolve.job.quantities import MU_0
 from parsolve.mesh.polygons import INTERIOR
 from parsolve.solver.answers.integrals import dirichlet_twin, of_pairs, sampler_of

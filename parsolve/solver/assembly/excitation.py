@@ -4,7 +4,7 @@ import numpy as np
 
 from parsolve.arrays import Array, dot
 from parsolve.field.sources import PointSources
-from parsolve.geometry.quadrature import gauss
+from parsolve.geometry.curves.quadrature import gauss
 from parsolve.job.problem import Problem
 from parsolve.job.settings import Condition
 from parsolve.mesh.polygons import Mesh

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from parsolve.arrays import Array
-from parsolve.geometry.quadrature import gauss, lagrange
+from parsolve.geometry.curves.quadrature import gauss, lagrange
 from parsolve.job.settings import Condition
 from parsolve.records import record
 from parsolve.solver.assembly.elements import Medium

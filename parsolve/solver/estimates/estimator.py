@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from parsolve.arrays import Array, chunks
-from parsolve.geometry.arcs import EPSILON
+from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.mesh.corners import Corners
 from parsolve.mesh.polygons import OUTER
 from parsolve.records import record

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from parsolve.arrays import Array
-from parsolve.geometry.quadrature import gauss
+from parsolve.geometry.curves.quadrature import gauss
 from parsolve.mesh.corners import Corners
 from parsolve.mesh.measures import areas
 from parsolve.mesh.polygons import INTERIOR, OUTER

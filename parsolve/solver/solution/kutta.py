@@ -16,7 +16,7 @@ import numpy as np
 
 from parsolve.arrays import Array, dot
 from parsolve.errors import CaseError
-from parsolve.geometry.quadrature import lagrange
+from parsolve.geometry.curves.quadrature import lagrange
 from parsolve.mesh.measures import crossing_along, diameters
 from parsolve.prepare.bodies import Body
 from parsolve.records import record

@@ -14,7 +14,7 @@ from scipy import sparse
 from parsolve.arrays import Array, chunks
 from parsolve.bem.panels import Panels
 from parsolve.bem.spaces import Space, flux_space, layer_rows, trace_space
-from parsolve.geometry.arcs import Arcs
+from parsolve.geometry.curves.arcs import Arcs
 from parsolve.job.cases import Discretisation
 from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.records import record

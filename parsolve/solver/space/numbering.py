@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from parsolve.arrays import Array, offsets_of
-from parsolve.geometry.quadrature import lobatto
+from parsolve.geometry.curves.quadrature import lobatto
 from parsolve.job.settings import Condition
 from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.records import record

@@ -13,7 +13,7 @@ import numpy as np
 
 from parsolve.arrays import Array, components, cross, dot
 from parsolve.field.potential import channel_direction
-from parsolve.geometry.quadrature import gauss, lagrange
+from parsolve.geometry.curves.quadrature import gauss, lagrange
 from parsolve.job.settings import Condition, Material, coefficient_at
 from parsolve.mesh.polygons import OUTER
 from parsolve.records import record

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.geometry.quadrature import lagrange, lobatto
+from parsolve.geometry.curves.quadrature import lagrange, lobatto
 from parsolve.job.cases import Discretisation
 from parsolve.job.settings import Condition
 from parsolve.mesh.charts import Charts

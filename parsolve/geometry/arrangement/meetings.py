@@ -1,0 +1,186 @@
+"""Where two smooth paths cross or touch."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+from parsolve.geometry.curves.paths import (
+    Bounds,
+    Circle,
+    Line,
+    Path,
+    Series,
+    bounds_of,
+    cross,
+    root,
+)
+
+Meeting = tuple[float, float]  # the parameter on each path
+Span = tuple[float, float]
+
+
+def meetings(first: Path, second: Path, tolerance: float) -> list[Meeting]:
+    """One meeting for each crossing or contact, and the ends of any shared stretch.
+
+    Paths that graze each other stay within the tolerance for a while, and may cross twice
+    there. That is one contact: at an end of a path if there is one, else at the closest point.
+    """
+    found = list(_ends_on(first, second, tolerance))
+    found += [(s, t) for t, s in _ends_on(second, first, tolerance)]
+    if isinstance(first, Line) and isinstance(second, Line):
+        return found or _lines(first, second)
+    if isinstance(first, Circle) and isinstance(second, Circle):
+        return _circles(first, second, tolerance)
+    if isinstance(first, Line) and isinstance(second, Circle):
+        others = _line_and_circle(first, second, tolerance)
+    elif isinstance(first, Circle) and isinstance(second, Line):
+        others = [(s, t) for t, s in _line_and_circle(second, first, tolerance)]
+    else:
+        others = _by_facets(first, second, tolerance)
+    for s, t in others:
+        if not any(
+            stays_on(first, s, a, second, tolerance) and stays_on(second, t, b, first, tolerance)
+            for a, b in found
+        ):
+            found.append((s, t))
+    return found
+
+
+def _ends_on(path: Path, other: Path, tolerance: float) -> Iterator[Meeting]:
+    for s in () if path.closed else (path.low, path.high):
+        point = path.at(s)
+        t = other.foot(point)
+        if abs(other.at(t) - point) <= tolerance:
+            yield s, t
+
+
+def stays_on(path: Path, a: float, b: float, other: Path, tolerance: float) -> bool:
+    """Whether a path stays within the tolerance of another between its parameters a and b."""
+    step = math.remainder(b - a, path.high - path.low) if path.closed else b - a
+    return all(other.distance(path.at(a + share * step)) <= tolerance for share in (0.5, 0.19))
+
+
+def grazes(first: Path, second: Path, meeting: Meeting) -> bool:
+    """Whether paths are tangent at a meeting that is an end of neither."""
+    for path, t in zip((first, second), meeting, strict=True):
+        if not path.closed and t in (path.low, path.high):
+            return False
+    u, v = first.velocity(meeting[0]), second.velocity(meeting[1])
+    return abs(cross(u, v)) < 1e-6 * abs(u) * abs(v)
+
+
+def _lines(first: Line, second: Line) -> list[Meeting]:
+    sine, offset = cross(first.chord, second.chord), second.start - first.start
+    if abs(sine) <= 1e-14 * abs(first.chord) * abs(second.chord):
+        return []
+    s = cross(offset, second.chord) / sine
+    t = ((first.at(s) - second.start) / second.chord).real
+    return [(s, t)] if 0 < s < 1 and 0 < t < 1 else []
+
+
+def _line_and_circle(line: Line, circle: Circle, tolerance: float) -> list[Meeting]:
+    length = abs(line.chord)
+    local = (circle.centre - line.start) * (line.chord / length).conjugate()
+    depth = circle.radius - abs(local.imag)
+    if depth < -tolerance:
+        return []
+    half = math.sqrt(depth * (circle.radius + abs(local.imag))) if depth > tolerance else 0.0
+    places = sorted({(local.real - half) / length, (local.real + half) / length})
+    return [(s, circle.foot(line.at(s))) for s in places if 0 < s < 1]
+
+
+def _circles(first: Circle, second: Circle, tolerance: float) -> list[Meeting]:
+    a, b, offset = first.radius, second.radius, second.centre - first.centre
+    distance = abs(offset)
+    if distance + abs(a - b) <= tolerance:
+        return [(0.0, 0.0)]
+    outside, inside = a + b - distance, distance - abs(a - b)  # both positive if they cross
+    if min(outside, inside) < -tolerance:
+        return []
+    if outside <= tolerance:
+        points = [a + 0j]
+    elif inside <= tolerance:
+        points = [complex(math.copysign(a, a - b))]
+    else:
+        x = (distance + (a - b) * (a + b) / distance) / 2
+        y = math.sqrt(outside * inside * (a + b + distance) * (distance + abs(a - b))) / 2
+        points = [complex(x, y / distance), complex(x, -y / distance)]
+    points = [first.centre + point * (offset / distance) for point in points]
+    return [(first.foot(point), second.foot(point)) for point in points]
+
+
+def _facet_boxes(path: Path, margin: float) -> list[tuple[Span, float, Bounds]]:
+    """Each facet's span, length and bounding box. A line or circle is one, of infinite length."""
+    if not isinstance(path, Series):
+        return [((path.low, path.high), math.inf, path.bounds(margin))]
+    points = [path.at(t) for t in path.facets]
+    return [
+        ((a, b), abs(q - p), bounds_of([p, q], margin + 0.5 * path.turn(a, b) * abs(q - p)))
+        for (a, b), (p, q) in zip(pairwise(path.facets), pairwise(points), strict=True)
+    ]
+
+
+def _by_facets(first: Path, second: Path, tolerance: float) -> list[Meeting]:
+    """The meetings of general paths, found facet by facet: tangencies first, then crossings."""
+    found: list[tuple[bool, float, float]] = []
+    others = _facet_boxes(second, 0.0)
+    for span, length, (left, bottom, right, top) in _facet_boxes(first, tolerance):
+        for other, other_length, box in others:
+            if box[0] > right or box[2] < left or box[1] > top or box[3] < bottom:
+                continue
+            if length <= other_length:
+                found += _along(first, span, second, other, tolerance)
+            else:
+                found += [(c, s, t) for c, t, s in _along(second, other, first, span, tolerance)]
+    return [(s, t) for _, s, t in sorted(found)]
+
+
+def _widened(path: Path, span: Span) -> Span:
+    """A little more than a facet, so that a meeting at its very end is not lost to rounding."""
+    a, b = span[0] - 1e-3 * (span[1] - span[0]), span[1] + 1e-3 * (span[1] - span[0])
+    return (a, b) if path.closed else (max(a, path.low), min(b, path.high))
+
+
+def _zeros(f: Callable[[float], float], knots: list[float]) -> list[float]:
+    """A zero between each two knots at which f has opposite signs."""
+    steps = pairwise((t, f(t)) for t in knots)
+    return [root(f, a, b, fa, fb) for (a, fa), (b, fb) in steps if (fa < 0) != (fb < 0)]
+
+
+def _along(
+    path: Path, span: Span, other: Path, other_span: Span, tolerance: float
+) -> list[tuple[bool, float, float]]:
+    """Where a facet crosses (True) or nearly touches (False) a longer facet.
+
+    These are the zeros and the small extrema of its signed distance from that facet.
+    """
+    low, high = _widened(other, other_span)
+
+    def foot(s: float) -> float:
+        point = path.at(s)
+        return other.project(point, low, high) if isinstance(other, Series) else other.foot(point)
+
+    def tangent(t: float) -> complex:
+        if not other.closed:  # the speed vanishes at a cusp
+            t = min(max(t, other.low + 1e-7 * (high - low)), other.high - 1e-7 * (high - low))
+        velocity = other.velocity(t)
+        return velocity / (abs(velocity) or 1.0)
+
+    def height(s: float) -> float:
+        t = foot(s)
+        return cross(tangent(t), path.at(s) - other.at(t))
+
+    def slope(s: float) -> float:
+        return cross(tangent(foot(s)), path.velocity(s))
+
+    a, b = _widened(path, span)
+    knots = [a + (b - a) * k / 4 for k in range(5)]
+    heights = [height(s) for s in knots]
+    if min(map(abs, heights)) > tolerance + 2 * (max(heights) - min(heights)):
+        return []  # the facets run side by side
+    coincide = max(map(abs, heights)) <= tolerance
+    extrema = [] if coincide else _zeros(slope, knots)
+    knots = sorted(knots + extrema)
+    zeros = [knots[2]] if coincide else _zeros(height, knots)  # any shared point will do
+    candidates = [(False, s, foot(s)) for s in extrema] + [(True, s, foot(s)) for s in zeros]
+    return [(c, s, t) for c, s, t in candidates if abs(path.at(s) - other.at(t)) <= tolerance]

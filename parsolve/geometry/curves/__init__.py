@@ -1,0 +1,1 @@
+"""Single curves, and quadrature along them."""

@@ -1,0 +1,1 @@
+"""Outlines that are given as points: reading their files, and fitting splines."""

@@ -1,0 +1,103 @@
+"""The points near a sharp tip where an outline's two surfaces all but coincide.
+
+Throughout, `points` go once around the outline, and `thickness` is relative to its size.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.geometry.curves.curve import Curve
+
+# Thicknesses, over the outline's size, that rounding to between seven and four decimals can erase.
+THIN = (1e-7, 1.5e-6, 5e-6, 1.5e-5, 5e-5, 1.5e-4, 2.5e-4)
+
+_REACH = 0.25  # of the size: how far from its tip a thin stretch is looked for
+_REVERSAL = np.radians(146)  # a point where the outline turns by more is a tip
+
+
+def without_thin_tips(points: Array, thickness: float) -> Array:
+    """A mask of the points to keep: False from each tip to where the body exceeds `thickness`."""
+    kept = np.ones(len(points), bool)
+    for thin, _, _ in _thin_stretches(points, thickness):
+        kept[thin] = False
+    return kept
+
+
+def opened(points: Array, thickness: float) -> Array:
+    """Anticlockwise points, with each thin stretch widened to a wedge that ends this thick."""
+    result = points.copy()
+    for thin, middle, outward in _thin_stretches(points, thickness):
+        result[thin] = middle + outward
+    return result
+
+
+def crosses_at_a_tip(curve: Curve, tolerance: float) -> bool:
+    """Whether the two pieces of an anticlockwise spline that meet at a tip coincide or cross."""
+    knots = curve.at(curve.joints)
+    if (np.abs(knots - np.roll(knots, 2)) <= tolerance).any():
+        return True
+    t = np.linspace(-1, 1, 33)
+    for tip in _reversals(knots):
+        leaving, arriving = curve.arcs[np.array([tip, tip - 1])].sample(t)
+        leaving, arriving = leaving - leaving[0], arriving[::-1] - arriving[-1]
+        shorter, longer = sorted([leaving, arriving], key=lambda piece: abs(piece[-1]))
+        # Seen from the tip, direction is nearly linear in distance, so it interpolates well.
+        turn = np.angle(longer[1:] / shorter[-1])
+        angle = np.interp(np.abs(shorter[1:]), np.abs(longer[1:]), turn)
+        angle -= np.angle(shorter[1:] / shorter[-1])
+        width = np.abs(shorter[1:]) * (angle if shorter is leaving else -angle)
+        # Nothing but a crossing makes the width positive at one place and negative at another.
+        if width.min() < -tolerance and width.max() > 0:
+            return True
+    return False
+
+
+def _thin_stretches(points: Array, thickness: float) -> Iterator[tuple[Array, Array, Array]]:
+    """The thin points of each surface at each tip.
+
+    Yields their indices, the points of the camber line beside them, and the offsets from there to
+    the surface of a wedge.
+    """
+    size = np.hypot(np.ptp(points.real), np.ptp(points.imag))
+    done: set[int] = set()
+    for tip in _tips(points):
+        if tip in done:
+            continue
+        sides = {way: _side(points, tip, way, size) for way in (1, -1)}
+        own = {way: points[side] - points[tip] for way, side in sides.items()}
+        radius = {way: np.abs(offset) for way, offset in own.items()}
+        # The points of the other surface that are as far from the tip.
+        opposite = {
+            way: np.interp(radius[way], np.maximum.accumulate(radius[-way]), own[-way])
+            for way in sides
+        }
+        is_thin = np.concatenate([np.abs(own[w] - opposite[w]) <= thickness * size for w in sides])
+        radii = np.concatenate([radius[way] for way in sides])
+        reach = radii[is_thin & (radii <= _REACH * size)].max()
+        for way, side in sides.items() if reach else ():
+            thin = (radius[way] > 0) & (radius[way] <= reach + thickness * size)
+            middle = (own[way] + opposite[way])[thin] / 2
+            done.update(side[thin].tolist())
+            yield side[thin], points[tip] + middle, -0.5j * way * middle * thickness * size / reach
+
+
+def _tips(points: Array) -> list[int]:
+    """The two ends of the body, even if slightly blunt, and the points where it doubles back."""
+    one = int(np.abs(points - points.mean()).argmax())
+    other = int(np.abs(points - points[one]).argmax())
+    return list(dict.fromkeys([one, other, *_reversals(points)]))
+
+
+def _reversals(points: Array) -> list[int]:
+    step = np.roll(points, -1) - points
+    return np.flatnonzero(np.abs(np.angle(step * np.roll(step, 1).conj())) > _REVERSAL).tolist()
+
+
+def _side(points: Array, tip: int, way: int, size: float) -> Array:
+    """The indices from the tip along one surface, for as long as it leads away from the tip."""
+    indices = (tip + way * np.arange(len(points))) % len(points)
+    distance = np.abs(points[indices] - points[tip])
+    ends = (np.diff(distance) < -THIN[-1] * size) | (distance[:-1] > _REACH * size)
+    return indices[: np.append(ends, True).argmax() + 1]

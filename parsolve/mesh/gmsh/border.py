@@ -1,0 +1,180 @@
+"""The mesh edges on boundaries and interfaces, and the polygons that they enclose."""
+
+import numpy as np
+
+from parsolve.arrays import Array, cross, offsets_of, ragged
+from parsolve.geometry.arrangement.network import Network
+from parsolve.geometry.curves.arcs import along, crosses_ray
+from parsolve.geometry.curves.proximity import boxes_of, overlapping, separation
+from parsolve.mesh.gmsh.edge_lengths import TURN, Steps
+from parsolve.mesh.gmsh.sizes import Seeds
+from parsolve.records import record
+
+_DEGREE = 16  # an edge whose Chebyshev series is longer than this is halved
+
+
+@record
+class Border:
+    """Edges along the pieces of a network, in order."""
+
+    piece: Array  # (edges,)
+    span: Array  # (edges, 2)
+    vertices: Array  # (edges, 2), into `points`
+    points: Array
+
+    def seeds(self, edges: Array | slice = slice(None), share: float = 1.0) -> Seeds:
+        """These edges' middles, with a share of their lengths."""
+        start, end = self.points[self.vertices[edges].T]
+        return Seeds((start + end) / 2, share * np.abs(end - start))
+
+
+@record
+class Face:
+    """A connected part of one region."""
+
+    region: int
+    loops: list[Array]  # the outline, then the holes: 2e runs along edge e, and 2e + 1 back
+
+
+def trace_loops(network: Network) -> list[Array]:
+    """The closed chains of halves that have the domain on their left."""
+    before = np.argsort(network.wedges[0])
+    following = before[np.arange(len(before)) ^ 1].tolist()
+    waiting = (network.labels.ravel() >= 0).tolist()
+    loops = []
+    for half in range(len(waiting)):
+        loop = []
+        while waiting[half]:
+            waiting[half] = False
+            loop.append(half)
+            half = following[half]
+        if loop:
+            loops.append(np.array(loop))
+    return loops
+
+
+def divide(network: Network, steps: Steps, wanted: Array, even: list[Array]) -> Border:
+    """Edges of the wanted lengths, an even number of them around each of the loops `even`."""
+    weight = steps.length / wanted
+    ideal = np.bincount(steps.piece, weight)
+    counts = np.maximum(np.ceil(ideal - 0.1), 1).astype(int)
+    # Two pieces between the same nodes need two edges each, or their chords would coincide.
+    ends = np.sort(network.nodes, axis=1) @ [network.nodes.max() + 1, 1]
+    _, index, repeats = np.unique(ends, return_inverse=True, return_counts=True)
+    counts = np.maximum(counts, np.minimum(repeats[index], 2))
+    for _ in range(3):
+        border = _spread(network, steps, weight, _made_even(counts, ideal, even))
+        rough = np.unique(border.piece[_unresolved(network, border)])
+        if not len(rough):
+            break
+        counts[rough] += 1 + counts[rough] // 2
+    return border
+
+
+def _spread(network: Network, steps: Steps, weight: Array, counts: Array) -> Border:
+    """`counts` edges on each piece, with equal shares of its weight."""
+    total = np.append(0, np.cumsum(weight))
+    bounds = np.searchsorted(steps.piece, np.arange(len(network) + 1))
+    piece, place = ragged(counts)
+    low, high = total[bounds[piece]], total[bounds[piece + 1]]
+    target = low + (high - low) * place / counts[piece]
+    step = np.searchsorted(total, target, side="right") - 1
+    share = (target - total[step]) / weight[step]
+    first, last = place == 0, place == counts[piece] - 1
+    t = steps.span[step, 0] * (1 - share) + steps.span[step, 1] * share
+    t[first] = network.span[:, 0]
+
+    nodes = network.nodes.max() + 1
+    vertex = np.where(first, network.nodes[piece, 0], nodes + np.cumsum(~first) - 1)
+    points = np.empty(nodes + (~first).sum(), complex)
+    points[network.nodes.ravel()] = network.ends
+    points[nodes:] = network.at(piece[~first], t[~first])
+    span = np.stack([t, np.where(last, network.span[piece, 1], np.roll(t, -1))], axis=1)
+    ends = np.where(last, network.nodes[piece, 1], np.roll(vertex, -1))
+    return Border(piece, span, np.stack([vertex, ends], axis=1), points)
+
+
+def _unresolved(network: Network, border: Border) -> Array:
+    """Which edges turn too far, or need a long series."""
+    steps = np.diff(network.at(border.piece, along(border.span, np.linspace(-1, 1, 9))))
+    rough = np.abs(np.angle(steps[:, 1:] * steps[:, :-1].conj())).sum(axis=1) > 1.6 * TURN
+    for curve, rows in network.drawing.by_curve(network.curve[border.piece]):
+        if curve.arcs.degree > _DEGREE:
+            rough[rows] |= (
+                curve.pieces(border.span[rows]).coefficients[:, _DEGREE + 1 :].any(axis=1)
+            )
+    return rough
+
+
+def _made_even(counts: Array, ideal: Array, loops: list[Array]) -> Array:
+    """Counts with an even sum around each loop, as quadrilaterals need.
+
+    One more edge on a piece changes the parity of the loops on both its sides. So take a
+    spanning tree of the loops, rooted outside the domain. From the leaves inwards, each odd
+    loop gets one more edge on the piece that it shares with its parent.
+    """
+    counts = counts.copy()
+    owner = np.full(2 * len(counts), -1)
+    for index, loop in enumerate(loops):
+        owner[loop] = index
+    cost = (counts + 1) / ideal
+    exits: dict[int, int] = {}  # for each loop, in the order reached, the piece towards the root
+    reached = np.append(np.zeros(len(loops), bool), True)
+    halves = np.arange(len(owner))
+    while loops and not reached.all():
+        frontier = np.flatnonzero(~reached[owner] & reached[owner[halves ^ 1]])
+        if not len(frontier):  # a group of loops that borders no other: give it a root of its own
+            reached[np.argmin(reached)] = True
+            continue
+        frontier = frontier[np.argsort(cost[frontier // 2].round(6), kind="stable")]
+        found, best = np.unique(owner[frontier], return_index=True)
+        exits.update(zip(found.tolist(), (frontier[best] // 2).tolist(), strict=True))
+        reached[found] = True
+    for index, piece in reversed(exits.items()):
+        counts[piece] += counts[loops[index] // 2].sum() % 2
+    return counts
+
+
+def tangled(network: Network, border: Border) -> Array:
+    """The edges whose chords meet another's, which happens across thin curved shapes."""
+    start, end = border.points[border.vertices.T]
+    boxes = boxes_of(start, end)
+    i, j = overlapping(boxes, boxes)
+    apart = (border.vertices[i, :, None] != border.vertices[j, None, :]).all(axis=(1, 2))
+    i, j = i[apart], j[apart]
+    crossing = i[separation(start[i], end[i], start[j], end[j]) == 0]
+
+    # The chords must also leave each node in the order in which the curves do.
+    halves = np.arange(2 * len(network))
+    edge = np.searchsorted(border.piece, halves // 2 + halves % 2) - halves % 2
+    chord = (end - start)[edge] * (1 - 2 * (halves % 2))
+    after, angle = network.wedges
+    swapped = (angle < np.pi / 2) & (np.angle(chord[after] * chord.conj()) < angle / 4)
+    return np.unique(np.concatenate([crossing, edge[swapped], edge[after[swapped]]]))
+
+
+def faces_of(network: Network, loops: list[Array], border: Border) -> list[Face]:
+    """The loops as chains of edges, each hole with the outline around it."""
+    bounds = offsets_of(np.bincount(border.piece))
+    outlines, holes = [], []
+    for loop in loops:
+        row, place = ragged(np.diff(bounds)[loop // 2])
+        piece, back = loop[row] // 2, loop[row] % 2
+        chain = 2 * np.where(back, bounds[piece + 1] - 1 - place, bounds[piece] + place) + back
+        points = border.points[border.vertices.ravel()[chain]]
+        area = cross(points - points[0], np.roll(points, -1) - points[0]).sum()
+        face = Face(int(network.labels.ravel()[loop[0]]), [chain])
+        if area > 0:
+            outlines.append((area, points, face))
+        else:
+            holes.append((points[:2].mean(keepdims=True), face))
+    outlines.sort(key=lambda outline: outline[0])
+    for point, hole in holes:
+        for _, points, face in outlines:
+            if (
+                face.region == hole.region
+                and crosses_ray(points, np.roll(points, -1), point).sum() % 2
+            ):
+                face.loops.extend(hole.loops)
+                break
+    return [face for _, _, face in outlines]

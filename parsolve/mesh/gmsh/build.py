@@ -1,0 +1,156 @@
+"""The steps from a layout to a mesh, tried again more finely wherever a cell comes out unsound."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parsolve.arrays import Array, cross, offsets_of
+from parsolve.errors import CaseError
+from parsolve.geometry.arrangement.network import BEYOND, Drawing, Network, arrange
+from parsolve.geometry.curves.arcs import Arcs
+from parsolve.geometry.layout import Layout, place
+from parsolve.mesh.gmsh.border import Border, divide, faces_of, tangled, trace_loops
+from parsolve.mesh.gmsh.edge_lengths import wanted_lengths
+from parsolve.mesh.gmsh.filling import Filling, FillingFailed, fill
+from parsolve.mesh.gmsh.sizes import NO_SEEDS, SHORTEST, Seeds, SizeField, SizeFunction
+from parsolve.mesh.gmsh.voronoi import dual
+from parsolve.mesh.measures import centres, diameters
+from parsolve.mesh.polygons import INTERIOR, Mesh
+from parsolve.mesh.refine import children, refine
+
+MOST_EDGES = 100_000  # on all curves together
+MOST_CELLS = 2_000_000  # every rank holds the level-0 mesh
+_ATTEMPTS = 12
+# The cells in an area h^2, for edges of length h; and the extra cells beside each edge of a curve.
+_DENSITY = {"quad": (1.2, 0.4), "triangle": (2.5, 1.0), "voronoi": (1.2, 1.1)}
+
+
+def estimate_cells(layout: Layout, cells: str, size: SizeFunction | None) -> float:
+    """About how many cells `generate` makes, at a cost that is bounded whatever the size."""
+    network = arrange(Drawing.of(layout))
+    # If the size falls to zero along a line, finer sampling finds ever more cells: repeat until
+    # the estimate settles or passes the limit.
+    budget, estimate = 20_000, _estimate(network, cells, size, 20_000)
+    while budget < estimate < MOST_CELLS:
+        budget, previous = 4 * budget, estimate
+        if (estimate := _estimate(network, cells, size, budget)) < 1.2 * previous:
+            break
+    return estimate
+
+
+def _estimate(network: Network, cells: str, size: SizeFunction | None, budget: int) -> float:
+    steps, wanted = wanted_lengths(network, size, NO_SEEDS, budget)
+    wanted = np.minimum(wanted, np.bincount(steps.piece, steps.length)[steps.piece])
+    wanted = np.maximum(wanted, 1e-100 * steps.length)
+    field = SizeField(network.drawing, Seeds(steps.points[:, 1], wanted), size)
+    middles, halves, lengths = field.squares(budget)
+    inside = network.drawing.in_domain(middles)
+    squares = ((2 * halves / np.maximum(lengths, 1e-100 * halves))[inside] ** 2).sum()
+    # Sampling by squares misses narrow gaps, so also count cells by the edges along the curves.
+    sides = (steps.length / wanted * (network.labels[steps.piece] >= 0).sum(axis=1)).sum()
+    return float(np.dot(_DENSITY[cells], (squares, sides)))
+
+
+def generate(layout: Layout, cells: str, size: SizeFunction | None) -> Mesh:
+    """A mesh of a checked layout, with cells "quad", "triangle" or "voronoi".
+
+    `size` maps points to the longest edge wanted there; the geometry may call for shorter ones.
+    """
+    network = arrange(Drawing.of(layout))
+    loops = trace_loops(network)
+    finer = NO_SEEDS
+    for attempt in range(_ATTEMPTS):
+        # The last attempts fall back on triangles, which Gmsh makes more reliably.
+        quadrilaterals = cells == "quad" and attempt < _ATTEMPTS - 3
+        border = _border(network, size, finer, loops if quadrilaterals else [])
+        faults = border.seeds(tangled(network, border), 0.5)
+        cause = "curves lie too close together"
+        if not len(faults.points):
+            field = SizeField(network.drawing, border.seeds() + finer, size)
+            try:
+                filled = fill(border, faces_of(network, loops, border), field, quadrilaterals)
+                if cells == "voronoi":
+                    edge = _edges_of(_straight(filled), border)[0]
+                    border, filled = dual(network, border, filled, edge)
+                mesh = _bent(network, border, filled)
+            except FillingFailed as error:
+                shortest = np.argsort(border.seeds().lengths)[:1]
+                faults, cause = border.seeds(shortest, 0.8), f"Gmsh fails ({error})"
+            else:
+                unsound = mesh.select(_unsound(mesh))
+                if not len(unsound):
+                    return mesh
+                faults = Seeds(unsound.points, 0.3 * diameters(unsound)[unsound.owner])
+                cause = "a cell stays folded however fine"
+        finer += faults
+    where = place(faults.points[0] + network.drawing.origin)
+    raise CaseError(f"no mesh can be made: {cause} near {where}")
+
+
+def _border(network: Network, size: SizeFunction | None, finer: Seeds, even: list[Array]) -> Border:
+    steps, wanted = wanted_lengths(network, size, finer, budget=6 * MOST_EDGES)
+    wanted = np.maximum(wanted, SHORTEST * network.drawing.curves[0].size)
+    edges = (steps.length / wanted).sum()
+    if edges > MOST_EDGES:
+        where = place(steps.points[wanted.argmin(), 1] + network.drawing.origin)
+        raise CaseError(
+            f"no mesh can be made: the curves need {edges:.2g} edges, and the limit is "
+            f"{MOST_EDGES}; a gap is too narrow or mesh.size too small near {where}"
+        )
+    return divide(network, steps, wanted, even)
+
+
+def _straight(cells: Filling) -> Mesh:
+    mesh = Mesh.from_cells(cells.points, offsets_of(cells.counts), cells.vertices)
+    return replace(mesh, region=cells.region)
+
+
+def _edges_of(mesh: Mesh, border: Border) -> tuple[Array, Array]:
+    """The border's edge under each side, or -1; and the side that runs along each edge, or back."""
+    keys = mesh.vertex * mesh.limits[0] + mesh.vertex[mesh.following]
+    wanted = border.vertices * mesh.limits[0] + border.vertices[:, ::-1]
+    order = np.argsort(keys)
+    side = order[np.searchsorted(keys[order], wanted) % len(keys)]
+    found = keys[side] == wanted
+    if not found.any(axis=1).all():
+        raise FillingFailed("an edge of a curve is lost")
+    edge = np.full(len(keys), -1)
+    edge[side[found]] = np.nonzero(found)[0]
+    return edge, np.where(found, side, -1)
+
+
+def _bent(network: Network, border: Border, cells: Filling) -> Mesh:
+    """The cells as a mesh, with the border's edges on their curves."""
+    mesh = _straight(cells)
+    edge, side = _edges_of(mesh, border)
+    labels = network.labels[border.piece]
+    if ((side >= 0) != (labels >= 0)).any() or (edge[mesh.twin < 0] < 0).any():
+        raise FillingFailed("the cells do not fill the domain")
+    back = side[:, 0] < 0
+    side = np.where(back, side[:, 1], side[:, 0])
+    span = np.where(back[:, None], border.span[:, ::-1], border.span)
+    boundary = mesh.boundary.copy()
+    boundary[side] = np.where(labels.min(axis=1) < 0, BEYOND - labels.min(axis=1), INTERIOR)
+    # The edges are in the order of their curves.
+    groups = network.drawing.by_curve(network.curve[border.piece])
+    mesh = mesh.bent(side, Arcs.joined([curve.pieces(span[rows]) for curve, rows in groups]))
+    return replace(mesh, boundary=boundary, origin=network.drawing.origin).renumbered()
+
+
+def _unsound(mesh: Mesh) -> Array:
+    """The cells that are not star-shaped, or have a descendant that is not."""
+    chord = mesh.points[mesh.following] - mesh.points
+    blunt = cross(chord, chord[mesh.following]) < 1e-3 * np.abs(chord * chord[mesh.following])
+    ancestor = np.flatnonzero(mesh.curved | (np.bincount(mesh.owner, blunt) > 0))
+    part, unsound = mesh.select(ancestor), []
+    for level in range(4):
+        sound = centres(part)[1]
+        unsound.append(ancestor[~sound])
+        # Convex straight cells have convex children, so after the first split few remain.
+        kept = np.flatnonzero(sound & (part.curved | (level == 0)))
+        if level == 3 or not len(kept):
+            break
+        part = part.select(kept)
+        ancestor = np.repeat(ancestor[kept], children(part.counts))
+        part = refine(part, int(part.counts.max()))
+    return np.unique(np.concatenate(unsound))

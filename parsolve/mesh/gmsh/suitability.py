@@ -1,0 +1,82 @@
+"""Whether a layout is one that Gmsh meshes well."""
+
+import cmath
+import math
+from collections import defaultdict
+from itertools import combinations
+
+import numpy as np
+
+from parsolve.geometry.arrangement.arrangement import Arrangement
+from parsolve.geometry.arrangement.meetings import meetings
+from parsolve.geometry.arrangement.network import Drawing, arrange
+from parsolve.geometry.arrangement.overlay import NO_NODE
+from parsolve.geometry.arrangement.validity import arranged
+from parsolve.geometry.curves.proximity import overlaps
+from parsolve.geometry.layout import Layout
+from parsolve.mesh.gmsh.edge_lengths import wanted_lengths
+from parsolve.mesh.gmsh.sizes import NO_SEEDS, SHORTEST
+
+_SHARPEST = math.radians(0.05)  # Gmsh's cells cannot fill a sharper wedge
+_MOST_EDGES = 3000  # on curves, beyond those that the shapes need by themselves
+# Only a layout with a wedge, gap or strand below these can come near the limits.
+_NARROW_WEDGE = math.radians(5)
+_NARROW_GAP = 2e-3  # of the smaller shape's size
+_SHORT = 100 * SHORTEST  # of the outer curve's size
+
+
+def suits_gmsh(layout: Layout) -> bool:
+    """Whether `generate` handles the layout well; `tile_mesh` takes any.
+
+    A finite layout must have its outer curve. Raises InputError if the layout is bad.
+    """
+    if any(part.curve is None or part.holes or part.pieces for part in layout.shapes()):
+        return False
+    arrangement = arranged(layout)
+    if _parts_overlap(arrangement):
+        return False
+    if _sharpest_wedge(arrangement) > _NARROW_WEDGE and not _has_fine_detail(arrangement):
+        return True
+    network = arrange(Drawing.of(layout))
+    if (network.wedges[1][network.labels.ravel() >= 0] < _SHARPEST).any():
+        return False
+    needed = 24 * len(arrangement.figures) + len(network) + _MOST_EDGES
+    steps, wanted = wanted_lengths(network, None, NO_SEEDS, budget=4 * needed)
+    shortest = SHORTEST * network.drawing.curves[0].size
+    return bool(wanted.min() > shortest and np.sum(steps.length / wanted) < needed)
+
+
+def _parts_overlap(arrangement: Arrangement) -> bool:
+    """Whether obstacles meet each other or the outer curve, or a part reaches beyond that."""
+    walls, overlay = {0, *arrangement.obstacles}, arrangement.overlay
+    if any(a != b and {a, b} <= walls for a, b, _ in overlay.contacts):
+        return True
+    return any(0 not in stretch.left | stretch.right for stretch in overlay.stretches)
+
+
+def _sharpest_wedge(arrangement: Arrangement) -> float:
+    """The least angle between two strands at a node, whether in the domain or not."""
+    headings = defaultdict(list)
+    for strand in arrangement.strands:
+        if strand.start != NO_NODE:
+            headings[strand.start].append(strand.path.heading(strand.low, strand.high))
+            headings[strand.end].append(strand.path.heading(strand.high, strand.low))
+    pairs = (pair for own in headings.values() for pair in combinations(own, 2))
+    return min((abs(cmath.phase(u * v.conjugate())) for u, v in pairs), default=math.pi)
+
+
+def _has_fine_detail(arrangement: Arrangement) -> bool:
+    """Whether a strand is very short, or comes close to one with which it shares no node."""
+    figures, strands = arrangement.figures, arrangement.reaching(None)[1]
+    short = _SHORT * figures[0].size
+    for strand in strands:
+        if abs(strand.at((strand.low + strand.high) / 2) - strand.at(strand.low)) < short:
+            return True
+    near = [max(_NARROW_GAP * figures[strand.figure].size, short) for strand in strands]
+    boxes = [strand.path.bounds(gap) for strand, gap in zip(strands, near, strict=True)]
+    for i, j in overlaps(boxes, boxes):
+        a, b = strands[i], strands[j]
+        joined = ({a.start, a.end} & {b.start, b.end}) - {NO_NODE}
+        if i < j and not joined and meetings(a.path, b.path, min(near[i], near[j])):
+            return True
+    return False

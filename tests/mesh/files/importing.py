@@ -1,0 +1,11 @@
+"""The steps of importing a mesh file, each straight from its path."""
+
+from parsolve.mesh.files import importing as imported
+
+
+def import_mesh(path, layout):
+    return imported.import_mesh(imported.Claimed.of(path, layout))
+
+
+def assignment(path, layout):
+    return imported.assignment(imported.Claimed.of(path, layout))
