@@ -2,7 +2,7 @@ import os
 
 from hypothesis import settings
 
-from parsolve.sweep.threads import default_to_one_thread
+from parsolve.sweep.process.threads import default_to_one_thread
 
 default_to_one_thread()
 os.environ.setdefault("OMPI_MCA_pml", "ob1")

@@ -3,7 +3,7 @@
 `python -m benchmarks.battery` runs them; `judging.judge` runs one.
 """
 
-from parsolve.sweep.threads import default_to_one_thread
+from parsolve.sweep.process.threads import default_to_one_thread
 
 default_to_one_thread()  # NumPy reads the thread count on import
 

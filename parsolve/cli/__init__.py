@@ -9,7 +9,7 @@ from parsolve.cli.launcher import launched_rank
 from parsolve.cli.status import BAD_INPUT, DONE, FAILED, STOPPED, complain, status_of
 from parsolve.cli.streams import outliving_readers
 from parsolve.errors import InputError, ParsolveError
-from parsolve.sweep.threads import default_to_one_thread
+from parsolve.sweep.process.threads import default_to_one_thread
 
 _SOLVER_PACKAGES = ("mpi4py", "petsc4py", "gmsh")
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from parsolve.cli.status import say
 from parsolve.errors import CaseError, InputError
 from parsolve.job.study import Job
-from parsolve.report import charts
-from parsolve.report.sketch import sketch
+from parsolve.report.figures import style as charts
+from parsolve.report.figures.sketch import sketch
 from parsolve.results.files import atomic
 from parsolve.sweep.survey import misfits, recipe_of
 

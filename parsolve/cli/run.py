@@ -20,7 +20,7 @@ from parsolve.cli.status import (
     status_of,
 )
 from parsolve.errors import InputError, ParsolveError
-from parsolve.sweep.signals import stop_request
+from parsolve.sweep.process.signals import stop_request
 
 _TIME_TO_COMPLAIN = 1.5
 # The modules with shared libraries, which cannot be imported while PETSc's are loading.

@@ -11,9 +11,9 @@ from parsolve.cli.status import DONE, warn
 from parsolve.cli.terminal import terminal_columns
 from parsolve.errors import InputError, StorageError
 from parsolve.job.cases import label
-from parsolve.report import tables
-from parsolve.report.names import printable
-from parsolve.report.notes import counted, unreached
+from parsolve.report.data.names import printable
+from parsolve.report.tables import formats as tables
+from parsolve.report.tables.notes import counted, unreached
 from parsolve.results.reader import Results, load, refresh_table_file
 
 _LISTED = 20
@@ -74,7 +74,7 @@ def export(arguments: argparse.Namespace) -> int:
     for flag in ("length", "frequencies", "reference"):
         if getattr(arguments, flag) is not None:
             raise InputError(f"--{flag} goes with --touchstone")
-    from parsolve.report.export import export as write_fields
+    from parsolve.report.export.vtu import export as write_fields
 
     results = _load_with_warnings(arguments.folder)
     print(write_fields(results))
@@ -82,7 +82,7 @@ def export(arguments: argparse.Namespace) -> int:
 
 
 def _export_networks(arguments: argparse.Namespace) -> int:
-    from parsolve.report.touchstone import export_networks
+    from parsolve.report.export.touchstone import export_networks
 
     if arguments.length is None or arguments.frequencies is None:
         raise InputError(

@@ -28,7 +28,7 @@ from parsolve.cli.status import STOPPED, say
 from parsolve.cli.terminal import terminal_columns
 from parsolve.records import record
 from parsolve.results.visibility import visible
-from parsolve.sweep.signals import STOP_SIGNALS, grace_period, seconds_from, stop_request
+from parsolve.sweep.process.signals import STOP_SIGNALS, grace_period, seconds_from, stop_request
 
 _PR_SET_PDEATHSIG = 1
 _MESSAGE = "parsolve: stopped in the middle of a step; run again to go on"

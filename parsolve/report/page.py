@@ -7,15 +7,16 @@ from itertools import chain, count
 from pathlib import Path
 
 from parsolve.job.cases import label
-from parsolve.report import charts, markup
-from parsolve.report.context import Context
-from parsolve.report.convergence import accuracy_charts
-from parsolve.report.curves import answer_charts, profile_charts, time_charts
-from parsolve.report.maps import field_charts
-from parsolve.report.meshes import error_charts, mesh_charts
-from parsolve.report.names import for_file
-from parsolve.report.overview import counted, described, overview, swept, warnings_of
-from parsolve.report.surface_charts import surface_charts
+from parsolve.report import markup
+from parsolve.report.data.context import Context
+from parsolve.report.data.names import for_file
+from parsolve.report.figures import style as charts
+from parsolve.report.figures.convergence import accuracy_charts
+from parsolve.report.figures.curves import answer_charts, profile_charts, time_charts
+from parsolve.report.figures.maps import field_charts
+from parsolve.report.figures.meshes import error_charts, mesh_charts
+from parsolve.report.figures.surfaces import surface_charts
+from parsolve.report.tables.overview import counted, described, overview, swept, warnings_of
 from parsolve.results.files import DamagedFile, atomic, remove_abandoned
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results

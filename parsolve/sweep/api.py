@@ -25,12 +25,12 @@ from parsolve.results.table import compared
 from parsolve.solver.parallel.collective import Comm, abort_on_crash, failing_together, from_root
 from parsolve.solver.parallel.runtime import Runtime
 from parsolve.solver.parallel.startup import start_petsc
-from parsolve.sweep.memory import rank_budget
 from parsolve.sweep.observer import Observer
+from parsolve.sweep.process.memory import rank_budget
+from parsolve.sweep.process.signals import interrupting_stop_request, stop_request
+from parsolve.sweep.process.threads import one_thread
 from parsolve.sweep.schedule import rounds
-from parsolve.sweep.signals import interrupting_stop_request, stop_request
 from parsolve.sweep.survey import Survey, inspect, recipe_of
-from parsolve.sweep.threads import one_thread
 
 
 class _Warner(Observer):

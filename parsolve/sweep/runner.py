@@ -23,8 +23,8 @@ from parsolve.results.files import DamagedFile, scratch_name, verify
 from parsolve.results.folder import Folder, Plan
 from parsolve.results.reader import Results, read_results, refresh_table_file
 from parsolve.solver.parallel.collective import Comm, failing_together, from_root
-from parsolve.sweep.memory import rank_budget
 from parsolve.sweep.observer import Observer
+from parsolve.sweep.process.memory import rank_budget
 from parsolve.sweep.schedule import Round, rounds, shard_of
 from parsolve.sweep.sharing import shared_queue
 from parsolve.sweep.survey import Survey, by_mesh, recipe_of, refuse_if_none_is_possible, survey

@@ -12,7 +12,7 @@ from support import JOBS, ROOT, TIME_OUT, annulus, python, write_job
 from parsolve.cli import main
 from parsolve.job.frozen import freeze
 from parsolve.job.study import load_job
-from parsolve.sweep.batch import PREPARATION, SUPERVISION
+from parsolve.sweep.slurm.scripts import PREPARATION, SUPERVISION
 
 
 @pytest.fixture

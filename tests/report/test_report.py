@@ -10,17 +10,17 @@ import numpy as np
 import pytest
 
 import parsolve
-from parsolve.report import charts
-from parsolve.report.convergence import accuracy_charts
-from parsolve.report.curves import answer_charts, profile_charts, time_charts
-from parsolve.report.export import export
-from parsolve.report.field_lines import field_lines
-from parsolve.report.maps import field_charts
-from parsolve.report.meshes import mesh_charts
-from parsolve.report.outlines import Outlines
+from parsolve.report.data.field_lines import field_lines
+from parsolve.report.data.outlines import Outlines
+from parsolve.report.data.raster import Raster
+from parsolve.report.data.windows import Window
+from parsolve.report.export.vtu import export
+from parsolve.report.figures import style as charts
+from parsolve.report.figures.convergence import accuracy_charts
+from parsolve.report.figures.curves import answer_charts, profile_charts, time_charts
+from parsolve.report.figures.maps import field_charts
+from parsolve.report.figures.meshes import mesh_charts
 from parsolve.report.page import write_report
-from parsolve.report.raster import Raster
-from parsolve.report.windows import Window
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_potential, load_problem
 

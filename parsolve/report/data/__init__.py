@@ -1,0 +1,1 @@
+"""What tables, figures and exports show, gathered from stored results."""

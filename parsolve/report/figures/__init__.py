@@ -1,0 +1,1 @@
+"""Plots of answers, and pictures of the plane."""

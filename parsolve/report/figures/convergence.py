@@ -1,0 +1,150 @@
+"""Errors from an exact solution, against h, order and parameters."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from parsolve.job.rows import Row
+from parsolve.report.figures.estimates import estimate_charts
+from parsolve.report.figures.style import (
+    MOST_LINES,
+    Chart,
+    add_legend,
+    fit_scale,
+    left_out,
+    panels,
+    plain_ticks,
+    short,
+    spread,
+)
+from parsolve.report.tables.overview import described, grouped, settings, varying
+
+_NORMS = {"l2": "relative L² error", "h1": "relative H¹ error"}
+_MOST_PANELS = 6
+
+
+def accuracy_charts(rows: list[Row]) -> Iterator[Chart]:
+    """The true errors, where they are known, and then the estimated ones."""
+    known = [row for row in rows if row["l2_error"] is not None]
+    if any(row["l2_error"] for row in known):
+        fixed = [row for row in known if row["tolerance"] is None]
+        if fixed:
+            yield from _against_h(fixed)
+            yield from _against_order(fixed)
+        for key in varying(known):
+            if key == "bem_split" or key in known[0]["parameters"]:
+                yield from _against(key, fixed or known, [key])
+    yield from estimate_charts(rows)
+
+
+def _studies(rows: list[Row], along: Sequence[str]) -> list[list[Row]]:
+    """The sets of several rows that differ only in these settings, sorted by the first."""
+    others = [key for key in varying(rows) if key not in along]
+    found = (sorted(own, key=lambda row: settings(row)[along[0]]) for own in grouped(rows, others))
+    return [study for study in found if len(study) > 1]
+
+
+def _norms(rows: list[Row]) -> list[str]:
+    return [norm for norm in _NORMS if any(row[f"{norm}_error"] for row in rows)]
+
+
+def _errors(study: list[Row], norm: str) -> list[float]:
+    return [row[f"{norm}_error"] or np.nan for row in study]
+
+
+def _draw(axes: Axes, studies: list[list[Row]], key: str, norm: str) -> None:
+    """A line for each study, labelled with what sets it apart from the others."""
+    firsts = [study[0] for study in studies]
+    constant = [k for k in varying(firsts) if all(k not in varying(study) for study in studies)]
+    for study in studies:
+        x = [row["h"] if key == "h" else settings(row)[key] for row in study]
+        marker = {"marker": ""} if len(study) > 40 else {}
+        label = short(described(study[0], constant))
+        axes.semilogy(x, _errors(study, norm), label=label, **marker)  # type: ignore[arg-type]
+    axes.set(xlabel=short(key), ylabel=_NORMS[norm])
+    low, high = axes.get_ylim()
+    if high < 2 * low:  # a nearly constant error: do not magnify its rounding
+        axes.update_datalim([(x[0], low / 10), (x[0], high * 10)])
+        axes.autoscale(axis="y")
+    if key in ("order", "bem_order", "bem_split"):
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _against_h(rows: list[Row]) -> Iterator[Chart]:
+    studies, norms = _studies(rows, ["level"]), _norms(rows)
+    if not studies:
+        return
+    shown = spread(studies, MOST_LINES)
+    figure, grid = panels(len(norms), height=3.8)
+    for axes, norm in zip(grid, norms, strict=True):
+        _draw(axes, shown, "h", norm)
+        best = sorted(shown, key=lambda study: -(study[-1][f"{norm}_error"] or 0))
+        for order, study in {study[0]["order"]: study for study in best}.items():
+            _slope(axes, study, norm, order + (norm == "l2"))
+        axes.set(xscale="log")
+        axes.margins(x=0.12)
+        plain_ticks(axes)
+    add_legend(figure)
+    caption = "Errors against the largest cell diameter. Dashed lines have the optimal slopes."
+    yield Chart("error-vs-h", caption + left_out(len(shown), len(studies), "series"), figure)
+
+
+def _slope(axes: Axes, study: list[Row], norm: str, power: int) -> None:
+    """A dashed line of slope `power`, just below the study's last step."""
+    h = np.array([study[-1]["h"], study[-2]["h"]])
+    error = 0.55 * _errors(study, norm)[-1] * (h / h[0]) ** power
+    axes.plot(h, error, "--", color="0.4", marker="", linewidth=0.8)
+    place = {"xytext": (-3, 0), "textcoords": "offset points", "ha": "right", "va": "center"}
+    axes.annotate(rf"$\mathrm{{h}}^{{{power}}}$", (h[0], error[0]), color="0.3", **place)  # type: ignore[arg-type]
+
+
+def _against_order(rows: list[Row]) -> Iterator[Chart]:
+    fixed = [_studies(own, ["order"]) for own in grouped(rows, ["bem_order"])]
+    fixed = sorted(filter(None, fixed), key=lambda studies: studies[0][0]["bem_order"])
+    in_step = _studies(rows, ["order", "bem_order"])
+    if all(len({row["order"] for row in study}) == len(study) for study in in_step):
+        yield from _against("order", rows, ["order", "bem_order"])
+    elif not fixed:
+        yield from _against("bem_order", rows, ["bem_order"])
+    else:
+        yield from (_decoupled(fixed, norm) for norm in _norms(rows))
+
+
+def _decoupled(fixed: list[list[list[Row]]], norm: str) -> Chart:
+    """The error against the order, with a panel for each bem_order."""
+    shown = spread(fixed, _MOST_PANELS)
+    figure, grid = panels(len(shown))
+    for axes, studies in zip(grid, shown, strict=True):
+        _draw(axes, spread(studies, MOST_LINES), "order", norm)
+        axes.set_title(f"bem_order = {studies[0][0]['bem_order']}")
+        if axes is not grid[0]:
+            axes.sharey(grid[0])
+    grid[0].autoscale()
+    labels = {tuple(axes.get_legend_handles_labels()[1]) for axes in grid}
+    if len(labels) == 1:
+        add_legend(figure)
+    else:  # a colour means different things in different panels, so each needs its own legend
+        for axes in grid:
+            if axes.get_legend_handles_labels()[1]:
+                axes.legend(fontsize="small")
+    caption = f"The {norm.upper()} error against the order, at a fixed bem_order."
+    caption += left_out(len(shown), len(fixed), "values of bem_order")
+    caption += left_out(MOST_LINES, max(map(len, shown)), "series")
+    return Chart(f"{norm}-error-vs-order", caption, figure)
+
+
+def _against(key: str, rows: list[Row], along: list[str]) -> Iterator[Chart]:
+    studies, norms = _studies(rows, along), _norms(rows)
+    if not studies:
+        return
+    shown = spread(studies, MOST_LINES)
+    figure, grid = panels(len(norms))
+    for axes, norm in zip(grid, norms, strict=True):
+        _draw(axes, shown, key, norm)
+        if key not in ("order", "bem_order"):
+            fit_scale(axes, [settings(row)[key] for row in rows])
+    add_legend(figure)
+    caption = f"Errors against {key}." + left_out(len(shown), len(studies), "series")
+    yield Chart(f"error-vs-{key}", caption, figure)

@@ -1,0 +1,157 @@
+"""How every picture of the plane draws obstacles, walls, regions and cells."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from parsolve.arrays import Array
+from parsolve.mesh.polygons import Mesh
+from parsolve.report.data.outlines import Outlines, cells_in, edges
+from parsolve.report.data.parts import Drawn, Kind, signed_area
+from parsolve.report.data.windows import Window
+from parsolve.report.figures.style import INK, WIDTH
+
+MOST_CELLS = 100_000  # more cells than this would merge into a solid area
+VECTOR_CELLS = 10_000  # more would make a PDF slow to open
+FILLS = {Kind.CONDUCTOR: "#c9cdd3", Kind.INSULATOR: "#f3ecdc"}
+STROKES = {Kind.CONDUCTOR: INK, Kind.INSULATOR: "#8a6d3b"}
+DASHES = (0, (5, 4))
+# Each region's tint, and a darker shade of it for a film that is too thin to fill.
+_TINTS = ("#cdebc5", "#c6dcf0", "#fbd0c9", "#e2d3ea", "#fee0b0", "#c4ebe6", "#fbdcee")
+_SHADES = ("#2f9e44", "#1c7ed6", "#e8590c", "#9c36b5", "#e69500", "#0ca69a", "#d6336c")
+
+
+def canvas(window: Window) -> tuple[Figure, Axes, Axes]:
+    """Axes for the window and for a colour bar. Automatic layouts clip labels at a fixed aspect."""
+    left, below, right, above = 0.8, 0.5, 1.2, 0.25  # inches
+    height = min(5.4, (WIDTH - left - right) / window.aspect)
+    width = height * window.aspect
+    size = np.array([left + width + right, below + height + above])
+    figure = Figure(figsize=tuple(size))
+    boxes = [left, below, width, height], [left + width + 0.15, below, 0.15, height]
+    axes, key = (figure.add_axes(tuple(box / np.tile(size, 2))) for box in boxes)
+    return figure, axes, key
+
+
+def frame(axes: Axes, window: Window) -> None:
+    low, high = window.low, window.high
+    axes.set(xlim=(low.real, high.real), ylim=(low.imag, high.imag), aspect="equal")
+    axes.set(xlabel="x", ylabel="y")
+    axes.locator_params(axis="x", nbins=int(np.clip(5 * window.aspect, 2, 7)))
+    axes.grid(False)
+    for spine in axes.spines.values():
+        spine.set_zorder(6)
+
+
+def draw_cells(axes: Axes, mesh: Mesh, window: Window, colour: Any = "#39506b") -> None:
+    shown = cells_in(mesh, window)
+    if 0 < len(shown) <= MOST_CELLS:
+        line, width = edges(mesh.select(shown)), np.clip(18 / np.sqrt(len(shown)), 0.1, 0.5)
+        (drawn,) = axes.plot(line.real, line.imag, color=colour, marker="", linewidth=width)
+        drawn.set_rasterized(len(shown) > VECTOR_CELLS)
+
+
+def draw_region(axes: Axes, number: int, loops: list[Array], window: Window, tinted: bool) -> None:
+    """Draw a region: filled with its tint, or only outlined if it lies over another picture."""
+    loops, shade = [within_reach(loop, window) for loop in loops], _SHADES[(number - 1) % 7]
+    if tinted:
+        fill(axes, loops, facecolor=_TINTS[(number - 1) % 7], edgecolor="none", zorder=0.5)
+    if is_film(loops, window):
+        stroke(axes, loops, colors=shade, linewidths=3.2, zorder=3)
+    else:
+        stroke(axes, loops, colors=shade if tinted else INK, linewidths=0.9, zorder=3)
+
+
+def draw_geometry(axes: Axes, outlines: Outlines, window: Window, tinted: bool) -> None:
+    """Draw the regions, the obstacles and walls, the outer curve and the point sources."""
+    for number, loops in outlines.regions.items():
+        draw_region(axes, number, loops, window, tinted)
+    _fill_solids(axes, outlines, window)
+    for part in {p.number: p for p in outlines.parts if p.kind is not Kind.REGION}.values():
+        draw_surface(axes, part.kind, outlines.lines_of(part), window)
+    for part in outlines.parts:
+        if part.flat:
+            draw_surface(axes, part.kind, part.lines(window), window, flat=True)
+    draw_sources(axes, outlines.sources)
+    frame(axes, window)
+
+
+def draw_surface(
+    axes: Axes, kind: Kind, lines: list[Array], window: Window, flat: bool = False
+) -> None:
+    """A boundary: bold if it has no thickness, and a dot if it is too small to see."""
+    lines = [within_reach(line, window) for line in lines]
+    if kind is Kind.OPEN:
+        stroke(axes, lines, colors=INK, linewidths=0.8, linestyles=[DASHES], zorder=3)
+        return
+    stroke(axes, lines, colors=STROKES[kind], linewidths=2.4 if flat else 1, zorder=4.5)
+    if dots := [line.mean() for line in lines if is_speck(line, window)]:
+        axes.scatter(np.real(dots), np.imag(dots), s=12, color=STROKES[kind], zorder=5)
+
+
+def draw_sources(axes: Axes, sources: Array) -> None:
+    if len(sources):
+        axes.scatter(sources.real, sources.imag, s=25, color=INK, zorder=5)
+
+
+def is_speck(line: Array, window: Window) -> bool:
+    return bool(np.abs(line - line[0]).max() < window.fine_print)
+
+
+def is_film(loops: list[Array], window: Window) -> bool:
+    """Whether a region's mean thickness, as far as it is in view, is too small to see."""
+    loops = [window.clamped(loop) for loop in loops]
+    perimeter = sum(np.abs(np.diff(loop)).sum() for loop in loops)
+    return bool(2 * sum(map(signed_area, loops)) < 0.4 * window.fine_print * perimeter)
+
+
+def within_reach(points: Array, window: Window) -> Array:
+    """Move distant points nearer to the window. Those of a far wall would overflow the renderer."""
+    return window.scaled(200).clamped(points)
+
+
+def fill(axes: Axes, loops: list[Array], **style: Any) -> PathPatch | None:
+    """Fill the area within the loops. One that runs opposite to the loop around it is a hole."""
+    if not loops:
+        return None
+    path = Path.make_compound_path(*(Path(pairs(loop), closed=True) for loop in loops))
+    patch = PathPatch(path, **style)
+    axes.add_artist(patch)  # add_patch would walk the path in Python
+    return patch
+
+
+def stroke(axes: Axes, lines: list[Array], **style: Any) -> None:
+    axes.add_collection(LineCollection([pairs(line) for line in lines], **style), autolim=False)
+
+
+def pairs(points: Array) -> Array:
+    return np.stack([points.real, points.imag], axis=-1)
+
+
+def _fill_solids(axes: Axes, outlines: Outlines, window: Window) -> None:
+    """Fill all that is outside the domain in the conductors' colour, then paint the insulators."""
+    loops = [within_reach(loop, window) for loop in outlines.boundary]
+    if outlines.closed or outlines.endless:
+        loops.append(window.scaled(201).loop[::-1])
+    solid = fill(axes, loops, facecolor=FILLS[Kind.CONDUCTOR], edgecolor="none", zorder=4)
+    insulators = [part for part in outlines.parts if part.kind is Kind.INSULATOR]
+    for part in insulators if solid else ():
+        style = {"facecolor": FILLS[Kind.INSULATOR], "edgecolor": "none", "zorder": 4.1}
+        if solid and (patch := fill(axes, _filling(part, outlines, window), **style)):
+            patch.set_clip_path(solid)
+            patch.set_clip_box(axes.bbox)
+
+
+def _filling(part: Drawn, outlines: Outlines, window: Window) -> list[Array]:
+    """The loops to fill for a part: around an obstacle, or around all that lies beyond a wall."""
+    loops = part.lines(window) or [
+        within_reach(line, window) for line in outlines.lines_of(part) if line[0] == line[-1]
+    ]
+    if part.outer and loops:
+        return [*loops, window.scaled(201).loop[::-1]]
+    return [] if part.flat else loops

@@ -1,0 +1,105 @@
+"""Charts of the estimated errors against the number of unknowns."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from parsolve.job.quantities import Entry, Quantity, Shape
+from parsolve.job.rows import Row, entries, value_at
+from parsolve.report.figures.pictured import case_name, middle_family
+from parsolve.report.figures.style import (
+    MOST_LINES,
+    Chart,
+    add_legend,
+    left_out,
+    panels,
+    plain_ticks,
+    short,
+    spread,
+)
+from parsolve.report.tables.overview import described, grouped, swept, varying
+
+_MOST_PANELS = 6
+
+
+def estimate_charts(rows: list[Row]) -> Iterator[Chart]:
+    if adaptive := [row for row in rows if row["attempts"] and row["tolerance"] is not None]:
+        yield _refinement(adaptive)
+    if fixed := [row for row in rows if row["tolerance"] is None]:
+        yield from _fixed_orders(fixed)
+
+
+def _refinement(rows: list[Row]) -> Chart:
+    """A line for each case, through the solver's attempts at its tolerance."""
+    shown = spread(rows, MOST_LINES)
+    figure, (axes,) = panels(1, height=3.6)
+    for row in shown:
+        dofs, errors = ([attempt[key] for attempt in row["attempts"]] for key in ("dofs", "error"))
+        errors = [error if 0 < error < 1e100 else np.nan for error in errors]
+        label = short(case_name(row, rows)) + " (not reached)" * (not row["reached"])
+        axes.plot(dofs, errors, label=label if len(rows) > 1 else None)
+        for attempt, error in zip(row["attempts"], errors, strict=True) if len(rows) == 1 else ():
+            place = attempt["dofs"], error
+            axes.annotate(str(attempt["order"]), place, (4, 4), textcoords="offset points")
+    for tolerance in {row["tolerance"] for row in shown}:
+        axes.axhline(tolerance, color="0.4", linestyle="--", linewidth=0.9, marker="")
+    axes.set(xscale="log", yscale="log", xlabel="unknowns", ylabel="estimated relative error")
+    axes.autoscale()
+    axes.margins(y=0.12)
+    unknowns = [attempt["dofs"] for row in shown for attempt in row["attempts"]]
+    axes.set_xlim(min(unknowns) / 1.6, max(unknowns) * 1.6)
+    plain_ticks(axes)
+    add_legend(figure)
+    caption = "The largest estimated error of any answer, at each attempt. The tolerance is dashed."
+    if len(rows) == 1:
+        caption += " Beside each attempt is its order."
+        caption += " The tolerance was not reached." * (not rows[0]["reached"])
+    return Chart("refinement", caption + left_out(len(shown), len(rows), "cases"), figure)
+
+
+def _fixed_orders(rows: list[Row]) -> Iterator[Chart]:
+    """A panel for each kind of answer. Runs of format 1 have no estimates, and show `change`."""
+    family = sorted(middle_family(rows), key=lambda row: row["dofs"])
+    key = "error" if all(row["error"] for row in family) else "change"
+    family = [row for row in family if row[key]]
+    if len(family) < 2:
+        return
+    kinds: dict[Quantity, list[Entry]] = defaultdict(list)
+    for entry in entries(family[0]):
+        # Skip values that the job prescribes: they are the same in every case, with no error.
+        if len({value_at(row[key], entry.path) for row in family}) > 1:
+            kinds[entry.quantity].append(entry)
+    if not kinds:
+        return
+    varied = varying(family)
+    along = ["level"] if "level" in varied else ["order", "bem_order"]
+    others = [name for name in varied if name not in along]
+    series = grouped(family, others)
+    shown, lines = spread(list(kinds), _MOST_PANELS), spread(series, MOST_LINES)
+    figure, grid = panels(len(shown), height=2.8)
+    for axes, quantity in zip(grid, shown, strict=True):
+        for own in lines:
+            largest = [
+                max(value_at(row[key], entry.path) or 0 for entry in kinds[quantity]) or np.nan
+                for row in own
+            ]
+            axes.loglog(
+                [row["dofs"] for row in own], largest, label=short(described(own[0], others))
+            )
+        low, high = axes.get_ylim()
+        if high < 10 * low:  # do not magnify a nearly constant error
+            axes.set_ylim(low / 3, high * 3)
+        title = quantity.column.split(".")[0].replace("probe{}", f"probes' {quantity.key}")
+        title += " of regions" * (quantity.shape is Shape.REGION)
+        axes.set(title=title.replace("_", " "), xlabel="unknowns")
+        axes.set_ylabel("estimated error" if key == "error" else "change")
+        plain_ticks(axes)
+    add_legend(figure)
+    what = "estimated error" if key == "error" else "change from the next coarser case"
+    which = f", for {described(family[0], swept(rows))}" if swept(rows) else ""
+    caption = f"The largest absolute {what} of each kind of answer{which}."
+    caption += left_out(len(shown), len(kinds), "kinds") + left_out(
+        len(lines), len(series), "series"
+    )
+    yield Chart(f"{'estimate' if key == 'error' else key}-vs-unknowns", caption, figure)

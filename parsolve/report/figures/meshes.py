@@ -1,0 +1,111 @@
+"""Pictures of the mesh, and of where on it the error lies."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import LogNorm
+
+from parsolve.arrays import Array
+from parsolve.job.rows import Row
+from parsolve.mesh.measures import diameters
+from parsolve.mesh.polygons import Mesh
+from parsolve.report.data.outlines import Outlines, cells_in
+from parsolve.report.data.patches import pieces_to_a_curve
+from parsolve.report.figures.drawing import (
+    MOST_CELLS,
+    VECTOR_CELLS,
+    canvas,
+    draw_cells,
+    draw_geometry,
+    pairs,
+)
+from parsolve.report.figures.pictured import best_of, case_name, middle_family
+from parsolve.report.figures.style import INK, WIDTH, Chart, panels
+from parsolve.report.tables.overview import described, swept
+from parsolve.results.folder import Folder
+from parsolve.results.run_file import load_cell_errors, load_mesh, load_problem
+
+_DECADES = 3  # of the error's colour scale
+
+
+def mesh_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
+    """A tolerance's final mesh; or else the coarsest mesh, beside the one two levels finer."""
+    family, parameters = middle_family(rows), swept(rows)
+    tables = load_problem(folder.run_file(family[0]["name"]))
+    best, which = best_of(family), f" for {described(family[0], parameters)}" * bool(parameters)
+    caption = f"The mesh{which}."
+    if not tables["output"]["fields"]:  # without fields, a run stores only its starting mesh
+        chosen = {"level 0" if best["tolerance"] is None else "starting mesh": best}
+    elif best["tolerance"] is not None:
+        chosen = {f"order {best['order']}": best}
+        caption = f"The final mesh for {case_name(best, rows)}."
+    else:
+        by_level = {row["level"]: row for row in reversed(family) if row["tolerance"] is None}
+        first = min(by_level)
+        finer = [n for n in by_level if n <= first + 2 and by_level[n]["cells"] <= MOST_CELLS]
+        chosen = {f"level {n}": by_level[n] for n in (first, max(finer, default=first))}
+    meshes = {title: load_mesh(folder.run_file(row["name"])) for title, row in chosen.items()}
+    coarsest = next(iter(meshes.values()))
+    outlines = Outlines.of(coarsest, tables)
+    whole, *near = outlines.windows(0.02)
+    windows = [whole, *(window for window in near if window.size.real < 0.7 * whole.size.real)]
+    shown = [(title, window) for window in windows for title in meshes]
+    width = WIDTH / min(len(shown), 2) - 0.6
+    height = min(5, width / min(window.aspect for window in windows)) + 0.7
+    figure, grid = panels(len(shown), height=height)
+    for axes, (title, window) in zip(grid, shown, strict=True):
+        draw_cells(axes, meshes[title], window)
+        draw_geometry(axes, outlines, window, tinted=True)
+        about = f"{len(meshes[title]):,} cells" if window is windows[0] else "detail"
+        axes.set_title(f"{title}: {about}")
+    caption += " Regions are tinted." * bool(outlines.regions)
+    caption += " The cells go on growing, far beyond the picture." * outlines.endless
+    caption += " Its cells are too many to draw." * (len(coarsest) > MOST_CELLS)
+    yield Chart("mesh", caption, figure)
+
+
+def error_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
+    """Each cell's estimated error, for the case whose solution is pictured."""
+    row = best_of(middle_family(rows))
+    path = folder.run_file(row["name"])
+    errors = load_cell_errors(path) if row["cells"] <= MOST_CELLS else None
+    if errors is None or not 0 < errors.max() < np.inf:
+        return
+    mesh = load_mesh(path)
+    outlines = Outlines.of(mesh, load_problem(path))
+    windows = outlines.windows(0.02)
+    # The closer view is taken only if it holds most of the error.
+    window = windows[-1]
+    if (errors[cells_in(mesh, window)] ** 2).sum() < 0.5 * (errors**2).sum():
+        window = windows[0]
+    figure, axes, key = canvas(window)
+    shown = cells_in(mesh, window)
+    floor = errors.max() / 10**_DECADES
+    norm = LogNorm(floor, errors.max(), clip=True)
+    cells = PolyCollection(_polygons(mesh.select(shown)), cmap=colormaps["YlOrRd"], norm=norm)
+    cells.set(array=np.maximum(errors[shown], floor), rasterized=len(shown) > VECTOR_CELLS)
+    axes.add_collection(cells, autolim=False)
+    draw_cells(axes, mesh, window, colour=(0.2, 0.2, 0.2, 0.45))
+    draw_geometry(axes, outlines, window, tinted=False)
+    figure.colorbar(cells, cax=key, label="estimated error of the cell", extend="min")
+
+    small = shown[diameters(mesh)[shown] < window.fine_print]
+    small = small[errors[small] > errors.max() / 10]
+    small = small[np.argsort(errors[small])]  # the worst are drawn last, on top
+    at = mesh.points[mesh.offsets[small]] + mesh.origin
+    colours = cells.cmap(norm(errors[small])) if len(small) else None
+    axes.scatter(at.real, at.imag, s=36, c=colours, edgecolors=INK, linewidths=0.6, zorder=5.5)
+    caption = f"Each cell's estimated error in the energy norm, for {case_name(row, rows)}."
+    caption += " Dots mark cells with a large error that are too small to see." * bool(len(small))
+    if (share := 1 - (errors[shown] ** 2).sum() / (errors**2).sum()) > 0.05:
+        caption += f" Of the squared error, {share:.0%} lies outside the picture."
+    yield Chart("error-map", caption, figure)
+
+
+def _polygons(mesh: Mesh) -> list[Array]:
+    """Each cell's outline, as rows of x and y."""
+    t = np.linspace(-1, 1, min(pieces_to_a_curve(mesh), 12) + 1)[:-1]
+    points = mesh.trace(np.arange(len(mesh.points)), t)[0].ravel() + mesh.origin
+    return np.split(pairs(points), len(t) * mesh.offsets[1:-1])

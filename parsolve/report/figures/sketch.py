@@ -1,0 +1,88 @@
+"""A picture of a job before it is solved: its parts with their names, and its starting mesh."""
+
+import re
+import textwrap
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from parsolve.arrays import Array
+from parsolve.job.keys.schema import is_closed
+from parsolve.job.problem import Problem
+from parsolve.mesh.polygons import Mesh
+from parsolve.report.data.names import for_matplotlib
+from parsolve.report.data.outlines import Outlines
+from parsolve.report.data.parts import Drawn, Kind, extent_of, is_endless, parts_of
+from parsolve.report.data.windows import Window, endless_windows
+from parsolve.report.figures.drawing import (
+    FILLS,
+    draw_cells,
+    draw_geometry,
+    draw_region,
+    draw_sources,
+    draw_surface,
+    fill,
+    frame,
+)
+from parsolve.report.figures.labels import draw_labels
+from parsolve.report.figures.style import WIDTH, Chart, panels
+from parsolve.report.tables.overview import counted
+
+_NUMBER = r"(-?\d[\d.]*(?:e[-+]?\d+)?)"
+_PLACE = re.compile(rf"\({_NUMBER}, {_NUMBER}\)")  # a point, as messages give it
+_ALARM = "#d6281e"
+
+
+def sketch(problem: Problem, mesh: Mesh | None, case: str, refusal: str) -> Chart:
+    """Draw a problem's parts and its mesh.
+
+    If the geometry was refused there is no mesh. The message `refusal` then stands above the parts,
+    and a cross marks the place that it names.
+    """
+    parts, sources = parts_of(problem.tables, problem.inputs), problem.point_sources[0]
+    outlines = None if mesh is None else Outlines.of(mesh, problem.tables)
+    windows = outlines.windows(0.05) if outlines else _windows(problem, parts, sources)
+    height = sum(min(5.2, (WIDTH - 0.8) / window.aspect) + 0.7 for window in windows)
+    figure, grid = panels(len(windows), columns=1, height=height / len(windows))
+    probes = problem.outputs.probes
+    places = np.array([complex(float(x), float(y)) for x, y in _PLACE.findall(refusal)], complex)
+    for axes, window in zip(grid, windows, strict=True):
+        if mesh is not None and outlines is not None:
+            draw_cells(axes, mesh, window, colour="#7f93a8")
+            draw_geometry(axes, outlines, window, tinted=True)
+        else:
+            _draw_parts(axes, parts, window)
+            draw_sources(axes, sources)
+        axes.scatter(probes.real, probes.imag, marker="+", color="#1c5fb0", zorder=5.5)
+        axes.scatter(
+            places.real, places.imag, s=90, marker="x", color=_ALARM, linewidths=2, zorder=8
+        )
+        frame(axes, window)
+        lines = [p.lines(window) or (outlines.lines_of(p) if outlines else []) for p in parts]
+        draw_labels(axes, parts, lines, window, inches=min(WIDTH - 0.8, 5.2 * window.aspect))
+        axes.set_title("detail")
+    title = refusal if mesh is None else f"starting mesh: {counted(len(mesh), 'cell')}"
+    wrapped = textwrap.wrap(f"{case}: {title}" if case else title, 85, max_lines=4)
+    grid[0].set_title("\n".join(map(for_matplotlib, wrapped)), color=_ALARM if refusal else "k")
+    return Chart("parts", title, figure)
+
+
+def _windows(problem: Problem, parts: list[Drawn], sources: Array) -> list[Window]:
+    points, x, y = extent_of(parts)
+    points = np.append(points, sources)
+    if is_endless(problem.tables) or not len(points):
+        return endless_windows(points, x, y)
+    return [Window.around(points, 0.05 if is_closed(problem.tables) else 0.2)]
+
+
+def _draw_parts(axes: Axes, parts: list[Drawn], window: Window) -> None:
+    """Obstacles are translucent, so that an overlap shows."""
+    for part in parts:
+        lines = part.lines(window)
+        if part.kind is Kind.REGION:
+            if lines:
+                draw_region(axes, part.number, lines, window, tinted=True)
+            continue
+        if not (part.outer or part.flat):
+            fill(axes, lines, facecolor=FILLS[part.kind], edgecolor="none", alpha=0.75, zorder=4)
+        draw_surface(axes, part.kind, lines, window, part.flat)

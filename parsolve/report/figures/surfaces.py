@@ -1,0 +1,133 @@
+"""Charts along each obstacle's surface: the field, or a flow's pressure coefficient."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from parsolve.arrays import Array, cross
+from parsolve.field.potential import Potential
+from parsolve.job.rows import Row
+from parsolve.report.data.flow import Flow
+from parsolve.report.data.outlines import Outlines, cells_in
+from parsolve.report.data.parts import boundary_tables
+from parsolve.report.data.surfaces import Surface, surfaces
+from parsolve.report.data.windows import Window
+from parsolve.report.figures.pictured import case_name, pictured
+from parsolve.report.figures.style import Chart, add_legend, left_out, panels, short, spread
+from parsolve.results.folder import Folder
+from parsolve.results.run_file import load_potential, load_problem
+
+_MOST_PANELS = 8
+_SAMPLES = 400  # along an obstacle, at least
+
+
+def surface_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
+    """For flows, and for jobs that ask for peak fields or forces."""
+    for suffix, row in pictured(rows):
+        tables = load_problem(folder.run_file(row["name"]))
+        output, flow = tables["output"], Flow.of(tables)
+        in_stream = flow is not None and bool(flow.stream)
+        asked = output.get("peak_fields") or output.get("forces") or (flow and not in_stream)
+        if not output["fields"] or not (asked or in_stream):
+            continue
+        potential = load_potential(folder.run_file(row["name"]))
+        outlines = Outlines.of(potential.mesh, tables)
+        window = outlines.windows(0)[0] if outlines.endless else None
+        numbers = [number for number in outlines.boundaries if number]
+        names = [table["name"] for table in boundary_tables(tables)]
+        shown = {names[i]: _sampled(potential, i, window) for i in spread(numbers, _MOST_PANELS)}
+        if not (shown := {name: own for name, own in shown.items() if own}):
+            continue
+        case, rest = case_name(row, rows), left_out(len(shown), len(numbers), "obstacles")
+        if flow and in_stream:
+            figure, grid = panels(len(shown), height=3.6)
+            for axes, (name, own) in zip(grid, shown.items(), strict=True):
+                _draw_pressure(axes, own, flow, window)
+                axes.set_title(short(name))
+            add_legend(figure)
+            caption = f"The pressure coefficient on each body, for {case}. Suction is upwards."
+            yield Chart(f"pressure{suffix}", caption + rest, figure)
+        if asked:
+            figure, grid = panels(len(shown), height=2.9)
+            for axes, (name, own) in zip(grid, shown.items(), strict=True):
+                _draw_field(axes, own, row["obstacles"][name].get("peak_field"), window)
+                axes.set_title(short(name))
+            caption = (
+                f"The size of grad u along each obstacle's surface, clockwise, for {case}."
+                " At a sharp corner it is infinite, and the spike's height there means nothing."
+            )
+            yield Chart(f"surface-field{suffix}", caption + rest, figure)
+
+
+def _sampled(potential: Potential, number: int, window: Window | None) -> list[Surface]:
+    """A boundary's stretches; of an endless geometry, those in the window."""
+    mesh = potential.mesh
+    chosen = mesh.boundary == number
+    if window is not None:
+        chosen &= np.isin(mesh.owner, cells_in(mesh, window))
+    pieces = int(np.clip(_SAMPLES // max(chosen.sum(), 1), 16, 64))
+    found = surfaces(potential, chosen, pieces)
+    return [one for one in found if window is None or window.holds(one.points).any()]
+
+
+def _in_view(surface: Surface, window: Window | None) -> Array:
+    return np.ones(surface.points.shape, bool) if window is None else window.holds(surface.points)
+
+
+def _draw_field(
+    axes: Axes, stretches: list[Surface], peak: float | None, window: Window | None
+) -> None:
+    """Plot |grad u| along a surface, its stretches one after another with a grey line between."""
+    end, distances, sizes = 0.0, [], []
+    for surface in stretches:
+        seen = _in_view(surface, window)
+        distances.append(surface.distance[seen] - surface.distance[seen][0] + end)
+        sizes.append(np.abs(surface.gradient[seen]))
+        axes.plot(distances[-1], sizes[-1], color="C0", marker="")
+        if end:
+            axes.axvline(end, color="0.6", linewidth=0.8, marker="")
+        end = distances[-1][-1]
+    top = max(_bounded_top(np.concatenate(distances), np.concatenate(sizes)), peak or 0)
+    if peak:
+        axes.axhline(peak, color="C3", linestyle="--", linewidth=0.8, marker="")
+        place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
+        axes.annotate(f"peak {peak:.4g}", (0.02, peak), (0, 3), color="C3", **place)  # type: ignore[arg-type]
+    start = stretches[0].points[_in_view(stretches[0], window)][0]
+    x, y = (0 if abs(part) < 1e-9 * end else part for part in (start.real, start.imag))
+    axes.set(xlabel=f"distance along the surface from ({x:.4g}, {y:.4g})", ylabel="|grad u|")
+    axes.set(xlim=(0, end or 1), ylim=(0, 1.15 * top or 1))
+
+
+def _draw_pressure(axes: Axes, stretches: list[Surface], flow: Flow, window: Window | None) -> None:
+    """Plot the pressure coefficient against x, or against y if the stream is nearer to vertical."""
+    along_x = abs(flow.stream.real) >= abs(flow.stream.imag)
+    faces = ("upper side", "lower side") if along_x else ("left side", "right side")
+    top = 0.0
+    for surface in stretches:
+        # The computed speed is mostly error in the tiny cells around a sharp edge.
+        lengths = np.ptp(surface.distance, axis=1, keepdims=True)
+        seen = _in_view(surface, window) & (lengths > 1e-5 * surface.distance.max())
+        points, pressure = surface.points[seen], flow.pressure_coefficient(surface.gradient[seen])
+        first = cross(np.array(1 if along_x else 1j), surface.normal[seen]) > 0
+        for face, colour, own in zip(faces, ("C0", "C1"), (first, ~first), strict=True):
+            values = np.where(own | np.roll(own, 1), pressure, np.nan)  # so that the two meet
+            x = points.real if along_x else points.imag
+            axes.plot(x, values, color=colour, marker="", label=face)
+        top = max(top, _bounded_top(surface.distance[seen], 1 - pressure))
+    axes.axhline(0, color="0.5", linewidth=0.6, marker="")
+    axes.set(xlabel="x" if along_x else "y", ylabel="pressure coefficient")
+    axes.locator_params(axis="x", nbins=6)
+    axes.set_ylim(1 + 0.05 * top, 1 - 1.08 * max(top, 1))
+
+
+def _bounded_top(distance: Array, values: Array) -> float:
+    """The top of the axis: the largest value, unless that is a narrow spike.
+
+    For a spike it is twice the 99th percentile of the values, weighted by length.
+    """
+    if not len(values):
+        return 0.0
+    values = np.nan_to_num(values)
+    evenly = np.interp(np.linspace(distance[0], distance[-1], 2000), distance, values)
+    return float(min(values.max(), 2 * np.percentile(evenly, 99)))

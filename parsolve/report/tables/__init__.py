@@ -1,0 +1,1 @@
+"""A sweep's table, as text, Markdown, LaTeX, CSV or JSON."""

@@ -1,0 +1,84 @@
+"""The columns of a table for people: numbers as text, under their headings."""
+
+from collections.abc import Iterable
+
+from parsolve.job.rows import Row
+from parsolve.records import record
+from parsolve.report.data.answers import Answer
+from parsolve.report.data.settings import settings, shown
+from parsolve.report.tables.digits import good_digits, is_given, significant, supported
+
+UNCHECKED_DIGITS = 6  # the most that are shown of an answer with no estimate
+
+
+@record
+class Column:
+    heading: str
+    cells: list[str]  # empty where there is no value
+    subject: str = ""
+    numeric: bool = True
+    unit: str = ""
+    latex: str = ""  # the heading as a formula; never a user's text
+
+    @property
+    def label(self) -> str:
+        return f"{self.heading} [{self.unit}]" if self.unit else self.heading
+
+    @property
+    def title(self) -> str:
+        return f"{self.label} {self.subject}".strip()
+
+
+def setting_column(key: str, rows: list[Row]) -> Column:
+    values = [settings(row)[key] for row in rows]
+    for digits in (6, 10, 17):  # as few as tell the values apart
+        cells = [shown(value, digits) for value in values]
+        if len(set(cells)) == len(set(values)):
+            break
+    return Column(key, cells, numeric=not isinstance(values[0], str))
+
+
+def formatted(values: Iterable[float | None], form: str) -> list[str]:
+    return ["" if value is None else format(value, form) for value in values]
+
+
+def filled(columns: Iterable[Column]) -> list[Column]:
+    return [column for column in columns if any(column.cells)]
+
+
+def answer_columns(answer: Answer, length: str) -> list[list[Column]]:
+    """The answer with its estimate; and the same again in its customary unit, if it has one."""
+    values, *beside = _scaled(answer, 1.0)
+    own = Column(answer.symbol, values, answer.subject, True, answer.unit(length), answer.latex)
+    groups = [[own, *filled(map(Column, ("error", "change"), beside))]]
+    if answer.quantity.converted:
+        unit, factor = answer.quantity.converted
+        values, errors, _ = _scaled(answer, factor)
+        groups.append(filled([Column(unit, values, answer.subject), Column("error", errors)]))
+    return groups
+
+
+def _scaled(answer: Answer, factor: float) -> tuple[list[str], ...]:
+    """The cells of the values, the errors and the changes, each times a factor."""
+    lines = []
+    for value, error, change in zip(answer.values, answer.errors, answer.changes, strict=True):
+        if value is None:
+            lines.append(("", "", ""))
+        elif error is None:
+            gap = "" if not change else f"{change * factor:.1e}"
+            lines.append((_unchecked(value * factor, (change or 0) * factor), "", gap))
+        else:
+            estimate = "" if is_given(value, error) or not error else f"{error * factor:.1e}"
+            digits = supported(value * factor, error * factor, answer.may_vanish)
+            lines.append((digits, estimate, ""))
+    return tuple(map(list, zip(*lines, strict=True)))
+
+
+def _unchecked(value: float, change: float) -> str:
+    """Format a value that has no error estimate.
+
+    Its change from a coarser case can show that digits are wrong, but not that they are right.
+    """
+    if is_given(value, change) or good_digits(value, change) < UNCHECKED_DIGITS:
+        return supported(value, change)
+    return significant(float(f"{value:.{UNCHECKED_DIGITS}g}"), UNCHECKED_DIGITS)

@@ -1,0 +1,34 @@
+"""A sweep's table in each format."""
+
+import csv
+import io
+import json
+
+from parsolve.report.data.names import for_spreadsheet
+from parsolve.report.tables.latex import as_latex
+from parsolve.report.tables.overview import overview
+from parsolve.report.tables.text import LOG_WIDTH, as_markdown, as_text
+from parsolve.results.reader import Results
+from parsolve.results.table import Row, flattened
+
+
+def table(results: Results, form: str, width: int | None = None) -> str:
+    """`width` is the terminal's, for the text format."""
+    if form == "json":
+        return json.dumps(results.rows, indent=1) + "\n"
+    if form == "csv":
+        return _as_csv(results.rows)
+    view = overview(results)
+    if form == "latex":
+        return as_latex(view, results.rows)
+    return as_markdown(view) if form == "markdown" else as_text(view, width or LOG_WIDTH)
+
+
+def _as_csv(rows: list[Row]) -> str:
+    flat = [flattened(row) for row in rows]
+    keys = dict.fromkeys(key for row in flat for key in row)
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for line in [keys, *(map(row.get, keys) for row in flat)] if rows else ():
+        writer.writerow(for_spreadsheet(cell) if isinstance(cell, str) else cell for cell in line)
+    return text.getvalue()

@@ -1,0 +1,1 @@
+"""Running a sweep under SLURM. This runs on login nodes, so it never starts MPI."""
