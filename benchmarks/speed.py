@@ -20,7 +20,7 @@ from benchmarks.harness import (
 )
 from parsolve.job.study import load_job
 from parsolve.mesh.partition import local_part
-from parsolve.prepare.mesh_spec import Recipe
+from parsolve.prepare.mesh_spec import MeshSpec
 from parsolve.vem.batches import batches
 from parsolve.vem.elements import condense, stiffness
 from parsolve.vem.projectors import project
@@ -78,7 +78,7 @@ def digits() -> None:
 def elements() -> None:
     """Condensed element matrices on Example 1's mesh, its curved cells included."""
     job = load_job(EXAMPLE)
-    mesh = local_part(Recipe.of(job.problem(job.cases[0]), None).mesh(), 4, 1, 0, 1)
+    mesh = local_part(MeshSpec.of(job.problem(job.cases[0]), None).mesh(), 4, 1, 0, 1)
     for order in (3, 6):
 
         def build(order: int = order) -> None:

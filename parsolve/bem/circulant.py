@@ -6,11 +6,11 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.bem.panels import Panels
-from parsolve.bem.spaces import Space, flux_space, layer_rows
+from parsolve.bem.spaces import PanelSpace, flux_space, layer_rows
 from parsolve.geometry.curves.shapes import circle
 
 
-def circulant_inverse(flux: Space) -> Callable[[Array], Array]:
+def circulant_inverse(flux: PanelSpace) -> Callable[[Array], Array]:
     """The inverse of V for as many equal panels on a circle, applied by FFT.
 
     The energy of a charge distribution changes by a bounded factor when a curve is mapped onto a

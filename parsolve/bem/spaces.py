@@ -15,7 +15,7 @@ from parsolve.records import record
 
 
 @record
-class Space:
+class PanelSpace:
     """Piecewise polynomials in the panels' parameter."""
 
     panels: Panels
@@ -45,7 +45,7 @@ class Space:
         t, weights = self.rule
         return self.expansion.T @ ((values * weights) @ legvander(t, self.count - 1)).ravel()
 
-    def mass(self, other: "Space") -> sparse.csr_matrix:
+    def mass(self, other: "PanelSpace") -> sparse.csr_matrix:
         """The mass matrix: (size, other.size). That of the fluxes against the traces is M."""
         t, weights = max(self, other, key=lambda space: space.count).rule
         blocks = (legvander(t, self.count - 1).T * weights[:, None]) @ legvander(t, other.count - 1)
@@ -54,24 +54,26 @@ class Space:
         return (self.expansion.T @ diagonal @ other.expansion).tocsr()
 
 
-def trace_space(panels: Panels, order: int) -> Space:
+def trace_space(panels: Panels, order: int) -> PanelSpace:
     """The continuous traces, with unknowns at each panel's start and inner Gauss-Lobatto points."""
     return _nodal(panels, order, np.zeros(len(panels), bool))
 
 
-def flux_space(panels: Panels, order: int, continuous: bool) -> Space:
+def flux_space(panels: Panels, order: int, continuous: bool) -> PanelSpace:
     """Fluxes of degree order - 1. A continuous one still jumps at corners, as the normal does.
 
     Basis functions are divided by their length, so that their unknowns have the unit of u.
     """
     if not continuous:
         weights = np.sqrt(2 * np.arange(order) + 1) / panels.lengths[:, None]
-        return Space(panels, order, sparse.diags(weights.ravel(), format="csr"))
+        return PanelSpace(panels, order, sparse.diags(weights.ravel(), format="csr"))
     nodal = _nodal(panels, order - 1, panels.after_corner)
-    return Space(panels, order, (nodal.expansion @ sparse.diags(1 / nodal.moments(1.0))).tocsr())
+    return PanelSpace(
+        panels, order, (nodal.expansion @ sparse.diags(1 / nodal.moments(1.0))).tocsr()
+    )
 
 
-def layer_rows(flux: Space, trace: Space, rows: slice) -> tuple[Array, Array]:
+def layer_rows(flux: PanelSpace, trace: PanelSpace, rows: slice) -> tuple[Array, Array]:
     """These rows of the Galerkin matrices V: (rows, flux.size) and K: (rows, trace.size)."""
     test = flux.expansion[:, rows].tocsr()
     support = np.flatnonzero(np.diff(test.indptr[:: flux.count]))
@@ -85,7 +87,7 @@ def layer_rows(flux: Space, trace: Space, rows: slice) -> tuple[Array, Array]:
         return single @ flux.expansion, double @ trace.expansion
     distant_test = test @ distant.test
 
-    def whole(space: Space, near_blocks: Array, factor: Array) -> Array:
+    def whole(space: PanelSpace, near_blocks: Array, factor: Array) -> Array:
         sources = space.expansion[space.coefficients_of(distant.panels)].T @ factor
         columns = sources @ distant_test.T
         expansion = space.expansion[space.coefficients_of(near)]
@@ -96,13 +98,13 @@ def layer_rows(flux: Space, trace: Space, rows: slice) -> tuple[Array, Array]:
     return whole(flux, single, distant.single), whole(trace, double, distant.double)
 
 
-def _nodal(panels: Panels, degree: int, jumps: Array) -> Space:
+def _nodal(panels: Panels, degree: int, jumps: Array) -> PanelSpace:
     """The Gauss-Lobatto basis. It may jump only at the starts of the panels marked `jumps`."""
     counts = degree + np.roll(jumps, -1)
     first = np.cumsum(counts) - counts
     columns = (first[:, None, None] + np.arange(degree + 1)) % counts.sum()
     rows = np.arange(len(panels) * (degree + 1)).reshape(len(panels), -1, 1)
     values, rows, columns = np.broadcast_arrays(lobatto_to_legendre(degree), rows, columns)
-    return Space(
+    return PanelSpace(
         panels, degree + 1, sparse.csr_matrix((values.ravel(), (rows.ravel(), columns.ravel())))
     )

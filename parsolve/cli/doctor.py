@@ -58,18 +58,18 @@ def doctor(arguments: argparse.Namespace) -> int:
         return DONE
     _show("parsolve", f"{__version__}, Python {platform.python_version()} ({sys.executable})")
     with ThreadPoolExecutor(len(_REMEDIES)) as pool:
-        findings = dict(zip(_REMEDIES, pool.map(_examine, _REMEDIES), strict=True))
-    if not findings["MPI"].sound:
-        findings["launcher"] = Finding(True, "not tried, for lack of MPI")
-    for name, finding in findings.items():
+        analysis = dict(zip(_REMEDIES, pool.map(_examine, _REMEDIES), strict=True))
+    if not analysis["MPI"].sound:
+        analysis["launcher"] = Finding(True, "not tried, for lack of MPI")
+    for name, finding in analysis.items():
         _show(name, finding.text if finding.sound else f"PROBLEM: {finding.text}")
         if not finding.sound:
             _show("", _NUMPY_REMEDY if _OTHER_NUMPY.search(finding.text) else _REMEDIES[name])
     _show("SLURM", shutil.which("sbatch") or "no sbatch on PATH; only `parsolve submit` needs it")
     is_root = hasattr(os, "geteuid") and os.geteuid() == 0
-    if is_root and "Open MPI" in findings["MPI"].text and not os.getenv("OMPI_ALLOW_RUN_AS_ROOT"):
+    if is_root and "Open MPI" in analysis["MPI"].text and not os.getenv("OMPI_ALLOW_RUN_AS_ROOT"):
         _show("note", "Open MPI refuses root, unless given `mpirun --allow-run-as-root`.")
-    return DONE if all(finding.sound for finding in findings.values()) else FAILED
+    return DONE if all(finding.sound for finding in analysis.values()) else FAILED
 
 
 def _show(name: str, text: str) -> None:

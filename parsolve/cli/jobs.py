@@ -28,7 +28,7 @@ def check(arguments: argparse.Namespace) -> int:
     for message in found.messages:
         warn(message)
     meshed = [recipe_of(job, first) for first in found.mesh_seconds]
-    for taken in dict.fromkeys("\n  ".join(recipe.file_notes()[0]) for recipe in meshed):
+    for taken in dict.fromkeys("\n  ".join(spec.file_notes()[0]) for spec in meshed):
         if taken:
             print(f"taken from the mesh file:\n  {taken}\n")
     labels = [label(job.shown(case).described()) for case in job.cases]

@@ -26,9 +26,9 @@ def plot_job(job: Job, path: Path) -> None:
     case = next((case for case in drawable if case in refused), drawable[0])
     mesh, refusal = None, ""
     try:
-        recipe = recipe_of(job, case)
-        recipe.check()
-        mesh = recipe.mesh()
+        spec = recipe_of(job, case)
+        spec.check()
+        mesh = spec.mesh()
     except (InputError, CaseError) as error:
         refusal = str(error)
     values = ", ".join(f"{key} = {value:g}" for key, value in case.values if key not in job.fixed)

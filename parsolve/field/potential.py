@@ -33,7 +33,7 @@ class Exterior:
 
 
 @record
-class Beyond:
+class LimitingForm:
     """The limiting form of u beyond the far wall: applied + logarithm * log|x|, plus a constant.
 
     Where only channels lead to infinity, u changes by `slope` along them in place of the logarithm.
@@ -77,7 +77,7 @@ class Potential:
     # The coordinates of bent cells' polynomials; None if no cell is bent.
     charts: Charts | None = None
     vortices: Vortices = field(default_factory=Vortices.none)
-    beyond: Beyond | None = None
+    limiting_form: LimitingForm | None = None
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         """u and ux + i uy at points: (n,) in the user's coordinates; NaN where undefined."""
@@ -94,7 +94,7 @@ class Potential:
         passes those to `completed`.
         """
         local = points - self.mesh.origin
-        local = local if self.beyond is None else self.beyond.nearest(local)
+        local = local if self.limiting_form is None else self.limiting_form.nearest(local)
         cell, miss = self.locator.find(local)
         value, gradient = _undefined(len(points))
         found = np.isfinite(miss)
@@ -108,11 +108,11 @@ class Potential:
         """
         origin = self.mesh.origin
         local, (miss, value, gradient) = points - origin, candidates
-        if self.beyond is not None:
-            within = self.beyond.nearest(local)
+        if self.limiting_form is not None:
+            within = self.limiting_form.nearest(local)
             far = np.flatnonzero(within != local)
-            near_value, _ = self.beyond.at(within[far], origin)
-            far_value, far_gradient = self.beyond.at(local[far], origin)
+            near_value, _ = self.limiting_form.at(within[far], origin)
+            far_value, far_gradient = self.limiting_form.at(local[far], origin)
             value[far] += far_value - near_value + self.sources.value(within[far])
             value[far] -= self.sources.value(local[far])
             gradient[far] = far_gradient - self.sources.gradient(local[far]) + 0 * value[far]
@@ -159,7 +159,9 @@ class Potential:
 
     @cached_property
     def locator(self) -> Locator:
-        return Locator(self.mesh, np.inf if self.beyond is None else self.beyond.length)
+        return Locator(
+            self.mesh, np.inf if self.limiting_form is None else self.limiting_form.length
+        )
 
     def _with_sources(self, points: Array, value: Array, gradient: Array) -> tuple[Array, Array]:
         if not len(self.sources):

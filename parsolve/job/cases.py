@@ -29,7 +29,7 @@ _WHOLE = {
 
 
 @dataclass(frozen=True)
-class Discretisation:
+class SpaceSettings:
     """The choice of discrete spaces: how often the starting mesh is refined, and the orders."""
 
     level: int
@@ -40,17 +40,17 @@ class Discretisation:
     stabilisation: str = "dofi"
 
     @staticmethod
-    def first_for(tolerance: float) -> "Discretisation":
+    def first_for(tolerance: float) -> "SpaceSettings":
         """The orders of the first attempt at a tolerance, usually enough on a graded mesh."""
         order = min(max(round(1 - math.log10(tolerance)), 4), HIGHEST_ORDER)
-        return Discretisation(0, order, order, stabilisation="diagonal")
+        return SpaceSettings(0, order, order, stabilisation="diagonal")
 
 
 @dataclass(frozen=True)
 class Case:
     """One point of a sweep, as it was asked for."""
 
-    discretisation: Discretisation  # with a tolerance, only the first to be tried
+    spaces: SpaceSettings  # with a tolerance, only the first to be tried
     tolerance: float | None
     values: tuple[tuple[str, float], ...]  # of all parameters
 
@@ -60,7 +60,7 @@ class Case:
 
     def described(self) -> dict[str, Any]:
         """The settings that were asked for, by their keys in a row. A case's name hashes these."""
-        asked = asdict(self.discretisation)
+        asked = asdict(self.spaces)
         stabilisation = asked.pop("stabilisation")
         if self.tolerance is not None:
             asked = {"tolerance": self.tolerance}
@@ -118,17 +118,17 @@ def expand(sweep: Value, parameters: Value) -> tuple[list[Case], set[str]]:
             asked = {key: chosen[key] for key in settings if key in chosen}
             tolerance = asked.pop("tolerance", None)
             point = tuple(parameter_values(parameters, chosen).items())
-            cases[Case(_discretisation(block, asked, tolerance), tolerance, point)] = None
+            cases[Case(_space_settings(block, asked, tolerance), tolerance, point)] = None
     return list(cases), swept
 
 
-def _discretisation(block: Value, asked: dict[str, Any], tolerance: float | None) -> Discretisation:
+def _space_settings(block: Value, asked: dict[str, Any], tolerance: float | None) -> SpaceSettings:
     if tolerance is not None:
         for key in (key for key in DISCRETISATION if key in asked):
             block[key].fail("a tolerance chooses the mesh and the orders; give one or the other")
-        return replace(Discretisation.first_for(tolerance), **asked)
+        return replace(SpaceSettings.first_for(tolerance), **asked)
     order = asked.get("order", 2)
-    chosen = replace(Discretisation(0, order, order), **asked)
+    chosen = replace(SpaceSettings(0, order, order), **asked)
     if (chosen.bem_order, chosen.bem_space) == (1, "continuous"):
         block["bem_space"].fail("a continuous flux needs a bem_order of 2 or more")
     return chosen

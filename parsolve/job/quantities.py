@@ -121,7 +121,7 @@ class Quantity:
 
 
 @record
-class Section:
+class SectionStyle:
     """A part of the printed table, with what is common to all its quantities."""
 
     note: str = ""  # {reference} stands for the reference conductor, {length} for the job's unit
@@ -132,17 +132,19 @@ _BASIC = "Far field and obstacles"
 _PER_LENGTH = "per length, with {reference} as the reference"
 # In the order of the tables: what a job must ask for comes before what every job gets.
 SECTIONS = {
-    "Impedance": Section("the characteristic impedance, with {reference} as the reference"),
-    "Capacitance": Section(f"Maxwell's matrix over epsilon_0, {_PER_LENGTH}"),
-    "Inductance": Section(f"the matrix over mu_0, {_PER_LENGTH}"),
-    "Modes": Section("the slowest first"),
-    "Losses": Section("per length, at the frequency f"),
-    "Lift": Section("the circulation is anticlockwise, in the unit of u"),
-    "Forces": Section("per length, for u in volts; torques are about the centroid"),
-    "Peak fields": Section("the largest size of grad u on each surface, for u in volts"),
-    "Energy": Section("per length, for u in volts; a share is a fraction of the whole"),
-    "Probes": Section("gradients are in the unit of u per {length}"),
-    _BASIC: Section("in the unit of u; a charge is per length and over epsilon_0", "obstacles"),
+    "Impedance": SectionStyle("the characteristic impedance, with {reference} as the reference"),
+    "Capacitance": SectionStyle(f"Maxwell's matrix over epsilon_0, {_PER_LENGTH}"),
+    "Inductance": SectionStyle(f"the matrix over mu_0, {_PER_LENGTH}"),
+    "Modes": SectionStyle("the slowest first"),
+    "Losses": SectionStyle("per length, at the frequency f"),
+    "Lift": SectionStyle("the circulation is anticlockwise, in the unit of u"),
+    "Forces": SectionStyle("per length, for u in volts; torques are about the centroid"),
+    "Peak fields": SectionStyle("the largest size of grad u on each surface, for u in volts"),
+    "Energy": SectionStyle("per length, for u in volts; a share is a fraction of the whole"),
+    "Probes": SectionStyle("gradients are in the unit of u per {length}"),
+    _BASIC: SectionStyle(
+        "in the unit of u; a charge is per length and over epsilon_0", "obstacles"
+    ),
 }
 
 

@@ -55,7 +55,7 @@ class Job:
 
     def name(self, case: Case) -> str:
         """The name of a case's results. It changes with anything that they depend on."""
-        spaces, tolerance = case.discretisation, case.tolerance
+        spaces, tolerance = case.spaces, case.tolerance
         asked = f"L{spaces.level}-k{spaces.order}" if tolerance is None else f"T{tolerance:.0e}"
         return f"{asked}-{digest([self.study, case.described()])}"
 

@@ -14,9 +14,9 @@ from parsolve.mesh.measures import areas, diameters
 from parsolve.mesh.partition import MeshCounts
 from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.prepare import checks
-from parsolve.prepare.bodies import Body, bodies_of
+from parsolve.prepare.bodies import LiftingBody, bodies_of
 from parsolve.prepare.infinity import Infinity, check_infinity
-from parsolve.prepare.mesh_spec import Recipe
+from parsolve.prepare.mesh_spec import MeshSpec
 from parsolve.prepare.pieces import jump_within, pieces_of_data
 from parsolve.prepare.roughness import RoughPoints
 from parsolve.records import record
@@ -26,7 +26,7 @@ _ABSOLUTE = 1e-7  # a coefficient below this is probably an absolute permittivit
 
 
 @record
-class Findings:
+class MeshAnalysis:
     counts: MeshCounts
     contrast: float  # the largest coefficient over the least
     has_thin_cells: bool
@@ -36,30 +36,30 @@ class Findings:
     vacuum_corners: Corners
     all_corners: Corners  # where anything that the answers need is singular
     rough: dict[int, RoughPoints]  # by boundary: where its data jump or kink
-    bodies: list[Body]
+    bodies: list[LiftingBody]
     infinity: Infinity | None  # for an endless geometry
     warnings: list[str]
 
 
 @record
-class Start:
+class StartingMesh:
     """The solver's input for a case: a starting mesh, its recipe, and the findings on it."""
 
-    recipe: Recipe
+    spec: MeshSpec
     mesh: Mesh
-    findings: Findings
+    analysis: MeshAnalysis
 
     @property
     def problem(self) -> Problem:
-        return self.recipe.problem
+        return self.spec.problem
 
 
-def examine(recipe: Recipe, mesh: Mesh) -> Findings:
+def analyse(spec: MeshSpec, mesh: Mesh) -> MeshAnalysis:
     """Check a problem on its starting mesh, and find its singular points.
 
     Raises InputError if the problem is ill-posed, and CaseError if its data are not finite.
     """
-    problem = recipe.problem
+    problem = spec.problem
     checks.check_closure(problem, mesh)
     contrast, sources = checks.contrast(problem, mesh), checks.point_sources(problem, mesh)
     infinity = check_infinity(problem, mesh) if problem.endless and OUTER in mesh.boundary else None
@@ -86,17 +86,17 @@ def examine(recipe: Recipe, mesh: Mesh) -> Findings:
     rough, doubts = {}, []
     for index, boundary in enumerate(problem.boundaries):
         if boundary.data.constant is None:
-            rough[index], own_doubts = pieces_of_data(recipe, mesh, index)
+            rough[index], own_doubts = pieces_of_data(spec, mesh, index)
             doubts += own_doubts
     warnings = [
-        *recipe.warnings(),
-        *checks.doubts(problem, mesh, sources, recipe.adaptive),
+        *spec.warnings(),
+        *checks.doubts(problem, mesh, sources, spec.adaptive),
         *doubts,
         *_coefficient_warnings(problem, mesh),
     ]
     bodies = bodies_of(problem, mesh, junctions)
     counts, thin = MeshCounts.of(mesh), bool((diameters(mesh) ** 2 > _THIN * areas(mesh)).any())
-    return Findings(
+    return MeshAnalysis(
         *(counts, contrast, thin, sources, corners, in_vacuum, everywhere),
         *(rough, bodies, infinity, warnings),
     )

@@ -21,7 +21,7 @@ _LEVEL = 1e-9  # of a body's size: points that differ by less are equally far do
 
 
 @record
-class Body:
+class LiftingBody:
     boundary: int
     edge: Array  # the trailing edge's one or two corners, in the mesh's coordinates; or none
     exponent: Array  # p at each of those corners, where u behaves like r^p
@@ -31,13 +31,13 @@ class Body:
     wake: Array | None = None
 
 
-def bodies_of(problem: Problem, mesh: Mesh, junctions: Junctions) -> list[Body]:
+def bodies_of(problem: Problem, mesh: Mesh, junctions: Junctions) -> list[LiftingBody]:
     """The obstacles with a circulation. Raises InputError for "kutta" with no trailing edge."""
     lifting = [i for i, b in enumerate(problem.boundaries) if b.circulation is not None]
     return [_body(problem, mesh, junctions, index) for index in lifting]
 
 
-def _body(problem: Problem, mesh: Mesh, junctions: Junctions, index: int) -> Body:
+def _body(problem: Problem, mesh: Mesh, junctions: Junctions, index: int) -> LiftingBody:
     boundary, sides = problem.boundaries[index], np.flatnonzero(mesh.boundary == index)
     key, applied = f"obstacles.{boundary.name}.circulation", problem.far_field.applied
     _check_free(mesh, sides, key)
@@ -66,7 +66,7 @@ def _body(problem: Problem, mesh: Mesh, junctions: Junctions, index: int) -> Bod
 
     if not len(corners):
         chord = boundary.chord or chord_from(_smooth_tail(mesh, sides, downstream, size))
-        return Body(index, corners, angle, chord, speed)
+        return LiftingBody(index, corners, angle, chord, speed)
     edge = _rearmost(corners, downstream, size)
     chord = max(chord_from(corner) for corner in corners[edge])
     if len(edge) == 1 and angle[edge[0]] <= _SHARP:
@@ -75,7 +75,9 @@ def _body(problem: Problem, mesh: Mesh, junctions: Junctions, index: int) -> Bod
     if 0 < abs(corners[edge[0]] - corners[edge[-1]]) <= _WIDEST_BASE * chord:
         chord = chord_from(corners[edge].mean())
         wake = _wake(corners[edge], heading[edge], angle[edge])
-    return Body(index, corners[edge], np.pi / angle[edge], boundary.chord or chord, speed, wake)
+    return LiftingBody(
+        index, corners[edge], np.pi / angle[edge], boundary.chord or chord, speed, wake
+    )
 
 
 def _wake(corners: Array, heading: Array, angle: Array) -> Array | None:

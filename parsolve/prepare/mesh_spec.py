@@ -38,7 +38,7 @@ _KUTTA_LAYERS = 20  # the fewest corner layers with which the Kutta condition ca
 
 
 @record
-class Recipe:
+class MeshSpec:
     """How to make a case's starting mesh: everything that the mesh depends on."""
 
     problem: Problem
@@ -46,8 +46,8 @@ class Recipe:
     reach: float  # of an endless geometry: the far wall's distance over the finite parts' size
 
     @staticmethod
-    def of(problem: Problem, tolerance: float | None) -> "Recipe":
-        return Recipe(problem, tolerance is not None, first_reach(problem, tolerance))
+    def of(problem: Problem, tolerance: float | None) -> "MeshSpec":
+        return MeshSpec(problem, tolerance is not None, first_reach(problem, tolerance))
 
     @property
     def key(self) -> str:

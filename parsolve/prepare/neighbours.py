@@ -4,10 +4,10 @@ from functools import cached_property
 
 from parsolve.geometry.arrangement.validity import arranged
 from parsolve.mesh.morphing import Morph, Ties, distortion
-from parsolve.mesh.morphing.motion import StrandGraph
+from parsolve.mesh.morphing.motion import FeatureGraph
 from parsolve.mesh.polygons import Mesh
 from parsolve.prepare.far_wall import side_channels
-from parsolve.prepare.mesh_spec import Recipe
+from parsolve.prepare.mesh_spec import MeshSpec
 from parsolve.records import record
 
 # A shorter sweep has little to gain. Its cases start afresh, so that even the digits beyond the
@@ -21,25 +21,25 @@ _WALL_SLACK = 2.0  # by what factor a far wall may be nearer or farther than a n
 class Template:
     """A starting mesh and a refinement of it, to be morphed onto similar geometries."""
 
-    recipe: Recipe
+    spec: MeshSpec
     start: Mesh
     refined: Mesh
     far_wall: float
     as_made: Mesh  # the starting mesh before any morph, from which distortion is counted
 
     @staticmethod
-    def of(recipe: Recipe, start: Mesh, refined: Mesh) -> "Template":
-        return Template(recipe, start, refined, recipe.far_wall, start)
+    def of(spec: MeshSpec, start: Mesh, refined: Mesh) -> "Template":
+        return Template(spec, start, refined, spec.far_wall, start)
 
-    def morphed(self, recipe: Recipe) -> tuple[Mesh, Mesh] | None:
+    def morphed(self, spec: MeshSpec) -> tuple[Mesh, Mesh] | None:
         """Both meshes on another problem's geometry; None if they do not suit it."""
-        if recipe.key == self.recipe.key:
+        if spec.key == self.spec.key:
             return self.start, self.refined
-        if not (_may_morph(recipe) and _may_morph(self.recipe)) or self._ties is None:
+        if not (_may_morph(spec) and _may_morph(self.spec)) or self._ties is None:
             return None
-        if not self.far_wall / _WALL_SLACK <= recipe.far_wall <= self.far_wall * _WALL_SLACK:
+        if not self.far_wall / _WALL_SLACK <= spec.far_wall <= self.far_wall * _WALL_SLACK:
             return None
-        if (morph := Morph.onto(self._ties, self._graph(recipe))) is None:
+        if (morph := Morph.onto(self._ties, self._graph(spec))) is None:
             return None
         start, refined = morph.of(self.start), morph.of(self.refined)
         worst = distortion(self.as_made, start)
@@ -49,17 +49,17 @@ class Template:
 
     @cached_property
     def _ties(self) -> Ties | None:
-        return Ties.of(self.refined, self._graph(self.recipe))
+        return Ties.of(self.refined, self._graph(self.spec))
 
-    def _graph(self, recipe: Recipe) -> StrandGraph:
-        arrangement = arranged(recipe.problem.layout)
-        return StrandGraph(*arrangement.reaching(self.far_wall or None), arrangement.origin)
+    def _graph(self, spec: MeshSpec) -> FeatureGraph:
+        arrangement = arranged(spec.problem.layout)
+        return FeatureGraph(*arrangement.reaching(self.far_wall or None), arrangement.origin)
 
 
-def _may_morph(recipe: Recipe) -> bool:
+def _may_morph(spec: MeshSpec) -> bool:
     """Whether the mesh is one of tiles that follows nothing but the curves."""
-    mesh = recipe.problem.mesh
-    tiled = recipe.adaptive and mesh.file is None and mesh.cells == "quad"
-    layout = recipe.problem.layout
-    has_more = layout.sources or layout.landmarks or side_channels(recipe.problem)
+    mesh = spec.problem.mesh
+    tiled = spec.adaptive and mesh.file is None and mesh.cells == "quad"
+    layout = spec.problem.layout
+    has_more = layout.sources or layout.landmarks or side_channels(spec.problem)
     return tiled and mesh.size is None and not has_more

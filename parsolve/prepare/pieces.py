@@ -11,7 +11,7 @@ from parsolve.job.formulas.switching_terms import can_jump
 from parsolve.job.landmarks import SAMPLED_FROM, SAMPLED_TO, SAMPLES_TO_A_DECADE
 from parsolve.mesh.locate import Locator
 from parsolve.mesh.polygons import Mesh
-from parsolve.prepare.mesh_spec import Recipe
+from parsolve.prepare.mesh_spec import MeshSpec
 from parsolve.prepare.roughness import SAMPLED_POINTS, RoughPoints, rough_points
 
 _UNSEEN = 0.01  # of a side: a narrower piece may lie between the points of the error estimate
@@ -19,9 +19,9 @@ _MOST_SIDES, _MOST_LINES = 2000, 64  # along which a region is searched for a ju
 _JUMP = 1e-6  # the least step that counts as one, over the values on its two sides
 
 
-def pieces_of_data(recipe: Recipe, mesh: Mesh, index: int) -> tuple[RoughPoints, list[str]]:
+def pieces_of_data(spec: MeshSpec, mesh: Mesh, index: int) -> tuple[RoughPoints, list[str]]:
     """Where a boundary's varying data jump or kink, and warnings about what may be missed."""
-    boundary = recipe.problem.boundaries[index]
+    boundary = spec.problem.boundaries[index]
     data, sides = boundary.data, np.flatnonzero(mesh.boundary == index)
     arcs = mesh.side_arcs(sides).moved(mesh.origin)
     if not isinstance(data.definition, str):
@@ -30,7 +30,7 @@ def pieces_of_data(recipe: Recipe, mesh: Mesh, index: int) -> tuple[RoughPoints,
     switches = switches_along(arcs, data.definition)
     rough = rough_points(mesh, sides, data.wherever, switches)
     # With a tolerance, each rough point becomes a vertex.
-    vertices = rough.points + mesh.origin if recipe.adaptive else None
+    vertices = rough.points + mesh.origin if spec.adaptive else None
     return rough, _doubts_about_formula(data, arcs, switches, vertices)
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from parsolve.errors import InputError
-from parsolve.job.cases import Case, Discretisation
+from parsolve.job.cases import Case, SpaceSettings
 from parsolve.job.problem import Problem
 from parsolve.job.settings import Condition
 from parsolve.mesh.partition import MeshCounts
@@ -31,7 +31,7 @@ class Size:
     bytes: float  # an estimate for all ranks together, above their start-up
 
     @staticmethod
-    def of(problem: Problem, spaces: Discretisation, start: MeshCounts, adaptive: bool) -> "Size":
+    def of(problem: Problem, spaces: SpaceSettings, start: MeshCounts, adaptive: bool) -> "Size":
         counts, order = start.refined(spaces.level, spaces.bem_split), spaces.order
         skeleton, is_open = (
             counts.skeleton(order),
@@ -67,9 +67,9 @@ class Size:
                 cells=start.cells + more,
                 sides=start.sides + 4 * more,
             )
-        size = Size.of(problem, case.discretisation, start, case.tolerance is not None)
+        size = Size.of(problem, case.spaces, start, case.tolerance is not None)
         if size.skeleton + size.bem_dofs >= MOST_UNKNOWNS:
-            level, order = case.discretisation.level, case.discretisation.order
+            level, order = case.spaces.level, case.spaces.order
             raise InputError(
                 f"sweep.level: level {level} at order {order} has {size.skeleton:.3g} "
                 f"vertex and edge unknowns and needs about {size.bytes / 1e12:.2g} TB; "

@@ -13,7 +13,7 @@ from parsolve.arrays import Array, offsets_of
 from parsolve.bem.panels import Panels
 from parsolve.bem.potentials import LayerPotentials
 from parsolve.errors import CaseError, InputError
-from parsolve.field.potential import Beyond, Exterior, Potential, Smooth
+from parsolve.field.potential import Exterior, LimitingForm, Potential, Smooth
 from parsolve.field.sources import PointSources
 from parsolve.field.vortices import Vortices
 from parsolve.geometry.curves.arcs import Arcs
@@ -96,8 +96,13 @@ def write_outside(file: h5py.File, potential: Potential) -> None:
         )
     if len(vortices := potential.vortices):
         group["vortices"] = np.column_stack([_pairs(vortices.at), vortices.circulation])
-    if (beyond := potential.beyond) is not None:
-        group["far_wall"] = [beyond.reach, beyond.length, beyond.logarithm, beyond.slope]
+    if (limiting_form := potential.limiting_form) is not None:
+        group["far_wall"] = [
+            limiting_form.reach,
+            limiting_form.length,
+            limiting_form.logarithm,
+            limiting_form.slope,
+        ]
     if potential.exterior is not None:
         layers = potential.exterior.layers
         group["panels"] = _pairs(layers.panels.arcs.coefficients)
@@ -149,13 +154,15 @@ def load_potential(path: Path) -> Potential:
         mesh = _read_mesh(file["mesh"])
         charts = Charts(*_points(group["charts"][()]).T) if "charts" in group else None
         table = group["vortices"][()] if "vortices" in group else np.empty((0, 3))
-        vortices, beyond = Vortices(_points(table[:, :2]), table[:, 2]), None
+        vortices, limiting_form = Vortices(_points(table[:, :2]), table[:, 2]), None
         if "far_wall" in group:
             reach, length, logarithm, *more = group["far_wall"][()]
             slope = more[0] if more else 0.0  # version 2 has none
-            beyond = Beyond(reach, length, logarithm, slope, _applied(read_json(file, "problem")))
+            limiting_form = LimitingForm(
+                reach, length, logarithm, slope, _applied(read_json(file, "problem"))
+            )
         polynomials = group["frames"][()], group["coefficients"][()]
-        return Potential(mesh, *polynomials, sources, exterior, charts, vortices, beyond)
+        return Potential(mesh, *polynomials, sources, exterior, charts, vortices, limiting_form)
 
 
 def load_cell_errors(path: Path) -> Array | None:

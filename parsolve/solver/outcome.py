@@ -21,22 +21,22 @@ from parsolve.solver.answers.exact import true_errors
 from parsolve.solver.answers.probes import profiles
 from parsolve.solver.estimates.convergence import Answer
 from parsolve.solver.linear.system import accepted_residual
-from parsolve.solver.solution.case_solution import Solved
+from parsolve.solver.solution.case_solution import CaseSolution
 
 
 @record
 class Evaluated:
-    solved: Solved
+    solution: CaseSolution
     answers: list[Answer]
     true_errors: dict[str, float | None]  # against an exact solution
     checks: list[Answer]  # what a tolerance holds for beside the answers
 
     @staticmethod
-    def of(solved: Solved) -> "Evaluated":
+    def of(solution: CaseSolution) -> "Evaluated":
         """Collective."""
-        with solved.runtime.phase("post"), np.errstate(over="ignore", invalid="ignore"):
-            answers = [_with_target(answer, solved.problem) for answer in all_answers(solved)]
-            return Evaluated(solved, answers, *true_errors(solved))
+        with solution.runtime.phase("post"), np.errstate(over="ignore", invalid="ignore"):
+            answers = [_with_target(answer, solution.problem) for answer in all_answers(solution)]
+            return Evaluated(solution, answers, *true_errors(solution))
 
 
 @record
@@ -63,9 +63,9 @@ class Outcome:
         case: Case, evaluated: Evaluated, attempts: Sequence[Attempt] = (), shortfall: str = ""
     ) -> "Outcome":
         """Collective. `shortfall` says why a tolerance has not been reached, if it has not."""
-        solved = evaluated.solved
-        problem, discrete, state = solved.problem, solved.discrete, solved.state
-        warnings = [*solved.findings.warnings, *solved.warnings]
+        solution = evaluated.solution
+        problem, discretisation, state = solution.problem, solution.discretisation, solution.state
+        warnings = [*solution.analysis.warnings, *solution.warnings]
         warnings += _doubts(evaluated.answers, Subjects.of(problem), case.tolerance)
         warnings += [shortfall] if shortfall else []
         if state.residual > accepted_residual(problem.solver.rtol):
@@ -73,24 +73,24 @@ class Outcome:
                 "PETSc's options made this case less accurate than solver.rtol asks; "
                 "--force solves it again"
             )
-        exterior, subjects = solved.operator.space.exterior, Subjects.of(problem)
+        exterior, subjects = solution.operator.space.exterior, Subjects.of(problem)
         numbers = {
-            **asdict(discrete.trial.spaces),
-            "level": case.discretisation.level,
+            **asdict(discretisation.spaces),
+            "level": case.spaces.level,
             "tolerance": case.tolerance,
             "reached": None if case.tolerance is None else not shortfall,
             "parameters": case.parameters,
-            "cells": discrete.size.cells,
-            "h": discrete.h,
-            "dofs": discrete.size.dofs,
+            "cells": discretisation.size.cells,
+            "h": discretisation.h,
+            "dofs": discretisation.size.dofs,
             "bem_dofs": exterior.flux.size if exterior else None,
             **evaluated.true_errors,
             **_answer_keys(evaluated.answers, subjects),
             "conductors": None
-            if solved.problem.outputs.reference is None
+            if solution.problem.outputs.reference is None
             else list(subjects.conductors),
             "attempts": [asdict(attempt) for attempt in attempts] or None,
-            "ranks": solved.comm.size,
+            "ranks": solution.comm.size,
             "iterations": state.iterations,
             "residual": state.residual,
             "warnings": list(dict.fromkeys(warnings)),
@@ -99,9 +99,9 @@ class Outcome:
             json.dumps(numbers, allow_nan=False)
         except ValueError:
             raise CaseError("the data are too large: a result overflows") from None
-        with solved.runtime.phase("post"), np.errstate(over="ignore", invalid="ignore"):
-            cell_errors = solved.primal.indicators.error[:, 0] * np.sqrt(solved.c0)
-            return Outcome(numbers, solved.potential, cell_errors, profiles(solved))
+        with solution.runtime.phase("post"), np.errstate(over="ignore", invalid="ignore"):
+            cell_errors = solution.primal.indicators.error[:, 0] * np.sqrt(solution.c0)
+            return Outcome(numbers, solution.potential, cell_errors, profiles(solution))
 
 
 def _with_target(answer: Answer, problem: Problem) -> Answer:
@@ -118,7 +118,7 @@ def _doubts(
     """Warnings about answers whose digits are unknown, or fewer than the tolerance suggests."""
     for answer in answers:
         values = answer.values.ravel()
-        if not np.isfinite(answer.bound.total[np.isfinite(values)]).all():
+        if not np.isfinite(answer.estimate.total[np.isfinite(values)]).all():
             yield "the data are too large or too small for errors to be estimated; scale them"
         elif tolerance is not None and answer.lacks_digits(tolerance):
             largest = list(answer.quantity.entries(subjects))[np.nanargmax(np.abs(values))]
@@ -131,7 +131,7 @@ def _doubts(
 def _answer_keys(answers: Sequence[Answer], subjects: Subjects) -> Row:
     values, errors = {}, {}
     for answer in answers:
-        error = answer.bound.total.reshape(answer.values.shape) + 8 * EPSILON * np.abs(
+        error = answer.estimate.total.reshape(answer.values.shape) + 8 * EPSILON * np.abs(
             answer.values
         )
         values[answer.quantity] = _nested(answer, answer.values)

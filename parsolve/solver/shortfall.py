@@ -7,9 +7,9 @@ import numpy as np
 
 from parsolve.geometry.layout import place
 from parsolve.job.quantities import Subjects
-from parsolve.prepare.analysis import Start
-from parsolve.solver.adapt.refinement import Trial
-from parsolve.solver.estimates.convergence import Verdict
+from parsolve.prepare.analysis import StartingMesh
+from parsolve.solver.adapt.refinement import MeshAndOrder
+from parsolve.solver.estimates.convergence import ConvergenceCheck
 from parsolve.solver.outcome import Attempt, Outcome
 
 _MOST_ATTEMPTS = 60
@@ -21,12 +21,12 @@ _FRUITLESS_ATTEMPTS = 14  # or when it has not halved in this many attempts
 
 
 def hopeless(
-    verdict: Verdict, stuck: float, attempts: list[Attempt], needed: float, memory: float
+    check: ConvergenceCheck, stuck: float, attempts: list[Attempt], needed: float, memory: float
 ) -> str:
     """Why the next trial is not worth making; empty if it is. `needed` and `memory` are bytes."""
-    if verdict.refinable <= 1 and verdict.rounding > (1 if len(attempts) < 4 else 0.5):
+    if check.refinable <= 1 and check.rounding > (1 if len(attempts) < 4 else 0.5):
         return "rounding errors are larger than that"
-    if stuck > max(0.8, 0.7 * verdict.refinable):
+    if stuck > max(0.8, 0.7 * check.refinable):
         return "a singularity is too strong for the smallest cells that rounding allows"
     if needed > memory:
         return f"a finer mesh needs {needed / 1e9:.2g} GB of memory; run it on more nodes or ranks"
@@ -41,21 +41,23 @@ def hopeless(
     return ""
 
 
-def culprit(start: Start, trial: Trial, verdict: Verdict, tolerance: float) -> str:
+def culprit(
+    start: StartingMesh, mesh_and_order: MeshAndOrder, check: ConvergenceCheck, tolerance: float
+) -> str:
     """The beginning of the warning that a tolerance is not reached."""
-    assert verdict.culprit is not None
-    quantity, index = verdict.culprit
+    assert check.culprit is not None
+    quantity, index = check.culprit
     column = list(quantity.entries(Subjects.of(start.problem)))[index].column
-    if math.isinf(verdict.worst):
+    if math.isinf(check.worst):
         return f"the tolerance {tolerance:g} is not reached: the error of {column} is unknown"
-    sides = trial.mesh.sides_of(verdict.demand.argmax(keepdims=True))
-    centre = trial.mesh.points[sides].mean() + trial.mesh.origin
+    sides = mesh_and_order.mesh.sides_of(check.refinement_indicator.argmax(keepdims=True))
+    centre = mesh_and_order.mesh.points[sides].mean() + mesh_and_order.mesh.origin
     shortest = np.abs(start.mesh.points[start.mesh.following] - start.mesh.points).min()
     where = place(np.round(centre, 4 - math.floor(math.log10(shortest))))
-    mostly = f", mostly from around {where}" if verdict.refinable > verdict.rounding else ""
+    mostly = f", mostly from around {where}" if check.refinable > check.rounding else ""
     return (
         f"the tolerance {tolerance:g} is not reached: {column} has a relative error of about "
-        f"{verdict.worst * tolerance:.1e}{mostly}"
+        f"{check.worst * tolerance:.1e}{mostly}"
     )
 
 

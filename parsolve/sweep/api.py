@@ -18,7 +18,7 @@ from parsolve.job.cases import Case, label
 from parsolve.job.study import Job, JobSource, load_job, without_replaced
 from parsolve.mesh.charts import Charts
 from parsolve.mesh.polygons import Mesh, concatenate
-from parsolve.prepare.analysis import Start
+from parsolve.prepare.analysis import StartingMesh
 from parsolve.results.reader import Results
 from parsolve.results.solution import Solution
 from parsolve.results.table import compared
@@ -89,7 +89,10 @@ def solve(job: JobSource, *, comm: Comm | None = None, **case: Any) -> Solution:
         if refused:
             raise CaseError(refused[chosen])
 
-        solver, start = Solver(comm), Start(recipe_of(loaded, chosen), mesh, found.findings[chosen])
+        solver, start = (
+            Solver(comm),
+            StartingMesh(recipe_of(loaded, chosen), mesh, found.analysis[chosen]),
+        )
         try:
             outcome = solve_case(loaded, chosen, lambda: start, solver, runtime)[1]
         except ParsolveError:

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from parsolve.job.cases import Case
 from parsolve.job.study import Job
-from parsolve.prepare.analysis import Start
-from parsolve.prepare.mesh_spec import Recipe
+from parsolve.prepare.analysis import StartingMesh
+from parsolve.prepare.mesh_spec import MeshSpec
 from parsolve.prepare.neighbours import BORROWING_FROM
 from parsolve.solver.outcome import Outcome
 from parsolve.solver.parallel.runtime import Runtime, forget_peak_memory, peak_memory_mb
@@ -16,21 +16,21 @@ from parsolve.sweep.target import meet_target
 
 
 def solve_case(
-    job: Job, case: Case, afresh: Callable[[], Start], solver: Solver, runtime: Runtime
-) -> tuple[Start, Outcome]:
+    job: Job, case: Case, afresh: Callable[[], StartingMesh], solver: Solver, runtime: Runtime
+) -> tuple[StartingMesh, Outcome]:
     """Collective. Solve a case, or search for its [target]. `afresh` gives its own start.
 
     Returns the start that was used, which may be a neighbour's, or that of the target's value.
     """
     forget_peak_memory()
     if len(job.cases) < BORROWING_FROM:
-        solver.forget_precedent()
+        solver.forget_warm_start()
 
-    def solved_with(name: str, value: float, accuracy: Case) -> tuple[Start, Outcome]:
+    def solved_with(name: str, value: float, accuracy: Case) -> tuple[StartingMesh, Outcome]:
         trial, problem = job.varied(accuracy, name, value)
-        recipe = Recipe.of(problem, trial.tolerance)
+        spec = MeshSpec.of(problem, trial.tolerance)
         with job.blamed(trial):
-            return solver.solve(recipe, trial, runtime, lambda: started(recipe, solver.comm))
+            return solver.solve(spec, trial, runtime, lambda: started(spec, solver.comm))
 
     if (target := job.problem(case).target) is not None:
         start, outcome = meet_target(target, case, solved_with, runtime.tell)

@@ -173,8 +173,7 @@ def _shard(job: Job, index: int, count: int, comm: Comm) -> list[Case]:
     for part in comm.allgather(cells):
         cells |= part
     costs = {
-        case: cost(cells[case] * 4**case.discretisation.level, case.discretisation.order)
-        for case in job.cases
+        case: cost(cells[case] * 4**case.spaces.level, case.spaces.order) for case in job.cases
     }
     mine = shard_of(costs, index, count)
     return [case for case in job.cases if case in mine]

@@ -63,7 +63,7 @@ def rounds(
                 f"{max(widths[-1] * budget, 0) / 1e9:.3g} GB; run it on more nodes or ranks"
             )
 
-    costs = {case: cost(size.cells, case.discretisation.order) for case, size in sizes.items()}
+    costs = {case: cost(size.cells, case.spaces.order) for case, size in sizes.items()}
     place = {key: i for i, key in enumerate(dict.fromkeys(operators[case] for case in sizes))}
     # Cases that ask for the same tolerance count as equally large, so that they stay in order.
     largest: dict[float | None, float] = defaultdict(float)
@@ -71,7 +71,7 @@ def rounds(
         largest[case.tolerance] = max(largest[case.tolerance], costs[case])
 
     def priority(case: Case) -> tuple[object, ...]:
-        spaces, tolerance = astuple(case.discretisation), case.tolerance
+        spaces, tolerance = astuple(case.spaces), case.tolerance
         if tolerance is None:
             return -costs[case], 0.0, (), place[operators[case]], spaces
         return -largest[tolerance], tolerance, spaces, place[operators[case]]

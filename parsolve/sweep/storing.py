@@ -18,7 +18,7 @@ from petsc4py import PETSc
 
 from parsolve.arrays import chunks
 from parsolve.job.study import Job
-from parsolve.prepare.analysis import Start
+from parsolve.prepare.analysis import StartingMesh
 from parsolve.results import run_file
 from parsolve.results.files import new_hdf5
 from parsolve.solver.outcome import Outcome
@@ -30,7 +30,7 @@ _CELLS_TO_A_PIECE = 16_384
 
 
 def store(
-    path: Path, job: Job, start: Start, outcome: Outcome, runtime: Runtime, replace: bool
+    path: Path, job: Job, start: StartingMesh, outcome: Outcome, runtime: Runtime, replace: bool
 ) -> dict[str, Any]:
     """Collective. Returns, on rank 0, the case's numbers as they are stored."""
     comm, clock, problem, potential = runtime.comm, runtime.clock, start.problem, outcome.potential

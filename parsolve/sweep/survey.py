@@ -19,8 +19,8 @@ from parsolve.job.cases import Case
 from parsolve.job.study import Job
 from parsolve.job.values import prefixed
 from parsolve.mesh.polygons import Mesh
-from parsolve.prepare.analysis import Findings, examine
-from parsolve.prepare.mesh_spec import Recipe
+from parsolve.prepare.analysis import MeshAnalysis, analyse
+from parsolve.prepare.mesh_spec import MeshSpec
 from parsolve.prepare.neighbours import BORROWING_FROM, Template
 from parsolve.prepare.sizes import Size
 from parsolve.results.folder import Folder
@@ -34,7 +34,7 @@ class Survey:
     sizes: dict[Case, Size] = field(default_factory=dict)
     # An InputError stands for a case that is impossible, such as one whose shapes overlap.
     failures: dict[Case, ParsolveError] = field(default_factory=dict)
-    findings: dict[Case, Findings] = field(default_factory=dict)
+    analysis: dict[Case, MeshAnalysis] = field(default_factory=dict)
     # The time to make each mesh, charged to the first case that uses it.
     mesh_seconds: dict[Case, float] = field(default_factory=dict)
     # The cases that were examined on a neighbour's mesh, morphed. Most never need their own.
@@ -44,7 +44,7 @@ class Survey:
     def messages(self) -> list[str]:
         """The warnings, each once."""
         return list(
-            dict.fromkeys(text for found in self.findings.values() for text in found.warnings)
+            dict.fromkeys(text for found in self.analysis.values() for text in found.warnings)
         )
 
     def add(self, other: "Survey") -> None:
@@ -62,8 +62,8 @@ class Survey:
             self.failures |= dict.fromkeys(cases, copy(error))
 
 
-def recipe_of(job: Job, case: Case) -> Recipe:
-    return Recipe.of(job.problem(case), case.tolerance)
+def recipe_of(job: Job, case: Case) -> MeshSpec:
+    return MeshSpec.of(job.problem(case), case.tolerance)
 
 
 def by_mesh(job: Job, cases: Iterable[Case]) -> list[list[Case]]:
@@ -147,13 +147,13 @@ def _survey_group(
     job: Job, cases: list[Case], folder: Folder | None, template: Template | None, result: Survey
 ) -> Template | None:
     """Add cases that share a mesh to `result`. Returns the template for the next group's mesh."""
-    start, recipe = time.perf_counter(), recipe_of(job, cases[0])
-    path = folder.mesh_file(recipe.key) if folder else None
+    start, spec = time.perf_counter(), recipe_of(job, cases[0])
+    path = folder.mesh_file(spec.key) if folder else None
     stored, exists = None, path is not None and path.exists()
     with suppress(StorageError):
         stored = load_mesh(path) if path else None
-    morphed = template.morphed(recipe) if template and not exists else None
-    mesh = morphed[0] if morphed else stored or recipe.mesh()
+    morphed = template.morphed(spec) if template and not exists else None
+    mesh = morphed[0] if morphed else stored or spec.mesh()
     inspect(job, cases, mesh, result)
     result.mesh_seconds[cases[0]] = time.perf_counter() - start
     if morphed:
@@ -161,26 +161,26 @@ def _survey_group(
         return template
     if path and not stored and any(case in result.sizes for case in cases):
         save_mesh(path, mesh, replace=exists)
-    return Template.of(recipe, mesh, mesh) if len(job.cases) >= BORROWING_FROM else None
+    return Template.of(spec, mesh, mesh) if len(job.cases) >= BORROWING_FROM else None
 
 
 def inspect(job: Job, cases: list[Case], mesh: Mesh, result: Survey) -> None:
     """Add to `result` the findings and the size of each case, all of which have this mesh."""
-    examined: dict[object, Findings] = {}
+    examined: dict[object, MeshAnalysis] = {}
     for case in cases:
         with result.recording_failure([case]):
             problem = job.problem(case)
             if problem not in examined:
-                found = examine(recipe_of(job, case), mesh)
+                found = analyse(recipe_of(job, case), mesh)
                 _check_target_ends(job, case)
                 examined[problem] = found
             found = examined[problem]
             result.sizes[case] = Size.foreseen(problem, case, found.counts, len(found.corners))
-            result.findings[case] = found
+            result.analysis[case] = found
 
 
 def _check_target_ends(job: Job, case: Case) -> None:
     if (target := job.problem(case).target) is not None:
         for value in target.between:
             with prefixed(f"target.between: with {target.vary} = {value:g}"):
-                Recipe.of(job.varied(case, target.vary, value)[1], case.tolerance).check()
+                MeshSpec.of(job.varied(case, target.vary, value)[1], case.tolerance).check()

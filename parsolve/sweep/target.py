@@ -13,14 +13,14 @@ from itertools import pairwise
 import numpy as np
 
 from parsolve.errors import CaseError
-from parsolve.job.cases import Case, Discretisation
+from parsolve.job.cases import Case, SpaceSettings
 from parsolve.job.rows import entries, value_at
 from parsolve.job.settings import Target
-from parsolve.prepare.analysis import Start
+from parsolve.prepare.analysis import StartingMesh
 from parsolve.records import record
 from parsolve.solver.outcome import Outcome
 
-Solve = Callable[[str, float, Case], tuple[Start, Outcome]]
+Solve = Callable[[str, float, Case], tuple[StartingMesh, Outcome]]
 
 _LOOSE = 1e-3  # the tolerance of the first solves
 _MOST_SOLVES = 40
@@ -41,7 +41,7 @@ class _Sample:
 
 def meet_target(
     target: Target, case: Case, solve: Solve, tell: Callable[[str], None]
-) -> tuple[Start, Outcome]:
+) -> tuple[StartingMesh, Outcome]:
     """Collective. Search for the target. Raises CaseError if the answer never has the value."""
     # The answers depend on ratios of lengths or permittivities, so search a positive range in the
     # parameter's logarithm.
@@ -49,7 +49,7 @@ def meet_target(
     ends = sorted(map(math.log, target.between) if by_log else target.between)
     exact = dict(zip(ends, sorted(target.between), strict=True))
     samples: list[_Sample] = []
-    best: tuple[_Sample, Start, Outcome] | None = None
+    best: tuple[_Sample, StartingMesh, Outcome] | None = None
 
     def sample(x: float, tolerance: float) -> _Sample:
         nonlocal best
@@ -121,7 +121,7 @@ def _doubt(found: _Sample, samples: list[_Sample]) -> float:
 def _loosened(case: Case, tolerance: float) -> Case:
     if case.tolerance is None or tolerance <= 3 * case.tolerance:
         return case
-    return replace(case, tolerance=tolerance, discretisation=Discretisation.first_for(tolerance))
+    return replace(case, tolerance=tolerance, spaces=SpaceSettings.first_for(tolerance))
 
 
 def _answer(outcome: Outcome, target: Target, value: float) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from parsolve.errors import BadOptions, CaseError, Crash, InputError, ParsolveEr
 from parsolve.job.cases import Case
 from parsolve.job.study import Job
 from parsolve.mesh.polygons import Mesh
-from parsolve.prepare.analysis import Start
+from parsolve.prepare.analysis import StartingMesh
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_mesh
 from parsolve.solver.parallel.collective import Comm, containing_crashes, from_root
@@ -100,12 +100,12 @@ class Worker:
             self.folder.forget_failure(name)
             self.observer.finished(case, numbers)
 
-    def _start(self, case: Case, group: Comm) -> Start:
+    def _start(self, case: Case, group: Comm) -> StartingMesh:
         """Collective."""
-        recipe = recipe_of(self.job, case)
+        spec = recipe_of(self.job, case)
         if case in self.survey.morphed:
-            return started(recipe, group)
-        if (key := recipe.key) not in self._meshes:
+            return started(spec, group)
+        if (key := spec.key) not in self._meshes:
             stored = from_root(group, lambda: load_mesh(self.folder.stored_mesh(key)))
             self._meshes = {key: stored}
-        return Start(recipe, self._meshes[key], self.survey.findings[case])
+        return StartingMesh(spec, self._meshes[key], self.survey.analysis[case])

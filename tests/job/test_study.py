@@ -72,13 +72,13 @@ def test_blocks_give_the_union_of_products():
     cases = load_job(disk(parameters={"a": 1, "b": "2 * a"}, sweep=sweep)).cases
     assert len(cases) == 6 + 6 - 1
     assert {case.values for case in cases} == {(("a", a), ("b", 2 * a)) for a in (1, 10, 100)}
-    assert all(case.discretisation.bem_order == case.discretisation.order for case in cases)
+    assert all(case.spaces.bem_order == case.spaces.order for case in cases)
 
 
 def test_set_reaches_every_block_and_takes_a_bare_string():
     settings = map(parse_override, ["sweep.level=3", "sweep.bem_space=continuous"])
     job = load_job(disk(sweep=[{"order": 2}, {"order": 3}]), list(settings))
-    spaces = [case.discretisation for case in job.cases]
+    spaces = [case.spaces for case in job.cases]
     assert [(s.level, s.bem_space) for s in spaces] == [(3, "continuous")] * 2
 
 

@@ -12,11 +12,11 @@ from parsolve.job.study import load_job
 from parsolve.mesh.measures import areas
 from parsolve.mesh.morphing import distortion
 from parsolve.mesh.polygons import Mesh
-from parsolve.prepare.mesh_spec import Recipe
+from parsolve.prepare.mesh_spec import MeshSpec
 from parsolve.prepare.neighbours import Template
 
 
-def recipe(obstacle, region=None):
+def spec(obstacle, region=None):
     job = load_job(
         {
             "outer": {"shape": "rectangle", "x": [-4, 4], "y": [-3, 3], "dirichlet": 0},
@@ -24,11 +24,11 @@ def recipe(obstacle, region=None):
             "regions": {"slab": region | {"coefficient": 2}} if region else {},
         }
     )
-    return Recipe.of(job.problem(job.cases[0]), 1e-4)
+    return MeshSpec.of(job.problem(job.cases[0]), 1e-4)
 
 
 def template(*parts):
-    mesh = (made := recipe(*parts)).mesh()
+    mesh = (made := spec(*parts)).mesh()
     return Template.of(made, mesh, mesh)
 
 
@@ -56,7 +56,7 @@ SMALL = st.floats(-0.02, 0.02)
 @given(SMALL, SMALL, SMALL, SMALL)
 def test_a_curve_may_be_shifted_and_stretched(a, b, x, y):
     old = template(ellipse(1.3, 0.8, (0.2, 0.1)))
-    mesh = old.morphed(recipe(ellipse(1.3 + a, 0.8 + b, (0.2 + x, 0.1 + y))))[0]
+    mesh = old.morphed(spec(ellipse(1.3 + a, 0.8 + b, (0.2 + x, 0.1 + y))))[0]
     assert areas(mesh).min() > 0
     assert areas(mesh).sum() == pytest.approx(48 - np.pi * (1.3 + a) * (0.8 + b), abs=1e-12)
     points = mesh.trace(np.flatnonzero(mesh.boundary == 1), np.linspace(-1, 1, 7))[0]
@@ -68,7 +68,7 @@ def test_a_curve_may_be_shifted_and_stretched(a, b, x, y):
 @given(SMALL, SMALL)
 def test_regions_keep_their_own_areas(wider, higher):
     old = template(trace(1, -1), slab(-1))
-    mesh = old.morphed(recipe(trace(1 + wider, higher - 1), slab(higher - 1)))[0]
+    mesh = old.morphed(spec(trace(1 + wider, higher - 1), slab(higher - 1)))[0]
     above = 8 * (4 - higher) - (1 + wider) / 2
     np.testing.assert_allclose(
         np.bincount(mesh.region, areas(mesh)), [above, 8 * (2 + higher)], 1e-13
@@ -87,7 +87,7 @@ def test_regions_keep_their_own_areas(wider, higher):
     ],
 )
 def test_an_unlike_geometry_gets_no_morph(before, after):
-    assert template(*before).morphed(recipe(*after)) is None
+    assert template(*before).morphed(spec(*after)) is None
 
 
 def test_distortion_measures_stretching_and_turning_and_sees_a_fold():

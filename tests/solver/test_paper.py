@@ -45,9 +45,9 @@ def example_2(**tables):
 def test_example_2_is_as_accurate_as_the_paper(tmp_path):
     sweep = [{"order": [1, 2], "bem_order": 2}, {"order": 3}]
     job = example_2(sweep=sweep, output={"probes": [[50, 0], [-50, 0]], "fields": False})
-    for row, bound in zip(parsolve.run(job, tmp_path).rows, (4e-4, 5e-5, 1e-8), strict=True):
+    for row, estimate in zip(parsolve.run(job, tmp_path).rows, (4e-4, 5e-5, 1e-8), strict=True):
         values = [probe["u"] for probe in row["probes"]]
-        assert values == pytest.approx([0.1943917850617169, 0.18080823493828307], abs=bound)
+        assert values == pytest.approx([0.1943917850617169, 0.18080823493828307], abs=estimate)
 
 
 @pytest.mark.parametrize("outer", [{"shape": "ellipse", "semi_axes": [50, 15]}, circle(2)])

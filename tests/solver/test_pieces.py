@@ -21,8 +21,8 @@ def chip(data, probe):
 
 @pytest.mark.parametrize("problem", pieces.PROBLEMS, ids=lambda problem: problem.name)
 def test_pieces_of_any_size_meet_the_tolerance(problem):
-    verdict = judge(problem, tolerance=1e-5)
-    assert (verdict.violations, verdict.reached, verdict.warnings) == ([], True, ())
+    check = judge(problem, tolerance=1e-5)
+    assert (check.violations, check.reached, check.warnings) == ([], True, ())
 
 
 def test_a_target_finds_where_the_field_of_two_rails_vanishes():

@@ -33,9 +33,9 @@ def quietly(job, **case):
 
 @pytest.mark.parametrize("problem", sections.PROBLEMS, ids=lambda problem: problem.name)
 def test_closed_forms(problem):
-    verdict = judge(problem, tolerance=1e-6)
-    assert verdict.violations == []
-    assert verdict.reached
+    check = judge(problem, tolerance=1e-6)
+    assert check.violations == []
+    assert check.reached
 
 
 @pytest.mark.parametrize("name", ["wire_over_ground", "thin_films", "touching_coats", "stripline"])

@@ -17,8 +17,8 @@ from benchmarks.battery.streams import channel
 
 @pytest.mark.parametrize("problem", streams.PROBLEMS, ids=lambda problem: problem.name)
 def test_a_tight_tolerance_holds(problem):
-    verdict = judge(problem, tolerance=1e-9)
-    assert (verdict.violations, verdict.reached) == ([], True)
+    check = judge(problem, tolerance=1e-9)
+    assert (check.violations, check.reached) == ([], True)
 
 
 @pytest.mark.parametrize("seed", range(12))

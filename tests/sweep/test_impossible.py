@@ -8,7 +8,7 @@ from support import circle, cli, quietly, write_job
 
 import parsolve
 from parsolve.cli import main
-from parsolve.prepare.mesh_spec import Recipe
+from parsolve.prepare.mesh_spec import MeshSpec
 from parsolve.solver import solver
 from parsolve.solver.parallel.startup import start_petsc
 
@@ -100,7 +100,7 @@ def failing_at(monkeypatch, owner, name, call, error):
 
 
 @pytest.mark.parametrize(
-    ("owner", "name"), [(Recipe, "mesh"), (solver, "first_trial"), (solver.Evaluated, "of")]
+    ("owner", "name"), [(MeshSpec, "mesh"), (solver, "first_trial"), (solver.Evaluated, "of")]
 )
 def test_a_crash_fails_its_case_and_keeps_the_traceback(tmp_path, monkeypatch, owner, name):
     failing_at(monkeypatch, owner, name, 2, ZeroDivisionError("injected"))

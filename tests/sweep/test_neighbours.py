@@ -118,11 +118,11 @@ def test_films_of_all_but_equal_thickness_do_not_share_their_elements(tmp_path):
 
 
 def test_a_mesh_that_is_refused_in_mid_sweep_fails_only_its_case(tmp_path, monkeypatch):
-    def refuse(recipe, comm):
+    def refuse(spec, comm):
         raise parsolve.InputError("too many tiles")
 
     monkeypatch.setattr(worker, "started", refuse)
-    monkeypatch.setattr(Solver, "_from_precedent", lambda *_: None)
+    monkeypatch.setattr(Solver, "_from_warm_start", lambda *_: None)
     with pytest.warns(UserWarning, match="failed: .*too many tiles"):
         results = parsolve.run(SWEEPS["offset"][0], tmp_path)
     assert results.rows and len(results.rows) + len(results.failed) == 12

@@ -1,14 +1,14 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from parsolve.job.cases import Case, Discretisation
+from parsolve.job.cases import Case, SpaceSettings
 from parsolve.prepare.sizes import Size
 from parsolve.sweep.schedule import rounds, shard_of
 from parsolve.sweep.work_queue import WorkQueue
 
 
 def case(index):
-    return Case(Discretisation(0, 2, 2), None, (("a", index),))
+    return Case(SpaceSettings(0, 2, 2), None, (("a", index),))
 
 
 def planned(dofs, ranks, width=None, budget=1e12):
@@ -47,7 +47,7 @@ def test_a_case_gets_the_ranks_that_its_memory_needs_or_is_refused():
 @given(st.integers(1, 300), st.integers(1, 5))
 def test_neighbours_are_claimed_in_lots_that_shrink_towards_the_end(count, ranks):
     cases = [
-        Case(Discretisation(0, 7, 7), tolerance, (("a", index),))
+        Case(SpaceSettings(0, 7, 7), tolerance, (("a", index),))
         for index in range(count)
         for tolerance in (1e-4, 1e-6)
     ]

@@ -48,9 +48,9 @@ def test_it_takes_about_six_solves_and_the_early_ones_are_loose(monkeypatch):
 
     tolerances, solve = [], Solver.solve
 
-    def counting(self, recipe, case, *others):
+    def counting(self, spec, case, *others):
         tolerances.append(case.tolerance)
-        return solve(self, recipe, case, *others)
+        return solve(self, spec, case, *others)
 
     monkeypatch.setattr(Solver, "solve", counting)
     job = coax(tolerance=1e-7)

@@ -4,9 +4,9 @@ import math
 from functools import cached_property
 
 from parsolve.errors import InputError
+from parsolve.geometry.arrangement.features import INTERFACE, OFF, FeatureCurve, dissolved
 from parsolve.geometry.arrangement.figures import TOUCH, Figure, figure_of
 from parsolve.geometry.arrangement.overlay import NO_NODE, Overlay, Stretch, overlay
-from parsolve.geometry.arrangement.strands import INTERFACE, OFF, Strand, dissolved
 from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.geometry.enclosure import core_of
 from parsolve.geometry.layout import Box, Layout, Part, place
@@ -16,11 +16,11 @@ _FRAME = 2  # endless parts are cut off at a square this many times as wide as t
 
 
 @record
-class Body:
+class Solid:
     """The area that a shape fills: its figure less its holes. Figures are known by their index."""
 
     figure: int
-    holes: tuple["Body", ...]
+    holes: tuple["Solid", ...]
 
     def holds(self, inside: set[int]) -> bool:
         """Whether the body contains a point, given the set of all figures that enclose it."""
@@ -39,8 +39,8 @@ class Arrangement:
     origin: complex  # from which every point here is measured
     frame: Box  # a square well clear of the finite parts, at which endless ones are cut off
     figures: list[Figure]
-    obstacles: dict[int, tuple[int, Body]]  # figure -> its boundary's number, and its body
-    regions: dict[int, tuple[int, Body]]  # figure -> its region's number in a mesh, and its body
+    obstacles: dict[int, tuple[int, Solid]]  # figure -> its boundary's number, and its body
+    regions: dict[int, tuple[int, Solid]]  # figure -> its region's number in a mesh, and its body
 
     @staticmethod
     def of(layout: Layout, touch: float = TOUCH) -> "Arrangement":
@@ -52,13 +52,13 @@ class Arrangement:
         frame = frame.moved(centre - origin)
         figures: list[Figure] = []
 
-        def body(part: Part) -> Body:
+        def body(part: Part) -> Solid:
             figures.append(figure_of(part, origin, frame, rounding, touch))
             if not figures[-1].paths:
                 raise InputError(f"{part.key}: the shape has no length")
-            return Body(len(figures) - 1, tuple(body(hole) for hole in part.holes))
+            return Solid(len(figures) - 1, tuple(body(hole) for hole in part.holes))
 
-        def bodies(part: Part) -> list[Body]:
+        def bodies(part: Part) -> list[Solid]:
             return [body(part), *(other for piece in part.pieces for other in bodies(piece))]
 
         plane = Box(-math.inf, math.inf, -math.inf, math.inf)
@@ -109,9 +109,9 @@ class Arrangement:
         return not self.part(boundary).conducts, boundary == 0, boundary
 
     @cached_property
-    def strands(self) -> list[Strand]:
+    def features(self) -> list[FeatureCurve]:
         """The boundaries and interfaces of the domain, which meet only at their nodes."""
-        strands = []
+        features = []
         for s in self.overlay.stretches:
             on_left, on_right = self.covering(s.left), self.covering(s.right)
             left = OFF if on_left else max(self.regions_at(s.left), default=0)
@@ -123,16 +123,16 @@ class Arrangement:
             if surfaces:
                 boundary = self.boundary_of(min(surfaces, key=self._precedence))
             ends = s.low, s.high, s.start, s.end
-            strands.append(Strand(s.path, *ends, left, right, boundary, s.figure))
-        return dissolved(strands)
+            features.append(FeatureCurve(s.path, *ends, left, right, boundary, s.figure))
+        return dissolved(features)
 
-    def reaching(self, reach: float | None) -> tuple[dict[int, complex], list[Strand]]:
+    def reaching(self, reach: float | None) -> tuple[dict[int, complex], list[FeatureCurve]]:
         """The nodes and strands, with the frame of an endless layout moved out to `reach`.
 
         Only horizontal and vertical lines meet the frame, so it suffices to move their nodes. Each
         strand is returned `pinned`: it ends exactly at its nodes.
         """
-        used = {node for strand in self.strands for node in (strand.start, strand.end)}
+        used = {node for feature in self.features for node in (feature.start, feature.end)}
         nodes = {node: self.overlay.nodes[node] for node in sorted(used - {NO_NODE})}
         if reach is not None:
             frame = self.frame
@@ -141,7 +141,7 @@ class Arrangement:
             far_y = {frame.bottom: y - reach, frame.top: y + reach}
             for node, z in nodes.items():
                 nodes[node] = complex(far_x.get(z.real, z.real), far_y.get(z.imag, z.imag))
-        return nodes, [strand.pinned(nodes) for strand in self.strands]
+        return nodes, [feature.pinned(nodes) for feature in self.features]
 
     def place(self, point: complex) -> str:
         """In the user's coordinates, with a coordinate that is only rounding error shown as 0."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.geometry.curves.curve import Curve
-from parsolve.geometry.curves.paths import Bounds, Circle, Line, Path, Series, bounds_of, root
+from parsolve.geometry.curves.paths import Bounds, Circle, Path, Segment, Series, bounds_of, root
 from parsolve.geometry.curves.shapes import circle, true_joints
 from parsolve.geometry.layout import Box, Part
 from parsolve.records import record
@@ -107,14 +107,14 @@ def _unit_circle() -> Array:
     return circle(0j, 1.0).arcs.coefficients
 
 
-def _line(start: complex, end: complex, rounding: float) -> Line:
+def _line(start: complex, end: complex, rounding: float) -> Segment:
     """A segment, made exactly horizontal or vertical if it is so to within rounding."""
     chord = end - start
     if abs(chord.imag) <= rounding < 1e-6 * abs(chord.real):
         end = complex(end.real, start.imag)
     elif abs(chord.real) <= rounding < 1e-6 * abs(chord.imag):
         end = complex(start.real, end.imag)
-    return Line(start, end)
+    return Segment(start, end)
 
 
 def _paths_of(curve: Curve, origin: complex, rounding: float) -> list[Path]:

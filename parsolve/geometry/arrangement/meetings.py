@@ -7,8 +7,8 @@ from itertools import pairwise
 from parsolve.geometry.curves.paths import (
     Bounds,
     Circle,
-    Line,
     Path,
+    Segment,
     Series,
     bounds_of,
     cross,
@@ -27,13 +27,13 @@ def meetings(first: Path, second: Path, tolerance: float) -> list[Meeting]:
     """
     found = list(_ends_on(first, second, tolerance))
     found += [(s, t) for t, s in _ends_on(second, first, tolerance)]
-    if isinstance(first, Line) and isinstance(second, Line):
+    if isinstance(first, Segment) and isinstance(second, Segment):
         return found or _lines(first, second)
     if isinstance(first, Circle) and isinstance(second, Circle):
         return _circles(first, second, tolerance)
-    if isinstance(first, Line) and isinstance(second, Circle):
+    if isinstance(first, Segment) and isinstance(second, Circle):
         others = _line_and_circle(first, second, tolerance)
-    elif isinstance(first, Circle) and isinstance(second, Line):
+    elif isinstance(first, Circle) and isinstance(second, Segment):
         others = [(s, t) for t, s in _line_and_circle(second, first, tolerance)]
     else:
         others = _by_facets(first, second, tolerance)
@@ -69,7 +69,7 @@ def grazes(first: Path, second: Path, meeting: Meeting) -> bool:
     return abs(cross(u, v)) < 1e-6 * abs(u) * abs(v)
 
 
-def _lines(first: Line, second: Line) -> list[Meeting]:
+def _lines(first: Segment, second: Segment) -> list[Meeting]:
     sine, offset = cross(first.chord, second.chord), second.start - first.start
     if abs(sine) <= 1e-14 * abs(first.chord) * abs(second.chord):
         return []
@@ -78,7 +78,7 @@ def _lines(first: Line, second: Line) -> list[Meeting]:
     return [(s, t)] if 0 < s < 1 and 0 < t < 1 else []
 
 
-def _line_and_circle(line: Line, circle: Circle, tolerance: float) -> list[Meeting]:
+def _line_and_circle(line: Segment, circle: Circle, tolerance: float) -> list[Meeting]:
     length = abs(line.chord)
     local = (circle.centre - line.start) * (line.chord / length).conjugate()
     depth = circle.radius - abs(local.imag)

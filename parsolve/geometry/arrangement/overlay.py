@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from parsolve.geometry.arrangement.figures import Figure
 from parsolve.geometry.arrangement.meetings import Meeting, grazes, meetings, stays_on
-from parsolve.geometry.curves.paths import Line, Path, dot
+from parsolve.geometry.curves.paths import Path, Segment, dot
 from parsolve.geometry.curves.proximity import overlaps
 from parsolve.records import record
 
@@ -77,7 +77,7 @@ def overlay(figures: list[Figure]) -> Overlay:
             s, t = _snapped(first, second, (s, t), known, tolerance)
         marks[i].append((s, len(points), tolerance))
         marks[j].append((t, len(points), tolerance))
-        points.append(second.at(t) if isinstance(second, Line) else first.at(s))
+        points.append(second.at(t) if isinstance(second, Segment) else first.at(s))
         contacts.append((f, g, points[-1]))
 
     same = _Sets()
@@ -89,7 +89,7 @@ def overlay(figures: list[Figure]) -> Overlay:
             t, node = ends[0] if ends else (path.low, NO_NODE)
             ends = [(t, node), *ends[1:], (t + path.high - path.low, node)]
         stretches += [Stretch(figure, path, a, b, p, q) for (a, p), (b, q) in pairwise(ends)]
-    stretches = [s for s in stretches if s.start != s.end or not isinstance(s.path, Line)]
+    stretches = [s for s in stretches if s.start != s.end or not isinstance(s.path, Segment)]
 
     met = {same.find(node) for node in range(joints, len(points))}
     _find_holders(figures, stretches, met)
@@ -118,7 +118,7 @@ def _joints(figures: list[Figure]) -> tuple[list[complex], list[list[_Mark]]]:
 def _close_pairs(figures: list[Figure], paths: list[tuple[int, Path]]) -> Iterator[tuple[int, int]]:
     """The pairs of paths that may meet, other than at the joints of an outline."""
     boxes = [path.bounds(figures[index].tolerance) for index, path in paths]
-    straight = [all(isinstance(path, Line) for path in figure.paths) for figure in figures]
+    straight = [all(isinstance(path, Segment) for path in figure.paths) for figure in figures]
     for i, j in overlaps(boxes, boxes):
         index = paths[i][0]
         if i < j and index != paths[j][0]:
@@ -199,7 +199,7 @@ def _placed(
     nodes = {n: points[n] for s in stretches for n in (s.start, s.end) if n != NO_NODE}
     # Let endless rectangles set the coordinate first: their bounds are exactly as the user typed
     # them, while a polygon's corners carry rounding errors.
-    lines = [s for s in stretches if isinstance(s.path, Line)]
+    lines = [s for s in stretches if isinstance(s.path, Segment)]
     lines.sort(key=lambda s: figures[s.figure].part.curve is not None)
     for unit in (1 + 0j, 1j):
         level, values = _Sets(), dict[int, float]()
@@ -218,7 +218,7 @@ def _merged(figures: list[Figure], stretches: list[Stretch]) -> list[Stretch]:
     """Keep one of each set of coincident stretches, and add their figures to its left or right."""
     between: dict[tuple[int, int], list[Stretch]] = defaultdict(list)
     sides: dict[Stretch, dict[int, int]] = {}  # 1 for a figure on the left, -1 on the right
-    for stretch in sorted(stretches, key=lambda s: not isinstance(s.path, Line)):
+    for stretch in sorted(stretches, key=lambda s: not isinstance(s.path, Segment)):
         ends = min(stretch.start, stretch.end), max(stretch.start, stretch.end)
         rivals = between[ends] if stretch.start != NO_NODE else []
         for rival in rivals:
@@ -243,7 +243,7 @@ def _merged(figures: list[Figure], stretches: list[Stretch]) -> list[Stretch]:
 def _way_along(stretch: Stretch, rival: Stretch, tolerance: float) -> int:
     """For stretches between the same nodes: 1 if they coincide, -1 if reversed, and else 0."""
     path = rival.path
-    if isinstance(path, Line) and isinstance(stretch.path, Line):
+    if isinstance(path, Segment) and isinstance(stretch.path, Segment):
         return 1 if stretch.start == rival.start else -1
     for share in (0.23, 0.5):
         s = stretch.low + share * (stretch.high - stretch.low)

@@ -127,7 +127,7 @@ def _check_conductors(arrangement: Arrangement) -> None:
 
 
 def _check_obstacles_show(arrangement: Arrangement) -> None:
-    showing = {strand.boundary for strand in arrangement.strands}
+    showing = {feature.boundary for feature in arrangement.features}
     hidden = {k: b for k, (b, _) in arrangement.obstacles.items() if b and b not in showing}
     for stretch in arrangement.overlay.stretches if hidden else ():
         for figure in sorted(stretch.along & hidden.keys()):

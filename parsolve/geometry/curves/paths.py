@@ -95,7 +95,7 @@ class Path:
         return bounds_of([self.at(t) for t in knots], margin)
 
 
-class Line(Path):
+class Segment(Path):
     low, high = 0.0, 1.0
 
     def __init__(self, start: complex, end: complex) -> None:
@@ -232,8 +232,8 @@ class Series(Path):
         return sorted(found)
 
     @cached_property
-    def _chords(self) -> list[Line]:
-        return [Line(a, b) for a, b in pairwise(self.at(t) for t in self.facets)]
+    def _chords(self) -> list[Segment]:
+        return [Segment(a, b) for a, b in pairwise(self.at(t) for t in self.facets)]
 
     def project(self, point: complex, low: float, high: float) -> float:
         """The parameter of the point nearest to `point` on a facet, by Gauss-Newton steps."""

@@ -57,25 +57,25 @@ def _parts_overlap(arrangement: Arrangement) -> bool:
 def _sharpest_wedge(arrangement: Arrangement) -> float:
     """The least angle between two strands at a node, whether in the domain or not."""
     headings = defaultdict(list)
-    for strand in arrangement.strands:
-        if strand.start != NO_NODE:
-            headings[strand.start].append(strand.path.heading(strand.low, strand.high))
-            headings[strand.end].append(strand.path.heading(strand.high, strand.low))
+    for feature in arrangement.features:
+        if feature.start != NO_NODE:
+            headings[feature.start].append(feature.path.heading(feature.low, feature.high))
+            headings[feature.end].append(feature.path.heading(feature.high, feature.low))
     pairs = (pair for own in headings.values() for pair in combinations(own, 2))
     return min((abs(cmath.phase(u * v.conjugate())) for u, v in pairs), default=math.pi)
 
 
 def _has_fine_detail(arrangement: Arrangement) -> bool:
     """Whether a strand is very short, or comes close to one with which it shares no node."""
-    figures, strands = arrangement.figures, arrangement.reaching(None)[1]
+    figures, features = arrangement.figures, arrangement.reaching(None)[1]
     short = _SHORT * figures[0].size
-    for strand in strands:
-        if abs(strand.at((strand.low + strand.high) / 2) - strand.at(strand.low)) < short:
+    for feature in features:
+        if abs(feature.at((feature.low + feature.high) / 2) - feature.at(feature.low)) < short:
             return True
-    near = [max(_NARROW_GAP * figures[strand.figure].size, short) for strand in strands]
-    boxes = [strand.path.bounds(gap) for strand, gap in zip(strands, near, strict=True)]
+    near = [max(_NARROW_GAP * figures[feature.figure].size, short) for feature in features]
+    boxes = [feature.path.bounds(gap) for feature, gap in zip(features, near, strict=True)]
     for i, j in overlaps(boxes, boxes):
-        a, b = strands[i], strands[j]
+        a, b = features[i], features[j]
         joined = ({a.start, a.end} & {b.start, b.end}) - {NO_NODE}
         if i < j and not joined and meetings(a.path, b.path, min(near[i], near[j])):
             return True

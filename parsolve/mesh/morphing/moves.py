@@ -15,8 +15,8 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from parsolve.arrays import Array
 from parsolve.geometry.arrangement.overlay import NO_NODE
 from parsolve.geometry.curves.arcs import Arcs
-from parsolve.geometry.curves.paths import Line
-from parsolve.mesh.morphing.motion import Affine, StrandGraph, strand_maps
+from parsolve.geometry.curves.paths import Segment
+from parsolve.mesh.morphing.motion import Affine, FeatureGraph, strand_maps
 from parsolve.mesh.morphing.ties import NO_STRAND, Ties
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 from parsolve.records import record
@@ -31,7 +31,7 @@ class Morph:
     origin: complex
 
     @staticmethod
-    def onto(ties: Ties, graph: StrandGraph) -> "Morph | None":
+    def onto(ties: Ties, graph: FeatureGraph) -> "Morph | None":
         """None if the graph is of another kind. The cells may be of any shape, even tangled."""
         if (maps := strand_maps(ties.graph, graph)) is None:
             return None
@@ -51,17 +51,17 @@ class Morph:
 
 
 def _targets(
-    ties: Ties, graph: StrandGraph, maps: list[Affine], before: Array
+    ties: Ties, graph: FeatureGraph, maps: list[Affine], before: Array
 ) -> tuple[Array, Array]:
     """The new places of the vertices on strands; and whether x, and y, must be as given there."""
     mesh, target, tied = ties.mesh, before.copy(), np.zeros((2, len(before)), bool)
-    strand = np.full(len(before), NO_STRAND)
-    on_strand = np.flatnonzero(ties.strand != NO_STRAND)
-    strand[mesh.vertex[on_strand]] = ties.strand[on_strand]
-    for index, (old, new) in enumerate(zip(ties.graph.strands, graph.strands, strict=True)):
-        own = np.flatnonzero(strand == index)
+    feature = np.full(len(before), NO_STRAND)
+    on_strand = np.flatnonzero(ties.feature != NO_STRAND)
+    feature[mesh.vertex[on_strand]] = ties.feature[on_strand]
+    for index, (old, new) in enumerate(zip(ties.graph.features, graph.features, strict=True)):
+        own = np.flatnonzero(feature == index)
         target[own], tied[:, own] = maps[index](before[own]), True
-        if isinstance(old.path, Line) and isinstance(new.path, Line):
+        if isinstance(old.path, Segment) and isinstance(new.path, Segment):
             # Measure from the nearer end: the cells there may be tiny.
             late = own[np.abs(before[own] - old.path.end) < np.abs(before[own] - old.path.start)]
             target[late] = new.path.end + maps[index].linear(before[late] - old.path.end)
@@ -97,8 +97,8 @@ def _mapped_arcs(ties: Ties, maps: list[Affine]) -> Arcs:
     """An affine map of a curve is that of its Chebyshev series, term by term."""
     mesh = ties.mesh
     series, curved = mesh.arcs.coefficients.copy(), mesh.arc != STRAIGHT
-    for index in np.unique(ties.strand[curved]).tolist():
-        arcs = np.unique(mesh.arc[curved & (ties.strand == index)])
+    for index in np.unique(ties.feature[curved]).tolist():
+        arcs = np.unique(mesh.arc[curved & (ties.feature == index)])
         series[arcs, 0] = maps[index](series[arcs, 0])
         series[arcs, 1:] = maps[index].linear(series[arcs, 1:])
     return Arcs(series)

@@ -7,8 +7,8 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.errors import CaseError, InputError
 from parsolve.geometry.arrangement.arrangement import Arrangement
+from parsolve.geometry.arrangement.features import OFF
 from parsolve.geometry.arrangement.figures import TOUCH
-from parsolve.geometry.arrangement.strands import OFF
 from parsolve.geometry.arrangement.validity import arranged
 from parsolve.geometry.enclosure import core_of
 from parsolve.geometry.layout import Layout
@@ -46,9 +46,9 @@ def tile_mesh(
     # touch and the third pass between them. A smaller tolerance then parts all three.
     for touch in (TOUCH, TOUCH / 30, TOUCH / 1e3, TOUCH / 1e5):
         attempt = arrangement if touch == TOUCH else Arrangement.of(layout, touch)
-        nodes, strands = attempt.reaching(reach if layout.endless else None)
+        nodes, features = attempt.reaching(reach if layout.endless else None)
         sources = [source - attempt.origin for source in layout.sources]
-        sites = find_sites(nodes, strands, sources)
+        sites = find_sites(nodes, features, sources)
         # Each piece of boundary data gets at least one tile of its own.
         spots = [(mark.at, min(mark.spacing, core) / 2) for mark in layout.landmarks]
         if layout.endless and not (sites or spots):  # or one tile would reach to the far wall
@@ -56,7 +56,7 @@ def tile_mesh(
         for point, radius in spots:
             local = point - attempt.origin
             sites.append(Site(local.real, local.imag, radius))
-        tiling = Tiling(nodes, strands, sites)
+        tiling = Tiling(nodes, features, sites)
         try:
             _subdivide(attempt, tiling, size, grading)
             return unzipped(cells_of(tiling, attempt.origin))
@@ -131,7 +131,7 @@ def _too_long(
 def _samples(tiling: Tiling, tile: Tile) -> list[complex]:
     """Points of the domain, or of its boundary, spread over a tile."""
     left, bottom, right, top = tile.bounds
-    points = [tiling.strands[index].at((a[2] + b[2]) / 2) for a, b, index in tile.fragments]
+    points = [tiling.features[index].at((a[2] + b[2]) / 2) for a, b, index in tile.fragments]
     if not points:
         points.append(tile.centre)
     for cut in tile.cuts:

@@ -5,7 +5,7 @@ from bisect import bisect_left, bisect_right
 from itertools import pairwise
 
 from parsolve.geometry.arrangement.overlay import NO_NODE
-from parsolve.geometry.curves.paths import Line
+from parsolve.geometry.curves.paths import Segment
 from parsolve.mesh.tiling.sites import Site
 from parsolve.mesh.tiling.tiles import Tangled, Tile, Tiling
 
@@ -45,8 +45,8 @@ def is_fine(tiling: Tiling, tile: Tile, grading: float) -> bool:
         return False
     turns: dict[int, float] = {}
     for a, b, index in tile.fragments:
-        strand = tiling.strands[index]
-        turns[strand.figure] = turns.get(strand.figure, 0.0) + strand.path.turn(a[2], b[2])
+        feature = tiling.features[index]
+        turns[feature.figure] = turns.get(feature.figure, 0.0) + feature.path.turn(a[2], b[2])
     return max(turns.values(), default=0.0) <= _TURN
 
 
@@ -72,19 +72,19 @@ def _suits_node(tiling: Tiling, tile: Tile, site: Site) -> bool:
         return False
     turns: dict[tuple[int, bool], float] = {}
     for a, b, index in tile.fragments:
-        strand = tiling.strands[index]
-        if site.node not in (strand.start, strand.end):
+        feature = tiling.features[index]
+        if site.node not in (feature.start, feature.end):
             if index not in tiling.along_box:
                 return False
-        elif strand.is_strip and (a[2], b[2]) == (strand.low, strand.high):
+        elif feature.is_strip and (a[2], b[2]) == (feature.low, feature.high):
             return False  # with its other end on the tile's edge, it would slit a cell
-        elif not isinstance(strand.path, Line):
+        elif not isinstance(feature.path, Segment):
             # The turn all the way from the node, which is large for a strand that comes back.
-            back = strand.end == site.node and (
-                strand.start != site.node or a[2] + b[2] > strand.low + strand.high
+            back = feature.end == site.node and (
+                feature.start != site.node or a[2] + b[2] > feature.low + feature.high
             )
-            span = (a[2], strand.high) if back else (strand.low, b[2])
-            turns[index, back] = max(turns.get((index, back), 0.0), strand.path.turn(*span))
+            span = (a[2], feature.high) if back else (feature.low, b[2])
+            turns[index, back] = max(turns.get((index, back), 0.0), feature.path.turn(*span))
     return max(turns.values(), default=0.0) <= _TURN_AT_NODE
 
 

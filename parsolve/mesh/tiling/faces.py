@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from parsolve.arrays import Array, offsets_of
+from parsolve.geometry.arrangement.features import INTERFACE, OFF, FeatureCurve
 from parsolve.geometry.arrangement.overlay import NO_NODE
-from parsolve.geometry.arrangement.strands import INTERFACE, OFF, Strand
 from parsolve.geometry.curves.arcs import Arcs, along
 from parsolve.geometry.curves.curve import Curve
-from parsolve.geometry.curves.paths import Circle, Line, Series, dot
+from parsolve.geometry.curves.paths import Circle, Segment, Series, dot
 from parsolve.mesh.polygons import INTERIOR, STRAIGHT, Mesh
 from parsolve.mesh.tiling.tiles import Tangled, Tiling
 
@@ -29,19 +29,19 @@ class _Edge(NamedTuple):
     returning: float  # the angle at which it leaves its end, backwards
     left: int
     right: int
-    strand: Strand | None = None
+    feature: FeatureCurve | None = None
     low: float = 0.0
     high: float = 0.0
 
     @property
     def curved(self) -> bool:
-        return self.strand is not None and not isinstance(self.strand.path, Line)
+        return self.feature is not None and not isinstance(self.feature.path, Segment)
 
 
 def cells_of(tiling: Tiling, origin: complex) -> Mesh:
     """The faces of the planar graph of cuts and strands. A strip's faces still share names."""
     straight = _cut_edges(tiling)
-    on_strands = [e for index in range(len(tiling.strands)) for e in _strand_edges(tiling, index)]
+    on_strands = [e for index in range(len(tiling.features)) for e in _strand_edges(tiling, index)]
     straight += [e for e in on_strands if not e.curved]
     curved = [e for e in on_strands if e.curved]
     curved, arcs = _resolved(_without_lenses(straight, curved))
@@ -59,7 +59,7 @@ def cells_of(tiling: Tiling, origin: complex) -> Mesh:
         raise Tangled(complex(point[half[wrong.argmax()]]))
 
     edge = half // 2
-    on_strand = [INTERFACE if e.strand is None else e.strand.boundary for e in edges]
+    on_strand = [INTERFACE if e.feature is None else e.feature.boundary for e in edges]
     boundary = np.array(on_strand, np.int32)[edge]
     arc = np.full(len(edges), STRAIGHT, np.int32)
     bent = np.flatnonzero(~arcs.straight)
@@ -92,32 +92,34 @@ def _cut_edges(tiling: Tiling) -> list[_Edge]:
 
 
 def _strand_edges(tiling: Tiling, index: int) -> list[_Edge]:
-    strand, crossings = tiling.strands[index], tiling.crossings[index]
-    path = strand.path
-    if isinstance(path, Line):
+    feature, crossings = tiling.features[index], tiling.crossings[index]
+    path = feature.path
+    if isinstance(path, Segment):
         # A line to a far wall is so long that its parameter cannot tell close crossings apart.
         heading = path.chord / abs(path.chord)
         stations = sorted(crossings, key=lambda crossing: dot(crossing[1], heading))
     else:
         stations = sorted(crossings, key=lambda crossing: crossing[0])
-    if strand.start == NO_NODE:
+    if feature.start == NO_NODE:
         t, point, way = stations[0]
-        stations.append((t + strand.high - strand.low, point, way))
+        stations.append((t + feature.high - feature.low, point, way))
     else:
-        first, last = tiling.nodes[strand.start], tiling.nodes[strand.end]
-        stations = [(strand.low, first, 0j), *stations, (strand.high, last, 0j)]
+        first, last = tiling.nodes[feature.start], tiling.nodes[feature.end]
+        stations = [(feature.low, first, 0j), *stations, (feature.high, last, 0j)]
     # At a node the chords give the order, even of strands with one tangent: such a node has a
     # tile of its own, so the chords end on that tile's edge.
     return [
-        _Edge(p, q, phase(u or q - p), phase(-v or p - q), strand.left, strand.right, strand, a, b)
+        _Edge(
+            p, q, phase(u or q - p), phase(-v or p - q), feature.left, feature.right, feature, a, b
+        )
         for (a, p, u), (b, q, v) in pairwise(stations)
     ]
 
 
 def _halves(edge: _Edge) -> list[_Edge]:
-    assert edge.strand is not None
+    assert edge.feature is not None
     t = (edge.low + edge.high) / 2
-    middle = edge.strand.at(t)
+    middle = edge.feature.at(t)
     return [
         edge._replace(end=middle, returning=0.0, high=t),
         edge._replace(start=middle, leaving=1.0, low=t),
@@ -157,7 +159,7 @@ def _fitted(edges: list[_Edge]) -> tuple[list[_Edge], Arcs]:
     groups: dict[Curve | None, list[_Edge]] = defaultdict(list)
     radii = []
     for edge in edges:
-        path = edge.strand.path if edge.strand else None
+        path = edge.feature.path if edge.feature else None
         groups[path.curve if isinstance(path, Series) else None].append(edge)
         if isinstance(path, Circle):
             radii.append(path.radius)

@@ -6,10 +6,10 @@ from collections import defaultdict
 from itertools import pairwise
 from typing import NamedTuple
 
+from parsolve.geometry.arrangement.features import OFF, FeatureCurve
 from parsolve.geometry.arrangement.overlay import NO_NODE
-from parsolve.geometry.arrangement.strands import OFF, Strand
 from parsolve.geometry.curves.curve import CORNER_ANGLE
-from parsolve.geometry.curves.paths import Circle, Line, Series, dot
+from parsolve.geometry.curves.paths import Circle, Segment, Series, dot
 
 _RIGHT = 1e-6  # how far a right angle may be off, in radians
 _SHARP = 0.05  # a sharper wedge gets a tile of its own, in which its sides can be told apart
@@ -32,26 +32,26 @@ class _Ray(NamedTuple):
     heading: complex
     left: int
     right: int
-    strand: Strand
+    feature: FeatureCurve
 
 
 def find_sites(
-    nodes: dict[int, complex], strands: list[Strand], sources: list[complex]
+    nodes: dict[int, complex], features: list[FeatureCurve], sources: list[complex]
 ) -> list[Site]:
     """The singular nodes, the tight bends of curves, and the point sources."""
     rays: dict[int, list[_Ray]] = defaultdict(list)
-    for s in strands:
+    for s in features:
         if s.start != NO_NODE:
             rays[s.start].append(_Ray(s.path.heading(s.low, s.high), s.left, s.right, s))
             rays[s.end].append(_Ray(s.path.heading(s.high, s.low), s.right, s.left, s))
     sites = [Site(z.real, z.imag, node=n) for n, z in nodes.items() if not _regular(rays[n])]
-    sites += _bends(strands, sites)
-    for circle in dict.fromkeys(s.path for s in strands if isinstance(s.path, Circle)):
+    sites += _bends(features, sites)
+    for circle in dict.fromkeys(s.path for s in features if isinstance(s.path, Circle)):
         z, radius = circle.centre, circle.radius
         sites.append(Site(z.real, z.imag, radius / 2, 1.5 * radius, circle=radius))
     # The solver subtracts a source's singularity, but its images lie just behind nearby curves.
     for z in sources:
-        sites.append(Site(z.real, z.imag, min(s.path.distance(z) for s in strands)))
+        sites.append(Site(z.real, z.imag, min(s.path.distance(z) for s in features)))
     return sites
 
 
@@ -69,27 +69,29 @@ def _regular(rays: list[_Ray]) -> bool:
     first, last = walls if walls[0].left != OFF else walls[::-1]
     if len(rays) == 2:
         return _SHARP < cmath.phase(last.heading / first.heading) < math.pi / 2 + _RIGHT
-    if len(rays) > 3 or not all(isinstance(ray.strand.path, Line) for ray in walls):
+    if len(rays) > 3 or not all(isinstance(ray.feature.path, Segment) for ray in walls):
         return False
     third = next(ray for ray in rays if ray not in walls)
     return _continues(first, last, _RIGHT) and abs(dot(third.heading, first.heading)) < _RIGHT
 
 
 def _continues(first: _Ray, second: _Ray, angle: float) -> bool:
-    same = first.strand.boundary == second.strand.boundary
+    same = first.feature.boundary == second.feature.boundary
     return same and abs(first.heading + second.heading) < angle
 
 
-def _bends(strands: list[Strand], corners: list[Site]) -> list[Site]:
+def _bends(features: list[FeatureCurve], corners: list[Site]) -> list[Site]:
     """Points of curves other than circles, each with its radius of curvature."""
     candidates = []
-    for strand in strands:
-        path = strand.path
+    for feature in features:
+        path = feature.path
         if not isinstance(path, Series):
             continue
         laps = (0.0, path.high - path.low) if path.closed else (0.0,)
-        inner = [t + lap for lap in laps for t in path.facets if strand.low < t + lap < strand.high]
-        for a, b in pairwise([strand.low, *inner, strand.high]):
+        inner = [
+            t + lap for lap in laps for t in path.facets if feature.low < t + lap < feature.high
+        ]
+        for a, b in pairwise([feature.low, *inner, feature.high]):
             if (turn := path.turn(a, b)) > 1e-3:
                 z = path.at((a + b) / 2)
                 candidates.append((abs(path.at(b) - path.at(a)) / turn, z.real, z.imag))

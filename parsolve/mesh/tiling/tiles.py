@@ -5,9 +5,9 @@ from bisect import bisect_left, insort
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from parsolve.geometry.arrangement.features import OFF, FeatureCurve
 from parsolve.geometry.arrangement.overlay import NO_NODE
-from parsolve.geometry.arrangement.strands import OFF, Strand
-from parsolve.geometry.curves.paths import Circle, Line, root
+from parsolve.geometry.curves.paths import Circle, Segment, root
 from parsolve.mesh.tiling.sites import Site
 
 # A point of a strand: x, y, the parameter, and whether a cut at this x, or at this y, is to be
@@ -69,12 +69,14 @@ class Tile:
 class Tiling:
     """A k-d partition of the plane, with the points at which its cuts cross the strands."""
 
-    def __init__(self, nodes: dict[int, complex], strands: list[Strand], sites: list[Site]) -> None:
-        self.nodes, self.strands = nodes, strands
+    def __init__(
+        self, nodes: dict[int, complex], features: list[FeatureCurve], sites: list[Site]
+    ) -> None:
+        self.nodes, self.features = nodes, features
         self.cuts: list[Cut] = []
         # For each strand: the parameter, the point, and 1, i, -1 or -i for the way it crosses.
-        self.crossings: list[list[tuple[float, complex, complex]]] = [[] for _ in strands]
-        fragments = [part for index in range(len(strands)) for part in self._fragments(index)]
+        self.crossings: list[list[tuple[float, complex, complex]]] = [[] for _ in features]
+        fragments = [part for index in range(len(features)) for part in self._fragments(index)]
         x, y = ([end[axis] for part in fragments for end in part[:2]] for axis in (0, 1))
         box = self.box = [min(x), min(y), max(x), max(y)]
         # The first tile reaches beyond the domain, so that no wall lies on a cut.
@@ -89,24 +91,24 @@ class Tiling:
         self.along_box = {
             index
             for a, b, index in fragments
-            if isinstance(strands[index].path, Line)
+            if isinstance(features[index].path, Segment)
             and any(a[k % 2] == b[k % 2] == box[k] for k in range(4))
         }
 
     def _fragments(self, index: int) -> list[Fragment]:
-        strand = self.strands[index]
-        path, loop = strand.path, strand.start == NO_NODE
+        feature = self.features[index]
+        path, loop = feature.path, feature.start == NO_NODE
         ends: list[End] = []
-        for t, axis in path.extremes if loop else path.extremes_between(strand.low, strand.high):
-            z = strand.at(t)
+        for t, axis in path.extremes if loop else path.extremes_between(feature.low, feature.high):
+            z = feature.at(t)
             ends.append((z.real, z.imag, t, axis == 0, axis == 1))
         if loop:
             x, y, t, at_x, at_y = ends[0]
             ends.append((x, y, t + path.high - path.low, at_x, at_y))
         else:
-            a, b = self.nodes[strand.start], self.nodes[strand.end]
-            ends.insert(0, (a.real, a.imag, strand.low, True, True))
-            ends.append((b.real, b.imag, strand.high, True, True))
+            a, b = self.nodes[feature.start], self.nodes[feature.end]
+            ends.insert(0, (a.real, a.imag, feature.low, True, True))
+            ends.append((b.real, b.imag, feature.high, True, True))
         return [(a, b, index) for a, b in pairwise(ends)]
 
     def split(self, tile: Tile, axis: int, level: float) -> tuple[Tile, Tile]:
@@ -122,17 +124,17 @@ class Tiling:
             if rising == (b[axis] < level):
                 (below if rising else above).append(fragment)
                 continue
-            strand = self.strands[index]
-            t, place = _crossing(strand, a, b, axis, level)
+            feature = self.features[index]
+            t, place = _crossing(feature, a, b, axis, level)
             end = (place, level, t, True, True) if axis else (level, place, t, True, True)
             (below if rising else above).append((a, end, index))
             (above if rising else below).append((end, b, index))
             way = (1j if axis else 1) * (1 if rising else -1)
             self.crossings[index].append((t, cut.point(place), way))
             if rising == bool(axis):
-                found.append((place, strand.left, strand.right))
+                found.append((place, feature.left, feature.right))
             else:
-                found.append((place, strand.right, strand.left))
+                found.append((place, feature.right, feature.left))
         for place, before, after in sorted(found):
             if before != cut.regions[-1] or place in cut.crossings[-1:]:
                 raise Tangled(cut.point(place))
@@ -155,15 +157,17 @@ class Tiling:
         return low, high
 
 
-def _crossing(strand: Strand, a: End, b: End, axis: int, level: float) -> tuple[float, float]:
+def _crossing(
+    feature: FeatureCurve, a: End, b: End, axis: int, level: float
+) -> tuple[float, float]:
     """Where a fragment crosses a cut: the parameter, and the other coordinate."""
-    path, other = strand.path, 1 - axis
-    if isinstance(path, Line):
+    path, other = feature.path, 1 - axis
+    if isinstance(path, Segment):
         # Measure from the nearer end: the other may lie on a far wall, and would cost digits.
         a, b = (a, b) if abs(a[axis] - level) < abs(b[axis] - level) else (b, a)
         share = (level - a[axis]) / (b[axis] - a[axis])
         return a[2] + share * (b[2] - a[2]), a[other] + share * (b[other] - a[other])
-    if isinstance(path, Circle) and not any(strand.shifts):
+    if isinstance(path, Circle) and not any(feature.shifts):
         offset = level - (path.centre.imag if axis else path.centre.real)
         angle = math.acos(min(max(offset / path.radius, -1.0), 1.0))
         t = (angle if a[axis] > b[axis] else -angle) + axis * math.pi / 2
@@ -171,9 +175,9 @@ def _crossing(strand: Strand, a: End, b: End, axis: int, level: float) -> tuple[
     else:
 
         def miss(t: float) -> float:
-            z = strand.at(t)
+            z = feature.at(t)
             return (z.imag if axis else z.real) - level
 
         t = root(miss, a[2], b[2], a[axis] - level, b[axis] - level)
-    z = strand.at(t)
+    z = feature.at(t)
     return t, z.real if axis else z.imag

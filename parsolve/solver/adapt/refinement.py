@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.job.cases import HIGHEST_ORDER, Discretisation
+from parsolve.job.cases import HIGHEST_ORDER, SpaceSettings
 from parsolve.job.problem import Problem
 from parsolve.mesh.corners import Corners
 from parsolve.mesh.local.chords import bisect
@@ -20,9 +20,9 @@ from parsolve.mesh.local.rings import RATIO, add_rings
 from parsolve.mesh.measures import areas, diameters, turns
 from parsolve.mesh.partition import in_compact_order
 from parsolve.mesh.polygons import OUTER, Mesh
-from parsolve.prepare.analysis import Findings
+from parsolve.prepare.analysis import MeshAnalysis
 from parsolve.records import record
-from parsolve.solver.estimates.convergence import Verdict
+from parsolve.solver.estimates.convergence import ConvergenceCheck
 
 _FOR_TIPS, _FOR_CELLS = 0.15, 0.35  # the shares of the tolerance that the next try aims to spend
 _GAIN_BY_ORDER = 6.0  # by which an error falls when the order rises by one
@@ -37,15 +37,15 @@ _TIP_ERROR = 0.1  # at order 1, the relative error of a corner with no rings
 
 
 @record
-class Trial:
+class MeshAndOrder:
     mesh: Mesh  # whole
-    spaces: Discretisation
+    spaces: SpaceSettings
     corners: Corners
 
 
 def first_trial(
-    problem: Problem, findings: Findings, start: Mesh, spaces: Discretisation, tolerance: float
-) -> Trial:
+    problem: Problem, analysis: MeshAnalysis, start: Mesh, spaces: SpaceSettings, tolerance: float
+) -> MeshAndOrder:
     """The starting mesh, with as many rings at each corner as its exponent calls for."""
     # Strongly curved cells and answers at points converge more slowly.
     wants_more = (
@@ -54,10 +54,10 @@ def first_trial(
     )
     order = min(spaces.order + sum(wants_more) * (spaces.order > 4), HIGHEST_ORDER)
     spaces = replace(spaces, order=order, bem_order=order)
-    editor, corners = Editor(start), findings.all_corners
-    corners |= _at_rough_points(editor, problem, findings, start)
+    editor, corners = Editor(start), analysis.all_corners
+    corners |= _at_rough_points(editor, problem, analysis, start)
     # The Kutta condition reads a singularity's amplitude, whose error is the root of an energy's.
-    edges = np.concatenate([[], *(body.edge for body in findings.bodies)])
+    edges = np.concatenate([[], *(body.edge for body in analysis.bodies)])
     trailing = np.isin(corners.vertex, start.vertex[np.isin(start.points, edges)])
     trailing &= corners.exponent > 0.505  # at a cusp the next term is linear, and makes no error
     corners = replace(corners, exponent=corners.exponent / (1 + trailing))
@@ -75,17 +75,19 @@ def first_trial(
     if len(probes):
         focus_on(editor, mesh, probes, _AT_PROBES, corners.touched_by(mesh) >= 0)
         mesh = editor.mesh()
-    return Trial(in_compact_order(mesh), spaces, corners)
+    return MeshAndOrder(in_compact_order(mesh), spaces, corners)
 
 
-def next_trial(trial: Trial, verdict: Verdict) -> tuple[Trial, float]:
+def next_trial(mesh_and_order: MeshAndOrder, check: ConvergenceCheck) -> tuple[MeshAndOrder, float]:
     """A finer trial, and the part of the demand that lies in cells too small to be refined."""
-    demand = verdict.demand
-    mesh, corners, order = trial.mesh, trial.corners, trial.spaces.order
+    refinement_indicator = check.refinement_indicator
+    mesh, corners, order = mesh_and_order.mesh, mesh_and_order.corners, mesh_and_order.spaces.order
     corner = corners.touched_by(mesh)
-    at_tips = np.bincount(corner[corner >= 0], demand[corner >= 0], len(corners))
+    at_tips = np.bincount(corner[corner >= 0], refinement_indicator[corner >= 0], len(corners))
     rings = _rings_for(at_tips / _allowance(at_tips, _FOR_TIPS), corners.exponent)
-    raised, cuts = _cheapest(np.where(corner < 0, demand, 0), verdict.is_pointwise, order)
+    raised, cuts = _cheapest(
+        np.where(corner < 0, refinement_indicator, 0), check.is_pointwise, order
+    )
 
     cuts[_overshadowing(mesh, cuts > 0) & (cuts == 0) & (corner < 0)] = 1
 
@@ -94,16 +96,16 @@ def next_trial(trial: Trial, verdict: Verdict) -> tuple[Trial, float]:
         parts = [cell]
         for _ in range(cuts[cell]):
             parts = [part for whole in parts for part in bisect(editor, whole)]
-        stuck += demand[cell] * (len(parts) == 1)
+        stuck += refinement_indicator[cell] * (len(parts) == 1)
     spent = add_rings(editor, dict(zip(corners.vertex.tolist(), rings.tolist(), strict=True)))
     stuck += at_tips[np.isin(corners.vertex, spent)].sum()
-    spaces = replace(trial.spaces, order=order + raised, bem_order=order + raised)
-    return Trial(in_compact_order(editor.mesh()), spaces, corners), float(stuck)
+    spaces = replace(mesh_and_order.spaces, order=order + raised, bem_order=order + raised)
+    return MeshAndOrder(in_compact_order(editor.mesh()), spaces, corners), float(stuck)
 
 
-def at_far_wall(mesh: Mesh, demand: Array) -> float:
+def at_far_wall(mesh: Mesh, refinement_indicator: Array) -> float:
     """The part of the demand that only a more distant far wall can meet."""
-    return float(demand[np.unique(mesh.owner[mesh.boundary == OUTER])].sum())
+    return float(refinement_indicator[np.unique(mesh.owner[mesh.boundary == OUTER])].sum())
 
 
 def _overshadowing(mesh: Mesh, wanted: Array) -> Array:
@@ -135,39 +137,44 @@ def _rings_to_pass(start: Mesh, corners: Corners, probes: Array) -> Array:
     return rings
 
 
-def _allowance(demand: Array, total: float) -> float:
+def _allowance(refinement_indicator: Array, total: float) -> float:
     """The cap on each demand that brings their sum down to `total`; infinite if none is needed."""
-    ordered = np.sort(demand)
+    ordered = np.sort(refinement_indicator)
     if ordered.sum() <= total:
         return math.inf
     caps = (total - (np.cumsum(ordered) - ordered)) / np.arange(len(ordered), 0, -1)
     return float(caps[np.argmax(caps < ordered)])
 
 
-def _cheapest(demand: Array, is_pointwise: Array, order: int) -> tuple[int, Array]:
+def _cheapest(refinement_indicator: Array, is_pointwise: Array, order: int) -> tuple[int, Array]:
     """By how much to raise the order, and how often to cut each cell, at the least cost."""
 
     def cuts_for(raised: int, least: float = 0.0) -> tuple[Array, float]:
         # An error at a point is of first order in the cells' errors, and the others of second.
-        left = demand / _GAIN_BY_ORDER ** (np.where(is_pointwise, 0.55, 1) * raised)
+        left = refinement_indicator / _GAIN_BY_ORDER ** (np.where(is_pointwise, 0.55, 1) * raised)
         gain = min(_GAIN_BY_CUT, 1.45 ** (order + raised))
         excess = np.maximum(left / max(_allowance(left, _FOR_CELLS), least), 1)
         return np.ceil(np.log(excess) / math.log(gain) - 1e-9).astype(int), gain
 
     cuts, gain = cuts_for(0)
-    if cuts.max() > _MOST_CUTS + 1 and np.sort(demand)[-_FEW:].sum() > 0.99 * demand.sum():
+    if (
+        cuts.max() > _MOST_CUTS + 1
+        and np.sort(refinement_indicator)[-_FEW:].sum() > 0.99 * refinement_indicator.sum()
+    ):
         # A few cells are far from resolved, and their errors pollute the others' estimates.
-        return 0, cuts_for(0, demand.max() / gain**_MOST_CUTS)[0]
+        return 0, cuts_for(0, refinement_indicator.max() / gain**_MOST_CUTS)[0]
     options = [(raised, cuts_for(raised)[0]) for raised in range(min(HIGHEST_ORDER - order, 3) + 1)]
     raised, cuts = min(options, key=lambda o: (2.0 ** o[1]).sum() * (order + o[0]) ** 2.5)
     return raised, np.minimum(cuts, _MOST_CUTS)
 
 
-def _at_rough_points(editor: Editor, problem: Problem, findings: Findings, start: Mesh) -> Corners:
+def _at_rough_points(
+    editor: Editor, problem: Problem, analysis: MeshAnalysis, start: Mesh
+) -> Corners:
     """Put a vertex wherever boundary data jump or kink, and return those as corners."""
     sides = [side for loop in editor.loops for side in loop]
     vertices, exponents = [], []
-    for index, rough in findings.rough.items():
+    for index, rough in analysis.rough.items():
         reach = dict.fromkeys(rough.sides.tolist(), 1.0)  # the parameter at which each side ends
         for row in np.argsort(-rough.t, kind="stable"):
             at, t = int(rough.sides[row]), float(rough.t[row])

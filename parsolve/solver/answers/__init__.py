@@ -1,15 +1,15 @@
 """From a solution to the numbers that a user asked for, each with an estimate of its error.
 
-Each module has a collective function `answers(solved)`, which yields nothing unless it is asked.
+Each module has a collective function `answers(solution)`, which yields nothing unless it is asked.
 """
 
 from parsolve.solver.answers import conductors, energies, forces, lift, lines, peaks, probes
 from parsolve.solver.estimates.convergence import Answer
-from parsolve.solver.solution.case_solution import Solved
+from parsolve.solver.solution.case_solution import CaseSolution
 
 MODULES = (conductors, probes, lines, energies, forces, peaks, lift)
 
 
-def all_answers(solved: Solved) -> list[Answer]:
+def all_answers(solution: CaseSolution) -> list[Answer]:
     """Collective."""
-    return [answer for module in MODULES for answer in module.answers(solved)]
+    return [answer for module in MODULES for answer in module.answers(solution)]

@@ -9,9 +9,9 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.job.quantities import Quantity, Scale, Shape
 from parsolve.solver.estimates.convergence import Answer
-from parsolve.solver.estimates.error_estimate import Bound
+from parsolve.solver.estimates.error_estimate import ErrorEstimate
 from parsolve.solver.parallel.collective import failing_together, summed
-from parsolve.solver.solution.case_solution import Solved
+from parsolve.solver.solution.case_solution import CaseSolution
 from parsolve.vem.batches import batches
 from parsolve.vem.norms import squared_errors
 
@@ -19,37 +19,37 @@ from parsolve.vem.norms import squared_errors
 _L2_ERROR = Quantity("l2_error", Shape.SCALAR, Scale.RANGE_OF_U, "l2_error", "", "")
 
 
-def true_errors(solved: Solved) -> tuple[dict[str, float | None], list[Answer]]:
+def true_errors(solution: CaseSolution) -> tuple[dict[str, float | None], list[Answer]]:
     """Collective. The relative L2 and H1 errors, and the first as something to refine for."""
-    mesh, exact, sources = solved.mesh, solved.problem.exact, solved.findings.sources
+    mesh, exact, sources = solution.mesh, solution.problem.exact, solution.analysis.sources
     if exact is None:
         return {"l2_error": None, "h1_error": None}, []
-    spaces = solved.discrete.trial.spaces
+    spaces = solution.discretisation.spaces
     if mesh.origin:
         exact = partial(_moved, exact, mesh.origin)
-    squares, frames = np.zeros((4, len(mesh))), solved.potential.frames
-    with failing_together(solved.comm), np.errstate(over="ignore", invalid="ignore"):
+    squares, frames = np.zeros((4, len(mesh))), solution.potential.frames
+    with failing_together(solution.comm), np.errstate(over="ignore", invalid="ignore"):
         for batch in batches(mesh, spaces.order, fans=spaces.stabilisation == "dofi"):
             cells, added = batch.cells, sources.jet if len(sources) else None
-            of_l2, of_h1 = (projection[cells] for projection in solved.projections)
+            of_l2, of_h1 = (projection[cells] for projection in solution.projections)
             squares[:, cells] = squared_errors(batch, frames[cells], of_l2, of_h1, exact, added)
     l2, h1 = (
         math.sqrt(abs(error / norm)) if norm else None
-        for error, norm in summed(solved.comm, squares.sum(axis=1)).reshape(2, 2).tolist()
+        for error, norm in summed(solution.comm, squares.sum(axis=1)).reshape(2, 2).tolist()
     )
     if l2 is None:
         return {"l2_error": l2, "h1_error": h1}, []
     # An error may have come from elsewhere, so cells are blamed by what they miss themselves.
     area = 12 / (frames[:, 2] * frames[:, 4])
-    own = (solved.primal.pointwise / solved.operator.space.order) ** 2 * area
+    own = (solution.primal.pointwise / solution.operator.space.order) ** 2 * area
     own += (
-        solved.primal.indicators.error[:, 0] ** 4
-        / max(solved.range_of_u**2, 1e-300)
-        * solved.length**2
+        solution.primal.indicators.error[:, 0] ** 4
+        / max(solution.range_of_u**2, 1e-300)
+        * solution.length**2
     )
-    bound = Bound.by_cell(own[:, None], np.array([l2]), np.zeros(1))
+    estimate = ErrorEstimate.by_cell(own[:, None], np.array([l2]), np.zeros(1))
     return {"l2_error": l2, "h1_error": h1}, [
-        Answer(_L2_ERROR, np.array([l2]), bound, 1.0, is_pointwise=True)
+        Answer(_L2_ERROR, np.array([l2]), estimate, 1.0, is_pointwise=True)
     ]
 
 

@@ -19,16 +19,21 @@ from parsolve.job import quantities
 from parsolve.mesh.partition import ancestors
 from parsolve.mesh.polygons import INTERIOR, OUTER, Mesh
 from parsolve.records import record
-from parsolve.solver.answers.integrals import dirichlet_twin, medium_in, of_solution, sampler_of
+from parsolve.solver.answers.integrals import (
+    extension_estimator,
+    medium_in,
+    of_solution,
+    sampler_of,
+)
 from parsolve.solver.answers.probes import gradient_errors
-from parsolve.solver.assembly.blocks import Block
+from parsolve.solver.assembly.blocks import ElementBlock
 from parsolve.solver.assembly.loads import Load
 from parsolve.solver.estimates.convergence import Answer
-from parsolve.solver.estimates.error_estimate import Bound
+from parsolve.solver.estimates.error_estimate import ErrorEstimate
 from parsolve.solver.estimates.estimator import SAFETY, Estimator
 from parsolve.solver.parallel.collective import joined, least_by_key, summed
 from parsolve.solver.parallel.petsc_objects import PetscScope
-from parsolve.solver.solution.case_solution import Solved
+from parsolve.solver.solution.case_solution import CaseSolution
 
 _AT_ONCE = 4  # bodies
 
@@ -40,37 +45,42 @@ class _Body:
     centroid: complex
 
 
-def answers(solved: Solved) -> Iterator[Answer]:
-    problem = solved.problem
+def answers(solution: CaseSolution) -> Iterator[Answer]:
+    problem = solution.problem
     if not problem.outputs.forces:
         return
-    bodies, interfaces = _bodies(solved)
+    bodies, interfaces = _bodies(solution)
     free = [body for body in bodies if body is not None]
     values: list[Array] = [np.empty(0)]
-    bounds = [Bound.zero(0)]
-    with PetscScope(solved.comm) as scope:
-        twin = dirichlet_twin(solved, solved.operator, interfaces, scope) if free else None
+    estimates = [ErrorEstimate.zero(0)]
+    with PetscScope(solution.comm) as scope:
+        twin = extension_estimator(solution, solution.operator, interfaces, scope) if free else None
         for some in chunks(len(free), _AT_ONCE):
             assert twin is not None
-            value, bound = _in_volume(solved, twin, free[some])
-            more, worse = _with_sources(solved, free[some])
+            value, estimate = _in_volume(solution, twin, free[some])
+            more, worse = _with_sources(solution, free[some])
             values.append(value + more)
-            bounds.append(bound + worse)
+            estimates.append(estimate + worse)
 
     is_free = np.array([body is not None for body in bodies], bool)
     index = np.where(is_free[:, None], 3 * (np.cumsum(is_free) - 1)[:, None] + np.arange(3), -1)
-    table, bound = np.append(np.concatenate(values), np.nan)[index], Bound.joined(bounds)
-    natural, count = solved.c0 * solved.range_of_u**2, len(problem.boundaries) - 1
+    table, estimate = (
+        np.append(np.concatenate(values), np.nan)[index],
+        ErrorEstimate.joined(estimates),
+    )
+    reference_scale, count = solution.c0 * solution.range_of_u**2, len(problem.boundaries) - 1
     for force, torque, rows in (
         (quantities.FORCE, quantities.TORQUE, slice(count)),
         (quantities.REGION_FORCE, quantities.REGION_TORQUE, slice(count, None)),
     ):
-        of_forces = bound[index[rows, :2].ravel()]
-        forces = Answer(force, table[rows, :2], of_forces, natural / solved.length)
+        of_forces = estimate[index[rows, :2].ravel()]
+        forces = Answer(force, table[rows, :2], of_forces, reference_scale / solution.length)
         yield forces
         # Beside a force, a torque that vanishes says that the force acts through the centroid.
-        of_torques = bound[index[rows, 2]]
-        yield Answer(torque, table[rows, 2], of_torques, natural, may_vanish=not forces.vanishes)
+        of_torques = estimate[index[rows, 2]]
+        yield Answer(
+            torque, table[rows, 2], of_torques, reference_scale, may_vanish=not forces.vanishes
+        )
 
 
 def _levers(bodies: list[_Body], points: Array) -> Array:
@@ -79,82 +89,84 @@ def _levers(bodies: list[_Body], points: Array) -> Array:
     return np.stack(np.broadcast_arrays(1 + 0j, 1j, turning), axis=-1)
 
 
-def _in_volume(solved: Solved, twin: Estimator, bodies: list[_Body]) -> tuple[Array, Bound]:
+def _in_volume(
+    solution: CaseSolution, twin: Estimator, bodies: list[_Body]
+) -> tuple[Array, ErrorEstimate]:
     """Collective. Fx, Fy and the torque of each body, from u less the point sources' logarithms."""
-    mesh, load = solved.mesh, Load.zero(twin.operator.space, len(bodies))
+    mesh, load = solution.mesh, Load.zero(twin.operator.space, len(bodies))
     for column, body in enumerate(bodies):
         load.lifting[body.surface, :, column] = 1
         load.lifting[
-            np.isin(mesh.vertex, joined(solved.comm, mesh.vertex[body.surface])), 0, column
+            np.isin(mesh.vertex, joined(solution.comm, mesh.vertex[body.surface])), 0, column
         ] = 1
         load.lifting[~body.outside[mesh.owner], 1:, column] = 1
         load.lifting[twin.operator.space.numbering.constraint < 0, column] = 0
-    harmonic = twin.operator.solve(load, solved.runtime)
+    harmonic = twin.operator.solve(load, solution.runtime)
     outside = np.stack([body.outside for body in bodies], axis=1)
     leverage, arms = np.zeros((2, len(mesh), len(bodies), 3))
 
-    def forms(block: Block) -> tuple[Array, Array]:
-        sampler, variation = sampler_of(block), block.local(harmonic.variation)
-        h = sampler.values(variation) + harmonic.values[block.sides[:, 0], :1]
-        rate = 6 * h * (1 - h) * outside[block.cells, None] * medium_in(solved, block)[0]
+    def forms(block: ElementBlock) -> tuple[Array, Array]:
+        sampler, less_constant = sampler_of(block), block.local(harmonic.less_constant)
+        h = sampler.values(less_constant) + harmonic.values[block.sides[:, 0], :1]
+        rate = 6 * h * (1 - h) * outside[block.cells, None] * medium_in(solution, block)[0]
         levers = _levers(bodies, sampler.cells.points)
         arms[block.cells] = np.abs(levers).max(axis=1) * outside[block.cells, :, None]
         levers = levers * rate[..., None]
         leverage[block.cells] = np.abs(levers).max(axis=1) / block.coefficient[:, None, None]
-        weights = -levers / 2 * sampler.gradients(variation)[..., None]
+        weights = -levers / 2 * sampler.gradients(less_constant)[..., None]
         return np.zeros((1, 1, 1)), weights.reshape(*weights.shape[:2], -1)
 
-    values, bound = of_solution(solved, 3 * len(bodies), forms, with_sources=False)
+    values, estimate = of_solution(solution, 3 * len(bodies), forms, with_sources=False)
     # H has an error of its own, which meets that of T. `steepness` stands for |grad u|: the
     # cell's energy norm over its width, which is about three standard deviations of its points.
-    u, frames = solved.primal.indicators, solved.potential.frames
+    u, frames = solution.primal.indicators, solution.potential.frames
     steepness = (
-        u.swing[:, 0]
-        * np.sqrt(frames[:, 2] * frames[:, 4] / solved.operator.interior.by_cell("coefficient"))
+        u.energy_norm[:, 0]
+        * np.sqrt(frames[:, 2] * frames[:, 4] / solution.operator.interior.by_cell("coefficient"))
         / 3
     )
     of_h = twin.of_state(harmonic).error
     crossed = ((SAFETY * u.error[:, 0] * steepness)[:, None] * of_h)[..., None] * leverage
     # V is not linear in H, so H's error meets itself too. That remains even where u is exact.
-    spacing = np.sqrt(12 / (frames[:, 2] * frames[:, 4])) / solved.operator.space.order
+    spacing = np.sqrt(12 / (frames[:, 2] * frames[:, 4])) / solution.operator.space.order
     crossed += ((steepness**2 * spacing)[:, None] * of_h**2)[..., None] * arms
     crossed = crossed.reshape(len(mesh), 3 * len(bodies))
-    total = summed(solved.comm, crossed.sum(axis=0))
-    return values, bound + Bound.by_cell(crossed, total, 0 * total)
+    total = summed(solution.comm, crossed.sum(axis=0))
+    return values, estimate + ErrorEstimate.by_cell(crossed, total, 0 * total)
 
 
-def _with_sources(solved: Solved, bodies: list[_Body]) -> tuple[Array, Bound]:
+def _with_sources(solution: CaseSolution, bodies: list[_Body]) -> tuple[Array, ErrorEstimate]:
     """Collective. What the point sources' logarithms add, integrated on the surfaces."""
-    mesh, sources = solved.mesh, solved.findings.sources
+    mesh, sources = solution.mesh, solution.analysis.sources
     values, errors = np.zeros((len(bodies), 3)), np.zeros((len(mesh), len(bodies), 3))
-    t, weights = gauss(solved.operator.space.order + 4, 4)
+    t, weights = gauss(solution.operator.space.order + 4, 4)
     for row, body in enumerate(bodies if len(sources) else ()):
         cells = mesh.owner[body.surface]
         points, velocity = mesh.trace(body.surface, t)
-        regular = solved.potential.regular(np.repeat(cells, len(t)), points.ravel())[1]
+        regular = solution.potential.regular(np.repeat(cells, len(t)), points.ravel())[1]
         singular, lever = sources.gradient(points), _levers([body], points)[:, :, 0]
-        c = solved.c0 * solved.operator.interior.by_cell("coefficient")[cells, None]
+        c = solution.c0 * solution.operator.interior.by_cell("coefficient")[cells, None]
         # T n is c g^2 conj(n) / 2, and n points out of the body.
         pull = c * singular * (1j * velocity).conj() * weights
         traction = pull * (regular.reshape(points.shape) + singular / 2)
         values[row] = (lever.conj() * traction[..., None]).real.sum(axis=(0, 1))
         # The gradient's error oscillates along a side, and so cancels in part.
-        spread = np.abs(lever * pull[..., None]).sum(axis=1) / solved.operator.space.order**0.5
-        np.add.at(errors[:, row], cells, spread * gradient_errors(solved, cells)[:, None])
+        spread = np.abs(lever * pull[..., None]).sum(axis=1) / solution.operator.space.order**0.5
+        np.add.at(errors[:, row], cells, spread * gradient_errors(solution, cells)[:, None])
     errors = errors.reshape(len(mesh), values.size)
-    values, total = summed(solved.comm, np.array([values.ravel(), errors.sum(axis=0)]))
-    return values, Bound.by_cell(errors, total, 0 * total)
+    values, total = summed(solution.comm, np.array([values.ravel(), errors.sum(axis=0)]))
+    return values, ErrorEstimate.by_cell(errors, total, 0 * total)
 
 
-def _bodies(solved: Solved) -> tuple[list[_Body | None], Array]:
+def _bodies(solution: CaseSolution) -> tuple[list[_Body | None], Array]:
     """Collective. Each obstacle and region, or None if it has no force; and the interface sides."""
     problem, mesh, whole, comm = (
-        solved.problem,
-        solved.mesh,
-        solved.discrete.trial.mesh,
-        solved.comm,
+        solution.problem,
+        solution.mesh,
+        solution.whole_mesh,
+        solution.comm,
     )
-    own = ancestors(whole, solved.discrete.trial.spaces.level, comm.rank, comm.size)[mesh.owner]
+    own = ancestors(whole, solution.discretisation.spaces.level, comm.rank, comm.size)[mesh.owner]
     edges, slot = np.unique(mesh.edge, return_inverse=True)
     pairs = np.full((len(edges), 2), np.iinfo(np.int64).max)
     np.minimum.at(pairs, slot, np.stack([own, -own], axis=1))
@@ -193,7 +205,7 @@ def _bodies(solved: Solved) -> tuple[list[_Body | None], Array]:
             continue
         bodies.append(None)
         if not (number <= len(keys) and problem.boundaries[number].endless):
-            solved.warnings.append(
+            solution.warnings.append(
                 f"output.forces: {key} has no force of its own, since it is not surrounded by "
                 "one uniform, isotropic medium without sources"
             )

@@ -12,16 +12,16 @@ from parsolve.job.settings import Condition
 from parsolve.records import record
 from parsolve.solver.answers.integrals import medium_in, of_pairs
 from parsolve.solver.answers.skin import surface_integrals
-from parsolve.solver.assembly.blocks import Block
+from parsolve.solver.assembly.blocks import ElementBlock
 from parsolve.solver.assembly.elements import Medium
 from parsolve.solver.assembly.loads import Load
 from parsolve.solver.assembly.operator import State
 from parsolve.solver.estimates.convergence import Answer
-from parsolve.solver.estimates.error_estimate import Bound
+from parsolve.solver.estimates.error_estimate import ErrorEstimate
 from parsolve.solver.estimates.estimator import Estimator
 from parsolve.solver.estimates.indicators import Indicators
 from parsolve.solver.parallel.petsc_objects import PetscScope
-from parsolve.solver.solution.case_solution import Solved
+from parsolve.solver.solution.case_solution import CaseSolution
 
 _FIRST_ORDER_ERROR = 0.01  # a larger error from taking the losses to first order gets a warning
 
@@ -35,51 +35,58 @@ class UnitPotentials:
     states: list[State]  # kept if they are few, or if losses are asked for
     indicators: Indicators
     capacitance: Array  # of the signal conductors, over c0
-    bound: Bound
+    estimate: ErrorEstimate
 
 
-def answers(solved: Solved) -> Iterator[Answer]:
-    problem = solved.problem
+def answers(solution: CaseSolution) -> Iterator[Answer]:
+    problem = solution.problem
     if problem.outputs.reference is None:
         return
     if not problem.signal_conductors:
-        solved.warnings.append(
+        solution.warnings.append(
             "output.capacitance: the wall is at the reference's potential, so the line has no "
             'signal conductor and its matrices are empty; name "outer" as the reference'
         )
         for quantity in (quantities.CAPACITANCE, quantities.INDUCTANCE, quantities.IMPEDANCE):
-            yield Answer(quantity, np.empty((0, 0)), Bound.zero(0))
-        yield Answer(quantities.EFFECTIVE_PERMITTIVITY, np.empty(0), Bound.zero(0))
+            yield Answer(quantity, np.empty((0, 0)), ErrorEstimate.zero(0))
+        yield Answer(quantities.EFFECTIVE_PERMITTIVITY, np.empty(0), ErrorEstimate.zero(0))
         return
     losses = (
         [m.loss_tangent for m in problem.materials],
         [b.conductivity for b in problem.boundaries],
     )
     key = "line", problem.outputs.reference, str(losses), problem.metres
-    found, warnings = solved.discrete.remembered(key, lambda: _line(solved))
-    solved.warnings.extend(warnings)
+    found, warnings = solution.discretisation.remembered(key, lambda: _line(solution))
+    solution.warnings.extend(warnings)
     yield from found
 
 
-def unit_potentials(solved: Solved) -> UnitPotentials:
+def unit_potentials(solution: CaseSolution) -> UnitPotentials:
     """Collective. Those of the problem's own medium."""
-    discrete, key = solved.discrete, ("unit potentials", solved.problem.outputs.reference)
-    return discrete.remembered(key, lambda: _solve(solved, discrete.medium, discrete.scope, True))
+    discretisation, key = (
+        solution.discretisation,
+        ("unit potentials", solution.problem.outputs.reference),
+    )
+    return discretisation.remembered(
+        key, lambda: _solve(solution, discretisation.medium, discretisation.scope, True)
+    )
 
 
 def _solve(
-    solved: Solved, medium: Medium, scope: PetscScope, with_reference: bool
+    solution: CaseSolution, medium: Medium, scope: PetscScope, with_reference: bool
 ) -> UnitPotentials:
-    problem, discrete, runtime = solved.problem, solved.discrete, solved.runtime
+    problem, discretisation, runtime = solution.problem, solution.discretisation, solution.runtime
     boundaries, signals = problem.boundaries, problem.signal_conductors
     others = [i for i, b in enumerate(boundaries) if i and b.conducts and i not in signals]
     conductors = signals + (others if with_reference else [])
     conditions = [Condition.DIRICHLET if b.conducts else b.condition for b in boundaries]
-    space = discrete.remembered("conductors", lambda: discrete.space_for(conditions, runtime))
-    estimator = discrete.estimator
-    if space is not solved.operator.space or medium is not discrete.medium:
+    space = discretisation.remembered(
+        "conductors", lambda: discretisation.space_for(conditions, runtime)
+    )
+    estimator = discretisation.estimator
+    if space is not solution.operator.space or medium is not discretisation.medium:
         estimator = Estimator(
-            discrete.operator_for(space, medium, runtime, scope), estimator.corners
+            discretisation.operator_for(space, medium, runtime, scope), estimator.corners
         )
 
     potentials = np.eye(len(boundaries))[:, conductors]
@@ -96,77 +103,83 @@ def _solve(
     def load_of(some: slice) -> Load:
         return Load.of_potentials(space, potentials[:, some])
 
-    if estimator is discrete.estimator and (known := _from_own_solution(solved, conductors)):
+    if estimator is discretisation.estimator and (
+        known := _from_own_solution(solution, conductors)
+    ):
         keep(known)
         found = estimator.of_state(known)
     else:
-        found = estimator.solved(len(conductors), load_of, runtime, keep)
+        found = estimator.of_loads(len(conductors), load_of, runtime, keep)
     own = found[slice(len(signals))]
-    bound = estimator.matrix_bound(own, own, max(residuals))
-    bound += _left_by_solves(np.array(charge_errors[: len(signals)]))
+    estimate = estimator.matrix_estimate(own, own, max(residuals))
+    estimate += _left_by_solves(np.array(charge_errors[: len(signals)]))
     capacitance = np.hstack(charges)[:, : len(signals)]
-    return UnitPotentials(conductors, estimator, states, found, capacitance, bound)
+    return UnitPotentials(conductors, estimator, states, found, capacitance, estimate)
 
 
-def _left_by_solves(charge_errors: Array) -> Bound:
+def _left_by_solves(charge_errors: Array) -> ErrorEstimate:
     """What the solves leave in a capacitance matrix, from each unit potential's `charge_error`."""
     entries = np.maximum.outer(charge_errors, charge_errors).ravel()
-    return Bound.zero(len(entries)).with_rounding(entries)
+    return ErrorEstimate.zero(len(entries)).with_rounding(entries)
 
 
-def _from_own_solution(solved: Solved, conductors: list[int]) -> State | None:
+def _from_own_solution(solution: CaseSolution, conductors: list[int]) -> State | None:
     """The unit potentials without a solve, if nothing drives u but one signal's potential V.
 
     They are u / V and, for a reference that is an obstacle, 1 - u / V.
     """
-    problem, far, signal = solved.problem, solved.problem.far_field, conductors[0]
+    problem, far, signal = solution.problem, solution.problem.far_field, conductors[0]
     data = [boundary.data.constant for boundary in problem.boundaries]
     volts = data.pop(signal)
-    sources = len(solved.findings.sources) or any(m.source.constant != 0 for m in problem.materials)
+    sources = len(solution.analysis.sources) or any(
+        m.source.constant != 0 for m in problem.materials
+    )
     others = any(value != 0 for value in data) or far.applied or far.net_charge or sources
     count = sum(boundary.conducts for boundary in problem.boundaries)
-    if not volts or others or solved.findings.bodies or count != 2:
+    if not volts or others or solution.analysis.bodies or count != 2:
         return None
     weights, levels = np.array([[1 / volts, -1 / volts]]), np.array([0.0, 1.0])
-    return solved.state.combined(weights[:, : len(conductors)]).raised_by(levels[: len(conductors)])
+    return solution.state.combined(weights[:, : len(conductors)]).raised_by(
+        levels[: len(conductors)]
+    )
 
 
-def _line(solved: Solved) -> tuple[list[Answer], list[str]]:
+def _line(solution: CaseSolution) -> tuple[list[Answer], list[str]]:
     """The inductance matrix is the inverse of the capacitance matrix in a vacuum."""
-    problem, filled, c0 = solved.problem, unit_potentials(solved), solved.c0
+    problem, filled, c0 = solution.problem, unit_potentials(solution), solution.c0
     warnings: list[str] = []
-    with PetscScope(solved.comm) as scope:
+    with PetscScope(solution.comm) as scope:
         empty = filled
         if any(m.coefficient.constant != c0 or m.anisotropy for m in problem.materials):
-            empty = _solve(solved, solved.discrete.vacuum, scope, False)
+            empty = _solve(solution, solution.discretisation.vacuum, scope, False)
         inductance = np.linalg.inv(empty.capacitance)
         found = [
-            Answer(quantities.CAPACITANCE, c0 * filled.capacitance, filled.bound * c0),
+            Answer(quantities.CAPACITANCE, c0 * filled.capacitance, filled.estimate * c0),
             Answer(quantities.INDUCTANCE, inductance, _of_inverse(empty, inductance)),
             *_impedances(c0, filled, empty, inductance),
         ]
         if quantities.DIELECTRIC_CONDUCTANCE.asked(problem):
-            found.append(_conductance(solved, filled))
-            warnings += _beyond_first_order(solved, found[-1].values, c0 * filled.capacitance)
+            found.append(_conductance(solution, filled))
+            warnings += _beyond_first_order(solution, found[-1].values, c0 * filled.capacitance)
         if quantities.SKIN_RESISTANCE.asked(problem):
-            found.append(_resistance(solved, empty, inductance, warnings, scope))
+            found.append(_resistance(solution, empty, inductance, warnings, scope))
     return found, warnings
 
 
-def _of_inverse(units: UnitPotentials, inverse: Array) -> Bound:
+def _of_inverse(units: UnitPotentials, inverse: Array) -> ErrorEstimate:
     """The errors of the inverse matrix, whose columns are the potentials of unit charges."""
     if len(inverse) == 1 or len(units.states) != 1:
-        return _between(np.abs(inverse), units.bound)
+        return _between(np.abs(inverse), units.estimate)
     weights = np.eye(len(units.conductors), len(inverse)) @ inverse
     (state,) = units.states
     charged = units.estimator.of_state(state.combined(weights))
     left = _between(np.abs(inverse), _left_by_solves(state.charge_error[: len(inverse)]))
-    return units.estimator.matrix_bound(charged, charged, state.solve_error) + left
+    return units.estimator.matrix_estimate(charged, charged, state.solve_error) + left
 
 
-def _between(factor: Array, bound: Bound) -> Bound:
+def _between(factor: Array, estimate: ErrorEstimate) -> ErrorEstimate:
     """The errors of F X F, for a matrix F of moduli and those of a matrix X."""
-    return bound.carried(lambda errors: factor @ errors.reshape(factor.shape) @ factor)
+    return estimate.propagated(lambda errors: factor @ errors.reshape(factor.shape) @ factor)
 
 
 def _power(matrix: Array, exponent: float) -> Array:
@@ -175,14 +188,14 @@ def _power(matrix: Array, exponent: float) -> Array:
     return (vectors * np.abs(values) ** exponent) @ vectors.T
 
 
-def _relative(units: UnitPotentials) -> Bound:
+def _relative(units: UnitPotentials) -> ErrorEstimate:
     """The largest relative error of the quadratic form of a capacitance matrix."""
     whiten = np.abs(_power(units.capacitance, -0.5))
 
     def norm(errors: Array) -> Array:
         return np.linalg.eigvalsh(whiten @ errors.reshape(whiten.shape) @ whiten)[-1:]
 
-    return units.bound.carried(norm)
+    return units.estimate.propagated(norm)
 
 
 def _impedances(
@@ -209,34 +222,36 @@ def _impedances(
         yield answer(quantities.COMMON_IMPEDANCE, common, common / 2)
 
 
-def _conductance(solved: Solved, units: UnitPotentials) -> Answer:
+def _conductance(solution: CaseSolution, units: UnitPotentials) -> Answer:
     """G / f = 2 pi epsilon_0 times the integral of tan(delta) c grad u_i . grad u_j."""
-    tangents = np.array([material.loss_tangent or 0.0 for material in solved.problem.materials])
+    tangents = np.array([material.loss_tangent or 0.0 for material in solution.problem.materials])
     # The background's share reaches beyond the mesh. It is C less the regions' shares.
-    beyond = tangents[0] if solved.operator.space.exterior else 0.0
+    beyond = tangents[0] if solution.operator.space.exterior else 0.0
 
-    def form(block: Block) -> tuple[Array, Array]:
-        weight = (tangents - beyond)[solved.mesh.region[block.cells], None, None]
-        c, anisotropy = medium_in(solved, block)
+    def form(block: ElementBlock) -> tuple[Array, Array]:
+        weight = (tangents - beyond)[solution.mesh.region[block.cells], None, None]
+        c, anisotropy = medium_in(solution, block)
         return weight * c, weight * anisotropy
 
     own = units.indicators[slice(len(units.capacitance))]
-    matrix, bound = of_pairs(solved, units.estimator, units.states, own, form)
-    matrix, bound = (
-        matrix + beyond * solved.c0 * units.capacitance,
-        bound + units.bound * (beyond * solved.c0),
+    matrix, estimate = of_pairs(solution, units.estimator, units.states, own, form)
+    matrix, estimate = (
+        matrix + beyond * solution.c0 * units.capacitance,
+        estimate + units.estimate * (beyond * solution.c0),
     )
     factor = 2 * np.pi * EPSILON_0
-    return Answer(quantities.DIELECTRIC_CONDUCTANCE, factor * matrix, bound * factor)
+    return Answer(quantities.DIELECTRIC_CONDUCTANCE, factor * matrix, estimate * factor)
 
 
-def _beyond_first_order(solved: Solved, conductance: Array, capacitance: Array) -> list[str]:
+def _beyond_first_order(
+    solution: CaseSolution, conductance: Array, capacitance: Array
+) -> list[str]:
     """A warning if the loss tangents differ so much that they would change the field.
 
     One tangent for all materials changes nothing. For two, with the mean m that the lossless field
     gives, the relative errors of G and C are at most (high - m) (high - low) / (1 + low^2).
     """
-    materials, regions = solved.problem.materials, set(solved.discrete.trial.mesh.region.tolist())
+    materials, regions = solution.problem.materials, set(solution.whole_mesh.region.tolist())
     present = [materials[region] for region in sorted(regions)]
     lossiest = max(present, key=lambda material: material.loss_tangent or 0.0)
     high = lossiest.loss_tangent or 0.0
@@ -254,19 +269,27 @@ def _beyond_first_order(solved: Solved, conductance: Array, capacitance: Array) 
 
 
 def _resistance(
-    solved: Solved, units: UnitPotentials, inductance: Array, warnings: list[str], scope: PetscScope
+    solution: CaseSolution,
+    units: UnitPotentials,
+    inductance: Array,
+    warnings: list[str],
+    scope: PetscScope,
 ) -> Answer:
     """R / sqrt(f): the surface currents are distributed like the charges in a vacuum."""
     count = len(inductance)
     own = units.indicators[slice(count)]
-    found = surface_integrals(solved, units.estimator, units.states, own, warnings, scope)
+    found = surface_integrals(solution, units.estimator, units.states, own, warnings, scope)
     if found is None:
         return Answer(
-            quantities.SKIN_RESISTANCE, np.full((count, count), np.nan), Bound.zero(count**2)
+            quantities.SKIN_RESISTANCE,
+            np.full((count, count), np.nan),
+            ErrorEstimate.zero(count**2),
         )
     # Column i of the inductance matrix holds the potentials for a unit charge on conductor i.
     resistance = inductance.T @ found[0] @ inductance
     diagonal = np.sqrt(np.abs(np.diag(resistance)))
-    bound = _between(np.abs(inductance), found[1])
-    bound += _relative(units)[np.zeros(count**2, int)] * (2 * np.outer(diagonal, diagonal).ravel())
-    return Answer(quantities.SKIN_RESISTANCE, resistance, bound)
+    estimate = _between(np.abs(inductance), found[1])
+    estimate += _relative(units)[np.zeros(count**2, int)] * (
+        2 * np.outer(diagonal, diagonal).ravel()
+    )
+    return Answer(quantities.SKIN_RESISTANCE, resistance, estimate)

@@ -13,80 +13,87 @@ from parsolve.mesh.polygons import OUTER
 from parsolve.solver.assembly.loads import Load
 from parsolve.solver.assembly.operator import Operator
 from parsolve.solver.estimates.convergence import Answer
-from parsolve.solver.estimates.error_estimate import Bound
+from parsolve.solver.estimates.error_estimate import ErrorEstimate
 from parsolve.solver.parallel.collective import failing_together, summed
-from parsolve.solver.solution.case_solution import Solved
+from parsolve.solver.solution.case_solution import CaseSolution
 from parsolve.solver.space.space import Space
 from parsolve.vem.polynomials import monomials_at
 
 _MOST_DUALS = 24  # three for each point
 
 
-def answers(solved: Solved) -> Iterator[Answer]:
-    points = solved.problem.outputs.probes
+def answers(solution: CaseSolution) -> Iterator[Answer]:
+    points = solution.problem.outputs.probes
     if not len(points):
         return
     # Otherwise rounding would choose the side, and differently from one mesh to the next.
-    whole = solved.discrete.trial.mesh
+    whole = solution.whole_mesh
     steps = Locator(whole).steps_aside(points - whole.origin)
-    u, slope = solved.evaluate(points + steps)
+    u, slope = solution.evaluate(points + steps)
     for i in np.flatnonzero(~(np.isfinite(u) & np.isfinite(slope))):
-        nowhere = "inside an obstacle" + ("" if solved.operator.reaches_infinity else " or a wall")
+        nowhere = "inside an obstacle" + (
+            "" if solution.operator.reaches_infinity else " or a wall"
+        )
         cause = nowhere if np.isnan(u[i]) else "on a point source"
-        solved.warnings.append(
+        solution.warnings.append(
             f"output.probes[{i}]: {place(points[i])} lies {cause}, so it has no value"
         )
         u[i], slope[i] = np.nan, np.nan
-    for i in np.flatnonzero(_on_corner(solved, points) & np.isfinite(u)):
-        solved.warnings.append(
+    for i in np.flatnonzero(_on_corner(solution, points) & np.isfinite(u)):
+        solution.warnings.append(
             f"output.probes[{i}]: {place(points[i])} lies on a corner, "
             "where the gradient is infinite"
         )
         slope[i] = np.nan
     for i in np.flatnonzero((steps != 0) & np.isfinite(slope)):
-        solved.warnings.append(
+        solution.warnings.append(
             f"output.probes[{i}]: {place(points[i])} lies on an interface or a strip, where the "
             f"gradient may jump; it is taken just {_side(steps[i])} it"
         )
 
-    bound, first = point_bounds(solved, points + steps, u, slope), 3 * np.arange(len(points))
-    of_values = bound[first] + solved.level_bound[np.full(len(points), -solved.problem.grounded)]
-    span = np.append(u[np.isfinite(u)], solved.extremes)
+    estimate, first = (
+        point_estimates(solution, points + steps, u, slope),
+        3 * np.arange(len(points)),
+    )
+    of_values = (
+        estimate[first] + solution.level_estimate[np.full(len(points), -solution.problem.grounded)]
+    )
+    span = np.append(u[np.isfinite(u)], solution.extremes)
     at = {"at": [[point.real, point.imag] for point in points.tolist()]}
     yield Answer(
-        quantities.PROBE_VALUE, u, of_values, max(solved.range_of_u, np.ptp(span)), at, True
+        quantities.PROBE_VALUE, u, of_values, max(solution.range_of_u, np.ptp(span)), at, True
     )
     gradient = np.stack([slope.real, slope.imag + 0 * slope.real], axis=1)
-    of_gradients = bound[(first[:, None] + [1, 2]).ravel()]
+    of_gradients = estimate[(first[:, None] + [1, 2]).ravel()]
     yield Answer(
         quantities.PROBE_GRADIENT,
         gradient,
         of_gradients,
-        solved.range_of_u / solved.length,
+        solution.range_of_u / solution.length,
         is_pointwise=True,
     )
 
 
-def profiles(solved: Solved) -> list[Array]:
+def profiles(solution: CaseSolution) -> list[Array]:
     """Collective. For each line, rows of x, y, u and the exact u; NaN where there is none."""
-    tables, exact = [], solved.problem.exact_u
-    for line in solved.problem.outputs.profiles:
+    tables, exact = [], solution.problem.exact_u
+    for line in solution.problem.outputs.profiles:
         points = np.linspace(line.start, line.end, line.count)
-        u, truth = solved.evaluate(points)[0], np.full(len(points), np.nan)
+        u, truth = solution.evaluate(points)[0], np.full(len(points), np.nan)
         if exact is not None:
-            with failing_together(solved.comm):
+            with failing_together(solution.comm):
                 truth[np.isfinite(u)] = exact.wherever(points[np.isfinite(u)])
         tables.append(np.stack([points.real, points.imag, u, truth], axis=1))
     return tables
 
 
-def point_bounds(solved: Solved, points: Array, u: Array, slope: Array) -> Bound:
+def point_estimates(solution: CaseSolution, points: Array, u: Array, slope: Array) -> ErrorEstimate:
     """Collective. The errors of u, ux and uy at each point in turn, where these are not NaN.
 
     Each has a part that the rest of the mesh sends there, which its dual solution measures, and
     the error of the polynomial in its own cell.
     """
-    local, wanted = points - solved.mesh.origin, np.isfinite(u)
+    local, wanted = points - solution.mesh.origin, np.isfinite(u)
     counts = np.stack([wanted, np.isfinite(slope), np.isfinite(slope)], axis=1)
 
     def functionals(operator: Operator, mixture: Array) -> Load:
@@ -94,31 +101,33 @@ def point_bounds(solved: Solved, points: Array, u: Array, slope: Array) -> Bound
         return _point_load(operator, local[wanted], weights[wanted])
 
     key = "points", points.tobytes(), counts.tobytes()
-    sent = solved.bound(key, 3 * len(points), functionals, _MOST_DUALS)
-    cell, damping = _nearest_cells(solved.operator.space, local)
+    sent = solution.estimate(key, 3 * len(points), functionals, _MOST_DUALS)
+    cell, damping = _nearest_cells(solution.operator.space, local)
     mine = np.flatnonzero((cell >= 0) & wanted)
     own = np.zeros((len(points), 3))
-    own[mine, 0] = solved.primal.pointwise[cell[mine]] * damping[mine]
-    steep = gradient_errors(solved, cell[mine]) * damping[mine]
-    steep += _in_tips(solved, cell[mine], local[mine], np.nan_to_num(np.abs(slope[mine])))
+    own[mine, 0] = solution.primal.pointwise[cell[mine]] * damping[mine]
+    steep = gradient_errors(solution, cell[mine]) * damping[mine]
+    steep += _in_tips(solution, cell[mine], local[mine], np.nan_to_num(np.abs(slope[mine])))
     own[mine, 1:] = steep[:, None] * counts[mine, 1:]
     noise = np.zeros(own.shape)
-    noise[mine] = own[mine] * solved.primal.pointwise_noise[cell[mine], None]
+    noise[mine] = own[mine] * solution.primal.pointwise_noise[cell[mine], None]
     own -= noise
 
-    def blame(weights: Array) -> Array:
-        worst = np.zeros(len(solved.mesh))
+    def contributions(weights: Array) -> Array:
+        worst = np.zeros(len(solution.mesh))
         np.maximum.at(worst, cell[mine], (own * weights.reshape(-1, 3)).max(axis=1)[mine])
         return worst
 
-    return sent + Bound(summed(solved.comm, own).ravel(), summed(solved.comm, noise).ravel(), blame)
+    return sent + ErrorEstimate(
+        summed(solution.comm, own).ravel(), summed(solution.comm, noise).ravel(), contributions
+    )
 
 
-def gradient_errors(solved: Solved, cells: Array) -> Array:
+def gradient_errors(solution: CaseSolution, cells: Array) -> Array:
     """The largest error of the gradient of these cells' polynomials, from that of their values."""
-    frames, order = solved.potential.frames[cells], solved.operator.space.order
+    frames, order = solution.potential.frames[cells], solution.operator.space.order
     steepest = (order + 1) ** 1.5 / 5 * np.linalg.norm(frames[:, 2:], axis=1)
-    return solved.primal.pointwise[cells] * steepest
+    return solution.primal.pointwise[cells] * steepest
 
 
 def _side(step: complex) -> str:
@@ -127,18 +136,18 @@ def _side(step: complex) -> str:
     return "to the right of" if step.real > 0 else "to the left of"
 
 
-def _on_corner(solved: Solved, points: Array) -> Array:
-    whole, corners = solved.discrete.trial.mesh, solved.findings.corners
+def _on_corner(solution: CaseSolution, points: Array) -> Array:
+    whole, corners = solution.whole_mesh, solution.analysis.corners
     places = [whole.points[np.isin(whole.vertex, corners.vertex[corners.exponent < 1])]]
-    for index, rough in solved.findings.rough.items():
-        places.append(rough.points[rough.jumps | solved.problem.boundaries[index].conducts])
+    for index, rough in solution.analysis.rough.items():
+        places.append(rough.points[rough.jumps | solution.problem.boundaries[index].conducts])
     distance = np.abs(points[:, None] - whole.origin - np.unique(np.concatenate(places)))
-    return distance.min(axis=1, initial=np.inf) <= 1e-12 * (solved.length + np.abs(points))
+    return distance.min(axis=1, initial=np.inf) <= 1e-12 * (solution.length + np.abs(points))
 
 
-def _in_tips(solved: Solved, cells: Array, points: Array, steepness: Array) -> Array:
+def _in_tips(solution: CaseSolution, cells: Array, points: Array, steepness: Array) -> Array:
     """What a polynomial misses of an unbounded gradient, at points in the cells at its corner."""
-    mesh, corners, missed = solved.mesh, solved.discrete.trial.corners, np.zeros(len(cells))
+    mesh, corners, missed = solution.mesh, solution.discretisation.corners, np.zeros(len(cells))
     corner = corners.touched_by(mesh)[cells]
     for row in np.flatnonzero(corner >= 0):
         tip, cell = mesh.points[mesh.vertex == corners.vertex[corner[row]]][0], cells[row, None]

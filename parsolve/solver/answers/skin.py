@@ -20,16 +20,16 @@ from parsolve.geometry.curves.quadrature import lobatto
 from parsolve.geometry.layout import place
 from parsolve.job.quantities import MU_0
 from parsolve.mesh.polygons import INTERIOR
-from parsolve.solver.answers.integrals import dirichlet_twin, of_pairs, sampler_of
-from parsolve.solver.assembly.blocks import Block
+from parsolve.solver.answers.integrals import extension_estimator, of_pairs, sampler_of
+from parsolve.solver.assembly.blocks import ElementBlock
 from parsolve.solver.assembly.loads import Load
 from parsolve.solver.assembly.operator import State
-from parsolve.solver.estimates.error_estimate import Bound
+from parsolve.solver.estimates.error_estimate import ErrorEstimate
 from parsolve.solver.estimates.estimator import Estimator
 from parsolve.solver.estimates.indicators import Indicators
 from parsolve.solver.parallel.collective import joined
 from parsolve.solver.parallel.petsc_objects import PetscScope
-from parsolve.solver.solution.case_solution import Solved
+from parsolve.solver.solution.case_solution import CaseSolution
 from parsolve.solver.space.space import Space
 
 _PARALLEL = 0.01  # the sine of the angle below which two faces do not fix a corner's velocity
@@ -40,51 +40,51 @@ class _InfiniteAt(Exception):
 
 
 def surface_integrals(
-    solved: Solved,
+    solution: CaseSolution,
     estimator: Estimator,
     states: Sequence[State],
     own: Indicators,
     warnings: list[str],
     scope: PetscScope,
-) -> tuple[Array, Bound] | None:
+) -> tuple[Array, ErrorEstimate] | None:
     """Collective. The matrix for the states' columns, in ohm / (m sqrt(Hz)); None if infinite."""
-    twin = dirichlet_twin(
-        solved, estimator.operator, np.zeros(len(solved.mesh.points), bool), scope
+    twin = extension_estimator(
+        solution, estimator.operator, np.zeros(len(solution.mesh.points), bool), scope
     )
     load = Load.zero(twin.operator.space, 2)
     try:
-        velocity = _velocity(solved, twin.operator.space)
+        velocity = _velocity(solution, twin.operator.space)
     except _InfiniteAt as edge:
         warnings.append(
             f"the skin resistance is infinite, since a conductor has an edge of no thickness at "
-            f"{place(edge.args[0] + solved.mesh.origin)}; give it a thickness"
+            f"{place(edge.args[0] + solution.mesh.origin)}; give it a thickness"
         )
         return None
     load.lifting[..., 0], load.lifting[..., 1] = velocity.real, velocity.imag
-    motion = twin.operator.solve(load, solved.runtime)
+    motion = twin.operator.solve(load, solution.runtime)
 
-    def form(block: Block) -> tuple[Array, Array]:
-        slopes = sampler_of(block).gradients(block.local(motion.variation))
+    def form(block: ElementBlock) -> tuple[Array, Array]:
+        slopes = sampler_of(block).gradients(block.local(motion.less_constant))
         return np.zeros((1, 1, 1)), slopes[..., :1] + 1j * slopes[..., 1:]
 
-    matrix, bound = of_pairs(solved, estimator, states, own, form)
+    matrix, estimate = of_pairs(solution, estimator, states, own, form)
     # V has an error of its own, which meets that of T. `steepness` is as for forces.
-    frames = solved.potential.frames
+    frames = solution.potential.frames
     of_motion = np.linalg.norm(twin.of_state(motion).error, axis=1)
-    steepness = own.swing * (np.sqrt(frames[:, 2] * frames[:, 4]) / 3 * of_motion)[:, None]
-    crossed = estimator.matrix_bound(
-        own, replace(own, error=steepness, swing=0 * own.swing, across=0 * own.across)
+    steepness = own.energy_norm * (np.sqrt(frames[:, 2] * frames[:, 4]) / 3 * of_motion)[:, None]
+    crossed = estimator.matrix_estimate(
+        own, replace(own, error=steepness, energy_norm=0 * own.energy_norm, across=0 * own.across)
     )
-    return matrix, bound + crossed * 2
+    return matrix, estimate + crossed * 2
 
 
-def _velocity(solved: Solved, space: Space) -> Array:
+def _velocity(solution: CaseSolution, space: Space) -> Array:
     """Collective. V at the nodes, with V . n the surface resistance on conductors and else 0.
 
     At a corner both faces fix V. Between corners its tangential part varies linearly.
     """
-    mesh, metres = space.mesh, solved.problem.metres or 1
-    conductivities = (boundary.conductivity or math.inf for boundary in solved.problem.boundaries)
+    mesh, metres = space.mesh, solution.problem.metres or 1
+    conductivities = (boundary.conductivity or math.inf for boundary in solution.problem.boundaries)
     resistance = np.array([math.sqrt(math.pi * MU_0 / sigma) / metres for sigma in conductivities])
     sides = np.flatnonzero(mesh.boundary != INTERIOR)
     points, tangent = mesh.trace(sides, lobatto(space.order + 1)[0] * (1 - 1e-14))
@@ -96,7 +96,7 @@ def _velocity(solved: Solved, space: Space) -> Array:
     after = by_start[np.searchsorted(start[by_start], end)]
     before = np.argsort(after)
     normal, arriving = -1j * tangent, -1j * tangent[before, -1]
-    sine, corners = cross(arriving, normal[:, 0]), solved.findings.vacuum_corners
+    sine, corners = cross(arriving, normal[:, 0]), solution.analysis.vacuum_corners
     is_flat = np.abs(sine) < _PARALLEL
     continues = is_flat & (dot(arriving, normal[:, 0]) > 0) & (speed == speed[before])
     edges = np.isin(start, corners.vertex[corners.exponent < 0.505]) & (speed + speed[before] > 0)

@@ -76,7 +76,7 @@ class AppliedSplit:
         return replace(
             state,
             values=state.values + missing,
-            variation=state.variation + space.variation(missing),
+            less_constant=state.less_constant + space.less_constant(missing),
         )
 
     def disturbance(self, state: State) -> Array:

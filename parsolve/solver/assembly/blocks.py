@@ -11,7 +11,7 @@ from parsolve.vem.similarity import Copies, Shapes
 
 
 @record
-class Block:
+class ElementBlock:
     """Cells with the same number of sides. Their matrices are yet to be multiplied by `factor`."""
 
     cells: Array
@@ -40,17 +40,17 @@ class Block:
         sides = self.sides[rows]
         nodal[sides] = local.reshape(*sides.shape, *nodal.shape[1:])
 
-    def in_vacuum(self) -> "Block":
+    def in_vacuum(self) -> "ElementBlock":
         """The same cells with c = c0, for a constant coefficient."""
         factor, ones = self.factor / self.coefficient, np.ones(len(self.cells))
         return replace(self, factor=factor, coefficient=ones, load=None)
 
-    def copied(self, rows: Array, cells: Array, sides: Array, shapes: Shapes) -> "Block":
+    def copied(self, rows: Array, cells: Array, sides: Array, shapes: Shapes) -> "ElementBlock":
         """The elements of other cells, which have the shapes of these `rows` of plain ones."""
         assert self.shapes is not None and self.matrix is not None
         copies = Copies.of(shapes, self.shapes, rows)
         recovery, ones = self.recovery.copied(copies), np.ones(len(cells))
-        return Block(
+        return ElementBlock(
             cells=cells,
             sides=sides,
             factor=ones,

@@ -10,12 +10,12 @@ from parsolve.arrays import Array
 from parsolve.errors import CaseError
 from parsolve.field.sources import PointSources
 from parsolve.geometry.layout import place
-from parsolve.job.cases import Discretisation
+from parsolve.job.cases import SpaceSettings
 from parsolve.job.settings import Material
 from parsolve.mesh.polygons import Mesh
 from parsolve.prepare.checks import positive_coefficient
 from parsolve.records import record
-from parsolve.solver.assembly.blocks import Block
+from parsolve.solver.assembly.blocks import ElementBlock
 from parsolve.vem.batches import Batch, batches
 from parsolve.vem.elements import Condensed, condense, flux_load, source_load, stiffness
 from parsolve.vem.projectors import Projectors, project
@@ -48,8 +48,8 @@ class Medium:
 
 
 def element_blocks(
-    mesh: Mesh, spaces: Discretisation, medium: Medium, sampled: bool, known: list[Block]
-) -> Iterator[Block]:
+    mesh: Mesh, spaces: SpaceSettings, medium: Medium, sampled: bool, known: list[ElementBlock]
+) -> Iterator[ElementBlock]:
     """`sampled` keeps what is needed to integrate functions of the solution over the cells.
 
     Elements are copied from the `known` blocks where the shapes agree. Those must have been made
@@ -61,7 +61,7 @@ def element_blocks(
     kinds = replace(mesh, region=np.where(plain, 0, mesh.region + 1))
     fans = spaces.stabilisation == "dofi" and not plain.all()
 
-    def computed(cells: Array) -> Iterator[Block]:
+    def computed(cells: Array) -> Iterator[ElementBlock]:
         part = kinds if len(cells) == len(mesh) else kinds.select(cells)
         for batch in batches(part, spaces.order, fans):
             own = cells[batch.cells]
@@ -76,8 +76,11 @@ def element_blocks(
 
 
 def _shared(
-    mesh: Mesh, wanted: Array, known: list[Block], computed: Callable[[Array], Iterator[Block]]
-) -> Iterator[Block]:
+    mesh: Mesh,
+    wanted: Array,
+    known: list[ElementBlock],
+    computed: Callable[[Array], Iterator[ElementBlock]],
+) -> Iterator[ElementBlock]:
     """The plain elements of the `wanted` cells, with only one of each new shape `computed`."""
     for curved in (False, True):
         for cells, sides in mesh.alike(np.flatnonzero(wanted & (mesh.curved == curved))):
@@ -93,9 +96,9 @@ def _sources(
     cells: Array,
     shapes: Shapes,
     originals: Array,
-    known: list[Block],
-    computed: Callable[[Array], Iterator[Block]],
-) -> Iterator[tuple[Block, Array]]:
+    known: list[ElementBlock],
+    computed: Callable[[Array], Iterator[ElementBlock]],
+) -> Iterator[tuple[ElementBlock, Array]]:
     """Blocks that hold the `originals` among these cells, each with every cell's row in it."""
     for block in known:
         assert block.shapes is not None
@@ -111,12 +114,12 @@ def _sources(
 
 
 def _block(
-    batch: Batch, cells: Array, sides: Array, spaces: Discretisation, medium: Medium, sampled: bool
-) -> Block:
+    batch: Batch, cells: Array, sides: Array, spaces: SpaceSettings, medium: Medium, sampled: bool
+) -> ElementBlock:
     material = medium.materials[batch.region - 1] if batch.region else None
     projectors, condensed, c = _condensed(batch, spaces, material, medium, sampled)
     mean, variability, unresolved = _statistics(projectors, c)
-    return Block(
+    return ElementBlock(
         cells=cells,
         sides=sides,
         factor=np.ones(len(cells)),
@@ -132,7 +135,7 @@ def _block(
 
 
 def _condensed(
-    batch: Batch, spaces: Discretisation, material: Material | None, medium: Medium, sampled: bool
+    batch: Batch, spaces: SpaceSettings, material: Material | None, medium: Medium, sampled: bool
 ) -> tuple[Projectors, Condensed, Array | float]:
     """The elements for a material, or for c = c0 with no load; and c / c0 at the points."""
     cells = project(batch, spaces.order, inside=sampled or material is not None)

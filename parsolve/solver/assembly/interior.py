@@ -10,7 +10,7 @@ from petsc4py import PETSc
 from parsolve.arrays import Array
 from parsolve.errors import ParsolveError
 from parsolve.records import record
-from parsolve.solver.assembly.blocks import Block
+from parsolve.solver.assembly.blocks import ElementBlock
 from parsolve.solver.linear.matrices import SparseMatrix
 from parsolve.solver.parallel.collective import failing_together
 from parsolve.solver.space.numbering import FREE
@@ -20,22 +20,24 @@ from parsolve.solver.space.space import Space
 @record
 class Interior:
     matrix: SparseMatrix
-    blocks: list[Block]
+    blocks: list[ElementBlock]
     load: Array | None  # (sides, order, 1): that of the sources, condensed
     kept: list[tuple[Array, Array]]  # the sides and the matrices of all cells, or of some
 
-    def reactions(self, variation: Array) -> Array:
+    def reactions(self, less_constant: Array) -> Array:
         """The kept element matrices times a function, at each cell's own nodes.
 
         A cell's reactions sum to 0, but for rounding in its matrix. That would act as a source, so
         the first node's reaction is made to balance the others.
         """
-        result = np.zeros(variation.shape)
+        result = np.zeros(less_constant.shape)
         for sides, matrices in self.kept:
-            local = variation.take(sides, axis=0).reshape(len(sides), -1, variation.shape[2])
+            local = less_constant.take(sides, axis=0).reshape(
+                len(sides), -1, less_constant.shape[2]
+            )
             forces = matrices @ local
             forces[:, 0] = -forces[:, 1:].sum(axis=1)
-            result[sides] = forces.reshape(*sides.shape, *variation.shape[1:])
+            result[sides] = forces.reshape(*sides.shape, *less_constant.shape[1:])
         return result
 
     def by_cell(self, name: str) -> Array:
@@ -43,7 +45,7 @@ class Interior:
         parts = [getattr(block, name) for block in self.blocks]
         return np.concatenate(parts)[self._place] if parts else np.empty(0)
 
-    def locate(self, cell: int) -> tuple[Block, int]:
+    def locate(self, cell: int) -> tuple[ElementBlock, int]:
         """The block that holds a cell, and its row there."""
         row = int(self._place[cell])
         for block in self.blocks:
@@ -57,7 +59,9 @@ class Interior:
         return np.argsort(np.concatenate([np.empty(0, int), *(b.cells for b in self.blocks)]))
 
 
-def assemble(space: Space, blocks: Iterable[Block], keep_all: bool, into: SparseMatrix) -> Interior:
+def assemble(
+    space: Space, blocks: Iterable[ElementBlock], keep_all: bool, into: SparseMatrix
+) -> Interior:
     """Collective. The element matrices of cells with a constrained node are kept, or else all."""
     matrix, index = into.petsc, space.numbering.index.astype(PETSc.IntType)
     constrained = space.numbering.constraint[:, 0] != FREE

@@ -11,7 +11,7 @@ from parsolve.errors import RoundingFailure
 from parsolve.job.settings import Condition
 from parsolve.mesh.polygons import OUTER
 from parsolve.records import record
-from parsolve.solver.assembly.blocks import Block
+from parsolve.solver.assembly.blocks import ElementBlock
 from parsolve.solver.assembly.elements import Medium
 from parsolve.solver.assembly.interior import assemble
 from parsolve.solver.assembly.loads import Load
@@ -20,7 +20,7 @@ from parsolve.solver.linear.system import Method, NotConverged, System
 from parsolve.solver.parallel.collective import joined, largest, summed
 from parsolve.solver.parallel.petsc_objects import PetscScope
 from parsolve.solver.parallel.runtime import Runtime
-from parsolve.solver.space.outer_flux import Wall
+from parsolve.solver.space.outer_flux import OuterFlux
 from parsolve.solver.space.space import Space
 
 _MOST_CORRECTIONS = 8
@@ -38,13 +38,13 @@ class State:
     """Discrete solutions in columns, less the point sources' logarithms."""
 
     values: Array  # over this rank's nodes
-    variation: Array  # the same less each cell's first value, with all its own digits
+    less_constant: Array  # the same less each cell's first value, with all its own digits
     reactions: Array  # (constrained sides, order, columns): the flux into each Dirichlet node
     charges: Array  # (boundaries, columns), of the Dirichlet boundaries; else 0
     floating: Array  # (floating conductors, columns): their potentials
     trace: Array  # (the trace's unknowns, columns) on an open outer curve
     flux: Array  # likewise
-    constant: Array  # (columns,): alpha beyond an open outer curve, or the mean on a `Wall`
+    constant: Array  # (columns,): alpha beyond an open outer curve, or the mean on a `OuterFlux`
     outflow: Array  # (columns,)
     charge_error: Array  # (columns,): what rounding and the linear solve leave in the charges
     with_sources: bool
@@ -69,7 +69,7 @@ class Operator:
         self,
         space: Space,
         medium: Medium,
-        blocks: Iterable[Block],
+        blocks: Iterable[ElementBlock],
         method: Method,
         runtime: Runtime,
         scope: PetscScope,
@@ -80,14 +80,14 @@ class Operator:
         with runtime.phase("vem"):
             matrix = matrices.lend(space, scope)
             self.interior = assemble(space, blocks, method.keeps_elements, matrix)
-            self.wall = Wall.of(space, medium.materials)
+            self.wall = OuterFlux.of(space, medium.materials)
         with runtime.phase("solve"):
             self._system = System(self.interior.matrix, space, method, scope)
         is_dirichlet = [condition is Condition.DIRICHLET for condition in space.conditions]
         self._constraint = space.numbering.constraint[space.constrained_sides]
         self._is_fixed = np.array([*is_dirichlet, False])[self._constraint]
         self._floating = np.array(list(space.numbering.floating.values()), int)
-        if method.doubtful:
+        if method.may_defy_correction:
             with runtime.phase("solve"):
                 self._check_corrections(runtime)
 
@@ -110,29 +110,29 @@ class Operator:
         outer, columns = np.vstack([load.applied, outflow]), len(outflow)
 
         with runtime.phase("solve"):
-            imbalance = nodal - self.interior.reactions(space.variation(load.lifting))
+            imbalance = nodal - self.interior.reactions(space.less_constant(load.lifting))
             right = self._residual(imbalance, load, outer, np.zeros((self._system.size, columns)))
             del imbalance  # memory is at its peak in the solve
             solved = self._system.solve(right, load.with_sources, runtime)
             unknowns, iterations = solved.unknowns, solved.iterations
             values = space.nodes.spread(unknowns[: space.nodes.owned])
             values += load.lifting
-            variation = space.variation(values)
-            imbalance = nodal - self.interior.reactions(variation)
+            less_constant = space.less_constant(values)
+            imbalance = nodal - self.interior.reactions(less_constant)
 
             # Where c is huge or cells are very thin, rounding in the matrix acts on u's level like
             # a source. The cells' residuals, taken from differences of u, are free of that. Each
             # correction is added to those differences, where it keeps digits that u cannot hold.
-            unsettled, step, stray_charge = 0.0, values, solved.stray_charge
+            unsettled, step, residual_charge = 0.0, values, solved.residual_charge
             for _ in range(_MOST_CORRECTIONS if self.method.corrected else 0):
                 right = self._residual(imbalance, load, outer, unknowns)
                 change = self._system.correction(right, runtime)
                 unknowns, iterations = unknowns + change.unknowns, iterations + change.iterations
-                stray_charge = change.stray_charge
+                residual_charge = change.residual_charge
                 earlier, step = step, space.nodes.spread(change.unknowns[: space.nodes.owned])
                 values += step
-                variation += space.variation(step)
-                before, imbalance = imbalance, nodal - self.interior.reactions(variation)
+                less_constant += space.less_constant(step)
+                before, imbalance = imbalance, nodal - self.interior.reactions(less_constant)
                 unsettled = self._unsettled(step, values, before - imbalance, imbalance)
                 # Corrections shrink by a steady ratio, so the next is about now^2 / last.
                 now, last, size = (largest(space.comm, a) for a in (step, earlier, values))
@@ -149,10 +149,19 @@ class Operator:
             unbalanced = self._checked_balance(
                 charges, reactions, nodal, load, outflow, values, solved.residual
             )
-            charge_error = 2 * (unbalanced + stray_charge)
+            charge_error = 2 * (unbalanced + residual_charge)
             floating, trace, flux, constant = self._outer_parts(unknowns, values, outflow)
         state = State(
-            *(values, variation, reactions, charges, floating, trace + load.trace, flux, constant),
+            *(
+                values,
+                less_constant,
+                reactions,
+                charges,
+                floating,
+                trace + load.trace,
+                flux,
+                constant,
+            ),
             *(outflow, charge_error, load.with_sources, iterations, solved.residual),
             max(solved.residual, unsettled),
         )
@@ -168,7 +177,7 @@ class Operator:
         error = np.zeros((self._system.size, 1))
         error[: nodes.owned] = 1
         reactions = self.interior.reactions(
-            self.space.variation(nodes.spread(error[: nodes.owned]))
+            self.space.less_constant(nodes.spread(error[: nodes.owned]))
         )
         right = self._residual(-reactions, load, np.vstack([load.applied, load.outflow]), error)
         with suppress(NotConverged), np.errstate(invalid="ignore"):

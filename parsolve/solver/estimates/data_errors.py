@@ -21,7 +21,7 @@ _DECAY = 0.3  # of the dual solution's Legendre coefficients along a side, from 
 
 
 @record
-class Defects:
+class DataErrors:
     """Arrays over a rank's cells."""
 
     values: Array  # the mean error of the interpolated Dirichlet data
@@ -30,10 +30,10 @@ class Defects:
     coefficient: Array  # the relative quadrature error of the coefficient
 
 
-def medium_defects(space: Space, medium: Medium) -> Defects:
+def medium_errors(space: Space, medium: Medium) -> DataErrors:
     """Collective. Those of the sources and coefficients alone."""
     mesh = space.mesh
-    defects = Defects(*np.zeros((4, len(mesh))))
+    data_errors = DataErrors(*np.zeros((4, len(mesh))))
     with failing_together(space.comm):
         for region, material in enumerate(medium.materials):
             c, f = material.coefficient, material.source
@@ -45,17 +45,17 @@ def medium_defects(space: Space, medium: Medium) -> Defects:
                 for rows, points, weights in cell_rules(mesh.select(cells), space.order + extra):
                     result[:, rows] = [(field.at(points) * weights).sum(axis=1) for field in (c, f)]
             gap = 2 * np.abs(integrals[1:] - integrals[0]).max(axis=0)
-            defects.coefficient[cells], defects.load[cells] = (
+            data_errors.coefficient[cells], data_errors.load[cells] = (
                 gap[0] / integrals[1, 0],
                 gap[1] / medium.c0,
             )
-    return defects
+    return data_errors
 
 
-def with_boundary_defects(space: Space, excitation: Excitation, others: Defects) -> Defects:
+def with_boundary_errors(space: Space, excitation: Excitation, others: DataErrors) -> DataErrors:
     """Collective."""
     mesh, problem = space.mesh, excitation.problem
-    defects = Defects(
+    data_errors = DataErrors(
         np.zeros(len(mesh)), np.zeros(len(mesh)), others.load.copy(), others.coefficient
     )
     for index, boundary in enumerate(problem.boundaries):
@@ -73,15 +73,15 @@ def with_boundary_defects(space: Space, excitation: Excitation, others: Defects)
                     _moments(excitation.given_flux(mesh, index, sides, rule[0]), rule, 1)
                     for rule in ((t, weights), boundary_quadrature(space))
                 )
-                np.add.at(defects.load, cells, 2 * np.abs(fine - used).sum(axis=1) / c0)
+                np.add.at(data_errors.load, cells, 2 * np.abs(fine - used).sum(axis=1) / c0)
                 continue
             nodes = space.points_along(sides)
             miss = excitation.given_values(mesh, index, mesh.trace(sides, t)[0])
             miss -= excitation.given_values(mesh, index, nodes) @ lagrange(space.order, t).T
             moments = _moments(miss, (t, weights), min(max(space.order - 2, 0), 2))
-            np.add.at(defects.values, cells, np.abs(moments).sum(axis=1))
-            np.add.at(defects.roughness, cells, np.sqrt(miss**2 @ weights * space.order))
-    return defects
+            np.add.at(data_errors.values, cells, np.abs(moments).sum(axis=1))
+            np.add.at(data_errors.roughness, cells, np.sqrt(miss**2 @ weights * space.order))
+    return data_errors
 
 
 def _moments(values: Array, rule: tuple[Array, Array], degree: int) -> Array:

@@ -62,7 +62,7 @@ class Duals:
     def _solved(self, functionals: Functionals, mixture: Array, runtime: Runtime) -> Indicators:
         coarser = self.coarser
         estimator = self.estimator if coarser is None else coarser.estimator
-        found = estimator.solved(
+        found = estimator.of_loads(
             mixture.shape[1],
             lambda some: functionals(estimator.operator, mixture[:, some]),
             runtime if coarser is None else coarser.runtime,
@@ -79,7 +79,7 @@ class Duals:
         fall = fall[cells] * np.where((corner[cells] >= 0) & ~touches, halved, 1)
         return Indicators(
             found.error[cells] * fall[:, None],
-            found.swing[cells] * halved,
+            found.energy_norm[cells] * halved,
             found.across[cells] * halved,
             found.size[cells],
             found.flux[cells] * halved,

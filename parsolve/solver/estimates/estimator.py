@@ -14,8 +14,8 @@ from parsolve.records import record
 from parsolve.solver.assembly.excitation import Excitation
 from parsolve.solver.assembly.loads import Load
 from parsolve.solver.assembly.operator import Operator, State
-from parsolve.solver.estimates.data_errors import Defects, medium_defects, with_boundary_defects
-from parsolve.solver.estimates.error_estimate import Bound
+from parsolve.solver.estimates.data_errors import DataErrors, medium_errors, with_boundary_errors
+from parsolve.solver.estimates.error_estimate import ErrorEstimate
 from parsolve.solver.estimates.indicators import Indicators, indicators
 from parsolve.solver.parallel.collective import summed
 from parsolve.solver.parallel.runtime import Runtime
@@ -37,7 +37,7 @@ class Primal:
     indicators: Indicators
     pointwise: Array  # (cells,): the largest error of each cell's polynomial
     pointwise_noise: Array  # the share of that which is only rounding
-    defects: Defects
+    data_errors: DataErrors
     algebraic: float  # the error in u that the linear solve has left
 
 
@@ -58,25 +58,25 @@ class Estimator:
         """`solved_for` is u as the linear system held it, which is what its errors scale with."""
         space = self.operator.space
         found, pointwise = indicators(self.operator, state, self.corners)
-        defects = with_boundary_defects(space, excitation, self._medium_defects)
+        data_errors = with_boundary_errors(space, excitation, self._medium_errors)
         method = self.operator.method
         settled = method.direct or method.corrected
         algebraic = 10 * max(state.solve_error, 0 if settled else method.rtol) * range_of_u
         if 0 < range_of_u < _LEAST_RANGE:
             algebraic = np.nan  # which makes every estimate unknown, where it would be 0
-        pointwise += defects.roughness
-        swing = found.swing[:, 0] / np.sqrt(self._coefficient)
-        noise = 4 * EPSILON * found.size[:, 0] + self._noise * swing
+        pointwise += data_errors.roughness
+        energy_norm = found.energy_norm[:, 0] / np.sqrt(self._coefficient)
+        noise = 4 * EPSILON * found.size[:, 0] + self._noise * energy_norm
         share = np.minimum(noise / np.maximum(pointwise, 1e-300), 1)
         if solved_for is not state:
             held = indicators(self.operator, solved_for, self.corners)[0]
             # The lowest orders compare neighbouring cells, and these must hold the same function.
             found = replace(held, error=found.error) if space.order <= 2 else held
         found = self._with_truncation(found, solved_for, excitation)
-        found = found.raised_by((defects.roughness * np.sqrt(self._coefficient))[:, None])
-        return Primal(found, pointwise, share, defects, algebraic)
+        found = found.raised_by((data_errors.roughness * np.sqrt(self._coefficient))[:, None])
+        return Primal(found, pointwise, share, data_errors, algebraic)
 
-    def solved(
+    def of_loads(
         self,
         columns: int,
         load_of: Callable[[slice], Load],
@@ -92,47 +92,54 @@ class Estimator:
             parts.append(self.of_state(state))
         return parts[0] if len(parts) == 1 else Indicators.joined(parts)
 
-    def bound(self, primal: Primal, dual: Indicators) -> Bound:
+    def estimate(self, primal: Primal, dual: Indicators) -> ErrorEstimate:
         """The errors of the functionals whose dual solutions these are."""
-        u, defects, comm = primal.indicators, primal.defects, self.operator.space.comm
-        by_cell = SAFETY * u.error * (dual.error + self._adjoint_error * dual.swing)
-        by_cell += defects.values[:, None] * dual.flux + defects.load[:, None] * dual.size
-        energy = u.swing * dual.swing
-        by_cell += defects.coefficient[:, None] * energy
+        u, data_errors, comm = primal.indicators, primal.data_errors, self.operator.space.comm
+        by_cell = SAFETY * u.error * (dual.error + self._adjoint_error * dual.energy_norm)
+        by_cell += data_errors.values[:, None] * dual.flux + data_errors.load[:, None] * dual.size
+        energy = u.energy_norm * dual.energy_norm
+        by_cell += data_errors.coefficient[:, None] * energy
         noise = self._noise[:, None] * energy + self._leak[:, None] * u.size * dual.size
         lifted = EPSILON * u.size * dual.flux  # the data's own rounding
-        given = lifted * (defects.values > 0)[:, None] + self._thickness * u.across * dual.across
-        parts = by_cell, noise**2, energy, dual.swing**2, given
+        given = (
+            lifted * (data_errors.values > 0)[:, None] + self._thickness * u.across * dual.across
+        )
+        parts = by_cell, noise**2, energy, dual.energy_norm**2, given
         total, noise, energy, norm, given = summed(comm, np.array([p.sum(axis=0) for p in parts]))
         rounding = np.sqrt(noise) + 8 * EPSILON * energy + primal.algebraic * np.sqrt(norm) + given
-        return Bound.by_cell(by_cell, total, rounding)
+        return ErrorEstimate.by_cell(by_cell, total, rounding)
 
-    def matrix_bound(self, left: Indicators, right: Indicators, residual: float = 0.0) -> Bound:
+    def matrix_estimate(
+        self, left: Indicators, right: Indicators, residual: float = 0.0
+    ) -> ErrorEstimate:
         """The errors of the flattened matrix a(left_i, right_j), for constant boundary data."""
-        error, swing = SAFETY * left.error, self._medium_defects.coefficient[:, None] * left.swing
+        error, energy_norm = (
+            SAFETY * left.error,
+            self._medium_errors.coefficient[:, None] * left.energy_norm,
+        )
         products = [
-            error.T @ right.error + swing.T @ right.swing,
-            ((self._noise[:, None] * left.swing) ** 2).T @ right.swing**2
+            error.T @ right.error + energy_norm.T @ right.energy_norm,
+            ((self._noise[:, None] * left.energy_norm) ** 2).T @ right.energy_norm**2
             + ((self._leak[:, None] * left.size) ** 2).T @ right.size**2,
-            left.swing.T @ right.swing,
+            left.energy_norm.T @ right.energy_norm,
             (self._thickness * left.across).T @ right.across,
         ]
         total, noise, energy, films = summed(self.operator.space.comm, np.array(products))
-        diagonal, count = error * right.error + swing * right.swing, len(total)
+        diagonal, count = error * right.error + energy_norm * right.energy_norm, len(total)
         norms = np.sqrt(np.abs(np.diag(energy)))
         rounding = np.sqrt(noise) + (8 * EPSILON + 10 * residual) * np.outer(norms, norms)
         rounding += films
 
-        def blame(weights: Array) -> Array:
+        def contributions(weights: Array) -> Array:
             # An entry off the diagonal shares its error with those of its row and its column.
             worst = (weights.reshape(count, count) * total).max(axis=1)
             return (diagonal * (worst / np.maximum(np.diag(total), 1e-300))).max(axis=1)
 
-        return Bound(total.ravel(), rounding.ravel(), blame)
+        return ErrorEstimate(total.ravel(), rounding.ravel(), contributions)
 
     @cached_property
-    def _medium_defects(self) -> Defects:
-        return medium_defects(self.operator.space, self.operator.medium)
+    def _medium_errors(self) -> DataErrors:
+        return medium_errors(self.operator.space, self.operator.medium)
 
     @cached_property
     def _coefficient(self) -> Array:

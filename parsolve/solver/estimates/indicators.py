@@ -28,8 +28,10 @@ class Indicators:
     """Arrays (cells, columns). The first three have the unit of the root of an energy."""
 
     error: Array  # of the function's energy norm in the cell
-    swing: Array  # roughly the function's own energy norm in the cell
-    across: Array  # that norm exactly in thin cells, where `swing` is far too low; elsewhere 0
+    energy_norm: Array  # roughly the function's own energy norm in the cell
+    across: (
+        Array  # that norm exactly in thin cells, where `energy_norm` is far too low; elsewhere 0
+    )
     size: Array  # roughly the function's largest modulus
     flux: Array  # the modulus of its flux into Dirichlet boundaries
 
@@ -54,26 +56,28 @@ def indicators(operator: Operator, state: State, corners: Corners) -> tuple[Indi
     """
     space, interior, mesh = operator.space, operator.interior, operator.space.mesh
     shape = len(mesh), state.values.shape[2]
-    missed, swing, pointwise = np.empty(shape), np.empty(shape), np.empty(len(mesh))
+    missed, energy_norm, pointwise = np.empty(shape), np.empty(shape), np.empty(len(mesh))
     across = np.zeros(shape)
     for block in interior.blocks:
-        variation = block.local(state.variation)
-        rest, energy = block.recovery.remainders(variation, state.with_sources)
+        less_constant = block.local(state.less_constant)
+        rest, energy = block.recovery.remainders(less_constant, state.with_sources)
         missed[block.cells] = energy * block.factor[:, None]
         pointwise[block.cells] = np.abs(rest[..., 0]).max(axis=1)
-        swing[block.cells] = np.einsum("cnm,cnm->cm", variation, variation) / variation.shape[1]
+        energy_norm[block.cells] = (
+            np.einsum("cnm,cnm->cm", less_constant, less_constant) / less_constant.shape[1]
+        )
         thin = np.flatnonzero(block.stiffest > _THIN)
         if block.matrix is not None and len(thin):
-            energy = (variation[thin] * (block.matrix[thin] @ variation[thin])).sum(axis=1)
+            energy = (less_constant[thin] * (block.matrix[thin] @ less_constant[thin])).sum(axis=1)
             across[block.cells[thin]] = np.sqrt(np.abs(energy) * block.factor[thin, None])
-    swing, c = 2 * np.sqrt(swing), interior.by_cell("coefficient")
-    size = np.abs(state.values[mesh.offsets[:-1], 0]) + swing
+    energy_norm, c = 2 * np.sqrt(energy_norm), interior.by_cell("coefficient")
+    size = np.abs(state.values[mesh.offsets[:-1], 0]) + energy_norm
     flux = np.zeros(shape)
     np.add.at(flux, mesh.owner[space.constrained_sides], np.abs(state.reactions).sum(axis=1))
 
     unseen = _flux_jumps(operator, state, c) + _flux_tail(operator, state)
     # The flux c grad u is rougher than u, where polynomials do not hold the coefficient.
-    unseen += (interior.by_cell("unresolved") ** 2 * c)[:, None] * swing**2
+    unseen += (interior.by_cell("unresolved") ** 2 * c)[:, None] * energy_norm**2
     pointwise += np.sqrt(unseen[:, 0] / c)
     # At a strong singularity, most of the error lies in what no nodal value shows.
     corner = corners.touched_by(mesh)
@@ -82,7 +86,9 @@ def indicators(operator: Operator, state: State, corners: Corners) -> tuple[Indi
     boost *= 1 + 8 * interior.by_cell("variability")  # the stabilisation knows only c's mean
     missed = (missed + unseen) * (_AT_LOW_ORDER if space.order <= 2 else 1)
     error = np.sqrt(missed * boost[:, None])
-    return Indicators(error, swing * np.sqrt(c)[:, None], across, size, flux), pointwise * boost
+    return Indicators(
+        error, energy_norm * np.sqrt(c)[:, None], across, size, flux
+    ), pointwise * boost
 
 
 def _flux_jumps(operator: Operator, state: State, c: Array) -> Array:
@@ -109,7 +115,7 @@ def _flux_jumps(operator: Operator, state: State, c: Array) -> Array:
             velocity = velocity / np.abs(velocity)
         slopes = monomials_at(block.recovery.frames, points, order)[1]
         across = (slopes * (1j * velocity.conj())[..., None]).real * c[block.cells, None, None]
-        h1 = block.recovery.polynomials(block.local(state.variation), state.with_sources)[1]
+        h1 = block.recovery.polynomials(block.local(state.less_constant), state.with_sources)[1]
         block.put(flux, across @ h1)
 
     twin, own = mesh.twin, c[mesh.owner]

@@ -45,7 +45,7 @@ class Method:
     rtol: float
     may_factor: bool  # if the iteration does not converge
     corrected: bool  # whether solutions need correcting for rounding in the matrix
-    doubtful: bool  # whether that rounding may be too large to correct
+    may_defy_correction: bool  # whether that rounding may be too large to correct
     keeps_elements: bool  # the matrices of all cells, which corrections need
     why_rounding: str  # what to tell the user if they fail
 
@@ -55,7 +55,7 @@ class LinearSolve:
     unknowns: Array  # (rows, columns), this rank's: the interior's, then the boundary's
     iterations: int
     residual: float
-    stray_charge: Array  # (columns,): the residual as a source, weighted by u over its largest
+    residual_charge: Array  # (columns,): the residual as a source, weighted by u over its largest
 
 
 @record
@@ -174,8 +174,8 @@ class System:
         each = [self._iterate(column, rtol, history, runtime) for column in right.T]
         unknowns = np.stack([solved.unknowns for solved in each], axis=1) * scale
         iterations, residual = sum(s.iterations for s in each), max(s.residual for s in each)
-        stray_charge = np.concatenate([solved.stray_charge for solved in each]) * scale
-        return LinearSolve(unknowns, iterations, residual, stray_charge)
+        residual_charge = np.concatenate([solved.residual_charge for solved in each]) * scale
+        return LinearSolve(unknowns, iterations, residual, residual_charge)
 
     def _iterate(
         self, right: Array, rtol: float, history: History, runtime: Runtime
@@ -212,8 +212,8 @@ class System:
         if self._norm(weighted - known) > _NEW * self._norm(weighted):
             history.add(weighted - known, unknowns - guess)
         u = unknowns[: self._space.nodes.owned]
-        stray_charge = abs(self._dot(u, remainder[: len(u)])) / (largest(self.comm, u) or 1)
-        return LinearSolve(unknowns, iterations, residual, np.array([stray_charge]))
+        residual_charge = abs(self._dot(u, remainder[: len(u)])) / (largest(self.comm, u) or 1)
+        return LinearSolve(unknowns, iterations, residual, np.array([residual_charge]))
 
     def _stretch(self, remainder: Array, right: Array) -> float:
         """The relative amount by which GMRES's long sums have rounded the solution's scale down.

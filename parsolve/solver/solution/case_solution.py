@@ -7,34 +7,34 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.bem.potentials import LayerPotentials
-from parsolve.field.potential import Beyond, Candidates, Exterior, Potential
+from parsolve.field.potential import Candidates, Exterior, LimitingForm, Potential
 from parsolve.geometry.enclosure import core_of
 from parsolve.job.formulas.fields import harmonic_jet
 from parsolve.job.problem import Problem
 from parsolve.mesh.polygons import Mesh
-from parsolve.prepare.analysis import Findings
+from parsolve.prepare.analysis import MeshAnalysis
 from parsolve.records import record
 from parsolve.solver.assembly.applied import AppliedSplit
 from parsolve.solver.assembly.excitation import Excitation
 from parsolve.solver.assembly.operator import Operator, State
 from parsolve.solver.estimates.duals import Functionals
-from parsolve.solver.estimates.error_estimate import Bound
+from parsolve.solver.estimates.error_estimate import ErrorEstimate
 from parsolve.solver.estimates.estimator import Primal
 from parsolve.solver.estimates.indicators import Indicators
 from parsolve.solver.parallel.collective import Comm, failing_together, joined, summed
 from parsolve.solver.parallel.runtime import Runtime
 from parsolve.solver.solution.circulation import Circulations, with_circulation
-from parsolve.solver.solution.discretisation import Discrete
+from parsolve.solver.solution.discretisation import Discretisation
 from parsolve.vem.polynomials import dimension
 
 
 @record
-class Solved:
+class CaseSolution:
     """All methods and properties that compute are collective."""
 
     problem: Problem
-    findings: Findings
-    discrete: Discrete
+    analysis: MeshAnalysis
+    discretisation: Discretisation
     runtime: Runtime
     excitation: Excitation
     state: State
@@ -44,20 +44,22 @@ class Solved:
     warnings: list[str] = field(default_factory=list)  # the answers add to these
 
     @staticmethod
-    def of(problem: Problem, findings: Findings, discrete: Discrete, runtime: Runtime) -> "Solved":
-        operator = discrete.operator
+    def of(
+        problem: Problem, analysis: MeshAnalysis, discretisation: Discretisation, runtime: Runtime
+    ) -> "CaseSolution":
+        operator = discretisation.operator
         with runtime.phase("solve"):
             split = AppliedSplit.of(problem, operator.space)
-            excitation = Excitation(problem, findings.sources, split)
+            excitation = Excitation(problem, analysis.sources, split)
             load, charges = excitation.load(operator)
-            load, circulations = with_circulation(problem, findings, discrete, load, runtime)
+            load, circulations = with_circulation(problem, analysis, discretisation, load, runtime)
             solved_for = operator.solve(load, runtime)
         if not problem.grounded and operator.reaches_infinity:
             solved_for = solved_for.raised_by(_missing_level(excitation, operator, solved_for))
-        return Solved(
+        return CaseSolution(
             problem=problem,
-            findings=findings,
-            discrete=discrete,
+            analysis=analysis,
+            discretisation=discretisation,
             runtime=runtime,
             excitation=excitation,
             state=solved_for if split is None else split.restored(operator.space, solved_for),
@@ -68,11 +70,15 @@ class Solved:
 
     @property
     def operator(self) -> Operator:
-        return self.discrete.operator
+        return self.discretisation.operator
 
     @property
     def mesh(self) -> Mesh:
-        return self.discrete.mesh
+        return self.discretisation.mesh
+
+    @property
+    def whole_mesh(self) -> Mesh:
+        return self.discretisation.whole_mesh
 
     @property
     def comm(self) -> Comm:
@@ -85,7 +91,7 @@ class Solved:
     @cached_property
     def alpha(self) -> float | None:
         """The constant at infinity, where there is one."""
-        infinity, wall = self.findings.infinity, self.operator.wall
+        infinity, wall = self.analysis.infinity, self.operator.wall
         if infinity is None or wall is None:
             return float(self.state.constant[0]) if self.operator.space.exterior else None
         if infinity.alpha is not None or infinity.unequal:
@@ -97,7 +103,7 @@ class Solved:
 
     @cached_property
     def has_net_charge(self) -> bool:
-        sources = self.findings.sources
+        sources = self.analysis.sources
         logarithms = (sources.charge / sources.coefficient).sum() * bool(
             self.operator.space.exterior
         )
@@ -112,7 +118,7 @@ class Solved:
         """The size of the geometry's finite parts."""
         if self.problem.endless:
             return 2 * core_of(self.problem.layout)[1]
-        points = self.discrete.trial.mesh.points
+        points = self.whole_mesh.points
         return float(max(np.ptp(points.real), np.ptp(points.imag)))
 
     @cached_property
@@ -126,7 +132,7 @@ class Solved:
         """Of u at the mesh's vertices; in an endless geometry, at those around the finite parts."""
         points, values = self.mesh.points, self.state.values[:, 0, 0]
         with np.errstate(divide="ignore"):
-            values = values + self.findings.sources.value(points)
+            values = values + self.analysis.sources.value(points)
         wanted = np.isfinite(values)
         if self.problem.endless:
             centre = core_of(self.problem.layout)[0] - self.mesh.origin
@@ -137,39 +143,45 @@ class Solved:
 
     @cached_property
     def primal(self) -> Primal:
-        estimator = self.discrete.estimator
+        estimator = self.discretisation.estimator
         return estimator.primal(self.state, self.solved_for, self.excitation, self.range_of_u)
 
-    def bound(self, key: object, count: int, functionals: Functionals, most: int = 12) -> Bound:
+    def estimate(
+        self, key: object, count: int, functionals: Functionals, most: int = 12
+    ) -> ErrorEstimate:
         """The errors of `count` linear functionals of u, whose duals are remembered by `key`."""
         if not count:
-            return Bound.zero(0)
-        dual, column = self.discrete.duals.of(key, count, functionals, most, self.runtime)
-        return self.bound_from(dual)[column]
+            return ErrorEstimate.zero(0)
+        dual, column = self.discretisation.duals.of(key, count, functionals, most, self.runtime)
+        return self.estimate_from(dual)[column]
 
-    def bound_from(self, dual: Indicators) -> Bound:
+    def estimate_from(self, dual: Indicators) -> ErrorEstimate:
         """The errors of the linear functionals of u that have these duals."""
-        bound = self.discrete.estimator.bound(self.primal, dual)
+        estimate = self.discretisation.estimator.estimate(self.primal, dual)
         if not self.circulations.is_found.any():
-            return bound
+            return estimate
         # An error G in a circulation adds a vortex to u, whose velocity is G / (2 pi r): hence 6.
-        norms = np.sqrt(summed(self.comm, (dual.swing**2).sum(axis=0)))
-        return bound + self.circulation_bound.carried(lambda errors: errors.sum() * norms / 6)
+        norms = np.sqrt(summed(self.comm, (dual.energy_norm**2).sum(axis=0)))
+        return estimate + self.circulation_estimate.propagated(
+            lambda errors: errors.sum() * norms / 6
+        )
 
-    def bound_through_circulations(self, functionals: Array) -> Bound:
+    def estimate_through_circulations(self, functionals: Array) -> ErrorEstimate:
         """What errors in the circulations do to functionals, which are given over nodes.
 
         A dual solution has no circulation, and so can miss all of this, as that of a lift does.
         """
         circulations, count = self.circulations, functionals.shape[2]
         if circulations.kutta is None:
-            return Bound.zero(count)
+            return ErrorEstimate.zero(count)
         own = np.einsum("snf,snb->fb", functionals, circulations.kutta.unit_flows)
         rates = np.abs(summed(self.comm, own))
-        return self.circulation_bound.carried(lambda errors: rates @ errors[circulations.is_found])
+        return self.circulation_estimate.propagated(
+            lambda errors: rates @ errors[circulations.is_found]
+        )
 
     @cached_property
-    def level_bound(self) -> Bound:
+    def level_estimate(self) -> ErrorEstimate:
         """The error of alpha against the level of u, from reading it off a far wall.
 
         A net charge makes it fall only like the wall's distance, and not like its square.
@@ -179,18 +191,18 @@ class Solved:
             cells = self.mesh.owner[wall.sides]
             c = self.operator.interior.by_cell("coefficient")[cells, None]
             by_cell[cells] = self.primal.indicators.error[cells] / np.sqrt(c) / 2
-        return Bound.by_cell(by_cell, summed(self.comm, by_cell.sum(axis=0)), np.zeros(1))
+        return ErrorEstimate.by_cell(by_cell, summed(self.comm, by_cell.sum(axis=0)), np.zeros(1))
 
     @cached_property
-    def circulation_bound(self) -> Bound:
-        return self.circulations.bound(self.discrete, self.primal, self.runtime)
+    def circulation_estimate(self) -> ErrorEstimate:
+        return self.circulations.estimate(self.discretisation, self.primal, self.runtime)
 
     @cached_property
     def projections(self) -> tuple[Array, Array]:
         """The L2 and the H1 projection in this rank's cells, each (cells, monomials)."""
         both = np.empty((2, len(self.mesh), dimension(self.operator.space.order)))
         for block in self.operator.interior.blocks:
-            l2, h1 = block.recovery.polynomials(block.local(self.state.variation))
+            l2, h1 = block.recovery.polynomials(block.local(self.state.less_constant))
             both[0, block.cells], both[1, block.cells] = l2[..., 0], h1[..., 0]
         both[:, :, 0] += self.state.values[self.mesh.offsets[:-1], 0, 0]
         return both[0], both[1]
@@ -200,7 +212,7 @@ class Solved:
         """This rank's part of the solution, as a function."""
         space, state, applied = self.operator.space, self.state, self.problem.far_field.applied
         smooth = partial(harmonic_jet, applied, radius=self.length / 100) if applied else None
-        exterior = beyond = None
+        exterior = limiting_form = None
         if (blocks := space.exterior) is not None:
             trace, flux = (
                 blocks.trace.legendre(state.trace[:, 0]),
@@ -210,16 +222,16 @@ class Solved:
             exterior = Exterior(layers, float(state.constant[0]), smooth)
         if self.problem.endless and (wall := self.operator.wall) is not None:
             # The wall is a square about the core's centre, which need not be the mesh's origin.
-            points = self.discrete.trial.mesh.points
+            points = self.whole_mesh.points
             off_centre = abs(core_of(self.problem.layout)[0] - self.mesh.origin)
             reach = float(np.abs([points.real, points.imag]).max()) - 2 * off_centre
             growth = -float(state.outflow[0]) / wall.spread
             logarithm, slope = (0.0, growth) if wall.ends_channels else (growth, 0.0)
-            beyond = Beyond(0.9 * reach, self.length, logarithm, slope, smooth)
+            limiting_form = LimitingForm(0.9 * reach, self.length, logarithm, slope, smooth)
         frames = self.operator.interior.by_cell("frames").reshape(-1, 5)
         return Potential(
-            *(self.mesh, frames, self.projections[0], self.findings.sources, exterior),
-            *(space.charts, self.circulations.vortices, beyond),
+            *(self.mesh, frames, self.projections[0], self.analysis.sources, exterior),
+            *(space.charts, self.circulations.vortices, limiting_form),
         )
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:

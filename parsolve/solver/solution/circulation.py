@@ -14,15 +14,15 @@ from parsolve.arrays import Array, dot
 from parsolve.field.vortices import Vortices
 from parsolve.job.problem import Problem
 from parsolve.mesh.polygons import OUTER, Mesh
-from parsolve.prepare.analysis import Findings
-from parsolve.prepare.bodies import Body
+from parsolve.prepare.analysis import MeshAnalysis
+from parsolve.prepare.bodies import LiftingBody
 from parsolve.records import record
 from parsolve.solver.assembly.excitation import boundary_quadrature
 from parsolve.solver.assembly.loads import Load
-from parsolve.solver.estimates.error_estimate import Bound
+from parsolve.solver.estimates.error_estimate import ErrorEstimate
 from parsolve.solver.estimates.estimator import Primal
 from parsolve.solver.parallel.runtime import Runtime
-from parsolve.solver.solution.discretisation import Discrete
+from parsolve.solver.solution.discretisation import Discretisation
 from parsolve.solver.solution.kutta import Kutta
 from parsolve.solver.space.space import Space
 
@@ -33,19 +33,25 @@ class Circulations:
     is_found: Array  # which of them the Kutta condition has set
     kutta: Kutta | None = None
 
-    def bound(self, discrete: Discrete, primal: Primal, runtime: Runtime) -> Bound:
+    def estimate(
+        self, discretisation: Discretisation, primal: Primal, runtime: Runtime
+    ) -> ErrorEstimate:
         """Collective. The errors of the circulations."""
         if self.kutta is None:
-            return Bound.zero(len(self.vortices))
-        bound = self.kutta.bound(discrete, primal, runtime)
-        return bound[np.where(self.is_found, np.cumsum(self.is_found) - 1, -1)]
+            return ErrorEstimate.zero(len(self.vortices))
+        estimate = self.kutta.estimate(discretisation, primal, runtime)
+        return estimate[np.where(self.is_found, np.cumsum(self.is_found) - 1, -1)]
 
 
 def with_circulation(
-    problem: Problem, findings: Findings, discrete: Discrete, load: Load, runtime: Runtime
+    problem: Problem,
+    analysis: MeshAnalysis,
+    discretisation: Discretisation,
+    load: Load,
+    runtime: Runtime,
 ) -> tuple[Load, Circulations]:
     """Collective. The load with each body's circulation, given or found."""
-    bodies, space, whole = findings.bodies, discrete.operator.space, discrete.trial.mesh
+    bodies, space, whole = analysis.bodies, discretisation.operator.space, discretisation.whole_mesh
     if not bodies:
         return load, Circulations(Vortices.none(), np.empty(0, bool))
     given = [problem.boundaries[body.boundary].circulation for body in bodies]
@@ -56,12 +62,14 @@ def with_circulation(
     if is_found.any():
         found = np.flatnonzero(is_found)
         edged = [bodies[index] for index in found]
-        kutta = Kutta.of(edged, load.plus(units, circulation), units[found], discrete, runtime)
+        kutta = Kutta.of(
+            edged, load.plus(units, circulation), units[found], discretisation, runtime
+        )
         circulation[found] = kutta.circulations
     return load.plus(units, circulation), Circulations(Vortices(at, circulation), is_found, kutta)
 
 
-def _point_on(whole: Mesh, body: Body) -> complex:
+def _point_on(whole: Mesh, body: LiftingBody) -> complex:
     """A point of the body's surface, well within a side, and as far towards +x as that allows."""
     sides = np.flatnonzero(whole.boundary == body.boundary)
     length = np.abs(whole.points[whole.following[sides]] - whole.points[sides])
@@ -69,7 +77,7 @@ def _point_on(whole: Mesh, body: Body) -> complex:
     return complex(points[points.real.argmax()])
 
 
-def _unit_circulations(space: Space, bodies: Sequence[Body], at: Array) -> Load:
+def _unit_circulations(space: Space, bodies: Sequence[LiftingBody], at: Array) -> Load:
     """Collective. A column for each body."""
     mesh, load = space.mesh, Load.zero(space, len(bodies))
     following, forward = mesh.following, mesh.vertex < mesh.vertex[mesh.following]

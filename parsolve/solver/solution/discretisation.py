@@ -11,11 +11,11 @@ from parsolve.job.problem import Problem
 from parsolve.job.settings import Condition
 from parsolve.mesh.measures import diameters
 from parsolve.mesh.partition import ancestors, local_part
-from parsolve.prepare.analysis import Findings
+from parsolve.prepare.analysis import MeshAnalysis
 from parsolve.prepare.sizes import Size
-from parsolve.solver.adapt.refinement import Trial
-from parsolve.solver.assembly.blocks import Block
-from parsolve.solver.assembly.cache import Spares
+from parsolve.solver.adapt.refinement import MeshAndOrder
+from parsolve.solver.assembly.blocks import ElementBlock
+from parsolve.solver.assembly.cache import AssemblyCache
 from parsolve.solver.assembly.elements import Medium, element_blocks
 from parsolve.solver.assembly.operator import Operator
 from parsolve.solver.estimates.duals import Coarser, Duals
@@ -34,55 +34,66 @@ _HIGH_ORDER = 8  # from which rounding in the matrix can show in the answers
 _FALL_BACK_UP_TO = 1_000_000  # unknowns
 
 
-class Discrete:
+class Discretisation:
     """All methods are collective. Its PETSc objects live until `scope` is closed."""
 
     def __init__(
         self,
         problem: Problem,
-        findings: Findings,
-        trial: Trial,
+        analysis: MeshAnalysis,
+        mesh_and_order: MeshAndOrder,
         size: Size,
         runtime: Runtime,
         scope: PetscScope,
-        spares: Spares,
+        cache: AssemblyCache,
     ) -> None:
-        self.trial, self.size, self.scope, self.spares = trial, size, scope, spares
+        self.mesh_and_order, self.size, self.scope, self.cache = mesh_and_order, size, scope, cache
+        self.whole_mesh, self.spaces, self.corners = (
+            mesh_and_order.mesh,
+            mesh_and_order.spaces,
+            mesh_and_order.corners,
+        )
         self._known: dict[Hashable, Any] = {}
-        self._sampled, comm, spaces = problem.integrates_over_cells, scope.comm, trial.spaces
+        self._sampled, comm, spaces = (
+            problem.integrates_over_cells,
+            scope.comm,
+            mesh_and_order.spaces,
+        )
         with runtime.phase("mesh"), failing_together(comm):
-            self.mesh = local_part(trial.mesh, spaces.level, spaces.bem_split, comm.rank, comm.size)
+            self.mesh = local_part(
+                mesh_and_order.mesh, spaces.level, spaces.bem_split, comm.rank, comm.size
+            )
         self.h = float(largest(comm, diameters(self.mesh)))
-        corrected = findings.contrast > _HIGH_CONTRAST or findings.has_thin_cells
-        corrected |= size.direct and (spaces.order >= _HIGH_ORDER or bool(findings.bodies))
+        corrected = analysis.contrast > _HIGH_CONTRAST or analysis.has_thin_cells
+        corrected |= size.direct and (spaces.order >= _HIGH_ORDER or bool(analysis.bodies))
         may_factor = problem.solver.method == "auto" and size.skeleton <= _FALL_BACK_UP_TO
         # Circulations and a far wall's applied field are lifted in cells all over the mesh.
-        is_lifted = bool(findings.bodies or (problem.endless and problem.far_field.applied))
+        is_lifted = bool(analysis.bodies or (problem.endless and problem.far_field.applied))
         keeps = corrected or size.direct or is_lifted or self._sampled
-        doubtful = findings.contrast > _EXTREME_CONTRAST
+        may_defy_correction = analysis.contrast > _EXTREME_CONTRAST
         self.method = Method(
             direct=size.direct,
             rtol=problem.solver.rtol,
             may_factor=may_factor,
             corrected=corrected,
-            doubtful=doubtful,
+            may_defy_correction=may_defy_correction,
             keeps_elements=keeps,
-            why_rounding=_why_rounding(findings),
+            why_rounding=_why_rounding(analysis),
         )
-        self.medium = Medium(problem.materials, findings.sources)
+        self.medium = Medium(problem.materials, analysis.sources)
 
         conditions = [boundary.condition for boundary in problem.boundaries]
         space = Space.on(self.mesh, spaces, conditions, runtime, scope)
         kind = spaces.order, spaces.stabilisation, self._sampled
         blocks = element_blocks(
-            self.mesh, spaces, self.medium, self._sampled, spares.take_elements(kind)
+            self.mesh, spaces, self.medium, self._sampled, cache.take_elements(kind)
         )
         self.operator = Operator(
-            space, self.medium, blocks, self.method, runtime, scope, spares.matrices
+            space, self.medium, blocks, self.method, runtime, scope, cache.matrices
         )
-        spares.keep_elements(kind, self.operator.interior.blocks)
-        self.estimator = Estimator(self.operator, trial.corners)
-        self.duals = Duals(self.estimator, self._coarser(problem, findings, runtime))
+        cache.keep_elements(kind, self.operator.interior.blocks)
+        self.estimator = Estimator(self.operator, mesh_and_order.corners)
+        self.duals = Duals(self.estimator, self._coarser(problem, analysis, runtime))
 
     def remembered(self, key: Hashable, work: Callable[[], T]) -> T:
         """What `work` gave the first time that it was asked for under this key."""
@@ -93,21 +104,21 @@ class Discrete:
     def space_for(self, conditions: Sequence[Condition], runtime: Runtime) -> Space:
         if list(conditions) == list(self.operator.space.conditions):
             return self.operator.space
-        return Space.on(self.mesh, self.trial.spaces, conditions, runtime, self.scope)
+        return Space.on(self.mesh, self.spaces, conditions, runtime, self.scope)
 
     def operator_for(
         self, space: Space, medium: Medium, runtime: Runtime, scope: PetscScope
     ) -> Operator:
         """The operator of `medium`, which is this problem's or its `vacuum`, on the same cells."""
-        blocks: Iterable[Block] = element_blocks(
-            self.mesh, self.trial.spaces, medium, self._sampled, []
+        blocks: Iterable[ElementBlock] = element_blocks(
+            self.mesh, self.spaces, medium, self._sampled, []
         )
         if self.method.keeps_elements:
             if medium is self.medium:
                 blocks = self.operator.interior.blocks
             elif self.medium.is_piecewise_constant:
                 blocks = [block.in_vacuum() for block in self.operator.interior.blocks]
-        return Operator(space, medium, blocks, self.method, runtime, scope, self.spares.matrices)
+        return Operator(space, medium, blocks, self.method, runtime, scope, self.cache.matrices)
 
     @property
     def vacuum(self) -> Medium:
@@ -116,27 +127,29 @@ class Discrete:
         background = replace(background, source=replace(background.source, definition=0.0))
         return Medium([background] * len(self.medium.materials), PointSources.none())
 
-    def _coarser(self, problem: Problem, findings: Findings, runtime: Runtime) -> Coarser | None:
-        level, comm = self.trial.spaces.level, self.scope.comm
-        spaces = replace(self.trial.spaces, level=0, bem_split=1)
-        size = Size.of(problem, spaces, findings.counts, adaptive=False)
+    def _coarser(
+        self, problem: Problem, analysis: MeshAnalysis, runtime: Runtime
+    ) -> Coarser | None:
+        level, comm = self.spaces.level, self.scope.comm
+        spaces = replace(self.spaces, level=0, bem_split=1)
+        size = Size.of(problem, spaces, analysis.counts, adaptive=False)
         if level == 0 or not size.direct or (self.size.direct and level < 3):
             return None
         alone = Runtime(MPI.COMM_SELF, clock=runtime.clock)
         scope = self.scope.enter_context(PetscScope(alone.comm))
-        trial, spares = replace(self.trial, spaces=spaces), Spares()
-        scope.callback(spares.clear)
+        mesh_and_order, cache = replace(self.mesh_and_order, spaces=spaces), AssemblyCache()
+        scope.callback(cache.clear)
         with failing_together(comm):
-            coarse = Discrete(problem, findings, trial, size, alone, scope, spares)
-        ancestor = ancestors(self.trial.mesh, level, comm.rank, comm.size)
+            coarse = Discretisation(problem, analysis, mesh_and_order, size, alone, scope, cache)
+        ancestor = ancestors(self.whole_mesh, level, comm.rank, comm.size)
         return Coarser(coarse.estimator, alone, ancestor, level)
 
 
-def _why_rounding(findings: Findings) -> str:
+def _why_rounding(analysis: MeshAnalysis) -> str:
     """The causes of large rounding errors that this problem can have."""
     causes = []
-    if findings.contrast > _HIGH_CONTRAST:
+    if analysis.contrast > _HIGH_CONTRAST:
         causes.append("the coefficients' contrast is too high")
-    if findings.has_thin_cells:
+    if analysis.has_thin_cells:
         causes.append("a layer, gap or channel is too thin")
     return " or ".join(causes or ["some cells are too small or too thin"]) + " for double precision"

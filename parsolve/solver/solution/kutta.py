@@ -18,16 +18,16 @@ from parsolve.arrays import Array, dot
 from parsolve.errors import CaseError
 from parsolve.geometry.curves.quadrature import lagrange
 from parsolve.mesh.measures import crossing_along, diameters
-from parsolve.prepare.bodies import Body
+from parsolve.prepare.bodies import LiftingBody
 from parsolve.records import record
 from parsolve.solver.assembly.excitation import boundary_quadrature
 from parsolve.solver.assembly.loads import Load
 from parsolve.solver.assembly.operator import Operator
-from parsolve.solver.estimates.error_estimate import Bound
+from parsolve.solver.estimates.error_estimate import ErrorEstimate
 from parsolve.solver.estimates.estimator import Primal
 from parsolve.solver.parallel.collective import summed
 from parsolve.solver.parallel.runtime import Runtime
-from parsolve.solver.solution.discretisation import Discrete
+from parsolve.solver.solution.discretisation import Discretisation
 from parsolve.solver.space.space import Space
 
 _APART = 2.6  # the ratio of the successive radii at which a trailing edge's flow is read
@@ -50,21 +50,27 @@ class Kutta:
 
     @staticmethod
     def of(
-        bodies: Sequence[Body], given: Load, units: Load, discrete: Discrete, runtime: Runtime
+        bodies: Sequence[LiftingBody],
+        given: Load,
+        units: Load,
+        discretisation: Discretisation,
+        runtime: Runtime,
     ) -> "Kutta":
         """Collective. `given` is the flow without them, and `units` a unit one round each body."""
-        operator, space = discrete.operator, discrete.operator.space
+        operator, space = discretisation.operator, discretisation.operator.space
         shedding = [body for body in bodies if body.wake is not None]
         unknowns = Load.joined([units, *(_through_base(operator, body) for body in shedding)])
-        readings, of_wakes = _conditions(discrete, bodies)
+        readings, of_wakes = _conditions(discretisation, bodies)
 
         sides = np.flatnonzero(readings.any(axis=(1, 2, 3)))
 
-        def read(variation: Array) -> Array:
-            return summed(space.comm, np.einsum("snrc,snm->rcm", readings[sides], variation[sides]))
+        def read(less_constant: Array) -> Array:
+            return summed(
+                space.comm, np.einsum("snrc,snm->rcm", readings[sides], less_constant[sides])
+            )
 
-        without = read(operator.solve(given, runtime).variation)[..., 0]
-        flows = operator.solve(unknowns, runtime).variation
+        without = read(operator.solve(given, runtime).less_constant)[..., 0]
+        flows = operator.solve(unknowns, runtime).less_constant
         response = read(flows)
         response[..., len(bodies) :] -= summed(space.comm, of_wakes)
         matrix = response[0]
@@ -84,19 +90,21 @@ class Kutta:
             tips=tips,
         )
 
-    def bound(self, discrete: Discrete, primal: Primal, runtime: Runtime) -> Bound:
+    def estimate(
+        self, discretisation: Discretisation, primal: Primal, runtime: Runtime
+    ) -> ErrorEstimate:
         """Collective. The errors of the circulations."""
-        space, count = discrete.operator.space, len(self.circulations)
+        space, count = discretisation.operator.space, len(self.circulations)
         load = Load.zero(space, count)
         load.nodal = self.functionals
-        dual = discrete.estimator.solved(count, lambda some: load[some], runtime)
+        dual = discretisation.estimator.of_loads(count, lambda some: load[some], runtime)
         # A reading at a finite radius holds some of the smoother terms, and more at a larger one.
         share = self.tips / np.maximum(summed(space.comm, self.tips.sum(axis=0)), 1)
-        of_reading = Bound.by_cell(share * self.drift, self.drift, np.zeros(count))
-        return discrete.estimator.bound(primal, dual) + of_reading
+        of_reading = ErrorEstimate.by_cell(share * self.drift, self.drift, np.zeros(count))
+        return discretisation.estimator.estimate(primal, dual) + of_reading
 
 
-def _through_base(operator: Operator, body: Body) -> Load:
+def _through_base(operator: Operator, body: LiftingBody) -> Load:
     """A flow of speed 1 out of a base, which at each corner goes on along the body's surface."""
     assert body.wake is not None
     space, mesh = operator.space, operator.space.mesh
@@ -115,18 +123,20 @@ def _through_base(operator: Operator, body: Body) -> Load:
     return load
 
 
-def _conditions(discrete: Discrete, bodies: Sequence[Body]) -> tuple[Array, Array]:
+def _conditions(
+    discretisation: Discretisation, bodies: Sequence[LiftingBody]
+) -> tuple[Array, Array]:
     """The functionals that must vanish: (sides, order, 2, conditions), near and farther out.
 
     Also what they read, on this rank, of each wake's own uniform flow at its corners, which is no
     singularity: (2, conditions, wakes).
     """
-    space = discrete.operator.space
+    space = discretisation.operator.space
     wakes = [body for body in bodies if body.wake is not None]
     conditions: list[Array] = []
     of_wakes = np.zeros((2, len(bodies) + len(wakes), len(wakes)))
     for body in bodies:
-        amplitudes = _amplitudes(discrete, body)
+        amplitudes = _amplitudes(discretisation, body)
         if body.wake is None:
             conditions.append(np.sum(amplitudes, axis=0))
             continue
@@ -139,13 +149,13 @@ def _conditions(discrete: Discrete, bodies: Sequence[Body]) -> tuple[Array, Arra
     return np.stack(conditions, axis=-1), of_wakes
 
 
-def _amplitudes(discrete: Discrete, body: Body) -> list[Array]:
+def _amplitudes(discretisation: Discretisation, body: LiftingBody) -> list[Array]:
     """For each corner of a trailing edge, functionals that measure A: near it, and farther out."""
-    space, whole = discrete.operator.space, discrete.trial.mesh
+    space, whole = discretisation.operator.space, discretisation.whole_mesh
     sides = np.flatnonzero(space.mesh.boundary == body.boundary)
     base = abs(body.edge[0] - body.edge[-1]) or body.chord
     tip_cells = whole.select(np.unique(whole.owner[np.isin(whole.points, body.edge)]))
-    tip = 0.5**discrete.trial.spaces.level * diameters(tip_cells).max()
+    tip = 0.5**discretisation.spaces.level * diameters(tip_cells).max()
     # A blunt edge keeps its singularities, so it is read farther from the tips' errors.
     radius = _CLEAR_OF_TIP * tip if len(body.edge) == 1 else np.sqrt(tip * base)
     radius = min(radius, base / 20)

@@ -13,9 +13,9 @@ from scipy import sparse
 
 from parsolve.arrays import Array, chunks
 from parsolve.bem.panels import Panels
-from parsolve.bem.spaces import Space, flux_space, layer_rows, trace_space
+from parsolve.bem.spaces import PanelSpace, flux_space, layer_rows, trace_space
 from parsolve.geometry.curves.arcs import Arcs
-from parsolve.job.cases import Discretisation
+from parsolve.job.cases import SpaceSettings
 from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.records import record
 from parsolve.solver.parallel.collective import Comm, failing_together, joined, summed
@@ -28,8 +28,8 @@ _FEWEST_ROWS = 192
 
 @record
 class BoundaryBlocks:
-    flux: Space
-    trace: Space
+    flux: PanelSpace
+    trace: PanelSpace
     trace_index: Array  # the interior's unknown for each of the trace's
     rows: slice  # this rank's boundary unknowns
     single: Any  # PETSc.Mat, dense: V, bordered by the flux's integral
@@ -58,7 +58,7 @@ class BoundaryBlocks:
 
 
 def assemble_boundary(
-    mesh: Mesh, numbering: Numbering, spaces: Discretisation, scope: PetscScope
+    mesh: Mesh, numbering: Numbering, spaces: SpaceSettings, scope: PetscScope
 ) -> BoundaryBlocks:
     """Collective."""
     comm = scope.comm

@@ -24,7 +24,7 @@ _CHANNEL = 0.1  # a smaller opening, in radians, leads to infinity only between 
 
 
 @record
-class Wall:
+class OuterFlux:
     sides: Array  # this rank's
     weights: Array  # (sides, order + 1): the share of the outflow at each node; 1 in all
     spread: float  # W / c0, for a far wall
@@ -33,7 +33,7 @@ class Wall:
     origin: complex  # of the mesh's coordinates
 
     @staticmethod
-    def of(space: Space, materials: Sequence[Material]) -> "Wall | None":
+    def of(space: Space, materials: Sequence[Material]) -> "OuterFlux | None":
         """Collective."""
         if space.conditions[OUTER] not in (Condition.NEUMANN, Condition.FAR_WALL):
             return None
@@ -62,7 +62,9 @@ class Wall:
             density /= materials[0].coefficient.definition
         weights = (density * rule) @ lagrange(space.order, t)
         spread = float(summed(comm, weights.sum()))
-        return Wall(sides, weights / (spread or 1), spread, in_channel, ends_channels, mesh.origin)
+        return OuterFlux(
+            sides, weights / (spread or 1), spread, in_channel, ends_channels, mesh.origin
+        )
 
     def mean(self, space: Space, values: Array) -> Array:
         """Collective. The weighted mean of each column of values at the sides' nodes and ends."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.geometry.curves.quadrature import lagrange, lobatto
-from parsolve.job.cases import Discretisation
+from parsolve.job.cases import SpaceSettings
 from parsolve.job.settings import Condition
 from parsolve.mesh.charts import Charts
 from parsolve.mesh.polygons import OUTER, Mesh
@@ -32,7 +32,7 @@ class Space:
     @staticmethod
     def on(
         mesh: Mesh,
-        spaces: Discretisation,
+        spaces: SpaceSettings,
         conditions: Sequence[Condition],
         runtime: Runtime,
         scope: PetscScope,
@@ -83,7 +83,7 @@ class Space:
         """The same with the sides' ends: (sides, order + 1)."""
         return np.column_stack([self.points(sides), self.mesh.points[self.mesh.following[sides]]])
 
-    def variation(self, values: Array) -> Array:
+    def less_constant(self, values: Array) -> Array:
         """The values at nodes, less that at the first node of their cell."""
         return values - values[:, :1].take(self.first_side, axis=0)
 

@@ -101,7 +101,7 @@ def test_only_an_unusual_stabilisation_changes_a_cases_name(sweep, usual, other)
 def test_parameters_keep_the_names_tolerance_and_stabilisation():
     values = {"tolerance": 5.0, "stabilisation": 2.0}
     (case,) = load_job(one(parameters=dict.fromkeys(values, 1), sweep=values | {"order": 3})).cases
-    assert (case.parameters, case.tolerance, case.discretisation.order) == (values, None, 3)
+    assert (case.parameters, case.tolerance, case.spaces.order) == (values, None, 3)
 
 
 @pytest.mark.parametrize(

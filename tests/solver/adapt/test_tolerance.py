@@ -29,17 +29,17 @@ SQUARE_COAX = {
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-7])
 @pytest.mark.parametrize("problem", QUICK, ids=lambda problem: problem.name)
 def test_a_tolerance_is_reached_and_holds(problem, tolerance):
-    verdict = judge(problem, tolerance=tolerance)
-    assert verdict.violations == []
-    assert verdict.reached
-    assert verdict.over_estimate <= 1
+    check = judge(problem, tolerance=tolerance)
+    assert check.violations == []
+    assert check.reached
+    assert check.over_estimate <= 1
 
 
 @pytest.mark.parametrize("order", [1, 2, 5])
 def test_estimates_at_a_fixed_order_cover_the_errors_without_dwarfing_them(order):
     verdicts = [judge(problem, order=order) for problem in QUICK]
     assert [(v.name, v.violations) for v in verdicts if v.violations] == []
-    assert 1 < statistics.median(m for verdict in verdicts for m in verdict.margins) < 30
+    assert 1 < statistics.median(m for check in verdicts for m in check.margins) < 30
 
 
 @pytest.mark.parametrize(
@@ -51,10 +51,10 @@ def test_estimates_at_a_fixed_order_cover_the_errors_without_dwarfing_them(order
     ],
 )
 def test_refinement_finds_what_needs_it(name):
-    verdict = judge(BY_NAME[name], tolerance=1e-5)
-    assert verdict.violations == []
-    assert verdict.reached
-    assert verdict.dofs < 60_000
+    check = judge(BY_NAME[name], tolerance=1e-5)
+    assert check.violations == []
+    assert check.reached
+    assert check.dofs < 60_000
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-12])
@@ -214,6 +214,6 @@ def test_a_shape_below_gmshs_floor_is_warned_of_and_its_error_estimated():
 
 def test_a_large_cell_is_cut_when_its_error_shows_in_small_neighbours():
     problem = next(problem for problem in PROBLEMS if problem.name == "force_on_dielectric")
-    verdict = judge(problem, tolerance=1e-7)
-    assert verdict.reached
-    assert verdict.violations == []
+    check = judge(problem, tolerance=1e-7)
+    assert check.reached
+    assert check.violations == []

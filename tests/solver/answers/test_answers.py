@@ -14,9 +14,9 @@ from benchmarks.battery.judging import judge
 
 @pytest.mark.parametrize("problem", answers.PROBLEMS, ids=lambda problem: problem.name)
 def test_closed_forms(problem):
-    verdict = judge(problem, tolerance=1e-5)
-    assert verdict.violations == []
-    assert verdict.reached
+    check = judge(problem, tolerance=1e-5)
+    assert check.violations == []
+    assert check.reached
 
 
 def test_the_shipped_microstrip():

@@ -10,38 +10,38 @@ from support import circle, plate, quietly
 
 import parsolve
 from parsolve.job.quantities import CHARGE, PROBE_GRADIENT
-from parsolve.solver.estimates.convergence import Answer, Verdict
-from parsolve.solver.estimates.error_estimate import Bound
+from parsolve.solver.estimates.convergence import Answer, ConvergenceCheck
+from parsolve.solver.estimates.error_estimate import ErrorEstimate
 
 
 def answer(quantity, value, error, **options):
-    bound = Bound(np.array([error]), np.zeros(1), lambda weights: weights * error)
-    return Answer(quantity, np.array([value]), bound, natural=1.0, **options)
+    estimate = ErrorEstimate(np.array([error]), np.zeros(1), lambda weights: weights * error)
+    return Answer(quantity, np.array([value]), estimate, reference_scale=1.0, **options)
 
 
-def verdict(*answers):
-    return Verdict.on(answers, tolerance=1e-3, cells=1, comm=MPI.COMM_SELF)
+def check(*answers):
+    return ConvergenceCheck.on(answers, tolerance=1e-3, cells=1, comm=MPI.COMM_SELF)
 
 
 @pytest.mark.parametrize("place", range(3))
 def test_an_estimate_that_is_no_number_is_the_worst_wherever_it_stands(place):
     answers = [answer(CHARGE, 1.0, 1e-2), answer(CHARGE, 1.0, 1e-9)]
     answers.insert(place, answer(PROBE_GRADIENT, 1.0, nan))
-    found = verdict(*answers)
+    found = check(*answers)
     assert (found.worst, found.culprit) == (inf, (PROBE_GRADIENT, 0))
 
 
 def test_an_answer_that_is_null_is_left_out():
-    assert verdict(answer(CHARGE, nan, nan), answer(CHARGE, 2.0, 1e-3)).worst == pytest.approx(0.5)
+    assert check(answer(CHARGE, nan, nan), answer(CHARGE, 2.0, 1e-3)).worst == pytest.approx(0.5)
 
 
 def test_a_small_answer_that_is_clear_of_its_error_is_held_to_its_own_size():
-    assert verdict(answer(CHARGE, 1e-6, 1e-7)).worst == pytest.approx(100)
+    assert check(answer(CHARGE, 1e-6, 1e-7)).worst == pytest.approx(100)
 
 
 def test_an_answer_within_its_error_of_0_is_held_to_the_fields_scale_and_lacks_digits():
     weak = answer(PROBE_GRADIENT, 1e-6, 1e-5, is_pointwise=True)
-    assert verdict(weak).worst == pytest.approx(1e-2)
+    assert check(weak).worst == pytest.approx(1e-2)
     assert weak.lacks_digits(1e-3)
     assert not answer(CHARGE, 1e-16, 1e-5).lacks_digits(1e-3)
 

@@ -16,16 +16,16 @@ BY_NAME = {problem.name: problem for problem in PROBLEMS}
 
 @pytest.mark.parametrize("name", ["neumann_jump", "neumann_peak"])
 def test_the_estimate_sees_the_quadrature_error_of_a_given_flux(name):
-    verdict = judge(BY_NAME[name], order=4)
-    assert verdict.violations == []
-    assert 0.01 < verdict.over_estimate <= 1
+    check = judge(BY_NAME[name], order=4)
+    assert check.violations == []
+    assert 0.01 < check.over_estimate <= 1
 
 
 @pytest.mark.parametrize("name", ["gap_1e-6", "graded_coax"])
 def test_the_safety_factor_covers_narrow_gaps_and_graded_media(name):
-    verdict = judge(BY_NAME[name], order=2)
-    assert verdict.violations == []
-    assert 0.01 < verdict.over_estimate <= 1
+    check = judge(BY_NAME[name], order=2)
+    assert check.violations == []
+    assert 0.01 < check.over_estimate <= 1
 
 
 @pytest.mark.parametrize(("waves", "order"), [(10, 2), (30, 1)])

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from parsolve.geometry.arrangement.overlay import NO_NODE
-from parsolve.geometry.curves.paths import Line, Path, cross, dot
+from parsolve.geometry.curves.paths import Path, Segment, cross, dot
 from parsolve.records import record
 
 OFF = -1  # in place of a region's number, for a side of a strand that is outside the domain
@@ -12,7 +12,7 @@ INTERFACE = -1  # in place of a boundary's number, for a strand between two regi
 
 
 @record
-class Strand:
+class FeatureCurve:
     """A path from the node `start`, at the parameter `low`, to the node `end`, at `high`."""
 
     path: Path
@@ -37,41 +37,43 @@ class Strand:
         first, last = self.shifts
         return self.path.at(t) + (first + (last - first) * (t - self.low) / (self.high - self.low))
 
-    def pinned(self, nodes: dict[int, complex]) -> "Strand":
+    def pinned(self, nodes: dict[int, complex]) -> "FeatureCurve":
         """The strand, moved so that it ends exactly at its nodes."""
         if self.start == NO_NODE:
             return self
         start, end = nodes[self.start], nodes[self.end]
-        if isinstance(self.path, Line):
+        if isinstance(self.path, Segment):
             labels = self.left, self.right, self.boundary, self.figure
-            return Strand(Line(start, end), 0.0, 1.0, self.start, self.end, *labels)
+            return FeatureCurve(Segment(start, end), 0.0, 1.0, self.start, self.end, *labels)
         return replace(self, shifts=(start - self.path.at(self.low), end - self.path.at(self.high)))
 
-    def reversed(self) -> "Strand":
+    def reversed(self) -> "FeatureCurve":
         """A straight strand, run the other way."""
-        line = Line(self.path.at(self.high), self.path.at(self.low))
+        line = Segment(self.path.at(self.high), self.path.at(self.low))
         labels = self.right, self.left, self.boundary, self.figure
-        return Strand(line, 0.0, 1.0, self.end, self.start, *labels)
+        return FeatureCurve(line, 0.0, 1.0, self.end, self.start, *labels)
 
 
-def dissolved(strands: list[Strand]) -> list[Strand]:
+def dissolved(features: list[FeatureCurve]) -> list[FeatureCurve]:
     """Merge strands across each node at which one merely continues another.
 
     Such nodes are left by hidden parts, and by the ends of shared stretches.
     """
-    alive = dict(enumerate(strands))
+    alive = dict(enumerate(features))
     at_node: dict[int, list[int]] = defaultdict(list)
-    for index, strand in alive.items():
-        at_node[strand.start].append(index)
-        at_node[strand.end].append(index)
+    for index, feature in alive.items():
+        at_node[feature.start].append(index)
+        at_node[feature.end].append(index)
     for node, members in at_node.items():
         if node == NO_NODE or len(members) != 2:
             continue
         i, j = members if alive[members[0]].end == node else members[::-1]
         if i == j:
-            strand, path = alive[i], alive[i].path
+            feature, path = alive[i], alive[i].path
             if path.closed:
-                alive[i] = replace(strand, low=path.low, high=path.high, start=NO_NODE, end=NO_NODE)
+                alive[i] = replace(
+                    feature, low=path.low, high=path.high, start=NO_NODE, end=NO_NODE
+                )
         elif (whole := _joined(alive[i], alive[j], node)) is not None:
             alive[i] = whole
             del alive[j]
@@ -79,9 +81,9 @@ def dissolved(strands: list[Strand]) -> list[Strand]:
     return list(alive.values())
 
 
-def _joined(first: Strand, second: Strand, node: int) -> Strand | None:
+def _joined(first: FeatureCurve, second: FeatureCurve, node: int) -> FeatureCurve | None:
     """Two strands that meet at the node, merged; None unless their path and labels agree."""
-    straight = isinstance(first.path, Line) and isinstance(second.path, Line)
+    straight = isinstance(first.path, Segment) and isinstance(second.path, Segment)
     if straight:
         u, v = first.path.velocity(0), second.path.velocity(0)
         if abs(cross(u, v)) > 1e-14 * abs(dot(u, v)):
@@ -91,7 +93,7 @@ def _joined(first: Strand, second: Strand, node: int) -> Strand | None:
     if (first.left, first.right, first.boundary) != (second.left, second.right, second.boundary):
         return None
     if straight:
-        line = Line(first.path.at(first.low), second.path.at(second.high))
+        line = Segment(first.path.at(first.low), second.path.at(second.high))
         return replace(first, path=line, low=0.0, high=1.0, end=second.end)
     if first.path is second.path and (first.path.closed or first.high == second.low):
         return replace(first, high=first.high + second.high - second.low, end=second.end)
