@@ -44,7 +44,8 @@ def components(count: int, first: Array, second: Array) -> Array:
     """For each of `count` things, the least that a chain of pairs (first, second) ties it to."""
     label = np.arange(count)
     while (apart := label[first] != label[second]).any():
-        a, b = label[first[apart]], label[second[apart]]
+        a = label[first[apart]]
+        b = label[second[apart]]
         np.minimum.at(label, np.maximum(a, b), np.minimum(a, b))
         while (label[label] != label).any():
             label = label[label]

@@ -17,7 +17,8 @@ def circulant_inverse(flux: PanelSpace) -> Callable[[Array], Array]:
     circle without gross distortion, so this is spectrally equivalent to the true inverse, at any
     level. For continuous fluxes, the discontinuous inverse is wrapped in L2 projections.
     """
-    count, order = len(flux.panels), flux.count
+    count = len(flux.panels)
+    order = flux.count
     model = flux_space(Panels.along(circle(0, 1), count), order, continuous=False)
     first = layer_rows(model, model, slice(0, order))[0].reshape(order, count, order)
     symbol = np.linalg.inv(np.fft.rfft(first, axis=1).conj().swapaxes(0, 1))
@@ -32,5 +33,6 @@ def circulant_inverse(flux: PanelSpace) -> Callable[[Array], Array]:
 
     from scipy.sparse.linalg import splu
 
-    mixed, project = flux.mass(broken), splu(flux.mass(flux).tocsc()).solve
+    mixed = flux.mass(broken)
+    project = splu(flux.mass(flux).tocsc()).solve
     return lambda moments: project(mixed @ invert(mixed.T @ project(moments)))

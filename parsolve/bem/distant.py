@@ -38,7 +38,9 @@ def distant_blocks(panels: Panels, rows: Array, flux: int, trace: int) -> Distan
 
     `flux` and `trace` are the numbers of Legendre polynomials, as in `layer_blocks`.
     """
-    middles, radii, sizes = panels.middles, panels.radii, (flux, trace)
+    middles = panels.middles
+    radii = panels.radii
+    sizes = (flux, trace)
     centre = middles[rows].mean()
     radius = (np.abs(middles[rows] - centre) + radii[rows]).max()
     gap = np.abs(middles - centre) - radii - radius

@@ -32,7 +32,8 @@ def layer_blocks(panels: Panels, rows: Array, sources: Array, flux: int, trace: 
     The source panels are sorted, and include the test panels `rows` and their neighbours. `flux`
     and `trace` are the numbers of Legendre polynomials.
     """
-    count, here = len(panels), np.arange(len(rows))
+    count = len(panels)
+    here = np.arange(len(rows))
     sizes = flux, trace
     radii = panels.radii[rows, None], panels.radii[sources]
     gap = np.abs(panels.middles[rows, None] - panels.middles[sources]) - radii[0] - radii[1]
@@ -53,9 +54,11 @@ def layer_blocks(panels: Panels, rows: Array, sources: Array, flux: int, trace: 
     pieces[close] = _pieces_for(panels, rows[row[close]], sources[column[close]])
     rules = needed[row, column] * 2 * _MOST_PIECES + pieces
     for rule in np.unique(rules).tolist():
-        (points, parts), chosen = divmod(rule, 2 * _MOST_PIECES), np.flatnonzero(rules == rule)
+        (points, parts) = divmod(rule, 2 * _MOST_PIECES)
+        chosen = np.flatnonzero(rules == rule)
         for part in chunks(len(chosen), _CHUNK // (points * parts) ** 2):
-            i, j = row[chosen[part]], column[chosen[part]]
+            i = row[chosen[part]]
+            j = column[chosen[part]]
             put(i, j, _separate(panels, rows[i], sources[j], gauss(points, parts), sizes))
 
     put(here, touching[0], _coincident(panels, rows, sizes))
@@ -77,7 +80,8 @@ def points_for(panels: Panels, gap: Array, sizes: tuple[int, int]) -> Array:
 
 def _pieces_for(panels: Panels, first: Array, second: Array) -> Array:
     """For each close pair, into how many pieces to cut its panels so that these are well apart."""
-    pieces, open_ = np.ones(len(first), int), np.arange(len(first))
+    pieces = np.ones(len(first), int)
+    open_ = np.arange(len(first))
     reach = np.maximum(panels.radii[first], panels.radii[second])
     count = 1
     while len(open_) and count < _MOST_PIECES:
@@ -97,17 +101,21 @@ def _all_pairs(
     flux, trace = sizes
     t, weights = gauss(count)
     basis = legvander(t, max(sizes) - 1) * weights[:, None]
-    arcs, own = panels.arcs[sources], np.searchsorted(sources, rows)
-    points, velocity = arcs.sample(t) / panels.scale, arcs.derivative.sample(t)
+    arcs = panels.arcs[sources]
+    own = np.searchsorted(sources, rows)
+    points = arcs.sample(t) / panels.scale
+    velocity = arcs.derivative.sample(t)
     speed = np.abs(velocity)
-    x, y = points.real.ravel(), points.imag.ravel()
+    x = points.real.ravel()
+    y = points.imag.ravel()
     scaled = velocity.ravel() / panels.scale
     half_speed = speed.ravel() / 2
     single = np.empty((len(rows), flux, len(sources), flux))
     double = np.empty((len(rows), flux, len(sources), trace))
     for part in chunks(len(rows), _CHUNK // (count * len(x))):
         here = own[part]
-        dx, dy = x - points.real[here, :, None], y - points.imag[here, :, None]
+        dx = x - points.real[here, :, None]
+        dy = y - points.imag[here, :, None]
         dx.reshape(len(here), count, -1, count)[np.arange(len(here)), :, here] = 1  # avoid log(0)
         square, angles = _kernels(dx, dy, scaled)
         test = basis.T[:flux] * speed[here, None]
@@ -125,12 +133,16 @@ def _separate(
     flux, trace = sizes
     t, weights = rule
     basis = legvander(t, max(sizes) - 1) * weights[:, None]
-    x, y = panels.local[first], panels.local[second]
+    x = panels.local[first]
+    y = panels.local[second]
     sources = y.sample(t) + (panels.middles[second] - panels.middles[first])[:, None]
     # The pair is the innermost index: (test point, source point, pair).
-    sources, targets = sources.T / panels.scale, x.sample(t).T[:, None] / panels.scale
-    velocity, speed = y.derivative.sample(t).T, np.abs(x.derivative.sample(t).T)[:, None]
-    dx, dy = sources.real.copy() - targets.real.copy(), sources.imag.copy() - targets.imag.copy()
+    sources = sources.T / panels.scale
+    targets = x.sample(t).T[:, None] / panels.scale
+    velocity = y.derivative.sample(t).T
+    speed = np.abs(x.derivative.sample(t).T)[:, None]
+    dx = sources.real.copy() - targets.real.copy()
+    dy = sources.imag.copy() - targets.imag.copy()
     square, angles = _kernels(dx, dy, velocity / panels.scale)
     angles *= speed
     logs = np.log(square, out=square)
@@ -158,7 +170,8 @@ def _coincident(panels: Panels, rows: Array, sizes: tuple[int, int]) -> Blocks:
     """A panel with itself, in the coordinates |s - t| and the position along the panel."""
     rho, eta, weights, log_weight = _singular_rule(panels, sizes, 1)
     low = -1 + 2 * (1 - rho) * eta
-    s, t = np.concatenate([low, low + 2 * rho]), np.concatenate([low + 2 * rho, low])
+    s = np.concatenate([low, low + 2 * rho])
+    t = np.concatenate([low + 2 * rho, low])
     rule = (np.tile(a, 2) for a in (rho, 4 * (1 - rho) * weights, 4 * (1 - rho) * log_weight))
     arcs = panels.local[rows]
     return _singular(panels, arcs, arcs, (s, t, *rule), sizes)
@@ -167,7 +180,8 @@ def _coincident(panels: Panels, rows: Array, sizes: tuple[int, int]) -> Blocks:
 def _adjacent(panels: Panels, rows: Array, side: int, sizes: tuple[int, int]) -> Blocks:
     """A panel with the one before (side -1) or after it, by Duffy's map about their vertex."""
     others = (rows + side) % len(panels)
-    mine, theirs = panels.local[rows], panels.local[others]
+    mine = panels.local[rows]
+    theirs = panels.local[others]
     mine = mine.moved(-mine.sample(np.array([1.0 * side]))[:, 0])
     theirs = theirs.moved(-theirs.sample(np.array([-1.0 * side]))[:, 0])
     # With unequal lengths or an acute angle, the integrand has a complex singularity close to the
@@ -177,7 +191,8 @@ def _adjacent(panels: Panels, rows: Array, side: int, sizes: tuple[int, int]) ->
     pieces = 2 ** np.ceil(np.log2(np.clip(0.7 / distance, 1, _MOST_PIECES))).astype(int)
 
     flux, trace = sizes
-    single, double = np.empty((len(rows), flux, flux)), np.empty((len(rows), flux, trace))
+    single = np.empty((len(rows), flux, flux))
+    double = np.empty((len(rows), flux, trace))
     for count in np.unique(pieces):
         rho, eta, weights, log_weight = _singular_rule(panels, sizes, int(count))
         s = side * (1 - 2 * np.concatenate([rho, rho * eta]))
@@ -212,9 +227,11 @@ def _singular(
     """
     flux, trace = sizes
     s, t, rho, weights, log_weight = rule
-    test, basis = legvander(s, flux - 1), legvander(t, max(sizes) - 1)
+    test = legvander(s, flux - 1)
+    basis = legvander(t, max(sizes) - 1)
     gap = second.sample(t) - first.sample(s)
-    speed, velocity = np.abs(first.derivative.sample(s)), second.derivative.sample(t)
+    speed = np.abs(first.derivative.sample(s))
+    velocity = second.derivative.sample(t)
     square = gap.real**2 + gap.imag**2
     logs = weights * np.log(square / (rho * panels.scale) ** 2) / 2 + log_weight
     logs *= speed * np.abs(velocity)

@@ -87,9 +87,12 @@ class Panels:
         """The indices of the points that lie on the curve, and their panels and parameters."""
         tolerance = ON_CURVE * self.curve.size
         point, panel = holding(self._boxes, points)
-        offset, half = points[point] - self.middles[panel], self.arcs.coefficients[panel, 1]
+        offset = points[point] - self.middles[panel]
+        half = self.arcs.coefficients[panel, 1]
         close = np.abs((offset / half).imag * half) <= self._bulges[panel] + tolerance
-        point, panel, offset = point[close], panel[close], offset[close]
+        point = point[close]
+        panel = panel[close]
+        offset = offset[close]
         t = self.local.foot(panel, offset, np.clip((offset / half[close]).real, -1, 1))
         on = np.flatnonzero(np.abs(self.local.at(panel, t) - offset) <= tolerance)
         on = on[np.unique(point[on], return_index=True)[1]]
@@ -101,5 +104,6 @@ class Panels:
 
     @cached_property
     def _boxes(self) -> Array:
-        half, margin = self.arcs.coefficients[:, 1], self._bulges + ON_CURVE * self.curve.size
+        half = self.arcs.coefficients[:, 1]
+        margin = self._bulges + ON_CURVE * self.curve.size
         return boxes_of(self.middles - half, self.middles + half, margin)

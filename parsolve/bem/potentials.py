@@ -41,22 +41,27 @@ class LayerPotentials:
     def potential(self, points: Array) -> tuple[Array, Array]:
         """K u - V lambda and its complex gradient, at points: (n,) off the curve."""
         count = len(self.panels)
-        value, slope = np.zeros(len(points)), np.zeros(len(points), complex)
-        point, node = np.arange(len(points)), np.zeros(len(points), np.int64)
+        value = np.zeros(len(points))
+        slope = np.zeros(len(points), complex)
+        point = np.arange(len(points))
+        node = np.zeros(len(points), np.int64)
         width = 2.0 ** np.ceil(np.log2(count))  # node j runs from panel j width to (j + 1) width
         while len(point) and width > _NARROWEST:
             nodes, slot = np.unique(node, return_inverse=True)
             pieces = self._pieces(nodes * width, np.minimum((nodes + 1) * width, count))
             far = np.abs(points[point] - pieces.centre[slot]) > _FAR * pieces.radius[slot]
             if far.any():
-                target, slot = point[far], slot[far]
+                target = point[far]
+                slot = slot[far]
                 more, steeper = pieces.at(slot, points[target])
                 value += np.bincount(target, more, len(points))
                 slope += np.bincount(target, steeper.real, len(points))
                 slope -= 1j * np.bincount(target, steeper.imag, len(points))
             width /= 2
-            point, node = np.tile(point[~far], 2), (2 * node[~far] + [[0], [1]]).ravel()
-            point, node = point[node * width < count], node[node * width < count]
+            point = np.tile(point[~far], 2)
+            node = (2 * node[~far] + [[0], [1]]).ravel()
+            point = point[node * width < count]
+            node = node[node * width < count]
         value[point] = np.nan
         return value / (2 * np.pi), slope / (2 * np.pi)
 
@@ -80,8 +85,11 @@ class LayerPotentials:
         span = 2 * np.clip(np.stack([low[node], high[node]], axis=1) - panel[:, None], 0, 1) - 1
         degree = max(self.trace.shape[1], self.flux.shape[1]) + self.panels.resolution
         t, weights = gauss(12 + degree // 2)
-        t, weights, panel = along(span, t), weights * np.diff(span) / 2, panel[:, None]
-        y, dy = self.panels.arcs.at(panel, t), self.panels.arcs.derivative.at(panel, t) * weights
+        t = along(span, t)
+        weights = weights * np.diff(span) / 2
+        panel = panel[:, None]
+        y = self.panels.arcs.at(panel, t)
+        dy = self.panels.arcs.derivative.at(panel, t) * weights
         u, du, flux = self._densities(panel, t)
 
         first = offsets_of(counts)[:-1]
@@ -125,9 +133,11 @@ class _Pieces:
         logs = moments[1:, 0] / np.arange(1, _TERMS + 1)[:, None]
         series = np.stack([moments[:-1, 1] - logs, moments[:-1, 2] / self.radius], axis=1)
 
-        value, slope = np.empty(len(points)), np.empty(len(points), complex)
+        value = np.empty(len(points))
+        slope = np.empty(len(points), complex)
         for part in chunks(len(points), 8192):
-            j, z = piece[part], points[part]
+            j = piece[part]
+            z = points[part]
             offset = z - self.centre[j]
             ratio = self.radius[j] / offset
             total = np.zeros((2, len(j)), complex)

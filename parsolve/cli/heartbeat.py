@@ -19,8 +19,10 @@ class Heartbeat:
     def begin(self, activity: str, case: str, now: float) -> None:
         """An empty `activity` is silent. The phases of one case are timed together."""
         if not (case and case == self._case):
-            self._since, self.due = now, now + self.first if activity else math.inf
-        self._activity, self._case = activity, case
+            self._since = now
+            self.due = now + self.first if activity else math.inf
+        self._activity = activity
+        self._case = case
 
     def line(self, now: float) -> str:
         """The line that is due. This also schedules the next."""

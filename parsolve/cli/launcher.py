@@ -99,7 +99,8 @@ def start_mpi() -> None:
     import mpi4py
 
     if "mpi4py.MPI" not in sys.modules:
-        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+        mpi4py.rc.initialize = False
+        mpi4py.rc.finalize = True
     try:
         from mpi4py import MPI
     except RuntimeError as error:  # mpi4py's wheel looks for a library only now

@@ -24,7 +24,8 @@ def plot_job(job: Job, path: Path) -> None:
     drawable = [case for case in job.cases if case.values in job.problems]
     refused = misfits(job).failures
     case = next((case for case in drawable if case in refused), drawable[0])
-    mesh, refusal = None, ""
+    mesh = None
+    refusal = ""
     try:
         spec = recipe_of(job, case)
         spec.check()

@@ -35,7 +35,8 @@ def petsc() -> str:
     start_petsc(MPI.COMM_WORLD)
     from petsc4py import PETSc
 
-    scalar, index = np.dtype(PETSc.ScalarType), np.dtype(PETSc.IntType)
+    scalar = np.dtype(PETSc.ScalarType)
+    index = np.dtype(PETSc.IntType)
     if scalar != np.float64:
         raise Unfit(f"its scalars are {scalar}, and parsolve needs float64")
     PETSc.Vec().createMPI(1, comm=MPI.COMM_WORLD).destroy()  # fails on another MPI's communicator

@@ -15,7 +15,8 @@ from parsolve.sweep.observer import Observer
 
 class Lines(Observer):
     def __init__(self, watchdog: Watchdog, each_case: bool) -> None:
-        self._watchdog, self._each_case = watchdog, each_case
+        self._watchdog = watchdog
+        self._each_case = each_case
 
     def scratch_folder(self, path: Path | None) -> None:
         self._watchdog.remove_on_kill(path)

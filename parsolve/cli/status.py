@@ -4,7 +4,11 @@ import sys
 
 from parsolve.errors import Crash, InputError, ParsolveError, Stopped
 
-DONE, FAILED, BAD_INPUT, NOT_REACHED, STOPPED = 0, 1, 2, 3, 75
+DONE = 0
+FAILED = 1
+BAD_INPUT = 2
+NOT_REACHED = 3
+STOPPED = 75
 
 
 def status_of(error: ParsolveError) -> int:

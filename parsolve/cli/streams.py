@@ -14,7 +14,8 @@ from typing import Any, TextIO
 from parsolve.cli.terminal import mpirun_has_lost_its_reader
 from parsolve.errors import StorageError
 
-_OUTPUT, _LOG = 1, 2
+_OUTPUT = 1
+_LOG = 2
 _READER_IS_GONE = (errno.EPIPE, errno.EIO, errno.ECONNRESET, errno.EBADF)
 
 
@@ -22,7 +23,8 @@ class _Outliving:
     """A text stream that discards what it can no longer write."""
 
     def __init__(self, stream: TextIO, descriptor: int) -> None:
-        self._stream, self._descriptor = stream, descriptor
+        self._stream = stream
+        self._descriptor = descriptor
 
     def write(self, text: str) -> int:
         if not mpirun_has_lost_its_reader(self._descriptor):

@@ -74,7 +74,8 @@ def submit(arguments: argparse.Namespace) -> int:
 
 def _check_arguments(arguments: argparse.Namespace, slurm: Slurm, out: Path) -> None:
     """Refuse now what would otherwise fail after the wait in the queue."""
-    width, tasks = arguments.ranks_per_case, slurm.options.get("ntasks") or ""
+    width = arguments.ranks_per_case
+    tasks = slurm.options.get("ntasks") or ""
     for option, value in (("--array", arguments.array), ("--ranks-per-case", width)):
         if value is not None and value < 1:
             raise InputError(f"{option} {value}: must be at least 1")

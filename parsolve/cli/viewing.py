@@ -90,7 +90,8 @@ def _export_networks(arguments: argparse.Namespace) -> int:
             "as in --length 0.1 --frequencies 1e8:1e10:101"
         )
     results = _load_with_warnings(arguments.folder)
-    frequencies, reference = np.linspace(*arguments.frequencies), arguments.reference or _OHMS
+    frequencies = np.linspace(*arguments.frequencies)
+    reference = arguments.reference or _OHMS
     paths = export_networks(
         results, arguments.length, frequencies, reference, lambda text: warn(printable(text))
     )

@@ -32,7 +32,11 @@ from parsolve.sweep.process.signals import STOP_SIGNALS, grace_period, seconds_f
 
 _PR_SET_PDEATHSIG = 1
 _MESSAGE = "parsolve: stopped in the middle of a step; run again to go on"
-_TIME_TO_SPEAK, _TIME_TO_TIDY, _POLL, _LONGEST_SLEEP = 1.0, 5.0, 0.05, 3600.0  # seconds
+# Seconds.
+_TIME_TO_SPEAK = 1.0
+_TIME_TO_TIDY = 5.0
+_POLL = 0.05
+_LONGEST_SLEEP = 3600.0
 
 
 @record
@@ -63,10 +67,13 @@ class Watchdog:
 
 def start_watchdog() -> Watchdog:
     """Fork. This returns in the child alone; the parent exits with the child's status."""
-    grace, heartbeat = grace_period(), Heartbeat(seconds_from("PARSOLVE_HEARTBEAT", 10))
+    grace = grace_period()
+    heartbeat = Heartbeat(seconds_from("PARSOLVE_HEARTBEAT", 10))
     if "mpi4py.MPI" in sys.modules:  # MPI does not survive a fork
         return Watchdog()
-    reports, signals, parent = os.pipe(), os.pipe(), os.getpid()
+    reports = os.pipe()
+    signals = os.pipe()
+    parent = os.getpid()
     # Python's low-level handler writes each signal's number here, without the GIL. Both processes
     # use this pipe, so the parent also hears of a signal that is sent to the child alone.
     os.set_blocking(signals[1], False)

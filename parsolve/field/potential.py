@@ -107,7 +107,8 @@ class Potential:
         This fills in the points beyond the mesh, and adds the point sources' logarithms.
         """
         origin = self.mesh.origin
-        local, (miss, value, gradient) = points - origin, candidates
+        local = points - origin
+        (miss, value, gradient) = candidates
         if self.limiting_form is not None:
             within = self.limiting_form.nearest(local)
             far = np.flatnonzero(within != local)
@@ -117,7 +118,8 @@ class Potential:
             value[far] -= self.sources.value(local[far])
             gradient[far] = far_gradient - self.sources.gradient(local[far]) + 0 * value[far]
         if self.exterior is not None:
-            layers, applied = self.exterior.layers, self.exterior.applied
+            layers = self.exterior.layers
+            applied = self.exterior.applied
             on, panel, t = layers.panels.touching(local)
             outside = miss > 0
             outside[on] = False
@@ -140,11 +142,13 @@ class Potential:
 
     def regular(self, cells: Array, points: Array) -> tuple[Array, Array]:
         """Like `in_cells`, but only the regular part: u less the point sources' logarithms."""
-        value, gradient = np.empty(len(points)), np.empty(len(points), complex)
+        value = np.empty(len(points))
+        gradient = np.empty(len(points), complex)
         charts = self.charts and self.charts[cells]
         charted = points if charts is None else charts.straightened(points)
         for part in chunks(len(points), 4096):
-            where, at = cells[part], charted[part]
+            where = cells[part]
+            at = charted[part]
             args = self.frames[where], self.coefficients[where], at.real, at.imag
             value[part] = polynomials.evaluate(*args)
             gradient.real[part], gradient.imag[part] = polynomials.gradient(*args)

@@ -49,7 +49,8 @@ class PointSources:
 
     def nearness(self, arcs: Arcs) -> Array:
         """Each arc's length over its distance from the nearest source."""
-        index, nearness = np.arange(len(arcs)), np.zeros(len(arcs))
+        index = np.arange(len(arcs))
+        nearness = np.zeros(len(arcs))
         for at in self.at:
             foot = arcs.at(index, arcs.foot(index, np.full(len(arcs), at), np.zeros(len(arcs))))
             nearness = np.maximum(nearness, 2 * np.abs(arcs.coefficients[:, 1] / (foot - at)))

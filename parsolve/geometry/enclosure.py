@@ -27,7 +27,8 @@ def enclosing_circle(layout: Layout) -> Curve:
     points = np.concatenate([np.array([*layout.sources, *corners], complex), *outlines])
     if not len(points):
         return circle(0j, 1.0)
-    x, y = points.real, points.imag
+    x = points.real
+    y = points.imag
     centre = complex(x.min() + x.max(), y.min() + y.max()) / 2
     reach = float(np.abs(points - centre).max())
     return circle(centre, _ROOM * reach if reach else max(1.0, 1e-6 * abs(centre)))
@@ -62,10 +63,12 @@ def _extent(curve: Curve) -> list[complex]:
         return [curve.centre + sign * complex(radius, radius) for sign in (-1, 1)]
     series: Array = curve.arcs.coefficients
     if curve.arcs.degree == 1:
-        points, bulge = series[:, 0] - series[:, 1], 0.0
+        points = series[:, 0] - series[:, 1]
+        bulge = 0.0
     else:
         samples = curve.arcs.sample(np.linspace(-1, 1, 33))
-        points, bulge = samples.ravel(), np.abs(np.diff(samples, 2)).max() / 4
+        points = samples.ravel()
+        bulge = np.abs(np.diff(samples, 2)).max() / 4
     low = complex(points.real.min() - bulge, points.imag.min() - bulge)
     high = complex(points.real.max() + bulge, points.imag.max() + bulge)
     return [curve.centre + low, curve.centre + high]

@@ -19,7 +19,8 @@ class Box:
     top: float
 
     def moved(self, offset: complex) -> "Box":
-        x, y = offset.real, offset.imag
+        x = offset.real
+        y = offset.imag
         return Box(self.left + x, self.right + x, self.bottom + y, self.top + y)
 
 

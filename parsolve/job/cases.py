@@ -15,7 +15,8 @@ from parsolve.job.values import Value
 
 DISCRETISATION = ("level", "order", "bem_order", "bem_space", "bem_split")
 ACCURACY = ("tolerance", "stabilisation")
-LOOSEST, TIGHTEST = 1e-2, 1e-12
+LOOSEST = 1e-2
+TIGHTEST = 1e-12
 HIGHEST_LEVEL = 12
 HIGHEST_ORDER = 12
 MOST_CASES = 100_000
@@ -156,7 +157,8 @@ def _axis(axis: Value, read: Callable[[Value], Any], whole: bool = False) -> lis
 
 def _range(axis: Value, whole: bool) -> list[float]:
     axis.table(["from", "to", "count", "log"])
-    first, last = axis["from"].number(), axis["to"].number()
+    first = axis["from"].number()
+    last = axis["to"].number()
     log = axis["log"].otherwise(False).flag()
     count = axis["count"].otherwise(abs(last - first) + 1 if whole and not log else None)
     if not count:

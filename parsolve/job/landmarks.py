@@ -22,7 +22,9 @@ _NARROW = 0.1  # of the core's half-width. A mesh of the shapes alone resolves w
 # An endless side is searched as a chain of segments, which end at these distances from an axis.
 _DECADES = 10.0 ** np.arange(-30, 31)
 # A Python function is sampled at these distances from the axis instead.
-SAMPLED_FROM, SAMPLED_TO, SAMPLES_TO_A_DECADE = 1e-12, 1e12, 100
+SAMPLED_FROM = 1e-12
+SAMPLED_TO = 1e12
+SAMPLES_TO_A_DECADE = 100
 _SAMPLED = np.geomspace(SAMPLED_FROM, SAMPLED_TO, 24 * SAMPLES_TO_A_DECADE + 1)
 _OCTAVES = 2.0 ** np.arange(-100, 100)  # the distances at which a bump's width is sought
 _FINEST = 1e-12  # of the coordinates
@@ -40,7 +42,8 @@ def landmarks_of(layout: Layout, boundaries: Sequence[Boundary]) -> tuple[Landma
         outline = Arcs.joined([arcs for shape in part.shapes() for arcs in _outline(shape)])
         points, spacing = _spaced(*_switches_on(part, outline, boundary))
         flanks, widths = _flanks(outline, boundary.data, points)
-        points, spacing = np.append(points, flanks), np.append(spacing, widths)
+        points = np.append(points, flanks)
+        spacing = np.append(spacing, widths)
         matters = (spacing < _NARROW * core_of(layout)[1]) | boundary.endless
         matters &= _within_wall(layout, points)
         landmarks += map(Landmark, points[matters].tolist(), spacing[matters].tolist())
@@ -84,7 +87,8 @@ def _flanks(outline: Arcs, data: Field, switches: Array) -> tuple[Array, Array]:
     widths: list[float] = []
     # The narrowest come first, since from a point far off any of them seems as wide as it is far.
     for row in np.argsort(found, kind="stable")[: np.isfinite(found).sum()]:
-        centre, width = centres[row], found[row]
+        centre = centres[row]
+        width = found[row]
         gaps = np.abs(np.append(switches, flanks) - centre)
         noise = _FINEST * (abs(centre) + gaps.max(initial=0)) + _OCTAVES[0]
         if (gaps <= 4 * max(width, noise)).any():
@@ -118,7 +122,8 @@ def _outline(shape: Part) -> Iterator[Arcs]:
 def _sides(box: Box, distances: Array) -> Iterator[Array]:
     """Points along each side of a box: its corners, and those at these distances from an axis."""
     stops = np.concatenate([-distances[::-1], [0], distances])
-    x, y = (box.left, box.right), (box.bottom, box.top)
+    x = (box.left, box.right)
+    y = (box.bottom, box.top)
     for along, (low, high), across, levels in ((1, x, 1j, y), (1j, y, 1, x)):
         places = np.concatenate([[low], stops[(low < stops) & (stops < high)], [high]])
         for level in dict.fromkeys(levels):

@@ -163,7 +163,8 @@ class Problem:
     @cached_property
     def exact(self) -> Callable[[Array, Array], tuple[Array, Array | None, Array | None]] | None:
         """The exact solution as a function (x, y) -> (u, du/dx, du/dy), if the job gives one."""
-        table, u = self.tables["exact"], self.exact_u
+        table = self.tables["exact"]
+        u = self.exact_u
         if u is None or "gradient" not in table:
             return None if u is None else u.jet
         ux, uy = (self._field("exact.gradient", part) for part in table["gradient"])
@@ -250,7 +251,8 @@ class Problem:
         return [table for table in self.tables["obstacles"] if table.get("part_of") == name]
 
     def _material(self, region: Tables, background: Material) -> Material:
-        key, coefficient = f"regions.{region['name']}", region.get("coefficient")
+        key = f"regions.{region['name']}"
+        coefficient = region.get("coefficient")
         material = replace(background, name=region["name"])
         if isinstance(coefficient, list):
             (xx, xy), (_, yy) = coefficient

@@ -16,7 +16,8 @@ from parsolve.job.problem import Problem
 from parsolve.records import record
 
 # CODATA 2022, in F/m and H/m.
-EPSILON_0, MU_0 = 8.8541878188e-12, 1.25663706127e-6
+EPSILON_0 = 8.8541878188e-12
+MU_0 = 1.25663706127e-6
 
 
 class Shape(Enum):
@@ -59,7 +60,8 @@ class Subjects:
 
     @staticmethod
     def in_row(row: Mapping[str, Any]) -> "Subjects":
-        regions, conductors = row["regions"] or (), row["conductors"] or ()
+        regions = row["regions"] or ()
+        conductors = row["conductors"] or ()
         return Subjects(list(row["obstacles"]), list(regions), len(row["probes"]), conductors)
 
 
@@ -258,8 +260,10 @@ REGION_ENERGY = _each(
     Shape.REGION, "energy", Scale.OWN_SIZE, "Energy", _energies, unit=_ENERGY_UNIT
 )
 SHARE = _each(Shape.REGION, "share", Scale.OWN_SIZE, "Energy", _energies)
-FORCE, REGION_FORCE = _force(Shape.OBSTACLE), _force(Shape.REGION)
-TORQUE, REGION_TORQUE = _torque(Shape.OBSTACLE), _torque(Shape.REGION)
+FORCE = _force(Shape.OBSTACLE)
+REGION_FORCE = _force(Shape.REGION)
+TORQUE = _torque(Shape.OBSTACLE)
+REGION_TORQUE = _torque(Shape.REGION)
 PEAK_FIELD = _each(
     Shape.OBSTACLE, "peak_field", Scale.LARGEST, "Peak fields", _peaks, unit="V/{length}"
 )

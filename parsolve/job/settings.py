@@ -115,9 +115,11 @@ def coefficient_at(
     materials: Sequence[Material], regions: Array, points: Array
 ) -> tuple[Array, Array]:
     """The coefficient and the anisotropy at rows of points, each row in one of the regions."""
-    c, anisotropy = np.empty(points.shape), np.empty(points.shape, complex)
+    c = np.empty(points.shape)
+    anisotropy = np.empty(points.shape, complex)
     for region in np.unique(regions):
-        rows, material = regions == region, materials[region]
+        rows = regions == region
+        material = materials[region]
         c[rows] = material.coefficient.wherever(points[rows])
         anisotropy[rows] = material.anisotropy
     return c, anisotropy

@@ -55,7 +55,8 @@ class Job:
 
     def name(self, case: Case) -> str:
         """The name of a case's results. It changes with anything that they depend on."""
-        spaces, tolerance = case.spaces, case.tolerance
+        spaces = case.spaces
+        tolerance = case.tolerance
         asked = f"L{spaces.level}-k{spaces.order}" if tolerance is None else f"T{tolerance:.0e}"
         return f"{asked}-{digest([self.study, case.described()])}"
 
@@ -178,7 +179,8 @@ def without_replaced(block: Mapping[str, Any], keys: Collection[str], tables: Ta
 
     A tolerance supersedes the level and the orders, and any of those supersedes a tolerance.
     """
-    parameters, dropped = tables.get("parameters"), set[str]()
+    parameters = tables.get("parameters")
+    dropped = set[str]()
     if not (isinstance(parameters, Mapping) and "tolerance" in parameters):
         dropped |= set(DISCRETISATION) if "tolerance" in keys else set()
         dropped |= {"tolerance"} if set(keys) & set(DISCRETISATION) else set()

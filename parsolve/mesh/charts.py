@@ -42,7 +42,8 @@ class Charts:
                 trial = _about_longest_arc(points[rows], mesh.arc[sides[rows]] != STRAIGHT)
                 helps = extents(trial.offsets(flat[rows]))[0] < 0.6 * width[rows]
                 chosen = cells[rows[helps]]
-                centre[chosen], bend[chosen] = trial.centre[helps], trial.bend[helps]
+                centre[chosen] = trial.centre[helps]
+                bend[chosen] = trial.bend[helps]
         return Charts(centre, bend) if bend.any() else None
 
     @staticmethod
@@ -97,9 +98,12 @@ def extents(points: Array) -> tuple[Array, Array]:
 
 def _about_longest_arc(points: Array, curved: Array) -> Charts:
     """Charts about the centre of curvature of each cell's longest curved side."""
-    start, middle, end = points[..., 0], points[..., 2], np.roll(points[..., 0], -1, axis=1)
+    start = points[..., 0]
+    middle = points[..., 2]
+    end = np.roll(points[..., 0], -1, axis=1)
     longest = np.arange(len(points)), (np.abs(end - start) * curved).argmax(axis=1)
-    before, after = start[longest] - middle[longest], end[longest] - middle[longest]
+    before = start[longest] - middle[longest]
+    after = end[longest] - middle[longest]
     # Inversion in the middle point maps the circle through the three points onto a line.
     line = 1 / after - 1 / before
     bend = -2j * line / np.abs(line) * ((1 / before) * line.conj() / np.abs(line)).imag

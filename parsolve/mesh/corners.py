@@ -66,13 +66,15 @@ class Junctions:
     @staticmethod
     def of(mesh: Mesh, with_outer: bool) -> "Junctions":
         """Of a whole mesh. The outer curve counts only `with_outer`, where it is a wall."""
-        twin, preceding = mesh.twin, np.argsort(mesh.following)
+        twin = mesh.twin
+        preceding = np.argsort(mesh.following)
         sides = np.flatnonzero(np.isin(mesh.vertex, _kinked(mesh, twin, with_outer)))
         closing = preceding[sides]
         heading = mesh.trace(sides, _ENDS[:1])[1][:, 0]
         back = -mesh.trace(closing, _ENDS[1:])[1][:, 0]
         following = np.where(twin[closing] < 0, -1, np.searchsorted(sides, twin[closing])).tolist()
-        fans, seen = [], set()
+        fans = []
+        seen = set()
         for row in np.argsort(twin[sides] >= 0, kind="stable").tolist():
             fan = []
             while row >= 0 and row not in seen:
@@ -92,7 +94,8 @@ class Junctions:
         With whole exponents, u still has a term r^2 log r where a side is curved, or where it is
         `forced` by sources or by data that vary.
         """
-        mesh, sides = self.mesh, self.sides
+        mesh = self.mesh
+        sides = self.sides
         bisector = self.heading * np.exp(0.5j * self.angle)
         inside = mesh.points[sides] + 1e-6 * bisector
         c, anisotropy = medium(mesh.region[mesh.owner[sides]], inside)
@@ -103,7 +106,8 @@ class Junctions:
         first, last = (np.angle(1 - stretch * end.conj() / end) for end in ends)
         sectors = list(zip((self.angle + last - first).tolist(), isotropic.tolist(), strict=True))
         kinds = [*conducts, None]
-        opening, closing = mesh.boundary[sides].tolist(), mesh.boundary[self.closing].tolist()
+        opening = mesh.boundary[sides].tolist()
+        closing = mesh.boundary[self.closing].tolist()
         exponents = [
             least_exponent(
                 _merged([sectors[row] for row in fan]),
@@ -125,7 +129,8 @@ class Junctions:
 
         That is where one region fills more than a half turn.
         """
-        region, widest = self.mesh.region[self.mesh.owner[self.sides]], np.zeros(len(self.fans))
+        region = self.mesh.region[self.mesh.owner[self.sides]]
+        widest = np.zeros(len(self.fans))
         for row, fan in enumerate(self.fans):
             widest[row] = np.bincount(region[fan], self.angle[fan]).max()
         rows = np.flatnonzero(widest > np.pi + _KINK)
@@ -145,9 +150,13 @@ def least_exponent(
     """
 
     def mismatch(exponent: Array) -> Array:
-        a, b, c, d = 1, 0, 0, 1
+        a = 1
+        b = 0
+        c = 0
+        d = 1
         for angle, coefficient in sectors:
-            cos, sin = np.cos(exponent * angle), np.sin(exponent * angle)
+            cos = np.cos(exponent * angle)
+            sin = np.sin(exponent * angle)
             a, c = cos * a + sin * c / coefficient, cos * c - sin * a * coefficient
             b, d = cos * b + sin * d / coefficient, cos * d - sin * b * coefficient
         if first_conducts is None:
@@ -199,8 +208,10 @@ def _angles(mesh: Mesh, sides: Array, heading: Array, back: Array) -> Array:
     """
     cells = mesh.owner[sides]
     row, step = ragged(mesh.counts[cells])
-    first, count = mesh.offsets[cells][row], mesh.counts[cells][row]
+    first = mesh.offsets[cells][row]
+    count = mesh.counts[cells][row]
     others = first + (sides[row] - first + step) % count
     rays = mesh.trace(others, np.array([-1.0, 0.0, 1.0]))[0] - mesh.points[sides][row, None]
-    rays[step == 0, 0], rays[step == count - 1, 2] = heading, back
+    rays[step == 0, 0] = heading
+    rays[step == count - 1, 2] = back
     return np.bincount(row, np.angle(rays[:, 1:] * rays[:, :-1].conj()).sum(axis=1), len(sides))

@@ -26,7 +26,8 @@ class Locator:
         The miss is 0 inside a cell, positive on or just outside its boundary, and infinite where
         no cell is found. Of equal misses the first cell wins, however the mesh is partitioned.
         """
-        cells, miss = np.zeros(len(points), int), np.full(len(points), np.inf)
+        cells = np.zeros(len(points), int)
+        miss = np.full(len(points), np.inf)
         for part in chunks(len(points) if len(self.mesh) else 0, 30_000):
             here = points[part]
             point, cell = holding(self._boxes, here)
@@ -35,7 +36,8 @@ class Locator:
             gap[lost] = self._distance(cell[lost], here[point[lost]]) + np.finfo(float).tiny
             best = np.flatnonzero(gap <= self._slack[cell])
             best = best[np.lexsort((cell[best], gap[best], point[best]))][::-1]
-            cells[part][point[best]], miss[part][point[best]] = cell[best], gap[best]
+            cells[part][point[best]] = cell[best]
+            miss[part][point[best]] = gap[best]
         return cells, miss
 
     def steps_aside(self, points: Array) -> Array:
@@ -43,10 +45,12 @@ class Locator:
 
         It leads into the later of two regions, or else upwards, or else to the right.
         """
-        mesh, steps = self.mesh, np.zeros(len(points), complex)
+        mesh = self.mesh
+        steps = np.zeros(len(points), complex)
         point, cell = holding(self._boxes, points)
         pair, side, here, start, end = self._against_sides(cell, points[point])
-        region, twin = mesh.region[cell[pair]], mesh.twin[side]
+        region = mesh.region[cell[pair]]
+        twin = mesh.twin[side]
         rounding = EPSILON * (2 * np.abs(here + mesh.origin) + 16 * (np.abs(start) + np.abs(end)))
         distance, tangent = self._to_sides(cell[pair], side, here, start, end)
         is_face = (twin < 0) | (region != mesh.region[mesh.owner[twin]])
@@ -61,7 +65,8 @@ class Locator:
 
     @cached_property
     def _slack(self) -> Array:
-        size, mesh = diameters(self.mesh), self.mesh
+        size = diameters(self.mesh)
+        mesh = self.mesh
         typed = _SLACK / 5 * np.abs(mesh.points[mesh.offsets[:-1]] + mesh.origin)
         return np.minimum(np.clip(typed, _SLACK * size, 0.01 * size), _SLACK * self.length)
 
@@ -75,7 +80,8 @@ class Locator:
 
     @cached_property
     def _boxes(self) -> Array:
-        mesh, first = self.mesh, self.mesh.offsets[:-1]
+        mesh = self.mesh
+        first = self.mesh.offsets[:-1]
         low, high = [
             pick.reduceat(mesh.points.real, first) + 1j * pick.reduceat(mesh.points.imag, first)
             for pick in (np.minimum, np.maximum)
@@ -113,7 +119,8 @@ class Locator:
         self, cells: Array, side: Array, points: Array, start: Array, end: Array
     ) -> tuple[Array, Array]:
         """The same to single sides, and each side's direction where it is nearest."""
-        share, tangent = fraction_nearest(start, end, points), end - start
+        share = fraction_nearest(start, end, points)
+        tangent = end - start
         distance = np.abs(start + share * tangent - points)
         bulge = self._bulge[side]
         bent = np.flatnonzero((bulge > 0) & (distance <= bulge + self._slack[cells]))

@@ -43,7 +43,8 @@ def centres(mesh: Mesh) -> tuple[Array, Array]:
 
     The point is the mean of the sides' midpoints, where that makes good children.
     """
-    centre, clearance = np.empty(len(mesh), complex), np.empty(len(mesh))
+    centre = np.empty(len(mesh), complex)
+    clearance = np.empty(len(mesh))
     for bent, t in ((False, np.zeros(1)), (True, np.linspace(-1, 1, 5) * (1 - 1e-6))):
         for cells, sides in mesh.alike(np.flatnonzero(mesh.curved == bent)):
             points, velocity = mesh.trace(sides, t)
@@ -61,7 +62,8 @@ def centres(mesh: Mesh) -> tuple[Array, Array]:
                 better = other > np.maximum(2 * clear[rows], 0)
                 guess[rows[better]] += shift[better]
                 clear[rows[better]] = other[better]
-            centre[cells], clearance[cells] = guess, clear
+            centre[cells] = guess
+            clearance[cells] = clear
     return centre, clearance > 1e-10
 
 
@@ -86,7 +88,8 @@ def _clearance(points: Array, tangent: Array) -> Array:
 def _kernel_middle(points: Array, tangent: Array) -> Array:
     """The mean of the corners of the set that lies inside all the tangent lines, or 0."""
     step = -(-points.shape[1] // 96)  # bounds the cubic cost; the caller checks every line
-    points, tangent = points[:, ::step], tangent[:, ::step]
+    points = points[:, ::step]
+    tangent = tangent[:, ::step]
     i, j = np.triu_indices(points.shape[1], 1)
     sine = cross(tangent[:, i], tangent[:, j])
     meet = np.abs(sine) > 1e-6
@@ -108,7 +111,8 @@ def largest_along(
     values = function(sides, mesh.trace(sides, t)[0])
     best = -np.inf, -1, 0j
     for row in np.argsort(-values.max(axis=1), kind="stable")[:4]:
-        around, at = t, values[row].argmax()
+        around = t
+        at = values[row].argmax()
         for _ in range(5):  # each zoom narrows the bracket sixteenfold
             around = np.linspace(around[max(at - 1, 0)], around[min(at + 1, len(t) - 1)], len(t))
             points = mesh.trace(sides[row, None], around)[0]
@@ -130,5 +134,6 @@ def crossing_along(
         t = np.linspace(low, high, 65)
         points, velocity = mesh.trace(side, t)
         at = int(np.clip(np.argmax(np.append(is_past(points[0], velocity[0]), True)), 1, 64))
-        low, high = t[at - 1], t[at]
+        low = t[at - 1]
+        high = t[at]
     return low

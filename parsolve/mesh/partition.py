@@ -33,13 +33,18 @@ class MeshCounts:
 
     def refined(self, level: int, outer_split: int = 1) -> "MeshCounts":
         """The counts of the mesh that `local_part` makes."""
-        vertices, edges, triangles = self.vertices, self.edges, self.triangles
-        cells, sides = self.cells, self.sides
+        vertices = self.vertices
+        edges = self.edges
+        triangles = self.triangles
+        cells = self.cells
+        sides = self.sides
         for _ in range(level):
             quadrilaterals = sides - 3 * triangles
-            vertices, edges = vertices + edges + cells - triangles, 2 * edges + sides
+            vertices = vertices + edges + cells - triangles
+            edges = 2 * edges + sides
             triangles *= 4
-            cells, sides = triangles + quadrilaterals, 3 * triangles + 4 * quadrilaterals
+            cells = triangles + quadrilaterals
+            sides = 3 * triangles + 4 * quadrilaterals
         outer = self.outer_edges * 2**level
         more = outer * (outer_split - 1)
         return MeshCounts(
@@ -58,7 +63,8 @@ class MeshCounts:
 def in_compact_order(mesh: Mesh) -> Mesh:
     """A whole mesh, its cells ordered by recursive bisection so that any run is compact."""
     middle = np.add.reduceat(mesh.points, mesh.offsets[:-1]) / mesh.counts
-    order, starts = np.arange(len(mesh)), np.zeros(1, int)
+    order = np.arange(len(mesh))
+    starts = np.zeros(1, int)
     while len(starts) < len(mesh):
         sizes = np.diff(starts, append=len(mesh))
         group = np.repeat(np.arange(len(starts)), sizes)
@@ -76,14 +82,18 @@ def local_part(coarse: Mesh, level: int, outer_split: int, rank: int, ranks: int
     is then cut into `outer_split` edges.
     """
     low, high = _share(coarse, level, rank, ranks)
-    mesh, first, widest = coarse, 0, int(coarse.counts.max())
+    mesh = coarse
+    first = 0
+    widest = int(coarse.counts.max())
     for remaining in range(level, -1, -1):
         bounds = first + offsets_of(_descendants(mesh, remaining))
         wanted = np.flatnonzero((bounds[1:] > low) & (bounds[:-1] < high))
         if len(wanted) < len(mesh):
-            mesh, first = mesh.select(wanted), int(bounds[wanted[0]]) if len(wanted) else 0
+            mesh = mesh.select(wanted)
+            first = int(bounds[wanted[0]]) if len(wanted) else 0
         if remaining:
-            mesh, widest = refine(mesh, widest), 4
+            mesh = refine(mesh, widest)
+            widest = 4
     return split_edges(mesh, mesh.boundary == OUTER, outer_split) if outer_split > 1 else mesh
 
 

@@ -43,7 +43,8 @@ class Mesh:
     @staticmethod
     def from_cells(points: Array, offsets: Array, vertices: Array, origin: complex = 0j) -> "Mesh":
         """Straight background cells, cell i joining points[vertices[offsets[i]:offsets[i + 1]]]."""
-        cells, sides = len(offsets) - 1, len(vertices)
+        cells = len(offsets) - 1
+        sides = len(vertices)
         vertices = np.asarray(vertices, np.int64)
         ends = np.sort([vertices, vertices[_following(offsets)]], axis=0)
         pairs, edge = np.unique(ends[0] * len(points) + ends[1], return_inverse=True)
@@ -91,7 +92,8 @@ class Mesh:
         order = np.argsort(self.edge, kind="stable")
         pair = np.flatnonzero(np.diff(self.edge[order]) == 0)
         twin = np.full(len(order), -1)
-        twin[order[pair]], twin[order[pair + 1]] = order[pair + 1], order[pair]
+        twin[order[pair]] = order[pair + 1]
+        twin[order[pair + 1]] = order[pair]
         return twin
 
     def sides_of(self, cells: Array) -> Array:
@@ -116,12 +118,14 @@ class Mesh:
 
     def trace(self, sides: Array, t: Array) -> tuple[Array, Array]:
         """Points z and velocities dz/dt at t in [-1, 1] along sides: (*sides.shape, len(t))."""
-        start, end = self.points[sides][..., None], self.points[self.following[sides]][..., None]
+        start = self.points[sides][..., None]
+        end = self.points[self.following[sides]][..., None]
         points = start * ((1 - t) / 2) + end * ((1 + t) / 2)
         velocity = np.repeat((end - start) / 2, len(t), axis=-1)
         bent = self.arc[sides] != STRAIGHT
         if bent.any():
-            arc, span = self.arc[sides[bent]][:, None], self.span[sides[bent]]
+            arc = self.arc[sides[bent]][:, None]
+            span = self.span[sides[bent]]
             points[bent] = self.arcs.at(arc, along(span, t))
             velocity[bent] = self.arcs.derivative.at(arc, along(span, t)) * (np.diff(span) / 2)
         return points, velocity
@@ -147,9 +151,13 @@ class Mesh:
         position[self.vertex[self.following[sides]]] = ends[:, 1]
         position[self.vertex[sides]] = ends[:, 0]
         index = np.where(arcs.straight, STRAIGHT, len(self.arcs) + np.cumsum(~arcs.straight) - 1)
-        arc, span, twin = self.arc.copy(), self.span.copy(), self.twin[sides]
-        arc[sides], span[sides] = index, (-1, 1)
-        arc[twin[twin >= 0]], span[twin[twin >= 0]] = index[twin >= 0], (1, -1)
+        arc = self.arc.copy()
+        span = self.span.copy()
+        twin = self.twin[sides]
+        arc[sides] = index
+        span[sides] = (-1, 1)
+        arc[twin[twin >= 0]] = index[twin >= 0]
+        span[twin[twin >= 0]] = (1, -1)
         arcs = Arcs.joined([self.arcs, arcs[~arcs.straight]])
         return replace(self, points=position[self.vertex], arc=arc, span=span, arcs=arcs)
 

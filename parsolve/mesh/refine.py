@@ -31,7 +31,8 @@ def split_edges(mesh: Mesh, marked: Array, pieces: int) -> Mesh:
     low, high = mesh.span[side].T
     span = np.stack([between(low, high, step), between(low, high, step + 1)], axis=1)
     points = between(mesh.points[side], mesh.points[mesh.following[side]], step)
-    arc, edge = mesh.arc[side], mesh.edge[side]
+    arc = mesh.arc[side]
+    edge = mesh.edge[side]
     bent = (arc != STRAIGHT) & (step > 0)
     points[bent] = mesh.arcs.at(arc[bent], span[bent, 0])
     vertices, edges, cells = mesh.limits
@@ -71,7 +72,8 @@ def can_refine(mesh: Mesh) -> bool:
 
 def corner_vertices(mesh: Mesh, with_outer: bool) -> Array:
     """The global ids of the vertices at which a boundary or an interface kinks or branches."""
-    twin, region = mesh.twin, mesh.region[mesh.owner]
+    twin = mesh.twin
+    region = mesh.region[mesh.owner]
     wall = (twin < 0) & ((mesh.boundary != OUTER) | with_outer)
     sides = np.flatnonzero(wall | ((twin >= 0) & (region > region[twin])))
     velocity = mesh.trace(sides, np.array([-1 + 1e-7, 1 - 1e-7]))[1]
@@ -115,11 +117,15 @@ def _split_cells(halved: Mesh, centre: Array, widest: int) -> Mesh:
     """Split cells whose sides have all been halved."""
     count = halved.counts // 2
     parent, child = ragged(children(count))
-    n, first, cell_id = count[parent], halved.offsets[parent], halved.cell[parent]
+    n = count[parent]
+    first = halved.offsets[parent]
+    cell_id = halved.cell[parent]
     vertices, edges, cells = halved.limits
     # Child j leaves corner j along the old side, and comes back along the one before it.
-    j, before = child % n, (child - 1) % n
-    out, back = first + 2 * j, first + 2 * before + 1
+    j = child % n
+    before = (child - 1) % n
+    out = first + 2 * j
+    back = first + 2 * before + 1
     spoke = edges + cell_id * widest
     source = np.stack([out, out + 1, out + 1, back], axis=1)
     edge = np.stack([halved.edge[out], spoke + j, spoke + before, halved.edge[back]], axis=1)
@@ -130,11 +136,14 @@ def _split_cells(halved: Mesh, centre: Array, widest: int) -> Mesh:
     edge[middle] = spoke[middle, None] + [1, 2, 2, 0]
     new[middle] = True
 
-    points, vertex = halved.points[source], halved.vertex[source]
-    points[:, 2], vertex[:, 2] = centre[parent], vertices + cell_id
+    points = halved.points[source]
+    vertex = halved.vertex[source]
+    points[:, 2] = centre[parent]
+    vertex[:, 2] = vertices + cell_id
     kept = np.ones(source.shape, bool)
     kept[n == 3, 2] = False  # a triangle's children have no centre
-    source, new = source[kept], new[kept]
+    source = source[kept]
+    new = new[kept]
     return replace(
         halved,
         offsets=offsets_of(np.where(n == 3, 3, 4)),

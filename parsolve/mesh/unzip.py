@@ -14,10 +14,12 @@ def unzipped(mesh: Mesh) -> Mesh:
     only if interior edges join them around that point: so a strip's tip keeps one id, and a
     point at which the domain is pinched gets two. Ids that need no change are kept.
     """
-    twin, sides = mesh.twin, np.arange(len(mesh.edge))
+    twin = mesh.twin
+    sides = np.arange(len(mesh.edge))
     slit = (twin >= 0) & (mesh.boundary != INTERIOR) & (mesh.boundary[twin] != INTERIOR)
     vertices, edges, cells = mesh.limits
-    edge, second = mesh.edge.copy(), np.flatnonzero(slit & (twin < sides))
+    edge = mesh.edge.copy()
+    second = np.flatnonzero(slit & (twin < sides))
     edge[second] = edges + np.arange(len(second))
 
     # The corner at a side's start is joined to the corner at the end of its twin.

@@ -61,7 +61,8 @@ def analyse(spec: MeshSpec, mesh: Mesh) -> MeshAnalysis:
     """
     problem = spec.problem
     checks.check_closure(problem, mesh)
-    contrast, sources = checks.contrast(problem, mesh), checks.point_sources(problem, mesh)
+    contrast = checks.contrast(problem, mesh)
+    sources = checks.point_sources(problem, mesh)
     infinity = check_infinity(problem, mesh) if problem.endless and OUTER in mesh.boundary else None
     checks.check_far_field(problem, mesh)
 
@@ -69,7 +70,8 @@ def analyse(spec: MeshSpec, mesh: Mesh) -> MeshAnalysis:
         return coefficient_at(problem.materials, regions, points + mesh.origin)
 
     walled = problem.boundaries[OUTER].condition in (Condition.DIRICHLET, Condition.NEUMANN)
-    junctions, conducts = Junctions.of(mesh, walled), [b.conducts for b in problem.boundaries]
+    junctions = Junctions.of(mesh, walled)
+    conducts = [b.conducts for b in problem.boundaries]
     forced = any(material.source.constant != 0 for material in problem.materials)
     forced |= any(
         b.data.constant is None or (b.data.constant and not b.conducts) for b in problem.boundaries
@@ -83,7 +85,8 @@ def analyse(spec: MeshSpec, mesh: Mesh) -> MeshAnalysis:
         # squared and multiplied by a length, which adds a half to the exponent.
         weight = junctions.reentrant()
         everywhere |= Corners(weight.vertex, weight.exponent + 0.5)
-    rough, doubts = {}, []
+    rough = {}
+    doubts = []
     for index, boundary in enumerate(problem.boundaries):
         if boundary.data.constant is None:
             rough[index], own_doubts = pieces_of_data(spec, mesh, index)
@@ -95,7 +98,8 @@ def analyse(spec: MeshSpec, mesh: Mesh) -> MeshAnalysis:
         *_coefficient_warnings(problem, mesh),
     ]
     bodies = bodies_of(problem, mesh, junctions)
-    counts, thin = MeshCounts.of(mesh), bool((diameters(mesh) ** 2 > _THIN * areas(mesh)).any())
+    counts = MeshCounts.of(mesh)
+    thin = bool((diameters(mesh) ** 2 > _THIN * areas(mesh)).any())
     return MeshAnalysis(
         *(counts, contrast, thin, sources, corners, in_vacuum, everywhere),
         *(rough, bodies, infinity, warnings),

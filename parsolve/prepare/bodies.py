@@ -38,12 +38,15 @@ def bodies_of(problem: Problem, mesh: Mesh, junctions: Junctions) -> list[Liftin
 
 
 def _body(problem: Problem, mesh: Mesh, junctions: Junctions, index: int) -> LiftingBody:
-    boundary, sides = problem.boundaries[index], np.flatnonzero(mesh.boundary == index)
-    key, applied = f"obstacles.{boundary.name}.circulation", problem.far_field.applied
+    boundary = problem.boundaries[index]
+    sides = np.flatnonzero(mesh.boundary == index)
+    key = f"obstacles.{boundary.name}.circulation"
+    applied = problem.far_field.applied
     _check_free(mesh, sides, key)
     points = mesh.points[sides]
     size = float(np.abs(points - points[0]).max())
-    stream, speed = 0j, None
+    stream = 0j
+    speed = None
     if applied is not None:
         around = points.mean() + size * np.exp(2j * np.arange(7)) * np.arange(7) / 2
         slopes = harmonic_jet(applied, around + mesh.origin, size / 10)[1]
@@ -128,7 +131,8 @@ def _smooth_tail(mesh: Mesh, sides: Array, downstream: Array, size: float) -> co
         return complex(vertices[_rearmost(vertices, downstream, size)].mean())
     t = np.linspace(-1, 1, 33)
     best = int(dot(mesh.trace(side, t)[0][0], downstream).argmax())
-    low, high = t[max(best - 1, 0)], t[min(best + 1, 32)]
+    low = t[max(best - 1, 0)]
+    high = t[min(best + 1, 32)]
     tail = crossing_along(mesh, side, low, high, lambda _, velocity: dot(velocity, downstream) <= 0)
     return complex(mesh.trace(side, np.array([tail]))[0][0, 0])
 

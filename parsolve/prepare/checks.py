@@ -41,7 +41,9 @@ def check_closure(problem: Problem, mesh: Mesh) -> None:
                 raise InputError(f"far_field.{key}: has no meaning behind a closed outer boundary")
     # Find the connected pieces of a graph that links each cell to its neighbours, and to the
     # conductors that it touches.
-    count, twin, owner = len(mesh), mesh.twin, mesh.owner
+    count = len(mesh)
+    twin = mesh.twin
+    owner = mesh.owner
     ties = np.array([b.conducts or b.condition is Condition.OPEN for b in problem.boundaries])
     on = np.flatnonzero(np.append(ties, False)[mesh.boundary])
     pairs = (
@@ -193,7 +195,8 @@ def _check_net_charge(problem: Problem, mesh: Mesh) -> None:
                 parts += [material.source.at(p) * w for p, w in _samples(mesh, region, count)]
         return np.concatenate([part.ravel() for part in parts])
 
-    given, fine = problem.far_field.net_charge or 0.0, terms(12)
+    given = problem.far_field.net_charge or 0.0
+    fine = terms(12)
     doubt = 10 * abs(fine.sum() - terms(7).sum()) + 1e-6 * np.abs(fine).sum()
     if abs(given - fine.sum()) > doubt:
         total = fine.sum() if abs(fine.sum()) > doubt else 0.0
@@ -243,11 +246,13 @@ def _cut_off(problem: Problem, mesh: Mesh) -> Iterator[str]:
 
     The automatic curve takes no account of f, so in that case f is sampled beyond it too.
     """
-    source, chosen = problem.materials[0].source, problem.chooses_outer_curve
+    source = problem.materials[0].source
+    chosen = problem.chooses_outer_curve
     if source.constant == 0:
         return
     outline = _boundary_samples(mesh, OUTER, 6)[0].ravel()
-    middle, reach = outline.mean(), np.abs(outline - outline.mean()).max()
+    middle = outline.mean()
+    reach = np.abs(outline - outline.mean()).max()
     beyond = middle + reach * np.geomspace(1, 10, 60)[:, None] * np.exp(
         1j * np.arange(0, 6.28, 0.04)
     )

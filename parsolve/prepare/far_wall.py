@@ -27,7 +27,9 @@ _LEAST_CHANNEL_REACH = 20
 # like exp(-pi x / 2), and an answer's error at twice that rate. So it is below rounding at this.
 _DECAY_LENGTH = 20
 _LONGEST_INSULATED = 3e4  # that rounding allows
-_SAMPLES_ALONG, _SAMPLES_ACROSS = 200, 64  # of a channel's varying data
+# Of a channel's varying data.
+_SAMPLES_ALONG = 200
+_SAMPLES_ACROSS = 64
 
 
 def first_reach(problem: Problem, tolerance: float | None) -> float:
@@ -59,7 +61,8 @@ def side_channels(problem: Problem) -> list[tuple[Opening, float]]:
     insulated, is_open = _insulated_channels(problem)
     if not (insulated and is_open):
         return []
-    distance, ends = _farthest_of_interest(problem), []
+    distance = _farthest_of_interest(problem)
+    ends = []
     for channel in insulated:
         length = _LEAST_CHANNEL_REACH * distance + _settling_length(problem, channel)
         longest = _LEAST_REACH * distance + _LONGEST_INSULATED * channel.width
@@ -71,8 +74,10 @@ def with_side_channels_cut(problem: Problem, mesh: Mesh) -> Mesh:
     """The mesh without the cells beyond their ends. The sides laid bare join the far wall."""
     if not (channels := side_channels(problem)):
         return mesh
-    centre, is_beyond = core_of(problem.layout)[0], np.zeros(len(mesh), bool)
-    points, first = mesh.points + mesh.origin, mesh.offsets[:-1]
+    centre = core_of(problem.layout)[0]
+    is_beyond = np.zeros(len(mesh), bool)
+    points = mesh.points + mesh.origin
+    first = mesh.offsets[:-1]
     for channel, end in channels:
         across = channel.across(np.add.reduceat(points, first) / mesh.counts)
         along = np.minimum.reduceat(((points - centre) / channel.direction).real, first)

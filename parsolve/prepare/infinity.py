@@ -25,13 +25,16 @@ class Infinity:
 def check_infinity(problem: Problem, mesh: Mesh) -> Infinity:
     """Raise InputError unless the applied field meets every endless part's condition far away."""
     applied = problem.far_field.applied or Field("far_field.applied", 0.0)
-    wall, twin, region = mesh.boundary == OUTER, mesh.twin, mesh.region[mesh.owner]
+    wall = mesh.boundary == OUTER
+    twin = mesh.twin
+    region = mesh.region[mesh.owner]
     ends = np.isin(mesh.vertex, mesh.vertex[wall])
     ends |= ends[mesh.following]
     # The sides of endless parts that run into the far wall.
     sides = np.flatnonzero(ends & ~wall & ((twin < 0) | (region != region[twin])))
     points, velocity = mesh.trace(sides, np.array([-0.8, 0.1, 0.9]))
-    points, normal = points + mesh.origin, -1j * velocity / np.abs(velocity)
+    points = points + mesh.origin
+    normal = -1j * velocity / np.abs(velocity)
     reach = float(np.abs(mesh.points).max())
     value, slope = (
         a.reshape(points.shape) for a in harmonic_jet(applied, points.ravel(), reach / 100)
@@ -49,19 +52,22 @@ def check_infinity(problem: Problem, mesh: Mesh) -> Infinity:
             f"away, and does not: {condition}"
         )
 
-    own, across = flux(region[sides]), flux(region[twin[sides]])
+    own = flux(region[sides])
+    across = flux(region[twin[sides]])
     scale = steepest * max(m.coefficient.constant or 1 for m in problem.materials)
     for row in np.flatnonzero(
         (twin[sides] >= 0) & (np.abs(own - across).max(axis=1, initial=0) > _AGREES * scale)
     ):
         name = problem.materials[max(region[sides[row]], region[twin[sides[row]]])].name
         raise refuse(f"regions.{name}", "c du/dn must be the same on both sides of its surface")
-    levels, reaching = [], []
+    levels = []
+    reaching = []
     for index, boundary in enumerate(problem.boundaries):
         rows = mesh.boundary[sides] == index
         if not rows.any():
             continue
-        name, data = f"obstacles.{boundary.name}", boundary.data.at(points[rows])
+        name = f"obstacles.{boundary.name}"
+        data = boundary.data.at(points[rows])
         if not boundary.conducts:
             if np.abs(own[rows] - data).max() > _AGREES * scale:
                 raise refuse(name, "c du/dn must equal its neumann data")
@@ -92,6 +98,7 @@ def check_infinity(problem: Problem, mesh: Mesh) -> Infinity:
 
 def _check_sources(problem: Problem, mesh: Mesh, wall: Array) -> None:
     for side in wall:
-        source, point = problem.materials[mesh.region[mesh.owner[side]]].source, mesh.points[side]
+        source = problem.materials[mesh.region[mesh.owner[side]]].source
+        point = mesh.points[side]
         if abs(source.at(np.array([point + mesh.origin]))[0]) * abs(point) ** 2 > 1e-12:
             raise InputError(f"{source.key}: must die away in an endless geometry, and does not")

@@ -70,7 +70,8 @@ class MeshSpec:
         (check_layout if self.problem.mesh.file is None else check_claims)(self.problem.layout)
 
     def mesh(self) -> Mesh:
-        layout, settings = self.problem.layout, self.problem.mesh
+        layout = self.problem.layout
+        settings = self.problem.mesh
         if settings.file is not None:
             mesh = self._graded(self._read(settings.file), layout)
         else:

@@ -41,7 +41,8 @@ class Template:
             return None
         if (morph := Morph.onto(self._ties, self._graph(spec))) is None:
             return None
-        start, refined = morph.of(self.start), morph.of(self.refined)
+        start = morph.of(self.start)
+        refined = morph.of(self.refined)
         worst = distortion(self.as_made, start)
         if self.refined is not self.start:
             worst = max(worst, distortion(self.refined, refined))

@@ -15,14 +15,17 @@ from parsolve.prepare.mesh_spec import MeshSpec
 from parsolve.prepare.roughness import SAMPLED_POINTS, RoughPoints, rough_points
 
 _UNSEEN = 0.01  # of a side: a narrower piece may lie between the points of the error estimate
-_MOST_SIDES, _MOST_LINES = 2000, 64  # along which a region is searched for a jump
+# Along which a region is searched for a jump.
+_MOST_SIDES = 2000
+_MOST_LINES = 64
 _JUMP = 1e-6  # the least step that counts as one, over the values on its two sides
 
 
 def pieces_of_data(spec: MeshSpec, mesh: Mesh, index: int) -> tuple[RoughPoints, list[str]]:
     """Where a boundary's varying data jump or kink, and warnings about what may be missed."""
     boundary = spec.problem.boundaries[index]
-    data, sides = boundary.data, np.flatnonzero(mesh.boundary == index)
+    data = boundary.data
+    sides = np.flatnonzero(mesh.boundary == index)
     arcs = mesh.side_arcs(sides).moved(mesh.origin)
     if not isinstance(data.definition, str):
         doubts = _doubts_about_function(data, arcs, boundary.endless) if len(sides) else []
@@ -65,7 +68,8 @@ def _doubts_about_formula(
     widths = gaps.min(axis=1, initial=np.inf)
     side_lengths = 2 * np.abs(arcs.coefficients[switches.arc, 1])
     for row in np.flatnonzero(widths < _UNSEEN * side_lengths):
-        point, width = switches.points[row], widths[row]
+        point = switches.points[row]
+        width = widths[row]
         # Beside a vertex that is there already, a new one would leave only slivers.
         is_clear = (1 - abs(switches.t[row])) / 2 > _UNSEEN
         if new_vertices is None or not (is_clear and (np.abs(new_vertices - point) < width).any()):
@@ -79,7 +83,8 @@ def _doubts_about_formula(
 
 def jump_within(mesh: Mesh, region: int, field: Field) -> complex | None:
     """A point inside a region's cells at which its coefficient or source jumps, if one is found."""
-    inside, twin = mesh.region[mesh.owner] == region, mesh.twin
+    inside = mesh.region[mesh.owner] == region
+    twin = mesh.twin
     sides = np.flatnonzero(inside & inside[twin] & (twin > np.arange(len(twin))))
     on_sides = rough_points(mesh, sides[:: len(sides) // _MOST_SIDES + 1], field.wherever)
     points = on_sides.points[on_sides.jumps & (np.abs(on_sides.t) < 1 - 1e-6)] + mesh.origin
@@ -94,7 +99,8 @@ def _jumps_between_sides(mesh: Mesh, region: int, field: Field, formula: str) ->
     The formula's terms single out the patch's x along any level line. The upright lines at such
     places then cross it.
     """
-    x, y = (mesh.points + mesh.origin).real, (mesh.points + mesh.origin).imag
+    x = (mesh.points + mesh.origin).real
+    y = (mesh.points + mesh.origin).imag
     ends = np.array([[x.min()], [x.max()]]) + 1j * y.mean()
     places = np.unique(turning_points(Arcs.segments(*ends), formula)[0].real)
     places = np.concatenate([places, (places[1:] + places[:-1]) / 2])[:_MOST_LINES]

@@ -42,10 +42,12 @@ def rough_points(
     `function` takes points in the user's coordinates. Where it is not finite it counts as 0. Its
     `switches` along these sides, if they are known, are kept apart however near they are.
     """
-    nodes, pieces = lobatto(_DEGREE + 1)[0], max(_SAMPLED_PIECES // max(len(sides), 1), 1)
+    nodes = lobatto(_DEGREE + 1)[0]
+    pieces = max(_SAMPLED_PIECES // max(len(sides), 1), 1)
     partings = _between(sides, switches)
     side, span = _first_pieces(sides, pieces, partings)
-    size, found = 0.0, []
+    size = 0.0
+    found = []
     for _ in range(_HALVINGS if len(sides) else 0):
         points = _points(mesh, side, along(span, nodes))
         values = np.nan_to_num(function(points + mesh.origin), posinf=0, neginf=0)
@@ -56,7 +58,9 @@ def rough_points(
         coordinate = 4e-16 * np.abs(points + mesh.origin).max(axis=1)
         slope = np.median(np.abs(np.diff(values)), axis=1) * _DEGREE / length
         rough = tail > _RESOLVED * size + 10 * slope * coordinate
-        side, span, change = side[rough], span[rough], np.ptp(values[rough], axis=1)
+        side = side[rough]
+        span = span[rough]
+        change = np.ptp(values[rough], axis=1)
         found.append((side, span, change))
         if not 0 < len(side) <= _MOST_PIECES or (length[rough] < 8 * coordinate[rough]).all():
             break
@@ -107,7 +111,8 @@ def _first_pieces(
 
 def _points(mesh: Mesh, sides: Array, t: Array) -> Array:
     """Each side at its own parameters t: (sides, points)."""
-    start, end = mesh.points[sides, None], mesh.points[mesh.following[sides], None]
+    start = mesh.points[sides, None]
+    end = mesh.points[mesh.following[sides], None]
     points = start + (end - start) * (1 + t) / 2
     bent = mesh.arc[sides] != STRAIGHT
     low, high = mesh.span[sides[bent]].T[..., None]

@@ -14,7 +14,8 @@ MOST_UNKNOWNS = 2**31 - 1  # PETSc's usual indices
 START_UP_BYTES = 130e6  # of a rank: Python, PETSc and their libraries
 # The method "auto" is direct up to this many vertex and edge unknowns. The second limit applies
 # where factoring pays: for many right-hand sides, high orders or strongly graded meshes.
-_DIRECT_UP_TO, _DIRECT_UP_TO_IF_FAVOURED = 20_000, 600_000
+_DIRECT_UP_TO = 20_000
+_DIRECT_UP_TO_IF_FAVOURED = 600_000
 _DIRECT_BOUNDARY_UP_TO = 1_500
 _CELLS_TO_A_RING = 6
 
@@ -32,11 +33,10 @@ class Size:
 
     @staticmethod
     def of(problem: Problem, spaces: SpaceSettings, start: MeshCounts, adaptive: bool) -> "Size":
-        counts, order = start.refined(spaces.level, spaces.bem_split), spaces.order
-        skeleton, is_open = (
-            counts.skeleton(order),
-            problem.boundaries[0].condition is Condition.OPEN,
-        )
+        counts = start.refined(spaces.level, spaces.bem_split)
+        order = spaces.order
+        skeleton = counts.skeleton(order)
+        is_open = problem.boundaries[0].condition is Condition.OPEN
         panels = counts.outer_edges if is_open else 0
         fluxes = panels * (spaces.bem_order - (spaces.bem_space == "continuous"))
         favoured = adaptive or order > 3 or len(problem.signal_conductors) > 1 or problem.endless
@@ -44,9 +44,11 @@ class Size:
         small &= max(fluxes, panels * order) <= _DIRECT_BOUNDARY_UP_TO
         direct = problem.solver.method == "direct" or (problem.solver.method == "auto" and small)
 
-        nodes, basis = counts.sides * order, (order + 1) * (order + 2) // 2
+        nodes = counts.sides * order
+        basis = (order + 1) * (order + 2) // 2
         recovery = 8 * (nodes * (order**2 + order + 3) + counts.cells * (basis**2 + 2 * basis + 10))
-        entries, dense = nodes * nodes / counts.cells, (fluxes + panels * order) ** 2
+        entries = nodes * nodes / counts.cells
+        dense = (fluxes + panels * order) ** 2
         factors = entries * (2.5 * skeleton.bit_length() + 24) + 24 * dense
         total = recovery + 14 * entries + (factors if direct else 700 * skeleton)
         total += 60 * nodes + 100 * counts.sides + 8 * fluxes * (fluxes + panels * order)
@@ -69,7 +71,8 @@ class Size:
             )
         size = Size.of(problem, case.spaces, start, case.tolerance is not None)
         if size.skeleton + size.bem_dofs >= MOST_UNKNOWNS:
-            level, order = case.spaces.level, case.spaces.order
+            level = case.spaces.level
+            order = case.spaces.order
             raise InputError(
                 f"sweep.level: level {level} at order {order} has {size.skeleton:.3g} "
                 f"vertex and edge unknowns and needs about {size.bytes / 1e12:.2g} TB; "

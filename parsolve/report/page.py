@@ -27,8 +27,11 @@ _MOST_LISTED = 1000
 
 def write_report(results: Results) -> Path:
     """Returns the page, which needs no other file."""
-    folder, rows, view = Folder(results.folder), results.rows, overview(results)
-    page, figures = folder.path / "report.html", folder.path / "figures"
+    folder = Folder(results.folder)
+    rows = results.rows
+    view = overview(results)
+    page = folder.path / "report.html"
+    figures = folder.path / "figures"
     remove_abandoned(figures)
     earlier = _figures_of(page)
     names: list[str] = []
@@ -104,7 +107,8 @@ def _unfinished(results: Results) -> Iterator[str]:
 
 
 def _problem(results: Results) -> Iterator[str]:
-    row, parameters = results.rows[0], swept(results.rows)
+    row = results.rows[0]
+    parameters = swept(results.rows)
     equation = "-div(c grad u) = f outside the obstacles"
     which = f", here for {described(row, parameters)}" if parameters else ""
     yield markup.element("p", f"{equation}{which}.")

@@ -142,7 +142,8 @@ def new_hdf5(path: Path, replace: bool = True) -> Iterator[h5py.File]:
         with h5py.File(raw, "w", userblock_size=_BLOCK) as file:
             file.attrs["format_version"] = FORMAT_VERSION
             yield file
-        size, checksum = raw.seek(0, os.SEEK_END), _checksum(raw)
+        size = raw.seek(0, os.SEEK_END)
+        checksum = _checksum(raw)
         raw.seek(0)
         raw.write(b"parsolve format %d bytes %d crc32 %08x\n" % (FORMAT_VERSION, size, checksum))
 
@@ -154,7 +155,8 @@ def verify(path: Path, up_to: float = float("inf")) -> None:
     """
     try:
         with io.FileIO(path) as raw:
-            seal, size = _SEAL.fullmatch(raw.read(_BLOCK)), raw.seek(0, os.SEEK_END)
+            seal = _SEAL.fullmatch(raw.read(_BLOCK))
+            size = raw.seek(0, os.SEEK_END)
             whole = seal is not None and size == int(seal[2])
             sound = seal and whole and (size > up_to or _checksum(raw) == int(seal[3], 16))
     except OSError as error:

@@ -34,7 +34,8 @@ def outdated_messages(runs: Iterable[tuple[int, Tables, Row]]) -> list[str]:
 
 
 def _faults_of_problem(version: int, tables: Tables) -> Iterator[str]:
-    obstacles, regions = tables["obstacles"], tables["regions"]
+    obstacles = tables["obstacles"]
+    regions = tables["regions"]
     if version == 1 and format_1_may_have_misread(tables):
         yield "could misread a mesh file's `near`, or an outline file's columns"
     endless = set()  # the names of obstacles that are, or that have a piece which is

@@ -82,7 +82,8 @@ def load(folder: str | os.PathLike[str]) -> Results:
 def read_results(path: Path, plan: Plan | None = None) -> Results:
     """The results for the cases of `plan`; by default, of the plan that is stored in the folder."""
     folder = Folder(path)
-    summaries, damaged = {}, []
+    summaries = {}
+    damaged = []
     for name in folder.run_names():
         try:
             summary = load_summary(folder.run_file(name))
@@ -93,7 +94,8 @@ def read_results(path: Path, plan: Plan | None = None) -> Results:
                 summaries[name] = summary
     plan = plan or folder.plan() or _newest_plan(folder, summaries)
     rows = {name: upgraded(s["numbers"]) for name, s in summaries.items() if plan.admits(s)}
-    failed, missing = [], []
+    failed = []
+    missing = []
     for name, case in plan.cases.items():
         if name not in rows and (failure := folder.failure(name)).get("cause"):
             failed.append(case | {"name": name} | failure)
@@ -111,13 +113,15 @@ def read_results(path: Path, plan: Plan | None = None) -> Results:
 
 def refresh_table_file(results: Results) -> None:
     """Write sweep.h5, unless it holds these rows already."""
-    folder, content = Folder(results.folder), digest(results.rows)
+    folder = Folder(results.folder)
+    content = digest(results.rows)
     with suppress(StorageError), open_hdf5(folder.table_file) as file:
         if file.attrs["rows_digest"] == content:
             return
     with new_hdf5(folder.table_file) as file:
         file.attrs["rows_digest"] = content
-        table, runs = file.create_group("table", track_order=True), file.create_group("runs")
+        table = file.create_group("table", track_order=True)
+        runs = file.create_group("runs")
         for key, column in results.table.items():
             table[quote(key, safe=" ")] = column.astype("S") if column.dtype.kind == "U" else column
         for row in results.rows:

@@ -43,7 +43,8 @@ def mesh_piece(mesh: Mesh) -> Piece:
 
 def solution_piece(potential: Potential, errors: Array, cells: slice, charted: bool) -> Piece:
     """The datasets' rows for these cells. `charted`: whether any cell, on any rank, has a chart."""
-    mesh, charts = potential.mesh, potential.charts
+    mesh = potential.mesh
+    charts = potential.charts
     part = mesh if cells == slice(0, len(mesh)) else mesh.select(np.arange(cells.start, cells.stop))
     piece = mesh_piece(part) | {
         "solution/frames": potential.frames[cells],
@@ -53,7 +54,8 @@ def solution_piece(potential: Potential, errors: Array, cells: slice, charted: b
     if charted:
         both = np.zeros((len(part), 2), complex)
         if charts is not None:
-            both[:, 0], both[:, 1] = charts.centre[cells], charts.bend[cells]
+            both[:, 0] = charts.centre[cells]
+            both[:, 1] = charts.bend[cells]
         piece["solution/charts"] = both
     return piece
 
@@ -66,7 +68,8 @@ def write_mesh(
     filled: dict[str, int] = {}
     for piece in pieces:
         for name, array in piece.items():
-            array, first = _pairs(array), filled.get(name, 0)
+            array = _pairs(array)
+            first = filled.get(name, 0)
             rows = sides if name.removeprefix("mesh/") in SIDE_ARRAYS else cells
             filled[name] = first + len(array)
             if name not in datasets:
@@ -89,7 +92,8 @@ def write_whole_mesh(file: h5py.File, coarse: Mesh) -> None:
 
 def write_outside(file: h5py.File, potential: Potential) -> None:
     """Write what is not stored per cell: sources, vortices, the far wall and the exterior."""
-    group, sources = file["solution"], potential.sources
+    group = file["solution"]
+    sources = potential.sources
     if len(sources):
         group["sources"] = np.column_stack(
             [_pairs(sources.at), sources.charge, sources.coefficient]
@@ -106,7 +110,8 @@ def write_outside(file: h5py.File, potential: Potential) -> None:
     if potential.exterior is not None:
         layers = potential.exterior.layers
         group["panels"] = _pairs(layers.panels.arcs.coefficients)
-        group["trace"], group["flux"] = layers.trace, layers.flux
+        group["trace"] = layers.trace
+        group["flux"] = layers.flux
 
 
 def save_mesh(path: Path, coarse: Mesh, replace: bool = True) -> None:
@@ -154,7 +159,8 @@ def load_potential(path: Path) -> Potential:
         mesh = _read_mesh(file["mesh"])
         charts = Charts(*_points(group["charts"][()]).T) if "charts" in group else None
         table = group["vortices"][()] if "vortices" in group else np.empty((0, 3))
-        vortices, limiting_form = Vortices(_points(table[:, :2]), table[:, 2]), None
+        vortices = Vortices(_points(table[:, :2]), table[:, 2])
+        limiting_form = None
         if "far_wall" in group:
             reach, length, logarithm, *more = group["far_wall"][()]
             slope = more[0] if more else 0.0  # version 2 has none

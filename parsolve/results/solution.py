@@ -39,7 +39,8 @@ class Solution:
                 raise ValueError(
                     f"expected x and y, or points of shape (..., 2), not {pairs.shape}"
                 )
-            x, y = pairs[..., 0], pairs[..., 1]
+            x = pairs[..., 0]
+            y = pairs[..., 1]
         with np.errstate(invalid="ignore"):
             points = np.asarray(np.asarray(x, float) + 1j * np.asarray(y, float))
         value, gradient = self._potential.evaluate(points.ravel())

@@ -64,7 +64,9 @@ class Outcome:
     ) -> "Outcome":
         """Collective. `shortfall` says why a tolerance has not been reached, if it has not."""
         solution = evaluated.solution
-        problem, discretisation, state = solution.problem, solution.discretisation, solution.state
+        problem = solution.problem
+        discretisation = solution.discretisation
+        state = solution.state
         warnings = [*solution.analysis.warnings, *solution.warnings]
         warnings += _doubts(evaluated.answers, Subjects.of(problem), case.tolerance)
         warnings += [shortfall] if shortfall else []
@@ -73,7 +75,8 @@ class Outcome:
                 "PETSc's options made this case less accurate than solver.rtol asks; "
                 "--force solves it again"
             )
-        exterior, subjects = solution.operator.space.exterior, Subjects.of(problem)
+        exterior = solution.operator.space.exterior
+        subjects = Subjects.of(problem)
         numbers = {
             **asdict(discretisation.spaces),
             "level": case.spaces.level,
@@ -129,7 +132,8 @@ def _doubts(
 
 
 def _answer_keys(answers: Sequence[Answer], subjects: Subjects) -> Row:
-    values, errors = {}, {}
+    values = {}
+    errors = {}
     for answer in answers:
         error = answer.estimate.total.reshape(answer.values.shape) + 8 * EPSILON * np.abs(
             answer.values

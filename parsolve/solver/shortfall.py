@@ -15,7 +15,8 @@ from parsolve.solver.outcome import Attempt, Outcome
 _MOST_ATTEMPTS = 60
 # Refinement is given up when the unknowns have grown by this factor, to more than this number,
 # and the error has not fallen tenfold.
-_FRUITLESS_GROWTH, _FEW_UNKNOWNS = 5, 40_000
+_FRUITLESS_GROWTH = 5
+_FEW_UNKNOWNS = 40_000
 _NEAR_ROUNDING = 1e-9  # an error below this that grows under refinement is rounding
 _FRUITLESS_ATTEMPTS = 14  # or when it has not halved in this many attempts
 
@@ -30,7 +31,8 @@ def hopeless(
         return "a singularity is too strong for the smallest cells that rounding allows"
     if needed > memory:
         return f"a finer mesh needs {needed / 1e9:.2g} GB of memory; run it on more nodes or ranks"
-    last, least = attempts[-1], min(attempt.error for attempt in attempts)
+    last = attempts[-1]
+    least = min(attempt.error for attempt in attempts)
     if least < _NEAR_ROUNDING and min(attempt.error for attempt in attempts[-2:]) > least:
         return "rounding errors are larger than that"
     smaller = [a.error for a in attempts if a.dofs * _FRUITLESS_GROWTH <= last.dofs]

@@ -58,7 +58,8 @@ class Solver:
 
     def __init__(self, comm: Comm) -> None:
         self.comm = comm
-        self._scope, self._cache = PetscScope(comm), AssemblyCache()
+        self._scope = PetscScope(comm)
+        self._cache = AssemblyCache()
         self._key: Hashable = None
         self._discretisation: Discretisation | None = None
         self._warm_start: WarmStart | None = None
@@ -96,7 +97,8 @@ class Solver:
             raise
 
     def _drop_operator(self) -> None:
-        self._discretisation, self._key = None, None
+        self._discretisation = None
+        self._key = None
         self._scope.close()
 
     def _kept_trial(self, start: StartingMesh, case: Case) -> MeshAndOrder | None:
@@ -149,7 +151,8 @@ class Solver:
         self, start: StartingMesh, case: Case, mesh_and_order: MeshAndOrder, runtime: Runtime
     ) -> tuple[Outcome, _Met | None]:
         """Refine until every answer's estimate meets the tolerance, or until that is hopeless."""
-        tolerance, attempts = case.tolerance, list[Attempt]()
+        tolerance = case.tolerance
+        attempts = list[Attempt]()
         assert tolerance is not None
         best: tuple[float, Outcome] | None = None
         try:
@@ -157,7 +160,8 @@ class Solver:
                 start, case, mesh_and_order, runtime
             )
             while True:
-                size, cells = evaluated.solution.discretisation.size, len(evaluated.solution.mesh)
+                size = evaluated.solution.discretisation.size
+                cells = len(evaluated.solution.mesh)
                 with runtime.phase("post"), np.errstate(over="ignore", invalid="ignore"):
                     answers = evaluated.answers + evaluated.checks
                     check = ConvergenceCheck.on(answers, tolerance, cells, self.comm)
@@ -182,7 +186,8 @@ class Solver:
 
                 with runtime.phase("mesh"):
                     start, mesh_and_order, stuck = self._finer(start, case, mesh_and_order, check)
-                needed, memory = _size(start, mesh_and_order).bytes, runtime.memory * self.comm.size
+                needed = _size(start, mesh_and_order).bytes
+                memory = runtime.memory * self.comm.size
                 if cause := hopeless(check, stuck, attempts, needed, memory):
                     return short_of(best[1], attempts, cause), None
                 evaluated = self._evaluate(start, case, mesh_and_order, runtime)
@@ -231,7 +236,8 @@ class Solver:
     def _evaluate(
         self, start: StartingMesh, case: Case, mesh_and_order: MeshAndOrder, runtime: Runtime
     ) -> Evaluated:
-        problem, analysis = start.problem, start.analysis
+        problem = start.problem
+        analysis = start.analysis
         with containing_crashes(self.comm):
             if self._discretisation is None:
                 size = _size(start, mesh_and_order)
@@ -254,7 +260,8 @@ def started(spec: MeshSpec, comm: Comm) -> StartingMesh:
 
 def _operator_key(start: StartingMesh, case: Case) -> Hashable:
     """Equal for cases that can share a `Discretisation`."""
-    problem, analysis = start.problem, start.analysis
+    problem = start.problem
+    analysis = start.analysis
     # With a tolerance, the mesh has been refined for the probes and for data that vary.
     refined_for = case.tolerance and (
         analysis.corners.exponent.tobytes(),
@@ -266,13 +273,15 @@ def _operator_key(start: StartingMesh, case: Case) -> Hashable:
 
 
 def _first_trial(start: StartingMesh, case: Case) -> MeshAndOrder:
-    analysis, spaces = start.analysis, case.spaces
+    analysis = start.analysis
+    spaces = case.spaces
     if case.tolerance is not None:
         return first_trial(start.problem, analysis, start.mesh, spaces, case.tolerance)
     mesh = start.mesh
     if spaces.level and start.problem.mesh.file is None and not can_refine(mesh):
         # Curved films and cusps have no centre to be split at.
-        mesh, spaces = in_compact_order(bisected(mesh, 2 * spaces.level)), replace(spaces, level=0)
+        mesh = in_compact_order(bisected(mesh, 2 * spaces.level))
+        spaces = replace(spaces, level=0)
     return MeshAndOrder(mesh, spaces, analysis.all_corners)
 
 

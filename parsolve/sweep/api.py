@@ -82,17 +82,16 @@ def solve(job: JobSource, *, comm: Comm | None = None, **case: Any) -> Solution:
 
         with failing_together(comm):
             loaded = _with_one_case(job, case)
-        chosen, runtime = loaded.cases[0], Runtime(comm, rank_budget(comm))
+        chosen = loaded.cases[0]
+        runtime = Runtime(comm, rank_budget(comm))
         with runtime.phase("mesh"):
             mesh, found = from_root(comm, lambda: _surveyed(loaded, chosen))
         refused = rounds(found.sizes, {chosen: ""}, comm.size, comm.size, runtime.memory)[1]
         if refused:
             raise CaseError(refused[chosen])
 
-        solver, start = (
-            Solver(comm),
-            StartingMesh(recipe_of(loaded, chosen), mesh, found.analysis[chosen]),
-        )
+        solver = Solver(comm)
+        start = StartingMesh(recipe_of(loaded, chosen), mesh, found.analysis[chosen])
         try:
             outcome = solve_case(loaded, chosen, lambda: start, solver, runtime)[1]
         except ParsolveError:
@@ -119,7 +118,8 @@ def _gathered(part: Potential, comm: Comm) -> Potential:
     if comm.size == 1:
         return part
     # Plain pickles are one message each, which MPI caps at 2 GiB. These broadcasts have no cap.
-    large, mine = pkl5.Intracomm(comm), (part.mesh, part.frames, part.coefficients, part.charts)
+    large = pkl5.Intracomm(comm)
+    mine = (part.mesh, part.frames, part.coefficients, part.charts)
     parts = (large.bcast(mine if rank == comm.rank else None, rank) for rank in range(comm.size))
     meshes, frames, coefficients, charts = zip(*parts, strict=True)
     return replace(

@@ -54,7 +54,9 @@ class Ending:
 
 def run_sweep(job: Job, out: Path, comm: Comm, settings: Settings) -> Ending:
     """Collective. Solve the cases that `out` lacks."""
-    folder, plan, observer = Folder(out), Plan.of(job), settings.observer
+    folder = Folder(out)
+    plan = Plan.of(job)
+    observer = settings.observer
     _check_settings(settings, out, comm)
     cases = _shard(job, *settings.shard, comm)
     with ExitStack() as stack:
@@ -186,7 +188,8 @@ def _missing(
     if comm.rank == 0:
         observer.working("verifying the finished cases")
     present = set(from_root(comm, folder.run_names))
-    done, damage = [], []
+    done = []
+    damage = []
     with failing_together(comm):
         for index in range(comm.rank, len(cases), comm.size):
             if (name := job.name(cases[index])) in present:
@@ -205,7 +208,9 @@ def _missing(
 def _survey(job: Job, cases: list[Case], folder: Folder, settings: Settings, comm: Comm) -> Survey:
     """Collective. Make and check the meshes, which are dealt out among the ranks."""
     groups = by_mesh(job, cases)
-    mine, found, whole = groups[comm.rank :: comm.size], Survey(), Survey()
+    mine = groups[comm.rank :: comm.size]
+    found = Survey()
+    whole = Survey()
     with failing_together(comm):
         meshing = partial(settings.observer.working, "meshing")
         found = survey(job, mine, folder, settings.asked_to_stop, meshing)
@@ -221,7 +226,8 @@ def _work(planned: list[Round], worker: Worker, comm: Comm) -> list[ParsolveErro
     for number, round_ in enumerate(planned):
         # Ranks that are left over join the last group.
         colour = min(comm.rank // round_.width, comm.size // round_.width - 1)
-        group, errors = Comm(comm.Split(colour)), []
+        group = Comm(comm.Split(colour))
+        errors = []
         try:
             worker.work(number, round_.lots, group)
         except ParsolveError as error:

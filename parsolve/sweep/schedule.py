@@ -28,7 +28,8 @@ def shard_of(costs: Mapping[Case, float], index: int, count: int) -> set[Case]:
 
     The cases are dealt out from the most expensive down, each to the shard with the least load.
     """
-    loads, mine = [(0.0, shard) for shard in range(min(count, len(costs)))], set()
+    loads = [(0.0, shard) for shard in range(min(count, len(costs)))]
+    mine = set()
     for case in sorted(costs, key=lambda case: -costs[case]):
         load, shard = loads[0]
         heapq.heapreplace(loads, (load + costs[case], shard))
@@ -51,7 +52,8 @@ def rounds(
     Also returns a message for each case that does not fit in `budget` bytes per rank.
     """
     widths = [width] if width else [w for w in range(1, ranks + 1) if ranks % w == 0]
-    by_width, refused = defaultdict(list), {}
+    by_width = defaultdict(list)
+    refused = {}
     for case, size in sizes.items():
         fitting = [w for w in widths if size.bytes <= w * budget]
         if fitting:
@@ -71,7 +73,8 @@ def rounds(
         largest[case.tolerance] = max(largest[case.tolerance], costs[case])
 
     def priority(case: Case) -> tuple[object, ...]:
-        spaces, tolerance = astuple(case.spaces), case.tolerance
+        spaces = astuple(case.spaces)
+        tolerance = case.tolerance
         if tolerance is None:
             return -costs[case], 0.0, (), place[operators[case]], spaces
         return -largest[tolerance], tolerance, spaces, place[operators[case]]

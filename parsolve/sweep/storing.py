@@ -33,8 +33,13 @@ def store(
     path: Path, job: Job, start: StartingMesh, outcome: Outcome, runtime: Runtime, replace: bool
 ) -> dict[str, Any]:
     """Collective. Returns, on rank 0, the case's numbers as they are stored."""
-    comm, clock, problem, potential = runtime.comm, runtime.clock, start.problem, outcome.potential
-    began, mesh, numbers = time.perf_counter(), potential.mesh, dict(outcome.numbers)
+    comm = runtime.comm
+    clock = runtime.clock
+    problem = start.problem
+    potential = outcome.potential
+    began = time.perf_counter()
+    mesh = potential.mesh
+    numbers = dict(outcome.numbers)
     counts = np.array([len(mesh), len(mesh.points), potential.charts is not None])
     cells, sides, charted = map(int, summed(comm, counts))
     parts = chunks(len(mesh) if problem.outputs.fields else 0, _CELLS_TO_A_PIECE)

@@ -133,7 +133,8 @@ def survey(
     A case that is impossible, or bound to fail, is only recorded. New meshes are saved in `folder`.
     `announce` is given each group's first case as its turn comes.
     """
-    result, template = Survey(), None
+    result = Survey()
+    template = None
     for cases in groups:
         if asked_to_stop():
             raise Stopped("stopped before any case was solved")
@@ -147,9 +148,11 @@ def _survey_group(
     job: Job, cases: list[Case], folder: Folder | None, template: Template | None, result: Survey
 ) -> Template | None:
     """Add cases that share a mesh to `result`. Returns the template for the next group's mesh."""
-    start, spec = time.perf_counter(), recipe_of(job, cases[0])
+    start = time.perf_counter()
+    spec = recipe_of(job, cases[0])
     path = folder.mesh_file(spec.key) if folder else None
-    stored, exists = None, path is not None and path.exists()
+    stored = None
+    exists = path is not None and path.exists()
     with suppress(StorageError):
         stored = load_mesh(path) if path else None
     morphed = template.morphed(spec) if template and not exists else None

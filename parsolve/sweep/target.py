@@ -53,7 +53,8 @@ def meet_target(
 
     def sample(x: float, tolerance: float) -> _Sample:
         nonlocal best
-        accuracy, value = _loosened(case, tolerance), exact.get(x, math.exp(x) if by_log else x)
+        accuracy = _loosened(case, tolerance)
+        value = exact.get(x, math.exp(x) if by_log else x)
         start, outcome = solve(target.vary, value, accuracy)
         answer, error = _answer(outcome, target, value)
         tell(f"{target.answer} = {answer:.10g} at {target.vary} = {value:.10g}")

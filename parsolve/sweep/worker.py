@@ -41,7 +41,8 @@ class Worker:
         A case that cannot be solved, or proves to be impossible, fails alone. What would fail them
         all, such as a full disk, halts all groups.
         """
-        solver, start = Solver(group), 0
+        solver = Solver(group)
+        start = 0
         # Loading a mesh is collective, so all ranks of a new group must start with the same cache.
         self._meshes = {}
 
@@ -61,7 +62,8 @@ class Worker:
 
     def record_failure(self, case: Case, error: ParsolveError) -> None:
         self.failures += 1
-        name, shown = self.job.name(case), self.job.shown(case)
+        name = self.job.name(case)
+        shown = self.job.shown(case)
         details = {"cause": str(error)}
         if isinstance(error, Crash):
             details["cause"] += f"; its traceback is in {self.folder.failure_file(name)}"
@@ -70,7 +72,8 @@ class Worker:
         self.folder.record_failure(name, shown.described() | details)
 
     def _attempt(self, case: Case, solver: Solver) -> None:
-        group, name = solver.comm, self.job.name(case)
+        group = solver.comm
+        name = self.job.name(case)
         try:
             with containing_crashes(group):
                 self._solve(case, name, solver)
@@ -83,7 +86,8 @@ class Worker:
             self.queue.note_finished(name)
 
     def _solve(self, case: Case, name: str, solver: Solver) -> None:
-        group, shown = solver.comm, self.job.shown(case)
+        group = solver.comm
+        shown = self.job.shown(case)
         observer = self.observer if group.rank == 0 else Observer()
         runtime = Runtime(
             group,

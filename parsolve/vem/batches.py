@@ -59,7 +59,8 @@ def batches(mesh: Mesh, order: int, fans: bool = False) -> Iterator[Batch]:
     """
     charts = Charts.of(mesh)
     for cells, sides in mesh.alike():
-        points, curved = mesh.points[sides], mesh.curved[cells]
+        points = mesh.points[sides]
+        curved = mesh.curved[cells]
         centre = points.mean(axis=1)
         # Not from the centre: rounding could then merge the ends of a tiny side, and hide a corner.
         corners, convex = _convex_corners(points)
@@ -110,7 +111,8 @@ def volume_rule(batch: Batch, count: int) -> tuple[Array, Array, Array]:
     rule exact.
     """
     if batch.corners is not None:
-        corners, chords = batch.corners, _ahead(batch.corners) - batch.corners
+        corners = batch.corners
+        chords = _ahead(batch.corners) - batch.corners
         shape, jacobian = _square_rule(count, corners.shape[1])
         turns = cross(chords, _ahead(chords))
         return corners.real.copy() @ shape, corners.imag.copy() @ shape, turns @ jacobian
@@ -119,10 +121,12 @@ def volume_rule(batch: Batch, count: int) -> tuple[Array, Array, Array]:
     s, across = gauss(count)
     s = (1 + s) / 2
     if batch.strips is None:
-        points, jacobian = outline[..., None] * s, cross(outline, velocity)[..., None] * s
+        points = outline[..., None] * s
+        jacobian = cross(outline, velocity)[..., None] * s
     else:
         points, jacobian = between(outline, velocity, batch.strips, s)
-    points, weights = points.reshape(len(outline), -1), jacobian * np.outer(along, across / 2)
+    points = points.reshape(len(outline), -1)
+    weights = jacobian * np.outer(along, across / 2)
     return points.real.copy(), points.imag.copy(), weights.reshape(len(outline), -1)
 
 
@@ -177,7 +181,8 @@ def _trace(batch: Batch, t: Array) -> tuple[Array, Array]:
 
 def _around(block: Array, sides: int) -> Array:
     """One side's matrix (rows, order + 1), set out for all sides: (sides rows, sides order)."""
-    rows, order = block.shape[0], block.shape[1] - 1
+    rows = block.shape[0]
+    order = block.shape[1] - 1
     result = np.zeros((sides, rows, sides * order))
     for side in range(sides):
         result[side][:, (side * order + np.arange(order + 1)) % (sides * order)] = block

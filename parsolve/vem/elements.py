@@ -35,9 +35,12 @@ def stiffness(
     The `diagonal` one raises w_i to the consistent part's diagonal entry, which is closer to the
     true energy at high order.
     """
-    count, skeleton, moments = len(cells.area), cells.skeleton, cells.moments
+    count = len(cells.area)
+    skeleton = cells.skeleton
+    moments = cells.moments
     dofs = skeleton + moments
-    consistent, mean = cells.energy, np.ones((count, 1)) * coefficient
+    consistent = cells.energy
+    mean = np.ones((count, 1)) * coefficient
     if np.ndim(coefficient) or anisotropy:
         mean = (cells.weights * mean).sum(axis=1, keepdims=True)
         consistent = _weighted_gradient(cells, coefficient / mean, anisotropy / mean)
@@ -71,14 +74,17 @@ def _weighted_gradient(cells: Projectors, coefficient: Array, anisotropy: Array)
         root = transposed(np.linalg.cholesky(mass(coefficient)))
         return (root[:, None] @ cells.gradient).reshape(count, -1, dofs)
     turned = anisotropy * cells.slope / np.conj(cells.slope)  # into the chart's axes
-    xx, xy, yy = mass(coefficient + turned.real), mass(turned.imag), mass(coefficient - turned.real)
+    xx = mass(coefficient + turned.real)
+    xy = mass(turned.imag)
+    yy = mass(coefficient - turned.real)
     root = transposed(np.linalg.cholesky(np.block([[xx, xy], [xy, yy]])))
     return root @ cells.gradient.reshape(count, -1, dofs)
 
 
 def source_load(cells: Projectors, source: Array) -> Array:
     """The integrals of f times the L2 projection of v: (cells, dofs), for f: (cells, points)."""
-    skeleton, moments = cells.skeleton, cells.moments
+    skeleton = cells.skeleton
+    moments = cells.moments
     against = cells.values @ (source * cells.measure)[..., None]
     # In the enhanced space, the two highest degrees' moments are those of the H1 projection.
     load = (transposed(against[:, moments:]) @ cells.nabla[:, moments:])[:, 0]
@@ -111,7 +117,9 @@ def condense(cells: Projectors, element: Stiffness, load: Array | None = None) -
 
     (A_ss - A_sm A_mm^-1 A_ms) s = b_s - A_sm A_mm^-1 b_m.
     """
-    matrix, skeleton, size = element.matrix, cells.skeleton, cells.nabla.shape[1]
+    matrix = element.matrix
+    skeleton = cells.skeleton
+    size = cells.nabla.shape[1]
     whiten = inverse_cholesky(matrix[:, skeleton:, skeleton:])  # A_mm^-1 = whiten^T whiten
     coupling = matrix[:, skeleton:, :skeleton]
     response = np.empty((len(matrix), size + cells.moments, skeleton))

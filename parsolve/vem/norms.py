@@ -27,7 +27,9 @@ def squared_errors(
         points = batch.charts.points((x + 1j * y - batch.centre).T)
         slope = batch.charts.derivative(points).T
         turned = (ours[1] + 1j * ours[2]) * slope.conj()
-        x, y, weights = points.real.T, points.imag.T, weights / np.abs(slope) ** 2
+        x = points.real.T
+        y = points.imag.T
+        weights = weights / np.abs(slope) ** 2
         ours[1:] = turned.real, turned.imag
     if added is not None:
         ours = [a + b for a, b in zip(ours, added(x, y), strict=True)]

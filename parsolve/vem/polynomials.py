@@ -35,13 +35,17 @@ def orthonormal_basis(
     Each degree comes from multiplying the last by a coordinate (Arnoldi's process), which unlike
     a factorisation of the monomials' Gram matrix keeps full accuracy at high degree.
     """
-    (cells, points), inner, size = x.shape, weights.shape[1], dimension(degree)
+    (cells, points) = x.shape
+    inner = weights.shape[1]
+    size = dimension(degree)
 
     def mean(f: Array, g: Array) -> Array:
         return np.einsum("cq,cq->c", f[:, :inner], g[:, :inner])[:, None]
 
-    x0, y0 = mean(weights, x), mean(weights, y)
-    a, b = x - x0, y - y0
+    x0 = mean(weights, x)
+    y0 = mean(weights, y)
+    a = x - x0
+    b = y - y0
     weighted = weights * a[:, :inner]
     p = 1 / np.sqrt(mean(weighted, a))
     slope = mean(weighted, b) * p**2
@@ -51,17 +55,22 @@ def orthonormal_basis(
     b *= s
 
     basis = np.zeros((cells, size, points + size))
-    values, monomials = basis[:, :, :points], basis[:, :, points:]
-    values[:, 0], values[:, 1], values[:, 2] = 1, a, b
+    values = basis[:, :, :points]
+    monomials = basis[:, :, points:]
+    values[:, 0] = 1
+    values[:, 1] = a
+    values[:, 2] = b
     monomials[:, :3, :3] = np.eye(3)
     weights = weights[:, None]
     for d in range(2, degree + 1):
-        last, known = dimension(d - 2), dimension(d - 1)
+        last = dimension(d - 2)
+        known = dimension(d - 1)
         new = np.zeros((cells, d + 1, points + size))
         np.multiply(values[:, last:known], a[:, None], out=new[:, :d, :points])
         np.multiply(values[:, known - 1], b, out=new[:, d, :points])
         for e in range(d):
-            source, target = slice(dimension(e - 1), dimension(e)), points + dimension(e)
+            source = slice(dimension(e - 1), dimension(e))
+            target = points + dimension(e)
             new[:, :d, target : target + e + 1] = monomials[:, last:known, source]
             new[:, d, target + 1 : target + e + 2] = monomials[:, known - 1, source]
         # A multiple of degree d - 1 is orthogonal already to all degrees below d - 2.
@@ -97,7 +106,8 @@ def monomial_values(a: Array, b: Array, degree: int) -> Array:
     values = np.empty((dimension(degree), *a.shape))
     values[0] = 1
     for d in range(1, degree + 1):
-        last, known = dimension(d - 2), dimension(d - 1)
+        last = dimension(d - 2)
+        known = dimension(d - 1)
         np.multiply(values[last:known], a, out=values[known : known + d])
         np.multiply(values[known - 1], b, out=values[known + d])
     return np.moveaxis(values, 0, -1)
@@ -110,7 +120,8 @@ def monomials_at(frames: Array, points: Array, degree: int) -> tuple[Array, Arra
     total = np.repeat(np.arange(degree + 1), np.arange(1, degree + 2))
     index = np.arange(len(total))
     of_b = index - total * (total + 1) // 2  # the power of b
-    by_a, by_b = values[..., index - total] * (total - of_b), values[..., index - total - 1] * of_b
+    by_a = values[..., index - total] * (total - of_b)
+    by_b = values[..., index - total - 1] * of_b
     p, q, s = frames.T[2:, :, None, None]
     return values, p * by_a + (q + 1j * s) * by_b
 
@@ -145,7 +156,8 @@ def _in_frame(frames: Array, x: Array, y: Array) -> tuple[Array, Array]:
 def _horner(coefficients: Array, a: Array, b: Array) -> Array:
     """coefficients: (monomials, cells)."""
     degree = degree_of(len(coefficients))
-    total, inner = np.empty(a.shape), np.empty(a.shape)
+    total = np.empty(a.shape)
+    inner = np.empty(a.shape)
     total[...] = coefficients[-1]
     for power in range(degree - 1, -1, -1):
         np.multiply(a, coefficients[dimension(degree - 1) + power], out=inner)

@@ -47,7 +47,8 @@ class Projectors:
         return self.nabla.shape[2] - self.skeleton
 
     def copied(self, copies: Copies) -> "Projectors":
-        rows, scale = copies.rows, copies.scale
+        rows = copies.rows
+        scale = copies.scale
         return Projectors(
             points=copies.points(self.points),
             slope=self.slope[rows] if self.slope.ndim else self.slope,
@@ -98,9 +99,14 @@ def project(batch: Batch, order: int, inside: bool = True) -> Projectors:
         inside,
     )
     if not inside:
-        x, y, weights = x[:, :0], y[:, :0], weights[:, :0]
-    (cells, inner), skeleton = x.shape, boundary.nodes.shape[1]
-    size, lower, moments = dimension(order), dimension(order - 1), dimension(order - 2)
+        x = x[:, :0]
+        y = y[:, :0]
+        weights = weights[:, :0]
+    (cells, inner) = x.shape
+    skeleton = boundary.nodes.shape[1]
+    size = dimension(order)
+    lower = dimension(order - 1)
+    moments = dimension(order - 2)
     on_boundary = values[:, :, inner : inner + boundary.points.shape[1]]
 
     normal = np.stack([boundary.step.imag, -boundary.step.real], axis=1) / area[:, None, None]
@@ -125,7 +131,8 @@ def project(batch: Batch, order: int, inside: bool = True) -> Projectors:
 
     frames[:, 0] += batch.centre.real
     frames[:, 1] += batch.centre.imag
-    points, slope = x + 1j * y + batch.centre[:, None], np.ones(())
+    points = x + 1j * y + batch.centre[:, None]
+    slope = np.ones(())
     if batch.charts is not None:
         points = batch.charts.points(x + 1j * y)
         slope = batch.charts.derivative(points)

@@ -6,7 +6,8 @@ from scipy.linalg import lapack
 from parsolve.arrays import Array
 
 # For many tiny matrices, LAPACK's cost for each call outweighs the arithmetic.
-_TINY, _MANY = 10, 120
+_TINY = 10
+_MANY = 120
 _SYMMETRIC_FROM = 400_000  # multiplications, from which BLAS is quicker on half a symmetric product
 
 

@@ -24,14 +24,16 @@ def ruled_strips(
     That is 0 for a cell that is not `wanted`, or in which every ladder folds.
     """
     count = sides.shape[1]
-    strips, used = np.zeros((len(cells), count // 2, 2), int), np.zeros(len(cells), int)
+    strips = np.zeros((len(cells), count // 2, 2), int)
+    used = np.zeros(len(cells), int)
     if not wanted.any() or count > _MOST_SIDES:
         return strips, used
     straight = mesh.arc[sides] == STRAIGHT
     if charts is not None:  # in a chart no side is straight
         straight &= (charts.bend[cells] == 0)[:, None]
     # Try each side as the ladder's foot. With an even number, the opposite one is its top.
-    foot, rungs = np.arange(count)[:, None], np.arange(1, (count + 1) // 2)
+    foot = np.arange(count)[:, None]
+    rungs = np.arange(1, (count + 1) // 2)
     can_stand = straight & (np.roll(straight, count // 2, axis=1) | bool(count % 2))
     kinds = [(foot + rungs, foot - rungs, can_stand)]
     if count % 2 == 0:  # failing that, from each vertex to the opposite one
@@ -60,8 +62,10 @@ def between(points: Array, velocity: Array, strips: Array, s: Array) -> tuple[Ar
     `points` and `velocity`: (cells, sides, t) sample the sides at parameters symmetric about 0.
     """
     cells = np.arange(len(points))[:, None]
-    first, second = (cells, strips[..., 0]), (cells, strips[..., 1])
+    first = (cells, strips[..., 0])
+    second = (cells, strips[..., 1])
     across = points[second][..., ::-1] - points[first]
-    near, far = cross(velocity[first], across), -cross(velocity[second][..., ::-1], across)
+    near = cross(velocity[first], across)
+    far = -cross(velocity[second][..., ::-1], across)
     jacobian = near[..., None] * (1 - s) + far[..., None] * s
     return points[first][..., None] + across[..., None] * s, jacobian

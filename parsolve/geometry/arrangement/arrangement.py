@@ -113,7 +113,8 @@ class Arrangement:
         """The boundaries and interfaces of the domain, which meet only at their nodes."""
         features = []
         for s in self.overlay.stretches:
-            on_left, on_right = self.covering(s.left), self.covering(s.right)
+            on_left = self.covering(s.left)
+            on_right = self.covering(s.right)
             left = OFF if on_left else max(self.regions_at(s.left), default=0)
             right = OFF if on_right else max(self.regions_at(s.right), default=0)
             surfaces = on_left + on_right + self.strips_along(s)
@@ -136,7 +137,8 @@ class Arrangement:
         nodes = {node: self.overlay.nodes[node] for node in sorted(used - {NO_NODE})}
         if reach is not None:
             frame = self.frame
-            x, y = (frame.left + frame.right) / 2, (frame.bottom + frame.top) / 2
+            x = (frame.left + frame.right) / 2
+            y = (frame.bottom + frame.top) / 2
             far_x = {frame.left: x - reach, frame.right: x + reach}
             far_y = {frame.bottom: y - reach, frame.top: y + reach}
             for node, z in nodes.items():

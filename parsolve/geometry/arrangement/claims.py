@@ -113,5 +113,6 @@ def _check_sources(drawing: Drawing) -> None:
         if index < drawing.walls:
             wrong += [(point, "inside") for point in near[curve.encloses(near)]]
         for point, where in wrong:
-            at, name = _place(drawing, point), drawing.parts[index].key
+            at = _place(drawing, point)
+            name = drawing.parts[index].key
             raise InputError(f"source.points: the source at {at} lies {where} {name}")

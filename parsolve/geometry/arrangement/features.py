@@ -41,7 +41,8 @@ class FeatureCurve:
         """The strand, moved so that it ends exactly at its nodes."""
         if self.start == NO_NODE:
             return self
-        start, end = nodes[self.start], nodes[self.end]
+        start = nodes[self.start]
+        end = nodes[self.end]
         if isinstance(self.path, Segment):
             labels = self.left, self.right, self.boundary, self.figure
             return FeatureCurve(Segment(start, end), 0.0, 1.0, self.start, self.end, *labels)
@@ -69,7 +70,8 @@ def dissolved(features: list[FeatureCurve]) -> list[FeatureCurve]:
             continue
         i, j = members if alive[members[0]].end == node else members[::-1]
         if i == j:
-            feature, path = alive[i], alive[i].path
+            feature = alive[i]
+            path = alive[i].path
             if path.closed:
                 alive[i] = replace(
                     feature, low=path.low, high=path.high, start=NO_NODE, end=NO_NODE
@@ -85,7 +87,8 @@ def _joined(first: FeatureCurve, second: FeatureCurve, node: int) -> FeatureCurv
     """Two strands that meet at the node, merged; None unless their path and labels agree."""
     straight = isinstance(first.path, Segment) and isinstance(second.path, Segment)
     if straight:
-        u, v = first.path.velocity(0), second.path.velocity(0)
+        u = first.path.velocity(0)
+        v = second.path.velocity(0)
         if abs(cross(u, v)) > 1e-14 * abs(dot(u, v)):
             return None
         first = first if first.end == node else first.reversed()

@@ -54,7 +54,9 @@ class Figure:
 
     def encloses(self, point: complex) -> bool:
         """Whether the point is inside. On the outline itself either answer may come."""
-        first, x, y = self.paths[0], point.real, point.imag
+        first = self.paths[0]
+        x = point.real
+        y = point.imag
         if isinstance(first, Circle):
             return abs(point - first.centre) < first.radius
         inside = False
@@ -79,12 +81,16 @@ def figure_of(part: Part, origin: complex, frame: Box, rounding: float, touch: f
     """A part's own shape, measured from `origin`. An endless one is cut off at `frame`."""
     if part.curve is not None:
         return Figure(part, _paths_of(part.curve, origin, rounding), True, rounding, touch)
-    points, solid = [point - origin for point in part.polyline], False
+    points = [point - origin for point in part.polyline]
+    solid = False
     if part.box is not None:
         box = part.box.moved(-origin)
-        left, right = max(box.left, frame.left), min(box.right, frame.right)
-        bottom, top = max(box.bottom, frame.bottom), min(box.top, frame.top)
-        points, solid = [complex(left, bottom), complex(right, top)], left < right and bottom < top
+        left = max(box.left, frame.left)
+        right = min(box.right, frame.right)
+        bottom = max(box.bottom, frame.bottom)
+        top = min(box.top, frame.top)
+        points = [complex(left, bottom), complex(right, top)]
+        solid = left < right and bottom < top
         if solid:
             points = [points[0], complex(right, bottom), points[1], complex(left, top), points[0]]
     lines: list[Path] = [_line(a, b, rounding) for a, b in pairwise(points) if a != b]
@@ -93,7 +99,8 @@ def figure_of(part: Part, origin: complex, frame: Box, rounding: float, touch: f
 
 def radius_of(curve: Curve) -> float | None:
     """The radius, if the curve is a circle about its `centre` as `shapes.circle` makes them."""
-    given, unit = curve.arcs.coefficients, _unit_circle()
+    given = curve.arcs.coefficients
+    unit = _unit_circle()
     if len(given) != 4 or abs(given.shape[1] - unit.shape[1]) > 2:
         return None
     terms = min(given.shape[1], unit.shape[1])
@@ -127,13 +134,15 @@ def _paths_of(curve: Curve, origin: complex, rounding: float) -> list[Path]:
     starts = list(range(count)) if curve.arcs.degree <= 3 else true_joints(curve).tolist()
     if not starts:
         return [Series(curve, 0, count, closed=True)]
-    straight, centre = curve.arcs.straight.tolist(), complex(curve.centre)
+    straight = curve.arcs.straight.tolist()
+    centre = complex(curve.centre)
     middle, half = curve.arcs.coefficients[:, :2].T.tolist()
     paths: list[Path] = []
     for first, stop in pairwise([*starts, starts[0] + count]):
         if all(straight[k % count] for k in range(first, stop)):
             last = (stop - 1) % count
-            start, end = middle[first] - half[first], middle[last] + half[last]
+            start = middle[first] - half[first]
+            end = middle[last] + half[last]
             paths.append(_line(centre + start, centre + end, rounding))
         else:
             paths.append(Series(curve, first, stop - first, closed=False))

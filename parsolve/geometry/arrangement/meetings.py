@@ -65,12 +65,14 @@ def grazes(first: Path, second: Path, meeting: Meeting) -> bool:
     for path, t in zip((first, second), meeting, strict=True):
         if not path.closed and t in (path.low, path.high):
             return False
-    u, v = first.velocity(meeting[0]), second.velocity(meeting[1])
+    u = first.velocity(meeting[0])
+    v = second.velocity(meeting[1])
     return abs(cross(u, v)) < 1e-6 * abs(u) * abs(v)
 
 
 def _lines(first: Segment, second: Segment) -> list[Meeting]:
-    sine, offset = cross(first.chord, second.chord), second.start - first.start
+    sine = cross(first.chord, second.chord)
+    offset = second.start - first.start
     if abs(sine) <= 1e-14 * abs(first.chord) * abs(second.chord):
         return []
     s = cross(offset, second.chord) / sine
@@ -90,11 +92,15 @@ def _line_and_circle(line: Segment, circle: Circle, tolerance: float) -> list[Me
 
 
 def _circles(first: Circle, second: Circle, tolerance: float) -> list[Meeting]:
-    a, b, offset = first.radius, second.radius, second.centre - first.centre
+    a = first.radius
+    b = second.radius
+    offset = second.centre - first.centre
     distance = abs(offset)
     if distance + abs(a - b) <= tolerance:
         return [(0.0, 0.0)]
-    outside, inside = a + b - distance, distance - abs(a - b)  # both positive if they cross
+    # Both positive if they cross.
+    outside = a + b - distance
+    inside = distance - abs(a - b)
     if min(outside, inside) < -tolerance:
         return []
     if outside <= tolerance:
@@ -137,7 +143,8 @@ def _by_facets(first: Path, second: Path, tolerance: float) -> list[Meeting]:
 
 def _widened(path: Path, span: Span) -> Span:
     """A little more than a facet, so that a meeting at its very end is not lost to rounding."""
-    a, b = span[0] - 1e-3 * (span[1] - span[0]), span[1] + 1e-3 * (span[1] - span[0])
+    a = span[0] - 1e-3 * (span[1] - span[0])
+    b = span[1] + 1e-3 * (span[1] - span[0])
     return (a, b) if path.closed else (max(a, path.low), min(b, path.high))
 
 

@@ -111,8 +111,10 @@ class Network:
         return after, angle + np.angle(tangent[after] * tangent.conj() * np.exp(-1j * angle))
 
     def _short_chords(self) -> Array:
-        nodes, piece = self.nodes.ravel(), np.arange(2 * len(self)) // 2
-        start, step = self.span.ravel(), (self.span[:, ::-1] - self.span).ravel() / 2
+        nodes = self.nodes.ravel()
+        piece = np.arange(2 * len(self)) // 2
+        start = self.span.ravel()
+        step = (self.span[:, ::-1] - self.span).ravel() / 2
         chord = self.at(piece, start + step) - self.ends
         reach = np.full(nodes.max() + 1, np.inf)
         np.minimum.at(reach, nodes, np.abs(chord) / 50)
@@ -136,7 +138,9 @@ def arrange(drawing: Drawing) -> Network:
             labels[inside if index else ~inside] = BEYOND - index
         repeated |= (inside[:, 0] != inside[:, 1]) & (pieces.curve > index)
     kept = ~repeated & (labels[:, 0] != labels[:, 1]) & (labels.max(axis=1) >= 0)
-    curve, span, nodes = pieces.curve[kept], pieces.span[kept], pieces.nodes[kept]
+    curve = pieces.curve[kept]
+    span = pieces.span[kept]
+    nodes = pieces.nodes[kept]
 
     # Rejoin pieces that were cut only by a curve which is hidden, or within a shared stretch.
     alone = np.bincount(nodes.ravel())[nodes[:, 0]] == 2
@@ -182,7 +186,8 @@ def cut(drawing: Drawing) -> tuple[Network, Array]:
 
 def sides_inside(pieces: Network) -> Iterator[tuple[int, Array]]:
     """For each curve, whether the left and the right of each piece lie in it: (pieces, 2)."""
-    drawing, t = pieces.drawing, pieces.span.mean(axis=1)
+    drawing = pieces.drawing
+    t = pieces.span.mean(axis=1)
     middle = drawing.at(pieces.curve, t)
     for index, curve in enumerate(drawing.curves):
         own = pieces.curve == index
@@ -195,7 +200,8 @@ def sides_inside(pieces: Network) -> Iterator[tuple[int, Array]]:
         if len(rows):
             there, distance = curve.nearest(middle[rows])
             limit = np.minimum(drawing.tolerance[index], drawing.tolerance[pieces.curve[rows]])
-            rows, there = rows[distance <= 2 * limit], there[distance <= 2 * limit]
+            rows = rows[distance <= 2 * limit]
+            there = there[distance <= 2 * limit]
             heading = drawing.at(pieces.curve[rows], t[rows], Curve.velocity)
             same_way = dot(heading, curve.velocity(there)) > 0
             inside[rows] = np.stack([same_way, ~same_way], axis=1)

@@ -56,7 +56,8 @@ class _Sets:
         return item
 
     def join(self, a: int, b: int) -> None:
-        a, b = self.find(a), self.find(b)
+        a = self.find(a)
+        b = self.find(b)
         if a != b:
             self._parent[max(a, b)] = min(a, b)
 
@@ -64,14 +65,18 @@ class _Sets:
 def overlay(figures: list[Figure]) -> Overlay:
     paths = [(index, path) for index, figure in enumerate(figures) for path in figure.paths]
     points, marks = _joints(figures)
-    joints, contacts, found = len(points), [], []
+    joints = len(points)
+    contacts = []
+    found = []
     for i, j in _close_pairs(figures, paths):
-        (f, first), (g, second) = paths[i], paths[j]
+        (f, first) = paths[i]
+        (g, second) = paths[j]
         tolerance = min(figures[f].tolerance, figures[g].tolerance)
         for meeting in meetings(first, second, tolerance):
             found.append((grazes(first, second, meeting), i, j, meeting, tolerance))
     for tangent, i, j, (s, t), tolerance in sorted(found):
-        (f, first), (g, second) = paths[i], paths[j]
+        (f, first) = paths[i]
+        (g, second) = paths[j]
         if tangent:
             known = [points[node] for _, node, _ in marks[i] + marks[j]]
             s, t = _snapped(first, second, (s, t), known, tolerance)
@@ -105,7 +110,8 @@ def _joints(figures: list[Figure]) -> tuple[list[complex], list[list[_Mark]]]:
         if figure.paths[0].closed:
             marks.append([])
             continue
-        first, tolerance = len(points), figure.tolerance
+        first = len(points)
+        tolerance = figure.tolerance
         points += [path.at(path.low) for path in figure.paths]
         if not figure.solid:
             points.append(figure.paths[-1].at(1.0))
@@ -138,7 +144,8 @@ def _snapped(
     """
     here = first.at(meeting[0])
     for point in sorted(known, key=lambda z: abs(z - here))[:1]:
-        s, t = first.foot(point), second.foot(point)
+        s = first.foot(point)
+        t = second.foot(point)
         on_both = max(abs(first.at(s) - point), abs(second.at(t) - point)) <= tolerance
         if on_both and stays_on(first, meeting[0], s, second, tolerance):
             return s, t
@@ -149,7 +156,9 @@ def _distinct(path: Path, marks: list[_Mark], same: _Sets) -> list[_Mark]:
     """A path's marks in order, with those that coincide joined into one node."""
 
     def coincide(a: _Mark, b: _Mark) -> bool:
-        start, middle, end = path.at(a[0]), path.at((a[0] + b[0]) / 2), path.at(b[0])
+        start = path.at(a[0])
+        middle = path.at((a[0] + b[0]) / 2)
+        end = path.at(b[0])
         close = abs(middle - start) + abs(end - middle) <= 2 * min(a[2], b[2])
         if close:
             same.join(a[1], b[1])
@@ -189,7 +198,8 @@ def _find_holders(figures: list[Figure], stretches: list[Stretch], met: set[int]
     enclosing: set[int] = set()
     for k, stretch in enumerate(stretches):
         enclosing = holders.get(k, enclosing)
-        stretch.left, stretch.right = set(enclosing), set(enclosing)
+        stretch.left = set(enclosing)
+        stretch.right = set(enclosing)
 
 
 def _placed(
@@ -202,7 +212,8 @@ def _placed(
     lines = [s for s in stretches if isinstance(s.path, Segment)]
     lines.sort(key=lambda s: figures[s.figure].part.curve is not None)
     for unit in (1 + 0j, 1j):
-        level, values = _Sets(), dict[int, float]()
+        level = _Sets()
+        values = dict[int, float]()
         upright = [s for s in lines if dot(s.path.velocity(0), unit) == 0]
         for s in upright:
             level.join(s.start, s.end)

@@ -65,7 +65,8 @@ def _check_outer(layout: Layout) -> None:
 
 
 def _check_shape(part: Part) -> None:
-    curve, box = part.curve, part.box
+    curve = part.curve
+    box = part.box
     if box is not None and not (box.left <= box.right and box.bottom <= box.top):
         raise InputError(f"{part.key}: the rectangle's bounds are not in increasing order")
     if curve is None or radius_of(curve) is not None:
@@ -104,7 +105,8 @@ def _check_conductors(arrangement: Arrangement) -> None:
     present: dict[int, set[int]] = defaultdict(set)  # the obstacles' figures at each node
     in_domain = set()
     for s in arrangement.overlay.stretches if arrangement.overlay.contacts else ():
-        left, right = arrangement.covering(s.left), arrangement.covering(s.right)
+        left = arrangement.covering(s.left)
+        right = arrangement.covering(s.right)
         for node in {s.start, s.end} - {NO_NODE}:
             present[node].update(left, right, arrangement.strips_along(s))
             if not (left and right):
@@ -139,7 +141,8 @@ def _check_obstacles_show(arrangement: Arrangement) -> None:
                         cause = f"overlaps {_name(arrangement, other)} and has no surface left"
                     _refuse(arrangement, figure, cause, stretch.middle)
     for figure in hidden:
-        point, cause = _point_on(arrangement, figure), "has no surface in the domain; it lies"
+        point = _point_on(arrangement, figure)
+        cause = "has no surface in the domain; it lies"
         if not arrangement.layout.endless and not arrangement.figures[0].encloses(point):
             cause = "lies outside the outer curve, or covers all within it,"
         _refuse(arrangement, figure, cause, point)
@@ -149,7 +152,8 @@ def _check_obstacles_show(arrangement: Arrangement) -> None:
 
 def _check_regions_show(arrangement: Arrangement) -> None:
     """Raise InputError for a region with no part in the domain. A later region may hide it."""
-    showing, within = set(), set()
+    showing = set()
+    within = set()
     for stretch in arrangement.overlay.stretches if arrangement.regions else ():
         for inside in (stretch.left, stretch.right):
             if 0 in inside:
@@ -166,10 +170,13 @@ def _check_regions_show(arrangement: Arrangement) -> None:
 
 def _check_sources(arrangement: Arrangement) -> None:
     for source in arrangement.layout.sources:
-        point, inside, fault = source - arrangement.origin, set(), ""
+        point = source - arrangement.origin
+        inside = set()
+        fault = ""
         for k, figure in enumerate(arrangement.figures):
             left, bottom, right, top = figure.bounds
-            x, y = point.real, point.imag
+            x = point.real
+            y = point.imag
             if max(left - x, x - right, bottom - y, y - top) > figure.tolerance:
                 continue
             if figure.distance(point) <= figure.tolerance:

@@ -106,7 +106,8 @@ class Arcs:
             velocity = self.derivative.at(index, t)
             speed = dot(velocity, velocity)
             slope = np.maximum(speed + dot(gap, self.derivative.derivative.at(index, t)), speed / 4)
-            previous, t = t, np.clip(t - dot(gap, velocity) / np.maximum(slope, 1e-300), -1, 1)
+            previous = t
+            t = np.clip(t - dot(gap, velocity) / np.maximum(slope, 1e-300), -1, 1)
             if np.abs(t - previous).max(initial=0) < 1e-11:
                 break
         return t
@@ -144,7 +145,8 @@ def crosses_ray(start: Array, end: Array, points: Array) -> Array:
 
 def _left_of(start: Array, end: Array, points: Array) -> Array:
     """Whether each point is left of its segment. Reversing the segment always flips the result."""
-    a, b = start - points, end - points
+    a = start - points
+    b = end - points
     side = a.real * b.imag - a.imag * b.real
     chord = end - start
     return np.where(side != 0, side > 0, np.where(chord.imag != 0, chord.imag < 0, chord.real > 0))

@@ -38,15 +38,18 @@ def find_contacts(curves: Sequence[Curve], tolerance: Array) -> Contacts:
     i, j = i[(i < j) & ~neighbours], j[(i < j) & ~neighbours]
     close = separation(start[i], end[i], start[j], end[j]) <= margin[i] + margin[j]
     order = np.lexsort((j[close], i[close]))
-    i, j = i[close][order], j[close][order]
+    i = i[close][order]
+    j = j[close][order]
     if not len(i):
         return Contacts(np.empty((0, 2), int), np.empty((0, 2)), np.empty(0, complex))
 
     pair, s, t = _meetings(arcs, i, j, np.minimum(tolerance[owner[i]], tolerance[owner[j]]))
-    facet, share = np.stack([i[pair], j[pair]], axis=1), (1 + np.stack([s, t], axis=1)) / 2
+    facet = np.stack([i[pair], j[pair]], axis=1)
+    share = (1 + np.stack([s, t], axis=1)) / 2
     length = np.abs(end - start)
     travelled = np.cumsum(length)[facet] - length[facet] * (1 - share)
-    apart, index = travelled[:, 1] - travelled[:, 0], owner[facet[:, 0]]
+    apart = travelled[:, 1] - travelled[:, 0]
+    index = owner[facet[:, 0]]
     apart = np.minimum(apart, np.bincount(owner, length)[index] - apart)
     sizes = np.array([curve.size for curve in curves])
     true = (index != owner[facet[:, 1]]) | (apart > _SAME_PLACE * sizes[index])
@@ -99,5 +102,8 @@ def _root(f: Callable[[Array], Array], a: Array, b: Array, fa: Array, fb: Array)
             return c
         fc = f(c)
         passed = np.sign(fc) != np.sign(fb)
-        a, fa, b, fb = np.where(passed, b, a), np.where(passed, fb, fa / 2), c, fc
+        a = np.where(passed, b, a)
+        fa = np.where(passed, fb, fa / 2)
+        b = c
+        fb = fc
     return b

@@ -135,12 +135,14 @@ class Curve:
         # Any nearer facet has its middle within the best distance so far plus its own half length.
         point, index = self._within(local, best + self._reach.max())
         close = np.abs(arcs.at(index, 0.0) - local[point]) <= best[point] + self._reach[index]
-        point, index = point[close], index[close]
+        point = point[close]
+        index = index[close]
         s = arcs.foot(index, local[point], np.zeros(len(point)))
         distance = np.abs(arcs.at(index, s) - local[point])
         order = np.lexsort((distance, point))
         first = order[np.searchsorted(point[order], np.arange(len(local)))]
-        low, high = self.facets[index[first]], self.facets[index[first] + 1]
+        low = self.facets[index[first]]
+        high = self.facets[index[first] + 1]
         return (low + (high - low) * (1 + s[first]) / 2) % self.period, distance[first]
 
     def in_box(self, points: Array, margin: float = 0.0) -> Array:
@@ -174,7 +176,8 @@ class Curve:
         point, facet = (a[near & ~arcs.straight[facet]] for a in (point, facet))
         height = np.abs(cross((end - start)[facet], local[point] - start[facet]))
         near = height <= (self.bulges * np.abs(end - start))[facet]
-        point, facet = point[near], facet[near]
+        point = point[near]
+        facet = facet[near]
         if len(point):
             bulged = arcs.in_bulge(facet, local[point], start[facet], end[facet])
             crossed = np.concatenate([crossed, point[bulged]])
@@ -185,7 +188,8 @@ class Curve:
         """The arc that holds each parameter, and the parameter on that arc."""
         t = np.mod(t, self.period)
         index = np.minimum(np.searchsorted(self.breaks, t, side="right"), len(self.arcs)) - 1
-        low, high = self.breaks[index], self.breaks[index + 1]
+        low = self.breaks[index]
+        high = self.breaks[index + 1]
         return index, 2 * (t - low) / (high - low) - 1
 
     @cached_property

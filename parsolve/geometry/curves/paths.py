@@ -28,7 +28,8 @@ def dot(a: complex, b: complex) -> float:
 
 
 def bounds_of(points: list[complex], margin: float = 0.0) -> Bounds:
-    x, y = [z.real for z in points], [z.imag for z in points]
+    x = [z.real for z in points]
+    y = [z.imag for z in points]
     return min(x) - margin, min(y) - margin, max(x) + margin, max(y) + margin
 
 
@@ -43,7 +44,8 @@ def root(f: Callable[[float], float], a: float, b: float, fa: float, fb: float) 
             break
         fc = f(c)
         a, fa = (b, fb) if (fc < 0) != (fb < 0) else (a, fa / 2)
-        b, fb = c, fc
+        b = c
+        fb = fc
     return b
 
 
@@ -96,10 +98,13 @@ class Path:
 
 
 class Segment(Path):
-    low, high = 0.0, 1.0
+    low = 0.0
+    high = 1.0
 
     def __init__(self, start: complex, end: complex) -> None:
-        self.start, self.end, self.chord = start, end, end - start
+        self.start = start
+        self.end = end
+        self.chord = end - start
 
     def at(self, t: float) -> complex:
         return self.end if t == 1 else self.start + t * self.chord
@@ -119,10 +124,13 @@ class Segment(Path):
 
 
 class Circle(Path):
-    low, high, closed = 0.0, math.tau, True
+    low = 0.0
+    high = math.tau
+    closed = True
 
     def __init__(self, centre: complex, radius: float) -> None:
-        self.centre, self.radius = centre, radius
+        self.centre = centre
+        self.radius = radius
 
     def at(self, t: float) -> complex:
         return self.centre + cmath.rect(self.radius, t)
@@ -145,14 +153,16 @@ class Series(Path):
     """A smooth stretch of a curve, in the curve's parameter, which may run past its period."""
 
     def __init__(self, curve: Curve, first: int, count: int, closed: bool) -> None:
-        self.curve, self.closed = curve, closed
+        self.curve = curve
+        self.closed = closed
         total = len(curve.arcs)
         rows = [k % total for k in range(first, first + count)]
         self.breaks = [
             float(curve.breaks[k % total]) + curve.period * (k // total)
             for k in range(first, first + count + 1)
         ]
-        self.low, self.high = self.breaks[0], self.breaks[-1]
+        self.low = self.breaks[0]
+        self.high = self.breaks[-1]
         self._points = curve.arcs.coefficients[rows, ::-1].tolist()
         self._velocities = curve.arcs.derivative.coefficients[rows, ::-1].tolist()
 
@@ -178,7 +188,8 @@ class Series(Path):
     @cached_property
     def _turning(self) -> tuple[list[float], list[float]]:
         """The parameters of the facets' ends, and the total turn of the tangent up to each."""
-        knots, turns = [self.low], [0.0]
+        knots = [self.low]
+        turns = [0.0]
         waiting = list(pairwise(self.breaks))[::-1]
         while waiting:
             a, b = waiting.pop()
@@ -259,7 +270,8 @@ class Series(Path):
             if least[k] > best[0]:
                 break
             for lap in (0.0, self.high - self.low) if self.closed else (0.0,):
-                low, high = max(self.facets[k] + lap, a), min(self.facets[k + 1] + lap, b)
+                low = max(self.facets[k] + lap, a)
+                high = min(self.facets[k + 1] + lap, b)
                 if low < high:
                     t = self.project(point, low, high)
                     best = min(best, *((abs(self.at(s) - point), s) for s in (t, low, high)))

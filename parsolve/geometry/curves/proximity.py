@@ -11,24 +11,32 @@ _TOP = 128  # the tree's top level has at most this many boxes, which are compar
 
 def boxes_of(start: Array, end: Array, margin: Array | float = 0.0) -> Array:
     """The bounding boxes of segments: (4, n), with rows min x, min y, -max x and -max y."""
-    x, y = np.stack([start.real, end.real]), np.stack([start.imag, end.imag])
+    x = np.stack([start.real, end.real])
+    y = np.stack([start.imag, end.imag])
     return np.stack([x.min(axis=0), y.min(axis=0), -x.max(axis=0), -y.max(axis=0)]) - margin
 
 
 def overlapping(first: Array, second: Array) -> tuple[Array, Array]:
     """The pairs (box of the first set, box of the second) that overlap."""
-    (order_a, tree_a), (order_b, tree_b) = _tree(first), _tree(second)
-    a, b = tree_a.pop(), tree_b.pop()
+    (order_a, tree_a) = _tree(first)
+    (order_b, tree_b) = _tree(second)
+    a = tree_a.pop()
+    b = tree_b.pop()
     i, j = np.nonzero((a[:, :, None] + b[[2, 3, 0, 1], None, :] <= 0).all(axis=0))
     while tree_a or tree_b:
         if len(tree_a) >= len(tree_b):
-            a, i, j = tree_a.pop(), np.concatenate([2 * i, 2 * i + 1]), np.tile(j, 2)
+            a = tree_a.pop()
+            i = np.concatenate([2 * i, 2 * i + 1])
+            j = np.tile(j, 2)
         else:
-            b, i, j = tree_b.pop(), np.tile(i, 2), np.concatenate([2 * j, 2 * j + 1])
+            b = tree_b.pop()
+            i = np.tile(i, 2)
+            j = np.concatenate([2 * j, 2 * j + 1])
         meet = np.ones(len(i), bool)
         for side in range(4):
             meet &= a[side][i] + b[side - 2][j] <= 0
-        i, j = i[meet], j[meet]
+        i = i[meet]
+        j = j[meet]
     return order_a[i], order_b[j]
 
 
@@ -62,7 +70,9 @@ def fraction_nearest(start: Array, end: Array, points: Array) -> Array:
 
 def separation(a: Array, b: Array, c: Array, d: Array) -> Array:
     """The distance between the segments ab and cd."""
-    start, end, points = np.stack([a, a, c, c]), np.stack([b, b, d, d]), np.stack([c, d, a, b])
+    start = np.stack([a, a, c, c])
+    end = np.stack([b, b, d, d])
+    points = np.stack([c, d, a, b])
     foot = start + (end - start) * fraction_nearest(start, end, points)
     chord = end - start
     side = cross(chord, points - start)

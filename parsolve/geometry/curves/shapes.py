@@ -117,7 +117,8 @@ def _kinks(position: Position, breaks: Array, noise: float) -> Array:
     tips = np.flatnonzero(least & (width < _NARROW))
     kinks: list[float] = []
     for tip in tips[np.argsort(width[tips], kind="stable")][:1000]:
-        guess, doubt = breaks[tip + 1], max(2 * width[tip], 1e-9)
+        guess = breaks[tip + 1]
+        doubt = max(2 * width[tip], 1e-9)
         if all(abs(guess - kink) > max(doubt, 1e-4) for kink in kinks):
             found = _parting(position, guess, doubt, noise)
             if found is not None or width[tip] < 1e-4:
@@ -170,7 +171,8 @@ def _standstills(arcs: Arcs, breaks: Array) -> Array:
 
 def _rough(arcs: Arcs, breaks: Array, error: Array) -> Array:
     """At which breaks a derivative jumps by more than the arcs' errors can explain."""
-    rough, rate = np.zeros(len(arcs), bool), 2 / np.diff(breaks)
+    rough = np.zeros(len(arcs), bool)
+    rate = 2 / np.diff(breaks)
     for order in range(1, _ORDERS + 1):
         arcs = arcs.derivative
         ends = arcs.sample(np.array([-1.0, 1.0])) * rate[:, None] ** order

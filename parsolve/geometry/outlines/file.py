@@ -71,7 +71,8 @@ def _check_brackets(rows: list[Line], points: Array) -> None:
     step = np.abs(np.diff(points))[~bracketed[1:] & ~bracketed[:-1]].max(initial=0)
     for i in np.flatnonzero(bracketed):
         beside = points[[j for j in (i - 1, i + 1) if 0 <= j < len(rows)]]
-        distance, mirrored = np.abs(beside - points[i]), np.abs(beside - points[i].conjugate())
+        distance = np.abs(beside - points[i])
+        mirrored = np.abs(beside - points[i].conjugate())
         across_only = np.abs((beside - points[i]).real) < 0.1 * distance  # a blunt trailing edge
         if not signed or (mirrored - distance)[~across_only].sum() < -1e-12 * step:
             raise rows[i].fault(
@@ -84,7 +85,8 @@ def _check_brackets(rows: list[Line], points: Array) -> None:
 def _surroundings(rows: list[Line]) -> tuple[Array, Array]:
     """The corners of a box in which another point is plausible: the rows' own, widened by half."""
     table = np.array([row.values for row in rows])
-    low, high = table.min(axis=0), table.max(axis=0)
+    low = table.min(axis=0)
+    high = table.max(axis=0)
     with np.errstate(invalid="ignore", over="ignore"):
         margin = (high - low).max() / 2
         return low - margin, high + margin
@@ -102,7 +104,8 @@ def _without_notes(lines: list[Line], found: list[int]) -> list[int]:
         return found
     low, high = _surroundings([lines[i] for i in plain])
     near = {i for i in found if _within(lines[i].values, low, high)}
-    first, last = plain[0] - (plain[0] - 1 in near), plain[-1]
+    first = plain[0] - (plain[0] - 1 in near)
+    last = plain[-1]
     table = np.array([lines[i].values for i in plain])
     with np.errstate(invalid="ignore", over="ignore"):
         # The longest step may be the jump from one surface to the other, in Lednicer's order.
@@ -135,7 +138,9 @@ def _rows(lines: list[Line], width: int, blanks: int) -> list[Line]:
     """
     found = _without_notes(lines, [i for i, line in enumerate(lines) if len(line.values) == width])
     rows = [lines[i] for i in found]
-    first, last, points = found[0], found[-1], set(found)
+    first = found[0]
+    last = found[-1]
+    points = set(found)
     titles = {line.text for line in lines[:first]}
     for i in range(first, last):
         line = lines[i]
@@ -194,7 +199,8 @@ def _coordinates(rows: list[Line]) -> Array:
 def _in_order(rows: list[Line], points: Array, blanks: int) -> Array:
     """The points in order around the outline, without a first row that holds counts."""
     if _has_counts(rows[0], points, blanks):
-        rows, points = rows[1:], points[1:]
+        rows = rows[1:]
+        points = points[1:]
     separator = np.flatnonzero(points == 999 + 999j)
     if len(separator) and np.median(np.abs(points)) < 100:
         raise rows[separator[0]].fault("starts another body; give each body a file of its own")
@@ -209,7 +215,8 @@ def _in_order(rows: list[Line], points: Array, blanks: int) -> Array:
         raise InputError(f"line {rows[-1].number}: it ends before three different points")
     rank = np.argsort(points[apart], kind="stable")
     # Near a thin trailing edge the two surfaces may share points; `outline` deals with those.
-    alike, thin = apart[rank], ~without_thin_tips(points[apart], THIN[-1])[rank]
+    alike = apart[rank]
+    thin = ~without_thin_tips(points[apart], THIN[-1])[rank]
     twice = np.flatnonzero((np.diff(points[alike]) == 0) & ~(thin[:-1] & thin[1:]))
     if len(twice):
         pairs = np.sort([alike[twice], alike[twice + 1]], axis=0)
@@ -223,7 +230,8 @@ def _in_order(rows: list[Line], points: Array, blanks: int) -> Array:
 
 def _has_counts(row: Line, points: Array, blanks: int) -> bool:
     """Whether the first row is no point, but the counts of the two surfaces or of all points."""
-    counts, rest = (points[0].real, points[0].imag), points[1:]
+    counts = (points[0].real, points[0].imag)
+    rest = points[1:]
     if len(rest) < 6 or not all(c.is_integer() and c >= 0 for c in counts) or counts[0] < 3:
         return False
     second = _second_surface(rest)
@@ -248,7 +256,8 @@ def _second_surface(points: Array) -> int:
     if len(points) < 6:
         return 0
     second = int(np.abs(np.diff(points)).argmax()) + 1
-    one, other = points[:second], points[second:]
+    one = points[:second]
+    other = points[second:]
     as_listed = abs(one[-1] - other[0]) + abs(other[-1] - one[0])
     turned = abs(one[0] - other[0]) + abs(one[-1] - other[-1])
     if min(len(one), len(other)) < 2 or turned >= as_listed / 2:

@@ -66,7 +66,9 @@ def _spline(points: Array, forced_corners: Array | bool = False) -> Curve:
     corner = _corners(points) | forced_corners
     kept, straight = _straight_stretches(points, corner, size)
     kept = np.roll(kept, shift := -_first(points[kept]))
-    points, corner, straight = points[kept], corner[kept], np.roll(straight, shift)
+    points = points[kept]
+    corner = corner[kept]
+    straight = np.roll(straight, shift)
 
     local = points - points[0]
     chord = np.roll(local, -1) - local
@@ -157,7 +159,8 @@ def _straight_stretches(points: Array, corner: Array, size: float) -> tuple[Arra
     Returns the indices of the points that remain, and for each whether it starts such a side.
     """
     count = len(points)
-    straight, ends = np.zeros(count, bool), corner.copy()
+    straight = np.zeros(count, bool)
+    ends = corner.copy()
     turn, length = _turns(points)
 
     def stretches(bounds: Array) -> tuple[Array, Array, Array, Array]:
@@ -168,7 +171,8 @@ def _straight_stretches(points: Array, corner: Array, size: float) -> tuple[Arra
         """
         first = np.flatnonzero(bounds)
         stretch = (np.cumsum(bounds) - 1) % len(first)
-        start, end = first[stretch], np.roll(first, -1)[stretch]
+        start = first[stretch]
+        end = np.roll(first, -1)[stretch]
         chord = points[end] - points[start]
         height = np.abs(cross(points - points[start], chord / np.maximum(np.abs(chord), 1e-300)))
         most = np.zeros(len(first))
@@ -207,7 +211,8 @@ def _tangents(
     The conditions are: C2 continuity between curved pieces, a common tangent with a straight
     piece, and a zero third derivative (a parabola) on a piece that ends at a corner.
     """
-    before, after_straight = np.roll(direction, 1), np.roll(straight, 1)
+    before = np.roll(direction, 1)
+    after_straight = np.roll(straight, 1)
     weight = length / (length + np.roll(length, 1))
     ends_in_corner = np.roll(corner, -1)
     leaving = arriving = direction

@@ -41,7 +41,8 @@ def crosses_at_a_tip(curve: Curve, tolerance: float) -> bool:
     t = np.linspace(-1, 1, 33)
     for tip in _reversals(knots):
         leaving, arriving = curve.arcs[np.array([tip, tip - 1])].sample(t)
-        leaving, arriving = leaving - leaving[0], arriving[::-1] - arriving[-1]
+        leaving = leaving - leaving[0]
+        arriving = arriving[::-1] - arriving[-1]
         shorter, longer = sorted([leaving, arriving], key=lambda piece: abs(piece[-1]))
         # Seen from the tip, direction is nearly linear in distance, so it interpolates well.
         turn = np.angle(longer[1:] / shorter[-1])

@@ -70,7 +70,9 @@ class _Search:
         self, arcs: Arcs, formula: str, terms: SwitchingTerms, window: Array | None
     ) -> None:
         """Periodic terms are followed only within the bounding box of the points `window`."""
-        self._arcs, self._formula, self._window = arcs, formula, window
+        self._arcs = arcs
+        self._formula = formula
+        self._window = window
         self._terms = terms
         signed = [is_periodic(term) for term in (*terms.switches, *terms.parts)]
         self._is_periodic = np.array(2 * signed + [True] * len(terms.phases))
@@ -105,8 +107,10 @@ class _Search:
 
     def result(self) -> Switches:
         found = self._effective(self._changing(self._is_switch))
-        arc, t = self._arc[found], np.clip(self._t[found], -1, 1)
-        points, noise = self._arcs.at(arc, t), _SAME * self._extents[arc]
+        arc = self._arc[found]
+        t = np.clip(self._t[found], -1, 1)
+        points = self._arcs.at(arc, t)
+        noise = _SAME * self._extents[arc]
         is_new = (np.abs(np.diff(points, prepend=np.inf)) > noise) | (np.diff(arc, prepend=-1) != 0)
         return Switches(
             arc=arc[is_new],
@@ -118,9 +122,11 @@ class _Search:
 
     def _sampled(self, arc: Array, t: Array) -> tuple[Array, Array]:
         """The formula's values, and the watched rows. Signs are doubled, to change by over 1."""
-        z, velocity = self._arcs.at(arc, t), self._arcs.derivative.at(arc, t)
+        z = self._arcs.at(arc, t)
+        velocity = self._arcs.derivative.at(arc, t)
         variables = {"x": (z.real, velocity.real, None), "y": (z.imag, velocity.imag, None)}
-        signed, phases = [*self._terms.switches, *self._terms.parts], self._terms.phases
+        signed = [*self._terms.switches, *self._terms.parts]
+        phases = self._terms.phases
         whole, *found = evaluate_all([parse(self._formula), *signed, *phases], variables)
         values = [value for value, _, _ in found[: len(signed)]]
         slopes = [0 if slope is None else slope for _, slope, _ in found[: len(signed)]]
@@ -143,7 +149,8 @@ class _Search:
         """Whether each interval lies in the window."""
         inside = np.ones(len(self._t), bool)
         if self._window is not None:
-            points, noise = self._points(slice(None)), _SAME * self._extents[self._arc]
+            points = self._points(slice(None))
+            noise = _SAME * self._extents[self._arc]
             for own, bounds in ((points.real, self._window.real), (points.imag, self._window.imag)):
                 inside &= (bounds.min() - noise <= own) & (own <= bounds.max() + noise)
         return inside[1:] & inside[:-1]
@@ -158,7 +165,8 @@ class _Search:
     def _divide(self, intervals: Array) -> None:
         steps = np.outer(np.diff(self._t)[intervals], np.arange(1, _PARTS) / _PARTS)
         at = np.repeat(intervals + 1, _PARTS - 1)
-        arc, t = self._arc[at], (self._t[intervals, None] + steps).ravel()
+        arc = self._arc[at]
+        t = (self._t[intervals, None] + steps).ravel()
         values, rows = self._sampled(arc, t)
         self._arc = np.insert(self._arc, at, arc)
         self._t = np.insert(self._t, at, t)
@@ -167,7 +175,8 @@ class _Search:
 
     def _effective(self, intervals: Array) -> Array:
         """Those of these intervals with more than one value in the two pieces that they part."""
-        arc, own = self._arc, self._arc[intervals]
+        arc = self._arc
+        own = self._arc[intervals]
         steps = np.cumsum(np.append(False, self._values[1:] != self._values[:-1]))
         first = np.maximum(np.append(0, intervals[:-1] + 1), np.searchsorted(arc, own))
         last = np.minimum(

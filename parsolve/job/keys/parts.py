@@ -120,7 +120,8 @@ def _read_shape(part: Value, kind: str) -> Tables:
         if by_bounds:
             for key in (key for key in keys if part[key]):
                 part[key].fail("a rectangle takes x and y, or else size, center and angle")
-            x, y = _read_bounds(part["x"]), _read_bounds(part["y"])
+            x = _read_bounds(part["x"])
+            y = _read_bounds(part["y"])
             if x == y == [None, None] and not part["holes"]:
                 part.fail("has no finite bound, so it fills the plane; give one, or holes")
             return {"kind": kind, "x": x, "y": y}
@@ -172,7 +173,8 @@ def _geometry(shape: Tables, inputs: Inputs) -> dict[str, Any]:
 def _rectangle(shape: Tables, centre: complex) -> dict[str, Any]:
     if "size" in shape:
         right, top = np.array(shape["size"]) / 2
-        left, bottom = -right, -top
+        left = -right
+        bottom = -top
     else:
         bounds = zip(shape["x"] + shape["y"], (-1, 1, -1, 1), strict=True)
         left, right, bottom, top = (sign * math.inf if b is None else b for b, sign in bounds)

@@ -114,7 +114,8 @@ def _tensor(coefficient: Value) -> list[list[Any]]:
     first, second = coefficient.items(2, "[cxx, cyy] or [[cxx, cxy], [cxy, cyy]]")
     if not first.is_list:
         return [[first.positive(), 0.0], [0.0, second.positive()]]
-    (xx, xy), (yx, yy) = first.point(), second.point()
+    (xx, xy) = first.point()
+    (yx, yy) = second.point()
     if all(isinstance(entry, float) for entry in (xx, xy, yx, yy)):
         if abs(xy - yx) > 1e-12 * abs(xx + yy):
             coefficient.fail(f"must be symmetric, but has {xy:g} and {yx:g} off its diagonal")
@@ -179,7 +180,8 @@ def _mesh(mesh: Value) -> Tables:
 def _exact(exact: Value) -> Tables:
     if not exact.table(["u", "gradient"]).entries():
         return {}
-    u, gradient = exact["u"].field(), exact["gradient"]
+    u = exact["u"].field()
+    gradient = exact["gradient"]
     if gradient and not isinstance(u, dict):
         gradient.fail("is only for a Python function; a formula's gradient is derived")
     return given(
@@ -223,7 +225,9 @@ def _solver(solver: Value) -> Tables:
 
 
 def _check_far_field(job: Value, tables: Tables) -> None:
-    far, obstacles, closed = job["far_field"], tables["obstacles"], is_closed(tables)
+    far = job["far_field"]
+    obstacles = tables["obstacles"]
+    closed = is_closed(tables)
     for key in ("applied", "charge", "alpha"):
         if closed and far[key]:
             far[key].fail("has no meaning behind a closed outer boundary")

@@ -73,17 +73,20 @@ def read_slurm(table: Value) -> Slurm:
     options = {name: _text(name, value) for name, value in given.items() if _is_set(name, value)}
     if "no-requeue" in options or ("requeue" in given and "requeue" not in options):
         options.pop("requeue", None)
-        options["no-requeue"], max_requeues = None, 0
+        options["no-requeue"] = None
+        max_requeues = 0
     else:
         options["requeue"] = None
 
     limit = _seconds(given["time"]) if "time" in given else 0
-    notice, target = min(_USUAL_NOTICE, limit // 4 or _USUAL_NOTICE), "B"
+    notice = min(_USUAL_NOTICE, limit // 4 or _USUAL_NOTICE)
+    target = "B"
     if "signal" in given:
         match = _WARNING.fullmatch(given["signal"].text())
         if match is None:
             given["signal"].fail('expected USR1 and the seconds of notice, such as "USR1@300"')
-        notice, target = int(match[2] or 60), "RB" if "R" in match[1] else "B"
+        notice = int(match[2] or 60)
+        target = "RB" if "R" in match[1] else "B"
         if 0 < limit <= notice:
             given["signal"].fail("would come as soon as the job starts; give less notice")
     # "B:" sends the signal to the batch script alone. The script forwards it, and so knows that

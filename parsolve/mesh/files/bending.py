@@ -30,7 +30,8 @@ class Contact:
 
     def spans(self, mesh: Mesh, sides: Array) -> Array:
         """The parameters at the sides' ends, the shorter way round the curve: (n, 2)."""
-        facets, span = self.curve.facets, self._ends(mesh, sides)
+        facets = self.curve.facets
+        span = self._ends(mesh, sides)
         length = np.concatenate([[0], np.cumsum(np.abs(np.diff(self.curve.at(facets))))])
         run = np.diff(np.interp(span, facets, length))[:, 0]
         span[:, 1] -= self.curve.period * np.rint(run / length[-1])
@@ -85,7 +86,8 @@ def contact(mesh: Mesh, sides: Array, curve: Curve, rounding: float) -> Contact:
     joint, near = overlapping(boxes_of(curve.at(joints), curve.at(joints)), boxes)
     gap = np.abs(curve.at(joints[joint]) - points[near])
     rank = np.concatenate([gap - 2 * tolerance[near], distance])
-    point, t = np.concatenate([near, point]), np.concatenate([joints[joint], t])
+    point = np.concatenate([near, point])
+    t = np.concatenate([joints[joint], t])
     good = np.flatnonzero(np.concatenate([gap, distance]) <= tolerance[point])
     good = good[np.argsort(rank[good], kind="stable")]
     found, best = np.unique(point[good], return_index=True)
@@ -98,7 +100,8 @@ def bend(mesh: Mesh, sides: Array, on: Contact) -> Mesh:
     """Curve these sides to follow the shape. Give one side for each edge, with both ends on it."""
     if not len(sides):
         return mesh
-    curve, span = on.curve, on.spans(mesh, sides)
+    curve = on.curve
+    span = on.spans(mesh, sides)
     corners = np.concatenate([curve.corners + turns * curve.period for turns in (-1, 0, 1)])
     margin = 16 * EPSILON * curve.period
     after = np.searchsorted(corners, span.min(axis=1) + margin)

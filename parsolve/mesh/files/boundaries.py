@@ -43,7 +43,10 @@ def selected_sides(file: MeshFile, part: Part) -> list[Selection]:
 
 def claim_boundaries(file: MeshFile, layout: Layout) -> tuple[Array, list[Claim]]:
     """Each side's `boundary`, which an inner edge has on both its sides, and the claims."""
-    mesh, loops, outer, twin = file.mesh, file.loops, layout.outer, file.mesh.twin
+    mesh = file.mesh
+    loops = file.loops
+    outer = layout.outer
+    twin = file.mesh.twin
     boundary = np.full(len(mesh.points), INTERIOR, np.int32)
     claims: list[Claim] = []
 
@@ -97,7 +100,8 @@ def claim_boundaries(file: MeshFile, layout: Layout) -> tuple[Array, list[Claim]
 
 def _check_open(file: MeshFile, outer: Part, boundary: Array) -> None:
     """The boundary elements need one loop, with the whole mesh inside it."""
-    mesh, loops = file.mesh, file.loops
+    mesh = file.mesh
+    loops = file.loops
     if len(loops.outermost) > 1:
         apart = loops.sides[np.argmax(loops.loop == loops.outermost[1])]
         raise InputError(
@@ -118,7 +122,9 @@ def _check_contacts(file: MeshFile, layout: Layout, claims: list[Claim]) -> None
 
     Plain groups of boundary edges may meet, as electrodes along one wall do.
     """
-    mesh, inner, owners = file.mesh, file.mesh.twin >= 0, (layout.outer, *layout.obstacles)
+    mesh = file.mesh
+    inner = file.mesh.twin >= 0
+    owners = (layout.outer, *layout.obstacles)
     conducts = [part.conducts for part in owners]
     for one in claims:
         owner = owners[one.tag]
@@ -132,9 +138,11 @@ def _check_contacts(file: MeshFile, layout: Layout, claims: list[Claim]) -> None
         vertices = mesh.vertex[_ends(mesh, one.sides)]
         for other in (claim for claim in claims if claim.tag != one.tag):
             if other.tag == OUTER and not layout.closed:
-                touched, advice = "the open outer boundary", "it must lie inside"
+                touched = "the open outer boundary"
+                advice = "it must lie inside"
             elif conducts[one.tag] and conducts[other.tag]:
-                touched, advice = other.part.key, "if they are one conductor, use part_of"
+                touched = other.part.key
+                advice = "if they are one conductor, use part_of"
             else:
                 continue
             ends = _ends(mesh, other.sides)
@@ -175,7 +183,8 @@ def _sides_of(file: MeshFile, part: Part) -> tuple[Array, list[Bend]]:
 
 def _chosen_sides(file: MeshFile, part: Part) -> Array:
     """What `group` or `near` takes. Of an inner edge's two sides, it is the later."""
-    loops, sides = file.loops, union(selected_sides(file, part))
+    loops = file.loops
+    sides = union(selected_sides(file, part))
     if (sides < 0).any():
         raise FileFault("its group has lines that are not edges of any cell")
     if part.near is not None:
@@ -187,7 +196,8 @@ def _chosen_sides(file: MeshFile, part: Part) -> Array:
 
 def _loop_on(file: MeshFile, curve: Curve) -> Array:
     """The sides of the boundary loop that lies on the curve."""
-    mesh, loops = file.mesh, file.loops
+    mesh = file.mesh
+    loops = file.loops
     on = contact(mesh, loops.sides, curve, file.rounding)
     on_curve = on.holds(mesh, loops.sides)
     share = np.bincount(loops.loop, on_curve) / np.bincount(loops.loop)

@@ -23,7 +23,8 @@ def mesh_of(raw: RawMesh) -> tuple[Mesh, float]:
     xyz = np.where(used[:, None], raw.points, raw.points[raw.vertices[0]])
     _check_plane(xyz)
     points = xyz[:, 0] + 1j * xyz[:, 1]
-    origin, rounding = origin_for(points), _rounding(xyz[used, :2])
+    origin = origin_for(points)
+    rounding = _rounding(xyz[used, :2])
     points = points - origin
 
     mesh = Mesh.from_cells(points, raw.offsets, raw.vertices, origin)
@@ -39,7 +40,8 @@ def mesh_of(raw: RawMesh) -> tuple[Mesh, float]:
         mesh = Mesh.from_cells(points, raw.offsets, vertices, origin)
 
     twin = mesh.twin
-    start, end = mesh.points, mesh.points[mesh.following]
+    start = mesh.points
+    end = mesh.points[mesh.following]
     sides = np.flatnonzero(bulges.any(axis=1) & (twin < np.arange(len(twin))))
     series = bulges[sides]
     series[:, :2] += Arcs.segments(start[sides], end[sides]).coefficients
@@ -63,7 +65,8 @@ def _check_plane(xyz: Array) -> None:
         raise FileFault(f"the node at ({where}) is not finite, or far too distant")
     extent = np.ptp(xyz, axis=0)
     if extent[2] > 1e-6 * extent[:2].max():
-        low, high = xyz[xyz[:, 2].argmin()], xyz[xyz[:, 2].argmax()]
+        low = xyz[xyz[:, 2].argmin()]
+        high = xyz[xyz[:, 2].argmax()]
         raise FileFault(
             f"the mesh is not planar, or not parallel to the x-y plane: z is {low[2]:.8g} at "
             f"{place(complex(*low[:2]))} and {high[2]:.8g} at {place(complex(*high[:2]))}"
@@ -72,7 +75,8 @@ def _check_plane(xyz: Array) -> None:
 
 def _rounding(xy: Array) -> float:
     """Estimate the coordinates' rounding error from the number of digits that the file has."""
-    largest, extent = np.abs(xy).max(), np.ptp(xy, axis=0).max()
+    largest = np.abs(xy).max()
+    extent = np.ptp(xy, axis=0).max()
     values = np.abs(xy[:: 1 + len(xy) // 500]).ravel()
     values = values[values > 1e-20 * largest]
     error = 8 * EPSILON * largest

@@ -143,7 +143,8 @@ def groups_of(raw: RawMesh, mesh: Mesh) -> tuple[Groupings, Groupings]:
     def key(a: Array, b: Array) -> Array:
         return np.minimum(a, b) * len(raw.points) + np.maximum(a, b)
 
-    keys, wanted = key(mesh.vertex, mesh.vertex[mesh.following]), key(*raw.lines.T[:2])
+    keys = key(mesh.vertex, mesh.vertex[mesh.following])
+    wanted = key(*raw.lines.T[:2])
     order = np.argsort(keys)
     side = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
     return (

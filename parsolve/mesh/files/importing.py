@@ -65,19 +65,27 @@ def import_mesh(claimed: Claimed) -> Mesh:
 
 def assignment(claimed: Claimed) -> Assignment:
     """Which edges and cells `import_mesh` gives to each part, and from which groups."""
-    file, layout, claims, region = claimed.file, claimed.layout, claimed.claims, claimed.region
-    mesh, path = file.mesh, file.path
-    lines, warnings = [], [f"{KEY}: {path}: {text}" for text in file.warnings]
+    file = claimed.file
+    layout = claimed.layout
+    claims = claimed.claims
+    region = claimed.region
+    mesh = file.mesh
+    path = file.path
+    lines = []
+    warnings = [f"{KEY}: {path}: {text}" for text in file.warnings]
 
     def describe(part: Part, count: str, selections: list[Selection], otherwise: str) -> None:
         source = " and ".join(selection.source for selection in selections)
         lines.append(f"{part.key}: {count}, {f'from {source}' if source else otherwise}")
         warnings.extend(f"{part.key}: {path}: {text}" for s in selections for text in s.warnings)
 
-    owners, twin = (layout.outer, *layout.obstacles), mesh.twin
+    owners = (layout.outer, *layout.obstacles)
+    twin = mesh.twin
     for claim in sorted(claims, key=lambda claim: (claim.tag, claim.part is not owners[claim.tag])):
-        part, sides = claim.part, claim.sides
-        count, across = _counted(len(sides), "edge"), twin[sides][twin[sides] >= 0]
+        part = claim.part
+        sides = claim.sides
+        count = _counted(len(sides), "edge")
+        across = twin[sides][twin[sides] >= 0]
         if len(across):
             count += f" ({'' if len(across) == len(sides) else f'{len(across)} '}of no thickness)"
         count += f" {extent(mesh.points[np.append(sides, mesh.following[sides])] + mesh.origin)}"
@@ -104,7 +112,8 @@ def _selected_cells(file: MeshFile, part: Part) -> list[Selection]:
 
 def _regions(file: MeshFile, layout: Layout) -> tuple[Array, list[Bend]]:
     """Each cell's `region`, and what must be bent, in the regions' order."""
-    region, bends = np.zeros(len(file.mesh), np.int32), []
+    region = np.zeros(len(file.mesh), np.int32)
+    bends = []
     # Go in reverse order: the mesh need not follow a shape where a later region covers it.
     for tag, part in reversed(list(enumerate(layout.regions, 1))):
         with blaming(part.key, file.path):

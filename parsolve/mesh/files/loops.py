@@ -33,7 +33,8 @@ class Loops:
 def loops_of(mesh: Mesh, rounding: float) -> Loops:
     """Find the boundary loops, and check that the mesh is conforming and its pieces are apart."""
     sides = np.flatnonzero(mesh.twin < 0)
-    first, last = mesh.vertex[sides], mesh.vertex[mesh.following[sides]]
+    first = mesh.vertex[sides]
+    last = mesh.vertex[mesh.following[sides]]
     # Link each side to one that starts where it ends. That is ambiguous only where loops touch,
     # which `check_boundary` refuses.
     successor = np.empty(len(sides), int)
@@ -41,20 +42,24 @@ def loops_of(mesh: Mesh, rounding: float) -> Loops:
     check_boundary(mesh, sides, successor, rounding)
 
     # Label each loop by its lowest side, by pointer doubling.
-    label, leap = np.arange(len(sides)), successor
+    label = np.arange(len(sides))
+    leap = successor
     for _ in range(len(sides).bit_length()):
-        label, leap = np.minimum(label, label[leap]), leap[leap]
+        label = np.minimum(label, label[leap])
+        leap = leap[leap]
     leaders, loop = np.unique(label, return_inverse=True)
     row, start, end = polyline(mesh, sides)
     area = np.bincount(loop[row], cross(start - mesh.points[sides[label[row]]], end - start))
     order = np.argsort(-area, kind="stable")
-    loop, pieces = np.argsort(order)[loop], int((area > 0).sum())
+    loop = np.argsort(order)[loop]
+    pieces = int((area > 0).sum())
 
     # The winding numbers of the other loops about a point sum to the number of cells over it.
     outermost = [0]
     for piece in range(1, pieces):
         side = sides[leaders[order[piece]]]
-        point, others = mesh.points[side], loop[row] != piece
+        point = mesh.points[side]
+        others = loop[row] != piece
         turns = np.angle((end[others] - point) / (start[others] - point)) / (2 * np.pi)
         winding = np.rint(np.bincount(loop[row[others]], turns))
         if winding.sum():

@@ -29,7 +29,8 @@ def within_shape(mesh: Mesh, on: Contact, judged: Array) -> Array:
     names, first = np.unique(mesh.vertex, return_index=True)
     enclosed = np.zeros(mesh.limits[0], bool)
     enclosed[names] = on.curve.encloses(mesh.points[first])
-    off, enclosed = np.isnan(on.parameter[mesh.vertex]), enclosed[mesh.vertex]
+    off = np.isnan(on.parameter[mesh.vertex])
+    enclosed = enclosed[mesh.vertex]
     inside = np.bincount(mesh.owner, off & enclosed) > 0
     outside = np.bincount(mesh.owner, off & ~enclosed) > 0
     cut = inside & outside & judged
@@ -49,9 +50,12 @@ def bounding_sides(mesh: Mesh, loops: Loops, on: Contact, inside: Array, free: A
 
     Between two `free` cells (those that no later region covers) a side must lie on the curve.
     """
-    owner, twin = mesh.owner, mesh.twin
+    owner = mesh.owner
+    twin = mesh.twin
     sides = np.flatnonzero((twin >= 0) & inside[owner] & ~inside[owner[twin]])
-    on_curve, here, across = on.holds(mesh, sides), free[owner[sides]], free[owner[twin[sides]]]
+    on_curve = on.holds(mesh, sides)
+    here = free[owner[sides]]
+    across = free[owner[twin[sides]]]
     if (here & across & ~on_curve).any():
         raise on.miss(mesh, sides[here & across & ~on_curve])
     # A boundary edge with both ends on the curve may be a true straight chord, so boundary edges

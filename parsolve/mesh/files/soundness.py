@@ -35,9 +35,11 @@ def polyline(mesh: Mesh, sides: Array) -> tuple[Array, Array, Array]:
     """Segments along the sides, in order: their index into `sides`, their starts and ends."""
     bent = mesh.arc[sides] != STRAIGHT
     row, _ = ragged(np.where(bent, _PIECES, 1))
-    start, end = mesh.points[sides[row]], mesh.points[mesh.following[sides[row]]]
+    start = mesh.points[sides[row]]
+    end = mesh.points[mesh.following[sides[row]]]
     points = mesh.trace(sides[bent], -np.cos(np.linspace(0, np.pi, _PIECES + 1)))[0]
-    start[bent[row]], end[bent[row]] = points[:, :-1].ravel(), points[:, 1:].ravel()
+    start[bent[row]] = points[:, :-1].ravel()
+    end[bent[row]] = points[:, 1:].ravel()
     return row, start, end
 
 
@@ -70,7 +72,8 @@ def check_edges(mesh: Mesh) -> None:
 
 def check_cells(mesh: Mesh) -> None:
     """Every cell is simple and anticlockwise, and its curved sides are graphs over their chords."""
-    owner, chord = mesh.owner, mesh.points[mesh.following] - mesh.points
+    owner = mesh.owner
+    chord = mesh.points[mesh.following] - mesh.points
     bent = np.flatnonzero(mesh.arc != STRAIGHT)
     velocity = mesh.trace(bent, np.linspace(-0.999, 0.999, 17))[1]
     back = (dot(velocity, chord[bent, None]) <= 0).any(axis=1)
@@ -89,7 +92,8 @@ def check_cells(mesh: Mesh) -> None:
     # the costlier test for crossing sides.
     side, start, end = polyline(mesh, np.arange(len(owner)))
     cell = owner[side]
-    start, end = (start - middle[cell]) / size[cell], (end - middle[cell]) / size[cell]
+    start = (start - middle[cell]) / size[cell]
+    end = (end - middle[cell]) / size[cell]
     turn = np.angle(end * start.conj())
     doubtful = np.bincount(cell, (turn < 1e-9) | (turn > np.pi - 1e-9)) > 0
     doubtful |= np.bincount(cell, turn) > 3 * np.pi
@@ -132,8 +136,10 @@ def check_boundary(mesh: Mesh, sides: Array, successor: Array, rounding: float) 
         (touching, "its boundary touches itself at {at}"),
     ):
         if bad.any():
-            a, b = i[bad.argmax()], j[bad.argmax()]
-            edge, other = side_place(mesh, sides[row[b]]), side_place(mesh, sides[row[a]])
+            a = i[bad.argmax()]
+            b = j[bad.argmax()]
+            edge = side_place(mesh, sides[row[b]])
+            other = side_place(mesh, sides[row[a]])
             cause = cause.format(at=place(start[a] + mesh.origin), edge=edge, other=other)
             raise FileFault(f"the mesh is not conforming: {cause}")
 
@@ -150,7 +156,8 @@ def _crossing(start: Array, end: Array, following: Array, i: Array, j: Array) ->
 
     def parted(a: Array, b: Array) -> Array:
         chord = end[a] - start[a]
-        left, right = cross(chord, start[b] - start[a]), cross(chord, end[b] - start[a])
+        left = cross(chord, start[b] - start[a])
+        right = cross(chord, end[b] - start[a])
         clear = np.minimum(np.abs(left), np.abs(right)) > 1e-13 * dot(chord, chord)
         return ((left > 0) != (right > 0)) & clear
 

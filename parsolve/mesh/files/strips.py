@@ -22,7 +22,8 @@ def along_polyline(mesh: Mesh, corners: Array, rounding: float) -> tuple[Array, 
     tolerance = tolerances(mesh, every, np.abs(corners - corners[0]).max(), rounding)[mesh.vertex]
     candidates = np.flatnonzero((mesh.twin < every) & (mesh.arc == STRAIGHT))
     ends = np.stack([candidates, mesh.following[candidates]], axis=1)
-    sides, segments = [], []
+    sides = []
+    segments = []
     for start, end in pairwise(corners):
         t = fraction_nearest(start, end, mesh.points)
         t[np.abs(mesh.points - start) <= tolerance] = 0
@@ -32,7 +33,8 @@ def along_polyline(mesh: Mesh, corners: Array, rounding: float) -> tuple[Array, 
         # In order along the segment, each edge must begin where the one before it ends.
         spans = np.sort(t[ends[on_curve]], axis=1)
         low, high = spans[spans[:, 0].argsort()].T
-        reached, resumed = np.append(0, high), np.append(low, 1)
+        reached = np.append(0, high)
+        resumed = np.append(low, 1)
         for gap in np.flatnonzero(reached != resumed)[:1]:
             a, b = (start + (end - start) * at[gap] + mesh.origin for at in (reached, resumed))
             raise FileFault(

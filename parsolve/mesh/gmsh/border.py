@@ -76,11 +76,13 @@ def _spread(network: Network, steps: Steps, weight: Array, counts: Array) -> Bor
     total = np.append(0, np.cumsum(weight))
     bounds = np.searchsorted(steps.piece, np.arange(len(network) + 1))
     piece, place = ragged(counts)
-    low, high = total[bounds[piece]], total[bounds[piece + 1]]
+    low = total[bounds[piece]]
+    high = total[bounds[piece + 1]]
     target = low + (high - low) * place / counts[piece]
     step = np.searchsorted(total, target, side="right") - 1
     share = (target - total[step]) / weight[step]
-    first, last = place == 0, place == counts[piece] - 1
+    first = place == 0
+    last = place == counts[piece] - 1
     t = steps.span[step, 0] * (1 - share) + steps.span[step, 1] * share
     t[first] = network.span[:, 0]
 
@@ -141,7 +143,8 @@ def tangled(network: Network, border: Border) -> Array:
     boxes = boxes_of(start, end)
     i, j = overlapping(boxes, boxes)
     apart = (border.vertices[i, :, None] != border.vertices[j, None, :]).all(axis=(1, 2))
-    i, j = i[apart], j[apart]
+    i = i[apart]
+    j = j[apart]
     crossing = i[separation(start[i], end[i], start[j], end[j]) == 0]
 
     # The chords must also leave each node in the order in which the curves do.
@@ -156,10 +159,12 @@ def tangled(network: Network, border: Border) -> Array:
 def faces_of(network: Network, loops: list[Array], border: Border) -> list[Face]:
     """The loops as chains of edges, each hole with the outline around it."""
     bounds = offsets_of(np.bincount(border.piece))
-    outlines, holes = [], []
+    outlines = []
+    holes = []
     for loop in loops:
         row, place = ragged(np.diff(bounds)[loop // 2])
-        piece, back = loop[row] // 2, loop[row] % 2
+        piece = loop[row] // 2
+        back = loop[row] % 2
         chain = 2 * np.where(back, bounds[piece + 1] - 1 - place, bounds[piece] + place) + back
         points = border.points[border.vertices.ravel()[chain]]
         area = cross(points - points[0], np.roll(points, -1) - points[0]).sum()

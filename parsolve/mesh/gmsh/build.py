@@ -30,9 +30,11 @@ def estimate_cells(layout: Layout, cells: str, size: SizeFunction | None) -> flo
     network = arrange(Drawing.of(layout))
     # If the size falls to zero along a line, finer sampling finds ever more cells: repeat until
     # the estimate settles or passes the limit.
-    budget, estimate = 20_000, _estimate(network, cells, size, 20_000)
+    budget = 20_000
+    estimate = _estimate(network, cells, size, 20_000)
     while budget < estimate < MOST_CELLS:
-        budget, previous = 4 * budget, estimate
+        budget = 4 * budget
+        previous = estimate
         if (estimate := _estimate(network, cells, size, budget)) < 1.2 * previous:
             break
     return estimate
@@ -75,7 +77,8 @@ def generate(layout: Layout, cells: str, size: SizeFunction | None) -> Mesh:
                 mesh = _bent(network, border, filled)
             except FillingFailed as error:
                 shortest = np.argsort(border.seeds().lengths)[:1]
-                faults, cause = border.seeds(shortest, 0.8), f"Gmsh fails ({error})"
+                faults = border.seeds(shortest, 0.8)
+                cause = f"Gmsh fails ({error})"
             else:
                 unsound = mesh.select(_unsound(mesh))
                 if not len(unsound):
@@ -142,7 +145,8 @@ def _unsound(mesh: Mesh) -> Array:
     chord = mesh.points[mesh.following] - mesh.points
     blunt = cross(chord, chord[mesh.following]) < 1e-3 * np.abs(chord * chord[mesh.following])
     ancestor = np.flatnonzero(mesh.curved | (np.bincount(mesh.owner, blunt) > 0))
-    part, unsound = mesh.select(ancestor), []
+    part = mesh.select(ancestor)
+    unsound = []
     for level in range(4):
         sound = centres(part)[1]
         unsound.append(ancestor[~sound])

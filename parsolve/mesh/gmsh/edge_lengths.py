@@ -41,7 +41,8 @@ class Steps:
         row, place = ragged(counts)
         share = (place[:, None] + np.arange(2)) / counts[row, None]
         span = self.span[row, :1] * (1 - share) + self.span[row, 1:] * share
-        points, new = self.points[row], counts[row] > 1
+        points = self.points[row]
+        new = counts[row] > 1
         points[new] = network.at(self.piece[row[new]], along(span[new], np.linspace(-1, 1, 3)))
         return Steps(self.piece[row], span, points)
 
@@ -89,7 +90,8 @@ def _asked_beside(network: Network, size: SizeFunction | None, steps: Steps) -> 
 
 def _facets(network: Network) -> Steps:
     """Every piece, divided at its curve's facets."""
-    pieces, spans = [], []
+    pieces = []
+    spans = []
     for curve, rows in network.drawing.by_curve(network.curve):
         low, high = network.span[rows].T
         # A facet's end just beside a piece's would leave a step too short to have a direction.
@@ -101,7 +103,8 @@ def _facets(network: Network) -> Steps:
         end = np.where(place == counts[row] - 1, high[row], curve.facets[first[row] + place])
         pieces.append(rows[row])
         spans.append(np.stack([start, end], axis=1))
-    piece, span = np.concatenate(pieces), np.concatenate(spans)
+    piece = np.concatenate(pieces)
+    span = np.concatenate(spans)
     return Steps(piece, span, network.at(piece, along(span, np.linspace(-1, 1, 3))))
 
 
@@ -129,7 +132,8 @@ def _gaps(network: Network, steps: Steps, tips: Array) -> Seeds:
     heading = np.append(steps.heading, np.zeros(len(tips)))
     parallel = np.abs(dot(heading[i], steps.heading[j])) > np.cos(_FACING)
     keep = (i != j) & (parallel | (i >= len(middle)))
-    i, j = i[keep], j[keep]
+    i = i[keep]
+    j = j[keep]
 
     # A parabola stands for the step: a gap may be far narrower than the step's bulge.
     u = fraction_nearest(start[j], end[j], points[i])

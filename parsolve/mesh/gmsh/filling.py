@@ -17,7 +17,10 @@ from parsolve.mesh.gmsh.border import Border, Face
 from parsolve.mesh.gmsh.sizes import SizeField
 from parsolve.records import record
 
-_POINT, _TRIANGLE, _QUADRILATERAL = 15, 2, 3  # Gmsh's element types
+# Gmsh's element types.
+_POINT = 15
+_TRIANGLE = 2
+_QUADRILATERAL = 3
 # Gmsh's perfect matching of triangles takes quadratic time: a minute for 50,000 cells.
 _MOST_MATCHED = 6000
 _OPTIONS = {
@@ -62,7 +65,8 @@ def fill(border: Border, faces: list[Face], field: SizeField, quadrilaterals: bo
     expected = (areas / lengths.mean(axis=1) ** 2)[field.drawing.in_domain(corners[:, 0])].sum()
     corners = (corners - centre) / scale
     view_data = np.hstack([corners.real, corners.imag, 0 * lengths, lengths / scale]).ravel()
-    view_data, outline = _rounded(view_data), _rounded((border.points - centre) / scale)
+    view_data = _rounded(view_data)
+    outline = _rounded((border.points - centre) / scale)
     with _session() as gmsh, _silence():
         view = gmsh.view.add("size")
         try:
@@ -128,14 +132,17 @@ def _draw(gmsh: Any, points: Array, edges: Array, faces: list[Face], quadrilater
 
 def _read(mesh: Any, faces: list[Face]) -> tuple[Array, Array, Array, Array]:
     tags, xyz, _ = mesh.getNodes()
-    tags, xyz = np.asarray(tags, np.int64), np.reshape(xyz, (-1, 3))
+    tags = np.asarray(tags, np.int64)
+    xyz = np.reshape(xyz, (-1, 3))
     given = np.asarray(mesh.getElementsByType(_POINT)[1], np.int64)
     order = np.concatenate([given, np.setdiff1d(tags, given)])
     index = np.zeros(tags.max() + 1, np.int64)
     index[order] = np.arange(len(order))
     points = np.empty(len(order), complex)
     points[index[tags]] = xyz[:, 0] + 1j * xyz[:, 1]
-    counts, vertices, region = [], [], []
+    counts = []
+    vertices = []
+    region = []
     for tag, face in enumerate(faces, start=1):
         for kind, count in ((_TRIANGLE, 3), (_QUADRILATERAL, 4)):
             nodes = index[np.asarray(mesh.getElementsByType(kind, tag)[1], np.int64)]

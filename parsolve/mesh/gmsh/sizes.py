@@ -97,7 +97,8 @@ class SizeField:
         """
         outer = self.drawing.curves[0]
         points = outer.at(outer.facets)
-        x, y = points.real, points.imag
+        x = points.real
+        y = points.imag
         centres = np.array([complex(x.min() + x.max(), y.min() + y.max()) / 2])
         half = 0.52 * max(np.ptp(x), np.ptp(y))
         # Start finer with a user's size, since only sampling can find where it is small.

@@ -48,7 +48,8 @@ def suits_gmsh(layout: Layout) -> bool:
 
 def _parts_overlap(arrangement: Arrangement) -> bool:
     """Whether obstacles meet each other or the outer curve, or a part reaches beyond that."""
-    walls, overlay = {0, *arrangement.obstacles}, arrangement.overlay
+    walls = {0, *arrangement.obstacles}
+    overlay = arrangement.overlay
     if any(a != b and {a, b} <= walls for a, b, _ in overlay.contacts):
         return True
     return any(0 not in stretch.left | stretch.right for stretch in overlay.stretches)
@@ -67,7 +68,8 @@ def _sharpest_wedge(arrangement: Arrangement) -> float:
 
 def _has_fine_detail(arrangement: Arrangement) -> bool:
     """Whether a strand is very short, or comes close to one with which it shares no node."""
-    figures, features = arrangement.figures, arrangement.reaching(None)[1]
+    figures = arrangement.figures
+    features = arrangement.reaching(None)[1]
     short = _SHORT * figures[0].size
     for feature in features:
         if abs(feature.at((feature.low + feature.high) / 2) - feature.at(feature.low)) < short:
@@ -75,7 +77,8 @@ def _has_fine_detail(arrangement: Arrangement) -> bool:
     near = [max(_NARROW_GAP * figures[feature.figure].size, short) for feature in features]
     boxes = [feature.path.bounds(gap) for feature, gap in zip(features, near, strict=True)]
     for i, j in overlaps(boxes, boxes):
-        a, b = features[i], features[j]
+        a = features[i]
+        b = features[j]
         joined = ({a.start, a.end} & {b.start, b.end}) - {NO_NODE}
         if i < j and not joined and meetings(a.path, b.path, min(near[i], near[j])):
             return True

@@ -22,7 +22,8 @@ def dual(
     points = np.append(halved.points, _centres(triangles.points[triangles.vertices.reshape(-1, 3)]))
     vertex = triangles.vertices
     sides = np.arange(len(vertex))
-    following, before = sides - sides % 3 + (sides + 1) % 3, sides - sides % 3 + (sides + 2) % 3
+    following = sides - sides % 3 + (sides + 1) % 3
+    before = sides - sides % 3 + (sides + 2) % 3
     leaving = points[vertex[following]] - points[vertex]
     opening = np.angle(-leaving[before] * leaving.conj())
 
@@ -30,10 +31,13 @@ def dual(
     zero = np.zeros(len(points))
     zero[vertex[edge >= 0]] = np.angle(leaving[edge >= 0])
     order = np.lexsort(((np.angle(leaving) - zero[vertex]) % (2 * np.pi), vertex))
-    vertex, opening = vertex[order], opening[order]
-    opens, closes = edge[order], edge[before[order]]
+    vertex = vertex[order]
+    opening = opening[order]
+    opens = edge[order]
+    closes = edge[before[order]]
     starts = (opens >= 0) | (np.diff(vertex, prepend=-1) > 0)
-    first, fan = np.flatnonzero(starts), np.cumsum(starts) - 1
+    first = np.flatnonzero(starts)
+    fan = np.cumsum(starts) - 1
 
     total = np.bincount(fan, opening)
     bisector = np.cumsum(opening) - opening / 2
@@ -44,7 +48,8 @@ def dual(
 
     # The vertices that each triangle's corner adds to the Voronoi cell around it. Where a
     # re-entrant cell is cut in two, the corner ends one half and begins the other.
-    middles, centre = len(triangles.points), len(halved.points) + order // 3
+    middles = len(triangles.points)
+    centre = len(halved.points) + order // 3
     every = np.ones(len(fan), bool)
     entries = np.stack([vertex, middles + opens, centre, vertex, centre, middles + closes], axis=1)
     present = np.stack([opens >= 0, opens >= 0, every, cut, cut, closes >= 0], axis=1)

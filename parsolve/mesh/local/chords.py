@@ -65,7 +65,8 @@ def bisect(editor: Editor, cell: int) -> list[int]:
         if origin is None or offset > _SHIFT * length:
             if not 0.02 < near.share < 0.98:
                 continue
-            origin, direction = editor.split(near.side, near.share), 1j * axis
+            origin = editor.split(near.side, near.share)
+            direction = 1j * axis
         if cut_along(editor, origin, direction):
             return [cell, len(editor.loops) - 1]
     return [cell]
@@ -112,10 +113,12 @@ def _opens(editor: Editor, side: Side, direction: complex) -> bool:
 
 def _sees(editor: Editor, origin: Side, end: Side, hit: complex) -> bool:
     """Whether the chord between two sides' starts is sound, given that the one to `hit` is."""
-    a, b = editor.points[origin.start], editor.points[end.start]
+    a = editor.points[origin.start]
+    b = editor.points[end.start]
     if not _opens(editor, end, a - b):
         return False
-    leaving, arriving = editor.leaving(origin), editor.arriving(editor.before(origin))
+    leaving = editor.leaving(origin)
+    arriving = editor.arriving(editor.before(origin))
     if min(abs(cmath.phase((b - a) / wall)) for wall in (leaving, arriving)) < _LEAST_ANGLE:
         return False
     if (cmath.phase((b - a) / leaving) - cmath.phase((hit - a) / leaving)) ** 2 > 1:

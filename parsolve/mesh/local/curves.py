@@ -47,8 +47,10 @@ def bisected(mesh: Mesh, times: int) -> Mesh:
 
 
 def _ill_shaped(mesh: Mesh) -> list[int]:
-    charts, area = Charts.of(mesh), np.abs(areas(mesh))
-    thickness, found = np.zeros(len(mesh)), []
+    charts = Charts.of(mesh)
+    area = np.abs(areas(mesh))
+    thickness = np.zeros(len(mesh))
+    found = []
     for cells, sides in mesh.alike(np.flatnonzero(mesh.curved)):
         points = mesh.trace(sides, np.array([-1, -0.5, 0, 0.5]))[0].reshape(len(cells), -1)
         if charts is not None:
@@ -73,17 +75,22 @@ def _folding(polygons: Array) -> Array:
 
 def _gaps(mesh: Mesh) -> tuple[Array, Array]:
     """Cells, and the distances across them from an arc to a boundary or interface that faces it."""
-    twin, owner, following = mesh.twin, mesh.owner, mesh.following
+    twin = mesh.twin
+    owner = mesh.owner
+    following = mesh.following
     arcs = np.flatnonzero(mesh.arc != STRAIGHT)
-    first, second = np.repeat(arcs, mesh.counts[owner[arcs]]), mesh.sides_of(owner[arcs])
+    first = np.repeat(arcs, mesh.counts[owner[arcs]])
+    second = mesh.sides_of(owner[arcs])
     is_wall = (twin < 0) | (mesh.region[owner] != mesh.region[owner[twin]])
     chords = mesh.points[following] - mesh.points
     wanted = is_wall[second] & (dot(chords[first], chords[second]) < 0)
     wanted &= (following[first] != second) & (following[second] != first)  # a cusp is no gap
-    first, second = first[wanted], second[wanted]
+    first = first[wanted]
+    second = second[wanted]
     if not len(first):
         return first, np.empty(0)
     points = mesh.trace(first, np.linspace(-1, 1, 9))[0]
-    across, index = mesh.side_arcs(second), np.arange(len(second))[:, None]
+    across = mesh.side_arcs(second)
+    index = np.arange(len(second))[:, None]
     feet = across.at(index, across.foot(index, points, np.zeros(points.shape)))
     return owner[first], np.abs(feet - points).min(axis=1)

@@ -63,7 +63,8 @@ class Editor:
         )
 
     def at(self, side: Side, share: float) -> complex:
-        start, end = self.points[side.start], self.points[side.end]
+        start = self.points[side.start]
+        end = self.points[side.end]
         if share == 1:
             return end
         if side.arc == STRAIGHT or share == 0:
@@ -107,7 +108,8 @@ class Editor:
         self, side: Side, height: Callable[[complex], float], low: float = 0.0, high: float = 1.0
     ) -> float:
         """The share at which `height` changes sign, by the Illinois variant of false position."""
-        below, above = height(self.at(side, low)), height(self.at(side, high))
+        below = height(self.at(side, low))
+        above = height(self.at(side, high))
         for _ in range(60):
             if above == below or abs(high - low) < 1e-12 * max(high, 1e-3):
                 break
@@ -116,17 +118,22 @@ class Editor:
             if side.arc == STRAIGHT or value == 0:
                 return share
             low, below = (high, above) if (value > 0) != (above > 0) else (low, below / 2)
-            high, above = share, value
+            high = share
+            above = value
         return high
 
     def split(self, side: Side, share: float) -> Side:
         """End a side, and its twin, at a new vertex. Returns the new side that follows it."""
         self.points.append(self.at(side, share))
-        t, twin = side.low + share * (side.high - side.low), side.twin
+        t = side.low + share * (side.high - side.low)
+        twin = side.twin
         second = self._cut_at(side, t)
         if twin is not None:
             other = self._cut_at(twin, t)
-            side.twin, other.twin, second.twin, twin.twin = other, side, twin, second
+            side.twin = other
+            other.twin = side
+            second.twin = twin
+            twin.twin = second
         if side.arc != STRAIGHT:
             self._straighten_if_flat(side)
             self._straighten_if_flat(second)
@@ -138,7 +145,8 @@ class Editor:
         The sides from `first` up to `second` make a new cell. The chord, which is returned, runs
         from the start of `first` and stays in the old cell.
         """
-        cell, new = first.cell, len(self.loops)
+        cell = first.cell
+        new = len(self.loops)
         loop = self.loops[cell]
         at = loop.index(first)
         loop = loop[at:] + loop[:at]
@@ -158,18 +166,22 @@ class Editor:
     def _cut_at(self, side: Side, t: float) -> Side:
         vertex = len(self.points) - 1
         second = Side(vertex, side.end, side.cell, side.arc, t, side.high, side.boundary)
-        side.end, side.high = vertex, t
+        side.end = vertex
+        side.high = t
         loop = self.loops[side.cell]
         loop.insert(loop.index(side) + 1, second)
         return second
 
     def _straighten_if_flat(self, side: Side) -> None:
         """On an arc that rounding cannot tell from its chord, that rounding would only be noise."""
-        start, end = self.points[side.start], self.points[side.end]
+        start = self.points[side.start]
+        end = self.points[side.end]
         size = abs(start) + abs(self._original.arcs.coefficients[side.arc, 1])
         if abs(end - start) > 1e-6 * size:
             return
         bulge = ((self.at(side, 0.5) - start) / (end - start)).imag * abs(end - start)
         if abs(bulge) <= 4 * EPSILON * size:
             for face in filter(None, (side, side.twin)):
-                face.arc, face.low, face.high = STRAIGHT, 0.0, 0.0
+                face.arc = STRAIGHT
+                face.low = 0.0
+                face.high = 0.0

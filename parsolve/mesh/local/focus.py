@@ -21,7 +21,8 @@ def focus_on(editor: Editor, mesh: Mesh, points: Array, shrink: float, spared: A
     inside = np.isfinite(miss) & ~spared[cells]
     if not inside.any():
         return
-    points, sizes = points[inside], shrink * diameters(mesh)[cells[inside]]
+    points = points[inside]
+    sizes = shrink * diameters(mesh)[cells[inside]]
     waiting = np.flatnonzero(~spared).tolist()
     while waiting:
         cell = waiting.pop()

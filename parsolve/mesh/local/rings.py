@@ -34,7 +34,8 @@ def _ring(editor: Editor, side: Side, count: int) -> bool:
     for wedge in _around(editor, side):
         _fan(editor, wedge)
     wedges = _around(editor, side)
-    corner, radius = editor.points[side.start], _first_radius(editor, wedges)
+    corner = editor.points[side.start]
+    radius = _first_radius(editor, wedges)
     for ring in range(count):
         if radius <= SMALLEST * max(abs(corner), 1e-60):
             return ring > 0
@@ -85,7 +86,8 @@ def _far_outline(editor: Editor, wedge: Side) -> list[complex]:
 
     A ray goes on through hanging nodes, for as long as it keeps its direction.
     """
-    loop, corner = editor.loops[wedge.cell], editor.points[wedge.start]
+    loop = editor.loops[wedge.cell]
+    corner = editor.points[wedge.start]
     at = loop.index(wedge)
     far = (loop[at:] + loop[:at])[1:-1]
 
@@ -111,7 +113,8 @@ def _opening(editor: Editor, wedge: Side) -> float:
 
 
 def _first_radius(editor: Editor, wedges: list[Side]) -> float:
-    nearest, farthest = math.inf, 0.0
+    nearest = math.inf
+    farthest = 0.0
     for wedge in wedges:
         outline = _far_outline(editor, wedge)
         farthest = max(farthest, abs(outline[0]), abs(outline[-1]))
@@ -125,7 +128,8 @@ def _at_radius(editor: Editor, side: Side, corner: complex, radius: float, outwa
     """The side that starts at this distance from the corner, on the ray that begins with `side`."""
     while True:
         near, far = (side.start, side.end) if outwards else (side.end, side.start)
-        low, high = abs(editor.points[near] - corner), abs(editor.points[far] - corner)
+        low = abs(editor.points[near] - corner)
+        high = abs(editor.points[far] - corner)
         if high > (1 + _NEAR_ENOUGH) * radius:
             break
         if high > (1 - _NEAR_ENOUGH) * radius:

@@ -26,7 +26,8 @@ def distortion(before: Mesh, after: Mesh) -> float:
             for cells, sides in before.alike(np.flatnonzero(wanted)):
                 old, new = (m.trace(sides, t)[0].reshape(len(cells), -1) for m in (before, after))
                 rounding = 8 * EPSILON * np.abs(old).max(axis=1)[:, None, None]
-                old, new = _offsets(old), _offsets(new)
+                old = _offsets(old)
+                new = _offsets(new)
                 # A cell that wraps round the tip of a strip touches itself across it.
                 apart = np.abs(old) > rounding
                 worst.append(np.abs(np.log(new[apart] / old[apart])).max(initial=0))

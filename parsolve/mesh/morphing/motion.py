@@ -10,7 +10,9 @@ from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.geometry.curves.paths import Segment, Series
 from parsolve.records import record
 
-_MISFIT, _MISFIT_OF_SHIFT = 16, 2  # by how many roundings a map may miss the new curve
+# By how many roundings a map may miss the new curve.
+_MISFIT = 16
+_MISFIT_OF_SHIFT = 2
 _SAMPLES_TO_A_CIRCLE = 5
 
 
@@ -87,7 +89,8 @@ def _map_between(old: FeatureCurve, new: FeatureCurve) -> Affine | None:
 
 def _telling_shares(feature: FeatureCurve) -> Array:
     """Shares of a curved strand's parameter range, enough for its points there to determine it."""
-    knots, count = [feature.low, feature.high], _SAMPLES_TO_A_CIRCLE
+    knots = [feature.low, feature.high]
+    count = _SAMPLES_TO_A_CIRCLE
     if isinstance(path := feature.path, Series):
         laps = (0.0, path.high - path.low) if path.closed else (0.0,)
         inner = (t + lap for lap in laps for t in path.breaks)

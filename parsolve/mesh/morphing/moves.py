@@ -54,13 +54,16 @@ def _targets(
     ties: Ties, graph: FeatureGraph, maps: list[Affine], before: Array
 ) -> tuple[Array, Array]:
     """The new places of the vertices on strands; and whether x, and y, must be as given there."""
-    mesh, target, tied = ties.mesh, before.copy(), np.zeros((2, len(before)), bool)
+    mesh = ties.mesh
+    target = before.copy()
+    tied = np.zeros((2, len(before)), bool)
     feature = np.full(len(before), NO_STRAND)
     on_strand = np.flatnonzero(ties.feature != NO_STRAND)
     feature[mesh.vertex[on_strand]] = ties.feature[on_strand]
     for index, (old, new) in enumerate(zip(ties.graph.features, graph.features, strict=True)):
         own = np.flatnonzero(feature == index)
-        target[own], tied[:, own] = maps[index](before[own]), True
+        target[own] = maps[index](before[own])
+        tied[:, own] = True
         if isinstance(old.path, Segment) and isinstance(new.path, Segment):
             # Measure from the nearer end: the cells there may be tiny.
             late = own[np.abs(before[own] - old.path.end) < np.abs(before[own] - old.path.start)]
@@ -82,8 +85,10 @@ def _spread(mesh: Mesh, before: Array, target: Array, tied: Array) -> Array:
     move = (target - before) * tied
     if np.ptp(move[tied]) == 0:
         return np.where(tied, target, before + move[tied][0])
-    count, sides = len(before), np.unique(mesh.edge, return_index=True)[1]
-    ends, seeds = mesh.following[sides], np.flatnonzero(tied)
+    count = len(before)
+    sides = np.unique(mesh.edge, return_index=True)[1]
+    ends = mesh.following[sides]
+    seeds = np.flatnonzero(tied)
     lengths = np.abs(mesh.points[ends] - mesh.points[sides])
     weights = np.append(lengths, np.full(len(seeds), lengths.min() / 2))
     rows = np.append(mesh.vertex[sides], seeds)
@@ -96,7 +101,8 @@ def _spread(mesh: Mesh, before: Array, target: Array, tied: Array) -> Array:
 def _mapped_arcs(ties: Ties, maps: list[Affine]) -> Arcs:
     """An affine map of a curve is that of its Chebyshev series, term by term."""
     mesh = ties.mesh
-    series, curved = mesh.arcs.coefficients.copy(), mesh.arc != STRAIGHT
+    series = mesh.arcs.coefficients.copy()
+    curved = mesh.arc != STRAIGHT
     for index in np.unique(ties.feature[curved]).tolist():
         arcs = np.unique(mesh.arc[curved & (ties.feature == index)])
         series[arcs, 0] = maps[index](series[arcs, 0])

@@ -46,11 +46,13 @@ class Ties:
 
 def _chains(mesh: Mesh, is_node: Array) -> list[Array]:
     """The sides on boundaries and interfaces, in runs from one node to the next."""
-    twin, region = mesh.twin, mesh.region[mesh.owner]
+    twin = mesh.twin
+    region = mesh.region[mesh.owner]
     sides = np.flatnonzero((mesh.boundary != INTERIOR) | (region != region[twin]))
     # Sides that meet at a vertex other than a node belong together.
     ends = mesh.vertex[[sides, mesh.following[sides]]]
-    rows, linked = np.broadcast_to(np.arange(len(sides)), ends.shape), ~is_node[ends]
+    rows = np.broadcast_to(np.arange(len(sides)), ends.shape)
+    linked = ~is_node[ends]
     chain = components(len(sides) + len(is_node), rows[linked], len(sides) + ends[linked])
     chain = chain[: len(sides)]
     order = np.argsort(chain, kind="stable")

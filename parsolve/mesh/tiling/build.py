@@ -72,7 +72,9 @@ def _subdivide(
     arrangement: Arrangement, tiling: Tiling, size: Callable[[Array], Array] | None, grading: float
 ) -> None:
     """Cut tiles until all are fine: for the geometry first, and then in batches for `size`."""
-    waiting, fine, cause = [tiling.root], list[Tile](), "the shapes have too much fine detail"
+    waiting = [tiling.root]
+    fine = list[Tile]()
+    cause = "the shapes have too much fine detail"
     if _TILES_TO_A_SITE * len(tiling.root.sites) > MOST_TILES:
         raise _too_many(arrangement, cause, complex(*tiling.root.sites[0][:2]))
     while waiting or fine:
@@ -82,7 +84,8 @@ def _subdivide(
                 (fine if is_fine(tiling, tile, grading) else coarse).append(tile)
         if not coarse:
             coarse = [] if size is None else _too_long(arrangement, tiling, fine, size)
-            fine, cause = [], "mesh.size is too small"
+            fine = []
+            cause = "mesh.size is too small"
         if len(tiling.cuts) + len(coarse) > MOST_TILES:
             raise _too_many(arrangement, cause, min(coarse, key=lambda tile: tile.size).centre)
         waiting = []
@@ -116,10 +119,12 @@ def _too_long(
         raise InputError(
             f"mesh.size: is {values[row]:g} at {where}; it must be positive and finite"
         )
-    values, starts = np.where(valid, values, np.inf), np.cumsum(counts) - counts
+    values = np.where(valid, values, np.inf)
+    starts = np.cumsum(counts) - counts
     lengths = np.array([tile.size for tile in tiles])
     # The largest size in each tile gives a low estimate of the tiles to come.
-    bounds, longest = np.array([tile.bounds for tile in tiles]), np.maximum.reduceat(values, starts)
+    bounds = np.array([tile.bounds for tile in tiles])
+    longest = np.maximum.reduceat(values, starts)
     shares = (bounds[:, 2:] - bounds[:, :2]) / np.maximum(longest, 1e-100 * lengths)[:, None]
     expected = np.where(plain, np.maximum(shares, 1).prod(axis=1), shares.max(axis=1))
     if expected.sum() > MOST_TILES:

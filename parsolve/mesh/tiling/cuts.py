@@ -25,7 +25,9 @@ def is_fine(tiling: Tiling, tile: Tile, grading: float) -> bool:
     """
     left, bottom, right, top = tile.bounds
     needed = max(right - left, top - bottom) / (grading * _SLACK)
-    near, nearest, own = [], math.inf, None
+    near = []
+    nearest = math.inf
+    own = None
     for site in tile.sites:
         x, y, radius, floor, _, _ = site
         dx = left - x if x < left else x - right if x > right else 0.0
@@ -94,7 +96,8 @@ def choose_cut(tiling: Tiling, tile: Tile, grading: float) -> tuple[int, float]:
     Where the sites leave one end of the tile free, the cut takes off as much of that end as is
     fine in one piece: this makes rings that grow by the factor 1 + grading. Otherwise it halves.
     """
-    bounds, sites = tile.bounds, tile.sites
+    bounds = tile.bounds
+    sites = tile.sites
     axis = int(bounds[3] - bounds[1] > (bounds[2] - bounds[0]) * _SLACK)
     left, bottom, right, top = bounds
     inside = [
@@ -105,8 +108,10 @@ def choose_cut(tiling: Tiling, tile: Tile, grading: float) -> tuple[int, float]:
         x, y = inside[0][:2]
         axis = int(max(y - bottom, top - y) > max(x - left, right - x) * _SLACK)
         least = min(_rooms(tiling, tile, inside[0]).values(), default=0.0)
-    low, high = bounds[axis], bounds[axis + 2]
-    width, middle = high - low, (low + high) / 2
+    low = bounds[axis]
+    high = bounds[axis + 2]
+    width = high - low
+    middle = (low + high) / 2
     if width < 1e-14 * max(abs(low), abs(high)) or width < 1e-100:
         raise Tangled(tile.centre)
 
@@ -114,7 +119,8 @@ def choose_cut(tiling: Tiling, tile: Tile, grading: float) -> tuple[int, float]:
     if width <= 2 * allowed or max(lower, upper) < 0.2 * width:
         spare = allowed - width / 2 if width <= 2 * allowed else width
         spare = min(spare, 0.2 * width)
-        ideal, window = middle, (middle - spare, middle + spare)
+        ideal = middle
+        window = (middle - spare, middle + spare)
     else:
         way, edge = (1, low) if lower > upper * _SLACK else (-1, high)
         step = min(max(lower, upper), 0.7 * width)
@@ -132,7 +138,8 @@ def choose_cut(tiling: Tiling, tile: Tile, grading: float) -> tuple[int, float]:
 
 def _through_centre(tile: Tile, axis: int, level: float, places: list[float]) -> float:
     """A cut that crosses a circle, moved to its centre: quarters need no further cut."""
-    low, high = places[0], places[-1]
+    low = places[0]
+    high = places[-1]
     width = high - low
     crossed = [site for site in tile.sites if abs(site[axis] - level) < site.circle]
     for site in sorted(crossed, key=lambda site: abs(site[axis] - level)):
@@ -152,7 +159,8 @@ def _through_centre(tile: Tile, axis: int, level: float, places: list[float]) ->
 
 def _stops(tile: Tile, axis: int) -> list[float]:
     """The levels at which the neighbours' cuts end on the tile's edges."""
-    low, high = tile.bounds[axis], tile.bounds[axis + 2]
+    low = tile.bounds[axis]
+    high = tile.bounds[axis + 2]
     edges = (tile.cuts[1 - axis].stops, tile.cuts[3 - axis].stops)
     return [stop for own in edges for stop in own[bisect_right(own, low) : bisect_left(own, high)]]
 
@@ -160,10 +168,13 @@ def _stops(tile: Tile, axis: int) -> list[float]:
 def _free_ends(tile: Tile, axis: int, grading: float) -> tuple[float, float, float]:
     """How long a part may be: at the tile's low end, at its high end, and anywhere."""
     bounds = tile.bounds
-    low, high = bounds[axis], bounds[axis + 2]
+    low = bounds[axis]
+    high = bounds[axis + 2]
     lower = upper = allowed = math.inf
     for site in tile.sites:
-        place, other, radius = site[axis], site[1 - axis], site.radius
+        place = site[axis]
+        other = site[1 - axis]
+        radius = site.radius
         aside = max(bounds[1 - axis] - other, other - bounds[3 - axis], 0.0)
         ahead = max(low - place, place - high, 0.0)
         anywhere = grading * max(math.hypot(aside, ahead) + radius, site.floor)
@@ -175,7 +186,8 @@ def _free_ends(tile: Tile, axis: int, grading: float) -> tuple[float, float, flo
 
 def _longest(ahead: float, aside: float, radius: float, grading: float) -> float:
     """The length s that solves s = grading (hypot(ahead - s, aside) + radius), for s < ahead."""
-    a, b = 1 - grading**-2, ahead - radius / grading
+    a = 1 - grading**-2
+    b = ahead - radius / grading
     c = ahead * ahead + aside * aside - radius * radius
     if ahead <= grading * (aside + radius):
         return 0.0
@@ -189,10 +201,12 @@ def _clear_level(
 
     One in the window that continues a neighbour's cut is preferred, as it adds no vertex.
     """
-    low, high = places[0], places[-1]
+    low = places[0]
+    high = places[-1]
     width = high - low
     stops = sorted(_stops(tile, axis), key=lambda level: abs(level - ideal))
-    start, end = window[0] - 1e-3 * width, window[1] + 1e-3 * width
+    start = window[0] - 1e-3 * width
+    end = window[1] + 1e-3 * width
     for level in [*(stop for stop in stops if start <= stop <= end), ideal]:
         k = bisect_left(places, level, 1, len(places) - 1)
         clear = min(places[k] - level, level - places[k - 1]) >= _CLEAR * width
@@ -207,17 +221,22 @@ def _clear_level(
             level = min(max(ideal, a + margin), b - margin)
             score = clearance * min(level - low, high - level) / (abs(level - ideal) + 0.3 * width)
             options.append((score, level, clearance))
-    best_score, best, leeway = 0.0, ideal, 0.0
+    best_score = 0.0
+    best = ideal
+    leeway = 0.0
     for score, level, clearance in sorted(options, reverse=True)[:8]:
         score *= min(_room_left(tile, axis, level), _ROOM * width)
         if score > best_score * _SLACK:
-            best_score, best, leeway = score, level, clearance / 3
+            best_score = score
+            best = level
+            leeway = clearance / 3
     return next((stop for stop in stops if abs(stop - best) < leeway), best)
 
 
 def _room_left(tile: Tile, axis: int, level: float) -> float:
     """How near a cut comes to a singular node, which limits the size of that node's tile."""
-    start, end = tile.bounds[1 - axis], tile.bounds[3 - axis]
+    start = tile.bounds[1 - axis]
+    end = tile.bounds[3 - axis]
     distances = (
         max(abs(site[axis] - level), start - site[1 - axis], site[1 - axis] - end)
         for site in tile.sites

@@ -92,7 +92,8 @@ def _cut_edges(tiling: Tiling) -> list[_Edge]:
 
 
 def _strand_edges(tiling: Tiling, index: int) -> list[_Edge]:
-    feature, crossings = tiling.features[index], tiling.crossings[index]
+    feature = tiling.features[index]
+    crossings = tiling.crossings[index]
     path = feature.path
     if isinstance(path, Segment):
         # A line to a far wall is so long that its parameter cannot tell close crossings apart.
@@ -104,7 +105,8 @@ def _strand_edges(tiling: Tiling, index: int) -> list[_Edge]:
         t, point, way = stations[0]
         stations.append((t + feature.high - feature.low, point, way))
     else:
-        first, last = tiling.nodes[feature.start], tiling.nodes[feature.end]
+        first = tiling.nodes[feature.start]
+        last = tiling.nodes[feature.end]
         stations = [(feature.low, first, 0j), *stations, (feature.high, last, 0j)]
     # At a node the chords give the order, even of strands with one tangent: such a node has a
     # tile of its own, so the chords end on that tile's edge.
@@ -192,13 +194,15 @@ def _loops(vertex: Array, angle: Array, region: Array) -> tuple[Array, Array]:
     clockwise[order] = order[previous]
     following = clockwise[np.arange(len(order)) ^ 1].tolist()
     waiting = [True] * len(order)
-    halves, counts = [], []
+    halves = []
+    counts = []
     for half in np.flatnonzero(region != OFF).tolist():
         count = 0
         while waiting[half]:
             waiting[half] = False
             halves.append(half)
-            half, count = following[half], count + 1
+            half = following[half]
+            count = count + 1
         if count:
             counts.append(count)
     return np.array(halves), np.array(counts)

@@ -47,7 +47,8 @@ def find_sites(
     sites = [Site(z.real, z.imag, node=n) for n, z in nodes.items() if not _regular(rays[n])]
     sites += _bends(features, sites)
     for circle in dict.fromkeys(s.path for s in features if isinstance(s.path, Circle)):
-        z, radius = circle.centre, circle.radius
+        z = circle.centre
+        radius = circle.radius
         sites.append(Site(z.real, z.imag, radius / 2, 1.5 * radius, circle=radius))
     # The solver subtracts a source's singularity, but its images lie just behind nearby curves.
     for z in sources:

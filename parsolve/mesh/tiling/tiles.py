@@ -72,7 +72,8 @@ class Tiling:
     def __init__(
         self, nodes: dict[int, complex], features: list[FeatureCurve], sites: list[Site]
     ) -> None:
-        self.nodes, self.features = nodes, features
+        self.nodes = nodes
+        self.features = features
         self.cuts: list[Cut] = []
         # For each strand: the parameter, the point, and 1, i, -1 or -i for the way it crosses.
         self.crossings: list[list[tuple[float, complex, complex]]] = [[] for _ in features]
@@ -97,7 +98,8 @@ class Tiling:
 
     def _fragments(self, index: int) -> list[Fragment]:
         feature = self.features[index]
-        path, loop = feature.path, feature.start == NO_NODE
+        path = feature.path
+        loop = feature.start == NO_NODE
         ends: list[End] = []
         for t, axis in path.extremes if loop else path.extremes_between(feature.low, feature.high):
             z = feature.at(t)
@@ -106,14 +108,16 @@ class Tiling:
             x, y, t, at_x, at_y = ends[0]
             ends.append((x, y, t + path.high - path.low, at_x, at_y))
         else:
-            a, b = self.nodes[feature.start], self.nodes[feature.end]
+            a = self.nodes[feature.start]
+            b = self.nodes[feature.end]
             ends.insert(0, (a.real, a.imag, feature.low, True, True))
             ends.append((b.real, b.imag, feature.high, True, True))
         return [(a, b, index) for a, b in pairwise(ends)]
 
     def split(self, tile: Tile, axis: int, level: float) -> tuple[Tile, Tile]:
         """The tiles below and above a new cut."""
-        foot, head = tile.cuts[1 - axis], tile.cuts[3 - axis]
+        foot = tile.cuts[1 - axis]
+        head = tile.cuts[3 - axis]
         cut = Cut(axis, level, foot.level, head.level, [], [foot.region_at(level)])
         below: list[Fragment] = []
         above: list[Fragment] = []
@@ -161,7 +165,8 @@ def _crossing(
     feature: FeatureCurve, a: End, b: End, axis: int, level: float
 ) -> tuple[float, float]:
     """Where a fragment crosses a cut: the parameter, and the other coordinate."""
-    path, other = feature.path, 1 - axis
+    path = feature.path
+    other = 1 - axis
     if isinstance(path, Segment):
         # Measure from the nearer end: the other may lie on a far wall, and would cost digits.
         a, b = (a, b) if abs(a[axis] - level) < abs(b[axis] - level) else (b, a)

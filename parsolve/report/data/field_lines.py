@@ -20,7 +20,8 @@ def field_lines(raster: Raster, loops: list[Array], sources: Sequence[complex]) 
     `loops` are the surfaces that flux may cross, each with the domain on its left. They need not be
     closed. One that is too small for the raster is treated like the point `sources`.
     """
-    window, pixel = raster.window, raster.pixel
+    window = raster.window
+    pixel = raster.pixel
     small = [np.abs(loop - loop[0]).max() < 4 * pixel for loop in loops]
     centres = [*sources, *(loop.mean() for loop, tiny in zip(loops, small, strict=True) if tiny)]
     ring = 3 * pixel * np.exp(-2j * np.pi * (np.arange(33) % 32) / 32)
@@ -106,13 +107,17 @@ def _follow(raster: Raster, seeds: Array, sign: int) -> list[Array]:
         angle = np.angle(raster.at(raster.flux, at))
         return sign * _STEP * raster.pixel * np.nan_to_num(np.exp(1j * angle))  # 0 outside
 
-    points, trail, going = seeds, [seeds], np.ones(len(seeds), bool)
-    lengths, last = np.ones(len(seeds), int), step(seeds)
+    points = seeds
+    trail = [seeds]
+    going = np.ones(len(seeds), bool)
+    lengths = np.ones(len(seeds), int)
+    last = step(seeds)
     while going.any() and len(trail) < 4 * sum(raster.u.shape):
         first = step(points)
         second = step(points + first / 2)
         going &= (dot(first, last) > 0) & (dot(first, second) > 0)
-        points, last = points + going * second, second
+        points = points + going * second
+        last = second
         going &= raster.at(raster.depth, points) < 2
         lengths += going
         going &= (len(trail) < 10) | (np.abs(points - seeds) > _STEP * raster.pixel)

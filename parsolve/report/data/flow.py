@@ -23,7 +23,8 @@ class Flow:
 
         A flow has a body with a circulation, or only insulating bodies in a uniform applied field.
         """
-        bodies, stream = boundary_tables(tables)[1:], _stream(tables)
+        bodies = boundary_tables(tables)[1:]
+        stream = _stream(tables)
         insulating = bool(bodies) and all(body.get("neumann") == 0 for body in bodies)
         lifting = any("circulation" in body for body in bodies)
         return (

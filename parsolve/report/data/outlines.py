@@ -39,14 +39,14 @@ class Outlines:
         def lines(chosen: Array) -> list[Array]:
             return [_along(mesh, sides, t) for sides in chains(mesh, chosen)]
 
-        region, twin = mesh.region[mesh.owner], mesh.twin
+        region = mesh.region[mesh.owner]
+        twin = mesh.twin
         border = (twin < 0) | (region != region[twin])
-        closed, endless = is_closed(tables), is_endless(tables)
+        closed = is_closed(tables)
+        endless = is_endless(tables)
         numbers = np.unique(mesh.boundary[mesh.boundary >= OUTER + endless]).tolist()
-        owners, reference = (
-            list(enumerate(boundary_tables(tables))),
-            tables["output"].get("capacitance"),
-        )
+        owners = list(enumerate(boundary_tables(tables)))
+        reference = tables["output"].get("capacitance")
         signals = [i for i, own in owners[1:] if "neumann" not in own and own["name"] != reference]
         return Outlines(
             {i: lines(mesh.boundary == i) for i in numbers},
@@ -92,7 +92,8 @@ class Outlines:
 def chains(mesh: Mesh, chosen: Array) -> list[Array]:
     """The chosen sides, joined end to start: first the open chains, and then the closed ones."""
     sides = np.flatnonzero(chosen)
-    starts, ends = mesh.vertex[sides], mesh.vertex[mesh.following[sides]]
+    starts = mesh.vertex[sides]
+    ends = mesh.vertex[mesh.following[sides]]
     leaving = defaultdict(list)
     for side, start, end in zip(sides.tolist(), starts.tolist(), ends.tolist(), strict=True):
         leaving[start].append((side, end))

@@ -95,7 +95,9 @@ def outline_of(shape: Part, frame: Window | None = None) -> Array:
 
 def extent_of(parts: list[Drawn]) -> tuple[Array, Array, Array]:
     """Points on all that is finite, and the x and the y of the endless rectangles' sides."""
-    points, all_x, all_y = [np.empty(0, complex)], [], []
+    points = [np.empty(0, complex)]
+    all_x = []
+    all_y = []
     for shape in (shape for part in parts for shape in part.shapes):
         points.append(outline_of(shape))
         if (box := shape.box) is not None:

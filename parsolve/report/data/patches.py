@@ -32,7 +32,8 @@ def pieces_to_a_curve(mesh: Mesh) -> int:
 
 def patches(mesh: Mesh, pieces: int) -> Iterator[Patches]:
     """Cover each cell exactly once, with at least this many pieces to a side."""
-    across, rest = np.linspace(0, 1, pieces + 1), np.ones(len(mesh), bool)
+    across = np.linspace(0, 1, pieces + 1)
+    rest = np.ones(len(mesh), bool)
     if (charts := Charts.of(mesh)) is not None:
         along = np.linspace(0, 1, max(pieces, pieces_to_a_curve(mesh)) + 1)
         for cells, sides in mesh.alike(np.flatnonzero(charts.bend)):
@@ -47,7 +48,8 @@ def patches(mesh: Mesh, pieces: int) -> Iterator[Patches]:
             if simple.any():
                 yield _bilinear(cells[simple], corners[simple], across)
             if not simple.all():
-                cells, sides = cells[~simple], sides[~simple]
+                cells = cells[~simple]
+                sides = sides[~simple]
                 yield from _general(mesh, cells, mesh.trace(sides, t)[0], across, curved)
 
 
@@ -67,7 +69,8 @@ def _film(
         return own.offsets(points) * own.bend.reshape(-1, *[1] * (points.ndim - 1))
 
     start = polar(cells, mesh.points[sides]).imag
-    end, rays = np.roll(start, -1, axis=1), np.sort(start, axis=1)
+    end = np.roll(start, -1, axis=1)
+    rays = np.sort(start, axis=1)
     middle = ((rays[:, 1:] + rays[:, :-1]) / 2)[..., None]
     # For each gap between rays, the sides that span it: (cells, gaps, sides).
     outer = (start[:, None] < middle) & (middle < end[:, None])
@@ -78,7 +81,8 @@ def _film(
     if not len(row):
         return None
     angles = rays[row, gap, None] + np.diff(rays)[row, gap, None] * along
-    index, ends = np.arange(len(row))[:, None], []
+    index = np.arange(len(row))[:, None]
+    ends = []
     for spanning, sign in ((inner, -1), (outer, 1)):
         arcs = mesh.side_arcs(sides[row, spanning[row, gap].argmax(axis=1)])
         t = np.zeros(angles.shape)
@@ -112,7 +116,8 @@ def _general(
 def _bilinear(cells: Array, corners: Array, steps: Array) -> Patches:
     """Convex quadrilaterals, or triangles as quadrilaterals whose last corner is the first."""
     a, b, c, d = (corners[:, i % corners.shape[1], None, None] for i in range(4))
-    near, far = a + steps * (d - a), b + steps * (c - b)
+    near = a + steps * (d - a)
+    far = b + steps * (c - b)
     return Patches(cells, near + steps[:, None] * (far - near), pointed=corners.shape[1] == 3)
 
 
@@ -123,7 +128,8 @@ def _turns(corners: Array) -> Array:
 
 def _ears(polygons: Array) -> Array:
     """Triangles: (polygons, corners - 2, 3), by ear clipping, the best-shaped ear first."""
-    rows, triangles = np.arange(len(polygons)), []
+    rows = np.arange(len(polygons))
+    triangles = []
     for count in range(polygons.shape[1], 2, -1):
         ears = np.stack([np.roll(polygons, shift, axis=1) for shift in (1, 0, -1)], axis=2)
         edges = np.roll(ears, -1, axis=2) - ears

@@ -25,7 +25,8 @@ class Raster:
 
     @staticmethod
     def of(potential: Potential, tables: Tables, window: Window) -> "Raster":
-        size, mesh = window.size, potential.mesh
+        size = window.size
+        mesh = potential.mesh
         pixel = np.sqrt(window.area / _PIXELS)
         x, y = (np.linspace(0, side, round(side / pixel)) for side in (size.real, size.imag))
         points = window.low + x + 1j * y[:, None]
@@ -34,7 +35,8 @@ class Raster:
         cell, miss = potential.locator.find(local)
         miss[miss > pixel] = np.inf  # the locator's slack grows with the cell, which may be huge
         found = np.isfinite(miss)
-        u, gradient = np.full(len(local), np.nan), np.full(len(local), complex(np.nan, np.nan))
+        u = np.full(len(local), np.nan)
+        gradient = np.full(len(local), complex(np.nan, np.nan))
         u[found], gradient[found] = potential.regular(cell[found], local[found])
         u, gradient = potential.completed(points.ravel(), (miss, u, gradient))
         region = np.where(found, mesh.region[cell], 0)
@@ -43,7 +45,8 @@ class Raster:
         undefined = ~(np.isfinite(u) & np.isfinite(gradient))
         depth, nearest = ndimage.distance_transform_edt(undefined, return_indices=True)
         source = tuple(nearest)
-        u, gradient = u[source] + dot(gradient[source], points - points[source]), gradient[source]
+        u = u[source] + dot(gradient[source], points - points[source])
+        gradient = gradient[source]
         mean, anisotropy = _coefficients(tables)[:, region[source]]
         flux = mean * gradient + anisotropy * gradient.conj()
         return Raster(window, points, u, gradient, flux, depth)
@@ -54,7 +57,9 @@ class Raster:
 
     def at(self, array: Array, points: Array) -> Array:
         """One of the arrays, interpolated; NaN outside the window."""
-        offset, size, (rows, columns) = points - self.window.low, self.window.size, array.shape
+        offset = points - self.window.low
+        size = self.window.size
+        (rows, columns) = array.shape
         index = [offset.imag / size.imag * (rows - 1), offset.real / size.real * (columns - 1)]
         return ndimage.map_coordinates(array, index, order=1, cval=np.nan)
 

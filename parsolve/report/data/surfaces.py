@@ -27,7 +27,8 @@ class Surface:
 
 def surfaces(potential: Potential, chosen: Array, pieces: int) -> Iterator[Surface]:
     """The stretches that the chosen sides make. A closed one starts at its leftmost vertex."""
-    mesh, t = potential.mesh, np.linspace(-1, 1, pieces + 1)
+    mesh = potential.mesh
+    t = np.linspace(-1, 1, pieces + 1)
     for chain in chains(mesh, chosen):
         sides = _from_the_left(mesh, chain)
         points = mesh.trace(sides, t)[0]
@@ -48,7 +49,8 @@ def cellwise(potential: Potential, cells: Array, points: Array) -> tuple[Array, 
     if len(potential.vortices):
         u += potential.vortices.gained(potential.frames[cells, :2] @ [1, 1j], points)
     # At a point source: ParaView's colour ranges skip NaN, but not infinity.
-    u[~np.isfinite(u)], gradient[~np.isfinite(gradient)] = np.nan, complex(np.nan, np.nan)
+    u[~np.isfinite(u)] = np.nan
+    gradient[~np.isfinite(gradient)] = complex(np.nan, np.nan)
     return u, gradient
 
 

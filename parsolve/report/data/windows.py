@@ -24,7 +24,8 @@ class Window:
         low = complex(points.real.min(), points.imag.min())
         size = complex(points.real.max(), points.imag.max()) - low
         pad = 2 * margin * (max(size.real, size.imag) or 1)
-        width, height = size.real + pad, size.imag + pad
+        width = size.real + pad
+        height = size.imag + pad
         half = complex(max(width, height), max(height, width / _WIDEST)) / 2
         return Window(low + size / 2 - half, low + size / 2 + half)
 
@@ -48,8 +49,10 @@ class Window:
     @property
     def loop(self) -> Array:
         """The corners, anticlockwise, with the first one repeated."""
-        low, high = self.low, self.high
-        right, left = complex(high.real, low.imag), complex(low.real, high.imag)
+        low = self.low
+        high = self.high
+        right = complex(high.real, low.imag)
+        left = complex(low.real, high.imag)
         return np.array([low, right, high, left, low])
 
     def widened(self, aspect: float) -> "Window":
@@ -63,7 +66,8 @@ class Window:
 
     def trimmed(self, points: Array) -> "Window":
         """The window, cut down to the points' bounding box plus a narrow border."""
-        x, y = self.clamped(points).real, self.clamped(points).imag
+        x = self.clamped(points).real
+        y = self.clamped(points).imag
         border = 0.06 * max(np.ptp(x), np.ptp(y)) * (1 + 1j)
         corners = [complex(x.min(), y.min()) - border, complex(x.max(), y.max()) + border]
         return Window(*self.clamped(np.array(corners)).tolist())
@@ -82,7 +86,8 @@ class Window:
             pick.reduceat(points.real, starts) + 1j * pick.reduceat(points.imag, starts)
             for pick in (np.minimum, np.maximum)
         )
-        ahead, behind = high - self.low, self.high - low
+        ahead = high - self.low
+        behind = self.high - low
         return (ahead.real > 0) & (ahead.imag > 0) & (behind.real > 0) & (behind.imag > 0)
 
 

@@ -61,7 +61,8 @@ def network(line: Line, length: float, frequencies: Array, reference: float) -> 
     its length. S-matrices stay bounded, and nothing is divided by Z or Y, which vanish at f = 0.
     """
     series, shunt = line.per_metre(frequencies)
-    z, y = series / reference, shunt * reference
+    z = series / reference
+    y = shunt * reference
     exponent = length / 2 * np.block([[-(z + y), z - y], [-(z - y), z + y]])
     doublings = math.ceil(math.log2(max(np.abs(exponent).sum(axis=-1).max(), 1)))
     transfer = np.array([expm(matrix / 2**doublings) for matrix in exponent])

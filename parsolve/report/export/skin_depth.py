@@ -46,10 +46,13 @@ def smallest_dimension(mesh: Mesh, boundary: int, endless: bool = False) -> floa
     if not len(sides):
         return math.inf
     points = mesh.trace(sides, np.linspace(-1, 1, _CHORDS_TO_A_SIDE + 1))[0]
-    starts, chords, pieces = points[:, :-1], np.diff(points), _pieces(mesh, sides)
+    starts = points[:, :-1]
+    chords = np.diff(points)
+    pieces = _pieces(mesh, sides)
     sizes = []
     for piece in np.unique(pieces):
-        start, chord = starts[pieces == piece].ravel(), chords[pieces == piece].ravel()
+        start = starts[pieces == piece].ravel()
+        chord = chords[pieces == piece].ravel()
         travelled = np.cumsum(np.abs(chord))
         evenly = np.searchsorted(travelled, (np.arange(_RAYS) + 0.5) / _RAYS * travelled[-1])
         rays = [_ray(start[i], chord[i], starts.ravel(), chords.ravel()) for i in evenly]
@@ -68,7 +71,8 @@ def _pieces(mesh: Mesh, sides: Array) -> Array:
 
 def _ray(start: complex, chord: complex, starts: Array, chords: Array) -> float:
     """The metal's depth along the normal at one chord's middle. Metal is on each chord's right."""
-    direction, offsets = np.array(-1j * chord / abs(chord)), starts - (start + chord / 2)
+    direction = np.array(-1j * chord / abs(chord))
+    offsets = starts - (start + chord / 2)
     slant = cross(direction, chords)
     leaves = slant < 0  # through these chords, the ray would pass from the metal into the field
     distance = cross(offsets, chords)[leaves] / slant[leaves]

@@ -33,7 +33,8 @@ def export_networks(
 
     for message in _warnings(results, float(frequencies.min())):
         warn(message)
-    folder, paths = results.folder / "networks", []
+    folder = results.folder / "networks"
+    paths = []
     remove_abandoned(folder)
     for row in results.rows:
         ports = network(Line.of(row), length, frequencies, reference)

@@ -36,8 +36,10 @@ def export(results: Results) -> Path:
     collections: dict[str, list[tuple[float, str]]] = defaultdict(list)
     for row, step in zip(results.rows, _steps(results.rows), strict=True):
         path = Folder(results.folder).run_file(row["name"])
-        potential, tables = load_potential(path), load_problem(path)
-        cells, flow = _exported_cells(potential.mesh, tables), Flow.of(tables)
+        potential = load_potential(path)
+        tables = load_problem(path)
+        cells = _exported_cells(potential.mesh, tables)
+        flow = Flow.of(tables)
         pieces = max(row["order"], 2)
         grids = {
             ("sweep", ""): _field(potential, cells, pieces, load_cell_errors(path), flow),
@@ -85,8 +87,11 @@ def _field(
 ) -> meshio.Mesh:
     """The field as a VTU grid. Cells share no points, so the gradient's jumps stay sharp."""
     mesh = potential.mesh
-    points, owners, first = [], [], 0
-    corners, cells = defaultdict(list), defaultdict(list)
+    points = []
+    owners = []
+    first = 0
+    corners = defaultdict(list)
+    cells = defaultdict(list)
     for some in patches(mesh if len(chosen) == len(mesh) else mesh.select(chosen), pieces):
         for kind, block in _faces(some, first).items():
             corners[kind].append(block.reshape(-1, block.shape[-1]))

@@ -73,7 +73,8 @@ def _draw(axes: Axes, studies: list[list[Row]], key: str, norm: str) -> None:
 
 
 def _against_h(rows: list[Row]) -> Iterator[Chart]:
-    studies, norms = _studies(rows, ["level"]), _norms(rows)
+    studies = _studies(rows, ["level"])
+    norms = _norms(rows)
     if not studies:
         return
     shown = spread(studies, MOST_LINES)
@@ -136,7 +137,8 @@ def _decoupled(fixed: list[list[list[Row]]], norm: str) -> Chart:
 
 
 def _against(key: str, rows: list[Row], along: list[str]) -> Iterator[Chart]:
-    studies, norms = _studies(rows, along), _norms(rows)
+    studies = _studies(rows, along)
+    norms = _norms(rows)
     if not studies:
         return
     shown = spread(studies, MOST_LINES)

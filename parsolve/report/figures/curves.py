@@ -44,7 +44,8 @@ def answer_charts(rows: list[Row], context: Context | None = None) -> Iterator[C
         others = [other for other in parameters if other != name]
         lines = [line for line in grouped(best, others) if len(line) > 1]
         if not lines:  # the parameters move together, as one that is a formula in another does
-            others, lines = [], [best]
+            others = []
+            lines = [best]
         shown = [sorted(line, key=lambda r: r["parameters"][name]) for line in lines]
         series = _Series(name, others, spread(shown, MOST_LINES), place)
         omitted = left_out(len(series.lines), len(lines), "series")
@@ -88,11 +89,13 @@ class _Series:
 
 
 def _label(axes: Axes, answer: Answer, length: str) -> None:
-    symbol, unit = answer.latex or answer.symbol, answer.unit(length)
+    symbol = answer.latex or answer.symbol
+    unit = answer.unit(length)
     axes.set(ylabel=f"{symbol} [{unit}]" if unit else symbol, title=short(answer.subject, 24))
     # If the answer is constant to within its error, widen the axis. Stretched over the whole panel,
     # the discretisation error would look like a trend.
-    values, pairs = np.array(answer.values, float), zip(answer.errors, answer.changes, strict=True)
+    values = np.array(answer.values, float)
+    pairs = zip(answer.errors, answer.changes, strict=True)
     noise = max(10 * (change or 0) if error is None else 2 * error for error, change in pairs)
     noise = max(noise, 1e-9 * float(np.nanmax(abs(values))))
     if np.nanmax(values) - np.nanmin(values) < noise:
@@ -107,14 +110,17 @@ def _label(axes: Axes, answer: Answer, length: str) -> None:
 
 def profile_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
     """For each of the job's lines, u along it, and beside that the error."""
-    shown, varied = spread(rows, _MOST_PROFILES), varying(rows)
+    shown = spread(rows, _MOST_PROFILES)
+    varied = varying(rows)
     stored = [load_profiles(folder.run_file(row["name"])) for row in shown]
     for index, tables in enumerate(zip(*stored, strict=True)):
         known = any((np.abs(table[:, 2] - table[:, 3]) > 0).any() for table in tables)
         figure, grid = panels(1 + known)
         name = _abscissa(tables[0])[0]
         for row, table in zip(shown, tables, strict=True):
-            along, u, exact = _abscissa(table, name)[1], table[:, 2], table[:, 3]
+            along = _abscissa(table, name)[1]
+            u = table[:, 2]
+            exact = table[:, 3]
             grid[0].plot(along, u, marker="", label=short(described(row, varied or ["order"])))
             if known:
                 error = np.abs(u - exact)
@@ -134,7 +140,8 @@ def profile_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
 
 def _abscissa(table: Array, name: str | None = None) -> tuple[str, Array]:
     """The coordinate that varies along the line, or the distance if both do."""
-    x, y = table[:, 0], table[:, 1]
+    x = table[:, 0]
+    y = table[:, 1]
     name = name or ("x" if y[0] == y[-1] else "y" if x[0] == x[-1] else "distance")
     return name, {"x": x, "y": y}.get(name, np.hypot(x - x[0], y - y[0]))
 
@@ -150,7 +157,8 @@ def time_charts(rows: list[Row]) -> Iterator[Chart]:
         axes.stackplot(np.arange(len(rows) + 1), steps, labels=_PHASES, step="post")
         axes.set(xlabel="cases, the quickest first", ylabel="seconds", xlim=(0, len(rows)))
     else:
-        varied, places = varying(rows) or ["order"], np.arange(len(rows))
+        varied = varying(rows) or ["order"]
+        places = np.arange(len(rows))
         for phase, own, end in zip(_PHASES, seconds, seconds.cumsum(axis=0), strict=True):
             axes.barh(places, own, left=end - own, label=phase)
         axes.set_yticks(places, [short(described(row, varied)) for row in rows])

@@ -28,7 +28,11 @@ _SHADES = ("#2f9e44", "#1c7ed6", "#e8590c", "#9c36b5", "#e69500", "#0ca69a", "#d
 
 def canvas(window: Window) -> tuple[Figure, Axes, Axes]:
     """Axes for the window and for a colour bar. Automatic layouts clip labels at a fixed aspect."""
-    left, below, right, above = 0.8, 0.5, 1.2, 0.25  # inches
+    # Inches.
+    left = 0.8
+    below = 0.5
+    right = 1.2
+    above = 0.25
     height = min(5.4, (WIDTH - left - right) / window.aspect)
     width = height * window.aspect
     size = np.array([left + width + right, below + height + above])
@@ -39,7 +43,8 @@ def canvas(window: Window) -> tuple[Figure, Axes, Axes]:
 
 
 def frame(axes: Axes, window: Window) -> None:
-    low, high = window.low, window.high
+    low = window.low
+    high = window.high
     axes.set(xlim=(low.real, high.real), ylim=(low.imag, high.imag), aspect="equal")
     axes.set(xlabel="x", ylabel="y")
     axes.locator_params(axis="x", nbins=int(np.clip(5 * window.aspect, 2, 7)))
@@ -51,14 +56,16 @@ def frame(axes: Axes, window: Window) -> None:
 def draw_cells(axes: Axes, mesh: Mesh, window: Window, colour: Any = "#39506b") -> None:
     shown = cells_in(mesh, window)
     if 0 < len(shown) <= MOST_CELLS:
-        line, width = edges(mesh.select(shown)), np.clip(18 / np.sqrt(len(shown)), 0.1, 0.5)
+        line = edges(mesh.select(shown))
+        width = np.clip(18 / np.sqrt(len(shown)), 0.1, 0.5)
         (drawn,) = axes.plot(line.real, line.imag, color=colour, marker="", linewidth=width)
         drawn.set_rasterized(len(shown) > VECTOR_CELLS)
 
 
 def draw_region(axes: Axes, number: int, loops: list[Array], window: Window, tinted: bool) -> None:
     """Draw a region: filled with its tint, or only outlined if it lies over another picture."""
-    loops, shade = [within_reach(loop, window) for loop in loops], _SHADES[(number - 1) % 7]
+    loops = [within_reach(loop, window) for loop in loops]
+    shade = _SHADES[(number - 1) % 7]
     if tinted:
         fill(axes, loops, facecolor=_TINTS[(number - 1) % 7], edgecolor="none", zorder=0.5)
     if is_film(loops, window):

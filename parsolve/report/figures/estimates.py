@@ -76,7 +76,8 @@ def _fixed_orders(rows: list[Row]) -> Iterator[Chart]:
     along = ["level"] if "level" in varied else ["order", "bem_order"]
     others = [name for name in varied if name not in along]
     series = grouped(family, others)
-    shown, lines = spread(list(kinds), _MOST_PANELS), spread(series, MOST_LINES)
+    shown = spread(list(kinds), _MOST_PANELS)
+    lines = spread(series, MOST_LINES)
     figure, grid = panels(len(shown), height=2.8)
     for axes, quantity in zip(grid, shown, strict=True):
         for own in lines:

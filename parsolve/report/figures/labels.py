@@ -15,7 +15,9 @@ from parsolve.report.figures.style import INK, short
 
 _MOST_LABELS = 60
 _COLUMNS = 160  # of the grid on which free room is sought
-_LETTER, _LINE = 0.075, 0.2  # inches: a letter's width and a label's height
+# Inches: a letter's width and a label's height.
+_LETTER = 0.075
+_LINE = 0.2
 _BOX = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
 _POINTER = {"arrowstyle": "-", "color": INK, "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0}
 
@@ -24,7 +26,8 @@ def draw_labels(
     axes: Axes, parts: list[Drawn], lines: list[list[Array]], window: Window, inches: float
 ) -> None:
     """`lines` holds each part's outline, and the window is about `inches` wide on the page."""
-    pixel, inch = window.size.real / _COLUMNS, window.size.real / inches
+    pixel = window.size.real / _COLUMNS
+    inch = window.size.real / inches
     rows = max(round(_COLUMNS / window.aspect), 1)
     grid = window.low + pixel * (np.arange(_COLUMNS) + 0.5 + 1j * (np.arange(rows) + 0.5)[:, None])
     named = [(p, own) for p, own in zip(parts, lines, strict=True) if own][:_MOST_LABELS]
@@ -70,7 +73,8 @@ def _on_outline(part: Drawn, lines: list[Array], window: Window) -> complex | No
     points = points[window.holds(points)]
     if not len(points):
         return None
-    x, y = points.real, points.imag
+    x = points.real
+    y = points.imag
     share = 0.25 if part.kind is Kind.REGION else 0.5
     wanted = complex(x.min() + share * np.ptp(x), y.max())
     return complex(points[np.abs(points - wanted).argmin()])

@@ -36,8 +36,10 @@ def field_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
         tables = load_problem(folder.run_file(row["name"]))
         if not tables["output"]["fields"]:
             return
-        potential, flow = load_potential(folder.run_file(row["name"])), Flow.of(tables)
-        outlines, case = Outlines.of(potential.mesh, tables), case_name(row, rows)
+        potential = load_potential(folder.run_file(row["name"]))
+        flow = Flow.of(tables)
+        outlines = Outlines.of(potential.mesh, tables)
+        case = case_name(row, rows)
         vortices = potential.vortices.at + potential.mesh.origin
         vortices = vortices[potential.vortices.circulation != 0]
         cut_off = isinstance(tables["far_field"].get("applied"), dict) and bool(potential.exterior)
@@ -117,7 +119,8 @@ def _field(
     u = np.ma.masked_where((raster.depth > _HIDDEN) | raster.on_cuts(vortices), raster.u)
     outliers = 1 if distant else 0.1 if len(outlines.sources) else 0
     levels, flat = _levels(raster.u[raster.depth == 0], outliers)
-    x, y = raster.points[0].real, raster.points[:, 0].imag
+    x = raster.points[0].real
+    y = raster.points[:, 0].imag
     filled = axes.contourf(x, y, u, levels, cmap=_COLOURS, extend="both")
     figure.colorbar(filled, cax=key, label="u", ticks=levels if flat else _every_other(levels))
     if not flat:
@@ -138,7 +141,8 @@ def _flow(
     # The speed is infinite at a sharp edge, so the extremes are left out of the range.
     levels, flat = _levels(values[raster.depth == 0], 0.02)
     norm = TwoSlopeNorm(0, levels[0], levels[-1]) if levels[0] < 0 < levels[-1] else None
-    x, y = raster.points[0].real, raster.points[:, 0].imag
+    x = raster.points[0].real
+    y = raster.points[:, 0].imag
     shown = np.ma.masked_where(raster.depth > _HIDDEN, values)
     filled = axes.contourf(x, y, shown, levels, cmap=_COLOURS, norm=norm, extend="both")
     label = "pressure coefficient" if flow.stream else "speed"

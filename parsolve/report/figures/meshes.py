@@ -32,9 +32,11 @@ _DECADES = 3  # of the error's colour scale
 
 def mesh_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
     """A tolerance's final mesh; or else the coarsest mesh, beside the one two levels finer."""
-    family, parameters = middle_family(rows), swept(rows)
+    family = middle_family(rows)
+    parameters = swept(rows)
     tables = load_problem(folder.run_file(family[0]["name"]))
-    best, which = best_of(family), f" for {described(family[0], parameters)}" * bool(parameters)
+    best = best_of(family)
+    which = f" for {described(family[0], parameters)}" * bool(parameters)
     caption = f"The mesh{which}."
     if not tables["output"]["fields"]:  # without fields, a run stores only its starting mesh
         chosen = {"level 0" if best["tolerance"] is None else "starting mesh": best}

@@ -39,7 +39,8 @@ def sketch(problem: Problem, mesh: Mesh | None, case: str, refusal: str) -> Char
     If the geometry was refused there is no mesh. The message `refusal` then stands above the parts,
     and a cross marks the place that it names.
     """
-    parts, sources = parts_of(problem.tables, problem.inputs), problem.point_sources[0]
+    parts = parts_of(problem.tables, problem.inputs)
+    sources = problem.point_sources[0]
     outlines = None if mesh is None else Outlines.of(mesh, problem.tables)
     windows = outlines.windows(0.05) if outlines else _windows(problem, parts, sources)
     height = sum(min(5.2, (WIDTH - 0.8) / window.aspect) + 0.7 for window in windows)

@@ -26,7 +26,8 @@ def surface_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
     """For flows, and for jobs that ask for peak fields or forces."""
     for suffix, row in pictured(rows):
         tables = load_problem(folder.run_file(row["name"]))
-        output, flow = tables["output"], Flow.of(tables)
+        output = tables["output"]
+        flow = Flow.of(tables)
         in_stream = flow is not None and bool(flow.stream)
         asked = output.get("peak_fields") or output.get("forces") or (flow and not in_stream)
         if not output["fields"] or not (asked or in_stream):
@@ -39,7 +40,8 @@ def surface_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
         shown = {names[i]: _sampled(potential, i, window) for i in spread(numbers, _MOST_PANELS)}
         if not (shown := {name: own for name, own in shown.items() if own}):
             continue
-        case, rest = case_name(row, rows), left_out(len(shown), len(numbers), "obstacles")
+        case = case_name(row, rows)
+        rest = left_out(len(shown), len(numbers), "obstacles")
         if flow and in_stream:
             figure, grid = panels(len(shown), height=3.6)
             for axes, (name, own) in zip(grid, shown.items(), strict=True):
@@ -79,7 +81,9 @@ def _draw_field(
     axes: Axes, stretches: list[Surface], peak: float | None, window: Window | None
 ) -> None:
     """Plot |grad u| along a surface, its stretches one after another with a grey line between."""
-    end, distances, sizes = 0.0, [], []
+    end = 0.0
+    distances = []
+    sizes = []
     for surface in stretches:
         seen = _in_view(surface, window)
         distances.append(surface.distance[seen] - surface.distance[seen][0] + end)
@@ -108,7 +112,8 @@ def _draw_pressure(axes: Axes, stretches: list[Surface], flow: Flow, window: Win
         # The computed speed is mostly error in the tiny cells around a sharp edge.
         lengths = np.ptp(surface.distance, axis=1, keepdims=True)
         seen = _in_view(surface, window) & (lengths > 1e-5 * surface.distance.max())
-        points, pressure = surface.points[seen], flow.pressure_coefficient(surface.gradient[seen])
+        points = surface.points[seen]
+        pressure = flow.pressure_coefficient(surface.gradient[seen])
         first = cross(np.array(1 if along_x else 1j), surface.normal[seen]) > 0
         for face, colour, own in zip(faces, ("C0", "C1"), (first, ~first), strict=True):
             values = np.where(own | np.roll(own, 1), pressure, np.nan)  # so that the two meet

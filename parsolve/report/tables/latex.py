@@ -158,7 +158,8 @@ def _heading(column: Column) -> str:
 
 
 def _table(layout: str, head: list[str], body: list[str], caption: str, tight: bool = False) -> str:
-    top, title = [r"\toprule", *head, r"\midrule"], rf"\caption{{{caption}.}}"
+    top = [r"\toprule", *head, r"\midrule"]
+    title = rf"\caption{{{caption}.}}"
     size = r"\footnotesize\setlength{\tabcolsep}{3pt}" if tight else r"\small"
     if len(body) > _ROWS_TO_A_PAGE:
         opening = ["{" + size, rf"\begin{{longtable}}{{{layout}}}", rf"{title} \\", *top]
@@ -212,7 +213,8 @@ def _character(character: str) -> str:
             letter = f"\\{_ACCENTS[mark]}{{{letter}}}"
         return letter
     # Subscripts, superscripts, ligatures, and variants of a letter such as the micro sign.
-    kind, plain = unicodedata.decomposition(character), unicodedata.normalize("NFKC", character)
+    kind = unicodedata.decomposition(character)
+    plain = unicodedata.normalize("NFKC", character)
     if plain == character:
         return f"{{[U+{ord(character):04X}]}}"
     if kind.startswith(("<sub>", "<super>")):

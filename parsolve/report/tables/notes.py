@@ -90,7 +90,8 @@ def _fewest_digits(found: list[Answer], index: int) -> int:
     """
     pairs: dict[Quantity, list[tuple[float, float]]] = defaultdict(list)
     for answer in found:
-        value, error = answer.values[index], answer.errors[index]
+        value = answer.values[index]
+        error = answer.errors[index]
         if not value or error is None or is_given(value, error):
             continue
         if not (answer.may_vanish and is_noise(value, error)):

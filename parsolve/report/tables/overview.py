@@ -82,7 +82,8 @@ def overview(results: Results) -> Overview:
     rows = results.rows
     if not rows:
         return Overview(f"{results.title}: no finished case", [], [], [], list(troubles(results)))
-    context, found = Context.of(results), answers(rows)
+    context = Context.of(results)
+    found = answers(rows)
     keys = context.without_target(varying(rows))
     keys = keys or ["order" if rows[0]["tolerance"] is None else "tolerance"]
     cases = [setting_column(key, rows) for key in keys]
@@ -112,7 +113,8 @@ def overview(results: Results) -> Overview:
 
 def _is_fixed(answer: Answer) -> bool:
     """Whether an answer is the same given value in all cases, like a Dirichlet potential."""
-    value, errors = answer.values[0], answer.errors
+    value = answer.values[0]
+    errors = answer.errors
     if value is None or len(errors) == 1 or len(set(answer.values)) > 1:
         return False
     has_unit = answer.quantity.unit or answer.quantity.converted
@@ -129,7 +131,8 @@ def _answer_sections(found: list[Answer], rows: list[Row], context: Context) -> 
         note = SECTIONS[title].note if title in SECTIONS else ""
         note = note.format(reference=context.reference, length=context.length)
         if unexplained and any(answer.quantity.shape is Shape.MATRIX for answer in own):
-            note, unexplained = ". ".join(filter(None, [note, _SEVERAL_LINES])), False
+            note = ". ".join(filter(None, [note, _SEVERAL_LINES]))
+            unexplained = False
         columns = [group for answer in own for group in answer_columns(answer, context.length)]
         yield Section(title, note, columns)
 
@@ -149,7 +152,8 @@ def _measures(
     def cells(key: str, form: str) -> list[str]:
         return formatted((row[key] for row in rows), form)
 
-    groups, shared = [], []
+    groups = []
+    shared = []
     sizes = list(_SIZES)
     adaptive = any(row["tolerance"] is not None for row in rows)
     if adaptive or endless:  # the mesh is graded, so h, the size of its largest cell, says nothing

@@ -24,7 +24,9 @@ from parsolve.prepare.analysis import MeshAnalysis
 from parsolve.records import record
 from parsolve.solver.estimates.convergence import ConvergenceCheck
 
-_FOR_TIPS, _FOR_CELLS = 0.15, 0.35  # the shares of the tolerance that the next try aims to spend
+# The shares of the tolerance that the next try aims to spend.
+_FOR_TIPS = 0.15
+_FOR_CELLS = 0.35
 _GAIN_BY_ORDER = 6.0  # by which an error falls when the order rises by one
 _GAIN_BY_CUT = 12.0  # and when a cell is cut in two
 _AT_PROBES = 0.22  # by how much the cell at a probe is shrunk beforehand
@@ -54,7 +56,8 @@ def first_trial(
     )
     order = min(spaces.order + sum(wants_more) * (spaces.order > 4), HIGHEST_ORDER)
     spaces = replace(spaces, order=order, bem_order=order)
-    editor, corners = Editor(start), analysis.all_corners
+    editor = Editor(start)
+    corners = analysis.all_corners
     corners |= _at_rough_points(editor, problem, analysis, start)
     # The Kutta condition reads a singularity's amplitude, whose error is the root of an energy's.
     edges = np.concatenate([[], *(body.edge for body in analysis.bodies)])
@@ -81,7 +84,9 @@ def first_trial(
 def next_trial(mesh_and_order: MeshAndOrder, check: ConvergenceCheck) -> tuple[MeshAndOrder, float]:
     """A finer trial, and the part of the demand that lies in cells too small to be refined."""
     refinement_indicator = check.refinement_indicator
-    mesh, corners, order = mesh_and_order.mesh, mesh_and_order.corners, mesh_and_order.spaces.order
+    mesh = mesh_and_order.mesh
+    corners = mesh_and_order.corners
+    order = mesh_and_order.spaces.order
     corner = corners.touched_by(mesh)
     at_tips = np.bincount(corner[corner >= 0], refinement_indicator[corner >= 0], len(corners))
     rings = _rings_for(at_tips / _allowance(at_tips, _FOR_TIPS), corners.exponent)
@@ -91,7 +96,8 @@ def next_trial(mesh_and_order: MeshAndOrder, check: ConvergenceCheck) -> tuple[M
 
     cuts[_overshadowing(mesh, cuts > 0) & (cuts == 0) & (corner < 0)] = 1
 
-    editor, stuck = Editor(mesh), 0.0
+    editor = Editor(mesh)
+    stuck = 0.0
     for cell in np.flatnonzero(cuts).tolist():
         parts = [cell]
         for _ in range(cuts[cell]):
@@ -114,7 +120,9 @@ def _overshadowing(mesh: Mesh, wanted: Array) -> Array:
     The error of such a cell shows in its small neighbours, and cutting those would not reduce it.
     """
     sides = np.flatnonzero(wanted[mesh.owner] & (mesh.twin >= 0))
-    small, large, length = mesh.owner[sides], mesh.owner[mesh.twin[sides]], diameters(mesh)
+    small = mesh.owner[sides]
+    large = mesh.owner[mesh.twin[sides]]
+    length = diameters(mesh)
     width = areas(mesh) / length
     return np.isin(np.arange(len(mesh)), large[width[large] > _OVERSHADOWS * length[small]])
 
@@ -127,11 +135,13 @@ def _rings_for(excess: Array, exponent: Array) -> Array:
 
 def _rings_to_pass(start: Mesh, corners: Corners, probes: Array) -> Array:
     """For each corner, the rings that lie farther from it than its nearest probe does."""
-    rings, corner = np.zeros(len(corners), int), corners.touched_by(start)
+    rings = np.zeros(len(corners), int)
+    corner = corners.touched_by(start)
     for cell in np.flatnonzero(corner >= 0) if len(probes) else ():
         sides = start.sides_of(np.array([cell]))
         tip = start.points[sides][start.vertex[sides] == corners.vertex[corner[cell]]][0]
-        distance, size = np.abs(probes - tip), np.abs(start.points[sides] - tip).max()
+        distance = np.abs(probes - tip)
+        size = np.abs(start.points[sides] - tip).max()
         nearest = distance[distance > 1e-12 * size].min(initial=size)
         rings[corner[cell]] = round(math.log(nearest / size) / math.log(RATIO))
     return rings
@@ -173,11 +183,13 @@ def _at_rough_points(
 ) -> Corners:
     """Put a vertex wherever boundary data jump or kink, and return those as corners."""
     sides = [side for loop in editor.loops for side in loop]
-    vertices, exponents = [], []
+    vertices = []
+    exponents = []
     for index, rough in analysis.rough.items():
         reach = dict.fromkeys(rough.sides.tolist(), 1.0)  # the parameter at which each side ends
         for row in np.argsort(-rough.t, kind="stable"):
-            at, t = int(rough.sides[row]), float(rough.t[row])
+            at = int(rough.sides[row])
+            t = float(rough.t[row])
             if 1 - abs(t) < 1e-9:
                 vertices.append(start.vertex[at if t < 0 else start.following[at]])
             else:

@@ -67,7 +67,8 @@ class WarmStart:
         if (found := from_root(comm, morphed)) is None:
             return None
         start, refined, analysis = found
-        old, new = self.analysis.all_corners, analysis.all_corners
+        old = self.analysis.all_corners
+        new = analysis.all_corners
         if _has_rough_points(analysis) or not np.array_equal(old.vertex, new.vertex):
             return None
         change = new.exponent / old.exponent

@@ -17,7 +17,9 @@ from parsolve.solver.solution.case_solution import CaseSolution
 
 
 def answers(solution: CaseSolution) -> Iterator[Answer]:
-    problem, state, boundaries = solution.problem, solution.state, solution.problem.boundaries
+    problem = solution.problem
+    state = solution.state
+    boundaries = solution.problem.boundaries
     floating = list(solution.operator.space.numbering.floating)
     fixed = [i for i, b in enumerate(boundaries) if i and b.condition is Condition.DIRICHLET]
     charges = solution.given_charges + solution.c0 * state.charges[:, 0]
@@ -69,7 +71,8 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
 
 def _infinite(solution: CaseSolution) -> list[int]:
     """The endless obstacles whose charge is infinite."""
-    infinity, found = solution.analysis.infinity, []
+    infinity = solution.analysis.infinity
+    found = []
     for index, boundary in enumerate(solution.problem.boundaries):
         if (
             infinity is None
@@ -89,7 +92,8 @@ def _infinite(solution: CaseSolution) -> list[int]:
 
 def _neumann_bound(solution: CaseSolution) -> ErrorEstimate:
     """The charge of a Neumann obstacle is the integral of its data, and has that rule's error."""
-    mesh, boundaries = solution.mesh, solution.problem.boundaries
+    mesh = solution.mesh
+    boundaries = solution.problem.boundaries
     varying = [
         i for i, b in enumerate(boundaries) if i and not b.conducts and b.data.constant is None
     ]

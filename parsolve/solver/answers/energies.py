@@ -20,11 +20,9 @@ _NOISE = 1e-14  # of the whole field's energy: a region with less counts as havi
 def answers(solution: CaseSolution) -> Iterator[Answer]:
     if not solution.problem.outputs.energies:
         return
-    count, state, exterior = (
-        len(solution.problem.materials),
-        solution.state,
-        solution.operator.space.exterior,
-    )
+    count = len(solution.problem.materials)
+    state = solution.state
+    exterior = solution.operator.space.exterior
     finite = _finite(solution)
     # Column 0 is the whole, and column i the region i.
     members = np.eye(count)
@@ -42,7 +40,8 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
         trace = state.trace[:, 0] - state.trace[:, 0].mean()
         energy[0] -= solution.c0 / 2 * state.flux[:, 0] @ (exterior.mass @ trace)[:-1]
     energy[~finite] = np.nan
-    reference_scale, regions = _NOISE * solution.c0 * solution.range_of_u**2, np.arange(1, count)
+    reference_scale = _NOISE * solution.c0 * solution.range_of_u**2
+    regions = np.arange(1, count)
     yield Answer(quantities.ENERGY, energy[:1], estimate[np.array([0])], reference_scale)
     yield Answer(quantities.REGION_ENERGY, energy[1:], estimate[regions], reference_scale)
     if energy[0] <= reference_scale and count > 1:
@@ -59,7 +58,9 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
 
 def _finite(solution: CaseSolution) -> Array:
     """Whether the whole energy is finite, and then each region's. Warns where one is not."""
-    problem, analysis, start = solution.problem, solution.analysis, solution.whole_mesh
+    problem = solution.problem
+    analysis = solution.analysis
+    start = solution.whole_mesh
     jumps = [r.points[r.jumps] for i, r in analysis.rough.items() if problem.boundaries[i].conducts]
     causes = {
         "a point source": analysis.sources.at,
@@ -74,14 +75,16 @@ def _finite(solution: CaseSolution) -> Array:
         infinite["a field that does not die away fast enough"] = endless
     finite = np.ones(len(problem.materials), bool)
     for cause, regions in infinite.items():
-        finite[0], finite[regions] = False, False
+        finite[0] = False
+        finite[regions] = False
         solution.warnings.append(f"output.energies: {cause} has an infinite energy")
     if (
         finite[0]
         and solution.operator.reaches_infinity
         and solution.circulations.vortices.circulation.any()
     ):
-        finite[0], finite[endless] = False, False
+        finite[0] = False
+        finite[endless] = False
         solution.warnings.append(
             "output.energies: an unbounded flow with circulation gets no total energy, "
             "since that of a lone vortex is infinite"

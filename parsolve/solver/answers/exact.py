@@ -21,16 +21,20 @@ _L2_ERROR = Quantity("l2_error", Shape.SCALAR, Scale.RANGE_OF_U, "l2_error", "",
 
 def true_errors(solution: CaseSolution) -> tuple[dict[str, float | None], list[Answer]]:
     """Collective. The relative L2 and H1 errors, and the first as something to refine for."""
-    mesh, exact, sources = solution.mesh, solution.problem.exact, solution.analysis.sources
+    mesh = solution.mesh
+    exact = solution.problem.exact
+    sources = solution.analysis.sources
     if exact is None:
         return {"l2_error": None, "h1_error": None}, []
     spaces = solution.discretisation.spaces
     if mesh.origin:
         exact = partial(_moved, exact, mesh.origin)
-    squares, frames = np.zeros((4, len(mesh))), solution.potential.frames
+    squares = np.zeros((4, len(mesh)))
+    frames = solution.potential.frames
     with failing_together(solution.comm), np.errstate(over="ignore", invalid="ignore"):
         for batch in batches(mesh, spaces.order, fans=spaces.stabilisation == "dofi"):
-            cells, added = batch.cells, sources.jet if len(sources) else None
+            cells = batch.cells
+            added = sources.jet if len(sources) else None
             of_l2, of_h1 = (projection[cells] for projection in solution.projections)
             squares[:, cells] = squared_errors(batch, frames[cells], of_l2, of_h1, exact, added)
     l2, h1 = (

@@ -64,11 +64,10 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
 
     is_free = np.array([body is not None for body in bodies], bool)
     index = np.where(is_free[:, None], 3 * (np.cumsum(is_free) - 1)[:, None] + np.arange(3), -1)
-    table, estimate = (
-        np.append(np.concatenate(values), np.nan)[index],
-        ErrorEstimate.joined(estimates),
-    )
-    reference_scale, count = solution.c0 * solution.range_of_u**2, len(problem.boundaries) - 1
+    table = np.append(np.concatenate(values), np.nan)[index]
+    estimate = ErrorEstimate.joined(estimates)
+    reference_scale = solution.c0 * solution.range_of_u**2
+    count = len(problem.boundaries) - 1
     for force, torque, rows in (
         (quantities.FORCE, quantities.TORQUE, slice(count)),
         (quantities.REGION_FORCE, quantities.REGION_TORQUE, slice(count, None)),
@@ -93,7 +92,8 @@ def _in_volume(
     solution: CaseSolution, twin: Estimator, bodies: list[_Body]
 ) -> tuple[Array, ErrorEstimate]:
     """Collective. Fx, Fy and the torque of each body, from u less the point sources' logarithms."""
-    mesh, load = solution.mesh, Load.zero(twin.operator.space, len(bodies))
+    mesh = solution.mesh
+    load = Load.zero(twin.operator.space, len(bodies))
     for column, body in enumerate(bodies):
         load.lifting[body.surface, :, column] = 1
         load.lifting[
@@ -106,7 +106,8 @@ def _in_volume(
     leverage, arms = np.zeros((2, len(mesh), len(bodies), 3))
 
     def forms(block: ElementBlock) -> tuple[Array, Array]:
-        sampler, less_constant = sampler_of(block), block.local(harmonic.less_constant)
+        sampler = sampler_of(block)
+        less_constant = block.local(harmonic.less_constant)
         h = sampler.values(less_constant) + harmonic.values[block.sides[:, 0], :1]
         rate = 6 * h * (1 - h) * outside[block.cells, None] * medium_in(solution, block)[0]
         levers = _levers(bodies, sampler.cells.points)
@@ -119,7 +120,8 @@ def _in_volume(
     values, estimate = of_solution(solution, 3 * len(bodies), forms, with_sources=False)
     # H has an error of its own, which meets that of T. `steepness` stands for |grad u|: the
     # cell's energy norm over its width, which is about three standard deviations of its points.
-    u, frames = solution.primal.indicators, solution.potential.frames
+    u = solution.primal.indicators
+    frames = solution.potential.frames
     steepness = (
         u.energy_norm[:, 0]
         * np.sqrt(frames[:, 2] * frames[:, 4] / solution.operator.interior.by_cell("coefficient"))
@@ -137,14 +139,17 @@ def _in_volume(
 
 def _with_sources(solution: CaseSolution, bodies: list[_Body]) -> tuple[Array, ErrorEstimate]:
     """Collective. What the point sources' logarithms add, integrated on the surfaces."""
-    mesh, sources = solution.mesh, solution.analysis.sources
-    values, errors = np.zeros((len(bodies), 3)), np.zeros((len(mesh), len(bodies), 3))
+    mesh = solution.mesh
+    sources = solution.analysis.sources
+    values = np.zeros((len(bodies), 3))
+    errors = np.zeros((len(mesh), len(bodies), 3))
     t, weights = gauss(solution.operator.space.order + 4, 4)
     for row, body in enumerate(bodies if len(sources) else ()):
         cells = mesh.owner[body.surface]
         points, velocity = mesh.trace(body.surface, t)
         regular = solution.potential.regular(np.repeat(cells, len(t)), points.ravel())[1]
-        singular, lever = sources.gradient(points), _levers([body], points)[:, :, 0]
+        singular = sources.gradient(points)
+        lever = _levers([body], points)[:, :, 0]
         c = solution.c0 * solution.operator.interior.by_cell("coefficient")[cells, None]
         # T n is c g^2 conj(n) / 2, and n points out of the body.
         pull = c * singular * (1j * velocity).conj() * weights
@@ -160,19 +165,19 @@ def _with_sources(solution: CaseSolution, bodies: list[_Body]) -> tuple[Array, E
 
 def _bodies(solution: CaseSolution) -> tuple[list[_Body | None], Array]:
     """Collective. Each obstacle and region, or None if it has no force; and the interface sides."""
-    problem, mesh, whole, comm = (
-        solution.problem,
-        solution.mesh,
-        solution.whole_mesh,
-        solution.comm,
-    )
+    problem = solution.problem
+    mesh = solution.mesh
+    whole = solution.whole_mesh
+    comm = solution.comm
     own = ancestors(whole, solution.discretisation.spaces.level, comm.rank, comm.size)[mesh.owner]
     edges, slot = np.unique(mesh.edge, return_inverse=True)
     pairs = np.full((len(edges), 2), np.iinfo(np.int64).max)
     np.minimum.at(pairs, slot, np.stack([own, -own], axis=1))
     across = (least_by_key(comm, 2 * edges, pairs) @ [1, -1])[slot] - own  # the coarse cell there
 
-    twin, owner, region = whole.twin, whole.owner, whole.region[whole.owner]
+    twin = whole.twin
+    owner = whole.owner
+    region = whole.region[whole.owner]
     walls = (twin < 0) | (region != region[twin])
     plain = np.array(
         [
@@ -186,7 +191,8 @@ def _bodies(solution: CaseSolution) -> tuple[list[_Body | None], Array]:
     for number, key in enumerate(keys + [f"regions.{m.name}" for m in problem.materials[1:]], 1):
         if number <= len(keys):
             outside = np.ones(len(whole), bool)
-            faces, surface = whole.boundary == number, mesh.boundary == number
+            faces = whole.boundary == number
+            surface = mesh.boundary == number
         else:
             outside = _outside(whole, number - len(keys))
             faces = (twin >= 0) & outside[owner] & ~outside[owner[twin]]
@@ -214,7 +220,9 @@ def _bodies(solution: CaseSolution) -> tuple[list[_Body | None], Array]:
 
 def _outside(whole: Mesh, region: int) -> Array:
     """The cells that can be reached from the outer boundary without crossing a region."""
-    count, twin, owner = len(whole), whole.twin, whole.owner
+    count = len(whole)
+    twin = whole.twin
+    owner = whole.owner
     free = (whole.region != region)[owner]
     inner = free & (twin >= 0) & free[twin]
     walled = free & (twin < 0)
@@ -229,7 +237,8 @@ def _centroid(whole: Mesh, sides: Array) -> complex:
     """Of the area that the sides enclose; or of their length, if that has none."""
     t, weights = gauss(whole.arcs.degree + 2)
     points, velocity = whole.trace(sides, t)
-    base, length = points[0, 0], np.abs(velocity) * weights
+    base = points[0, 0]
+    length = np.abs(velocity) * weights
     swept = cross(points - base, velocity) * weights
     if abs(swept.sum()) < 1e-11 * length.sum() ** 2:
         return complex((points * length).sum() / length.sum())

@@ -45,11 +45,14 @@ def of_solution(
     solution: CaseSolution, count: int, forms: Forms, with_sources: bool
 ) -> tuple[Array, ErrorEstimate]:
     """Collective. B(u, u) for each of `count` forms; `with_sources` adds their logarithms to u."""
-    operator, estimator = solution.operator, solution.discretisation.estimator
-    load, values = Load.zero(operator.space, count), np.zeros(count)
+    operator = solution.operator
+    estimator = solution.discretisation.estimator
+    load = Load.zero(operator.space, count)
+    values = np.zeros(count)
     largest = np.zeros((len(solution.mesh), count))
     for block in operator.interior.blocks:
-        sampler, (s, a) = sampler_of(block), forms(block)
+        sampler = sampler_of(block)
+        (s, a) = forms(block)
         slope = sampler.gradients(block.local(solution.state.less_constant), loaded=True)
         if with_sources:
             slope += solution.analysis.sources.gradient(sampler.cells.points)[..., None]
@@ -72,12 +75,15 @@ def of_pairs(
     form: Forms,
 ) -> tuple[Array, ErrorEstimate]:
     """Collective. The matrix B(u_i, u_j) of one form, for the columns of the states."""
-    operator, count = estimator.operator, own.error.shape[1]
+    operator = estimator.operator
+    count = own.error.shape[1]
     less_constant = np.concatenate([state.less_constant for state in states], axis=2)[..., :count]
-    load, matrix = Load.zero(operator.space, count), np.zeros((count, count))
+    load = Load.zero(operator.space, count)
+    matrix = np.zeros((count, count))
     largest = np.zeros((len(solution.mesh), 1))
     for block in operator.interior.blocks:
-        sampler, (s, a) = sampler_of(block), form(block)
+        sampler = sampler_of(block)
+        (s, a) = form(block)
         slope = sampler.gradients(block.local(less_constant))
         flux = s * slope + a * slope.conj()
         weighted = (flux * sampler.cells.measure[..., None]).reshape(-1, count)
@@ -109,7 +115,8 @@ def extension_estimator(
     )
     conditions = [Condition.DIRICHLET] * len(solution.problem.boundaries)
     space = Space.on(mesh, solution.discretisation.spaces, conditions, solution.runtime, scope)
-    blocks, method = operator.interior.blocks, operator.method
+    blocks = operator.interior.blocks
+    method = operator.method
     twin = Operator(
         space,
         operator.medium,

@@ -63,10 +63,8 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
 
 def unit_potentials(solution: CaseSolution) -> UnitPotentials:
     """Collective. Those of the problem's own medium."""
-    discretisation, key = (
-        solution.discretisation,
-        ("unit potentials", solution.problem.outputs.reference),
-    )
+    discretisation = solution.discretisation
+    key = ("unit potentials", solution.problem.outputs.reference)
     return discretisation.remembered(
         key, lambda: _solve(solution, discretisation.medium, discretisation.scope, True)
     )
@@ -75,8 +73,11 @@ def unit_potentials(solution: CaseSolution) -> UnitPotentials:
 def _solve(
     solution: CaseSolution, medium: Medium, scope: PetscScope, with_reference: bool
 ) -> UnitPotentials:
-    problem, discretisation, runtime = solution.problem, solution.discretisation, solution.runtime
-    boundaries, signals = problem.boundaries, problem.signal_conductors
+    problem = solution.problem
+    discretisation = solution.discretisation
+    runtime = solution.runtime
+    boundaries = problem.boundaries
+    signals = problem.signal_conductors
     others = [i for i, b in enumerate(boundaries) if i and b.conducts and i not in signals]
     conductors = signals + (others if with_reference else [])
     conditions = [Condition.DIRICHLET if b.conducts else b.condition for b in boundaries]
@@ -90,7 +91,9 @@ def _solve(
         )
 
     potentials = np.eye(len(boundaries))[:, conductors]
-    states, charges, residuals = [], [], []
+    states = []
+    charges = []
+    residuals = []
     charge_errors: list[float] = []
 
     def keep(state: State) -> None:
@@ -128,7 +131,9 @@ def _from_own_solution(solution: CaseSolution, conductors: list[int]) -> State |
 
     They are u / V and, for a reference that is an obstacle, 1 - u / V.
     """
-    problem, far, signal = solution.problem, solution.problem.far_field, conductors[0]
+    problem = solution.problem
+    far = solution.problem.far_field
+    signal = conductors[0]
     data = [boundary.data.constant for boundary in problem.boundaries]
     volts = data.pop(signal)
     sources = len(solution.analysis.sources) or any(
@@ -138,7 +143,8 @@ def _from_own_solution(solution: CaseSolution, conductors: list[int]) -> State |
     count = sum(boundary.conducts for boundary in problem.boundaries)
     if not volts or others or solution.analysis.bodies or count != 2:
         return None
-    weights, levels = np.array([[1 / volts, -1 / volts]]), np.array([0.0, 1.0])
+    weights = np.array([[1 / volts, -1 / volts]])
+    levels = np.array([0.0, 1.0])
     return solution.state.combined(weights[:, : len(conductors)]).raised_by(
         levels[: len(conductors)]
     )
@@ -146,7 +152,9 @@ def _from_own_solution(solution: CaseSolution, conductors: list[int]) -> State |
 
 def _line(solution: CaseSolution) -> tuple[list[Answer], list[str]]:
     """The inductance matrix is the inverse of the capacitance matrix in a vacuum."""
-    problem, filled, c0 = solution.problem, unit_potentials(solution), solution.c0
+    problem = solution.problem
+    filled = unit_potentials(solution)
+    c0 = solution.c0
     warnings: list[str] = []
     with PetscScope(solution.comm) as scope:
         empty = filled
@@ -203,7 +211,8 @@ def _impedances(
 ) -> Iterator[Answer]:
     """Z is the positive definite solution of Z C Z = L, and the modes are those of L C."""
     root = _power(c0 * filled.capacitance, 0.5)
-    modes, inverse_root = root @ inductance @ root, np.linalg.inv(root)
+    modes = root @ inductance @ root
+    inverse_root = np.linalg.inv(root)
     impedance = math.sqrt(MU_0 / EPSILON_0) * inverse_root @ _power(modes, 0.5) @ inverse_root
     permittivity = np.linalg.eigvalsh((modes + modes.T) / 2)[::-1]
     # Z is a geometric mean, so its quadratic form has half the relative errors of the two.
@@ -235,10 +244,8 @@ def _conductance(solution: CaseSolution, units: UnitPotentials) -> Answer:
 
     own = units.indicators[slice(len(units.capacitance))]
     matrix, estimate = of_pairs(solution, units.estimator, units.states, own, form)
-    matrix, estimate = (
-        matrix + beyond * solution.c0 * units.capacitance,
-        estimate + units.estimate * (beyond * solution.c0),
-    )
+    matrix = matrix + beyond * solution.c0 * units.capacitance
+    estimate = estimate + units.estimate * (beyond * solution.c0)
     factor = 2 * np.pi * EPSILON_0
     return Answer(quantities.DIELECTRIC_CONDUCTANCE, factor * matrix, estimate * factor)
 
@@ -251,7 +258,8 @@ def _beyond_first_order(
     One tangent for all materials changes nothing. For two, with the mean m that the lossless field
     gives, the relative errors of G and C are at most (high - m) (high - low) / (1 + low^2).
     """
-    materials, regions = solution.problem.materials, set(solution.whole_mesh.region.tolist())
+    materials = solution.problem.materials
+    regions = set(solution.whole_mesh.region.tolist())
     present = [materials[region] for region in sorted(regions)]
     lossiest = max(present, key=lambda material: material.loss_tangent or 0.0)
     high = lossiest.loss_tangent or 0.0

@@ -17,7 +17,9 @@ _BY_THE_EDGE = 1e-3  # of the chord: nearer to a trailing edge, the computed spe
 
 
 def answers(solution: CaseSolution) -> Iterator[Answer]:
-    problem, mesh, comm = solution.problem, solution.mesh, solution.comm
+    problem = solution.problem
+    mesh = solution.mesh
+    comm = solution.comm
     if not problem.outputs.peak_fields:
         return
 
@@ -26,7 +28,8 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
         return np.abs(solution.potential.in_cells(cells, points.ravel())[1]).reshape(points.shape)
 
     count = len(problem.boundaries) - 1
-    peak, at = np.full(count, np.nan), np.zeros(count, complex)
+    peak = np.full(count, np.nan)
+    at = np.zeros(count, complex)
     rivals = np.zeros((len(mesh), count))  # by how much each cell's true field may exceed the peak
     for row in range(count):
         sides = _finite_surface(solution, row + 1)
@@ -56,8 +59,11 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
 
 def _finite_surface(solution: CaseSolution, index: int) -> Array | None:
     """This rank's sides on an obstacle; or None, with a warning, if its field is infinite."""
-    mesh, whole, analysis = solution.mesh, solution.whole_mesh, solution.analysis
-    boundary, sides = solution.problem.boundaries[index], np.flatnonzero(mesh.boundary == index)
+    mesh = solution.mesh
+    whole = solution.whole_mesh
+    analysis = solution.analysis
+    boundary = solution.problem.boundaries[index]
+    sides = np.flatnonzero(mesh.boundary == index)
     on = whole.boundary == index
     on[whole.following[on]] = True
     sharp = analysis.corners.vertex[analysis.corners.exponent < 1]

@@ -38,7 +38,8 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
         solution.warnings.append(
             f"output.probes[{i}]: {place(points[i])} lies {cause}, so it has no value"
         )
-        u[i], slope[i] = np.nan, np.nan
+        u[i] = np.nan
+        slope[i] = np.nan
     for i in np.flatnonzero(_on_corner(solution, points) & np.isfinite(u)):
         solution.warnings.append(
             f"output.probes[{i}]: {place(points[i])} lies on a corner, "
@@ -51,10 +52,8 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
             f"gradient may jump; it is taken just {_side(steps[i])} it"
         )
 
-    estimate, first = (
-        point_estimates(solution, points + steps, u, slope),
-        3 * np.arange(len(points)),
-    )
+    estimate = point_estimates(solution, points + steps, u, slope)
+    first = 3 * np.arange(len(points))
     of_values = (
         estimate[first] + solution.level_estimate[np.full(len(points), -solution.problem.grounded)]
     )
@@ -76,10 +75,12 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
 
 def profiles(solution: CaseSolution) -> list[Array]:
     """Collective. For each line, rows of x, y, u and the exact u; NaN where there is none."""
-    tables, exact = [], solution.problem.exact_u
+    tables = []
+    exact = solution.problem.exact_u
     for line in solution.problem.outputs.profiles:
         points = np.linspace(line.start, line.end, line.count)
-        u, truth = solution.evaluate(points)[0], np.full(len(points), np.nan)
+        u = solution.evaluate(points)[0]
+        truth = np.full(len(points), np.nan)
         if exact is not None:
             with failing_together(solution.comm):
                 truth[np.isfinite(u)] = exact.wherever(points[np.isfinite(u)])
@@ -93,7 +94,8 @@ def point_estimates(solution: CaseSolution, points: Array, u: Array, slope: Arra
     Each has a part that the rest of the mesh sends there, which its dual solution measures, and
     the error of the polynomial in its own cell.
     """
-    local, wanted = points - solution.mesh.origin, np.isfinite(u)
+    local = points - solution.mesh.origin
+    wanted = np.isfinite(u)
     counts = np.stack([wanted, np.isfinite(slope), np.isfinite(slope)], axis=1)
 
     def functionals(operator: Operator, mixture: Array) -> Load:
@@ -125,7 +127,8 @@ def point_estimates(solution: CaseSolution, points: Array, u: Array, slope: Arra
 
 def gradient_errors(solution: CaseSolution, cells: Array) -> Array:
     """The largest error of the gradient of these cells' polynomials, from that of their values."""
-    frames, order = solution.potential.frames[cells], solution.operator.space.order
+    frames = solution.potential.frames[cells]
+    order = solution.operator.space.order
     steepest = (order + 1) ** 1.5 / 5 * np.linalg.norm(frames[:, 2:], axis=1)
     return solution.primal.pointwise[cells] * steepest
 
@@ -137,7 +140,8 @@ def _side(step: complex) -> str:
 
 
 def _on_corner(solution: CaseSolution, points: Array) -> Array:
-    whole, corners = solution.whole_mesh, solution.analysis.corners
+    whole = solution.whole_mesh
+    corners = solution.analysis.corners
     places = [whole.points[np.isin(whole.vertex, corners.vertex[corners.exponent < 1])]]
     for index, rough in solution.analysis.rough.items():
         places.append(rough.points[rough.jumps | solution.problem.boundaries[index].conducts])
@@ -147,10 +151,13 @@ def _on_corner(solution: CaseSolution, points: Array) -> Array:
 
 def _in_tips(solution: CaseSolution, cells: Array, points: Array, steepness: Array) -> Array:
     """What a polynomial misses of an unbounded gradient, at points in the cells at its corner."""
-    mesh, corners, missed = solution.mesh, solution.discretisation.corners, np.zeros(len(cells))
+    mesh = solution.mesh
+    corners = solution.discretisation.corners
+    missed = np.zeros(len(cells))
     corner = corners.touched_by(mesh)[cells]
     for row in np.flatnonzero(corner >= 0):
-        tip, cell = mesh.points[mesh.vertex == corners.vertex[corner[row]]][0], cells[row, None]
+        tip = mesh.points[mesh.vertex == corners.vertex[corner[row]]][0]
+        cell = cells[row, None]
         nearness = diameters(mesh.select(cell))[0] / max(abs(points[row] - tip), 1e-300)
         power = max(1 - corners.exponent[corner[row]], 0)
         missed[row] = steepness[row] * (max(nearness, 1) ** power - 1)
@@ -170,9 +177,12 @@ def _nearest_cells(space: Space, points: Array) -> tuple[Array, Array]:
 
     Also the factor by which that cell's own error has died away at the point.
     """
-    (cell, found), mesh = _owned_cells(space, points), space.mesh
-    sides, damping = np.flatnonzero(mesh.boundary == OUTER), np.ones(len(points))
-    start, end = mesh.points[sides], mesh.points[mesh.following[sides]]
+    (cell, found) = _owned_cells(space, points)
+    mesh = space.mesh
+    sides = np.flatnonzero(mesh.boundary == OUTER)
+    damping = np.ones(len(points))
+    start = mesh.points[sides]
+    end = mesh.points[mesh.following[sides]]
     for row in np.flatnonzero(~found):
         # In half lengths of each side, from its middle.
         distance = np.abs(2 * points[row] - start - end) / np.abs(end - start)
@@ -190,7 +200,8 @@ def _point_load(operator: Operator, points: Array, weights: Array) -> Load:
     cells, found = _owned_cells(space, points)
     for row in np.flatnonzero(cells >= 0):
         block, at = operator.interior.locate(cells[row])
-        point, turn = points[row].reshape(1, 1), 1.0
+        point = points[row].reshape(1, 1)
+        turn = 1.0
         if space.charts is not None:
             chart = space.charts[cells[row, None]]
             point, turn = chart.straightened(point), chart.derivative(point)[0].conj()

@@ -60,7 +60,8 @@ def surface_integrals(
             f"{place(edge.args[0] + solution.mesh.origin)}; give it a thickness"
         )
         return None
-    load.lifting[..., 0], load.lifting[..., 1] = velocity.real, velocity.imag
+    load.lifting[..., 0] = velocity.real
+    load.lifting[..., 1] = velocity.imag
     motion = twin.operator.solve(load, solution.runtime)
 
     def form(block: ElementBlock) -> tuple[Array, Array]:
@@ -83,7 +84,8 @@ def _velocity(solution: CaseSolution, space: Space) -> Array:
 
     At a corner both faces fix V. Between corners its tangential part varies linearly.
     """
-    mesh, metres = space.mesh, solution.problem.metres or 1
+    mesh = space.mesh
+    metres = solution.problem.metres or 1
     conductivities = (boundary.conductivity or math.inf for boundary in solution.problem.boundaries)
     resistance = np.array([math.sqrt(math.pi * MU_0 / sigma) / metres for sigma in conductivities])
     sides = np.flatnonzero(mesh.boundary != INTERIOR)
@@ -95,8 +97,10 @@ def _velocity(solution: CaseSolution, space: Space) -> Array:
     by_start = np.argsort(start)
     after = by_start[np.searchsorted(start[by_start], end)]
     before = np.argsort(after)
-    normal, arriving = -1j * tangent, -1j * tangent[before, -1]
-    sine, corners = cross(arriving, normal[:, 0]), solution.analysis.vacuum_corners
+    normal = -1j * tangent
+    arriving = -1j * tangent[before, -1]
+    sine = cross(arriving, normal[:, 0])
+    corners = solution.analysis.vacuum_corners
     is_flat = np.abs(sine) < _PARALLEL
     continues = is_flat & (dot(arriving, normal[:, 0]) > 0) & (speed == speed[before])
     edges = np.isin(start, corners.vertex[corners.exponent < 0.505]) & (speed + speed[before] > 0)

@@ -28,7 +28,8 @@ from parsolve.solver.space.space import Space
 # In half-widths of the core, from its centre. The applied field is taken out of the unknowns by a
 # share that rises from 0 to 1 between these distances. Nearer in, u may be far smaller than the
 # applied field, as in a shield or a stiff region, and would lose its digits in the difference.
-_RAMP_FROM, _RAMP_TO = 1.5, 2.0
+_RAMP_FROM = 1.5
+_RAMP_TO = 2.0
 _UNIFORM = 1e-12  # the relative change of a gradient that counts as none
 
 
@@ -45,7 +46,8 @@ class AppliedSplit:
     @staticmethod
     def of(problem: Problem, space: Space) -> "AppliedSplit | None":
         """Collective. None unless an endless geometry has an applied field."""
-        mesh, applied = space.mesh, problem.far_field.applied
+        mesh = space.mesh
+        applied = problem.far_field.applied
         if applied is None or not problem.endless:
             return None
         centre, half_width = core_of(problem.layout)
@@ -64,7 +66,8 @@ class AppliedSplit:
 
     def lift(self, space: Space, load: Load) -> None:
         """Change a load's lifting, so that the solution is the disturbance in distant cells."""
-        constraint, distant = space.numbering.constraint, self.is_distant[:, None]
+        constraint = space.numbering.constraint
+        distant = self.is_distant[:, None]
         # Without Dirichlet data one node is pinned, and is marked as if it lay on the outer wall.
         on_conductor = (constraint != FREE) & (constraint != OUTER)
         load.lifting -= self.values * (on_conductor & distant)[..., None]

@@ -42,14 +42,16 @@ class ElementBlock:
 
     def in_vacuum(self) -> "ElementBlock":
         """The same cells with c = c0, for a constant coefficient."""
-        factor, ones = self.factor / self.coefficient, np.ones(len(self.cells))
+        factor = self.factor / self.coefficient
+        ones = np.ones(len(self.cells))
         return replace(self, factor=factor, coefficient=ones, load=None)
 
     def copied(self, rows: Array, cells: Array, sides: Array, shapes: Shapes) -> "ElementBlock":
         """The elements of other cells, which have the shapes of these `rows` of plain ones."""
         assert self.shapes is not None and self.matrix is not None
         copies = Copies.of(shapes, self.shapes, rows)
-        recovery, ones = self.recovery.copied(copies), np.ones(len(cells))
+        recovery = self.recovery.copied(copies)
+        ones = np.ones(len(cells))
         return ElementBlock(
             cells=cells,
             sides=sides,

@@ -18,7 +18,8 @@ class AssemblyCache:
         self._blocks = [b for b in blocks if b.shapes is not None and b.matrix is not None]
 
     def take_elements(self, kind: Hashable) -> list[ElementBlock]:
-        blocks, self._blocks = self._blocks, []
+        blocks = self._blocks
+        self._blocks = []
         return blocks if kind == self._kind else []
 
     def clear(self) -> None:

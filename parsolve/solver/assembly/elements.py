@@ -108,7 +108,8 @@ def _sources(
             originals = originals[row[originals] == NO_MATCH]
             yield block, row
     for block in computed(cells[originals]):
-        row, own = np.full(len(cells), NO_MATCH), np.searchsorted(cells, block.cells)
+        row = np.full(len(cells), NO_MATCH)
+        own = np.searchsorted(cells, block.cells)
         row[own] = np.arange(len(own))
         yield replace(block, shapes=shapes[own]), row
 
@@ -147,7 +148,9 @@ def _condensed(
     if material is None:
         return cells, condense(cells, stiffness(cells, diagonal=diagonal)), 1.0
 
-    points, sources, c0 = cells.points + batch.mesh.origin, medium.sources, medium.c0
+    points = cells.points + batch.mesh.origin
+    sources = medium.sources
+    c0 = medium.c0
     c = material.coefficient.constant or positive_coefficient(material.coefficient, points)
     loads = []
     if material.source.constant != 0:

@@ -28,8 +28,10 @@ class Excitation:
 
     def load(self, operator: Operator) -> tuple[Load, Array]:
         """Collective. The load, and the charge that the data give each boundary."""
-        space, far = operator.space, self.problem.far_field
-        load, boundaries = Load.zero(space, 1), self.problem.boundaries
+        space = operator.space
+        far = self.problem.far_field
+        load = Load.zero(space, 1)
+        boundaries = self.problem.boundaries
         charges = np.zeros(len(boundaries))
         with failing_together(space.comm):
             self._lift(space, load.lifting[..., 0])
@@ -67,7 +69,8 @@ class Excitation:
 
     def given_values(self, mesh: Mesh, index: int, points: Array) -> Array:
         """The known part of the regular solution at points on a conductor."""
-        boundary, values = self.problem.boundaries[index], np.zeros(points.shape)
+        boundary = self.problem.boundaries[index]
+        values = np.zeros(points.shape)
         if boundary.condition is Condition.DIRICHLET:
             values += boundary.data.at(points + mesh.origin)
         return values - self.sources.value(points)
@@ -84,7 +87,8 @@ class Excitation:
 
     def _lift(self, space: Space, lifting: Array) -> None:
         sides = space.constrained_sides
-        points, constraint = space.points(sides), space.numbering.constraint[sides]
+        points = space.points(sides)
+        constraint = space.numbering.constraint[sides]
         values = np.zeros(points.shape)
         for index, boundary in enumerate(self.problem.boundaries):
             if boundary.conducts and (boundary.data.constant != 0 or len(self.sources)):
@@ -94,7 +98,9 @@ class Excitation:
 
     def _add_flux(self, space: Space, index: int, nodal: Array) -> float:
         """Add a boundary's Neumann load, and return these cells' share of the data's integral."""
-        mesh, boundary, sources = space.mesh, self.problem.boundaries[index], self.sources
+        mesh = space.mesh
+        boundary = self.problem.boundaries[index]
+        sources = self.sources
         has_data = boundary.condition is Condition.NEUMANN and boundary.data.constant != 0
         if not (has_data or self.split or len(sources)):
             return 0.0

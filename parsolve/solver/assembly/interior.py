@@ -63,9 +63,12 @@ def assemble(
     space: Space, blocks: Iterable[ElementBlock], keep_all: bool, into: SparseMatrix
 ) -> Interior:
     """Collective. The element matrices of cells with a constrained node are kept, or else all."""
-    matrix, index = into.petsc, space.numbering.index.astype(PETSc.IntType)
+    matrix = into.petsc
+    index = space.numbering.index.astype(PETSc.IntType)
     constrained = space.numbering.constraint[:, 0] != FREE
-    load, assembled, kept = None, [], []
+    load = None
+    assembled = []
+    kept = []
     try:
         with failing_together(space.comm), np.errstate(all="ignore"):
             for block in blocks:

@@ -37,7 +37,8 @@ class Load:
     @staticmethod
     def of_potentials(space: Space, potentials: Array) -> "Load":
         """Each Dirichlet boundary at a constant potential: (boundaries, columns)."""
-        load, sides = Load.zero(space, potentials.shape[1]), space.constrained_sides
+        load = Load.zero(space, potentials.shape[1])
+        sides = space.constrained_sides
         with_free = np.vstack([potentials, np.zeros(potentials.shape[1])])  # FREE is the last row
         load.lifting[sides] = with_free[space.numbering.constraint[sides]]
         return load

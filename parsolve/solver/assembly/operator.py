@@ -76,7 +76,9 @@ class Operator:
         matrices: MatrixPool,
     ) -> None:
         """Collective. Its PETSc objects live until `scope` is closed."""
-        self.space, self.medium, self.method = space, medium, method
+        self.space = space
+        self.medium = medium
+        self.method = method
         with runtime.phase("vem"):
             matrix = matrices.lend(space, scope)
             self.interior = assemble(space, blocks, method.keeps_elements, matrix)
@@ -101,20 +103,24 @@ class Operator:
 
     def solve(self, load: Load, runtime: Runtime) -> State:
         """Collective. With no Dirichlet data, the outflow is that of the load, and `constant` 0."""
-        space, nodal, outflow = self.space, load.nodal, load.outflow
+        space = self.space
+        nodal = load.nodal
+        outflow = load.outflow
         if not space.grounded:
             outflow = summed(space.comm, nodal.sum(axis=(0, 1))) + load.charges.sum(axis=0)
         if self.wall is not None and outflow.any():
             nodal = nodal.copy()
             space.add_along(nodal, self.wall.sides, -self.wall.weights[..., None] * outflow)
-        outer, columns = np.vstack([load.applied, outflow]), len(outflow)
+        outer = np.vstack([load.applied, outflow])
+        columns = len(outflow)
 
         with runtime.phase("solve"):
             imbalance = nodal - self.interior.reactions(space.less_constant(load.lifting))
             right = self._residual(imbalance, load, outer, np.zeros((self._system.size, columns)))
             del imbalance  # memory is at its peak in the solve
             solved = self._system.solve(right, load.with_sources, runtime)
-            unknowns, iterations = solved.unknowns, solved.iterations
+            unknowns = solved.unknowns
+            iterations = solved.iterations
             values = space.nodes.spread(unknowns[: space.nodes.owned])
             values += load.lifting
             less_constant = space.less_constant(values)
@@ -123,16 +129,21 @@ class Operator:
             # Where c is huge or cells are very thin, rounding in the matrix acts on u's level like
             # a source. The cells' residuals, taken from differences of u, are free of that. Each
             # correction is added to those differences, where it keeps digits that u cannot hold.
-            unsettled, step, residual_charge = 0.0, values, solved.residual_charge
+            unsettled = 0.0
+            step = values
+            residual_charge = solved.residual_charge
             for _ in range(_MOST_CORRECTIONS if self.method.corrected else 0):
                 right = self._residual(imbalance, load, outer, unknowns)
                 change = self._system.correction(right, runtime)
-                unknowns, iterations = unknowns + change.unknowns, iterations + change.iterations
+                unknowns = unknowns + change.unknowns
+                iterations = iterations + change.iterations
                 residual_charge = change.residual_charge
-                earlier, step = step, space.nodes.spread(change.unknowns[: space.nodes.owned])
+                earlier = step
+                step = space.nodes.spread(change.unknowns[: space.nodes.owned])
                 values += step
                 less_constant += space.less_constant(step)
-                before, imbalance = imbalance, nodal - self.interior.reactions(less_constant)
+                before = imbalance
+                imbalance = nodal - self.interior.reactions(less_constant)
                 unsettled = self._unsettled(step, values, before - imbalance, imbalance)
                 # Corrections shrink by a steady ratio, so the next is about now^2 / last.
                 now, last, size = (largest(space.comm, a) for a in (step, earlier, values))
@@ -173,7 +184,8 @@ class Operator:
         Rounding can tie a very stiff region to 0 so firmly that corrections do not move it. They
         would then seem to have settled.
         """
-        nodes, load = self.space.nodes, Load.zero(self.space, 1)
+        nodes = self.space.nodes
+        load = Load.zero(self.space, 1)
         error = np.zeros((self._system.size, 1))
         error[: nodes.owned] = 1
         reactions = self.interior.reactions(
@@ -190,7 +202,8 @@ class Operator:
 
         `imbalance` is that for the block A alone, at the nodes.
         """
-        nodes, exterior = self.space.nodes, self.space.exterior
+        nodes = self.space.nodes
+        exterior = self.space.exterior
         inside = nodes.collect(imbalance)
         nodes.add_at(inside, self._floating, load.charges)
         if exterior is None:
@@ -202,10 +215,13 @@ class Operator:
 
     def _outer_parts(self, unknowns: Array, values: Array, outflow: Array) -> tuple[Array, ...]:
         """Collective. The floating potentials, the trace, the flux and the constant."""
-        space, nodes, exterior = self.space, self.space.nodes, self.space.exterior
+        space = self.space
+        nodes = self.space.nodes
+        exterior = self.space.exterior
         floating = nodes.picked(unknowns, self._floating)
         if exterior is None:
-            none, constant = np.empty((0, len(outflow))), np.zeros(len(outflow))
+            none = np.empty((0, len(outflow)))
+            constant = np.zeros(len(outflow))
             if self.wall is not None:
                 constant = self.wall.mean(space, space.along(values, self.wall.sides))
             return floating, none, none, constant
@@ -215,12 +231,14 @@ class Operator:
 
     def _unsettled(self, step: Array, values: Array, change: Array, imbalance: Array) -> float:
         """Collective. A correction's relative change of u or of the charges; 0 if negligible."""
-        comm, sides = self.space.comm, self.space.constrained_sides
+        comm = self.space.comm
+        sides = self.space.constrained_sides
         step, size = (largest(comm, a.reshape(-1, a.shape[2]), axis=0) for a in (step, values))
         moved, flux = (
             summed(comm, np.abs(a[sides][self._is_fixed]).sum(axis=0)) for a in (change, imbalance)
         )
-        of_u, of_charges = step / size.clip(1e-300), moved / (flux + size).clip(1e-300)
+        of_u = step / size.clip(1e-300)
+        of_charges = moved / (flux + size).clip(1e-300)
         if of_u.max() <= _SETTLED and of_charges.max() <= _CHARGES_SETTLED:
             return 0.0
         return float(np.max([of_u, of_charges]))
@@ -236,7 +254,8 @@ class Operator:
         residual: float,
     ) -> Array:
         """Collective. By how much the charges and sources miss the net charge."""
-        comm, leaving = self.space.comm, outflow if self.space.exterior else 0
+        comm = self.space.comm
+        leaving = outflow if self.space.exterior else 0
         sources = summed(comm, nodal.sum(axis=(0, 1))) + load.charges.sum(axis=0)
         size = summed(comm, np.abs(reactions).sum(axis=(0, 1)) + np.abs(nodal).sum(axis=(0, 1)))
         size += largest(comm, values.reshape(-1, len(outflow)), axis=0) + np.abs(sources)

@@ -95,15 +95,21 @@ class ConvergenceCheck:
         answers: Sequence[Answer], tolerance: float, cells: int, comm: Comm
     ) -> "ConvergenceCheck":
         """Collective, for a rank that has this many cells."""
-        worst, culprit, refinable, rounding, demands = 0.0, None, 0.0, 0.0, []
+        worst = 0.0
+        culprit = None
+        refinable = 0.0
+        rounding = 0.0
+        demands = []
         pointwise = [False]
         for answer in (answer for answer in answers if answer.values.size):
-            estimate, counts = answer.estimate, np.isfinite(answer.values).ravel()
+            estimate = answer.estimate
+            counts = np.isfinite(answer.values).ravel()
             weights = counts / np.maximum(tolerance * answer.scale(tolerance), 1e-290)
             ratios = np.where(counts, weights * estimate.total, 0)
             ratios[np.isnan(ratios)] = np.inf  # an error that is not known may be of any size
             if ratios.max() > worst:
-                worst, culprit = float(ratios.max()), (answer.quantity, int(ratios.argmax()))
+                worst = float(ratios.max())
+                culprit = (answer.quantity, int(ratios.argmax()))
             if np.isinf(ratios.max()):
                 continue
             rounding = max(rounding, np.where(counts, weights * estimate.rounding, 0).max())
@@ -119,10 +125,8 @@ class ConvergenceCheck:
                 demands.append(contributions * (ratios.max() / max(contributions.sum(), 1e-300)))
                 pointwise.append(answer.is_pointwise)
         demands.insert(0, joined(comm, np.zeros(cells)))
-        refinement_indicator, is_pointwise = (
-            np.max(demands, axis=0),
-            np.array(pointwise)[np.argmax(demands, 0)],
-        )
+        refinement_indicator = np.max(demands, axis=0)
+        is_pointwise = np.array(pointwise)[np.argmax(demands, 0)]
         refinement_indicator *= refinable / max(refinement_indicator.sum(), 1e-300)
         return ConvergenceCheck(
             worst, culprit, float(refinable), float(rounding), refinement_indicator, is_pointwise

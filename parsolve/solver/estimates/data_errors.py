@@ -36,7 +36,8 @@ def medium_errors(space: Space, medium: Medium) -> DataErrors:
     data_errors = DataErrors(*np.zeros((4, len(mesh))))
     with failing_together(space.comm):
         for region, material in enumerate(medium.materials):
-            c, f = material.coefficient, material.source
+            c = material.coefficient
+            f = material.source
             if c.constant is not None and f.constant is not None:
                 continue
             cells = np.flatnonzero(mesh.region == region)
@@ -45,16 +46,15 @@ def medium_errors(space: Space, medium: Medium) -> DataErrors:
                 for rows, points, weights in cell_rules(mesh.select(cells), space.order + extra):
                     result[:, rows] = [(field.at(points) * weights).sum(axis=1) for field in (c, f)]
             gap = 2 * np.abs(integrals[1:] - integrals[0]).max(axis=0)
-            data_errors.coefficient[cells], data_errors.load[cells] = (
-                gap[0] / integrals[1, 0],
-                gap[1] / medium.c0,
-            )
+            data_errors.coefficient[cells] = gap[0] / integrals[1, 0]
+            data_errors.load[cells] = gap[1] / medium.c0
     return data_errors
 
 
 def with_boundary_errors(space: Space, excitation: Excitation, others: DataErrors) -> DataErrors:
     """Collective."""
-    mesh, problem = space.mesh, excitation.problem
+    mesh = space.mesh
+    problem = excitation.problem
     data_errors = DataErrors(
         np.zeros(len(mesh)), np.zeros(len(mesh)), others.load.copy(), others.coefficient
     )
@@ -66,7 +66,8 @@ def with_boundary_errors(space: Space, excitation: Excitation, others: DataError
         sides = np.flatnonzero(mesh.boundary == index)
         pieces = max(_PIECES // (space.comm.allreduce(len(sides)) or 1), 2)
         t, weights = gauss(space.order + 4, pieces)
-        cells, c0 = mesh.owner[sides], problem.far_field.coefficient
+        cells = mesh.owner[sides]
+        c0 = problem.far_field.coefficient
         with failing_together(space.comm):
             if boundary.condition is Condition.NEUMANN:
                 fine, used = (

@@ -69,7 +69,9 @@ class Duals:
         )
         if coarser is None:
             return found
-        space, cells, halved = estimator.operator.space, coarser.ancestor, 0.5**coarser.levels
+        space = estimator.operator.space
+        cells = coarser.ancestor
+        halved = 0.5**coarser.levels
         corner = estimator.corners.touched_by(space.mesh)
         rate = np.minimum(np.append(estimator.corners.exponent, np.inf)[corner], space.order - 0.5)
         # A coarse cell's energy is shared among its 4^levels descendants, unless one at a corner

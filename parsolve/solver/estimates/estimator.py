@@ -84,7 +84,8 @@ class Estimator:
         keep: Callable[[State], None] = lambda _: None,
     ) -> Indicators:
         """The indicators of many solutions, found some at a time. `keep` sees each lot."""
-        space, parts = self.operator.space, []
+        space = self.operator.space
+        parts = []
         nodes = space.comm.allreduce(len(space.mesh.points)) * space.order / space.comm.size
         for some in chunks(columns, max(int(_VALUES_AT_ONCE / nodes), 1)):
             state = self.operator.solve(load_of(some), runtime)
@@ -94,7 +95,9 @@ class Estimator:
 
     def estimate(self, primal: Primal, dual: Indicators) -> ErrorEstimate:
         """The errors of the functionals whose dual solutions these are."""
-        u, data_errors, comm = primal.indicators, primal.data_errors, self.operator.space.comm
+        u = primal.indicators
+        data_errors = primal.data_errors
+        comm = self.operator.space.comm
         by_cell = SAFETY * u.error * (dual.error + self._adjoint_error * dual.energy_norm)
         by_cell += data_errors.values[:, None] * dual.flux + data_errors.load[:, None] * dual.size
         energy = u.energy_norm * dual.energy_norm
@@ -113,10 +116,8 @@ class Estimator:
         self, left: Indicators, right: Indicators, residual: float = 0.0
     ) -> ErrorEstimate:
         """The errors of the flattened matrix a(left_i, right_j), for constant boundary data."""
-        error, energy_norm = (
-            SAFETY * left.error,
-            self._medium_errors.coefficient[:, None] * left.energy_norm,
-        )
+        error = SAFETY * left.error
+        energy_norm = self._medium_errors.coefficient[:, None] * left.energy_norm
         products = [
             error.T @ right.error + energy_norm.T @ right.energy_norm,
             ((self._noise[:, None] * left.energy_norm) ** 2).T @ right.energy_norm**2
@@ -125,7 +126,8 @@ class Estimator:
             (self._thickness * left.across).T @ right.across,
         ]
         total, noise, energy, films = summed(self.operator.space.comm, np.array(products))
-        diagonal, count = error * right.error + energy_norm * right.energy_norm, len(total)
+        diagonal = error * right.error + energy_norm * right.energy_norm
+        count = len(total)
         norms = np.sqrt(np.abs(np.diag(energy)))
         rounding = np.sqrt(noise) + (8 * EPSILON + 10 * residual) * np.outer(norms, norms)
         rounding += films
@@ -199,10 +201,12 @@ class Estimator:
         self, found: Indicators, state: State, excitation: Excitation | None
     ) -> Indicators:
         """Raised, in the cells at a far wall, by the norm of what its limiting form misses."""
-        space, wall = self.operator.space, self.operator.wall
+        space = self.operator.space
+        wall = self.operator.wall
         if wall is None or not self.operator.has_far_wall:
             return found
-        mesh, cells = space.mesh, np.unique(space.mesh.owner[wall.sides])
+        mesh = space.mesh
+        cells = np.unique(space.mesh.owner[wall.sides])
         sides = mesh.sides_of(cells)
         points = mesh.points[sides]
         values = state.values if excitation is None else excitation.disturbance(state)

@@ -54,9 +54,13 @@ def indicators(operator: Operator, state: State, corners: Corners) -> tuple[Indi
     The main term is the stabilisation's energy s(u - P u, u - P u): what the cell's polynomials
     miss of u. The others stand for errors that it cannot see.
     """
-    space, interior, mesh = operator.space, operator.interior, operator.space.mesh
+    space = operator.space
+    interior = operator.interior
+    mesh = operator.space.mesh
     shape = len(mesh), state.values.shape[2]
-    missed, energy_norm, pointwise = np.empty(shape), np.empty(shape), np.empty(len(mesh))
+    missed = np.empty(shape)
+    energy_norm = np.empty(shape)
+    pointwise = np.empty(len(mesh))
     across = np.zeros(shape)
     for block in interior.blocks:
         less_constant = block.local(state.less_constant)
@@ -70,7 +74,8 @@ def indicators(operator: Operator, state: State, corners: Corners) -> tuple[Indi
         if block.matrix is not None and len(thin):
             energy = (less_constant[thin] * (block.matrix[thin] @ less_constant[thin])).sum(axis=1)
             across[block.cells[thin]] = np.sqrt(np.abs(energy) * block.factor[thin, None])
-    energy_norm, c = 2 * np.sqrt(energy_norm), interior.by_cell("coefficient")
+    energy_norm = 2 * np.sqrt(energy_norm)
+    c = interior.by_cell("coefficient")
     size = np.abs(state.values[mesh.offsets[:-1], 0]) + energy_norm
     flux = np.zeros(shape)
     np.add.at(flux, mesh.owner[space.constrained_sides], np.abs(state.reactions).sum(axis=1))
@@ -97,7 +102,9 @@ def _flux_jumps(operator: Operator, state: State, c: Array) -> Array:
     A triangle of order 1 holds nothing but polynomials, and so has no remainder to look at.
     Quadrilaterals of order 1 and triangles of order 2 have too little.
     """
-    space, mesh, order = operator.space, operator.space.mesh, operator.space.order
+    space = operator.space
+    mesh = operator.space.mesh
+    order = operator.space.order
     columns = state.values.shape[2]
     blind = (mesh.counts == 3) | (order == 1)
     if order > 2 or not space.comm.allreduce(bool(blind.any())):
@@ -118,17 +125,17 @@ def _flux_jumps(operator: Operator, state: State, c: Array) -> Array:
         h1 = block.recovery.polynomials(block.local(state.less_constant), state.with_sources)[1]
         block.put(flux, across @ h1)
 
-    twin, own = mesh.twin, c[mesh.owner]
-    other, theirs = flux[twin], own[twin]
+    twin = mesh.twin
+    own = c[mesh.owner]
+    other = flux[twin]
+    theirs = own[twin]
     alone = np.flatnonzero((twin < 0) & (mesh.boundary == INTERIOR))  # facing another rank
     forward = mesh.vertex[alone] < mesh.vertex[mesh.following[alone]]
     keys = joined(space.comm, 2 * mesh.edge[alone] + forward)
     by_key = np.argsort(keys)
     at = by_key[np.searchsorted(keys[by_key], 2 * mesh.edge[alone] + ~forward)]
-    other[alone], theirs[alone] = (
-        joined(space.comm, flux[alone])[at],
-        joined(space.comm, own[alone])[at],
-    )
+    other[alone] = joined(space.comm, flux[alone])[at]
+    theirs[alone] = joined(space.comm, own[alone])[at]
     jumps = ((flux + other[:, ::-1]) ** 2).mean(axis=1) / np.maximum(own, theirs)[:, None]
     jumps[mesh.boundary != INTERIOR] = 0
     summed = np.add.reduceat(jumps, mesh.offsets[:-1]) if len(mesh) else jumps
@@ -141,7 +148,8 @@ def _flux_tail(operator: Operator, state: State) -> Array:
     The flux is as smooth as the derivative of u along the curve, its harmonic conjugate. So the
     terms of that derivative which the flux has no room for show the size of its error.
     """
-    mesh, exterior = operator.space.mesh, operator.space.exterior
+    mesh = operator.space.mesh
+    exterior = operator.space.exterior
     tail = np.zeros((len(mesh), state.values.shape[2]))
     if exterior is None or exterior.flux.count >= operator.space.order:
         return tail

@@ -14,7 +14,9 @@ from parsolve.solver.parallel.petsc_objects import PetscScope, default_options
 PREFIX = "interior_"  # of the PETSc options for the interior block's preconditioner
 _SUPERNODAL_FROM = 1_200  # unknowns; PETSc's own factorisation is quicker below
 # PETSc's error codes. When CHOLMOD fails, it is because the factors are too large.
-_BAD_PIVOT, _NO_MEMORY, _LIBRARY_FAILED = 81, 55, 76
+_BAD_PIVOT = 81
+_NO_MEMORY = 55
+_LIBRARY_FAILED = 76
 # MUMPS's error codes.
 _NO_WORKSPACE = (-8, -9, -14, -15, -17, -20)
 _NOT_ALLOCATED = (-5, -7, -13, -19)
@@ -27,7 +29,8 @@ class Cholesky:
     """The factors of a matrix whose values may change. All methods are collective."""
 
     def __init__(self, matrix: Any, scope: PetscScope) -> None:
-        self._matrix, self._scope = matrix, scope
+        self._matrix = matrix
+        self._scope = scope
         self._spare = 100  # the percentage that MUMPS adds to its estimate of the workspace
         self._is_definite = True  # as far as is known
         self._pc: Any = None
@@ -87,7 +90,8 @@ class Cholesky:
             pc.setUp()
 
     def _options(self) -> dict[str, Any]:
-        alone, large = self._scope.comm.size == 1, self._matrix.getSize()[0] > _SUPERNODAL_FROM
+        alone = self._scope.comm.size == 1
+        large = self._matrix.getSize()[0] > _SUPERNODAL_FROM
         if large and alone and self._is_definite and PETSc.Sys.hasExternalPackage("suitesparse"):
             return {
                 "pc_type": "cholesky",

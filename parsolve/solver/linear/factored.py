@@ -28,15 +28,18 @@ class Factored:
     """The inverse of the coupled matrix, and a PETSc shell preconditioner. All is collective."""
 
     def __init__(self, interior: SparseMatrix, space: Space, scope: PetscScope) -> None:
-        self._nodes, self._exterior = space.nodes, space.exterior
+        self._nodes = space.nodes
+        self._exterior = space.exterior
         cholesky = interior.cholesky
         if space.exterior is not None:
             cholesky = Cholesky(self._with_exterior(interior.petsc, scope), scope)
-        self._cholesky, self._sizes = cholesky.factored(), interior.petsc.getSizes()[0]
+        self._cholesky = cholesky.factored()
+        self._sizes = interior.petsc.getSizes()[0]
 
     def solve(self, right: Array) -> Array:
         """For this rank's rows of each column."""
-        nodes, exterior = self._nodes, self._exterior
+        nodes = self._nodes
+        exterior = self._exterior
         if exterior is None:
             return self._interior(right)
         inverse, response = exterior.factored
@@ -73,9 +76,11 @@ class Factored:
         return solution.T
 
     def _with_exterior(self, interior: Any, scope: PetscScope) -> Any:
-        nodes, exterior = self._nodes, self._exterior
+        nodes = self._nodes
+        exterior = self._exterior
         assert exterior is not None
-        dirichlet_to_neumann, index = exterior.mass.T @ exterior.factored[1], exterior.trace_index
+        dirichlet_to_neumann = exterior.mass.T @ exterior.factored[1]
+        index = exterior.trace_index
         rows = np.flatnonzero((index >= nodes.first) & (index < nodes.first + nodes.owned))
         columns = np.flatnonzero(index != FIXED)
         rows, columns = (at[np.argsort(index[at])] for at in (rows, columns))

@@ -25,7 +25,8 @@ class History:
     def nearest(self, right: Array) -> tuple[Array, Array]:
         """The nearest right-hand side whose solution is known, and that solution."""
         shares = summed(self._comm, np.array([known @ right for known, _ in self._pairs]))
-        nearest, solution = np.zeros(len(right)), np.zeros(len(right))
+        nearest = np.zeros(len(right))
+        solution = np.zeros(len(right))
         for share, pair in zip(shares, self._pairs, strict=True):
             nearest += share * pair[0]
             solution += share * pair[1]

@@ -65,7 +65,8 @@ class MatrixPool:
 
 def _preallocated(space: Space, scope: PetscScope) -> Any:
     """Collective. An empty matrix with room for every entry that the cells can add to a row."""
-    nodes, owner = space.nodes, space.mesh.owner
+    nodes = space.nodes
+    owner = space.mesh.owner
     owned = nodes.slot < nodes.owned
     ghost = ~owned & (nodes.slot < nodes.size)
     node_owner = np.repeat(owner, space.order)

@@ -27,7 +27,8 @@ def multigrid(matrix: Any, numbering: Numbering, scope: PetscScope) -> Any:
     pc = scope(PETSc.PC().create(scope.comm))
     pc.setOptionsPrefix(PREFIX)
     pc.setOperators(matrix)
-    order, options = numbering.index.shape[1], _algebraic_multigrid()
+    order = numbering.index.shape[1]
+    options = _algebraic_multigrid()
     if order > 1:
         pc.setType("mg")
         pc.setMGLevels(2)
@@ -67,7 +68,8 @@ def _algebraic_multigrid() -> dict[str, Any]:
 
 def boundary_inverse(blocks: BoundaryBlocks) -> Callable[[Array], Array]:
     """Solves with a model of the bordered Schur complement, on whole boundary vectors."""
-    invert, integrals = circulant_inverse(blocks.flux), blocks.flux.moments(1.0)
+    invert = circulant_inverse(blocks.flux)
+    integrals = blocks.flux.moments(1.0)
     equilibrium = invert(integrals) / _SCHUR
 
     def solve(residual: Array) -> Array:

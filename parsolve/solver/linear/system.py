@@ -89,8 +89,12 @@ class System:
     def __init__(
         self, interior: SparseMatrix, space: Space, method: Method, scope: PetscScope
     ) -> None:
-        self._interior, self._space, self._scope = interior, space, scope
-        self.comm, self._method, exterior = scope.comm, method, space.exterior
+        self._interior = interior
+        self._space = space
+        self._scope = scope
+        self.comm = scope.comm
+        self._method = method
+        exterior = space.exterior
         self.matrix = interior.petsc if exterior is None else _nest(interior.petsc, exterior, scope)
         sizes = self.matrix.getSizes()[0]
         self.size = sizes[0]
@@ -119,7 +123,8 @@ class System:
         return self._columns(residual, self._rtol**0.5, False, runtime)
 
     def _set_up(self, direct: bool) -> None:
-        scope, exterior = self._scope, self._space.exterior
+        scope = self._scope
+        exterior = self._space.exterior
         # Factored solves are quick from any start, and then do not depend on the cases before.
         self.history = History(0 if direct else _REMEMBERED, self.comm)
         self.ksp = ksp = scope(PETSc.KSP().create(self.comm))
@@ -173,7 +178,8 @@ class System:
         history = self.history if is_primal else History(0, self.comm)
         each = [self._iterate(column, rtol, history, runtime) for column in right.T]
         unknowns = np.stack([solved.unknowns for solved in each], axis=1) * scale
-        iterations, residual = sum(s.iterations for s in each), max(s.residual for s in each)
+        iterations = sum(s.iterations for s in each)
+        residual = max(s.residual for s in each)
         residual_charge = np.concatenate([solved.residual_charge for solved in each]) * scale
         return LinearSolve(unknowns, iterations, residual, residual_charge)
 
@@ -185,7 +191,8 @@ class System:
         known, guess = history.nearest(weighted)
         self.solution.array[:] = guess
 
-        ksp, self.interrupted = self.ksp, runtime.stopping
+        ksp = self.ksp
+        self.interrupted = runtime.stopping
         usual = ksp.getTolerances()
         ksp.setTolerances(rtol=rtol)
         ksp.setInitialGuessNonzero(bool(history) and ksp.getType() != "preonly")
@@ -195,7 +202,8 @@ class System:
         if cut_short:
             raise Stopped("stopped")
 
-        unknowns, iterations = np.array(self.solution.array_r), ksp.getIterationNumber()
+        unknowns = np.array(self.solution.array_r)
+        iterations = ksp.getIterationNumber()
         reason = ksp.getConvergedReason()
         self._free_krylov_basis()
         remainder = self._remainder(right, unknowns)

@@ -16,7 +16,8 @@ class Clock:
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """Time a block. A phase within it counts only for itself."""
-        start, counted = time.perf_counter(), sum(self.seconds.values())
+        start = time.perf_counter()
+        counted = sum(self.seconds.values())
         yield
         inner = sum(self.seconds.values()) - counted
         self.seconds[name] += time.perf_counter() - start - inner

@@ -29,7 +29,8 @@ def preloading_petsc() -> Iterator[None]:
     """
     from petsc4py import lib
 
-    find, libc = getattr(lib, "getPathArchPETSc", None), ctypes.CDLL(None)
+    find = getattr(lib, "getPathArchPETSc", None)
+    libc = ctypes.CDLL(None)
     files = sorted(Path(*find()).glob("PETSc.*.so")) if find and hasattr(libc, "dlopen") else []
     if len(files) != 1 or "petsc4py.PETSc" in sys.modules:
         yield

@@ -91,7 +91,8 @@ class CaseSolution:
     @cached_property
     def alpha(self) -> float | None:
         """The constant at infinity, where there is one."""
-        infinity, wall = self.analysis.infinity, self.operator.wall
+        infinity = self.analysis.infinity
+        wall = self.operator.wall
         if infinity is None or wall is None:
             return float(self.state.constant[0]) if self.operator.space.exterior else None
         if infinity.alpha is not None or infinity.unequal:
@@ -124,13 +125,15 @@ class CaseSolution:
     @cached_property
     def range_of_u(self) -> float:
         """The largest value less the least; or the size of u, if it is constant."""
-        spread, size = np.ptp(self.extremes), np.abs(self.extremes).max()
+        spread = np.ptp(self.extremes)
+        size = np.abs(self.extremes).max()
         return float(spread if spread > 1e-11 * size else size)
 
     @cached_property
     def extremes(self) -> Array:
         """Of u at the mesh's vertices; in an endless geometry, at those around the finite parts."""
-        points, values = self.mesh.points, self.state.values[:, 0, 0]
+        points = self.mesh.points
+        values = self.state.values[:, 0, 0]
         with np.errstate(divide="ignore"):
             values = values + self.analysis.sources.value(points)
         wanted = np.isfinite(values)
@@ -171,7 +174,8 @@ class CaseSolution:
 
         A dual solution has no circulation, and so can miss all of this, as that of a lift does.
         """
-        circulations, count = self.circulations, functionals.shape[2]
+        circulations = self.circulations
+        count = functionals.shape[2]
         if circulations.kutta is None:
             return ErrorEstimate.zero(count)
         own = np.einsum("snf,snb->fb", functionals, circulations.kutta.unit_flows)
@@ -186,7 +190,8 @@ class CaseSolution:
 
         A net charge makes it fall only like the wall's distance, and not like its square.
         """
-        wall, by_cell = self.operator.wall, np.zeros((len(self.mesh), 1))
+        wall = self.operator.wall
+        by_cell = np.zeros((len(self.mesh), 1))
         if wall is not None and self.has_net_charge:
             cells = self.mesh.owner[wall.sides]
             c = self.operator.interior.by_cell("coefficient")[cells, None]
@@ -203,21 +208,22 @@ class CaseSolution:
         both = np.empty((2, len(self.mesh), dimension(self.operator.space.order)))
         for block in self.operator.interior.blocks:
             l2, h1 = block.recovery.polynomials(block.local(self.state.less_constant))
-            both[0, block.cells], both[1, block.cells] = l2[..., 0], h1[..., 0]
+            both[0, block.cells] = l2[..., 0]
+            both[1, block.cells] = h1[..., 0]
         both[:, :, 0] += self.state.values[self.mesh.offsets[:-1], 0, 0]
         return both[0], both[1]
 
     @cached_property
     def potential(self) -> Potential:
         """This rank's part of the solution, as a function."""
-        space, state, applied = self.operator.space, self.state, self.problem.far_field.applied
+        space = self.operator.space
+        state = self.state
+        applied = self.problem.far_field.applied
         smooth = partial(harmonic_jet, applied, radius=self.length / 100) if applied else None
         exterior = limiting_form = None
         if (blocks := space.exterior) is not None:
-            trace, flux = (
-                blocks.trace.legendre(state.trace[:, 0]),
-                blocks.flux.legendre(state.flux[:, 0]),
-            )
+            trace = blocks.trace.legendre(state.trace[:, 0])
+            flux = blocks.flux.legendre(state.flux[:, 0])
             layers = LayerPotentials(blocks.flux.panels, trace, flux)
             exterior = Exterior(layers, float(state.constant[0]), smooth)
         if self.problem.endless and (wall := self.operator.wall) is not None:
@@ -257,7 +263,8 @@ def _missing_level(excitation: Excitation, operator: Operator, solved_for: State
 
 def _far_constant(excitation: Excitation, operator: Operator, solved_for: State) -> float:
     """The weighted mean, on the far wall, of u less the applied field and the logarithm."""
-    space, wall = operator.space, operator.wall
+    space = operator.space
+    wall = operator.wall
     assert wall is not None
     points = space.points_along(wall.sides)
     rest = excitation.sources.value(points) - wall.limiting_form(points) * solved_for.outflow[0]

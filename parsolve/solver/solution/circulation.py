@@ -51,14 +51,17 @@ def with_circulation(
     runtime: Runtime,
 ) -> tuple[Load, Circulations]:
     """Collective. The load with each body's circulation, given or found."""
-    bodies, space, whole = analysis.bodies, discretisation.operator.space, discretisation.whole_mesh
+    bodies = analysis.bodies
+    space = discretisation.operator.space
+    whole = discretisation.whole_mesh
     if not bodies:
         return load, Circulations(Vortices.none(), np.empty(0, bool))
     given = [problem.boundaries[body.boundary].circulation for body in bodies]
     is_found = np.array([value == "kutta" for value in given])
     circulation = np.array([0.0 if value == "kutta" else value for value in given])
     at = np.array([_point_on(whole, body) for body in bodies])
-    units, kutta = _unit_circulations(space, bodies, at), None
+    units = _unit_circulations(space, bodies, at)
+    kutta = None
     if is_found.any():
         found = np.flatnonzero(is_found)
         edged = [bodies[index] for index in found]
@@ -79,11 +82,14 @@ def _point_on(whole: Mesh, body: LiftingBody) -> complex:
 
 def _unit_circulations(space: Space, bodies: Sequence[LiftingBody], at: Array) -> Load:
     """Collective. A column for each body."""
-    mesh, load = space.mesh, Load.zero(space, len(bodies))
-    following, forward = mesh.following, mesh.vertex < mesh.vertex[mesh.following]
+    mesh = space.mesh
+    load = Load.zero(space, len(bodies))
+    following = mesh.following
+    forward = mesh.vertex < mesh.vertex[mesh.following]
     for column, (body, centre) in enumerate(zip(bodies, at, strict=True)):
         rays = centre - mesh.points
-        angle, swept = np.angle(rays), np.angle(rays[following] * rays.conj())
+        angle = np.angle(rays)
+        swept = np.angle(rays[following] * rays.conj())
         # Along each side, the branch jumps by this many turns less than the continuous angle gains.
         turns = np.round((angle + swept - angle[following]) / (2 * np.pi))
         for cell in np.flatnonzero(np.bincount(mesh.owner, turns, len(mesh))):

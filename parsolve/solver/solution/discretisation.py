@@ -47,18 +47,17 @@ class Discretisation:
         scope: PetscScope,
         cache: AssemblyCache,
     ) -> None:
-        self.mesh_and_order, self.size, self.scope, self.cache = mesh_and_order, size, scope, cache
-        self.whole_mesh, self.spaces, self.corners = (
-            mesh_and_order.mesh,
-            mesh_and_order.spaces,
-            mesh_and_order.corners,
-        )
+        self.mesh_and_order = mesh_and_order
+        self.size = size
+        self.scope = scope
+        self.cache = cache
+        self.whole_mesh = mesh_and_order.mesh
+        self.spaces = mesh_and_order.spaces
+        self.corners = mesh_and_order.corners
         self._known: dict[Hashable, Any] = {}
-        self._sampled, comm, spaces = (
-            problem.integrates_over_cells,
-            scope.comm,
-            mesh_and_order.spaces,
-        )
+        self._sampled = problem.integrates_over_cells
+        comm = scope.comm
+        spaces = mesh_and_order.spaces
         with runtime.phase("mesh"), failing_together(comm):
             self.mesh = local_part(
                 mesh_and_order.mesh, spaces.level, spaces.bem_split, comm.rank, comm.size
@@ -130,14 +129,16 @@ class Discretisation:
     def _coarser(
         self, problem: Problem, analysis: MeshAnalysis, runtime: Runtime
     ) -> Coarser | None:
-        level, comm = self.spaces.level, self.scope.comm
+        level = self.spaces.level
+        comm = self.scope.comm
         spaces = replace(self.spaces, level=0, bem_split=1)
         size = Size.of(problem, spaces, analysis.counts, adaptive=False)
         if level == 0 or not size.direct or (self.size.direct and level < 3):
             return None
         alone = Runtime(MPI.COMM_SELF, clock=runtime.clock)
         scope = self.scope.enter_context(PetscScope(alone.comm))
-        mesh_and_order, cache = replace(self.mesh_and_order, spaces=spaces), AssemblyCache()
+        mesh_and_order = replace(self.mesh_and_order, spaces=spaces)
+        cache = AssemblyCache()
         scope.callback(cache.clear)
         with failing_together(comm):
             coarse = Discretisation(problem, analysis, mesh_and_order, size, alone, scope, cache)

@@ -57,7 +57,8 @@ class Kutta:
         runtime: Runtime,
     ) -> "Kutta":
         """Collective. `given` is the flow without them, and `units` a unit one round each body."""
-        operator, space = discretisation.operator, discretisation.operator.space
+        operator = discretisation.operator
+        space = discretisation.operator.space
         shedding = [body for body in bodies if body.wake is not None]
         unknowns = Load.joined([units, *(_through_base(operator, body) for body in shedding)])
         readings, of_wakes = _conditions(discretisation, bodies)
@@ -94,7 +95,8 @@ class Kutta:
         self, discretisation: Discretisation, primal: Primal, runtime: Runtime
     ) -> ErrorEstimate:
         """Collective. The errors of the circulations."""
-        space, count = discretisation.operator.space, len(self.circulations)
+        space = discretisation.operator.space
+        count = len(self.circulations)
         load = Load.zero(space, count)
         load.nodal = self.functionals
         dual = discretisation.estimator.of_loads(count, lambda some: load[some], runtime)
@@ -107,7 +109,8 @@ class Kutta:
 def _through_base(operator: Operator, body: LiftingBody) -> Load:
     """A flow of speed 1 out of a base, which at each corner goes on along the body's surface."""
     assert body.wake is not None
-    space, mesh = operator.space, operator.space.mesh
+    space = operator.space
+    mesh = operator.space.mesh
     first, second = body.edge
     sides = np.flatnonzero(mesh.boundary == body.boundary)
     middles = (mesh.trace(sides, np.zeros(1))[0][:, 0] - first) / (second - first)
@@ -151,7 +154,8 @@ def _conditions(
 
 def _amplitudes(discretisation: Discretisation, body: LiftingBody) -> list[Array]:
     """For each corner of a trailing edge, functionals that measure A: near it, and farther out."""
-    space, whole = discretisation.operator.space, discretisation.whole_mesh
+    space = discretisation.operator.space
+    whole = discretisation.whole_mesh
     sides = np.flatnonzero(space.mesh.boundary == body.boundary)
     base = abs(body.edge[0] - body.edge[-1]) or body.chord
     tip_cells = whole.select(np.unique(whole.owner[np.isin(whole.points, body.edge)]))
@@ -179,7 +183,8 @@ def _add_difference(
 
     It is summed side by side, since u may change its branch from one cell to the next.
     """
-    mesh, ends = space.mesh, lagrange(space.order, np.array([-1.0, 1.0])).round()
+    mesh = space.mesh
+    ends = lagrange(space.order, np.array([-1.0, 1.0])).round()
     inside = np.abs(mesh.points - corner) < radius
     within = sides[inside[sides] & inside[mesh.following[sides]]]
     space.add_along(nodal, within, np.tile(weight * (ends[1] - ends[0]), (len(within), 1)))

@@ -65,7 +65,8 @@ def assemble_boundary(
     panels, index, own_panels = _outer_loop(mesh, numbering, comm)
     flux = flux_space(panels, spaces.bem_order, spaces.bem_space == "continuous")
     trace = trace_space(panels, spaces.order)
-    rows, columns = _share(flux.size + 1, comm), _share(trace.size, comm)
+    rows = _share(flux.size + 1, comm)
+    columns = _share(trace.size, comm)
     count = rows.stop - rows.start
     whole_mass = sparse.vstack([flux.mass(trace), sparse.csr_matrix((1, trace.size))]).tocsr()
     mass = whole_mass[rows]
@@ -130,7 +131,8 @@ def _outer_loop(mesh: Mesh, numbering: Numbering, comm: Comm) -> tuple[Panels, A
     ahead = by_start[np.searchsorted(start[by_start], end)]
     order = by_start[:1]
     while len(order) < len(start):  # `ahead` leaps twice as far each time
-        order, ahead = np.concatenate([order, ahead[order]]), ahead[ahead]
+        order = np.concatenate([order, ahead[order]])
+        ahead = ahead[ahead]
     order = order[: len(start)]
     first = sum(map(len, arcs[: comm.rank]))
     own_panels = np.argsort(order)[first : first + len(sides)]

@@ -16,8 +16,11 @@ class Nodes:
     """Each node has a `slot`: an owned unknown, then a ghost of another rank's, or last none."""
 
     def __init__(self, numbering: Numbering, scope: PetscScope) -> None:
-        index, self.owned, self.comm = numbering.index, numbering.owned, scope.comm
-        self.first, self.slot = numbering.first, index - numbering.first
+        index = numbering.index
+        self.owned = numbering.owned
+        self.comm = scope.comm
+        self.first = numbering.first
+        self.slot = index - numbering.first
         foreign = (index != FIXED) & ((self.slot < 0) | (self.slot >= self.owned))
         ghosts, ghost = np.unique(index[foreign], return_inverse=True)
         self.slot[foreign] = self.owned + ghost

@@ -38,7 +38,9 @@ def number(mesh: Mesh, order: int, kinds: Sequence[Condition], comm: Comm) -> Nu
     keys = np.stack([2 * mesh.vertex, 2 * mesh.edge + 1], axis=1).ravel()
     keys, met, entity, uses = np.unique(keys, True, True, True)
     by_first_use = np.argsort(met)
-    keys, met, uses = keys[by_first_use], met[by_first_use], uses[by_first_use]
+    keys = keys[by_first_use]
+    met = met[by_first_use]
+    uses = uses[by_first_use]
     place = np.empty(len(keys), int)
     place[by_first_use] = np.arange(len(keys))
     vertex, edge = place[entity].reshape(-1, 2).T
@@ -69,7 +71,8 @@ def number(mesh: Mesh, order: int, kinds: Sequence[Condition], comm: Comm) -> Nu
     counts = np.stack([np.where(is_vertex, 1, order - 1), is_vertex], axis=1) * mine[:, None]
     extra = len(floats) * (comm.rank == comm.size - 1)
     sizes = np.array(comm.allgather(counts.sum(axis=0) + extra))
-    first, total = sizes[: comm.rank].sum(axis=0), sizes.sum(axis=0)
+    first = sizes[: comm.rank].sum(axis=0)
+    total = sizes.sum(axis=0)
     start = np.where(mine[:, None], first + np.cumsum(counts, axis=0) - counts, _NOT_MINE)
     start[exposed] = least_by_key(comm, keys[exposed], start[exposed])
     of_boundary = np.full((len(kinds), 2), FIXED)
@@ -122,7 +125,8 @@ def _interpolation(ends: Array, is_vertex: Array, order: int, columns: int) -> s
     entity = np.repeat(np.arange(len(counts)), counts)
     node = np.arange(len(entity)) - offsets_of(counts)[entity] + ~is_vertex[entity]
     t = lobatto(order + 1)[0]
-    weights, ends = (np.stack([1 - t, 1 + t], axis=1) / 2)[node], ends[entity]
+    weights = (np.stack([1 - t, 1 + t], axis=1) / 2)[node]
+    ends = ends[entity]
     kept = (weights != 0) & (ends != FIXED)
     rows = offsets_of(kept[:, 0].astype(int) + kept[:, 1])
     return sparse.csr_matrix((weights[kept], ends[kept], rows), shape=(len(entity), columns))

@@ -37,7 +37,8 @@ class OuterFlux:
         """Collective."""
         if space.conditions[OUTER] not in (Condition.NEUMANN, Condition.FAR_WALL):
             return None
-        mesh, comm = space.mesh, space.comm
+        mesh = space.mesh
+        comm = space.comm
         sides = np.flatnonzero(mesh.boundary == OUTER)
         if not comm.allreduce(len(sides)):  # obstacles enclose the domain
             return None
@@ -79,7 +80,8 @@ class OuterFlux:
 
 def _opening(space: Space, sides: Array, angles: Array) -> Array:
     """Collective. For each side, the angle that its unbroken stretch of the wall fills."""
-    mesh, comm = space.mesh, space.comm
+    mesh = space.mesh
+    comm = space.comm
     own = np.stack([mesh.vertex[sides], mesh.vertex[mesh.following[sides]]], axis=1)
     vertices, ends = np.unique(joined(comm, own), return_inverse=True)
     first, second = ends.reshape(-1, 2).T

@@ -15,7 +15,8 @@ def rank_budget(comm: Comm) -> float:
     """Collective. How many more bytes each rank can allocate, if all ranks do so at once."""
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     own = psutil.Process().memory_info()
-    neighbours, in_use = node.size, node.allreduce(own.rss)
+    neighbours = node.size
+    in_use = node.allreduce(own.rss)
     node.Free()
     free = min([psutil.virtual_memory().available, *(limit - in_use for limit in _node_limits())])
     budget = free / neighbours

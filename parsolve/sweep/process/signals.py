@@ -65,8 +65,11 @@ def interrupting_stop_request() -> Iterator[threading.Event]:
     This is for a run on one rank: with more, the others would be left waiting in MPI. Python runs
     signal handlers between bytecodes, so a call into compiled code has to return first.
     """
-    asked, over = threading.Event(), threading.Event()
-    grace, deadline, main = grace_period(), math.inf, threading.get_ident()
+    asked = threading.Event()
+    over = threading.Event()
+    grace = grace_period()
+    deadline = math.inf
+    main = threading.get_ident()
 
     def remind() -> None:
         while not over.wait(max(deadline - time.monotonic(), _RETRY)):

@@ -62,7 +62,9 @@ class _Contents:
 
 
 def read_msh(data: bytes) -> RawMesh:
-    file, position, seen = _Contents(), 0, set()
+    file = _Contents()
+    position = 0
+    seen = set()
     while heading := _HEADING.match(data, position):
         name = heading[1].decode()
         position = _section(file, data, name, heading.end())
@@ -78,7 +80,8 @@ def read_msh(data: bytes) -> RawMesh:
     if not len(tags):
         raise FileFault("it has no nodes")
     order = np.argsort(tags, kind="stable")
-    tags, points = tags[order], np.concatenate(file.points)[order]
+    tags = tags[order]
+    points = np.concatenate(file.points)[order]
     twice = (tags[1:] == tags[:-1]) & (points[1:] != points[:-1]).any(axis=1)
     if twice.any():
         raise FileFault(f"node {tags[twice.argmax()]} is given twice, at different places")
@@ -104,7 +107,8 @@ def _section(file: _Contents, data: bytes, name: str, start: int) -> int:
     elif name == "PhysicalNames":
         _names(file, decode(data[start:end]))
     elif reader := _READERS.get((file.version, name)):
-        body, section = data[start:end], f"${name}"
+        body = data[start:end]
+        section = f"${name}"
         source = body if file.binary else parse(body.split(), section)
         numbers = Numbers(source, section, byte_order=file.byte_order)
         reader(file, numbers)
@@ -121,7 +125,8 @@ def _format(file: _Contents, body: bytes) -> None:
     version = header[1].decode()
     if version not in ("2", "2.0", "2.1", "2.2", "4.1"):
         raise FileFault(f"its format is {version}; save it from Gmsh as version 4.1 or 2.2")
-    file.version, file.binary = int(version[0]), header[2] == b"1"
+    file.version = int(version[0])
+    file.binary = header[2] == b"1"
     file.size = "u" + header[3].decode()
     if file.binary:
         one = body[header.end() : header.end() + 4]
@@ -167,7 +172,8 @@ def _rest(numbers: Numbers) -> Array:
 
 
 def _nodes_2(file: _Contents, numbers: Numbers) -> None:
-    count, words = _count_2(numbers), _rest(numbers)
+    count = _count_2(numbers)
+    words = _rest(numbers)
     real = 2 if file.binary else 1  # how many words one real number takes
     width = 1 + 3 * real
     if numbers.section == "$ParametricNodes":
@@ -185,16 +191,20 @@ def _nodes_2(file: _Contents, numbers: Numbers) -> None:
 
 
 def _elements_2(file: _Contents, numbers: Numbers) -> None:
-    count, words = _count_2(numbers), whole(_rest(numbers), numbers.section)
+    count = _count_2(numbers)
+    words = whole(_rest(numbers), numbers.section)
     # As text an element is: number, type, count of tags, tags, nodes. In binary a run of
     # elements is: type, their count, count of tags, and then of each: number, tags, nodes.
-    first, second, tags = words, np.roll(words, -1), np.roll(words, -2)
+    first = words
+    second = np.roll(words, -1)
+    tags = np.roll(words, -2)
     kind, repeats = (first, second) if file.binary else (second, np.ones_like(words))
     nodes = _NODES[np.clip(kind, 0, len(_NODES) - 1)]
     width = nodes + tags + int(file.binary)
     sound = (nodes > 0) & (tags >= 0) & (repeats >= 0)
     starts = record_starts(np.where(sound, 3 + repeats * width, 0))
-    runs, last = starts[:-1], starts[-1]
+    runs = starts[:-1]
+    last = starts[-1]
     if last + 3 < len(words):
         _node_count(int(kind[last]))
     if last != len(words) or repeats[runs].sum() != count:
@@ -230,7 +240,8 @@ def _entities_4(file: _Contents, numbers: Numbers) -> None:
         numbers.take(2 * numbers.one(file.size), "i4")  # ghost entities
     for dimension, count in enumerate(numbers.take(4, file.size)):
         for _ in range(count):
-            tag, parent = numbers.one("i4"), dimension
+            tag = numbers.one("i4")
+            parent = dimension
             if partitioned:
                 parent = numbers.take(2, "i4")[0]
                 file.owners[dimension, tag] = listed()
@@ -257,7 +268,8 @@ def _nodes_4(file: _Contents, numbers: Numbers) -> None:
 def _elements_4(file: _Contents, numbers: Numbers) -> None:
     for _ in range(numbers.take(4, file.size)[0]):
         dimension, entity, kind = numbers.take(3, "i4").tolist()
-        count, width = numbers.one(file.size), 1 + _node_count(kind)
+        count = numbers.one(file.size)
+        width = 1 + _node_count(kind)
         nodes = numbers.take(count * width, file.size).reshape(count, width)[:, 1:]
         if dimension == 2 and count:
             file.partitions.update(file.owners.get((dimension, entity), ()))

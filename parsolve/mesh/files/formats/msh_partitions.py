@@ -24,14 +24,16 @@ def with_whole_groups(raw: RawMesh) -> RawMesh:
         """`table` has a group's number in its last column."""
         tables = [table]
         for (d, number), match in found.items():
-            partitions, origin = match[1], int(match[2])
+            partitions = match[1]
+            origin = int(match[2])
             # A line in several partitions is the cut between them: its origin is a surface.
             if d == dimension and (d == 2 or ("," not in partitions and origin)):
                 tables.append(table[table[:, -1] == number])
                 tables[-1][:, -1] = origin
         return np.concatenate(tables)
 
-    members, lines = restored(raw.members, 2), restored(raw.lines, 1)
+    members = restored(raw.members, 2)
+    lines = restored(raw.lines, 1)
     return replace(raw, members=members, lines=lines, fragments=tuple(found))
 
 

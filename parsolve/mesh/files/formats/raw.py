@@ -52,7 +52,10 @@ def assemble(points: Array, blocks: list[Block], names: dict[tuple[int, int], st
                 raise FileFault("a cell refers to a point that the file does not have")
             kinds.setdefault((block.corners, block.order), []).append(block)
 
-    counts, vertices, inner, members = [], [], [], []
+    counts = []
+    vertices = []
+    inner = []
+    members = []
     lines = [np.empty((0, 3), np.int64)]
     cells = sides = 0
     for (corners, order), alike in sorted(kinds.items()):
@@ -70,7 +73,8 @@ def assemble(points: Array, blocks: list[Block], names: dict[tuple[int, int], st
         if order > 1:
             along = nodes[:, corners:].reshape(-1, order - 1)
             inner.append((sides + np.arange(len(along)), along))
-        cells, sides = cells + len(nodes), sides + len(nodes) * corners
+        cells = cells + len(nodes)
+        sides = sides + len(nodes) * corners
     if not cells:
         raise FileFault(
             "it has no triangles, quadrilaterals or polygons (once there are physical groups, "

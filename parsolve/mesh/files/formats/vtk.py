@@ -88,7 +88,8 @@ class _Cursor:
         if self.binary:
             self.line()
             numbers = Numbers(self.data, self.section, self.position, ">")
-            values, self.position = numbers.take(count, code), numbers.position
+            values = numbers.take(count, code)
+            self.position = numbers.position
             return values
         values = parse(self._words(count), self.section)
         return values if code[0] == "f" else whole(values, self.section)
@@ -110,7 +111,8 @@ class _Cursor:
 
     def array(self, tuples: int, components: int, kind: str) -> Array | None:
         """Read a data array. Strings, variants and bits are skipped, and give None."""
-        self.components, count = components, tuples * components
+        self.components = components
+        count = tuples * components
         if kind.lower() == "bit":
             self._skip_bits(tuples, count)
         elif kind.lower() in ("string", "utf8_string"):
@@ -175,9 +177,11 @@ def read_vtk(data: bytes) -> RawMesh:
     found: dict[str, Array] = {}
     lists: dict[str, tuple[Array, Array]] = {}
     arrays: dict[str, CellArray] = {}
-    rows, on_cells = 0, False
+    rows = 0
+    on_cells = False
     while keyword := cursor.word().upper():
-        cursor.section, cursor.components = keyword[:30], 3 if keyword == "POINTS" else 1
+        cursor.section = keyword[:30]
+        cursor.components = 3 if keyword == "POINTS" else 1
         if keyword in found or keyword in lists:
             raise FileFault(f"it has {keyword} twice")
         if keyword == "POINTS":
@@ -187,7 +191,8 @@ def read_vtk(data: bytes) -> RawMesh:
         elif keyword in ("CELLS", *_POLYDATA_LISTS):
             lists[keyword] = _cell_list(cursor)
         elif keyword in ("CELL_DATA", "POINT_DATA"):
-            rows, on_cells = cursor.count(), keyword == "CELL_DATA"
+            rows = cursor.count()
+            on_cells = keyword == "CELL_DATA"
         else:
             for array in _attributes(cursor, keyword, rows):
                 if on_cells and len(array.values) == rows:
@@ -212,7 +217,8 @@ def _count(word: str, section: str) -> int:
 
 def _cell_list(cursor: _Cursor) -> tuple[Array, Array]:
     """The offsets and the connectivity of a list of cells, in the layout of version 5 or older."""
-    count, size = cursor.count(), cursor.count()
+    count = cursor.count()
+    size = cursor.count()
     if cursor.skips("OFFSETS"):
         offsets = whole(cursor.values(count, cursor.word()), cursor.section)
         cursor.skip_metadata()
@@ -237,7 +243,8 @@ def _attributes(cursor: _Cursor, keyword: str, rows: int) -> list[CellArray]:
     name = cursor.word()
     colour = "unsigned_char" if cursor.binary else "float"
     if keyword == "SCALARS":
-        kind, position = cursor.word(), cursor.position
+        kind = cursor.word()
+        position = cursor.position
         rest = cursor.line().split()
         cursor.position = position
         components = cursor.count() if rest and rest[0].isdigit() else 1
@@ -248,7 +255,8 @@ def _attributes(cursor: _Cursor, keyword: str, rows: int) -> list[CellArray]:
         arrays = []
         for _ in range(cursor.count()):
             if (name := cursor.word()) != "NULL_ARRAY":
-                components, tuples = cursor.count(), cursor.count()
+                components = cursor.count()
+                tuples = cursor.count()
                 arrays += read(name, tuples, components, cursor.word())
                 cursor.skip_metadata()
         return arrays

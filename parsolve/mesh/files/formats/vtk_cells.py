@@ -13,9 +13,15 @@ from parsolve.records import record
 # The lists of a POLYDATA, in the order of its cell arrays: vertices, lines, polygons, strips.
 POLYDATA_TYPES = (2, 4, 7, 6)
 
-_POINTS, _LINES, _CURVES = (0, 1, 2), (3, 4), (21, 35, 68)
-_STRIP, _POLYGON, _PIXEL, _QUADRATIC_POLYGON = 6, 7, 8, 36
-_LAGRANGE_TRIANGLE, _LAGRANGE_QUADRILATERAL = 69, 70
+_POINTS = (0, 1, 2)
+_LINES = (3, 4)
+_CURVES = (21, 35, 68)
+_STRIP = 6
+_POLYGON = 7
+_PIXEL = 8
+_QUADRATIC_POLYGON = 36
+_LAGRANGE_TRIANGLE = 69
+_LAGRANGE_QUADRILATERAL = 70
 # Type: corners, order and nodes.
 _FIXED = {
     5: (3, 1, 3),

@@ -52,7 +52,8 @@ def read_vtu(data: bytes) -> RawMesh:
     if not pieces:
         raise FileFault("it has no Piece with points")
 
-    points, parts = [], []
+    points = []
+    parts = []
     first = 0
     for piece in pieces:
         count = _count(piece, "NumberOfPoints")
@@ -66,7 +67,8 @@ def read_vtu(data: bytes) -> RawMesh:
         parts.append(replace(cells, connectivity=cells.connectivity + first))
         first += count
 
-    xyz, cells = np.concatenate(points), VtkCells.joined(parts)
+    xyz = np.concatenate(points)
+    cells = VtkCells.joined(parts)
     if len(pieces) > 1:
         # Each piece has its own copy of the points that it shares.
         xyz, merged = np.unique(xyz + 0.0, axis=0, return_inverse=True)
@@ -83,12 +85,14 @@ class _PlainTree(ElementTree.TreeBuilder):
 
 def _document(data: bytes) -> tuple[Element, _Encoding]:
     """Parse the XML. The appended data are cut out first, since they may be raw bytes."""
-    appended, raw = b"", False
+    appended = b""
+    raw = False
     if opening := _APPENDED.search(data):
         end = data.rfind(b"</AppendedData>")
         if end < opening.end():
             raise cut_short("AppendedData")
-        appended, raw = data[opening.end() : end], b"raw" in opening[1]
+        appended = data[opening.end() : end]
+        raw = b"raw" in opening[1]
         data = data[: opening.start()] + data[end + len(b"</AppendedData>") :]
     try:
         # Decode first: an editor may have saved the file in another encoding than it declares.
@@ -166,7 +170,8 @@ def _cells(piece: Element, dataset: str, encoding: _Encoding) -> VtkCells:
 def _values(array: Element, count: int, encoding: _Encoding) -> Array:
     """The numbers of a DataArray, which must have exactly `count` of them."""
     section = f'the array "{array.get("Name", "Points")}"'
-    kind, form = _KINDS.get(array.get("type", "")), array.get("format", "ascii")
+    kind = _KINDS.get(array.get("type", ""))
+    form = array.get("format", "ascii")
     if kind is None or form not in ("ascii", "binary", "appended"):
         raise FileFault(f"{section} has an unknown type or format")
     if not 0 <= count <= _MOST_VALUES:
