@@ -40,13 +40,13 @@ def dot(a: Array, b: Array) -> Array:
     return a.real * b.real + a.imag * b.imag
 
 
-def components(count: int, first: Array, second: Array) -> Array:
-    """For each of `count` things, the least that a chain of pairs (first, second) ties it to."""
-    label = np.arange(count)
-    while (apart := label[first] != label[second]).any():
-        a = label[first[apart]]
-        b = label[second[apart]]
-        np.minimum.at(label, np.maximum(a, b), np.minimum(a, b))
-        while (label[label] != label).any():
-            label = label[label]
-    return label
+def connected_components(count: int, first: Array, second: Array) -> Array:
+    """Label the vertices of a graph whose edges join first[i] to second[i].
+
+    The labels count from 0, in the order of each component's smallest vertex.
+    """
+    from scipy import sparse  # reading a table of results needs no SciPy
+    from scipy.sparse import csgraph
+
+    graph = sparse.coo_matrix((np.ones(len(first), bool), (first, second)), shape=(count, count))
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1])

@@ -1,6 +1,8 @@
-"""Reading the text files that users type or save."""
+"""Text that users type or save: reading its files, and suggesting what a word was meant to be."""
 
 import codecs
+import difflib
+from collections.abc import Collection
 from pathlib import Path
 
 from parsolve.errors import InputError
@@ -35,3 +37,9 @@ def decode(data: bytes) -> str:
     except UnicodeDecodeError:
         text = data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def suggestion(word: str, known: Collection[str]) -> str:
+    """The end of a message about an unknown word, which names the nearest known one."""
+    close = difflib.get_close_matches(word.lower(), known, 1, 0.5)
+    return f"did you mean {close[0]!r}?" if close else f"expected one of {', '.join(known)}"

@@ -8,12 +8,11 @@ from parsolve.cli.launcher import launched_rank
 from parsolve.cli.status import DONE, FAILED, say, warn
 from parsolve.errors import InputError
 from parsolve.job.cases import label
-from parsolve.job.formulas.syntax import suggestion
 from parsolve.job.study import load_job, parse_override
 from parsolve.prepare.sizes import START_UP_BYTES
 from parsolve.results.files import atomic
 from parsolve.sweep.survey import recipe_of, survey_job
-from parsolve.text import read_bytes
+from parsolve.text import read_bytes, suggestion
 
 
 def check(arguments: argparse.Namespace) -> int:

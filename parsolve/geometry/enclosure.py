@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.geometry.arrangement.figures import radius_of
 from parsolve.geometry.curves.curve import Curve
-from parsolve.geometry.curves.shapes import circle
+from parsolve.geometry.curves.shapes import circle, radius_of
 from parsolve.geometry.layout import Layout
 
 # The automatic outer curve's radius, over that of a circle which just holds everything.

@@ -12,9 +12,8 @@ from typing import Any
 
 from parsolve.arrays import Array
 from parsolve.errors import InputError
-from parsolve.job.formulas.syntax import suggestion
 from parsolve.records import record
-from parsolve.text import decode, read_bytes
+from parsolve.text import decode, read_bytes, suggestion
 
 
 @record

@@ -11,9 +11,9 @@ from itertools import product
 from typing import Any
 
 from parsolve.errors import InputError
-from parsolve.job.formulas.syntax import suggestion
 from parsolve.job.problem import Problem
 from parsolve.records import record
+from parsolve.text import suggestion
 
 # CODATA 2022, in F/m and H/m.
 EPSILON_0 = 8.8541878188e-12

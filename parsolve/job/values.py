@@ -9,9 +9,10 @@ from typing import Any, NoReturn
 
 from parsolve.errors import InputError
 from parsolve.job.formulas.calculus import evaluate
-from parsolve.job.formulas.syntax import COORDINATES, bind, parse, suggestion
+from parsolve.job.formulas.syntax import COORDINATES, bind, parse
 from parsolve.job.inputs import Inputs
 from parsolve.records import record
+from parsolve.text import suggestion
 
 Tables = dict[str, Any]
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parsolve.arrays import Array, components
+from parsolve.arrays import Array, connected_components
 from parsolve.errors import InputError
 from parsolve.field.sources import PointSources
 from parsolve.geometry.curves.arcs import crosses_ray
@@ -50,7 +50,7 @@ def check_closure(problem: Problem, mesh: Mesh) -> None:
         np.append(owner[twin >= 0], owner[on]),
         np.append(owner[twin[twin >= 0]], count + mesh.boundary[on]),
     )
-    piece = components(count + len(ties), *pairs)
+    piece = connected_components(count + len(ties), *pairs)
     fixed = [
         count + i for i, b in enumerate(problem.boundaries) if b.condition is Condition.DIRICHLET
     ]

@@ -14,7 +14,6 @@ import h5py
 from parsolve.arrays import Array
 from parsolve.errors import InputError, StorageError
 from parsolve.job.cases import ACCURACY, DISCRETISATION, label
-from parsolve.job.formulas.syntax import suggestion
 from parsolve.job.problem import digest
 from parsolve.job.rows import Row
 from parsolve.results.files import DamagedFile, new_hdf5, open_hdf5
@@ -23,6 +22,7 @@ from parsolve.results.outdated import LAST_FAULTY_VERSION, outdated_messages
 from parsolve.results.run_file import load_potential, load_problem, load_summary
 from parsolve.results.solution import Solution
 from parsolve.results.table import columns, compared, upgraded
+from parsolve.text import suggestion
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,17 +1,15 @@
 """Each shape of a layout as a chain of smooth paths, with a test for the points inside it."""
 
 import math
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import pairwise
 
-import numpy as np
-
-from parsolve.arrays import Array
 from parsolve.geometry.curves.curve import Curve
-from parsolve.geometry.curves.paths import Bounds, Circle, Path, Segment, Series, bounds_of, root
-from parsolve.geometry.curves.shapes import circle, true_joints
+from parsolve.geometry.curves.paths import Bounds, Circle, Path, Segment, Series, bounds_of
+from parsolve.geometry.curves.shapes import radius_of, true_joints
 from parsolve.geometry.layout import Box, Part
 from parsolve.records import record
+from parsolve.roots import root
 
 TOUCH = 1e-9  # of the smaller shape's size: shapes that come nearer than this touch
 
@@ -95,23 +93,6 @@ def figure_of(part: Part, origin: complex, frame: Box, rounding: float, touch: f
             points = [points[0], complex(right, bottom), points[1], complex(left, top), points[0]]
     lines: list[Path] = [_line(a, b, rounding) for a, b in pairwise(points) if a != b]
     return Figure(part, lines, solid, rounding, touch)
-
-
-def radius_of(curve: Curve) -> float | None:
-    """The radius, if the curve is a circle about its `centre` as `shapes.circle` makes them."""
-    given = curve.arcs.coefficients
-    unit = _unit_circle()
-    if len(given) != 4 or abs(given.shape[1] - unit.shape[1]) > 2:
-        return None
-    terms = min(given.shape[1], unit.shape[1])
-    scale = complex(given[0].sum() / unit[0].sum())
-    alike = np.abs(given[:, :terms] - scale * unit[:, :terms]).max() < 1e-14 * abs(scale)
-    return abs(scale) if alike else None
-
-
-@cache
-def _unit_circle() -> Array:
-    return circle(0j, 1.0).arcs.coefficients
 
 
 def _line(start: complex, end: complex, rounding: float) -> Segment:

@@ -12,8 +12,8 @@ from parsolve.geometry.curves.paths import (
     Series,
     bounds_of,
     cross,
-    root,
 )
+from parsolve.roots import root
 
 Meeting = tuple[float, float]  # the parameter on each path
 Span = tuple[float, float]

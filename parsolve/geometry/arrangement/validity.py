@@ -7,8 +7,9 @@ from typing import NoReturn
 from parsolve.errors import InputError
 from parsolve.geometry.arrangement.arrangement import Arrangement
 from parsolve.geometry.arrangement.claims import check_claims, check_curve
-from parsolve.geometry.arrangement.figures import TOUCH, radius_of
+from parsolve.geometry.arrangement.figures import TOUCH
 from parsolve.geometry.arrangement.overlay import NO_NODE
+from parsolve.geometry.curves.shapes import radius_of
 from parsolve.geometry.layout import Layout, Part
 
 

@@ -6,11 +6,11 @@ A cross-section has few curves, and NumPy's overhead on so few would cost more t
 import cmath
 import math
 from bisect import bisect_right
-from collections.abc import Callable
 from functools import cached_property
 from itertools import pairwise
 
 from parsolve.geometry.curves.curve import Curve
+from parsolve.roots import root
 
 Bounds = tuple[float, float, float, float]  # the least x and y, then the greatest
 
@@ -31,22 +31,6 @@ def bounds_of(points: list[complex], margin: float = 0.0) -> Bounds:
     x = [z.real for z in points]
     y = [z.imag for z in points]
     return min(x) - margin, min(y) - margin, max(x) + margin, max(y) + margin
-
-
-def root(f: Callable[[float], float], a: float, b: float, fa: float, fb: float) -> float:
-    """A zero of f between a and b, where it has opposite signs, by the Illinois method."""
-    least = 4e-16 * max(abs(a), abs(b))
-    for _ in range(100):
-        if fb == 0 or fa == fb or abs(b - a) <= least:
-            break
-        c = b - (b - a) * fb / (fb - fa)
-        if c == b:
-            break
-        fc = f(c)
-        a, fa = (b, fb) if (fc < 0) != (fb < 0) else (a, fa / 2)
-        b = c
-        fb = fc
-    return b
 
 
 class Path:

@@ -1,6 +1,7 @@
 """The shapes that a job can name, as anticlockwise curves."""
 
 from collections.abc import Callable
+from functools import cache
 from math import factorial
 
 import numpy as np
@@ -32,6 +33,23 @@ def ellipse(centre: complex, a: float, b: float, degrees: float = 0.0) -> Curve:
 
 def circle(centre: complex, radius: float) -> Curve:
     return ellipse(centre, radius, radius)
+
+
+def radius_of(curve: Curve) -> float | None:
+    """The radius, if the curve is a circle about its `centre` as `circle` makes them."""
+    given = curve.arcs.coefficients
+    unit = _unit_circle()
+    if len(given) != 4 or abs(given.shape[1] - unit.shape[1]) > 2:
+        return None
+    terms = min(given.shape[1], unit.shape[1])
+    scale = complex(given[0].sum() / unit[0].sum())
+    alike = np.abs(given[:, :terms] - scale * unit[:, :terms]).max() < 1e-14 * abs(scale)
+    return abs(scale) if alike else None
+
+
+@cache
+def _unit_circle() -> Array:
+    return circle(0j, 1.0).arcs.coefficients
 
 
 def polygon(points: Array) -> Curve:

@@ -4,24 +4,18 @@ A formula is parsed into a tree and checked node by node. It is never handed to 
 """
 
 import ast
-import difflib
 import math
 from collections.abc import Collection, Mapping
 from functools import lru_cache
 
 from parsolve.errors import InputError
 from parsolve.job.formulas.calculus import FUNCTIONS, OPERATORS
+from parsolve.text import suggestion
 
 CONSTANTS = {"pi": math.pi, "e": math.e}
 COORDINATES = ("x", "y", "r", "theta")
 _TYPOGRAPHY = str.maketrans({"^": "**", "\u2212": "-", "\u00d7": "*", "\u03c0": "pi"})
 _DEEPEST = 200
-
-
-def suggestion(word: str, known: Collection[str]) -> str:
-    """The end of a message about an unknown word, which names the nearest known one."""
-    close = difflib.get_close_matches(word.lower(), known, 1, 0.5)
-    return f"did you mean {close[0]!r}?" if close else f"expected one of {', '.join(known)}"
 
 
 @lru_cache(maxsize=4096)

@@ -7,9 +7,9 @@ of it while it has its default: stored results would otherwise no longer be reco
 
 from typing import Any
 
-from parsolve.job.formulas.syntax import suggestion
 from parsolve.job.keys.parts import is_endless, read_part
 from parsolve.job.values import Tables, Value, given
+from parsolve.text import suggestion
 
 TABLES = (
     *("parameters", "outer", "obstacles", "regions", "source", "far_field", "units"),

@@ -4,9 +4,9 @@ import datetime
 import re
 import shlex
 
-from parsolve.job.formulas.syntax import suggestion
 from parsolve.job.values import Value
 from parsolve.records import record
+from parsolve.text import suggestion
 
 _WITH_VALUE = """
     account acctg-freq batch bb bbf begin chdir cluster-constraint clusters comment constraint

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from parsolve.arrays import Array, components
+from parsolve.arrays import Array, connected_components
 from parsolve.geometry.arrangement.features import INTERFACE, FeatureCurve
 from parsolve.geometry.arrangement.overlay import NO_NODE
 from parsolve.mesh.morphing.motion import FeatureGraph
@@ -53,7 +53,7 @@ def _chains(mesh: Mesh, is_node: Array) -> list[Array]:
     ends = mesh.vertex[[sides, mesh.following[sides]]]
     rows = np.broadcast_to(np.arange(len(sides)), ends.shape)
     linked = ~is_node[ends]
-    chain = components(len(sides) + len(is_node), rows[linked], len(sides) + ends[linked])
+    chain = connected_components(len(sides) + len(is_node), rows[linked], len(sides) + ends[linked])
     chain = chain[: len(sides)]
     order = np.argsort(chain, kind="stable")
     return np.split(sides[order], np.flatnonzero(np.diff(chain[order])) + 1)

@@ -7,8 +7,9 @@ from itertools import pairwise
 
 from parsolve.geometry.arrangement.features import OFF, FeatureCurve
 from parsolve.geometry.arrangement.overlay import NO_NODE
-from parsolve.geometry.curves.paths import Circle, Segment, root
+from parsolve.geometry.curves.paths import Circle, Segment
 from parsolve.mesh.tiling.sites import Site
+from parsolve.roots import root
 
 # A point of a strand: x, y, the parameter, and whether a cut at this x, or at this y, is to be
 # avoided. Index 0 or 1, an axis, picks a coordinate.

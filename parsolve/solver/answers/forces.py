@@ -13,7 +13,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parsolve.arrays import Array, chunks, components, cross
+from parsolve.arrays import Array, chunks, connected_components, cross
 from parsolve.geometry.curves.quadrature import gauss
 from parsolve.job import quantities
 from parsolve.mesh.partition import ancestors
@@ -228,7 +228,7 @@ def _outside(whole: Mesh, region: int) -> Array:
     walled = free & (twin < 0)
     first = np.append(owner[inner], owner[walled])
     second = np.append(owner[twin[inner]], count + whole.boundary[walled])
-    piece = components(count + whole.boundary.max() + 1, first, second)
+    piece = connected_components(count + whole.boundary.max() + 1, first, second)
     outermost = count + OUTER if OUTER in whole.boundary else owner[whole.points.real.argmax()]
     return (piece[:count] == piece[outermost]) & (whole.region != region)
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parsolve.arrays import Array, components, cross, dot
+from parsolve.arrays import Array, connected_components, cross, dot
 from parsolve.field.potential import channel_direction
 from parsolve.geometry.curves.quadrature import gauss, lagrange
 from parsolve.job.settings import Condition, Material, coefficient_at
@@ -85,6 +85,6 @@ def _opening(space: Space, sides: Array, angles: Array) -> Array:
     own = np.stack([mesh.vertex[sides], mesh.vertex[mesh.following[sides]]], axis=1)
     vertices, ends = np.unique(joined(comm, own), return_inverse=True)
     first, second = ends.reshape(-1, 2).T
-    stretch = components(len(vertices), first, second)
+    stretch = connected_components(len(vertices), first, second)
     total = np.bincount(stretch[first], joined(comm, angles), len(vertices))
     return total[stretch[np.searchsorted(vertices, own[:, 0])]]
