@@ -30,6 +30,10 @@ class BadOptions(InputError):
     """PETSc refuses the user's options, as it would for any case."""
 
 
+class MeshingFailure(CaseError):
+    """One mesher cannot mesh a valid geometry, though another might."""
+
+
 class RoundingFailure(CaseError):
     """Rounding errors in the matrix are too large to correct."""
 

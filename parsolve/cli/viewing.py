@@ -43,8 +43,7 @@ def status(arguments: argparse.Namespace) -> int:
     results = load(arguments.folder)
     print(f"{len(results.rows)} done, {len(results.failed)} failed, {len(results.missing)} missing")
     for row in unreached(results.rows):
-        causes = [text for text in row["warnings"] if "not reached" in text]
-        print(": ".join(["not reached", label(row), *map(printable, causes)]))
+        print(f"not reached: {label(row)}: {printable('; '.join(row['warnings']))}")
     for case in results.failed:
         print(f"failed: {label(case)}: {printable(case['cause'])}")
     for case in results.missing[:_LISTED]:

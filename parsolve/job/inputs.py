@@ -12,6 +12,7 @@ from typing import Any
 
 from parsolve.arrays import Array
 from parsolve.errors import InputError
+from parsolve.job.formulas.fields import Field
 from parsolve.records import record
 from parsolve.text import decode, read_bytes, suggestion
 
@@ -46,6 +47,13 @@ class Inputs:
             self.confirm(name)
         return self._outlines[name]
 
+    def as_field(self, key: str, definition: Any) -> Field:
+        """The field for a normal form: a number, a formula, or the table of a Python function."""
+        if isinstance(definition, dict):
+            file = definition["path"]
+            definition = self.function(file, definition["function"], definition["arguments"])
+        return Field(key, definition)
+
     def function(self, file: str, name: str, parameters: Mapping[str, float]) -> Callable[..., Any]:
         """Load a function of x and y from a user's file, and bind the parameters that it takes."""
         defined = {k: v for k, v in vars(self._module(file)).items() if callable(v)}
@@ -79,3 +87,17 @@ class Inputs:
                 raise InputError(f"{path} failed: {type(error).__name__}: {error}") from None
             self._modules[file] = module
         return self._modules[file]
+
+
+class AbsentInputs(Inputs):
+    """Those of a stored problem: its files are never opened, and so its code never runs."""
+
+    def __init__(self) -> None:
+        super().__init__(Path())
+
+    def path(self, name: str) -> Path:
+        raise InputError(f"{name} is not stored with the results")
+
+    def function(self, file: str, name: str, parameters: Mapping[str, float]) -> Callable[..., Any]:
+        """A function that fails if it is called."""
+        return lambda x, y: self.path(file)

@@ -37,11 +37,11 @@ def landmarks_of(layout: Layout, boundaries: Sequence[Boundary]) -> tuple[Landma
     """Those of a layout that has none yet."""
     landmarks: list[Landmark] = []
     for part, boundary in zip((layout.outer, *layout.obstacles), boundaries, strict=True):
-        if boundary.data.constant is not None:
+        if boundary.condition.data.constant is not None:
             continue
         outline = Arcs.joined([arcs for shape in part.shapes() for arcs in _outline(shape)])
         points, spacing = _spaced(*_switches_on(part, outline, boundary))
-        flanks, widths = _flanks(outline, boundary.data, points)
+        flanks, widths = _flanks(outline, boundary.condition.data, points)
         points = np.append(points, flanks)
         spacing = np.append(spacing, widths)
         matters = (spacing < _NARROW * core_of(layout)[1]) | boundary.endless
@@ -52,14 +52,14 @@ def landmarks_of(layout: Layout, boundaries: Sequence[Boundary]) -> tuple[Landma
 
 def _switches_on(part: Part, outline: Arcs, boundary: Boundary) -> tuple[Array, Array]:
     """The points, and the distance within which another one is the same."""
-    if isinstance(formula := boundary.data.definition, str):
+    if isinstance(formula := boundary.condition.data.definition, str):
         found = switches_along(outline, formula)
         return found.points, found.noise
     boxes = [shape.box for shape in part.shapes() if shape.box is not None and boundary.endless]
     ends: list[complex] = []
     for samples in (side for box in boxes for side in _sides(box, _SAMPLED)):
         with suppress(CaseError):  # a function need not be defined so far from the mesh
-            ends += _ends_of_change(samples, boundary.data.wherever(samples))
+            ends += _ends_of_change(samples, boundary.condition.data.wherever(samples))
     return np.array(ends, complex), np.zeros(len(ends))
 
 

@@ -12,14 +12,18 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.geometry.enclosure import enclosing_circle
 from parsolve.geometry.layout import Landmark, Layout, Part
+from parsolve.job.conditions import condition_in
+from parsolve.job.conditions.artificial import FarWall, OpenCurve
+from parsolve.job.conditions.condition import Condition
 from parsolve.job.formulas.fields import Field
-from parsolve.job.inputs import Inputs
-from parsolve.job.keys.parts import as_points, build_part, is_endless
-from parsolve.job.keys.schema import CONDITIONS, LENGTHS, WALL, is_closed
+from parsolve.job.inputs import AbsentInputs, Inputs
+from parsolve.job.keys.boundaries import WALL, is_closed
+from parsolve.job.keys.parts import Placement
+from parsolve.job.keys.schema import LENGTHS
+from parsolve.job.keys.shapes import as_points, is_endless
 from parsolve.job.landmarks import landmarks_of
 from parsolve.job.settings import (
     Boundary,
-    Condition,
     FarField,
     Material,
     MeshSettings,
@@ -31,48 +35,68 @@ from parsolve.job.settings import (
 from parsolve.job.values import Tables
 from parsolve.records import record
 
-RTOL = 1e-13
+RTOL = 1e-13  # of the linear solve, unless the job gives one
 
 
 def digest(content: Any) -> str:
     """A short hash of JSON content. A file enters by its content, not by its path."""
+    text = json.dumps(_without_paths(content), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
-    def plain(node: Any) -> Any:
-        if isinstance(node, dict):
-            return {k: plain(v) for k, v in node.items() if not (k == "path" and "sha256" in node)}
-        return [plain(item) for item in node] if isinstance(node, list | tuple) else node
 
-    return hashlib.sha256(json.dumps(plain(content), sort_keys=True).encode()).hexdigest()[:16]
+def _without_paths(node: Any) -> Any:
+    if isinstance(node, dict):
+        dropped = "path" if "sha256" in node else None
+        return {key: _without_paths(item) for key, item in node.items() if key != dropped}
+    if isinstance(node, list | tuple):
+        return [_without_paths(item) for item in node]
+    return node
 
 
 @record
 class Problem:
-    """A typed view of a job's tables. Outside this package, `tables` is only ever stored."""
+    """A typed view of a job's tables. Outside this package, those are only stored and shown."""
 
     tables: Tables  # in normal form
     inputs: Inputs
 
+    @staticmethod
+    def stored(tables: Tables) -> "Problem":
+        """That of a stored run. It has no outline files, and its Python functions cannot be run."""
+        return Problem(tables, AbsentInputs())
+
     @cached_property
     def boundaries(self) -> list[Boundary]:
-        """The outer boundary and then the obstacles, indexed like `Mesh.boundary`."""
-        boundaries = []
-        for name, key, table in self._boundary_tables:
-            unwalled = Condition.FAR_WALL if self.endless else Condition.OPEN
-            condition = next((Condition(kind) for kind in CONDITIONS if kind in table), unwalled)
-            data = self._field(f"{key}.{condition.value}", table.get(condition.value, 0.0))
-            endless = self.endless and any(map(is_endless, [table, *self._pieces_of(name, key)]))
-            extras = (table.get(extra) for extra in ("conductivity", "circulation", "chord"))
-            boundaries.append(Boundary(name, condition, data, endless, *extras))
-        return boundaries
+        """The outer boundary and then the obstacles, each at its `index`."""
+        owners = [Placement(WALL, self.tables["outer"])]
+        pieces: list[Placement] = []
+        for table in self.tables["obstacles"]:
+            placement = Placement(f"obstacles.{table['name']}", table, may_be_strip=True)
+            (pieces if "part_of" in table else owners).append(placement)
+        return [self._boundary(index, owner, pieces) for index, owner in enumerate(owners)]
+
+    @property
+    def outer(self) -> Boundary:
+        return self.boundaries[0]
+
+    @property
+    def obstacles(self) -> list[Boundary]:
+        """The boundaries that have answers of their own, in the order of a row."""
+        return self.boundaries[1:]
+
+    @property
+    def regions(self) -> list[Material]:
+        """The materials that have answers of their own, in the order of a row."""
+        return self.materials[1:]
 
     @cached_property
     def materials(self) -> list[Material]:
         """The background and then the regions, indexed like `Mesh.region`."""
         far = self.tables["far_field"]
         background = Material(
-            "",
-            Field("far_field.coefficient", float(far["coefficient"])),
-            self._field("source.f", self.tables["source"]["f"]),
+            name="",
+            coefficient=Field("far_field.coefficient", float(far["coefficient"])),
+            source=self.inputs.as_field("source.f", self.tables["source"]["f"]),
             loss_tangent=far.get("loss_tangent"),
         )
         return [background, *(self._material(r, background) for r in self.tables["regions"])]
@@ -80,25 +104,37 @@ class Problem:
     @cached_property
     def far_field(self) -> FarField:
         far = self.tables["far_field"]
-        applied = self._field("far_field.applied", far["applied"]) if "applied" in far else None
-        return FarField(float(far["coefficient"]), applied, far.get("charge"), far.get("alpha"))
+        applied = (
+            self.inputs.as_field("far_field.applied", far["applied"]) if "applied" in far else None
+        )
+        return FarField(
+            coefficient=float(far["coefficient"]),
+            applied=applied,
+            net_charge=far.get("charge"),
+            alpha=far.get("alpha"),
+        )
 
     @cached_property
     def outputs(self) -> Outputs:
         output = self.tables["output"]
-        lines = output["profiles"]
+        profiles = tuple(
+            Profile(complex(*line["from"]), complex(*line["to"]), line["count"])
+            for line in output["profiles"]
+        )
         return Outputs(
-            as_points(output["probes"]),
-            tuple(Profile(complex(*p["from"]), complex(*p["to"]), p["count"]) for p in lines),
-            output.get("capacitance"),
-            output["fields"],
-            *(output.get(flag, False) for flag in ("energies", "forces", "peak_fields")),
+            probes=as_points(output["probes"]),
+            profiles=profiles,
+            reference=output.get("capacitance"),
+            fields=output["fields"],
+            energies=output.get("energies", False),
+            forces=output.get("forces", False),
+            peak_fields=output.get("peak_fields", False),
         )
 
     @cached_property
     def mesh(self) -> MeshSettings:
         mesh = self.tables["mesh"]
-        size = self._field("mesh.size", mesh["size"]) if "size" in mesh else None
+        size = self.inputs.as_field("mesh.size", mesh["size"]) if "size" in mesh else None
         file = mesh["file"]["path"] if "file" in mesh else None
         return MeshSettings(file, mesh.get("cells"), size, mesh["corner_layers"])
 
@@ -114,28 +150,51 @@ class Problem:
         return Target(table["vary"], tuple(table["between"]), table["answer"], table["value"])
 
     @property
+    def length_unit(self) -> str | None:
+        """The name of the job's unit of length, if it has one."""
+        return self.tables["units"]["length"] if "units" in self.tables else None
+
+    @property
     def metres(self) -> float | None:
-        """The job's unit of length in metres, if it names one."""
-        return LENGTHS[self.tables["units"]["length"]] if "units" in self.tables else None
+        """That unit in metres."""
+        return None if self.length_unit is None else LENGTHS[self.length_unit]
 
     @property
     def grounded(self) -> bool:
-        """Whether Dirichlet data fix the solution's constant."""
-        return any(boundary.condition is Condition.DIRICHLET for boundary in self.boundaries)
+        """Whether a condition fixes the solution's constant, as Dirichlet data do."""
+        return any(boundary.condition.fixes_level for boundary in self.boundaries)
+
+    # The outer boundary is one of three things: a wall, a far wall, or an open curve.
+
+    @cached_property
+    def closed(self) -> bool:
+        """Whether the outer boundary is a wall, with nothing beyond it."""
+        return is_closed(self.tables)
 
     @cached_property
     def endless(self) -> bool:
-        """Whether some part runs to infinity, with no wall to cut it off."""
+        """Whether some part runs to infinity, so that the mesh ends at a far wall."""
         parts = self.tables["obstacles"] + self.tables["regions"]
-        return not is_closed(self.tables) and any(map(is_endless, parts))
+        return not self.closed and any(is_endless(part.get("shape", {})) for part in parts)
+
+    @property
+    def open(self) -> bool:
+        """Whether the outer boundary is a curve with boundary elements."""
+        return not (self.closed or self.endless)
+
+    @property
+    def has_dielectric_losses(self) -> bool:
+        return any(material.loss_tangent is not None for material in self.materials)
+
+    @property
+    def has_skin_losses(self) -> bool:
+        return any(boundary.conductivity is not None for boundary in self.boundaries)
 
     @property
     def integrates_over_cells(self) -> bool:
         """Whether an answer is an integral of a product of gradients."""
-        losses = [m.loss_tangent for m in self.materials] + [
-            b.conductivity for b in self.boundaries
-        ]
-        return self.outputs.energies or self.outputs.forces or any(x is not None for x in losses)
+        has_losses = self.has_dielectric_losses or self.has_skin_losses
+        return self.outputs.energies or self.outputs.forces or has_losses
 
     @property
     def chooses_outer_curve(self) -> bool:
@@ -144,10 +203,11 @@ class Problem:
 
     @property
     def signal_conductors(self) -> list[int]:
-        """The boundaries that have a row in the line matrices."""
+        """The indices of the boundaries that have a row in the line matrices."""
         reference = self.outputs.reference
-        conductors = [i for i, b in enumerate(self.boundaries) if i and b.conducts]
-        return [i for i in conductors if reference not in (None, self.boundaries[i].name)]
+        if reference is None:
+            return []
+        return [part.index for part in self.obstacles if part.conducts and part.name != reference]
 
     @property
     def point_sources(self) -> tuple[Array, Array]:
@@ -158,7 +218,7 @@ class Problem:
     @cached_property
     def exact_u(self) -> Field | None:
         table = self.tables["exact"]
-        return self._field("exact.u", table["u"]) if table else None
+        return self.inputs.as_field("exact.u", table["u"]) if table else None
 
     @cached_property
     def exact(self) -> Callable[[Array, Array], tuple[Array, Array | None, Array | None]] | None:
@@ -167,7 +227,7 @@ class Problem:
         u = self.exact_u
         if u is None or "gradient" not in table:
             return None if u is None else u.jet
-        ux, uy = (self._field("exact.gradient", part) for part in table["gradient"])
+        ux, uy = (self.inputs.as_field("exact.gradient", part) for part in table["gradient"])
         return lambda x, y: (u(x, y), ux(x, y), uy(x, y))
 
     @property
@@ -185,88 +245,90 @@ class Problem:
     @cached_property
     def _landmarks(self) -> tuple[Landmark, ...]:
         """Each problem keeps its own, since they are small, and take long to find."""
-        if self.mesh.file is not None or all(b.data.constant is not None for b in self.boundaries):
+        all_constant = all(part.condition.data.constant is not None for part in self.boundaries)
+        if self.mesh.file is not None or all_constant:
             return ()
         return landmarks_of(self._shapes(), self.boundaries)
 
     def _shapes(self) -> Layout:
-        def boundary(name: str, key: str, table: Tables) -> Part:
-            conducts = "neumann" not in table
-            pieces = (
-                build_part(f"obstacles.{piece['name']}", piece, self.inputs, may_be_flat=True)
-                for piece in self._pieces_of(name, key)
-            )
-            return replace(
-                build_part(key, table, self.inputs, may_be_flat=key != WALL),
-                pieces=tuple(replace(piece, conducts=conducts) for piece in pieces),
-                conducts=conducts,
-            )
-
-        outer, *obstacles = (boundary(*entry) for entry in self._boundary_tables)
-        regions = (
-            build_part(f"regions.{r['name']}", r, self.inputs) for r in self.tables["regions"]
+        """The layout as the job gives it: with no landmarks, and perhaps no outer curve."""
+        placements = [region.placement for region in self.regions if region.placement]
+        return Layout(
+            outer=self._part_of(self.outer),
+            obstacles=tuple(map(self._part_of, self.obstacles)),
+            regions=tuple(placement.part(self.inputs) for placement in placements),
+            sources=tuple(self.point_sources[0].tolist()),
+            closed=self.closed,
         )
-        sources = tuple(self.point_sources[0].tolist())
-        return Layout(outer, tuple(obstacles), tuple(regions), sources, is_closed(self.tables))
+
+    def _part_of(self, boundary: Boundary) -> Part:
+        # Where surfaces coincide, an open curve or a far wall ranks with the conductors.
+        conducts = boundary.conducts or (boundary is self.outer and not self.closed)
+        own, *pieces = (
+            replace(placement.part(self.inputs), conducts=conducts)
+            for placement in boundary.placements
+        )
+        return replace(own, pieces=tuple(pieces))
 
     @cached_property
     def geometry_key(self) -> str:
-        """Equal for problems with the same shapes and mesh settings."""
+        """Equal for problems with the same shapes and mesh settings. It names stored meshes."""
         tables = self.tables
 
         def where(part: Tables) -> list[Any]:
             rare = [{key: part[key]} for key in ("holes", "part_of") if key in part]
-            return [*(part.get(key) for key in ("shape", "groups", "near")), *rare]
+            return [part.get("shape"), part.get("groups"), part.get("near"), *rare]
 
         parts = [[tables["outer"]], tables["obstacles"], tables["regions"]]
         sources = [point["at"] for point in tables["source"]["points"]]
         places = [[where(part) for part in kind] for kind in parts]
-        return digest([places, sources, tables["mesh"], is_closed(tables)])
+        return digest([places, sources, tables["mesh"], self.closed])
 
     @cached_property
     def operator_key(self) -> str:
         """Equal for problems that differ only in boundary data, the far field and outputs."""
-        kinds = [(b.condition.value, b.circulation is None) for b in self.boundaries]
+        conditions = [
+            (boundary.condition.key, boundary.condition.operator_key, boundary.circulation is None)
+            for boundary in self.boundaries
+        ]
         inside = [self.tables[key] for key in ("regions", "source", "solver")]
+        background = self.far_field.coefficient
         return digest(
-            [
-                self.geometry_key,
-                kinds,
-                inside,
-                self.integrates_over_cells,
-                self.far_field.coefficient,
-            ]
+            [self.geometry_key, conditions, inside, self.integrates_over_cells, background]
         )
 
-    @cached_property
-    def _boundary_tables(self) -> list[tuple[str, str, Tables]]:
-        """Each boundary's name, its key in the job, and its table."""
-        owners = [table for table in self.tables["obstacles"] if "part_of" not in table]
-        obstacles = [(table["name"], f"obstacles.{table['name']}", table) for table in owners]
-        return [(WALL, WALL, self.tables["outer"]), *obstacles]
-
-    def _pieces_of(self, name: str, key: str) -> list[Tables]:
-        if key == WALL and not is_closed(self.tables):  # then an obstacle may be called "outer"
-            return []
-        return [table for table in self.tables["obstacles"] if table.get("part_of") == name]
+    def _boundary(self, index: int, placement: Placement, pieces: list[Placement]) -> Boundary:
+        table = placement.table
+        placements = [placement]
+        if (kind := condition_in(table)) is None:
+            condition: Condition = FarWall() if self.endless else OpenCurve()
+        else:
+            condition = kind.of(f"{placement.key}.{kind.key}", table[kind.key], self.inputs)
+            placements += [piece for piece in pieces if piece.table["part_of"] == placement.name]
+        return Boundary(
+            index=index,
+            placements=tuple(placements),
+            condition=condition,
+            name=placement.name,
+            endless=self.endless and any(part.endless for part in placements),
+            conductivity=table.get("conductivity"),
+            circulation=table.get("circulation"),
+            chord=table.get("chord"),
+        )
 
     def _material(self, region: Tables, background: Material) -> Material:
         key = f"regions.{region['name']}"
         coefficient = region.get("coefficient")
-        material = replace(background, name=region["name"])
+        material = replace(background, name=region["name"], placement=Placement(key, region))
         if isinstance(coefficient, list):
             (xx, xy), (_, yy) = coefficient
             coefficient = (xx + yy) / 2
             material = replace(material, anisotropy=complex((xx - yy) / 2, xy))
         if coefficient is not None:
-            own = self._field(f"{key}.coefficient", coefficient)
+            own = self.inputs.as_field(f"{key}.coefficient", coefficient)
             material = replace(material, coefficient=own, loss_tangent=None)
         if "source" in region:
-            material = replace(material, source=self._field(f"{key}.source", region["source"]))
+            material = replace(
+                material, source=self.inputs.as_field(f"{key}.source", region["source"])
+            )
         return replace(material, loss_tangent=region.get("loss_tangent", material.loss_tangent))
-
-    def _field(self, key: str, definition: Any) -> Field:
-        if isinstance(definition, dict):
-            file, name, arguments = (definition[k] for k in ("path", "function", "arguments"))
-            definition = self.inputs.function(file, name, arguments)
-        return Field(key, definition)

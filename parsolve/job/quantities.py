@@ -52,8 +52,8 @@ class Subjects:
     @staticmethod
     def of(problem: Problem) -> "Subjects":
         return Subjects(
-            [boundary.name for boundary in problem.boundaries[1:]],
-            [material.name for material in problem.materials[1:]],
+            [boundary.name for boundary in problem.obstacles],
+            [material.name for material in problem.regions],
             len(problem.outputs.probes),
             [problem.boundaries[i].name for i in problem.signal_conductors],
         )
@@ -155,39 +155,39 @@ def section_rank(title: str) -> int:
     return list(SECTIONS).index(title) if title in SECTIONS else -1
 
 
-def _line(problem: Problem) -> bool:
+def _is_line(problem: Problem) -> bool:
     return problem.outputs.reference is not None
 
 
-def _pair(problem: Problem) -> bool:
+def _is_pair(problem: Problem) -> bool:
     return len(problem.signal_conductors) == 2
 
 
-def _lossy(problem: Problem) -> bool:
-    return any(material.loss_tangent is not None for material in problem.materials)
+def _has_dielectric_losses(problem: Problem) -> bool:
+    return problem.has_dielectric_losses
 
 
-def _resistive(problem: Problem) -> bool:
-    return any(boundary.conductivity is not None for boundary in problem.boundaries)
+def _has_skin_losses(problem: Problem) -> bool:
+    return problem.has_skin_losses
 
 
-def _energies(problem: Problem) -> bool:
+def _asks_energies(problem: Problem) -> bool:
     return problem.outputs.energies
 
 
-def _forces(problem: Problem) -> bool:
+def _asks_forces(problem: Problem) -> bool:
     return problem.outputs.forces
 
 
-def _peaks(problem: Problem) -> bool:
+def _asks_peaks(problem: Problem) -> bool:
     return problem.outputs.peak_fields
 
 
-def _lifting(problem: Problem) -> bool:
+def _has_circulation(problem: Problem) -> bool:
     return any(boundary.circulation is not None for boundary in problem.boundaries)
 
 
-def _matrix(key: str, symbol: str, section: str, asked: Any = _line, **units: Any) -> Quantity:
+def _matrix(key: str, symbol: str, section: str, asked: Any = _is_line, **units: Any) -> Quantity:
     return Quantity(
         key, Shape.MATRIX, Scale.DIAGONAL, key + ".{}.{}", symbol, section, asked, **units
     )
@@ -202,16 +202,16 @@ def _each(
 def _force(shape: Shape) -> Quantity:
     shown: dict[str, Any] = {"unit": _ENERGY_UNIT + "/{length}", "latex": "F_{c}"}
     return Quantity(
-        "force", shape, Scale.LARGEST, "force.{}.{c}", "F{c}", "Forces", _forces, **shown
+        "force", shape, Scale.LARGEST, "force.{}.{c}", "F{c}", "Forces", _asks_forces, **shown
     )
 
 
 def _torque(shape: Shape) -> Quantity:
-    return _each(shape, "torque", Scale.LARGEST, "Forces", _forces, unit=_ENERGY_UNIT)
+    return _each(shape, "torque", Scale.LARGEST, "Forces", _asks_forces, unit=_ENERGY_UNIT)
 
 
 def _pair_impedance(key: str, symbol: str) -> Quantity:
-    return Quantity(key, Shape.SCALAR, Scale.OWN_SIZE, key, symbol, "Impedance", _pair, "ohm")
+    return Quantity(key, Shape.SCALAR, Scale.OWN_SIZE, key, symbol, "Impedance", _is_pair, "ohm")
 
 
 _ENERGY_UNIT = "eps0 V^2"  # which is 8.854 pJ/m
@@ -241,34 +241,45 @@ INDUCTANCE = _matrix(
 IMPEDANCE = _matrix("impedance", "Z", "Impedance", unit="ohm", latex="Z")
 DIFFERENTIAL_IMPEDANCE = _pair_impedance("differential_impedance", "Z differential")
 COMMON_IMPEDANCE = _pair_impedance("common_impedance", "Z common")
-EFFECTIVE_PERMITTIVITY = _each(Shape.MODE, "effective_permittivity", Scale.OWN_SIZE, "Modes", _line)
+EFFECTIVE_PERMITTIVITY = _each(
+    Shape.MODE, "effective_permittivity", Scale.OWN_SIZE, "Modes", _is_line
+)
 DIELECTRIC_CONDUCTANCE = _matrix(
-    "dielectric_conductance", "G/f", "Losses", _lossy, unit="S/(m Hz)", latex="G/f"
+    "dielectric_conductance", "G/f", "Losses", _has_dielectric_losses, unit="S/(m Hz)", latex="G/f"
 )
 SKIN_RESISTANCE = _matrix(
     "skin_resistance",
     "R/sqrt(f)",
     "Losses",
-    _resistive,
+    _has_skin_losses,
     unit="ohm/(m sqrt(Hz))",
     latex=r"R/\sqrt{f}",
 )
 ENERGY = Quantity(
-    "energy", Shape.SCALAR, Scale.OWN_SIZE, "energy", "energy", "Energy", _energies, _ENERGY_UNIT
+    "energy",
+    Shape.SCALAR,
+    Scale.OWN_SIZE,
+    "energy",
+    "energy",
+    "Energy",
+    _asks_energies,
+    _ENERGY_UNIT,
 )
 REGION_ENERGY = _each(
-    Shape.REGION, "energy", Scale.OWN_SIZE, "Energy", _energies, unit=_ENERGY_UNIT
+    Shape.REGION, "energy", Scale.OWN_SIZE, "Energy", _asks_energies, unit=_ENERGY_UNIT
 )
-SHARE = _each(Shape.REGION, "share", Scale.OWN_SIZE, "Energy", _energies)
+SHARE = _each(Shape.REGION, "share", Scale.OWN_SIZE, "Energy", _asks_energies)
 FORCE = _force(Shape.OBSTACLE)
 REGION_FORCE = _force(Shape.REGION)
 TORQUE = _torque(Shape.OBSTACLE)
 REGION_TORQUE = _torque(Shape.REGION)
 PEAK_FIELD = _each(
-    Shape.OBSTACLE, "peak_field", Scale.LARGEST, "Peak fields", _peaks, unit="V/{length}"
+    Shape.OBSTACLE, "peak_field", Scale.LARGEST, "Peak fields", _asks_peaks, unit="V/{length}"
 )
-CIRCULATION = _each(Shape.OBSTACLE, "circulation", Scale.LARGEST, "Lift", _lifting)
-LIFT_COEFFICIENT = _each(Shape.OBSTACLE, "lift_coefficient", Scale.LARGEST, "Lift", _lifting)
+CIRCULATION = _each(Shape.OBSTACLE, "circulation", Scale.LARGEST, "Lift", _has_circulation)
+LIFT_COEFFICIENT = _each(
+    Shape.OBSTACLE, "lift_coefficient", Scale.LARGEST, "Lift", _has_circulation
+)
 
 # Every description above, in the order of the flat columns.
 QUANTITIES = tuple(value for value in list(globals().values()) if isinstance(value, Quantity))
@@ -280,7 +291,8 @@ def check_target(problem: Problem) -> None:
         return
     subjects = Subjects.of(problem)
     columns = [e.column for q in QUANTITIES if q.asked(problem) for e in q.entries(subjects)]
-    columns += ["l2_error", "h1_error"] * (problem.exact is not None)
+    if problem.exact is not None:
+        columns += ["l2_error", "h1_error"]
     if target.answer not in columns:
         hint = suggestion(target.answer, columns)
         raise InputError(f"target.answer: this job has no column {target.answer!r}; {hint}")

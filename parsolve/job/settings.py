@@ -1,46 +1,44 @@
-"""The typed parts of a problem: boundary conditions, materials and settings."""
+"""The typed parts of a problem: boundaries, materials and settings."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from enum import Enum
 from typing import Literal
 
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.job.conditions.condition import Condition
 from parsolve.job.formulas.fields import Field
+from parsolve.job.keys.parts import Placement
 from parsolve.records import record
-
-
-class Condition(Enum):
-    """What holds on a boundary. The first three values are the job file's keys."""
-
-    DIRICHLET = "dirichlet"
-    NEUMANN = "neumann"
-    FLOATING = "charge"  # a conductor with a given charge, and an unknown potential
-    OPEN = "open"  # the outer curve, where boundary elements carry the field to infinity
-    FAR_WALL = "far"  # where the mesh of an endless geometry ends, with the far field's flux
-
-    @property
-    def conducts(self) -> bool:
-        return self in (Condition.DIRICHLET, Condition.FLOATING)
 
 
 @record
 class Boundary:
-    """An obstacle with all its pieces, or the outer curve."""
+    """The outer boundary or an obstacle, with all its pieces.
 
-    name: str
+    Three things are asked of it, and each has its own field: where it is, by `index` in a mesh and
+    by `placements` in the plane; what holds on it, by `condition`; and what its answers are called,
+    by `name`.
+    """
+
+    index: int  # the value of `Mesh.boundary` on its sides
+    placements: tuple[Placement, ...]  # its own, and then those of the obstacles `part_of` it
     condition: Condition
-    data: Field
-    endless: bool = False
-    conductivity: float | None = None  # S/m
-    circulation: float | Literal["kutta"] | None = None
-    chord: float | None = None
+    name: str
+    endless: bool  # whether it runs to infinity
+    conductivity: float | None  # S/m
+    circulation: float | Literal["kutta"] | None
+    chord: float | None
+
+    @property
+    def key(self) -> str:
+        """Its table in the job, by which messages name it."""
+        return self.placements[0].key
 
     @property
     def conducts(self) -> bool:
-        return self.condition.conducts
+        return self.condition.conducts()
 
 
 @record
@@ -56,6 +54,7 @@ class Material:
     source: Field
     anisotropy: complex = 0j
     loss_tangent: float | None = None
+    placement: Placement | None = None  # of a region
 
 
 @record
@@ -70,6 +69,8 @@ class FarField:
 
 @record
 class Profile:
+    """A straight line, along which u is stored at `count` points."""
+
     start: complex
     end: complex
     count: int

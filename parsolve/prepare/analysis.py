@@ -1,28 +1,28 @@
 """What is learnt about a problem from its starting mesh, before any solve."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.field.sources import PointSources
-from parsolve.geometry.layout import place
 from parsolve.job.problem import Problem
-from parsolve.job.settings import Condition, coefficient_at
+from parsolve.job.settings import coefficient_at
 from parsolve.mesh.corners import Corners, Junctions
 from parsolve.mesh.measures import areas, diameters
 from parsolve.mesh.partition import MeshCounts
 from parsolve.mesh.polygons import OUTER, Mesh
-from parsolve.prepare import checks
 from parsolve.prepare.bodies import LiftingBody, bodies_of
 from parsolve.prepare.infinity import Infinity, check_infinity
+from parsolve.prepare.materials import contrast_of, material_warnings
 from parsolve.prepare.mesh_spec import MeshSpec
-from parsolve.prepare.pieces import jump_within, pieces_of_data
+from parsolve.prepare.pieces import pieces_of_data
 from parsolve.prepare.roughness import RoughPoints
+from parsolve.prepare.sources import point_sources, source_warnings
+from parsolve.prepare.well_posed import check_closure, check_far_field
 from parsolve.records import record
 
+# A strip's tip and a cusp have the exponent 1/2. A corner with less than this is taken for one.
+SLIT_EXPONENT = 0.505
 _THIN = 2000  # a cell's length over its thickness, from which rounding in its matrix matters
-_ABSOLUTE = 1e-7  # a coefficient below this is probably an absolute permittivity in F/m
 
 
 @record
@@ -43,7 +43,7 @@ class MeshAnalysis:
 
 @record
 class StartingMesh:
-    """The solver's input for a case: a starting mesh, its recipe, and the findings on it."""
+    """The solver's input for a case: a starting mesh, how it was made, and its analysis."""
 
     spec: MeshSpec
     mesh: Mesh
@@ -60,65 +60,71 @@ def analyse(spec: MeshSpec, mesh: Mesh) -> MeshAnalysis:
     Raises InputError if the problem is ill-posed, and CaseError if its data are not finite.
     """
     problem = spec.problem
-    checks.check_closure(problem, mesh)
-    contrast = checks.contrast(problem, mesh)
-    sources = checks.point_sources(problem, mesh)
+    check_closure(problem, mesh)
+    contrast = contrast_of(problem, mesh)
+    sources = point_sources(problem, mesh)
     infinity = check_infinity(problem, mesh) if problem.endless and OUTER in mesh.boundary else None
-    checks.check_far_field(problem, mesh)
+    check_far_field(problem, mesh)
 
-    def medium(regions: Array, points: Array) -> tuple[Array, Array]:
-        return coefficient_at(problem.materials, regions, points + mesh.origin)
-
-    walled = problem.boundaries[OUTER].condition in (Condition.DIRICHLET, Condition.NEUMANN)
-    junctions = Junctions.of(mesh, walled)
-    conducts = [b.conducts for b in problem.boundaries]
-    forced = any(material.source.constant != 0 for material in problem.materials)
-    forced |= any(
-        b.data.constant is None or (b.data.constant and not b.conducts) for b in problem.boundaries
-    )
-    corners = in_vacuum = junctions.singular(conducts, medium, forced)
-    if problem.outputs.reference is not None and len(problem.materials) > 1:
-        in_vacuum = junctions.singular(conducts, lambda _, z: (np.ones(z.shape), 0 * z))
-    everywhere = corners | in_vacuum
-    if problem.outputs.forces and len(problem.materials) > 1:
+    junctions = Junctions.of(mesh, problem.closed)
+    corners = _corners_of_u(problem, junctions)
+    vacuum_corners = corners
+    if problem.outputs.reference is not None and problem.regions:
+        vacuum_corners = junctions.singular(_conducting(problem), _vacuum)
+    all_corners = corners | vacuum_corners
+    if problem.outputs.forces and problem.regions:
         # The forces' weight is singular at a region's corners, even if u is not. Its error is
         # squared and multiplied by a length, which adds a half to the exponent.
-        weight = junctions.reentrant()
-        everywhere |= Corners(weight.vertex, weight.exponent + 0.5)
+        of_weight = junctions.reentrant()
+        all_corners |= Corners(of_weight.vertex, of_weight.exponent + 0.5)
+
     rough = {}
-    doubts = []
-    for index, boundary in enumerate(problem.boundaries):
-        if boundary.data.constant is None:
-            rough[index], own_doubts = pieces_of_data(spec, mesh, index)
-            doubts += own_doubts
+    data_warnings = []
+    for boundary in problem.boundaries:
+        if boundary.condition.data.constant is None:
+            rough[boundary.index], own_warnings = pieces_of_data(spec, mesh, boundary)
+            data_warnings += own_warnings
     warnings = [
         *spec.warnings(),
-        *checks.doubts(problem, mesh, sources, spec.adaptive),
-        *doubts,
-        *_coefficient_warnings(problem, mesh),
+        *source_warnings(problem, mesh, sources, spec.adaptive),
+        *data_warnings,
+        *material_warnings(problem, mesh),
     ]
-    bodies = bodies_of(problem, mesh, junctions)
-    counts = MeshCounts.of(mesh)
-    thin = bool((diameters(mesh) ** 2 > _THIN * areas(mesh)).any())
     return MeshAnalysis(
-        *(counts, contrast, thin, sources, corners, in_vacuum, everywhere),
-        *(rough, bodies, infinity, warnings),
+        counts=MeshCounts.of(mesh),
+        contrast=contrast,
+        has_thin_cells=bool((diameters(mesh) ** 2 > _THIN * areas(mesh)).any()),
+        sources=sources,
+        corners=corners,
+        vacuum_corners=vacuum_corners,
+        all_corners=all_corners,
+        rough=rough,
+        bodies=bodies_of(problem, mesh, junctions),
+        infinity=infinity,
+        warnings=warnings,
     )
 
 
-def _coefficient_warnings(problem: Problem, mesh: Mesh) -> Iterator[str]:
-    for region, material in enumerate(problem.materials):
-        field = material.coefficient
-        if problem.outputs.reference is not None and (field.constant or 1) < _ABSOLUTE:
-            yield (
-                f"{field.key}: {field.constant:g} looks like an absolute permittivity; the line "
-                "matrices take c as relative to that of a vacuum"
-            )
-        for formula in (field, material.source) if region else (material.source,):
-            if formula.constant is not None:
-                continue
-            if (jump := jump_within(mesh, region, formula)) is not None:
-                yield (
-                    f"{formula.key}: has a jump inside the cells, as at {place(jump)}, so the "
-                    "error estimates may be too low; give each side of it a region of its own"
-                )
+def _corners_of_u(problem: Problem, junctions: Junctions) -> Corners:
+    def coefficient(regions: Array, points: Array) -> tuple[Array, Array]:
+        return coefficient_at(problem.materials, regions, points + junctions.mesh.origin)
+
+    # These give u a logarithmic term even at a corner whose exponents are whole numbers.
+    has_source = any(material.source.constant != 0 for material in problem.materials)
+    has_forcing_condition = any(
+        condition.value.constant is None
+        or condition.flux.constant != 0
+        or condition.transfer is not None
+        for condition in (boundary.condition for boundary in problem.boundaries)
+    )
+    return junctions.singular(
+        _conducting(problem), coefficient, has_source or has_forcing_condition
+    )
+
+
+def _conducting(problem: Problem) -> list[bool]:
+    return [boundary.conducts for boundary in problem.boundaries]
+
+
+def _vacuum(_: Array, points: Array) -> tuple[Array, Array]:
+    return np.ones(points.shape), 0 * points

@@ -4,8 +4,9 @@ import numpy as np
 
 from parsolve.arrays import Array, cross, dot
 from parsolve.errors import InputError
-from parsolve.job.formulas.fields import harmonic_jet
+from parsolve.job.formulas.fields import Field, harmonic_jet
 from parsolve.job.problem import Problem
+from parsolve.job.settings import Boundary
 from parsolve.mesh.corners import Junctions
 from parsolve.mesh.measures import crossing_along, largest_along
 from parsolve.mesh.polygons import STRAIGHT, Mesh
@@ -22,7 +23,9 @@ _LEVEL = 1e-9  # of a body's size: points that differ by less are equally far do
 
 @record
 class LiftingBody:
-    boundary: int
+    """An obstacle with a circulation."""
+
+    boundary: int  # its index
     edge: Array  # the trailing edge's one or two corners, in the mesh's coordinates; or none
     exponent: Array  # p at each of those corners, where u behaves like r^p
     chord: float
@@ -31,35 +34,36 @@ class LiftingBody:
     wake: Array | None = None
 
 
+@record
+class _Edges:
+    """A body's corners that are sharp enough to be a trailing edge."""
+
+    points: Array
+    angle: Array  # that the fluid fills at each
+    heading: Array  # the direction of the face at which that angle starts
+
+
 def bodies_of(problem: Problem, mesh: Mesh, junctions: Junctions) -> list[LiftingBody]:
     """The obstacles with a circulation. Raises InputError for "kutta" with no trailing edge."""
-    lifting = [i for i, b in enumerate(problem.boundaries) if b.circulation is not None]
-    return [_body(problem, mesh, junctions, index) for index in lifting]
+    return [
+        _body(obstacle, problem.far_field.applied, mesh, junctions)
+        for obstacle in problem.obstacles
+        if obstacle.circulation is not None
+    ]
 
 
-def _body(problem: Problem, mesh: Mesh, junctions: Junctions, index: int) -> LiftingBody:
-    boundary = problem.boundaries[index]
-    sides = np.flatnonzero(mesh.boundary == index)
-    key = f"obstacles.{boundary.name}.circulation"
-    applied = problem.far_field.applied
+def _body(
+    obstacle: Boundary, applied: Field | None, mesh: Mesh, junctions: Junctions
+) -> LiftingBody:
+    key = f"{obstacle.key}.circulation"
+    sides = np.flatnonzero(mesh.boundary == obstacle.index)
     _check_free(mesh, sides, key)
     points = mesh.points[sides]
     size = float(np.abs(points - points[0]).max())
-    stream = 0j
-    speed = None
-    if applied is not None:
-        around = points.mean() + size * np.exp(2j * np.arange(7)) * np.arange(7) / 2
-        slopes = harmonic_jet(applied, around + mesh.origin, size / 10)[1]
-        stream = complex(slopes[0])
-        speed = abs(stream) if np.abs(slopes - stream).max() < 1e-9 * abs(stream) else None
+    stream, speed = _stream(applied, points.mean(), size, mesh.origin)
     downstream = np.array(stream / abs(stream) if stream else 1, complex)
-
-    fans = [fan for fan in junctions.fans if mesh.boundary[junctions.sides[fan[0]]] == index]
-    angle = np.array([junctions.angle[fan].sum() for fan in fans])
-    corners = mesh.points[junctions.sides[[fan[0] for fan in fans]]][angle > _EDGE]
-    heading = junctions.heading[[fan[0] for fan in fans]][angle > _EDGE]
-    angle = angle[angle > _EDGE]
-    if boundary.circulation == "kutta" and not (len(corners) and stream):
+    edges = _edges(mesh, junctions, obstacle.index)
+    if obstacle.circulation == "kutta" and not (len(edges.points) and stream):
         lacking = "a sharp or blunt edge, and this body is smooth"
         cause = lacking if stream else "a stream to tell which edge trails; give far_field.applied"
         raise InputError(f'{key}: "kutta" needs {cause}; or give the circulation as a number')
@@ -67,19 +71,47 @@ def _body(problem: Problem, mesh: Mesh, junctions: Junctions, index: int) -> Lif
     def chord_from(point: complex) -> float:
         return largest_along(mesh, sides, lambda _, z: np.abs(z - point))[0]
 
-    if not len(corners):
-        chord = boundary.chord or chord_from(_smooth_tail(mesh, sides, downstream, size))
-        return LiftingBody(index, corners, angle, chord, speed)
-    edge = _rearmost(corners, downstream, size)
-    chord = max(chord_from(corner) for corner in corners[edge])
-    if len(edge) == 1 and angle[edge[0]] <= _SHARP:
-        edge = _with_twin(corners, edge[0], _WIDEST_BASE * chord)
+    if not len(edges.points):
+        chord = obstacle.chord or chord_from(_smooth_tail(mesh, sides, downstream, size))
+        return LiftingBody(obstacle.index, edges.points, edges.angle, chord, speed)
+    trailing = _rearmost(edges.points, downstream, size)
+    chord = max(chord_from(corner) for corner in edges.points[trailing])
+    if len(trailing) == 1 and edges.angle[trailing[0]] <= _SHARP:
+        trailing = _with_other_end_of_base(edges.points, trailing[0], _WIDEST_BASE * chord)
+    corners = edges.points[trailing]
     wake = None
-    if 0 < abs(corners[edge[0]] - corners[edge[-1]]) <= _WIDEST_BASE * chord:
-        chord = chord_from(corners[edge].mean())
-        wake = _wake(corners[edge], heading[edge], angle[edge])
+    if 0 < abs(corners[0] - corners[-1]) <= _WIDEST_BASE * chord:
+        chord = chord_from(corners.mean())
+        wake = _wake(corners, edges.heading[trailing], edges.angle[trailing])
     return LiftingBody(
-        index, corners[edge], np.pi / angle[edge], boundary.chord or chord, speed, wake
+        boundary=obstacle.index,
+        edge=corners,
+        exponent=np.pi / edges.angle[trailing],
+        chord=obstacle.chord or chord,
+        speed=speed,
+        wake=wake,
+    )
+
+
+def _stream(
+    applied: Field | None, centre: complex, size: float, origin: complex
+) -> tuple[complex, float | None]:
+    """The applied velocity at a body's centre; and its size, if it is uniform round the body."""
+    if applied is None:
+        return 0j, None
+    spiral = centre + size * np.exp(2j * np.arange(7)) * np.arange(7) / 2
+    gradients = harmonic_jet(applied, spiral + origin, size / 10)[1]
+    stream = complex(gradients[0])
+    is_uniform = np.abs(gradients - stream).max() < 1e-9 * abs(stream)
+    return stream, abs(stream) if is_uniform else None
+
+
+def _edges(mesh: Mesh, junctions: Junctions, boundary: int) -> _Edges:
+    fans = [fan for fan in junctions.fans if mesh.boundary[junctions.sides[fan[0]]] == boundary]
+    angle = np.array([junctions.angle[fan].sum() for fan in fans])
+    first = np.array([fan[0] for fan in fans], int)[angle > _EDGE]
+    return _Edges(
+        mesh.points[junctions.sides[first]], angle[angle > _EDGE], junctions.heading[first]
     )
 
 
@@ -108,7 +140,7 @@ def _rearmost(points: Array, downstream: Array, size: float) -> Array:
     return np.unique(level[[across.argmin(), across.argmax()]])
 
 
-def _with_twin(corners: Array, last: int, widest: float) -> Array:
+def _with_other_end_of_base(corners: Array, last: int, widest: float) -> Array:
     """The last corner's index, and that of the corner with which it forms a blunt edge, if any.
 
     A corner that lies about midway between two others is the tip of a pointed tail, and has none.

@@ -110,11 +110,9 @@ def _settling_length(problem: Problem, channel: Opening) -> float:
     """
     along = channel.width * np.geomspace(1, _LONGEST_INSULATED, _SAMPLES_ALONG)
     points = channel.points(core_of(problem.layout)[0], along, _SAMPLES_ACROSS)
-    background, *materials = problem.materials
-    pairs = zip(materials, problem.layout.regions, strict=True)
-    layers = [background, *(material for material, region in pairs if region.box is not None)]
+    layers = [m for m in problem.materials if m.placement is None or m.placement.endless]
     fields = [field for layer in layers for field in (layer.coefficient, layer.source)]
-    fields += [boundary.data for boundary in problem.boundaries if boundary.endless]
+    fields += [boundary.condition.data for boundary in problem.boundaries if boundary.endless]
     samples: list[Array] = [field.wherever(points) for field in fields if field.constant is None]
     changes = [(np.diff(np.nan_to_num(values), axis=0) != 0).any(axis=1) for values in samples]
     last_change = max((along[1:][rows].max(initial=0) for rows in changes), default=0.0)

@@ -7,19 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.errors import CaseError, InputError
+from parsolve.errors import InputError, MeshingFailure
 from parsolve.geometry.arrangement.claims import check_claims
 from parsolve.geometry.arrangement.validity import check_layout
 from parsolve.geometry.layout import Layout
 from parsolve.job.problem import Problem, digest
-from parsolve.job.settings import Condition
-from parsolve.job.values import Tables
 from parsolve.mesh.corners import Junctions
 from parsolve.mesh.local.curves import follow_curves
 from parsolve.mesh.local.editor import Editor
 from parsolve.mesh.local.rings import RATIO, add_rings
 from parsolve.mesh.partition import in_compact_order
-from parsolve.mesh.polygons import Mesh
+from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.mesh.refine import corner_vertices, grade
 from parsolve.prepare.far_wall import (
     first_reach,
@@ -53,10 +51,13 @@ class MeshSpec:
     def key(self) -> str:
         """Equal for cases that have the same starting mesh."""
         problem = self.problem
-        insulates = [b.condition is Condition.NEUMANN for b in problem.boundaries]
+        # The key names stored meshes. So each of these entries must be false for a case that it
+        # does not concern, which then keeps the key that earlier releases gave it.
+        insulates = [not boundary.conducts for boundary in problem.boundaries]
+        insulates[OUTER] &= problem.closed
         extra_layers = self._layers - problem.mesh.corner_layers
         more: list[object] = [self.adaptive, self.far_wall, extra_layers]
-        more.append(format_1_may_have_misread(problem.tables))
+        more.append(format_1_may_have_misread(problem))
         more += map(repr, problem.layout.landmarks)
         more += [end for _, end in side_channels(problem)]
         if problem.mesh.file is None and _format_2_may_have_mistiled(problem.layout):
@@ -67,15 +68,18 @@ class MeshSpec:
 
     def check(self) -> None:
         """Raise InputError unless the shapes fit together: the quick part of making the mesh."""
-        (check_layout if self.problem.mesh.file is None else check_claims)(self.problem.layout)
+        if self.problem.mesh.file is None:
+            check_layout(self.problem.layout)
+        else:
+            check_claims(self.problem.layout)
 
     def mesh(self) -> Mesh:
         layout = self.problem.layout
         settings = self.problem.mesh
         if settings.file is not None:
-            mesh = self._graded(self._read(settings.file), layout)
+            mesh = self._graded(self._from_file(settings.file), layout)
         else:
-            mesh = self._filled(layout) or self._tiled(layout)
+            mesh = self._from_gmsh(layout) or self._tiled(layout)
         return in_compact_order(mesh).renumbered()
 
     def file_notes(self) -> tuple[list[str], list[str]]:
@@ -90,17 +94,19 @@ class MeshSpec:
         if self.adaptive or self.problem.mesh.file is not None:
             return self.file_notes()[1]
         sizes = {part.key: part.curve.size for part in self.problem.layout.shapes() if part.curve}
+        largest = max(sizes.values(), default=0.0)
+        tiny = [key for key, size in sizes.items() if size < _TINY * largest]
+        if not tiny:
+            return []
         return [
-            f"{key}: is too small for a mesh of the usual size, which has a floor, so its mesh is "
-            "coarser and suits high orders; give sweep.tolerance"
-            for key, size in sizes.items()
-            if size < _TINY * max(sizes.values())
-        ][:1]
+            f"{tiny[0]}: is too small for a mesh of the usual size, which has a floor, so its mesh "
+            "is coarser and suits high orders; give sweep.tolerance"
+        ]
 
     def rough_cell_count(self) -> float:
         """An estimate of the mesh's cells that needs no Gmsh, and is the same everywhere."""
         if self.problem.mesh.file is None and self._suits_gmsh(self.problem.layout):
-            return self._estimate(self.problem.layout)
+            return self._gmsh_cell_count(self.problem.layout)
         return len(self.mesh())
 
     @property
@@ -109,11 +115,13 @@ class MeshSpec:
 
     @property
     def _layers(self) -> int:
+        """How often the cells at each corner are halved."""
+        layers = self.problem.mesh.corner_layers
         kutta = any(boundary.circulation == "kutta" for boundary in self.problem.boundaries)
-        return max(self.problem.mesh.corner_layers, _KUTTA_LAYERS * (kutta and not self.adaptive))
+        return max(layers, _KUTTA_LAYERS) if kutta and not self.adaptive else layers
 
     @property
-    def _size(self) -> Callable[[Array], Array] | None:
+    def _size_function(self) -> Callable[[Array], Array] | None:
         size = self.problem.mesh.size
         return None if size is None else size.wherever
 
@@ -131,7 +139,7 @@ class MeshSpec:
         self.problem.inputs.remembered[self._notes_key] = notes.lines, notes.warnings
         return claimed
 
-    def _read(self, file: str) -> Mesh:
+    def _from_file(self, file: str) -> Mesh:
         from parsolve.mesh.files.importing import import_mesh
 
         self.check()
@@ -147,25 +155,27 @@ class MeshSpec:
         self.check()
         return suits_gmsh(layout)
 
-    def _filled(self, layout: Layout) -> Mesh | None:
+    def _from_gmsh(self, layout: Layout) -> Mesh | None:
         """The mesh from Gmsh; None if the layout should be tiled instead, or if Gmsh fails."""
         if not self._suits_gmsh(layout):
             return None
         from parsolve.mesh.gmsh import generate
 
         if self.problem.mesh.size is not None:
-            self._estimate(layout)
+            self._gmsh_cell_count(layout)  # which refuses too many cells
         try:
-            return self._graded(generate(layout, str(self.problem.mesh.cells), self._size), layout)
-        except CaseError as error:
-            if "no mesh can be made" not in str(error) or self.problem.mesh.size is not None:
+            return self._graded(
+                generate(layout, str(self.problem.mesh.cells), self._size_function), layout
+            )
+        except MeshingFailure:
+            if self.problem.mesh.size is not None:
                 raise
             return None
 
     def _tiled(self, layout: Layout) -> Mesh:
         from parsolve.mesh.tiling import tile_mesh
 
-        mesh = tile_mesh(layout, self._size, self.far_wall or None, _GRADING)
+        mesh = tile_mesh(layout, self._size_function, self.far_wall or None, _GRADING)
         mesh = follow_curves(with_side_channels_cut(self.problem, mesh))
         if self.adaptive:
             return mesh
@@ -185,10 +195,10 @@ class MeshSpec:
         # The corners of the outer curve count only if it is a wall. On an open curve u is smooth.
         return grade(mesh, corner_vertices(mesh, layout.closed), self._layers)
 
-    def _estimate(self, layout: Layout) -> float:
+    def _gmsh_cell_count(self, layout: Layout) -> float:
         from parsolve.mesh.gmsh.build import MOST_CELLS, estimate_cells
 
-        cells = estimate_cells(layout, str(self.problem.mesh.cells), self._size)
+        cells = estimate_cells(layout, str(self.problem.mesh.cells), self._size_function)
         if cells > MOST_CELLS:
             raise InputError(
                 f"mesh.size: asks for at least {cells:.2g} cells at level 0, and the limit is "
@@ -197,10 +207,11 @@ class MeshSpec:
         return cells
 
 
-def format_1_may_have_misread(tables: Tables) -> bool:
+def format_1_may_have_misread(problem: Problem) -> bool:
     """Its stored meshes may hold the wrong cells for `near`, or an outline with x and y swapped."""
+    tables = problem.tables
     parts = [tables["outer"], *tables["obstacles"], *tables["regions"]]
-    return any("near" in part or "file" in (part.get("shape") or ()) for part in parts)
+    return any("near" in part or "file" in part.get("shape", {}) for part in parts)
 
 
 def _format_2_may_have_mistiled(layout: Layout) -> bool:

@@ -62,5 +62,5 @@ def _may_morph(spec: MeshSpec) -> bool:
     mesh = spec.problem.mesh
     tiled = spec.adaptive and mesh.file is None and mesh.cells == "quad"
     layout = spec.problem.layout
-    has_more = layout.sources or layout.landmarks or side_channels(spec.problem)
-    return tiled and mesh.size is None and not has_more
+    follows_more = layout.sources or layout.landmarks or side_channels(spec.problem)
+    return tiled and mesh.size is None and not follows_more

@@ -1,5 +1,7 @@
 """Data that come in pieces: where these meet on a mesh, and warnings where some may be missed."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from parsolve.arrays import Array
@@ -9,6 +11,7 @@ from parsolve.job.formulas.fields import Field
 from parsolve.job.formulas.switches import Switches, switches_along, turning_points
 from parsolve.job.formulas.switching_terms import can_jump
 from parsolve.job.landmarks import SAMPLED_FROM, SAMPLED_TO, SAMPLES_TO_A_DECADE
+from parsolve.job.settings import Boundary
 from parsolve.mesh.locate import Locator
 from parsolve.mesh.polygons import Mesh
 from parsolve.prepare.mesh_spec import MeshSpec
@@ -21,23 +24,22 @@ _MOST_LINES = 64
 _JUMP = 1e-6  # the least step that counts as one, over the values on its two sides
 
 
-def pieces_of_data(spec: MeshSpec, mesh: Mesh, index: int) -> tuple[RoughPoints, list[str]]:
+def pieces_of_data(spec: MeshSpec, mesh: Mesh, boundary: Boundary) -> tuple[RoughPoints, list[str]]:
     """Where a boundary's varying data jump or kink, and warnings about what may be missed."""
-    boundary = spec.problem.boundaries[index]
-    data = boundary.data
-    sides = np.flatnonzero(mesh.boundary == index)
+    data = boundary.condition.data
+    sides = np.flatnonzero(mesh.boundary == boundary.index)
     arcs = mesh.side_arcs(sides).moved(mesh.origin)
     if not isinstance(data.definition, str):
-        doubts = _doubts_about_function(data, arcs, boundary.endless) if len(sides) else []
-        return rough_points(mesh, sides, data.wherever), doubts
+        warnings = _warnings_for_function(data, arcs, boundary.endless) if len(sides) else []
+        return replace(rough_points(mesh, sides, data.wherever), of_u=boundary.conducts), warnings
     switches = switches_along(arcs, data.definition)
-    rough = rough_points(mesh, sides, data.wherever, switches)
+    rough = replace(rough_points(mesh, sides, data.wherever, switches), of_u=boundary.conducts)
     # With a tolerance, each rough point becomes a vertex.
     vertices = rough.points + mesh.origin if spec.adaptive else None
-    return rough, _doubts_about_formula(data, arcs, switches, vertices)
+    return rough, _warnings_for_formula(data, arcs, switches, vertices)
 
 
-def _doubts_about_function(data: Field, arcs: Arcs, is_endless: bool) -> list[str]:
+def _warnings_for_function(data: Field, arcs: Arcs, is_endless: bool) -> list[str]:
     advice = "a piece between the samples is missed. The pieces of a formula are all found"
     if is_endless:
         return [
@@ -55,7 +57,7 @@ def _doubts_about_function(data: Field, arcs: Arcs, is_endless: bool) -> list[st
     ]
 
 
-def _doubts_about_formula(
+def _warnings_for_formula(
     data: Field, arcs: Arcs, switches: Switches, new_vertices: Array | None
 ) -> list[str]:
     if not switches.are_all:
@@ -108,11 +110,15 @@ def _jumps_between_sides(mesh: Mesh, region: int, field: Field, formula: str) ->
     if not len(upright.points):
         return upright.points
     # A jump is a step that stays the same, however near to the switch its two sides are taken.
-    near, far = (upright.points + np.outer([-1j, 1j], upright.noise) * k for k in (1, 100))
-    step, wider_step = (np.abs(np.diff(field.wherever(z), axis=0))[0] for z in (near, far))
-    jumps = (step > wider_step / 2) & (step > _JUMP * np.abs(field.wherever(near)).max(axis=0))
+    aside = np.outer([-1j, 1j], upright.noise)
+    near = field.wherever(upright.points + aside)
+    far = field.wherever(upright.points + aside * 100)
+    step = np.abs(near[1] - near[0])
+    jumps = (step > np.abs(far[1] - far[0]) / 2) & (step > _JUMP * np.abs(near).max(axis=0))
     # One on the region's own edge, or on the side of a cell, does no harm.
     around = upright.points + np.outer([1, 1j, -1, -1j], 1e4 * upright.noise) - mesh.origin
-    cells, miss = (a.reshape(around.shape) for a in Locator(mesh).find(around.ravel()))
+    cells, miss = Locator(mesh).find(around.ravel())
+    cells = cells.reshape(around.shape)
+    miss = miss.reshape(around.shape)
     is_inside = ((miss == 0) & (cells == cells[0]) & (mesh.region[cells] == region)).all(axis=0)
     return upright.points[jumps & is_inside]

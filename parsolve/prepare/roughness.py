@@ -17,7 +17,9 @@ _DEGREE = 8
 _SAMPLED_PIECES = 1024  # on all sides together, at first
 SAMPLED_POINTS = _DEGREE * _SAMPLED_PIECES
 _MOST_PIECES = 20_000
+_MOST_POINTS = 1000  # that are taken from one round of halving
 _HALVINGS = 50
+_NEIGHBOURHOOD = 1e-4  # in a side's parameter: rough pieces that are nearer mark one point
 _RESOLVED = 1e-11  # a piece is smooth if its last Legendre coefficients are below this, relatively
 _NARROW = 1e-7  # a piece still unresolved at this fraction of its side has a jump or kink
 _JUMP = 1e-6  # the least step that counts as a jump, over the function's largest value
@@ -29,12 +31,32 @@ class RoughPoints:
     t: Array  # along each side, from -1 to 1
     points: Array  # in the mesh's coordinates
     jumps: Array  # whether the function itself jumps there, and not just its slope
+    of_u: bool = False  # whether the function gives u itself, and not its flux
+
+    @property
+    def jumps_of_u(self) -> Array:
+        """Whether u jumps at each point, which makes its energy infinite."""
+        return self.jumps & self.of_u
+
+    @property
+    def with_infinite_gradient(self) -> Array:
+        """The points at which u jumps or kinks, or at which its flux jumps."""
+        return self.points[self.jumps | self.of_u]
+
+
+@record
+class _Unresolved:
+    """The pieces of one round of halving on which no polynomial approximates the function."""
+
+    side: Array
+    span: Array  # (pieces, 2): the side's parameter at the two ends
+    change: Array  # the function's range on each
 
 
 def rough_points(
     mesh: Mesh, sides: Array, function: Callable[[Array], Array], switches: Switches | None = None
 ) -> RoughPoints:
-    """Find a function's jumps and kinks along the sides, by bisection.
+    """Find a function's jumps and kinks along the sides.
 
     A piece of a side is halved for as long as no polynomial approximates the function on it. The
     pieces that become tiny mark the rough points.
@@ -42,46 +64,62 @@ def rough_points(
     `function` takes points in the user's coordinates. Where it is not finite it counts as 0. Its
     `switches` along these sides, if they are known, are kept apart however near they are.
     """
-    nodes = lobatto(_DEGREE + 1)[0]
-    pieces = max(_SAMPLED_PIECES // max(len(sides), 1), 1)
     partings = _between(sides, switches)
-    side, span = _first_pieces(sides, pieces, partings)
+    pieces_to_a_side = max(_SAMPLED_PIECES // max(len(sides), 1), 1)
+    side, span = _first_pieces(sides, pieces_to_a_side, partings)
+    rounds, size = _halved(mesh, side, span, function) if len(sides) else ([], 0.0)
+    table = np.array(_narrowest(rounds, size, partings), float).reshape(-1, 3)
+    side = table[:, 0].astype(int)
+    t = table[:, 1]
+    return RoughPoints(side, t, _points(mesh, side, t[:, None])[:, 0], jumps=table[:, 2] > 0)
+
+
+def _halved(
+    mesh: Mesh, side: Array, span: Array, function: Callable[[Array], Array]
+) -> tuple[list[_Unresolved], float]:
+    """What each round of halving these pieces leaves unresolved, and the largest value seen."""
+    nodes = lobatto(_DEGREE + 1)[0]
     size = 0.0
-    found = []
-    for _ in range(_HALVINGS if len(sides) else 0):
+    rounds = []
+    for _ in range(_HALVINGS):
         points = _points(mesh, side, along(span, nodes))
         values = np.nan_to_num(function(points + mesh.origin), posinf=0, neginf=0)
         size = max(size, np.abs(values).max())
         tail = np.abs(values @ lobatto_to_legendre(_DEGREE)[-2:].T).sum(axis=1)
         # On a steep slope, the rounding of the points is noise in the values.
         length = np.maximum(np.abs(points[:, -1] - points[:, 0]), 1e-300)
-        coordinate = 4e-16 * np.abs(points + mesh.origin).max(axis=1)
+        rounding = 4e-16 * np.abs(points + mesh.origin).max(axis=1)
         slope = np.median(np.abs(np.diff(values)), axis=1) * _DEGREE / length
-        rough = tail > _RESOLVED * size + 10 * slope * coordinate
+        rough = tail > _RESOLVED * size + 10 * slope * rounding
         side = side[rough]
         span = span[rough]
-        change = np.ptp(values[rough], axis=1)
-        found.append((side, span, change))
-        if not 0 < len(side) <= _MOST_PIECES or (length[rough] < 8 * coordinate[rough]).all():
+        rounds.append(_Unresolved(side, span, np.ptp(values[rough], axis=1)))
+        if not 0 < len(side) <= _MOST_PIECES or (length[rough] < 8 * rounding[rough]).all():
             break
         middle = span.mean(axis=1)
         side = np.repeat(side, 2)
         span = np.stack([span[:, 0], middle, middle, span[:, 1]], axis=1).reshape(-1, 2)
+    return rounds, size
 
-    # The narrowest piece in each neighbourhood marks its rough point.
+
+def _narrowest(
+    rounds: list[_Unresolved], size: float, partings: dict[int, list[float]]
+) -> list[tuple[int, float, bool]]:
+    """The narrowest piece in each neighbourhood: its side, its middle, and whether it is a jump."""
     chosen: list[tuple[int, float, bool]] = []
-    for side, span, change in reversed(found):
-        narrow = np.flatnonzero(span[:, 1] - span[:, 0] < _NARROW)
-        for row in narrow[np.argsort(-change[narrow], kind="stable")][:1000]:
-            t = span[row].mean()
-            own = partings[side[row]]
-            near = (at for other, at, _ in chosen if other == side[row] and abs(t - at) < 1e-4)
-            if all(bisect(own, t) != bisect(own, at) for at in near):
-                is_least = span[row, 1] - span[row, 0] < 1e-4 * _NARROW or len(found) < _HALVINGS
-                chosen.append((side[row], t, is_least and change[row] > _JUMP * size))
-    table = np.array(chosen, float).reshape(-1, 3)
-    side = table[:, 0].astype(int)
-    return RoughPoints(side, table[:, 1], _points(mesh, side, table[:, 1:2])[:, 0], table[:, 2] > 0)
+    ended_early = len(rounds) < _HALVINGS
+    for pieces in reversed(rounds):
+        width = pieces.span[:, 1] - pieces.span[:, 0]
+        narrow = np.flatnonzero(width < _NARROW)
+        for row in narrow[np.argsort(-pieces.change[narrow], kind="stable")][:_MOST_POINTS]:
+            side = pieces.side[row]
+            t = pieces.span[row].mean()
+            near = (at for other, at, _ in chosen if other == side and abs(t - at) < _NEIGHBOURHOOD)
+            # A neighbour is another point only if a known parting lies between the two.
+            if all(bisect(partings[side], t) != bisect(partings[side], at) for at in near):
+                is_final = width[row] < 1e-4 * _NARROW or ended_early
+                chosen.append((side, t, is_final and pieces.change[row] > _JUMP * size))
+    return chosen
 
 
 def _between(sides: Array, switches: Switches | None) -> dict[int, list[float]]:

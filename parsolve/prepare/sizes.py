@@ -6,7 +6,6 @@ from dataclasses import replace
 from parsolve.errors import InputError
 from parsolve.job.cases import Case, SpaceSettings
 from parsolve.job.problem import Problem
-from parsolve.job.settings import Condition
 from parsolve.mesh.partition import MeshCounts
 from parsolve.records import record
 
@@ -26,7 +25,7 @@ class Size:
 
     cells: int
     dofs: int
-    skeleton: int
+    skeleton: int  # the unknowns at vertices and on edges, which remain after condensation
     bem_dofs: int  # 0 for a closed problem; a continuous flux has one more for each corner
     direct: bool
     bytes: float  # an estimate for all ranks together, above their start-up
@@ -36,23 +35,21 @@ class Size:
         counts = start.refined(spaces.level, spaces.bem_split)
         order = spaces.order
         skeleton = counts.skeleton(order)
-        is_open = problem.boundaries[0].condition is Condition.OPEN
-        panels = counts.outer_edges if is_open else 0
+        panels = counts.outer_edges if problem.open else 0
+        traces = panels * order
         fluxes = panels * (spaces.bem_order - (spaces.bem_space == "continuous"))
         favoured = adaptive or order > 3 or len(problem.signal_conductors) > 1 or problem.endless
         small = skeleton <= (_DIRECT_UP_TO_IF_FAVOURED if favoured else _DIRECT_UP_TO)
-        small &= max(fluxes, panels * order) <= _DIRECT_BOUNDARY_UP_TO
+        small &= max(fluxes, traces) <= _DIRECT_BOUNDARY_UP_TO
         direct = problem.solver.method == "direct" or (problem.solver.method == "auto" and small)
-
-        nodes = counts.sides * order
-        basis = (order + 1) * (order + 2) // 2
-        recovery = 8 * (nodes * (order**2 + order + 3) + counts.cells * (basis**2 + 2 * basis + 10))
-        entries = nodes * nodes / counts.cells
-        dense = (fluxes + panels * order) ** 2
-        factors = entries * (2.5 * skeleton.bit_length() + 24) + 24 * dense
-        total = recovery + 14 * entries + (factors if direct else 700 * skeleton)
-        total += 60 * nodes + 100 * counts.sides + 8 * fluxes * (fluxes + panels * order)
-        return Size(counts.cells, counts.dofs(order), skeleton, fluxes, direct, total)
+        return Size(
+            cells=counts.cells,
+            dofs=counts.dofs(order),
+            skeleton=skeleton,
+            bem_dofs=fluxes,
+            direct=direct,
+            bytes=_memory(counts, order, fluxes, traces, direct),
+        )
 
     @staticmethod
     def foreseen(problem: Problem, case: Case, start: MeshCounts, corners: int) -> "Size":
@@ -79,6 +76,22 @@ class Size:
                 f"the limit is {MOST_UNKNOWNS:,} unknowns"
             )
         return size
+
+
+def _memory(counts: MeshCounts, order: int, fluxes: int, traces: int, direct: bool) -> float:
+    """In bytes. The factors are fitted to measured peaks."""
+    skeleton = counts.skeleton(order)
+    nodes = counts.sides * order
+    basis = (order + 1) * (order + 2) // 2
+    recovery = 8 * (nodes * (order**2 + order + 3) + counts.cells * (basis**2 + 2 * basis + 10))
+    entries = nodes * nodes / counts.cells  # of all element matrices
+    if direct:
+        solver = entries * (2.5 * skeleton.bit_length() + 24) + 24 * (fluxes + traces) ** 2
+    else:
+        solver = 700 * skeleton
+    mesh_and_vectors = 60 * nodes + 100 * counts.sides
+    boundary_elements = 8 * fluxes * (fluxes + traces)
+    return recovery + 14 * entries + solver + (mesh_and_vectors + boundary_elements)
 
 
 def cost(cells: float, order: int) -> float:

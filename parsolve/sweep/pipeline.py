@@ -8,9 +8,10 @@ from parsolve.job.study import Job
 from parsolve.prepare.analysis import StartingMesh
 from parsolve.prepare.mesh_spec import MeshSpec
 from parsolve.prepare.neighbours import BORROWING_FROM
+from parsolve.solver.evaluator import starting_mesh
 from parsolve.solver.outcome import Outcome
 from parsolve.solver.parallel.runtime import Runtime, forget_peak_memory, peak_memory_mb
-from parsolve.solver.solver import Solver, started
+from parsolve.solver.solver import Solver
 from parsolve.sweep.survey import recipe_of
 from parsolve.sweep.target import meet_target
 
@@ -30,7 +31,7 @@ def solve_case(
         trial, problem = job.varied(accuracy, name, value)
         spec = MeshSpec.of(problem, trial.tolerance)
         with job.blamed(trial):
-            return solver.solve(spec, trial, runtime, lambda: started(spec, solver.comm))
+            return solver.solve(spec, trial, runtime, lambda: starting_mesh(spec, solver.comm))
 
     if (target := job.problem(case).target) is not None:
         start, outcome = meet_target(target, case, solved_with, runtime.tell)

@@ -11,9 +11,10 @@ from parsolve.mesh.polygons import Mesh
 from parsolve.prepare.analysis import StartingMesh
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_mesh
+from parsolve.solver.evaluator import starting_mesh
 from parsolve.solver.parallel.collective import Comm, containing_crashes, from_root
 from parsolve.solver.parallel.runtime import Runtime
-from parsolve.solver.solver import Solver, started
+from parsolve.solver.solver import Solver
 from parsolve.sweep.observer import Observer
 from parsolve.sweep.pipeline import solve_case
 from parsolve.sweep.storing import store
@@ -108,7 +109,7 @@ class Worker:
         """Collective."""
         spec = recipe_of(self.job, case)
         if case in self.survey.morphed:
-            return started(spec, group)
+            return starting_mesh(spec, group)
         if (key := spec.key) not in self._meshes:
             stored = from_root(group, lambda: load_mesh(self.folder.stored_mesh(key)))
             self._meshes = {key: stored}

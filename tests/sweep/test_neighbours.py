@@ -121,7 +121,7 @@ def test_a_mesh_that_is_refused_in_mid_sweep_fails_only_its_case(tmp_path, monke
     def refuse(spec, comm):
         raise parsolve.InputError("too many tiles")
 
-    monkeypatch.setattr(worker, "started", refuse)
+    monkeypatch.setattr(worker, "starting_mesh", refuse)
     monkeypatch.setattr(Solver, "_from_warm_start", lambda *_: None)
     with pytest.warns(UserWarning, match="failed: .*too many tiles"):
         results = parsolve.run(SWEEPS["offset"][0], tmp_path)

@@ -1,199 +1,142 @@
 """The keys that say where a part lies: by a shape, or by a group or point of the mesh file.
 
-`read_part` brings them to normal form, and `build_part` turns that into geometry.
+`read_part` brings them to normal form, and a `Placement` turns that into geometry.
 """
 
-import math
-import re
-from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.errors import InputError
-from parsolve.geometry.curves import shapes
+from parsolve.geometry.curves.curve import Curve
 from parsolve.geometry.layout import Box, Part
-from parsolve.job.formulas.calculus import evaluate
-from parsolve.job.formulas.syntax import parse
 from parsolve.job.inputs import Inputs
+from parsolve.job.keys.shapes import SHAPES, as_points, is_endless
 from parsolve.job.values import Tables, Value, given, prefixed
+from parsolve.records import record
 
-SHAPES = {
-    "circle": ("center", "radius"),
-    "ellipse": ("center", "semi_axes", "angle"),
-    "rectangle": ("center", "x", "y", "size", "angle"),
-    "polygon": ("center", "points"),
-    "polyline": ("center", "points"),
-    "curve": ("center", "x", "y"),
-    "outline": ("center", "file", "scale", "angle"),
-}
-_SHAPE_KEYS = tuple(dict.fromkeys(key for keys in SHAPES.values() for key in keys))
-_READERS: dict[str, Callable[[Value], Any]] = {
-    "center": lambda v: v.otherwise([0, 0]).point(),
-    "angle": lambda v: v.otherwise(0).number(),
-    "scale": lambda v: v.otherwise(1).positive(),
-    "radius": Value.positive,
-    "semi_axes": lambda v: [item.positive() for item in v.items(2, "two lengths")],
-    "size": lambda v: [item.not_negative() for item in v.items(2, "[width, height]")],
-    "points": lambda v: [item.point() for item in v.items(what="a list of [x, y]")],
-    "x": lambda v: v.formula(["t"]),
-    "y": lambda v: v.formula(["t"]),
-    "file": Value.file,
-}
+_FROM_FILE = ("group", "near")
 
 
 def read_part(part: Value, more: list[str], from_file: bool, name: str | None) -> Tables:
-    """The normal form of a part, which may also have the keys `more`.
+    """The normal form of where a part lies. The caller reads the part's keys `more`.
 
     The outer boundary has no name, and needs no shape.
     """
-    general = ["shape", "group", "near", *more]
-    part.table([*general, *_SHAPE_KEYS])
-    shape = part["shape"].choice(SHAPES) if part["shape"] else None
+    general = ["shape", *_FROM_FILE, *more]
+    of_any_shape = dict.fromkeys(key for shape in SHAPES.values() for key in shape.keys)
+    part.table([*general, *of_any_shape])
+    kind = part["shape"].choice(SHAPES) if part["shape"] else None
     for key, value in part.entries():
-        if (key not in general or key == "holes") and shape is None:
-            part["shape"].fail(f"missing; give one of {', '.join(SHAPES)}")
-        if key not in general and key not in SHAPES[str(shape)]:
-            value.fail(f"a {shape} has no such key; it takes {', '.join(SHAPES[str(shape)])}")
-        if key in ("group", "near") and not from_file:
+        if kind is None and (key not in general or key == "holes"):
+            part["shape"].fail(_no_shape())
+        if kind is not None and key not in (*general, *SHAPES[kind].keys):
+            value.fail(f"a {kind} has no such key; it takes {', '.join(SHAPES[kind].keys)}")
+        if key in _FROM_FILE and not from_file:
             value.fail("picks from a mesh file, and [mesh] names none")
     if part["group"] and part["near"]:
         part.fail("give group or near, not both")
-    if shape is None and name is not None and not from_file:
-        part["shape"].fail(f"missing; give one of {', '.join(SHAPES)}, or a [mesh] file")
-    group = part["group"].otherwise(None if shape or part["near"] else name)
+    if kind is None and name is not None and not from_file:
+        part["shape"].fail(f"{_no_shape()}, or a [mesh] file")
+    # A part with nothing else to place it takes the file's group of its own name.
+    groups = part["group"].otherwise(None if kind or part["near"] else name)
     holes = part["holes"].otherwise([]).items(what="a list of shapes")
     return given(
-        shape=_read_shape(part, shape) if shape else None,
-        groups=group.optional(lambda v: [_read_group(item) for item in v.one_or_more()]),
+        shape={"kind": kind} | SHAPES[kind].read(part) if kind else None,
+        groups=groups.optional(_read_groups),
         near=part["near"].optional(Value.point),
         holes=[_read_hole(hole) for hole in holes] or None,
     )
 
 
-def is_endless(table: Tables) -> bool:
-    """Whether a part, in normal form, runs to infinity."""
-    shape = table.get("shape", {})
-    return shape.get("kind") == "rectangle" and None in shape.get("x", []) + shape.get("y", [])
+@record
+class Placement:
+    """Where one part lies, as the job gives it. Its geometry is built only on demand."""
+
+    key: str  # the part's table in the job, such as "obstacles.disk"
+    table: Tables  # in normal form
+    may_be_strip: bool = False  # only an obstacle may have no thickness
+
+    @property
+    def name(self) -> str:
+        return str(self.table.get("name", self.key))
+
+    @property
+    def has_shape(self) -> bool:
+        return "shape" in self.table
+
+    @property
+    def endless(self) -> bool:
+        """Whether its shape runs to infinity."""
+        return is_endless(self.table.get("shape", {}))
+
+    @property
+    def holes(self) -> list["Placement"]:
+        tables = self.table.get("holes", ())
+        return [Placement(f"{self.key}.holes[{i}]", table) for i, table in enumerate(tables)]
+
+    @property
+    def listed_points(self) -> Array:
+        """The points of a polygon or polyline as the job lists them, even if they make no shape."""
+        return as_points(self.table.get("shape", {}).get("points", [])) + self._centre
+
+    def shape(self, inputs: Inputs) -> Part:
+        """A part with this shape alone, and no holes. Raises InputError if there can be none."""
+        shape = self.table["shape"]
+        with prefixed(self.key):
+            geometry = SHAPES[shape["kind"]].build(shape, inputs)
+            if isinstance(geometry, Curve):
+                return Part(self.key, curve=geometry.moved(self._centre))
+            if isinstance(geometry, Box):
+                return Part(self.key, box=geometry)
+            return Part(self.key, polyline=_without_repeats(geometry + self._centre))
+
+    def part(self, inputs: Inputs) -> Part:
+        """The whole part: its shape and holes, and what it picks from a mesh file."""
+        part = self.shape(inputs) if self.has_shape else Part(self.key)
+        if _is_strip(part) and (self.holes or not self.may_be_strip):
+            raise InputError(
+                f"{self.key}: the shape has no area, which only an obstacle without holes may lack"
+            )
+        return replace(
+            part,
+            groups=tuple(self.table.get("groups", ())),
+            near=complex(*self.table["near"]) if "near" in self.table else None,
+            holes=tuple(hole.part(inputs) for hole in self.holes),
+        )
+
+    @property
+    def _centre(self) -> complex:
+        return complex(*self.table.get("shape", {}).get("center", (0, 0)))
 
 
-def build_part(key: str, table: Tables, inputs: Inputs, may_be_flat: bool = False) -> Part:
-    """The geometry of a part in normal form. Only an obstacle `may_be_flat`, of no thickness."""
-    with prefixed(key):
-        geometry = _geometry(table["shape"], inputs) if "shape" in table else {}
-        box = geometry.get("box")
-        flat = "polyline" in geometry or (box and (box.left == box.right or box.bottom == box.top))
-        if flat and (not may_be_flat or "holes" in table):
-            raise InputError("the shape has no area, which only an obstacle without holes may lack")
-    holes = enumerate(table.get("holes", ()))
-    return Part(
-        key,
-        groups=tuple(table.get("groups", ())),
-        near=complex(*table["near"]) if "near" in table else None,
-        holes=tuple(build_part(f"{key}.holes[{i}]", hole, inputs) for i, hole in holes),
-        **geometry,
-    )
+def _no_shape() -> str:
+    return f"missing; give one of {', '.join(SHAPES)}"
 
 
-def as_points(pairs: list[list[float]]) -> Array:
-    return np.array([complex(*pair) for pair in pairs], complex)
-
-
-def _read_group(group: Value) -> str | int:
-    return group.raw if isinstance(group.raw, str) else group.whole(0, 2**31 - 1, ", or a name")
+def _read_groups(groups: Value) -> list[str | int]:
+    return [
+        group.raw if isinstance(group.raw, str) else group.whole(0, 2**31 - 1, ", or a name")
+        for group in groups.one_or_more()
+    ]
 
 
 def _read_hole(hole: Value) -> Tables:
     if not hole.table()["shape"]:
-        hole["shape"].fail(f"missing; give one of {', '.join(SHAPES)}")
+        hole["shape"].fail(_no_shape())
     return read_part(hole, [], from_file=False, name=None)
 
 
-def _read_shape(part: Value, kind: str) -> Tables:
-    keys: tuple[str, ...] = SHAPES[kind]
-    if kind == "rectangle":
-        by_bounds = part["x"] or part["y"]
-        if not by_bounds and not part["size"]:
-            part.fail("give x = [left, right] and y = [bottom, top], or size = [width, height]")
-        keys = ("center", "size", "angle")
-        if by_bounds:
-            for key in (key for key in keys if part[key]):
-                part[key].fail("a rectangle takes x and y, or else size, center and angle")
-            x = _read_bounds(part["x"])
-            y = _read_bounds(part["y"])
-            if x == y == [None, None] and not part["holes"]:
-                part.fail("has no finite bound, so it fills the plane; give one, or holes")
-            return {"kind": kind, "x": x, "y": y}
-    return {"kind": kind} | {key: _READERS[key](part[key]) for key in keys}
-
-
-def _read_bounds(bounds: Value) -> list[Any]:
-    """[low, high], with None for an infinite bound, which JSON cannot hold."""
-    ends = bounds.otherwise([-math.inf, math.inf]).items(2, "two bounds, such as [-inf, 0]")
-    low, high = map(_read_bound, ends)
-    if isinstance(low, float) and isinstance(high, float) and low > high:
-        bounds.fail(f"the lower bound must come first, not [{low:g}, {high:g}]")
-    if low == math.inf or high == -math.inf:
-        bounds.fail("must have a finite part: the lower bound may be -inf, and the upper one inf")
-    return [None if end in (math.inf, -math.inf) else end for end in (low, high)]
-
-
-def _read_bound(bound: Value) -> Any:
-    """A number, a formula, or an infinity, which may be written as inf or as "inf"."""
-    word = str(bound.raw).replace(" ", "").lower()
-    return float(word) if re.fullmatch(r"[+-]?inf(inity)?", word) else bound.number()
-
-
-def _geometry(shape: Tables, inputs: Inputs) -> dict[str, Any]:
-    """The shape as a keyword argument of `Part`: one of `curve`, `box` and `polyline`."""
-    centre = complex(*shape.get("center", (0, 0)))
-    match shape["kind"]:
-        case "circle":
-            curve = shapes.circle(0, shape["radius"])
-        case "ellipse":
-            a, b = shape["semi_axes"]
-            curve = shapes.ellipse(0, a, b, shape["angle"])
-        case "rectangle":
-            return _rectangle(shape, centre)
-        case "polygon":
-            curve = shapes.polygon(as_points(shape["points"]))
-        case "polyline":
-            return _polyline(as_points(shape["points"]) + centre)
-        case "curve":
-            curve = shapes.parametric(lambda t: _of_t(shape["x"], t) + 1j * _of_t(shape["y"], t))
-        case _:
-            from parsolve.geometry.outlines.spline import outline
-
-            factor = shape["scale"] * np.exp(1j * np.radians(shape["angle"]))
-            curve = outline(inputs.outline(shape["file"]["path"]) * factor)
-    return {"curve": curve.moved(centre)}
-
-
-def _rectangle(shape: Tables, centre: complex) -> dict[str, Any]:
-    if "size" in shape:
-        right, top = np.array(shape["size"]) / 2
-        left = -right
-        bottom = -top
-    else:
-        bounds = zip(shape["x"] + shape["y"], (-1, 1, -1, 1), strict=True)
-        left, right, bottom, top = (sign * math.inf if b is None else b for b, sign in bounds)
-        if is_endless({"shape": shape}):
-            return {"box": Box(left, right, bottom, top)}
-    quarters, rest = divmod(shape.get("angle", 0.0), 90)  # right angles turn it without rounding
-    turn = (1, 1j, -1, -1j)[int(quarters) % 4] * np.exp(1j * np.radians(rest))
-    corners = turn * as_points([[left, bottom], [right, bottom], [right, top], [left, top]])
-    if left == right or bottom == top:
-        return _polyline(corners[::2] + centre)
-    return {"curve": shapes.polygon(corners).moved(centre)}
-
-
-def _polyline(points: Array) -> dict[str, Any]:
-    points = points[np.append(True, np.diff(points) != 0)] if len(points) else points
-    if len(points) < 2:
+def _without_repeats(points: Array) -> tuple[complex, ...]:
+    distinct = points[np.diff(points, prepend=np.inf) != 0]
+    if len(distinct) < 2:
         raise InputError("a shape of no thickness needs two different points")
-    return {"polyline": tuple(points.tolist())}
+    return tuple(distinct.tolist())
 
 
-def _of_t(formula: float | str, t: Array) -> Array:
-    return np.broadcast_to(evaluate(parse(str(formula)), {"t": (t, None, None)})[0], t.shape)
+def _is_strip(part: Part) -> bool:
+    box = part.box
+    if box is None:
+        return bool(part.polyline)
+    return box.left == box.right or box.bottom == box.top

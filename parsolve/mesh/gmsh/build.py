@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from parsolve.arrays import Array, cross, offsets_of
-from parsolve.errors import CaseError
+from parsolve.errors import MeshingFailure
 from parsolve.geometry.arrangement.network import BEYOND, Drawing, Network, arrange
 from parsolve.geometry.curves.arcs import Arcs
 from parsolve.geometry.layout import Layout, place
@@ -87,7 +87,7 @@ def generate(layout: Layout, cells: str, size: SizeFunction | None) -> Mesh:
                 cause = "a cell stays folded however fine"
         finer += faults
     where = place(faults.points[0] + network.drawing.origin)
-    raise CaseError(f"no mesh can be made: {cause} near {where}")
+    raise MeshingFailure(f"no mesh can be made: {cause} near {where}")
 
 
 def _border(network: Network, size: SizeFunction | None, finer: Seeds, even: list[Array]) -> Border:
@@ -96,7 +96,7 @@ def _border(network: Network, size: SizeFunction | None, finer: Seeds, even: lis
     edges = (steps.length / wanted).sum()
     if edges > MOST_EDGES:
         where = place(steps.points[wanted.argmin(), 1] + network.drawing.origin)
-        raise CaseError(
+        raise MeshingFailure(
             f"no mesh can be made: the curves need {edges:.2g} edges, and the limit is "
             f"{MOST_EDGES}; a gap is too narrow or mesh.size too small near {where}"
         )

@@ -6,8 +6,8 @@ from itertools import chain
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.job.keys.parts import as_points
-from parsolve.job.keys.schema import is_closed
+from parsolve.job.keys.boundaries import is_closed
+from parsolve.job.keys.shapes import as_points
 from parsolve.job.values import Tables
 from parsolve.mesh.polygons import OUTER, STRAIGHT, Mesh
 from parsolve.records import record

@@ -11,9 +11,9 @@ from parsolve.arrays import Array, cross
 from parsolve.errors import ParsolveError
 from parsolve.geometry.layout import Part
 from parsolve.job.inputs import Inputs
-from parsolve.job.keys.parts import as_points, build_part
-from parsolve.job.keys.parts import is_endless as runs_to_infinity
-from parsolve.job.keys.schema import WALL, is_closed
+from parsolve.job.keys.boundaries import WALL, is_closed
+from parsolve.job.keys.parts import Placement
+from parsolve.job.keys.shapes import as_points
 from parsolve.job.values import Tables
 from parsolve.records import record
 from parsolve.report.data.windows import Window
@@ -52,7 +52,7 @@ class Drawn:
 def is_endless(tables: Tables) -> bool:
     """Whether some part runs to infinity, with no wall to cut it off."""
     parts = tables["obstacles"] + tables["regions"]
-    return not is_closed(tables) and any(map(runs_to_infinity, parts))
+    return not is_closed(tables) and any(Placement("", part).endless for part in parts)
 
 
 def boundary_tables(tables: Tables) -> list[Tables]:
@@ -121,7 +121,7 @@ def _shapes(table: Tables, inputs: Inputs | None) -> Iterator[Part]:
         if shape is None or (shape["kind"] == "outline" and inputs is None):
             return
         try:
-            yield build_part("", {"shape": shape}, inputs, may_be_flat=True)  # type: ignore[arg-type]
+            yield Placement("", own).shape(inputs)  # type: ignore[arg-type]
         except ParsolveError:
             if shape["kind"] != "polygon" or not shape["points"]:
                 return

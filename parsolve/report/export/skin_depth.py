@@ -9,8 +9,9 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from parsolve.arrays import Array, cross
-from parsolve.job.keys.parts import is_endless
-from parsolve.job.keys.schema import LENGTHS, WALL
+from parsolve.job.keys.boundaries import WALL
+from parsolve.job.keys.parts import Placement
+from parsolve.job.keys.schema import LENGTHS
 from parsolve.job.quantities import MU_0
 from parsolve.mesh.polygons import Mesh
 
@@ -27,7 +28,7 @@ def thin_skin_limits(tables: dict[str, Any], mesh: Mesh) -> Iterator[tuple[str, 
     owners = [table for table in tables["obstacles"] if "part_of" not in table]
     for boundary, table in enumerate([tables["outer"], *owners]):
         if "conductivity" in table:
-            size = smallest_dimension(mesh, boundary, is_endless(table))
+            size = smallest_dimension(mesh, boundary, Placement("", table).endless)
             size *= LENGTHS[tables["units"]["length"]]
             if size > 0:
                 lowest = (DEPTHS / size) ** 2 / (math.pi * MU_0 * table["conductivity"])

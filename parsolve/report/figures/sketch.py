@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from parsolve.arrays import Array
-from parsolve.job.keys.schema import is_closed
+from parsolve.job.keys.boundaries import is_closed
 from parsolve.job.problem import Problem
 from parsolve.mesh.polygons import Mesh
 from parsolve.report.data.names import for_matplotlib

@@ -1,6 +1,6 @@
 """A case that has met its tolerance, as the first attempt of its neighbours in a sweep.
 
-A neighbour's errors are estimated on its own geometry like any other's, so a poor precedent costs
+A neighbour's errors are estimated on its own geometry like any other's, so a poor warm start costs
 time but no accuracy.
 """
 
@@ -15,7 +15,7 @@ from parsolve.prepare.analysis import MeshAnalysis, StartingMesh, analyse
 from parsolve.prepare.mesh_spec import MeshSpec
 from parsolve.prepare.neighbours import Template
 from parsolve.records import record
-from parsolve.solver.adapt.refinement import MeshAndOrder
+from parsolve.solver.adapt.mesh_and_order import MeshAndOrder
 from parsolve.solver.estimates.convergence import ConvergenceCheck
 from parsolve.solver.parallel.collective import Comm, from_root
 
@@ -26,43 +26,55 @@ _NEEDLESSLY_FINE = 100  # the factor by which an estimate may fall below that ca
 
 
 @record
+class Success:
+    """An attempt that has met its tolerance."""
+
+    start: StartingMesh
+    mesh_and_order: MeshAndOrder
+    dofs: int
+    check: ConvergenceCheck
+
+
+@record
 class WarmStart:
     case: Case
     template: Template
     analysis: MeshAnalysis
     mesh_and_order: MeshAndOrder
     # Of the last case that started afresh: its unknowns, and its estimate over the tolerance.
-    dofs: int
-    worst: float
+    fresh_dofs: int
+    fresh_error: float
 
     @staticmethod
-    def of(
-        case: Case,
-        start: StartingMesh,
-        mesh_and_order: MeshAndOrder,
-        dofs: int,
-        check: ConvergenceCheck,
-    ) -> "WarmStart | None":
-        """That of a case which started afresh."""
-        if check.rounding > _MOST_ROUNDING or _has_rough_points(start.analysis):
+    def of(case: Case, success: Success) -> "WarmStart | None":
+        """That of a case which started afresh; None if it would not serve another."""
+        start = success.start
+        if success.check.rounding > _MOST_ROUNDING or _has_rough_points(start.analysis):
             return None
-        template = Template.of(start.spec, start.mesh, mesh_and_order.mesh)
-        return WarmStart(case, template, start.analysis, mesh_and_order, dofs, check.worst)
+        return WarmStart(
+            case=case,
+            template=Template.of(start.spec, start.mesh, success.mesh_and_order.mesh),
+            analysis=start.analysis,
+            mesh_and_order=success.mesh_and_order,
+            fresh_dofs=success.dofs,
+            fresh_error=success.check.worst,
+        )
 
     @property
     def start(self) -> StartingMesh:
         return StartingMesh(self.template.spec, self.template.start, self.analysis)
 
     def fitted_to(self, spec: MeshSpec, case: Case, comm: Comm) -> "WarmStart | None":
-        """Collective. The same start and trial for another case; None if they do not suit it."""
-        ours, theirs = (r.problem.outputs.probes for r in (self.template.spec, spec))
-        if replace(case, values=self.case.values) != self.case or not np.array_equal(ours, theirs):
+        """Collective. The same meshes and order for another case; None if they do not suit it."""
+        own_spec = self.template.spec
+        same_probes = np.array_equal(own_spec.problem.outputs.probes, spec.problem.outputs.probes)
+        if replace(case, values=self.case.values) != self.case or not same_probes:
             return None
-        spec = replace(spec, reach=self.template.spec.reach)
+        spec = replace(spec, reach=own_spec.reach)
 
         def morphed() -> tuple[Mesh, Mesh, MeshAnalysis] | None:
             meshes = self.template.morphed(spec)
-            return meshes and (*meshes, analyse(spec, meshes[0]))
+            return None if meshes is None else (*meshes, analyse(spec, meshes[0]))
 
         if (found := from_root(comm, morphed)) is None:
             return None
@@ -75,28 +87,27 @@ class WarmStart:
         if np.abs(change - 1).max(initial=0) > _MOST_EXPONENT_CHANGE:
             return None
         corners = Corners(new.vertex, self.mesh_and_order.corners.exponent * change)
-        template = replace(self.template, spec=spec, start=start, refined=refined)
-        mesh_and_order = MeshAndOrder(refined, self.mesh_and_order.spaces, corners)
         return replace(
-            self, case=case, template=template, analysis=analysis, mesh_and_order=mesh_and_order
+            self,
+            case=case,
+            template=replace(self.template, spec=spec, start=start, refined=refined),
+            analysis=analysis,
+            mesh_and_order=MeshAndOrder(refined, self.mesh_and_order.spaces, corners),
         )
 
-    def after(
-        self, fitted: "WarmStart", mesh_and_order: MeshAndOrder, dofs: int, check: ConvergenceCheck
-    ) -> "WarmStart | None":
-        """The precedent for the next case, now that `fitted` has led to this trial and verdict."""
-        too_fine = dofs > _MOST_GROWTH * self.dofs or check.worst < self.worst / _NEEDLESSLY_FINE
-        if too_fine or check.rounding > _MOST_ROUNDING:
+    def after(self, fitted: "WarmStart", success: Success) -> "WarmStart | None":
+        """The warm start for the next case, now that `fitted` has led to this success."""
+        has_grown = success.dofs > _MOST_GROWTH * self.fresh_dofs
+        is_needlessly_fine = success.check.worst < self.fresh_error / _NEEDLESSLY_FINE
+        if has_grown or is_needlessly_fine or success.check.rounding > _MOST_ROUNDING:
             return None
-        if mesh_and_order is fitted.mesh_and_order:
+        final = success.mesh_and_order
+        if final is fitted.mesh_and_order:
             return self  # and not `fitted`, so that the rounding of many morphs does not add up
-        return replace(
-            fitted,
-            template=replace(fitted.template, refined=mesh_and_order.mesh),
-            mesh_and_order=mesh_and_order,
-        )
+        template = replace(fitted.template, refined=final.mesh)
+        return replace(fitted, template=template, mesh_and_order=final)
 
 
 def _has_rough_points(analysis: MeshAnalysis) -> bool:
-    """A trial has a vertex wherever boundary data jump or kink, which a morph would not keep."""
+    """The mesh has a vertex wherever boundary data jump or kink, which a morph would not keep."""
     return any(len(rough.sides) for rough in analysis.rough.values())

@@ -4,7 +4,7 @@ Each module has a collective function `answers(solution)`, which yields nothing 
 """
 
 from parsolve.solver.answers import conductors, energies, forces, lift, lines, peaks, probes
-from parsolve.solver.estimates.convergence import Answer
+from parsolve.solver.estimates.answer import Answer
 from parsolve.solver.solution.case_solution import CaseSolution
 
 MODULES = (conductors, probes, lines, energies, forces, peaks, lift)

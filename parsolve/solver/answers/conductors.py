@@ -6,102 +6,136 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.job import quantities
-from parsolve.job.settings import Condition
-from parsolve.solver.answers.lines import unit_potentials
+from parsolve.job.conditions.condition import Constraint
+from parsolve.records import record
+from parsolve.solver.answers.unit_potentials import unit_potentials
 from parsolve.solver.assembly.loads import Load
 from parsolve.solver.assembly.operator import Operator
-from parsolve.solver.estimates.convergence import Answer
-from parsolve.solver.estimates.error_estimate import ErrorEstimate
-from parsolve.solver.parallel.collective import summed
+from parsolve.solver.estimates import fitted
+from parsolve.solver.estimates.answer import Answer
+from parsolve.solver.estimates.error_estimate import NO_ERROR, ErrorEstimate, positions_in
 from parsolve.solver.solution.case_solution import CaseSolution
+
+
+@record
+class _Duals:
+    """The answers whose errors need a dual solution, in the order of those duals.
+
+    Boundaries are listed by their indices.
+    """
+
+    alpha: int  # 1 if alpha is solved for, and its dual is a unit net charge; else 0
+    potentials: list[int]  # of floating conductors: a unit charge on each
+    charges: list[int]  # of conductors with given values: a unit potential on each
+    transfers: list[int]  # the flux through boundaries with a transfer: that integral as a load
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return self.alpha, len(self.potentials), len(self.charges), len(self.transfers)
+
+    def rows(self) -> list[Array]:
+        """The positions of each of the four kinds among all duals."""
+        return np.split(np.arange(sum(self.counts)), np.cumsum(self.counts)[:-1])
+
+    def load(self, operator: Operator, mixture: Array) -> Load:
+        """These duals' loads, as `Functionals`."""
+        of_alpha, of_potentials, of_charges, of_transfers = (mixture[rows] for rows in self.rows())
+        levels = np.zeros((len(operator.space.conditions), mixture.shape[1]))
+        levels[self.charges] = of_charges
+        load = Load.of_potentials(operator.space, levels)
+        load.outflow = of_alpha.sum(axis=0)
+        load.charges = of_potentials
+        if (transfer := operator.interior.transfer) is not None:
+            weights = np.zeros(levels.shape)
+            weights[self.transfers] = of_transfers
+            load.nodal += transfer.integrals_as_load(weights)
+        return load
 
 
 def answers(solution: CaseSolution) -> Iterator[Answer]:
     problem = solution.problem
-    state = solution.state
-    boundaries = solution.problem.boundaries
+    rows = [obstacle.index for obstacle in problem.obstacles]
     floating = list(solution.operator.space.numbering.floating)
-    fixed = [i for i, b in enumerate(boundaries) if i and b.condition is Condition.DIRICHLET]
-    charges = solution.given_charges + solution.c0 * state.charges[:, 0]
-    potentials = np.full(len(boundaries), np.nan)
-    potentials[fixed] = [boundaries[i].data.constant for i in fixed]
-    potentials[floating] = state.floating[:, 0]
-
-    # The duals: a unit net charge for alpha, a unit charge for a floating potential, and a unit
-    # potential for a charge. A line's matrices have solved for the last already.
+    given = [o.index for o in problem.obstacles if o.condition.constraint is Constraint.GIVEN]
+    # A line's matrices have solved for the duals of the conductors' charges already.
     units = unit_potentials(solution) if problem.signal_conductors and not floating else None
-    alpha_floats = solution.alpha is not None and problem.grounded
-    alpha_floats &= solution.analysis.infinity is None or solution.analysis.infinity.alpha is None
-    first_charge = alpha_floats + len(floating)
-    count = first_charge + (len(fixed) if units is None else 0)
-
-    def functionals(operator: Operator, mixture: Array) -> Load:
-        levels = np.zeros((len(boundaries), mixture.shape[1]))
-        levels[fixed if units is None else []] = mixture[first_charge:]
-        load = Load.of_potentials(operator.space, levels)
-        load.outflow = mixture[: int(alpha_floats)].sum(axis=0)
-        load.charges = mixture[int(alpha_floats) : first_charge]
-        return load
-
-    estimate = solution.estimate(("conductors", count), count, functionals)
-    of_potential, of_charge = np.full((2, len(boundaries)), -1)
-    of_potential[floating] = alpha_floats + np.arange(len(floating))
-    if units is None:
-        of_charge[fixed] = first_charge + np.arange(len(fixed))
-        charge_estimate = estimate[of_charge[1:]]
-    else:
-        of_charge[units.conductors] = np.arange(len(units.conductors))
-        charge_estimate = solution.discretisation.estimator.estimate(
-            solution.primal, units.indicators
-        )[of_charge[1:]]
+    duals = _Duals(
+        alpha=int(_is_alpha_solved_for(solution)),
+        potentials=floating,
+        charges=given if units is None else [],
+        transfers=[o.index for o in problem.obstacles if o.condition.transfer is not None],
+    )
+    estimate = solution.estimate(("conductors", duals.counts), sum(duals.counts), duals.load)
+    of_alpha, of_potentials, of_charges, of_transfers = (estimate[some] for some in duals.rows())
 
     alpha = np.array([np.nan if solution.alpha is None else solution.alpha])
-    alpha_estimate = (
-        estimate[np.array([0 if alpha_floats else -1])] + solution.level_estimate * alpha_floats
+    of_alpha = of_alpha + solution.level_estimate if duals.alpha else ErrorEstimate.zero(1)
+    yield Answer(quantities.ALPHA, alpha, of_alpha, solution.range_of_u)
+
+    charges = solution.given_charges + solution.c0 * solution.state.charges[:, 0]
+    charges[_with_infinite_charge(solution)] = np.nan
+    if units is not None:
+        given = units.conductors
+        of_charges = solution.discretisation.estimator.estimate(solution.primal, units.indicators)
+    place_of_row = positions_in(given + duals.transfers, rows)
+    of_charges = ErrorEstimate.joined([of_charges, of_transfers])[place_of_row]
+    left_by_solve = fitted.CHARGE_PER_IMBALANCE * solution.state.charge_defect
+    of_charges = of_charges.with_rounding(left_by_solve * (place_of_row != NO_ERROR))
+    of_charges = (of_charges + _of_given_fluxes(solution, rows)) * solution.c0
+    yield Answer(quantities.CHARGE, charges[rows], of_charges, solution.c0 * solution.range_of_u)
+
+    place_of_row = positions_in(floating, rows)
+    # If nothing fixes the level of u, a floating potential also has the error of that level.
+    has_level = (place_of_row != NO_ERROR) & (not problem.grounded)
+    of_levels = solution.level_estimate[np.where(has_level, 0, NO_ERROR)]
+    of_potentials = of_potentials[place_of_row] + of_levels
+    yield Answer(
+        quantities.POTENTIAL, _potentials(solution)[rows], of_potentials, solution.range_of_u
     )
-    yield Answer(quantities.ALPHA, alpha, alpha_estimate, solution.range_of_u)
-    charges[_infinite(solution)] = np.nan
-    charge_estimate = charge_estimate.with_rounding(state.charge_error * (of_charge[1:] >= 0))
-    charge_estimate = (charge_estimate + _neumann_bound(solution)) * solution.c0
-    yield Answer(quantities.CHARGE, charges[1:], charge_estimate, solution.c0 * solution.range_of_u)
-    shifted = np.where((of_potential[1:] < 0) | problem.grounded, -1, 0)
-    potential_estimate = estimate[of_potential[1:]] + solution.level_estimate[shifted]
-    yield Answer(quantities.POTENTIAL, potentials[1:], potential_estimate, solution.range_of_u)
 
 
-def _infinite(solution: CaseSolution) -> list[int]:
-    """The endless obstacles whose charge is infinite."""
+def _is_alpha_solved_for(solution: CaseSolution) -> bool:
+    """It is not if the job chooses it, or if an endless conductor's potential sets it."""
     infinity = solution.analysis.infinity
+    is_set = infinity is not None and infinity.alpha is not None
+    return solution.alpha is not None and solution.problem.grounded and not is_set
+
+
+def _potentials(solution: CaseSolution) -> Array:
+    """For each boundary; NaN unless it is a conductor with one potential."""
+    boundaries = solution.problem.boundaries
+    potentials = np.array(
+        [b.condition.value.constant if b.conducts else None for b in boundaries], float
+    )
+    potentials[list(solution.operator.space.numbering.floating)] = solution.state.floating[:, 0]
+    return potentials
+
+
+def _with_infinite_charge(solution: CaseSolution) -> list[int]:
+    """The endless obstacles whose charge is infinite. Warns of each."""
+    infinity = solution.analysis.infinity
+    if infinity is None:
+        return []
+    is_in_field = infinity.unequal or solution.problem.far_field.applied is not None
     found = []
-    for index, boundary in enumerate(solution.problem.boundaries):
-        if (
-            infinity is None
-            or index not in infinity.charged
-            or boundary.condition is Condition.FLOATING
-        ):
-            continue
-        in_field = infinity.unequal or solution.problem.far_field.applied is not None
-        if in_field or not boundary.conducts:
+    for index in infinity.charged:
+        boundary = solution.problem.boundaries[index]
+        is_floating = boundary.condition.constraint is Constraint.UNIFORM  # its charge is given
+        if not is_floating and (is_in_field or not boundary.conducts):
             found.append(index)
             solution.warnings.append(
-                f"obstacles.{boundary.name}: is endless, in a field that does not die away, "
+                f"{boundary.key}: is endless, in a field that does not die away, "
                 "so its charge is infinite"
             )
     return found
 
 
-def _neumann_bound(solution: CaseSolution) -> ErrorEstimate:
-    """The charge of a Neumann obstacle is the integral of its data, and has that rule's error."""
+def _of_given_fluxes(solution: CaseSolution, rows: list[int]) -> ErrorEstimate:
+    """A given flux enters an obstacle's charge by quadrature, and has that rule's error."""
     mesh = solution.mesh
-    boundaries = solution.problem.boundaries
-    varying = [
-        i for i, b in enumerate(boundaries) if i and not b.conducts and b.data.constant is None
-    ]
+    varying = [o.index for o in solution.problem.obstacles if o.condition.flux.constant is None]
     by_cell = np.zeros((len(mesh), len(varying)))
     for column, index in enumerate(varying):
         cells = mesh.owner[mesh.boundary == index]
         by_cell[cells, column] = solution.primal.data_errors.load[cells]
-    column_of = np.full(len(boundaries), -1)
-    column_of[varying] = np.arange(len(varying))
-    total = summed(solution.comm, by_cell.sum(axis=0))
-    return ErrorEstimate.by_cell(by_cell, total, 0 * total)[column_of[1:]]
+    return ErrorEstimate.summed_over_cells(by_cell, solution.comm)[positions_in(varying, rows)]

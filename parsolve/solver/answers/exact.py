@@ -1,6 +1,7 @@
 """The distance from an exact solution."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.job.quantities import Quantity, Scale, Shape
-from parsolve.solver.estimates.convergence import Answer
+from parsolve.solver.estimates.answer import Answer
 from parsolve.solver.estimates.error_estimate import ErrorEstimate
 from parsolve.solver.parallel.collective import failing_together, summed
 from parsolve.solver.solution.case_solution import CaseSolution
@@ -21,40 +22,55 @@ _L2_ERROR = Quantity("l2_error", Shape.SCALAR, Scale.RANGE_OF_U, "l2_error", "",
 
 def true_errors(solution: CaseSolution) -> tuple[dict[str, float | None], list[Answer]]:
     """Collective. The relative L2 and H1 errors, and the first as something to refine for."""
-    mesh = solution.mesh
-    exact = solution.problem.exact
-    sources = solution.analysis.sources
-    if exact is None:
+    if solution.problem.exact is None:
         return {"l2_error": None, "h1_error": None}, []
+    of_l2, of_h1 = _squared_norms(solution, solution.problem.exact)
+    l2 = _relative(*of_l2)
+    errors = {"l2_error": l2, "h1_error": _relative(*of_h1)}
+    if l2 is None:
+        return errors, []
+    estimate = ErrorEstimate.traced_to(_own_errors(solution)[:, None], np.array([l2]))
+    return errors, [
+        Answer(_L2_ERROR, np.array([l2]), estimate, reference_scale=1, is_pointwise=True)
+    ]
+
+
+def _squared_norms(solution: CaseSolution, exact: Callable[[Array, Array], Any]) -> Array:
+    """Collective. Those of the error and of the exact solution, in a row for L2 and one for H1."""
+    mesh = solution.mesh
     spaces = solution.discretisation.spaces
+    sources = solution.analysis.sources
+    logarithms = sources.jet if len(sources) else None
     if mesh.origin:
         exact = partial(_moved, exact, mesh.origin)
-    squares = np.zeros((4, len(mesh)))
     frames = solution.potential.frames
+    l2, h1 = solution.projections
+    squares = np.zeros((4, len(mesh)))
     with failing_together(solution.comm), np.errstate(over="ignore", invalid="ignore"):
         for batch in batches(mesh, spaces.order, fans=spaces.stabilisation == "dofi"):
             cells = batch.cells
-            added = sources.jet if len(sources) else None
-            of_l2, of_h1 = (projection[cells] for projection in solution.projections)
-            squares[:, cells] = squared_errors(batch, frames[cells], of_l2, of_h1, exact, added)
-    l2, h1 = (
-        math.sqrt(abs(error / norm)) if norm else None
-        for error, norm in summed(solution.comm, squares.sum(axis=1)).reshape(2, 2).tolist()
+            squares[:, cells] = squared_errors(
+                batch, frames[cells], l2[cells], h1[cells], exact, logarithms
+            )
+    return summed(solution.comm, squares.sum(axis=1)).reshape(2, 2)
+
+
+def _relative(squared_error: float, squared_norm: float) -> float | None:
+    return math.sqrt(abs(float(squared_error) / float(squared_norm))) if squared_norm else None
+
+
+def _own_errors(solution: CaseSolution) -> Array:
+    """Each cell's part in the squared L2 error, which decides where to refine.
+
+    The true error in a cell may have come from elsewhere. So this is what the cell's polynomial
+    misses in the cell itself, and the pollution that the cell sends over the whole domain.
+    """
+    primal = solution.primal
+    local = (primal.pointwise / solution.operator.space.order) ** 2
+    pollution = primal.indicators.error[:, 0] ** 4 / max(solution.range_of_u**2, 1e-300)
+    return np.asarray(
+        local * solution.operator.interior.rough_areas + pollution * solution.length**2
     )
-    if l2 is None:
-        return {"l2_error": l2, "h1_error": h1}, []
-    # An error may have come from elsewhere, so cells are blamed by what they miss themselves.
-    area = 12 / (frames[:, 2] * frames[:, 4])
-    own = (solution.primal.pointwise / solution.operator.space.order) ** 2 * area
-    own += (
-        solution.primal.indicators.error[:, 0] ** 4
-        / max(solution.range_of_u**2, 1e-300)
-        * solution.length**2
-    )
-    estimate = ErrorEstimate.by_cell(own[:, None], np.array([l2]), np.zeros(1))
-    return {"l2_error": l2, "h1_error": h1}, [
-        Answer(_L2_ERROR, np.array([l2]), estimate, 1.0, is_pointwise=True)
-    ]
 
 
 def _moved(function: Any, origin: complex, x: Array, y: Array) -> Any:

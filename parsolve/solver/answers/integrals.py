@@ -5,19 +5,22 @@ complex one a. Taken of the gradients' L2 projections, its error is of second or
 a charge: 2 B(u, error) is a linear functional with a dual solution, and B(error, error) is local.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.job.settings import Condition, coefficient_at
+from parsolve.job.conditions.dirichlet import Dirichlet
+from parsolve.job.settings import coefficient_at
 from parsolve.mesh.polygons import OUTER
+from parsolve.solver.answers.unit_potentials import UnitPotentials
 from parsolve.solver.assembly.blocks import ElementBlock
 from parsolve.solver.assembly.loads import Load
-from parsolve.solver.assembly.operator import Operator, State
+from parsolve.solver.assembly.operator import Operator
+from parsolve.solver.estimates import fitted
 from parsolve.solver.estimates.error_estimate import ErrorEstimate
-from parsolve.solver.estimates.estimator import SAFETY, Estimator
+from parsolve.solver.estimates.estimator import Estimator
 from parsolve.solver.estimates.indicators import Indicators
 from parsolve.solver.parallel.collective import summed
 from parsolve.solver.parallel.petsc_objects import PetscScope
@@ -25,7 +28,8 @@ from parsolve.solver.solution.case_solution import CaseSolution
 from parsolve.solver.space.space import Space
 from parsolve.vem.recovery import Sampler
 
-# A block -> s and a at its quadrature points: each broadcasts to (cells, points, forms).
+# Takes a block, and returns s and a at its quadrature points. Each broadcasts to (cells, points,
+# forms).
 Forms = Callable[[ElementBlock], tuple[Array, Array]]
 
 
@@ -46,90 +50,95 @@ def of_solution(
 ) -> tuple[Array, ErrorEstimate]:
     """Collective. B(u, u) for each of `count` forms; `with_sources` adds their logarithms to u."""
     operator = solution.operator
-    estimator = solution.discretisation.estimator
-    load = Load.zero(operator.space, count)
+    derivative = Load.zero(operator.space, count)  # of B(u, u) by u: the duals' load
     values = np.zeros(count)
-    largest = np.zeros((len(solution.mesh), count))
+    weight = np.zeros((len(solution.mesh), count))
     for block in operator.interior.blocks:
         sampler = sampler_of(block)
-        (s, a) = forms(block)
-        slope = sampler.gradients(block.local(solution.state.less_constant), loaded=True)
+        s, a = forms(block)
+        gradient = sampler.gradients(block.local(solution.state.less_constant), loaded=True)
         if with_sources:
-            slope += solution.analysis.sources.gradient(sampler.cells.points)[..., None]
-        flux = s * slope + a * slope.conj()
-        values += np.einsum("cq,cqm->m", sampler.cells.measure, (flux * slope.conj()).real)
-        block.put(load.nodal, sampler.load(2 * flux))
-        largest[block.cells] = _typical(block, np.abs(s) + np.abs(a))
-    dual = estimator.of_loads(count, lambda some: load[some], solution.runtime)
-    local = SAFETY * solution.primal.indicators.error**2 * largest
-    values, total = summed(solution.comm, np.array([values, local.sum(axis=0)]))
-    estimate = solution.estimate_from(dual) + solution.estimate_through_circulations(load.nodal)
-    return values, estimate + ErrorEstimate.by_cell(local, total, 0 * total)
+            gradient += solution.analysis.sources.gradient(sampler.cells.points)[..., None]
+        flux = s * gradient + a * gradient.conj()
+        values += np.einsum("cq,cqm->m", sampler.cells.measure, (flux * gradient.conj()).real)
+        block.put(derivative.nodal, sampler.load(2 * flux))
+        weight[block.cells] = _relative_weight(block, s, a)
+    dual = solution.discretisation.estimator.of_loads(
+        count, derivative.__getitem__, solution.runtime
+    )
+    linear = solution.estimate_from(dual) + solution.estimate_through_circulations(derivative.nodal)
+    by_cell = fitted.SAFETY * solution.primal.indicators.error**2 * weight
+    quadratic = ErrorEstimate.summed_over_cells(by_cell, solution.comm)
+    return summed(solution.comm, values), linear + quadratic
 
 
 def of_pairs(
-    solution: CaseSolution,
-    estimator: Estimator,
-    states: Sequence[State],
-    own: Indicators,
-    form: Forms,
+    solution: CaseSolution, units: UnitPotentials, form: Forms
 ) -> tuple[Array, ErrorEstimate]:
-    """Collective. The matrix B(u_i, u_j) of one form, for the columns of the states."""
-    operator = estimator.operator
-    count = own.error.shape[1]
-    less_constant = np.concatenate([state.less_constant for state in states], axis=2)[..., :count]
-    load = Load.zero(operator.space, count)
+    """Collective. The matrix B(u_i, u_j) of one form, for the signals' unit potentials."""
+    estimator = units.estimator
+    count = len(units.capacitance)
+    fields = np.concatenate([state.less_constant for state in units.states], axis=2)[..., :count]
+    derivative = Load.zero(estimator.operator.space, count)
     matrix = np.zeros((count, count))
-    largest = np.zeros((len(solution.mesh), 1))
-    for block in operator.interior.blocks:
+    weight = np.zeros((len(solution.mesh), 1))
+    for block in estimator.operator.interior.blocks:
         sampler = sampler_of(block)
-        (s, a) = form(block)
-        slope = sampler.gradients(block.local(less_constant))
-        flux = s * slope + a * slope.conj()
+        s, a = form(block)
+        gradient = sampler.gradients(block.local(fields))
+        flux = s * gradient + a * gradient.conj()
         weighted = (flux * sampler.cells.measure[..., None]).reshape(-1, count)
-        matrix += (weighted.T @ slope.reshape(-1, count).conj()).real
-        block.put(load.nodal, sampler.load(flux))
-        largest[block.cells] = _typical(block, np.abs(s) + np.abs(a))
-    dual = estimator.of_loads(count, lambda some: load[some], solution.runtime)
+        matrix += (weighted.T @ gradient.reshape(-1, count).conj()).real
+        block.put(derivative.nodal, sampler.load(flux))
+        weight[block.cells] = _relative_weight(block, s, a)
+    own = units.signal_indicators
+    dual = estimator.of_loads(count, derivative.__getitem__, solution.runtime)
+    # An entry's error is that of u_i times u_j's dual, and the same transposed. Each of the two
+    # takes half of the local term B(error, error).
     dual = replace(
         dual,
-        error=dual.error + own.error * largest / 2,
-        energy_norm=dual.energy_norm + own.energy_norm * largest,
+        error=dual.error + own.error * weight / 2,
+        energy_norm=dual.energy_norm + own.energy_norm * weight,
     )
     half = estimator.matrix_estimate(own, dual)
-    mirrored = np.arange(count**2).reshape(count, count).T.ravel()
-    return summed(solution.comm, matrix), half + half[mirrored]
+    transposed = np.arange(count**2).reshape(count, count).T.ravel()
+    return summed(solution.comm, matrix), half + half[transposed]
 
 
 def extension_estimator(
     solution: CaseSolution, operator: Operator, cut: Array, scope: PetscScope
 ) -> Estimator:
-    """Collective. An operator with the same elements, for extending given values smoothly.
+    """Collective. For an operator with the same elements, which extends given values smoothly.
 
     All its boundaries are Dirichlet, and so are both faces of the sides that are `cut`.
     """
+    discretisation = solution.discretisation
     mesh = solution.mesh
     forward = mesh.vertex < mesh.vertex[mesh.following]
-    mesh = replace(
-        mesh, edge=2 * mesh.edge + (cut & forward), boundary=np.where(cut, OUTER, mesh.boundary)
+    edge = 2 * mesh.edge + (cut & forward)  # so that the two faces of a cut are two edges
+    mesh = replace(mesh, edge=edge, boundary=np.where(cut, OUTER, mesh.boundary))
+    conditions = [Dirichlet()] * len(solution.problem.boundaries)
+    extension = Operator(
+        space=Space.on(mesh, discretisation.spaces, conditions, solution.runtime, scope),
+        medium=operator.medium,
+        blocks=operator.interior.blocks,
+        method=operator.method,
+        runtime=solution.runtime,
+        scope=scope,
+        matrices=discretisation.cache.matrices,
     )
-    conditions = [Condition.DIRICHLET] * len(solution.problem.boundaries)
-    space = Space.on(mesh, solution.discretisation.spaces, conditions, solution.runtime, scope)
-    blocks = operator.interior.blocks
-    method = operator.method
-    twin = Operator(
-        space,
-        operator.medium,
-        blocks,
-        method,
-        solution.runtime,
-        scope,
-        solution.discretisation.cache.matrices,
-    )
-    return Estimator(twin, solution.discretisation.corners)
+    return Estimator(extension, discretisation.corners)
 
 
-def _typical(block: ElementBlock, size: Array) -> Array:
-    """A form's size in each cell, over the cell's own coefficient."""
+def mean_gradients(operator: Operator, indicators: Indicators) -> Array:
+    """(cells, columns): roughly |grad u| in each cell, as its energy norm over the cell's width."""
+    interior = operator.interior
+    width = fitted.WIDTH_IN_DEVIATIONS * interior.deviations
+    return np.asarray(indicators.energy_norm / (width * np.sqrt(interior.coefficient))[:, None])
+
+
+def _relative_weight(block: ElementBlock, s: Array, a: Array) -> Array:
+    """A form's largest size in each cell, over the cell's own coefficient."""
     weights = np.abs(sampler_of(block).cells.weights)[..., None]
-    return 2 * (weights * size).sum(axis=1) / block.coefficient[:, None]
+    mean = (weights * (np.abs(s) + np.abs(a))).sum(axis=1)
+    return np.asarray(fitted.WEIGHT_PER_MEAN * mean / block.coefficient[:, None])

@@ -7,9 +7,11 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.geometry.layout import place
 from parsolve.job import quantities
+from parsolve.job.settings import Boundary
 from parsolve.mesh.measures import largest_along
-from parsolve.solver.answers.probes import gradient_errors, point_estimates
-from parsolve.solver.estimates.convergence import Answer
+from parsolve.solver.answers.point_errors import gradient_errors, point_estimates
+from parsolve.solver.estimates import fitted
+from parsolve.solver.estimates.answer import Answer
 from parsolve.solver.estimates.error_estimate import ErrorEstimate
 from parsolve.solver.solution.case_solution import CaseSolution
 
@@ -17,70 +19,76 @@ _BY_THE_EDGE = 1e-3  # of the chord: nearer to a trailing edge, the computed spe
 
 
 def answers(solution: CaseSolution) -> Iterator[Answer]:
-    problem = solution.problem
+    if not solution.problem.outputs.peak_fields:
+        return
     mesh = solution.mesh
     comm = solution.comm
-    if not problem.outputs.peak_fields:
-        return
+    obstacles = solution.problem.obstacles
 
-    def steepness(sides: Array, points: Array) -> Array:
+    def field_strength(sides: Array, points: Array) -> Array:
         cells = np.repeat(mesh.owner[sides], points.shape[1])
         return np.abs(solution.potential.in_cells(cells, points.ravel())[1]).reshape(points.shape)
 
-    count = len(problem.boundaries) - 1
-    peak = np.full(count, np.nan)
-    at = np.zeros(count, complex)
-    rivals = np.zeros((len(mesh), count))  # by how much each cell's true field may exceed the peak
-    for row in range(count):
-        sides = _finite_surface(solution, row + 1)
+    peak = np.full(len(obstacles), np.nan)
+    at = np.zeros(len(obstacles), complex)
+    # The true peak may lie in another cell. This is by how much its field could exceed the peak.
+    excess = np.zeros((len(mesh), len(obstacles)))
+    for row, obstacle in enumerate(obstacles):
+        sides = _finite_surface(solution, obstacle)
         if sides is None:
             continue
-        own = largest_along(mesh, sides, steepness)
+        own = largest_along(mesh, sides, field_strength)
         peak[row], _, at[row] = max(comm.allgather(own), key=lambda found: found[0])
-        highest = steepness(sides, mesh.trace(sides, np.linspace(-1, 1, 33))[0]).max(axis=1)
+        highest = field_strength(sides, mesh.trace(sides, np.linspace(-1, 1, 33))[0]).max(axis=1)
         cells = mesh.owner[sides]
-        np.maximum.at(rivals[:, row], cells, highest + gradient_errors(solution, cells) - peak[row])
-
-    worst = np.max(comm.allgather(rivals.max(axis=0, initial=0)), axis=0)
-    estimate = point_estimates(solution, at + mesh.origin, peak, peak)
-    # The errors of u, ux and uy come in threes. That of |grad u| is about (ux's + uy's) / sqrt(2).
-    first = 3 * np.arange(count)
-    estimate = (estimate[first + 1] + estimate[first + 2]) * 0.7 + ErrorEstimate.by_cell(
-        rivals, worst, 0 * worst
-    )
-    points = (at + mesh.origin).tolist()
+        np.maximum.at(excess[:, row], cells, highest + gradient_errors(solution, cells) - peak[row])
+    largest_excess = np.max(comm.allgather(excess.max(axis=0, initial=0)), axis=0)
+    points = at + mesh.origin
+    is_finite = np.isfinite(peak)
+    _, of_gradients = point_estimates(solution, points, is_finite, peak)
+    of_x = of_gradients[np.arange(0, 2 * len(points), 2)]
+    of_y = of_gradients[np.arange(1, 2 * len(points), 2)]
+    of_modulus = (of_x + of_y) * fitted.MODULUS_PER_COMPONENTS
     places = [
         [z.real, z.imag] if known else None
-        for z, known in zip(points, np.isfinite(peak), strict=True)
+        for z, known in zip(points.tolist(), is_finite, strict=True)
     ]
-    reference_scale = solution.range_of_u / solution.length
-    yield Answer(quantities.PEAK_FIELD, peak, estimate, reference_scale, {"peak_at": places}, True)
+    yield Answer(
+        quantities.PEAK_FIELD,
+        peak,
+        estimate=of_modulus + ErrorEstimate.traced_to(excess, largest_excess),
+        reference_scale=solution.range_of_u / solution.length,
+        extras={"peak_at": places},
+        is_pointwise=True,
+    )
 
 
-def _finite_surface(solution: CaseSolution, index: int) -> Array | None:
+def _finite_surface(solution: CaseSolution, obstacle: Boundary) -> Array | None:
     """This rank's sides on an obstacle; or None, with a warning, if its field is infinite."""
     mesh = solution.mesh
     whole = solution.whole_mesh
     analysis = solution.analysis
-    boundary = solution.problem.boundaries[index]
-    sides = np.flatnonzero(mesh.boundary == index)
-    on = whole.boundary == index
-    on[whole.following[on]] = True
+    sides = np.flatnonzero(mesh.boundary == obstacle.index)
+    starts_on_it = whole.boundary == obstacle.index
+    starts_on_it[whole.following[starts_on_it]] = True
     sharp = analysis.corners.vertex[analysis.corners.exponent < 1]
-    singular = whole.points[on & np.isin(whole.vertex, sharp)]
-    if (rough := analysis.rough.get(index)) is not None:
-        singular = np.append(singular, rough.points[rough.jumps | boundary.conducts])
+    singular = whole.points[starts_on_it & np.isin(whole.vertex, sharp)]
+    if (rough := analysis.rough.get(obstacle.index)) is not None:
+        singular = np.append(singular, rough.with_infinite_gradient)
     for body in analysis.bodies:
-        if body.boundary == index and boundary.circulation == "kutta" and len(body.edge) == 1:
+        # The Kutta condition removes the singularity of a sharp trailing edge.
+        if (
+            body.boundary == obstacle.index
+            and obstacle.circulation == "kutta"
+            and len(body.edge) == 1
+        ):
             singular = singular[singular != body.edge[0]]
-            ends = mesh.points[sides], mesh.points[mesh.following[sides]]
-            sides = sides[
-                np.abs(np.subtract(ends, body.edge[0])).min(axis=0) > _BY_THE_EDGE * body.chord
-            ]
+            ends = mesh.points[np.array([sides, mesh.following[sides]])]
+            sides = sides[np.abs(ends - body.edge[0]).min(axis=0) > _BY_THE_EDGE * body.chord]
     if not len(singular):
         return sides
     solution.warnings.append(
-        f"obstacles.{boundary.name}: its peak field is infinite, at the corner "
+        f"{obstacle.key}: its peak field is infinite, at the corner "
         f"{place(singular[0] + mesh.origin)}; round that off"
     )
     return None

@@ -10,8 +10,8 @@ where T is Maxwell's stress. V is taken as the harmonic extension of its boundar
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,115 +19,158 @@ from parsolve.arrays import Array, cross, dot
 from parsolve.geometry.curves.quadrature import lobatto
 from parsolve.geometry.layout import place
 from parsolve.job.quantities import MU_0
-from parsolve.mesh.polygons import INTERIOR
-from parsolve.solver.answers.integrals import extension_estimator, of_pairs, sampler_of
+from parsolve.mesh.corners import Corners
+from parsolve.mesh.polygons import INTERIOR, Mesh
+from parsolve.prepare.analysis import SLIT_EXPONENT
+from parsolve.records import record
+from parsolve.solver.answers.integrals import (
+    extension_estimator,
+    mean_gradients,
+    of_pairs,
+    sampler_of,
+)
+from parsolve.solver.answers.unit_potentials import UnitPotentials
 from parsolve.solver.assembly.blocks import ElementBlock
 from parsolve.solver.assembly.loads import Load
-from parsolve.solver.assembly.operator import State
+from parsolve.solver.estimates import fitted
 from parsolve.solver.estimates.error_estimate import ErrorEstimate
-from parsolve.solver.estimates.estimator import Estimator
-from parsolve.solver.estimates.indicators import Indicators
 from parsolve.solver.parallel.collective import joined
 from parsolve.solver.parallel.petsc_objects import PetscScope
 from parsolve.solver.solution.case_solution import CaseSolution
-from parsolve.solver.space.space import Space
 
 _PARALLEL = 0.01  # the sine of the angle below which two faces do not fix a corner's velocity
+_SMOOTH = 1e-4  # the sine of the angle below which even a singular corner counts as no turn
 
 
-class _InfiniteAt(Exception):
-    """The integral diverges at a point."""
+@record
+class _Surfaces:
+    """All boundary sides of all ranks, linked into loops. The arrays are over these sides."""
+
+    points: Array  # (sides, order + 1): the nodes, with the end
+    tangent: Array  # likewise, of unit length
+    speed: Array  # at which the side recedes: its surface resistance, or 0
+    start: Array  # its first vertex
+    end: Array
+
+    @staticmethod
+    def of(solution: CaseSolution) -> "_Surfaces":
+        """Collective."""
+        mesh = solution.mesh
+        metres = solution.problem.metres or 1
+        conductivities = [b.conductivity or math.inf for b in solution.problem.boundaries]
+        resistance = np.sqrt(math.pi * MU_0 / np.array(conductivities)) / metres
+        sides = np.flatnonzero(mesh.boundary != INTERIOR)
+        t = lobatto(solution.operator.space.order + 1)[0] * (1 - 1e-14)
+        points, velocity = mesh.trace(sides, t)
+        comm = solution.comm
+        return _Surfaces(
+            points=joined(comm, points),
+            tangent=joined(comm, velocity / np.abs(velocity)),
+            speed=joined(comm, resistance[mesh.boundary[sides]]),
+            start=joined(comm, mesh.vertex[sides]),
+            end=joined(comm, mesh.vertex[mesh.following[sides]]),
+        )
+
+    def starting_at(self, vertices: Array) -> Array:
+        by_start = np.argsort(self.start)
+        return by_start[np.searchsorted(self.start[by_start], vertices)]
+
+    @cached_property
+    def after(self) -> Array:
+        return self.starting_at(self.end)
+
+    @cached_property
+    def before(self) -> Array:
+        return np.argsort(self.after)
 
 
 def surface_integrals(
-    solution: CaseSolution,
-    estimator: Estimator,
-    states: Sequence[State],
-    own: Indicators,
-    warnings: list[str],
-    scope: PetscScope,
+    solution: CaseSolution, units: UnitPotentials, warnings: list[str], scope: PetscScope
 ) -> tuple[Array, ErrorEstimate] | None:
-    """Collective. The matrix for the states' columns, in ohm / (m sqrt(Hz)); None if infinite."""
-    twin = extension_estimator(
-        solution, estimator.operator, np.zeros(len(solution.mesh.points), bool), scope
-    )
-    load = Load.zero(twin.operator.space, 2)
-    try:
-        velocity = _velocity(solution, twin.operator.space)
-    except _InfiniteAt as edge:
+    """Collective. The matrix for the unit potentials, in ohm / (m sqrt(Hz)); None if infinite."""
+    mesh = solution.mesh
+    surfaces = _Surfaces.of(solution)
+    corners = solution.analysis.vacuum_corners
+    if len(edges := _lossy_edges(surfaces, corners)):
         warnings.append(
             f"the skin resistance is infinite, since a conductor has an edge of no thickness at "
-            f"{place(edge.args[0] + solution.mesh.origin)}; give it a thickness"
+            f"{place(complex(np.round(edges[0], 12)) + mesh.origin)}; give it a thickness"
         )
         return None
+    operator = units.estimator.operator
+    extension = extension_estimator(solution, operator, np.zeros(len(mesh.points), bool), scope)
+    velocity = _at_nodes(mesh, surfaces, _velocity(surfaces, corners))
+    load = Load.zero(extension.operator.space, 2)
     load.lifting[..., 0] = velocity.real
     load.lifting[..., 1] = velocity.imag
-    motion = twin.operator.solve(load, solution.runtime)
+    motion = extension.operator.solve(load, solution.runtime)
 
     def form(block: ElementBlock) -> tuple[Array, Array]:
-        slopes = sampler_of(block).gradients(block.local(motion.less_constant))
-        return np.zeros((1, 1, 1)), slopes[..., :1] + 1j * slopes[..., 1:]
+        gradients = sampler_of(block).gradients(block.local(motion.less_constant))
+        return np.zeros((1, 1, 1)), gradients[..., :1] + 1j * gradients[..., 1:]
 
-    matrix, estimate = of_pairs(solution, estimator, states, own, form)
-    # V has an error of its own, which meets that of T. `steepness` is as for forces.
-    frames = solution.potential.frames
-    of_motion = np.linalg.norm(twin.of_state(motion).error, axis=1)
-    steepness = own.energy_norm * (np.sqrt(frames[:, 2] * frames[:, 4]) / 3 * of_motion)[:, None]
-    crossed = estimator.matrix_estimate(
-        own, replace(own, error=steepness, energy_norm=0 * own.energy_norm, across=0 * own.across)
+    matrix, of_u = of_pairs(solution, units, form)
+    # V has an error of its own, which meets that of T.
+    own = units.signal_indicators
+    of_motion = np.linalg.norm(extension.of_state(motion).error, axis=1, keepdims=True)
+    crossed = replace(
+        own,
+        error=mean_gradients(operator, own) * of_motion,
+        energy_norm=np.zeros(own.error.shape),
+        thin_energy_norm=np.zeros(own.error.shape),
     )
-    return matrix, estimate + crossed * 2
+    return matrix, of_u + units.estimator.matrix_estimate(
+        own, crossed
+    ) * fitted.MOTION_TIMES_SOLUTION
 
 
-def _velocity(solution: CaseSolution, space: Space) -> Array:
-    """Collective. V at the nodes, with V . n the surface resistance on conductors and else 0.
+def _lossy_edges(surfaces: _Surfaces, corners: Corners) -> Array:
+    """The points at which a resistive conductor ends with no thickness."""
+    is_edge = np.isin(surfaces.start, corners.vertex[corners.exponent < SLIT_EXPONENT])
+    is_resistive = surfaces.speed + surfaces.speed[surfaces.before] > 0
+    return surfaces.points[is_edge & is_resistive, 0]
+
+
+def _velocity(surfaces: _Surfaces, corners: Corners) -> Array:
+    """V at the surfaces' points, with V . n their speed.
 
     At a corner both faces fix V. Between corners its tangential part varies linearly.
     """
-    mesh = space.mesh
-    metres = solution.problem.metres or 1
-    conductivities = (boundary.conductivity or math.inf for boundary in solution.problem.boundaries)
-    resistance = np.array([math.sqrt(math.pi * MU_0 / sigma) / metres for sigma in conductivities])
-    sides = np.flatnonzero(mesh.boundary != INTERIOR)
-    points, tangent = mesh.trace(sides, lobatto(space.order + 1)[0] * (1 - 1e-14))
-    ends = mesh.vertex[sides], mesh.vertex[mesh.following[sides]]
-    mine = points, tangent / np.abs(tangent), resistance[mesh.boundary[sides]], *ends
-    points, tangent, speed, start, end = (joined(space.comm, array) for array in mine)
-
-    by_start = np.argsort(start)
-    after = by_start[np.searchsorted(start[by_start], end)]
-    before = np.argsort(after)
+    tangent = surfaces.tangent
+    after = surfaces.after
+    speed = surfaces.speed
     normal = -1j * tangent
-    arriving = -1j * tangent[before, -1]
-    sine = cross(arriving, normal[:, 0])
-    corners = solution.analysis.vacuum_corners
-    is_flat = np.abs(sine) < _PARALLEL
-    continues = is_flat & (dot(arriving, normal[:, 0]) > 0) & (speed == speed[before])
-    edges = np.isin(start, corners.vertex[corners.exponent < 0.505]) & (speed + speed[before] > 0)
-    for row in np.flatnonzero(edges)[:1]:
-        raise _InfiniteAt(complex(np.round(points[row, 0], 12)))
-    continues &= ~np.isin(start, corners.vertex) | (np.abs(sine) < 1e-4)
-    at_corner = (
-        1j * (speed * arriving - speed[before] * normal[:, 0]) / np.where(sine == 0, 1, sine)
-    )
-    at_corner[is_flat & (dot(arriving, normal[:, 0]) < 0)] = 0  # a cusp of the domain has no field
+    # At each side's start: its own normal, and the normal and speed of the side before.
+    leaving = normal[:, 0]
+    arriving = normal[surfaces.before, -1]
+    speed_before = speed[surfaces.before]
+    sine = cross(arriving, leaving)
+    is_parallel = np.abs(sine) < _PARALLEL
+    continues = is_parallel & (dot(arriving, leaving) > 0) & (speed == speed_before)
+    continues &= ~np.isin(surfaces.start, corners.vertex) | (np.abs(sine) < _SMOOTH)
+    at_corner = 1j * (speed * arriving - speed_before * leaving) / np.where(sine == 0, 1, sine)
+    at_corner[is_parallel & (dot(arriving, leaving) < 0)] = 0  # a cusp of the domain has no field
 
     velocity = speed[:, None] * normal
-    steps = np.abs(np.diff(points))
+    steps = np.pad(np.abs(np.diff(surfaces.points)), ((0, 0), (1, 0)))
     for first in np.flatnonzero(~continues).tolist():
-        chain = [first]
+        chain = [first]  # the sides from this corner to the next
         while continues[after[chain[-1]]]:
             chain.append(after[chain[-1]])
-        travelled = np.cumsum(np.pad(steps[chain], ((0, 0), (1, 0)))).reshape(len(chain), -1)
-        low = dot(at_corner[first], tangent[first, 0])
-        high = dot(at_corner[after[chain[-1]]], tangent[chain[-1], -1])
-        velocity[chain] += (low + (high - low) * travelled / travelled[-1, -1]) * tangent[chain]
+        travelled = np.cumsum(steps[chain]).reshape(len(chain), -1)
+        at_start = dot(at_corner[first], tangent[first, 0])
+        at_end = dot(at_corner[after[chain[-1]]], tangent[chain[-1], -1])
+        along = at_start + (at_end - at_start) * travelled / travelled[-1, -1]
+        velocity[chain] += along * tangent[chain]
         velocity[first, 0] = at_corner[first]
+    return np.asarray(velocity)
 
-    nodal = np.zeros((len(mesh.points), space.order), complex)
-    nodal[sides] = velocity[by_start[np.searchsorted(start[by_start], ends[0])], :-1]
-    touching = np.flatnonzero(np.isin(mesh.vertex, start))
-    nodal[touching, 0] = velocity[
-        by_start[np.searchsorted(start[by_start], mesh.vertex[touching])], 0
-    ]
+
+def _at_nodes(mesh: Mesh, surfaces: _Surfaces, values: Array) -> Array:
+    """Values at the surfaces' points, as an array over this rank's nodes. It is 0 off them."""
+    nodal = np.zeros((len(mesh.points), values.shape[1] - 1), complex)
+    sides = np.flatnonzero(mesh.boundary != INTERIOR)
+    nodal[sides] = values[surfaces.starting_at(mesh.vertex[sides]), :-1]
+    touching = np.flatnonzero(np.isin(mesh.vertex, surfaces.start))
+    nodal[touching, 0] = values[surfaces.starting_at(mesh.vertex[touching]), 0]
     return nodal

@@ -20,7 +20,7 @@ from parsolve.job.settings import Material, coefficient_at
 from parsolve.mesh.polygons import INTERIOR, OUTER, Mesh
 from parsolve.records import record
 from parsolve.solver.assembly.loads import Load
-from parsolve.solver.assembly.operator import State
+from parsolve.solver.assembly.state import State
 from parsolve.solver.parallel.collective import failing_together, least_by_key
 from parsolve.solver.space.numbering import FREE
 from parsolve.solver.space.space import Space
@@ -66,10 +66,10 @@ class AppliedSplit:
 
     def lift(self, space: Space, load: Load) -> None:
         """Change a load's lifting, so that the solution is the disturbance in distant cells."""
-        constraint = space.numbering.constraint
+        boundary = space.numbering.constrained_by
         distant = self.is_distant[:, None]
-        # Without Dirichlet data one node is pinned, and is marked as if it lay on the outer wall.
-        on_conductor = (constraint != FREE) & (constraint != OUTER)
+        # Without Dirichlet data one node is pinned, and is marked as if it lay on the far wall.
+        on_conductor = (boundary != FREE) & (boundary != OUTER)
         load.lifting -= self.values * (on_conductor & distant)[..., None]
         load.lifting += self.values * self.share * (~on_conductor & ~distant)[..., None]
 

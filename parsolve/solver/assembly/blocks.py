@@ -1,4 +1,4 @@
-"""A block: the condensed elements of like cells."""
+"""The condensed elements of cells that have been computed together."""
 
 from dataclasses import replace
 
@@ -20,12 +20,12 @@ class ElementBlock:
     coefficient: Array  # (cells,): the mean of c / c0
     variability: Array  # (cells,): c's standard deviation over its mean
     unresolved: Array  # (cells,): the share of c that polynomials of degree order - 1 miss
-    stiffest: Array  # (cells,): the largest diagonal entry of the matrix, over that mean
+    largest_diagonal: Array  # (cells,): of the matrix, over that mean; it is large in thin cells
     matrix: Array | None  # (cells, skeleton, skeleton); dropped from large cases once assembled
     load: Array | None  # (cells, skeleton)
     recovery: Recovery
     sampler: Sampler | None
-    shapes: Shapes | None = None  # of plain cells that are compared: what their matrices are for
+    shapes: Shapes | None = None  # of Laplace cells that may be copied: what they are made for
 
     @property
     def frames(self) -> Array:
@@ -47,7 +47,7 @@ class ElementBlock:
         return replace(self, factor=factor, coefficient=ones, load=None)
 
     def copied(self, rows: Array, cells: Array, sides: Array, shapes: Shapes) -> "ElementBlock":
-        """The elements of other cells, which have the shapes of these `rows` of plain ones."""
+        """The elements of other cells, which have the shapes of these `rows` of Laplace cells."""
         assert self.shapes is not None and self.matrix is not None
         copies = Copies.of(shapes, self.shapes, rows)
         recovery = self.recovery.copied(copies)
@@ -59,7 +59,7 @@ class ElementBlock:
             coefficient=ones,
             variability=0 * ones,
             unresolved=0 * ones,
-            stiffest=self.stiffest[rows],
+            largest_diagonal=self.largest_diagonal[rows],
             matrix=self.matrix[rows],
             load=None,
             recovery=recovery,

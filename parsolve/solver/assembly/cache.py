@@ -1,4 +1,4 @@
-"""What one discretisation leaves to the next, which changes no more than its rounding errors."""
+"""A cache of element matrices and sparsity patterns. Reuse changes results only by rounding."""
 
 from collections.abc import Hashable, Iterable
 
@@ -7,20 +7,23 @@ from parsolve.solver.linear.matrices import MatrixPool
 
 
 class AssemblyCache:
+    """What one discretisation leaves for the next to copy, or to fill again."""
+
     def __init__(self) -> None:
         self.matrices = MatrixPool()
-        self._kind: Hashable = None
+        self._key: Hashable = None
         self._blocks: list[ElementBlock] = []
 
-    def keep_elements(self, kind: Hashable, blocks: Iterable[ElementBlock]) -> None:
-        """Keep those blocks that can be copied. `kind` is all that they depend on but shape."""
-        self._kind = kind
+    def keep_elements(self, key: Hashable, blocks: Iterable[ElementBlock]) -> None:
+        """Keep those blocks that can be copied. `key` holds all that they depend on but shape."""
+        self._key = key
         self._blocks = [b for b in blocks if b.shapes is not None and b.matrix is not None]
 
-    def take_elements(self, kind: Hashable) -> list[ElementBlock]:
-        blocks = self._blocks
+    def take_elements(self, key: Hashable) -> list[ElementBlock]:
+        """Those that were kept under this key. The cache lets go of all."""
+        blocks = self._blocks if key == self._key else []
         self._blocks = []
-        return blocks if kind == self._kind else []
+        return blocks
 
     def clear(self) -> None:
         """Collective."""

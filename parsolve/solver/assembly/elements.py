@@ -1,4 +1,8 @@
-"""The condensed element matrices and loads of a rank's cells."""
+"""The condensed element matrices and loads of a rank's cells.
+
+A *Laplace cell* has a constant, isotropic coefficient and no load. Its matrix is that of the
+Laplacian times a factor, and so depends only on its shape: it can be copied from a similar cell.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -13,7 +17,7 @@ from parsolve.geometry.layout import place
 from parsolve.job.cases import SpaceSettings
 from parsolve.job.settings import Material
 from parsolve.mesh.polygons import Mesh
-from parsolve.prepare.checks import positive_coefficient
+from parsolve.prepare.materials import positive_coefficient
 from parsolve.records import record
 from parsolve.solver.assembly.blocks import ElementBlock
 from parsolve.vem.batches import Batch, batches
@@ -34,6 +38,7 @@ class Medium:
 
     @property
     def c0(self) -> float:
+        """The background's coefficient."""
         return float(self.materials[0].coefficient.constant or 1)
 
     @property
@@ -41,7 +46,7 @@ class Medium:
         return all(m.coefficient.constant and not m.anisotropy for m in self.materials)
 
     def factor(self, material: Material) -> float:
-        """c / c0 if the material's elements are those of the plain Laplacian times this, else 0."""
+        """c / c0 if the material's cells are Laplace cells, else 0."""
         c = material.coefficient.constant
         loaded = material.source.constant != 0 or (self.sources.coefficient != c).any()
         return 0.0 if c is None or material.anisotropy or loaded else c / self.c0
@@ -56,10 +61,10 @@ def element_blocks(
     with the same order and stabilisation. They are taken off the list, to free their memory.
     """
     factors = np.array([medium.factor(material) for material in medium.materials])[mesh.region]
-    plain = factors > 0
-    # Plain cells are batched together whatever their region, as kind 0. Region i has kind i + 1.
-    kinds = replace(mesh, region=np.where(plain, 0, mesh.region + 1))
-    fans = spaces.stabilisation == "dofi" and not plain.all()
+    is_laplace = factors > 0
+    # Laplace cells are batched together whatever their region, as kind 0. Region i has kind i + 1.
+    kinds = replace(mesh, region=np.where(is_laplace, 0, mesh.region + 1))
+    fans = spaces.stabilisation == "dofi" and not is_laplace.all()
 
     def computed(cells: Array) -> Iterator[ElementBlock]:
         part = kinds if len(cells) == len(mesh) else kinds.select(cells)
@@ -68,31 +73,31 @@ def element_blocks(
             sides = mesh.offsets[own, None] + np.arange(batch.sides.shape[1])
             yield _block(batch, own, sides, spaces, medium, sampled)
 
-    compared = plain & (len(mesh) <= _COMPARED_UP_TO)
-    shared = _shared(mesh, compared, known, computed)
+    compared = is_laplace & (len(mesh) <= _COMPARED_UP_TO)
+    shared = _copied_or_computed(mesh, compared, known, computed)
     for block in chain(shared, computed(np.flatnonzero(~compared))):
-        factor = np.where(plain[block.cells], factors[block.cells], 1)
+        factor = np.where(is_laplace[block.cells], factors[block.cells], 1)
         yield replace(block, factor=factor, coefficient=factor * block.coefficient)
 
 
-def _shared(
+def _copied_or_computed(
     mesh: Mesh,
     wanted: Array,
     known: list[ElementBlock],
     computed: Callable[[Array], Iterator[ElementBlock]],
 ) -> Iterator[ElementBlock]:
-    """The plain elements of the `wanted` cells, with only one of each new shape `computed`."""
+    """The Laplace elements of the `wanted` cells, with only one of each new shape `computed`."""
     for curved in (False, True):
         for cells, sides in mesh.alike(np.flatnonzero(wanted & (mesh.curved == curved))):
             shapes = Shapes.of(mesh, sides, curved)
             original = shapes.originals()
-            for source, row in _sources(cells, shapes, np.unique(original), known, computed):
+            for block, row in _blocks_holding(cells, shapes, np.unique(original), known, computed):
                 at = np.flatnonzero(row[original] != NO_MATCH)
-                yield source.copied(row[original[at]], cells[at], sides[at], shapes[at])
+                yield block.copied(row[original[at]], cells[at], sides[at], shapes[at])
     known.clear()
 
 
-def _sources(
+def _blocks_holding(
     cells: Array,
     shapes: Shapes,
     originals: Array,
@@ -127,7 +132,7 @@ def _block(
         coefficient=mean,
         variability=variability,
         unresolved=unresolved,
-        stiffest=np.einsum("cii->ci", condensed.matrix).max(axis=1) / mean,
+        largest_diagonal=np.einsum("cii->ci", condensed.matrix).max(axis=1) / mean,
         matrix=condensed.matrix,
         load=condensed.load,
         recovery=condensed.recovery,
@@ -141,9 +146,9 @@ def _condensed(
     """The elements for a material, or for c = c0 with no load; and c / c0 at the points."""
     cells = project(batch, spaces.order, inside=sampled or material is not None)
     diagonal = spaces.stabilisation == "diagonal"
-    sound = (cells.area > 0) & np.isfinite(cells.nabla[:, 0, 0])
-    if not sound.all():
-        where = place(batch.centre[sound.argmin()] + batch.mesh.origin)
+    is_sound = (cells.area > 0) & np.isfinite(cells.nabla[:, 0, 0])
+    if not is_sound.all():
+        where = place(batch.centre[is_sound.argmin()] + batch.mesh.origin)
         raise CaseError(f"the cell at {where} is degenerate")
     if material is None:
         return cells, condense(cells, stiffness(cells, diagonal=diagonal)), 1.0
@@ -169,5 +174,5 @@ def _statistics(cells: Projectors, c: Array | float) -> Array:
     basis = cells.values[:, : cells.gradient.shape[2]]
     moments = basis @ (cells.weights * c)[..., None]
     mean = moments[:, 0, 0]
-    rests = np.array([c - mean[:, None], c - (moments * basis).sum(axis=1)])
-    return np.vstack([mean, np.sqrt(np.abs((cells.weights * rests**2).sum(axis=2))) / mean])
+    remainders = np.array([c - mean[:, None], c - (moments * basis).sum(axis=1)])
+    return np.vstack([mean, np.sqrt(np.abs((cells.weights * remainders**2).sum(axis=2))) / mean])

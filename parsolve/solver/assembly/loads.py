@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.solver.parallel.collective import Comm, summed
 from parsolve.solver.space.space import Space
 
 _ARRAYS = ("lifting", "nodal", "charges", "trace", "applied", "outflow")
@@ -13,6 +14,8 @@ _ARRAYS = ("lifting", "nodal", "charges", "trace", "applied", "outflow")
 
 @dataclass(eq=False)
 class Load:
+    """The last axis of each array is that of the columns."""
+
     lifting: Array  # over nodes: the known part of u, which is added to the unknowns
     nodal: Array  # over nodes: the integrals of sources and Neumann data against each cell's basis
     charges: Array  # (floating conductors, columns)
@@ -24,14 +27,13 @@ class Load:
     @staticmethod
     def zero(space: Space, columns: int) -> "Load":
         exterior = space.exterior
-        traces, fluxes = (exterior.trace.size, exterior.flux.size) if exterior else (0, 0)
         return Load(
-            space.zeros(columns),
-            space.zeros(columns),
-            np.zeros((len(space.numbering.floating), columns)),
-            np.zeros((traces, columns)),
-            np.zeros((fluxes, columns)),
-            np.zeros(columns),
+            lifting=space.zeros(columns),
+            nodal=space.zeros(columns),
+            charges=np.zeros((len(space.numbering.floating), columns)),
+            trace=np.zeros((exterior.trace.size if exterior else 0, columns)),
+            applied=np.zeros((exterior.flux.size if exterior else 0, columns)),
+            outflow=np.zeros(columns),
         )
 
     @staticmethod
@@ -40,7 +42,7 @@ class Load:
         load = Load.zero(space, potentials.shape[1])
         sides = space.constrained_sides
         with_free = np.vstack([potentials, np.zeros(potentials.shape[1])])  # FREE is the last row
-        load.lifting[sides] = with_free[space.numbering.constraint[sides]]
+        load.lifting[sides] = with_free[space.numbering.constrained_by[sides]]
         return load
 
     @staticmethod
@@ -51,6 +53,10 @@ class Load:
 
     def __getitem__(self, columns: Array | slice) -> "Load":
         return replace(self, **{name: getattr(self, name)[..., columns] for name in _ARRAYS})
+
+    def net_charge(self, comm: Comm) -> Array:
+        """Collective. For each column, the sum of its sources, fluxes and floating charges."""
+        return summed(comm, self.nodal.sum(axis=(0, 1))) + self.charges.sum(axis=0)
 
     def plus(self, other: "Load", weights: Array) -> "Load":
         """This single column, with a weighted sum of the other's columns added."""

@@ -13,7 +13,11 @@ from parsolve.solver.estimates.estimator import Estimator
 from parsolve.solver.estimates.indicators import Indicators
 from parsolve.solver.parallel.runtime import Runtime
 
-# An operator and a mixture: (functionals, columns) -> the load of each column's weighted sum.
+_MOST_IF_ITERATED = 3  # duals for one kind of answer, where each costs a whole iteration
+_MOST_REMEMBERED = 16  # kinds
+
+# Takes an operator and a matrix of weights, (functionals, columns). Returns a load with, in each
+# column, that weighted sum of the functionals.
 Functionals = Callable[[Operator, Array], Load]
 
 
@@ -48,41 +52,45 @@ class Duals:
         estimate of their sum, which is larger than its own.
         """
         is_quick = self.coarser is not None or self.estimator.operator.method.direct
-        columns = min(count, most if is_quick else 3)
+        columns = min(count, most if is_quick else _MOST_IF_ITERATED)
         column = np.arange(count) % columns
         if key not in self._known:
             mixture = np.zeros((count, columns))
             signs = np.random.default_rng(0).choice([-1.0, 1.0], count)
             mixture[np.arange(count), column] = np.where(np.arange(count) < columns, 1, signs)
-            if len(self._known) > 16:
+            if len(self._known) > _MOST_REMEMBERED:
                 self._known.clear()
             self._known[key] = self._solved(functionals, mixture, runtime)
         return self._known[key], column
 
     def _solved(self, functionals: Functionals, mixture: Array, runtime: Runtime) -> Indicators:
-        coarser = self.coarser
-        estimator = self.estimator if coarser is None else coarser.estimator
-        found = estimator.of_loads(
-            mixture.shape[1],
-            lambda some: functionals(estimator.operator, mixture[:, some]),
-            runtime if coarser is None else coarser.runtime,
-        )
-        if coarser is None:
-            return found
-        space = estimator.operator.space
-        cells = coarser.ancestor
-        halved = 0.5**coarser.levels
-        corner = estimator.corners.touched_by(space.mesh)
-        rate = np.minimum(np.append(estimator.corners.exponent, np.inf)[corner], space.order - 0.5)
+        def solved_by(estimator: Estimator, runtime: Runtime) -> Indicators:
+            def load_of(some: slice) -> Load:
+                return functionals(estimator.operator, mixture[:, some])
+
+            return estimator.of_loads(mixture.shape[1], load_of, runtime)
+
+        if (coarser := self.coarser) is None:
+            return solved_by(self.estimator, runtime)
+        return self._extrapolated(coarser, solved_by(coarser.estimator, coarser.runtime))
+
+    def _extrapolated(self, coarser: Coarser, coarse: Indicators) -> Indicators:
+        """The indicators on this rank's fine cells, from those of their ancestors."""
+        space = coarser.estimator.operator.space
+        corners = coarser.estimator.corners
+        ancestor = coarser.ancestor
+        shrunk = 0.5**coarser.levels  # the size of a fine cell over that of its ancestor
+        corner = corners.touched_by(space.mesh)[ancestor]
+        rate = np.minimum(np.append(corners.exponent, np.inf)[corner], space.order - 0.5)
         # A coarse cell's energy is shared among its 4^levels descendants, unless one at a corner
         # has most of it.
-        fall = halved ** np.where(corner < 0, rate + 1, rate)
-        touches = self.estimator.corners.touched_by(self.estimator.operator.space.mesh) >= 0
-        fall = fall[cells] * np.where((corner[cells] >= 0) & ~touches, halved, 1)
+        fall = shrunk ** np.where(corner < 0, rate + 1, rate)
+        is_at_corner = self.estimator.corners.touched_by(self.estimator.operator.space.mesh) >= 0
+        fall *= np.where((corner >= 0) & ~is_at_corner, shrunk, 1)
         return Indicators(
-            found.error[cells] * fall[:, None],
-            found.energy_norm[cells] * halved,
-            found.across[cells] * halved,
-            found.size[cells],
-            found.flux[cells] * halved,
+            error=coarse.error[ancestor] * fall[:, None],
+            energy_norm=coarse.energy_norm[ancestor] * shrunk,
+            thin_energy_norm=coarse.thin_energy_norm[ancestor] * shrunk,
+            size=coarse.size[ancestor],
+            flux=coarse.flux[ancestor] * shrunk,
         )

@@ -10,17 +10,14 @@ from parsolve.arrays import Array
 from parsolve.geometry.curves.quadrature import gauss
 from parsolve.mesh.corners import Corners
 from parsolve.mesh.measures import areas
-from parsolve.mesh.polygons import INTERIOR, OUTER
+from parsolve.mesh.polygons import INTERIOR, OUTER, Mesh
 from parsolve.records import record
-from parsolve.solver.assembly.operator import Operator, State
+from parsolve.solver.assembly.operator import Operator
+from parsolve.solver.assembly.state import State
+from parsolve.solver.estimates import fitted
 from parsolve.solver.parallel.collective import joined
+from parsolve.solver.space.space import Space
 from parsolve.vem.polynomials import monomials_at
-
-# Factors on the squared indicators, found by comparing them with true errors.
-_AT_TIPS = 4  # a tip is a cell that has a singular corner as a vertex
-_AT_LOW_ORDER = 0.55
-
-_THIN = 100  # a cell's largest diagonal entry, which grows with its length over its width
 
 
 @record
@@ -28,10 +25,8 @@ class Indicators:
     """Arrays (cells, columns). The first three have the unit of the root of an energy."""
 
     error: Array  # of the function's energy norm in the cell
-    energy_norm: Array  # roughly the function's own energy norm in the cell
-    across: (
-        Array  # that norm exactly in thin cells, where `energy_norm` is far too low; elsewhere 0
-    )
+    energy_norm: Array  # roughly the function's own, in the cell
+    thin_energy_norm: Array  # exactly, in thin cells, where that is far too low; elsewhere 0
     size: Array  # roughly the function's largest modulus
     flux: Array  # the modulus of its flux into Dirichlet boundaries
 
@@ -45,6 +40,7 @@ class Indicators:
         return Indicators(*(getattr(self, field.name)[:, columns] for field in fields(self)))
 
     def raised_by(self, more: Array) -> "Indicators":
+        """With an independent error added."""
         return replace(self, error=np.hypot(self.error, more))
 
 
@@ -56,44 +52,51 @@ def indicators(operator: Operator, state: State, corners: Corners) -> tuple[Indi
     """
     space = operator.space
     interior = operator.interior
-    mesh = operator.space.mesh
-    shape = len(mesh), state.values.shape[2]
-    missed = np.empty(shape)
-    energy_norm = np.empty(shape)
+    mesh = space.mesh
+    shape = (len(mesh), state.values.shape[2])
+    stabilisation = np.empty(shape)
+    mean_square = np.empty(shape)  # of the nodal values less their constant
+    thin_energy_norm = np.zeros(shape)
     pointwise = np.empty(len(mesh))
-    across = np.zeros(shape)
     for block in interior.blocks:
-        less_constant = block.local(state.less_constant)
-        rest, energy = block.recovery.remainders(less_constant, state.with_sources)
-        missed[block.cells] = energy * block.factor[:, None]
-        pointwise[block.cells] = np.abs(rest[..., 0]).max(axis=1)
-        energy_norm[block.cells] = (
-            np.einsum("cnm,cnm->cm", less_constant, less_constant) / less_constant.shape[1]
-        )
-        thin = np.flatnonzero(block.stiffest > _THIN)
+        local = block.local(state.less_constant)
+        remainder, energy = block.recovery.remainders(local, state.with_sources)
+        stabilisation[block.cells] = energy * block.factor[:, None]
+        pointwise[block.cells] = np.abs(remainder[..., 0]).max(axis=1)
+        mean_square[block.cells] = np.einsum("cnm,cnm->cm", local, local) / local.shape[1]
+        thin = np.flatnonzero(block.largest_diagonal > fitted.THIN_CELL)
         if block.matrix is not None and len(thin):
-            energy = (less_constant[thin] * (block.matrix[thin] @ less_constant[thin])).sum(axis=1)
-            across[block.cells[thin]] = np.sqrt(np.abs(energy) * block.factor[thin, None])
-    energy_norm = 2 * np.sqrt(energy_norm)
-    c = interior.by_cell("coefficient")
-    size = np.abs(state.values[mesh.offsets[:-1], 0]) + energy_norm
+            energy = (local[thin] * (block.matrix[thin] @ local[thin])).sum(axis=1)
+            thin_energy_norm[block.cells[thin]] = np.sqrt(np.abs(energy) * block.factor[thin, None])
+    c = interior.coefficient
+    seminorm = fitted.ENERGY_NORM_PER_DIFFERENCE * np.sqrt(mean_square)  # the energy norm for c = 1
     flux = np.zeros(shape)
     np.add.at(flux, mesh.owner[space.constrained_sides], np.abs(state.reactions).sum(axis=1))
 
     unseen = _flux_jumps(operator, state, c) + _flux_tail(operator, state)
     # The flux c grad u is rougher than u, where polynomials do not hold the coefficient.
-    unseen += (interior.by_cell("unresolved") ** 2 * c)[:, None] * energy_norm**2
+    unseen += (interior.unresolved**2 * c)[:, None] * seminorm**2
     pointwise += np.sqrt(unseen[:, 0] / c)
-    # At a strong singularity, most of the error lies in what no nodal value shows.
+    squared = (stabilisation + unseen) * (fitted.AT_LOW_ORDER if space.order <= 2 else 1)
+    factor = _corner_factors(mesh, corners)
+    factor *= 1 + fitted.VARYING_COEFFICIENT * interior.variability
+    found = Indicators(
+        error=np.sqrt(squared * factor[:, None]),
+        energy_norm=seminorm * np.sqrt(c)[:, None],
+        thin_energy_norm=thin_energy_norm,
+        size=np.abs(state.values[mesh.offsets[:-1], 0]) + seminorm,
+        flux=flux,
+    )
+    return found, pointwise * factor
+
+
+def _corner_factors(mesh: Mesh, corners: Corners) -> Array:
+    """For each cell's squared indicator: 1, or more at a corner, the more the stronger it is."""
     corner = corners.touched_by(mesh)
-    boost = np.ones(len(mesh))
-    boost[corner >= 0] = _AT_TIPS * np.maximum(1 / corners.exponent[corner[corner >= 0]], 1)
-    boost *= 1 + 8 * interior.by_cell("variability")  # the stabilisation knows only c's mean
-    missed = (missed + unseen) * (_AT_LOW_ORDER if space.order <= 2 else 1)
-    error = np.sqrt(missed * boost[:, None])
-    return Indicators(
-        error, energy_norm * np.sqrt(c)[:, None], across, size, flux
-    ), pointwise * boost
+    touches = corner >= 0
+    factor = np.ones(len(mesh))
+    factor[touches] = fitted.AT_CORNER * np.maximum(1 / corners.exponent[corner[touches]], 1)
+    return factor
 
 
 def _flux_jumps(operator: Operator, state: State, c: Array) -> Array:
@@ -103,43 +106,58 @@ def _flux_jumps(operator: Operator, state: State, c: Array) -> Array:
     Quadrilaterals of order 1 and triangles of order 2 have too little.
     """
     space = operator.space
-    mesh = operator.space.mesh
-    order = operator.space.order
-    columns = state.values.shape[2]
-    blind = (mesh.counts == 3) | (order == 1)
-    if order > 2 or not space.comm.allreduce(bool(blind.any())):
-        return np.zeros((len(mesh), columns))
-    flux = np.empty((len(mesh.points), order, columns))
-    for block in operator.interior.blocks:
-        points, velocity = (
-            a.reshape(len(block.cells), -1) for a in mesh.trace(block.sides, gauss(order)[0])
-        )
-        if space.charts is not None:
-            charts = space.charts[block.cells]
-            velocity = velocity * charts.derivative(points) / np.abs(velocity)
-            points = charts.straightened(points)
-        else:
-            velocity = velocity / np.abs(velocity)
-        slopes = monomials_at(block.recovery.frames, points, order)[1]
-        across = (slopes * (1j * velocity.conj())[..., None]).real * c[block.cells, None, None]
-        h1 = block.recovery.polynomials(block.local(state.less_constant), state.with_sources)[1]
-        block.put(flux, across @ h1)
-
-    twin = mesh.twin
-    own = c[mesh.owner]
-    other = flux[twin]
-    theirs = own[twin]
-    alone = np.flatnonzero((twin < 0) & (mesh.boundary == INTERIOR))  # facing another rank
-    forward = mesh.vertex[alone] < mesh.vertex[mesh.following[alone]]
-    keys = joined(space.comm, 2 * mesh.edge[alone] + forward)
-    by_key = np.argsort(keys)
-    at = by_key[np.searchsorted(keys[by_key], 2 * mesh.edge[alone] + ~forward)]
-    other[alone] = joined(space.comm, flux[alone])[at]
-    theirs[alone] = joined(space.comm, own[alone])[at]
-    jumps = ((flux + other[:, ::-1]) ** 2).mean(axis=1) / np.maximum(own, theirs)[:, None]
+    mesh = space.mesh
+    order = space.order
+    needs_jumps = (mesh.counts == 3) | (order == 1)
+    if order > 2 or not space.comm.allreduce(bool(needs_jumps.any())):
+        return np.zeros((len(mesh), state.values.shape[2]))
+    flux = _normal_flux(operator, state, c)
+    own_c = c[mesh.owner]
+    twin_flux, twin_c = _at_twins(space, flux, own_c)
+    # A twin runs the other way, and its normal is opposite.
+    jumps = ((flux + twin_flux[:, ::-1]) ** 2).mean(axis=1) / np.maximum(own_c, twin_c)[:, None]
     jumps[mesh.boundary != INTERIOR] = 0
-    summed = np.add.reduceat(jumps, mesh.offsets[:-1]) if len(mesh) else jumps
-    return summed * (blind * areas(mesh) / (6 * order**2))[:, None]
+    by_cell = np.add.reduceat(jumps, mesh.offsets[:-1]) if len(mesh) else jumps
+    weights = needs_jumps * areas(mesh) / (fitted.FLUX_JUMP_DIVISOR * order**2)
+    return np.asarray(by_cell * weights[:, None])
+
+
+def _normal_flux(operator: Operator, state: State, c: Array) -> Array:
+    """(sides, order, columns): c du/dn of each cell's polynomial, at its sides' Gauss points."""
+    space = operator.space
+    flux = np.empty(state.values.shape)
+    for block in operator.interior.blocks:
+        points, velocity = space.mesh.trace(block.sides, gauss(space.order)[0])
+        points = points.reshape(len(block.cells), -1)
+        velocity = velocity.reshape(points.shape)
+        if space.charts is None:
+            tangent = velocity / np.abs(velocity)
+        else:
+            charts = space.charts[block.cells]
+            tangent = velocity * charts.derivative(points) / np.abs(velocity)
+            points = charts.straightened(points)
+        gradients = monomials_at(block.frames, points, space.order)[1]
+        of_monomials = (gradients * (1j * tangent.conj())[..., None]).real * c[
+            block.cells, None, None
+        ]
+        h1 = block.recovery.polynomials(block.local(state.less_constant), state.with_sources)[1]
+        block.put(flux, of_monomials @ h1)
+    return flux
+
+
+def _at_twins(space: Space, *arrays: Array) -> list[Array]:
+    """Collective. Arrays over sides, taken at each inner side's twin, on whichever rank that is."""
+    mesh = space.mesh
+    twin = mesh.twin
+    facing = np.flatnonzero((twin < 0) & (mesh.boundary == INTERIOR))  # another rank
+    forward = mesh.vertex[facing] < mesh.vertex[mesh.following[facing]]
+    keys = joined(space.comm, 2 * mesh.edge[facing] + forward)
+    by_key = np.argsort(keys)
+    among_all = by_key[np.searchsorted(keys[by_key], 2 * mesh.edge[facing] + ~forward)]
+    results = [array[twin] for array in arrays]
+    for result, array in zip(results, arrays, strict=True):
+        result[facing] = joined(space.comm, array[facing])[among_all]
+    return results
 
 
 def _flux_tail(operator: Operator, state: State) -> Array:
@@ -153,11 +171,10 @@ def _flux_tail(operator: Operator, state: State) -> Array:
     tail = np.zeros((len(mesh), state.values.shape[2]))
     if exterior is None or exterior.flux.count >= operator.space.order:
         return tail
-    series = (exterior.trace.expansion @ state.trace).reshape(
-        -1, exterior.trace.count, tail.shape[1]
-    )
-    slope = legendre.legder(series[exterior.own_panels], axis=1)[:, exterior.flux.count :]
-    degree = exterior.flux.count + np.arange(slope.shape[1])
-    energy = np.einsum("pnm,n->pm", slope**2, 8 / ((2 * degree + 1) * (degree + 1)))
+    series = exterior.trace.expansion @ state.trace
+    series = series.reshape(-1, exterior.trace.count, tail.shape[1])
+    derivative = legendre.legder(series[exterior.own_panels], axis=1)[:, exterior.flux.count :]
+    degree = exterior.flux.count + np.arange(derivative.shape[1])
+    energy = np.einsum("pnm,n->pm", derivative**2, 8 / ((2 * degree + 1) * (degree + 1)))
     np.add.at(tail, mesh.owner[mesh.boundary == OUTER], energy)
     return tail

@@ -1,5 +1,6 @@
 """A case's solution on one discretisation, as the answers see it."""
 
+from collections.abc import Hashable
 from dataclasses import field
 from functools import cached_property, partial
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.bem.potentials import LayerPotentials
-from parsolve.field.potential import Candidates, Exterior, LimitingForm, Potential
+from parsolve.field.potential import Candidates, Exterior, LimitingForm, Potential, Smooth
 from parsolve.geometry.enclosure import core_of
 from parsolve.job.formulas.fields import harmonic_jet
 from parsolve.job.problem import Problem
@@ -16,7 +17,9 @@ from parsolve.prepare.analysis import MeshAnalysis
 from parsolve.records import record
 from parsolve.solver.assembly.applied import AppliedSplit
 from parsolve.solver.assembly.excitation import Excitation
-from parsolve.solver.assembly.operator import Operator, State
+from parsolve.solver.assembly.operator import Operator
+from parsolve.solver.assembly.state import State
+from parsolve.solver.estimates import fitted
 from parsolve.solver.estimates.duals import Functionals
 from parsolve.solver.estimates.error_estimate import ErrorEstimate
 from parsolve.solver.estimates.estimator import Primal
@@ -25,7 +28,11 @@ from parsolve.solver.parallel.collective import Comm, failing_together, joined, 
 from parsolve.solver.parallel.runtime import Runtime
 from parsolve.solver.solution.circulation import Circulations, with_circulation
 from parsolve.solver.solution.discretisation import Discretisation
+from parsolve.solver.space.outer_flux import OuterFlux
+from parsolve.solver.space.space import Space
 from parsolve.vem.polynomials import dimension
+
+_MOST_DUALS = 12  # for one kind of answer; any more share theirs
 
 
 @record
@@ -92,27 +99,28 @@ class CaseSolution:
     def alpha(self) -> float | None:
         """The constant at infinity, where there is one."""
         infinity = self.analysis.infinity
-        wall = self.operator.wall
+        wall = self.operator.far_wall
         if infinity is None or wall is None:
             return float(self.state.constant[0]) if self.operator.space.exterior else None
         if infinity.alpha is not None or infinity.unequal:
             return infinity.alpha
-        sideways = wall.ends_channels or any(m.anisotropy for m in self.problem.materials)
-        if sideways and self.has_net_charge:
+        # There a net charge has no logarithm that is the same in all directions.
+        is_directional = wall.ends_channels or any(m.anisotropy for m in self.problem.materials)
+        if is_directional and self.has_net_charge:
             return None
-        return _far_constant(self.excitation, self.operator, self.solved_for)
+        return _far_constant(self.excitation, self.operator.space, wall, self.solved_for)
 
     @cached_property
     def has_net_charge(self) -> bool:
-        sources = self.analysis.sources
-        logarithms = (sources.charge / sources.coefficient).sum() * bool(
-            self.operator.space.exterior
-        )
         if not self.operator.reaches_infinity:
             return False
         if self.problem.grounded or self.problem.far_field.net_charge is not None:
             return bool(self.problem.far_field.net_charge)
-        return bool(abs(self.state.outflow[0] + logarithms) > 1e-9 * self.range_of_u)
+        net = self.state.outflow[0]
+        if self.operator.space.exterior is not None:  # the logarithms carry their own charge out
+            sources = self.analysis.sources
+            net += (sources.charge / sources.coefficient).sum()
+        return bool(abs(net) > fitted.NEGLIGIBLE_CHARGE * self.range_of_u)
 
     @cached_property
     def length(self) -> float:
@@ -127,7 +135,7 @@ class CaseSolution:
         """The largest value less the least; or the size of u, if it is constant."""
         spread = np.ptp(self.extremes)
         size = np.abs(self.extremes).max()
-        return float(spread if spread > 1e-11 * size else size)
+        return float(spread if spread > fitted.NEGLIGIBLE_RANGE * size else size)
 
     @cached_property
     def extremes(self) -> Array:
@@ -150,7 +158,7 @@ class CaseSolution:
         return estimator.primal(self.state, self.solved_for, self.excitation, self.range_of_u)
 
     def estimate(
-        self, key: object, count: int, functionals: Functionals, most: int = 12
+        self, key: Hashable, count: int, functionals: Functionals, most: int = _MOST_DUALS
     ) -> ErrorEstimate:
         """The errors of `count` linear functionals of u, whose duals are remembered by `key`."""
         if not count:
@@ -163,11 +171,12 @@ class CaseSolution:
         estimate = self.discretisation.estimator.estimate(self.primal, dual)
         if not self.circulations.is_found.any():
             return estimate
-        # An error G in a circulation adds a vortex to u, whose velocity is G / (2 pi r): hence 6.
         norms = np.sqrt(summed(self.comm, (dual.energy_norm**2).sum(axis=0)))
-        return estimate + self.circulation_estimate.propagated(
-            lambda errors: errors.sum() * norms / 6
-        )
+
+        def of_vortices(errors: Array) -> Array:
+            return np.asarray(errors.sum() * norms / fitted.VORTEX_DIVISOR)
+
+        return estimate + self.circulation_estimate.propagated(of_vortices)
 
     def estimate_through_circulations(self, functionals: Array) -> ErrorEstimate:
         """What errors in the circulations do to functionals, which are given over nodes.
@@ -190,13 +199,14 @@ class CaseSolution:
 
         A net charge makes it fall only like the wall's distance, and not like its square.
         """
-        wall = self.operator.wall
+        wall = self.operator.far_wall
         by_cell = np.zeros((len(self.mesh), 1))
         if wall is not None and self.has_net_charge:
             cells = self.mesh.owner[wall.sides]
-            c = self.operator.interior.by_cell("coefficient")[cells, None]
-            by_cell[cells] = self.primal.indicators.error[cells] / np.sqrt(c) / 2
-        return ErrorEstimate.by_cell(by_cell, summed(self.comm, by_cell.sum(axis=0)), np.zeros(1))
+            c = self.operator.interior.coefficient[cells, None]
+            error = self.primal.indicators.error[cells] / np.sqrt(c)
+            by_cell[cells] = fitted.LEVEL_AT_FAR_WALL * error
+        return ErrorEstimate.summed_over_cells(by_cell, self.comm)
 
     @cached_property
     def circulation_estimate(self) -> ErrorEstimate:
@@ -216,34 +226,46 @@ class CaseSolution:
     @cached_property
     def potential(self) -> Potential:
         """This rank's part of the solution, as a function."""
-        space = self.operator.space
-        state = self.state
         applied = self.problem.far_field.applied
         smooth = partial(harmonic_jet, applied, radius=self.length / 100) if applied else None
-        exterior = limiting_form = None
-        if (blocks := space.exterior) is not None:
-            trace = blocks.trace.legendre(state.trace[:, 0])
-            flux = blocks.flux.legendre(state.flux[:, 0])
-            layers = LayerPotentials(blocks.flux.panels, trace, flux)
-            exterior = Exterior(layers, float(state.constant[0]), smooth)
-        if self.problem.endless and (wall := self.operator.wall) is not None:
-            # The wall is a square about the core's centre, which need not be the mesh's origin.
-            points = self.whole_mesh.points
-            off_centre = abs(core_of(self.problem.layout)[0] - self.mesh.origin)
-            reach = float(np.abs([points.real, points.imag]).max()) - 2 * off_centre
-            growth = -float(state.outflow[0]) / wall.spread
-            logarithm, slope = (0.0, growth) if wall.ends_channels else (growth, 0.0)
-            limiting_form = LimitingForm(0.9 * reach, self.length, logarithm, slope, smooth)
-        frames = self.operator.interior.by_cell("frames").reshape(-1, 5)
         return Potential(
-            *(self.mesh, frames, self.projections[0], self.analysis.sources, exterior),
-            *(space.charts, self.circulations.vortices, limiting_form),
+            self.mesh,
+            self.operator.interior.frames,
+            self.projections[0],
+            sources=self.analysis.sources,
+            exterior=self._exterior(smooth),
+            charts=self.operator.space.charts,
+            vortices=self.circulations.vortices,
+            limiting_form=self._limiting_form(smooth),
         )
+
+    def _exterior(self, applied: Smooth | None) -> Exterior | None:
+        """u beyond an open outer curve."""
+        if (blocks := self.operator.space.exterior) is None:
+            return None
+        trace = blocks.trace.legendre(self.state.trace[:, 0])
+        flux = blocks.flux.legendre(self.state.flux[:, 0])
+        layers = LayerPotentials(blocks.flux.panels, trace, flux)
+        return Exterior(layers, float(self.state.constant[0]), applied)
+
+    def _limiting_form(self, applied: Smooth | None) -> LimitingForm | None:
+        """u beyond a far wall."""
+        if (wall := self.operator.far_wall) is None:
+            return None
+        # The wall is a square about the core's centre, which need not be the mesh's origin.
+        points = self.whole_mesh.points
+        off_centre = abs(core_of(self.problem.layout)[0] - self.mesh.origin)
+        reach = 0.9 * (float(np.abs([points.real, points.imag]).max()) - 2 * off_centre)
+        growth = -float(self.state.outflow[0]) / wall.conductance
+        if wall.ends_channels:  # u then grows with the distance, and not with its logarithm
+            return LimitingForm(reach, self.length, 0.0, growth, applied)
+        return LimitingForm(reach, self.length, growth, 0.0, applied)
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         """u and its complex gradient, on every rank; NaN where they are not defined."""
         if not len(points):
             return np.empty(0), np.empty(0, complex)
+        # A candidate is the distance by which a cell misses a point, and u and its gradient there.
         mine = self.potential.candidates(points)
         found = np.flatnonzero(np.isfinite(mine[0]))
         best: Candidates = (np.full(len(points), np.inf), mine[1].copy(), mine[2].copy())
@@ -257,15 +279,16 @@ class CaseSolution:
 
 def _missing_level(excitation: Excitation, operator: Operator, solved_for: State) -> float:
     """The constant that gives a solution with no Dirichlet data the alpha that the job chose."""
-    own = _far_constant(excitation, operator, solved_for) if operator.wall else 0.0
-    return (excitation.problem.far_field.alpha or 0.0) - own
+    wanted = excitation.problem.far_field.alpha or 0.0
+    if (wall := operator.far_wall) is None:
+        return wanted
+    return wanted - _far_constant(excitation, operator.space, wall, solved_for)
 
 
-def _far_constant(excitation: Excitation, operator: Operator, solved_for: State) -> float:
+def _far_constant(
+    excitation: Excitation, space: Space, wall: OuterFlux, solved_for: State
+) -> float:
     """The weighted mean, on the far wall, of u less the applied field and the logarithm."""
-    space = operator.space
-    wall = operator.wall
-    assert wall is not None
     points = space.points_along(wall.sides)
     rest = excitation.sources.value(points) - wall.limiting_form(points) * solved_for.outflow[0]
     rest += space.along(excitation.disturbance(solved_for), wall.sides)[..., 0]

@@ -17,9 +17,8 @@ from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.prepare.analysis import MeshAnalysis
 from parsolve.prepare.bodies import LiftingBody
 from parsolve.records import record
-from parsolve.solver.assembly.excitation import boundary_quadrature
 from parsolve.solver.assembly.loads import Load
-from parsolve.solver.estimates.error_estimate import ErrorEstimate
+from parsolve.solver.estimates.error_estimate import ErrorEstimate, positions_in
 from parsolve.solver.estimates.estimator import Primal
 from parsolve.solver.parallel.runtime import Runtime
 from parsolve.solver.solution.discretisation import Discretisation
@@ -29,6 +28,8 @@ from parsolve.solver.space.space import Space
 
 @record
 class Circulations:
+    """Those of all bodies that have one."""
+
     vortices: Vortices
     is_found: Array  # which of them the Kutta condition has set
     kutta: Kutta | None = None
@@ -40,7 +41,7 @@ class Circulations:
         if self.kutta is None:
             return ErrorEstimate.zero(len(self.vortices))
         estimate = self.kutta.estimate(discretisation, primal, runtime)
-        return estimate[np.where(self.is_found, np.cumsum(self.is_found) - 1, -1)]
+        return estimate[positions_in(np.flatnonzero(self.is_found), range(len(self.vortices)))]
 
 
 def with_circulation(
@@ -64,10 +65,9 @@ def with_circulation(
     kutta = None
     if is_found.any():
         found = np.flatnonzero(is_found)
-        edged = [bodies[index] for index in found]
-        kutta = Kutta.of(
-            edged, load.plus(units, circulation), units[found], discretisation, runtime
-        )
+        given_flow = load.plus(units, circulation)
+        with_edges = [bodies[index] for index in found]
+        kutta = Kutta.of(with_edges, given_flow, units[found], discretisation, runtime)
         circulation[found] = kutta.circulations
     return load.plus(units, circulation), Circulations(Vortices(at, circulation), is_found, kutta)
 
@@ -76,40 +76,48 @@ def _point_on(whole: Mesh, body: LiftingBody) -> complex:
     """A point of the body's surface, well within a side, and as far towards +x as that allows."""
     sides = np.flatnonzero(whole.boundary == body.boundary)
     length = np.abs(whole.points[whole.following[sides]] - whole.points[sides])
+    # At a parameter that no halving of the side makes a vertex.
     points = whole.trace(sides[length > 0.02 * length.max()], np.array([-0.236]))[0][:, 0]
     return complex(points[points.real.argmax()])
 
 
 def _unit_circulations(space: Space, bodies: Sequence[LiftingBody], at: Array) -> Load:
-    """Collective. A column for each body."""
+    """Collective. A column for each body, whose cut starts from its point in `at`."""
     mesh = space.mesh
     load = Load.zero(space, len(bodies))
-    following = mesh.following
+    # The nodes inside an edge take the branch of its lower vertex, on which both cells agree.
     forward = mesh.vertex < mesh.vertex[mesh.following]
+    lower = np.where(forward, np.arange(len(forward)), mesh.following)
     for column, (body, centre) in enumerate(zip(bodies, at, strict=True)):
-        rays = centre - mesh.points
-        angle = np.angle(rays)
-        swept = np.angle(rays[following] * rays.conj())
-        # Along each side, the branch jumps by this many turns less than the continuous angle gains.
-        turns = np.round((angle + swept - angle[following]) / (2 * np.pi))
-        for cell in np.flatnonzero(np.bincount(mesh.owner, turns, len(mesh))):
-            # The chord of one of the body's sides has passed on the wrong side of the centre.
-            sides = np.arange(mesh.offsets[cell], mesh.offsets[cell + 1])
-            on_body = np.abs(swept[sides]) * (mesh.boundary[sides] == body.boundary)
-            turns[sides[on_body.argmax()]] -= turns[sides].sum()
-        gained = np.cumsum(turns) - turns
-        # The nodes inside an edge take the branch of its lower vertex, on which both cells agree.
-        load.lifting[..., column] = np.where(forward, gained, gained[following])[:, None]
-        load.lifting[:, 0, column] = gained
-
-        if space.exterior is not None:
-            outer = np.flatnonzero(mesh.boundary == OUTER)
-            t, weights = boundary_quadrature(space)
-            points, velocity = mesh.trace(outer, t)
-            flux = dot(Vortices(at[column, None], np.ones(1)).gradient(points), -1j * velocity)
-            space.add_flux(load.nodal[..., column], outer, (t, weights), flux)
-            lower = np.where(forward[outer], outer, following[outer])[:, None]
-            nodes = angle[lower] + np.angle((centre - space.points(outer)) * rays[lower].conj())
-            nodes[:, 0] = angle[outer]
-            load.trace[:, column] = -space.exterior.on_trace(nodes, space.comm) / (2 * np.pi)
+        turns = _turns_before(mesh, body, centre)
+        load.lifting[..., column] = turns[lower, None]
+        load.lifting[:, 0, column] = turns
+        if space.exterior is None:
+            continue
+        # The vortex's flux through the outer curve, and its values there.
+        outer = np.flatnonzero(mesh.boundary == OUTER)
+        t, weights = space.boundary_rule()
+        points, velocity = mesh.trace(outer, t)
+        flux = dot(Vortices(at[column, None], np.ones(1)).gradient(points), -1j * velocity)
+        space.add_flux(load.nodal[..., column], outer, (t, weights), flux)
+        rays = centre - mesh.points[lower[outer], None]
+        angles = np.angle(rays) + np.angle((centre - space.points(outer)) * rays.conj())
+        angles[:, 0] = np.angle(centre - mesh.points[outer])
+        load.trace[:, column] = -space.exterior.on_trace(angles, space.comm) / (2 * np.pi)
     return load
+
+
+def _turns_before(mesh: Mesh, body: LiftingBody, centre: complex) -> Array:
+    """For each side, how often its cell's earlier sides cross the cut, counted with signs."""
+    following = mesh.following
+    rays = centre - mesh.points
+    angle = np.angle(rays)
+    swept = np.angle(rays[following] * rays.conj())
+    # Along each side, the branch jumps by this many turns less than the continuous angle gains.
+    turns = np.round((angle + swept - angle[following]) / (2 * np.pi))
+    for cell in np.flatnonzero(np.bincount(mesh.owner, turns, len(mesh))):
+        # The chord of one of the body's sides has passed on the wrong side of the centre.
+        sides = np.arange(mesh.offsets[cell], mesh.offsets[cell + 1])
+        on_body = np.abs(swept[sides]) * (mesh.boundary[sides] == body.boundary)
+        turns[sides[on_body.argmax()]] -= turns[sides].sum()
+    return np.asarray(np.cumsum(turns) - turns)  # each cell's own sum to 0

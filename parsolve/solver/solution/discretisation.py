@@ -1,19 +1,19 @@
-"""A problem on one mesh with one order: all that its cases' boundary data do not change."""
+"""The mesh, space and assembled operator. Cases that differ only in boundary data reuse them."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from typing import Any, TypeVar
 
 from mpi4py import MPI
 
 from parsolve.field.sources import PointSources
+from parsolve.job.conditions.dirichlet import Dirichlet
 from parsolve.job.problem import Problem
-from parsolve.job.settings import Condition
 from parsolve.mesh.measures import diameters
 from parsolve.mesh.partition import ancestors, local_part
 from parsolve.prepare.analysis import MeshAnalysis
 from parsolve.prepare.sizes import Size
-from parsolve.solver.adapt.refinement import MeshAndOrder
+from parsolve.solver.adapt.mesh_and_order import MeshAndOrder
 from parsolve.solver.assembly.blocks import ElementBlock
 from parsolve.solver.assembly.cache import AssemblyCache
 from parsolve.solver.assembly.elements import Medium, element_blocks
@@ -28,10 +28,11 @@ from parsolve.solver.space.space import Space
 
 T = TypeVar("T")
 
-_HIGH_CONTRAST = 50
-_EXTREME_CONTRAST = 1e12
+_HIGH_CONTRAST = 50  # above which solutions are corrected for rounding in the matrix
+_EXTREME_CONTRAST = 1e12  # above which that may fail unseen, and so is tested first
 _HIGH_ORDER = 8  # from which rounding in the matrix can show in the answers
-_FALL_BACK_UP_TO = 1_000_000  # unknowns
+_FALL_BACK_UP_TO = 1_000_000  # unknowns that are factored if the iteration fails
+_COARSE_DUALS_FROM = 3  # the level from which even factored duals are found at level 0
 
 
 class Discretisation:
@@ -57,41 +58,25 @@ class Discretisation:
         self._known: dict[Hashable, Any] = {}
         self._sampled = problem.integrates_over_cells
         comm = scope.comm
-        spaces = mesh_and_order.spaces
+        spaces = self.spaces
         with runtime.phase("mesh"), failing_together(comm):
+            # This rank's part, refined to its level.
             self.mesh = local_part(
-                mesh_and_order.mesh, spaces.level, spaces.bem_split, comm.rank, comm.size
+                self.whole_mesh, spaces.level, spaces.bem_split, comm.rank, comm.size
             )
         self.h = float(largest(comm, diameters(self.mesh)))
-        corrected = analysis.contrast > _HIGH_CONTRAST or analysis.has_thin_cells
-        corrected |= size.direct and (spaces.order >= _HIGH_ORDER or bool(analysis.bodies))
-        may_factor = problem.solver.method == "auto" and size.skeleton <= _FALL_BACK_UP_TO
-        # Circulations and a far wall's applied field are lifted in cells all over the mesh.
-        is_lifted = bool(analysis.bodies or (problem.endless and problem.far_field.applied))
-        keeps = corrected or size.direct or is_lifted or self._sampled
-        may_defy_correction = analysis.contrast > _EXTREME_CONTRAST
-        self.method = Method(
-            direct=size.direct,
-            rtol=problem.solver.rtol,
-            may_factor=may_factor,
-            corrected=corrected,
-            may_defy_correction=may_defy_correction,
-            keeps_elements=keeps,
-            why_rounding=_why_rounding(analysis),
-        )
+        self.method = _method(problem, analysis, size, spaces.order)
         self.medium = Medium(problem.materials, analysis.sources)
-
         conditions = [boundary.condition for boundary in problem.boundaries]
         space = Space.on(self.mesh, spaces, conditions, runtime, scope)
-        kind = spaces.order, spaces.stabilisation, self._sampled
-        blocks = element_blocks(
-            self.mesh, spaces, self.medium, self._sampled, cache.take_elements(kind)
-        )
+        key = (spaces.order, spaces.stabilisation, self._sampled)
+        known = cache.take_elements(key)
+        blocks = element_blocks(self.mesh, spaces, self.medium, self._sampled, known)
         self.operator = Operator(
             space, self.medium, blocks, self.method, runtime, scope, cache.matrices
         )
-        cache.keep_elements(kind, self.operator.interior.blocks)
-        self.estimator = Estimator(self.operator, mesh_and_order.corners)
+        cache.keep_elements(key, self.operator.interior.blocks)
+        self.estimator = Estimator(self.operator, self.corners)
         self.duals = Duals(self.estimator, self._coarser(problem, analysis, runtime))
 
     def remembered(self, key: Hashable, work: Callable[[], T]) -> T:
@@ -100,10 +85,16 @@ class Discretisation:
             self._known[key] = work()
         return self._known[key]  # type: ignore[no-any-return]
 
-    def space_for(self, conditions: Sequence[Condition], runtime: Runtime) -> Space:
-        if list(conditions) == list(self.operator.space.conditions):
-            return self.operator.space
-        return Space.on(self.mesh, self.spaces, conditions, runtime, self.scope)
+    def space_with_given_potentials(self, runtime: Runtime) -> Space:
+        """The space in which u is given on every conductor, also on the floating ones."""
+        own = self.operator.space
+        if not own.numbering.floating:
+            return own
+        conditions = [Dirichlet() if c.conducts() else c for c in own.conditions]
+        return self.remembered(
+            "given potentials",
+            lambda: Space.on(self.mesh, self.spaces, conditions, runtime, self.scope),
+        )
 
     def operator_for(
         self, space: Space, medium: Medium, runtime: Runtime, scope: PetscScope
@@ -129,21 +120,39 @@ class Discretisation:
     def _coarser(
         self, problem: Problem, analysis: MeshAnalysis, runtime: Runtime
     ) -> Coarser | None:
+        """The problem at level 0, if solving for the duals there saves much time."""
         level = self.spaces.level
         comm = self.scope.comm
         spaces = replace(self.spaces, level=0, bem_split=1)
         size = Size.of(problem, spaces, analysis.counts, adaptive=False)
-        if level == 0 or not size.direct or (self.size.direct and level < 3):
+        if level == 0 or not size.direct or (self.size.direct and level < _COARSE_DUALS_FROM):
             return None
         alone = Runtime(MPI.COMM_SELF, clock=runtime.clock)
         scope = self.scope.enter_context(PetscScope(alone.comm))
-        mesh_and_order = replace(self.mesh_and_order, spaces=spaces)
+        unrefined = MeshAndOrder(self.whole_mesh, spaces, self.corners)
         cache = AssemblyCache()
         scope.callback(cache.clear)
         with failing_together(comm):
-            coarse = Discretisation(problem, analysis, mesh_and_order, size, alone, scope, cache)
+            coarse = Discretisation(problem, analysis, unrefined, size, alone, scope, cache)
         ancestor = ancestors(self.whole_mesh, level, comm.rank, comm.size)
         return Coarser(coarse.estimator, alone, ancestor, level)
+
+
+def _method(problem: Problem, analysis: MeshAnalysis, size: Size, order: int) -> Method:
+    """How to solve the linear system, and whether its solutions need correcting."""
+    corrected = analysis.contrast > _HIGH_CONTRAST or analysis.has_thin_cells
+    corrected |= size.direct and (order >= _HIGH_ORDER or bool(analysis.bodies))
+    # Circulations and a far wall's applied field are lifted in cells all over the mesh.
+    is_lifted = bool(analysis.bodies or (problem.endless and problem.far_field.applied))
+    return Method(
+        direct=size.direct,
+        rtol=problem.solver.rtol,
+        may_factor=problem.solver.method == "auto" and size.skeleton <= _FALL_BACK_UP_TO,
+        corrected=corrected,
+        may_defy_correction=analysis.contrast > _EXTREME_CONTRAST,
+        keeps_elements=corrected or size.direct or is_lifted or problem.integrates_over_cells,
+        why_rounding=_why_rounding(analysis),
+    )
 
 
 def _why_rounding(analysis: MeshAnalysis) -> str:

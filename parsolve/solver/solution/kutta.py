@@ -20,7 +20,6 @@ from parsolve.geometry.curves.quadrature import lagrange
 from parsolve.mesh.measures import crossing_along, diameters
 from parsolve.prepare.bodies import LiftingBody
 from parsolve.records import record
-from parsolve.solver.assembly.excitation import boundary_quadrature
 from parsolve.solver.assembly.loads import Load
 from parsolve.solver.assembly.operator import Operator
 from parsolve.solver.estimates.error_estimate import ErrorEstimate
@@ -35,6 +34,7 @@ _CLEAR_OF_TIP = 11  # the radius at which a sharp edge's flow is read, over that
 # The flow out of a base runs along the edge's bisector in the middle, and turns to the surfaces at
 # the corners by this power of the distance. Of the odd powers, it agrees best with XFOIL.
 _WAKE_POWER = 9
+_WORST_CONDITION = 1e12  # of the equations for the circulations
 _ON_BASE = 1e-6  # of its width: a side whose middle is no farther from a base lies on it
 
 
@@ -43,7 +43,7 @@ class Kutta:
     """The circulations that the condition gives some bodies."""
 
     circulations: Array
-    unit_flows: Array  # over nodes: the variation of u for a unit circulation round each
+    unit_flows: Array  # over nodes: u less its constant, for a unit circulation round each
     functionals: Array  # over nodes: for each, by how much a change of u would change it
     drift: Array  # by how much each would change, if the flow were read farther from the corners
     tips: Array  # (cells, bodies): 1 in the cells at each trailing edge
@@ -58,7 +58,7 @@ class Kutta:
     ) -> "Kutta":
         """Collective. `given` is the flow without them, and `units` a unit one round each body."""
         operator = discretisation.operator
-        space = discretisation.operator.space
+        space = operator.space
         shedding = [body for body in bodies if body.wake is not None]
         unknowns = Load.joined([units, *(_through_base(operator, body) for body in shedding)])
         readings, of_wakes = _conditions(discretisation, bodies)
@@ -66,19 +66,20 @@ class Kutta:
         sides = np.flatnonzero(readings.any(axis=(1, 2, 3)))
 
         def read(less_constant: Array) -> Array:
-            return summed(
-                space.comm, np.einsum("snrc,snm->rcm", readings[sides], less_constant[sides])
-            )
+            """(2, conditions, columns): near the corners, and farther out."""
+            own = np.einsum("snrc,snm->rcm", readings[sides], less_constant[sides])
+            return summed(space.comm, own)
 
-        without = read(operator.solve(given, runtime).less_constant)[..., 0]
+        of_given = read(operator.solve(given, runtime).less_constant)[..., 0]
         flows = operator.solve(unknowns, runtime).less_constant
         response = read(flows)
         response[..., len(bodies) :] -= summed(space.comm, of_wakes)
         matrix = response[0]
-        if not np.linalg.cond(matrix / np.abs(matrix).max(axis=1)[:, None].clip(1e-300)) < 1e12:
+        row_sizes = np.abs(matrix).max(axis=1, keepdims=True).clip(1e-300)
+        if not np.linalg.cond(matrix / row_sizes) < _WORST_CONDITION:
             raise CaseError("the mesh is too coarse at a trailing edge for the Kutta condition")
         inverse = np.linalg.inv(matrix)
-        strengths = -inverse @ without[0]
+        strengths = -inverse @ of_given[0]
         to_circulations = inverse[: len(bodies)]
         tips = np.zeros((len(space.mesh), len(bodies)))
         for column, body in enumerate(bodies):
@@ -87,7 +88,7 @@ class Kutta:
             circulations=strengths[: len(bodies)],
             unit_flows=flows[..., : len(bodies)],
             functionals=readings[:, :, 0] @ to_circulations.T,
-            drift=np.abs(to_circulations @ (without[1] + response[1] @ strengths)),
+            drift=np.abs(to_circulations @ (of_given[1] + response[1] @ strengths)),
             tips=tips,
         )
 
@@ -102,7 +103,7 @@ class Kutta:
         dual = discretisation.estimator.of_loads(count, lambda some: load[some], runtime)
         # A reading at a finite radius holds some of the smoother terms, and more at a larger one.
         share = self.tips / np.maximum(summed(space.comm, self.tips.sum(axis=0)), 1)
-        of_reading = ErrorEstimate.by_cell(share * self.drift, self.drift, np.zeros(count))
+        of_reading = ErrorEstimate.traced_to(share * self.drift, self.drift)
         return discretisation.estimator.estimate(primal, dual) + of_reading
 
 
@@ -110,16 +111,17 @@ def _through_base(operator: Operator, body: LiftingBody) -> Load:
     """A flow of speed 1 out of a base, which at each corner goes on along the body's surface."""
     assert body.wake is not None
     space = operator.space
-    mesh = operator.space.mesh
+    mesh = space.mesh
     first, second = body.edge
     sides = np.flatnonzero(mesh.boundary == body.boundary)
     middles = (mesh.trace(sides, np.zeros(1))[0][:, 0] - first) / (second - first)
     sides = sides[(np.abs(middles.imag) < _ON_BASE) & (np.abs(middles.real - 0.5) < 0.5)]
-    t, weights = boundary_quadrature(space)
+    t, weights = space.boundary_rule()
     points, velocity = mesh.trace(sides, t)
-    across = 2 * ((points - first) / (second - first)).real - 1
-    flow = body.wake.mean() + (body.wake[1] - body.wake[0]) / 2 * across**_WAKE_POWER
-    c = operator.interior.by_cell("coefficient")[mesh.owner[sides], None]
+    # From -1 at the first corner to 1 at the second.
+    position = 2 * ((points - first) / (second - first)).real - 1
+    flow = body.wake.mean() + (body.wake[1] - body.wake[0]) / 2 * position**_WAKE_POWER
+    c = operator.interior.coefficient[mesh.owner[sides], None]
     flux = c * dot(flow, -1j * velocity)
     load = Load.zero(space, 1)
     space.add_flux(load.nodal[..., 0], sides, (t, weights), flux)

@@ -5,125 +5,182 @@ Dirichlet boundary have no unknown, and all those of a floating conductor share 
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from parsolve.arrays import Array, offsets_of
+from parsolve.arrays import Array, offsets_of, ragged
 from parsolve.geometry.curves.quadrature import lobatto
-from parsolve.job.settings import Condition
+from parsolve.job.conditions.artificial import OpenCurve
+from parsolve.job.conditions.condition import Condition, Constraint
 from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.records import record
 from parsolve.solver.parallel.collective import Comm, joined, least_by_key
 
 FIXED = -1  # the index of a node without an unknown, which PETSc skips
-FREE = -1  # the `constraint` of a node that is on no conductor
+FREE = -1  # in `constrained_by`, for a node that is on no conductor
 _NOT_MINE = np.iinfo(np.int64).max
+# Unknowns are numbered twice, in two columns: all of them, and those at vertices alone, which form
+# the coarse space of the multigrid preconditioner.
+_ALL = 0
+_AT_VERTICES = 1
 
 
 @record
 class Numbering:
     index: Array  # (sides, k): the global unknown, or FIXED
-    constraint: Array  # (sides, k): the boundary that sets the node's value, or FREE
+    constrained_by: Array  # (sides, k): the boundary that sets the node's value, or FREE
     first: int  # this rank owns `owned` unknowns from here on
     owned: int
-    floating: dict[int, int]  # boundary: its unknown
+    floating: dict[int, int]  # the one unknown of each floating conductor, by its boundary
     from_vertices: sparse.csr_matrix  # (owned, all vertex unknowns): linear along each edge
     owned_vertices: int
 
 
-def number(mesh: Mesh, order: int, kinds: Sequence[Condition], comm: Comm) -> Numbering:
-    """Collective. `kinds` are the boundaries' conditions. The lowest rank owns what is shared."""
-    # Vertices and edges alternate, in the order in which the cells first meet them.
-    keys = np.stack([2 * mesh.vertex, 2 * mesh.edge + 1], axis=1).ravel()
-    keys, met, entity, uses = np.unique(keys, True, True, True)
-    by_first_use = np.argsort(met)
-    keys = keys[by_first_use]
-    met = met[by_first_use]
-    uses = uses[by_first_use]
-    place = np.empty(len(keys), int)
-    place[by_first_use] = np.arange(len(keys))
-    vertex, edge = place[entity].reshape(-1, 2).T
-    is_vertex = keys % 2 == 0
+@record
+class _Entities:
+    """A rank's vertices and edges in one list, in the order in which its cells first meet them."""
 
-    # Sides with no neighbour on this rank lie on a boundary, or face another rank's cells.
-    unpaired = np.flatnonzero(uses[edge] == 1)
-    constraint = np.full(len(keys), FREE, np.int32)
-    exposed = np.unique(
-        np.concatenate([edge[unpaired], vertex[unpaired], vertex[mesh.following[unpaired]]])
-    )
-    conducts = np.array([kind.conducts for kind in kinds] + [False])
-    walls = unpaired[conducts[mesh.boundary[unpaired]]]
-    for ends in (edge[walls], vertex[walls], vertex[mesh.following[walls]]):
-        np.maximum.at(constraint, ends, mesh.boundary[walls])
-    if Condition.DIRICHLET not in kinds:
-        # One value is fixed at 0, and the constant is added afterwards.
-        taken = joined(comm, keys[is_vertex & (constraint != FREE)] // 2)
-        constraint[keys == 2 * _pinned(mesh, kinds[OUTER], taken, comm)] = OUTER
-    claims = np.stack([np.full(len(exposed), comm.rank), -constraint[exposed]], axis=1)
-    claims = least_by_key(comm, keys[exposed], claims)
-    constraint[exposed] = -claims[:, 1]
-    mine = constraint == FREE
-    mine[exposed] &= claims[:, 0] == comm.rank
+    keys: Array  # the same on all ranks: twice a vertex's global id, or twice an edge's plus 1
+    first_side: Array  # the side at which each is first met
+    vertex: Array  # for each side, the entity at which it starts
+    end: Array  # the one at which it ends
+    edge: Array  # and its own
+    unpaired: Array  # the sides that lie on a boundary, or face another rank's cells
 
-    # Column 0 numbers all unknowns, and column 1 those at vertices.
-    floats = [boundary for boundary, kind in enumerate(kinds) if kind is Condition.FLOATING]
-    counts = np.stack([np.where(is_vertex, 1, order - 1), is_vertex], axis=1) * mine[:, None]
-    extra = len(floats) * (comm.rank == comm.size - 1)
-    sizes = np.array(comm.allgather(counts.sum(axis=0) + extra))
+    @staticmethod
+    def of(mesh: Mesh) -> "_Entities":
+        in_turn = np.stack([2 * mesh.vertex, 2 * mesh.edge + 1], axis=1).ravel()
+        keys, first_use, slot, uses = np.unique(
+            in_turn, return_index=True, return_inverse=True, return_counts=True
+        )
+        by_first_use = np.argsort(first_use)
+        place = np.empty(len(keys), int)
+        place[by_first_use] = np.arange(len(keys))
+        vertex, edge = place[slot].reshape(-1, 2).T
+        return _Entities(
+            keys=keys[by_first_use],
+            first_side=first_use[by_first_use] // 2,
+            vertex=vertex,
+            end=vertex[mesh.following],
+            edge=edge,
+            unpaired=np.flatnonzero(uses[by_first_use][edge] == 1),
+        )
+
+    @cached_property
+    def is_vertex(self) -> Array:
+        return self.keys % 2 == 0
+
+    @cached_property
+    def exposed(self) -> Array:
+        """Those that another rank may have too."""
+        sides = self.unpaired
+        return np.unique(np.concatenate([self.edge[sides], self.vertex[sides], self.end[sides]]))
+
+
+def number(mesh: Mesh, order: int, conditions: Sequence[Condition], comm: Comm) -> Numbering:
+    """Collective. Each boundary has one of the `conditions`."""
+    entities = _Entities.of(mesh)
+    is_vertex = entities.is_vertex
+    constrained_by, is_mine = _constraints_and_owners(mesh, entities, conditions, comm)
+
+    # The last rank owns the floating conductors' unknowns, which come after all others.
+    floating = [i for i, c in enumerate(conditions) if c.constraint is Constraint.UNIFORM]
+    own_floating = floating if comm.rank == comm.size - 1 else []
+    counts = np.stack([np.where(is_vertex, 1, order - 1), is_vertex], axis=1) * is_mine[:, None]
+    sizes = np.array(comm.allgather(counts.sum(axis=0) + len(own_floating)))
     first = sizes[: comm.rank].sum(axis=0)
     total = sizes.sum(axis=0)
-    start = np.where(mine[:, None], first + np.cumsum(counts, axis=0) - counts, _NOT_MINE)
-    start[exposed] = least_by_key(comm, keys[exposed], start[exposed])
-    of_boundary = np.full((len(kinds), 2), FIXED)
-    of_boundary[floats] = total - np.arange(len(floats), 0, -1)[:, None]
-    start[constraint != FREE] = of_boundary[constraint[constraint != FREE]]
+    of_boundary = np.full((len(conditions), 2), FIXED)
+    of_boundary[floating] = total - np.arange(len(floating), 0, -1)[:, None]
 
-    steps = np.arange(order - 1)
+    # Each entity's first unknown. Its owner tells the other ranks that have it.
+    start = np.where(is_mine[:, None], first + np.cumsum(counts, axis=0) - counts, _NOT_MINE)
+    exposed = entities.exposed
+    start[exposed] = least_by_key(comm, entities.keys[exposed], start[exposed])
+    is_constrained = constrained_by != FREE
+    start[is_constrained] = of_boundary[constrained_by[is_constrained]]
+
+    # An edge's unknowns run from its lower vertex to its higher, so that both its cells agree.
     forward = (mesh.vertex < mesh.vertex[mesh.following])[:, None]
-    index = np.empty((len(edge), order), np.int64)
-    index[:, 0] = start[vertex, 0]
-    index[:, 1:] = np.where(forward, steps, steps[::-1]) * (constraint[edge] == FREE)[:, None]
-    index[:, 1:] += start[edge, :1]
+    steps = np.arange(order - 1)
+    index = np.empty((len(entities.edge), order), np.int64)
+    index[:, 0] = start[entities.vertex, _ALL]
+    index[:, 1:] = np.where(forward, steps, steps[::-1]) * ~is_constrained[entities.edge, None]
+    index[:, 1:] += start[entities.edge, _ALL, None]
 
-    side = met[mine] // 2
-    ends = np.stack([vertex[side], vertex[mesh.following[side]]], axis=1)
-    ends = np.where(forward[side] | is_vertex[mine, None], ends, ends[:, ::-1])
-    own_floats = of_boundary[floats[:extra], 1]
+    side = entities.first_side[is_mine]
+    ends = np.stack([entities.vertex[side], entities.end[side]], axis=1)
+    ends = np.where(forward[side] | is_vertex[is_mine, None], ends, ends[:, ::-1])
+    floating_ends = np.stack([of_boundary[own_floating, _AT_VERTICES]] * 2, axis=1)
+    from_vertices = _interpolation(
+        ends=np.concatenate([start[ends, _AT_VERTICES], floating_ends]),
+        is_vertex=np.concatenate([is_vertex[is_mine], np.ones(len(own_floating), bool)]),
+        order=order,
+        columns=int(total[_AT_VERTICES]),
+    )
+    entity_of_node = np.stack([entities.vertex] + [entities.edge] * (order - 1), axis=1)
     return Numbering(
         index=index,
-        constraint=constraint[np.stack([vertex] + [edge] * (order - 1), axis=1)],
-        first=int(first[0]),
-        owned=int(sizes[comm.rank, 0]),
-        floating={boundary: int(of_boundary[boundary, 0]) for boundary in floats},
-        from_vertices=_interpolation(
-            np.concatenate([start[ends, 1], np.stack([own_floats] * 2, axis=1)]),
-            np.concatenate([is_vertex[mine], np.ones(extra, bool)]),
-            order,
-            int(total[1]),
-        ),
-        owned_vertices=int(sizes[comm.rank, 1]),
+        constrained_by=constrained_by[entity_of_node],
+        first=int(first[_ALL]),
+        owned=int(sizes[comm.rank, _ALL]),
+        floating={boundary: int(of_boundary[boundary, _ALL]) for boundary in floating},
+        from_vertices=from_vertices,
+        owned_vertices=int(sizes[comm.rank, _AT_VERTICES]),
     )
 
 
-def _pinned(mesh: Mesh, outer: Condition, taken: Array, comm: Comm) -> int:
-    """Collective. The vertex at which to fix u: on the outer curve, or else the most central.
+def _constraints_and_owners(
+    mesh: Mesh, entities: _Entities, conditions: Sequence[Condition], comm: Comm
+) -> tuple[Array, Array]:
+    """Collective. For each entity: the boundary that constrains it, and whether this rank owns it.
+
+    Where conductors meet, the one of the highest index counts. The lowest rank owns what is shared.
+    """
+    keys = entities.keys
+    constrained_by = np.full(len(keys), FREE, np.int32)
+    conductors = [i for i, condition in enumerate(conditions) if condition.conducts()]
+    sides = entities.unpaired[np.isin(mesh.boundary[entities.unpaired], conductors)]
+    for entity in (entities.edge, entities.vertex, entities.end):
+        np.maximum.at(constrained_by, entity[sides], mesh.boundary[sides])
+    if not any(condition.fixes_level for condition in conditions):
+        # One value is fixed at 0, and the constant is added afterwards.
+        taken = joined(comm, keys[entities.is_vertex & (constrained_by != FREE)] // 2)
+        pinned = _pinned_vertex(mesh, isinstance(conditions[OUTER], OpenCurve), taken, comm)
+        constrained_by[keys == 2 * pinned] = OUTER
+
+    exposed = entities.exposed
+    claims = np.stack([np.full(len(exposed), comm.rank), -constrained_by[exposed]], axis=1)
+    lowest_rank, minus_boundary = least_by_key(comm, keys[exposed], claims).T
+    constrained_by[exposed] = -minus_boundary
+    is_mine = constrained_by == FREE
+    is_mine[exposed] &= lowest_rank == comm.rank
+    return constrained_by, is_mine
+
+
+def _pinned_vertex(mesh: Mesh, is_open: bool, taken: Array, comm: Comm) -> int:
+    """Collective. The vertex at which to fix u: on an open outer curve, or else the most central.
 
     On a far wall an applied field is huge, and would leave the middle with few digits.
     """
     sides = np.flatnonzero(~np.isin(mesh.vertex, taken))
+    vertices = mesh.vertex[sides]
     distance = np.abs(mesh.points[sides])
-    if outer is Condition.OPEN:
+    if is_open:
         distance = np.where(mesh.boundary[sides] == OUTER, 0, np.inf)
-    best = np.lexsort((mesh.vertex[sides], distance))[:1]
-    return int(min(comm.allreduce([(distance[at], mesh.vertex[sides[at]]) for at in best]))[1])
+    candidates = []
+    if len(sides):
+        best = np.lexsort((vertices, distance))[0]
+        candidates.append((distance[best], vertices[best]))
+    return int(min(comm.allreduce(candidates))[1])  # the sum of lists joins them
 
 
 def _interpolation(ends: Array, is_vertex: Array, order: int, columns: int) -> sparse.csr_matrix:
     """Rows for a list of vertices, and of edges with the vertex unknowns `ends`."""
-    counts = np.where(is_vertex, 1, order - 1)
-    entity = np.repeat(np.arange(len(counts)), counts)
-    node = np.arange(len(entity)) - offsets_of(counts)[entity] + ~is_vertex[entity]
+    entity, node = ragged(np.where(is_vertex, 1, order - 1))
+    node += ~is_vertex[entity]  # an edge's nodes follow the vertex at which it starts
     t = lobatto(order + 1)[0]
     weights = (np.stack([1 - t, 1 + t], axis=1) / 2)[node]
     ends = ends[entity]

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.geometry.curves.quadrature import lagrange, lobatto
+from parsolve.geometry.curves.quadrature import gauss, lagrange, lobatto
 from parsolve.job.cases import SpaceSettings
-from parsolve.job.settings import Condition
+from parsolve.job.conditions.artificial import OpenCurve
+from parsolve.job.conditions.condition import Condition, Constraint
 from parsolve.mesh.charts import Charts
 from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.records import record
@@ -22,9 +23,11 @@ from parsolve.solver.space.numbering import FREE, Numbering, number
 
 @record
 class Space:
+    """Its functions are held as arrays over nodes: (sides, order, columns)."""
+
     mesh: Mesh  # this rank's part
     order: int
-    conditions: Sequence[Condition]  # for each boundary
+    conditions: Sequence[Condition]  # for each boundary; homogeneous, since many cases share them
     numbering: Numbering
     nodes: Nodes
     exterior: BoundaryBlocks | None  # None where the outer boundary is a wall
@@ -42,10 +45,13 @@ class Space:
             numbering = number(mesh, spaces.order, conditions, scope.comm)
             nodes = Nodes(numbering, scope)
         exterior = None
-        if conditions[OUTER] is Condition.OPEN and scope.comm.allreduce(OUTER in mesh.boundary):
+        if isinstance(conditions[OUTER], OpenCurve) and scope.comm.allreduce(
+            OUTER in mesh.boundary
+        ):
             with runtime.phase("bem"):
                 exterior = assemble_boundary(mesh, numbering, spaces, scope)
-        return Space(mesh, spaces.order, conditions, numbering, nodes, exterior)
+        homogeneous = [condition.homogeneous() for condition in conditions]
+        return Space(mesh, spaces.order, homogeneous, numbering, nodes, exterior)
 
     @property
     def comm(self) -> Comm:
@@ -53,13 +59,24 @@ class Space:
 
     @property
     def grounded(self) -> bool:
-        """Whether Dirichlet data fix the solution's constant."""
-        return Condition.DIRICHLET in self.conditions
+        """Whether a condition fixes the solution's constant, as Dirichlet data do."""
+        return any(condition.fixes_level for condition in self.conditions)
 
     @cached_property
     def constrained_sides(self) -> Array:
         """The sides that have a node on a conductor. A constrained edge starts at such a vertex."""
-        return np.flatnonzero(self.numbering.constraint[:, 0] != FREE)
+        return np.flatnonzero(self.numbering.constrained_by[:, 0] != FREE)
+
+    @cached_property
+    def is_given(self) -> Array:
+        """(constrained sides, order): whether a condition gives u at each of their nodes."""
+        giving = [i for i, c in enumerate(self.conditions) if c.constraint is Constraint.GIVEN]
+        return np.isin(self.numbering.constrained_by[self.constrained_sides], giving)
+
+    @cached_property
+    def floating_unknowns(self) -> Array:
+        """The global index of each floating conductor's potential."""
+        return np.array(list(self.numbering.floating.values()), int)
 
     @cached_property
     def first_side(self) -> Array:
@@ -71,6 +88,7 @@ class Space:
         return Charts.of(self.mesh)
 
     def zeros(self, columns: int) -> Array:
+        """An array over nodes."""
         return np.zeros((len(self.mesh.points), self.order, columns))
 
     def points(self, sides: Array) -> Array:
@@ -91,10 +109,18 @@ class Space:
         """The values at these sides' nodes, with their ends': (sides, order + 1, ...)."""
         return np.concatenate([values[sides], values[self.mesh.following[sides], :1]], axis=1)
 
+    def at_nodes(self, unknowns: Array) -> Array:
+        """Collective. A function over nodes, from this rank's rows of the linear system."""
+        return self.nodes.spread(unknowns[: self.nodes.owned])
+
     def add_along(self, nodal: Array, sides: Array, values: Array) -> None:
         """The transpose of `along`."""
         nodal[sides] += values[:, :-1]
         nodal[self.mesh.following[sides], 0] += values[:, -1]
+
+    def boundary_rule(self, pieces: int = 1) -> tuple[Array, Array]:
+        """The quadrature rule by which data are integrated along a side, in so many pieces."""
+        return gauss(self.order + self.mesh.arcs.degree // 2 + 8, pieces)
 
     def add_flux(self, nodal: Array, sides: Array, rule: tuple[Array, Array], flux: Array) -> None:
         """Add the load of a flux, which is given times the speed at a quadrature rule's points."""

@@ -9,8 +9,9 @@ from support import annulus, circle
 from parsolve.errors import InputError
 from parsolve.geometry.layout import Box
 from parsolve.job.cases import label
+from parsolve.job.conditions.neumann import Neumann
 from parsolve.job.frozen import freeze
-from parsolve.job.settings import Condition, Target
+from parsolve.job.settings import Target
 from parsolve.job.study import load_job, parse_override
 
 TARGET = {"vary": "w", "between": [0.1, 1], "answer": "charge.a", "value": 1}
@@ -147,7 +148,7 @@ def test_pieces_share_their_owners_boundary():
         ("obstacles.b", False)
     ]
     walled = problem(two({"part_of": "outer"}, outer=circle(9, neumann=0)))
-    assert walled.boundaries[0].condition is Condition.NEUMANN
+    assert isinstance(walled.outer.condition, Neumann)
     assert [piece.key for piece in walled.layout.outer.pieces] == ["obstacles.b"]
 
 

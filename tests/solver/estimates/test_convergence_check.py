@@ -10,7 +10,8 @@ from support import circle, plate, quietly
 
 import parsolve
 from parsolve.job.quantities import CHARGE, PROBE_GRADIENT
-from parsolve.solver.estimates.convergence import Answer, ConvergenceCheck
+from parsolve.solver.estimates.answer import Answer
+from parsolve.solver.estimates.convergence import ConvergenceCheck
 from parsolve.solver.estimates.error_estimate import ErrorEstimate
 
 
@@ -28,7 +29,7 @@ def test_an_estimate_that_is_no_number_is_the_worst_wherever_it_stands(place):
     answers = [answer(CHARGE, 1.0, 1e-2), answer(CHARGE, 1.0, 1e-9)]
     answers.insert(place, answer(PROBE_GRADIENT, 1.0, nan))
     found = check(*answers)
-    assert (found.worst, found.culprit) == (inf, (PROBE_GRADIENT, 0))
+    assert (found.worst, found.worst_entry) == (inf, (PROBE_GRADIENT, 0))
 
 
 def test_an_answer_that_is_null_is_left_out():

@@ -1,0 +1,164 @@
+"""The fields of a line's conductors, one at a time, and the capacitance matrix that they give."""
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.records import record
+from parsolve.solver.assembly.elements import Medium
+from parsolve.solver.assembly.loads import Load
+from parsolve.solver.assembly.state import State
+from parsolve.solver.estimates import fitted
+from parsolve.solver.estimates.error_estimate import ErrorEstimate
+from parsolve.solver.estimates.estimator import Estimator
+from parsolve.solver.estimates.indicators import Indicators
+from parsolve.solver.parallel.petsc_objects import PetscScope
+from parsolve.solver.solution.case_solution import CaseSolution
+
+
+@record
+class UnitPotentials:
+    """The solutions with one conductor at potential 1, the others at 0, and no net charge."""
+
+    conductors: list[int]  # the signal conductors, and then the reference if it is an obstacle
+    estimator: Estimator
+    states: list[State]  # kept if they are few, or if losses are asked for
+    indicators: Indicators
+    capacitance: Array  # of the signal conductors, over c0
+    estimate: ErrorEstimate
+
+    @property
+    def signal_indicators(self) -> Indicators:
+        return self.indicators[slice(len(self.capacitance))]
+
+    def relative_error(self) -> ErrorEstimate:
+        """One number: the largest relative error of the capacitance matrix's quadratic form."""
+        whitening = np.abs(matrix_power(self.capacitance, -0.5))
+
+        def norm(errors: Array) -> Array:
+            return np.linalg.eigvalsh(whitening @ errors.reshape(whitening.shape) @ whitening)[-1:]
+
+        return self.estimate.propagated(norm)
+
+    def error_of_inverse(self, inverse: Array) -> ErrorEstimate:
+        """For the inverse matrix, whose columns are the potentials of unit charges."""
+        if len(inverse) == 1 or len(self.states) != 1:
+            return error_of_congruence(inverse, self.estimate)
+        (state,) = self.states
+        weights = np.eye(len(self.conductors), len(inverse)) @ inverse
+        unit_charges = self.estimator.of_state(state.combined(weights))
+        estimate = self.estimator.matrix_estimate(unit_charges, unit_charges, state.solve_error)
+        left_by_solves = _left_by_solves(state.charge_defect[: len(inverse)])
+        return estimate + error_of_congruence(inverse, left_by_solves)
+
+
+def unit_potentials(solution: CaseSolution) -> UnitPotentials:
+    """Collective. Those of the problem's own medium, with the reference's among them."""
+    problem = solution.problem
+    discretisation = solution.discretisation
+    signals = problem.signal_conductors
+    reference = [o.index for o in problem.obstacles if o.conducts and o.index not in signals]
+    return discretisation.remembered(
+        ("unit potentials", problem.outputs.reference),
+        lambda: _solve(solution, signals + reference, discretisation.medium, discretisation.scope),
+    )
+
+
+def unit_potentials_in_vacuum(solution: CaseSolution, scope: PetscScope) -> UnitPotentials:
+    """Collective. Those for c = c0 everywhere. Their operator lives until `scope` is closed."""
+    problem = solution.problem
+    if all(m.coefficient.constant == solution.c0 and not m.anisotropy for m in problem.materials):
+        return unit_potentials(solution)
+    return _solve(solution, problem.signal_conductors, solution.discretisation.vacuum, scope)
+
+
+def matrix_power(matrix: Array, exponent: float) -> Array:
+    """Of a symmetric positive definite matrix."""
+    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+    return (vectors * np.abs(values) ** exponent) @ vectors.T
+
+
+def error_of_congruence(factor: Array, estimate: ErrorEstimate) -> ErrorEstimate:
+    """The errors of F X F for a symmetric F, from those of the matrix X."""
+    moduli = np.abs(factor)
+    return estimate.propagated(lambda errors: moduli @ errors.reshape(moduli.shape) @ moduli)
+
+
+def _solve(
+    solution: CaseSolution, conductors: list[int], medium: Medium, scope: PetscScope
+) -> UnitPotentials:
+    problem = solution.problem
+    discretisation = solution.discretisation
+    signals = problem.signal_conductors
+    space = discretisation.space_with_given_potentials(solution.runtime)
+    if space is solution.operator.space and medium is discretisation.medium:
+        estimator = discretisation.estimator
+        known = _from_own_solution(solution, conductors)
+    else:
+        operator = discretisation.operator_for(space, medium, solution.runtime, scope)
+        estimator = Estimator(operator, discretisation.corners)
+        known = None
+    potentials = np.eye(len(problem.boundaries))[:, conductors]
+    states = []
+    charges = []
+    charge_defects = []
+    solve_errors = []
+
+    def keep(state: State) -> None:
+        charges.append(state.charges[signals])
+        charge_defects.append(state.charge_defect)
+        solve_errors.append(state.solve_error)
+        if problem.integrates_over_cells or len(state.outflow) == len(conductors):
+            states.append(state)
+
+    def load_of(some: slice) -> Load:
+        return Load.of_potentials(space, potentials[:, some])
+
+    if known is None:
+        indicators = estimator.of_loads(len(conductors), load_of, solution.runtime, keep)
+    else:
+        keep(known)
+        indicators = estimator.of_state(known)
+    of_signals = indicators[slice(len(signals))]
+    estimate = estimator.matrix_estimate(of_signals, of_signals, max(solve_errors))
+    return UnitPotentials(
+        conductors=conductors,
+        estimator=estimator,
+        states=states,
+        indicators=indicators,
+        capacitance=np.hstack(charges)[:, : len(signals)],
+        estimate=estimate + _left_by_solves(np.concatenate(charge_defects)[: len(signals)]),
+    )
+
+
+def _left_by_solves(charge_defects: Array) -> ErrorEstimate:
+    """What the solves leave in a capacitance matrix, from each unit potential's `charge_defect`."""
+    entries = fitted.CHARGE_PER_IMBALANCE * np.maximum.outer(charge_defects, charge_defects).ravel()
+    return ErrorEstimate.zero(len(entries)).with_rounding(entries)
+
+
+def _from_own_solution(solution: CaseSolution, conductors: list[int]) -> State | None:
+    """The unit potentials without a solve, if nothing drives u but one signal's potential V.
+
+    They are u / V and, for a reference that is an obstacle, 1 - u / V.
+    """
+    problem = solution.problem
+    far = problem.far_field
+    signal = problem.boundaries[conductors[0]]
+    volts = signal.condition.value.constant
+    others = [boundary.condition for boundary in problem.boundaries if boundary is not signal]
+    has_other_drive = (
+        any(not condition.is_homogeneous for condition in others)
+        or any(material.source.constant != 0 for material in problem.materials)
+        or len(solution.analysis.sources)
+        or solution.analysis.bodies
+        or far.applied
+        or far.net_charge
+    )
+    # Otherwise 1 - u / V would not satisfy the other conditions.
+    has_two_conductors = sum(condition.conducts() for condition in others) == 1
+    has_transfer = solution.operator.interior.transfer is not None
+    if not volts or has_other_drive or has_transfer or not has_two_conductors:
+        return None
+    weights = np.array([[1 / volts, -1 / volts]])[:, : len(conductors)]
+    levels = np.array([0.0, 1.0])[: len(conductors)]
+    return solution.state.combined(weights).raised_by(levels)
