@@ -32,6 +32,26 @@ def test_an_estimate_that_is_no_number_is_the_worst_wherever_it_stands(place):
     assert (found.worst, found.worst_entry) == (inf, (PROBE_GRADIENT, 0))
 
 
+def in_cells(quantity, by_cell, rounding=0.0, **options):
+    by_cell = np.array(by_cell, float)[:, None]
+    estimate = ErrorEstimate.traced_to(by_cell, by_cell.sum(axis=0), np.array([rounding]))
+    return Answer(quantity, np.ones(1), estimate, **options)
+
+
+def test_each_cell_is_refined_for_the_answer_that_needs_it_most():
+    charge = in_cells(CHARGE, [8, 1, 1])
+    gradient = in_cells(PROBE_GRADIENT, [0, 0, 5], is_pointwise=True)
+    found = ConvergenceCheck.on([charge, gradient], 1.0, cells=3, comm=MPI.COMM_SELF)
+    assert (found.worst, found.worst_entry, found.is_met) == (10, (CHARGE, 0), False)
+    assert found.refinement_indicator == pytest.approx(np.array([8, 1, 5]) * 10 / 14)
+    assert found.is_pointwise.tolist() == [False, False, True]
+
+
+def test_an_error_is_refined_only_down_to_its_rounding():
+    found = ConvergenceCheck.on([in_cells(CHARGE, [0.04], rounding=0.01)], 1e-3, 1, MPI.COMM_SELF)
+    assert (found.worst, found.rounding, found.refinable) == pytest.approx((50, 10, 2))
+
+
 def test_an_answer_that_is_null_is_left_out():
     assert check(answer(CHARGE, nan, nan), answer(CHARGE, 2.0, 1e-3)).worst == pytest.approx(0.5)
 
