@@ -63,7 +63,7 @@ def stiffness(
 
 
 def _weighted_gradient(cells: Projectors, coefficient: Array, anisotropy: Array) -> Array:
-    """Rows whose squares sum to the mean of (c G u + a conj(G u)) . G u."""
+    """Rows whose squares sum to the mean of (c G u + a conj(G u)) . G u, for the anisotropy a."""
     count, _, lower, dofs = cells.gradient.shape
     basis = cells.values[:, :lower]
 
@@ -73,10 +73,10 @@ def _weighted_gradient(cells: Projectors, coefficient: Array, anisotropy: Array)
     if not anisotropy.any():
         root = transposed(np.linalg.cholesky(mass(coefficient)))
         return (root[:, None] @ cells.gradient).reshape(count, -1, dofs)
-    turned = anisotropy * cells.slope / np.conj(cells.slope)  # into the chart's axes
-    xx = mass(coefficient + turned.real)
-    xy = mass(turned.imag)
-    yy = mass(coefficient - turned.real)
+    in_chart = anisotropy * cells.dw_dz / np.conj(cells.dw_dz)  # turned into the chart's axes
+    xx = mass(coefficient + in_chart.real)
+    xy = mass(in_chart.imag)
+    yy = mass(coefficient - in_chart.real)
     root = transposed(np.linalg.cholesky(np.block([[xx, xy], [xy, yy]])))
     return root @ cells.gradient.reshape(count, -1, dofs)
 
@@ -85,19 +85,19 @@ def source_load(cells: Projectors, source: Array) -> Array:
     """The integrals of f times the L2 projection of v: (cells, dofs), for f: (cells, points)."""
     skeleton = cells.skeleton
     moments = cells.moments
-    against = cells.values @ (source * cells.measure)[..., None]
+    integrals = cells.values @ (source * cells.measure)[..., None]
     # In the enhanced space, the two highest degrees' moments are those of the H1 projection.
-    load = (transposed(against[:, moments:]) @ cells.nabla[:, moments:])[:, 0]
-    load[:, skeleton:] += against[:, :moments, 0]
+    load = (transposed(integrals[:, moments:]) @ cells.nabla[:, moments:])[:, 0]
+    load[:, skeleton:] += integrals[:, :moments, 0]
     return load
 
 
 def flux_load(cells: Projectors, flux: Array) -> Array:
     """The integrals of F . grad v: (cells, dofs), for a complex F: (cells, points)."""
-    weighted = flux * cells.measure * cells.slope
+    weighted = flux * cells.measure * cells.dw_dz
     basis = cells.values[:, : cells.gradient.shape[2]]
-    against = np.stack([weighted.real, weighted.imag], axis=1) @ transposed(basis)
-    return np.einsum("cdi,cdij->cj", against, cells.gradient)
+    integrals = np.stack([weighted.real, weighted.imag], axis=1) @ transposed(basis)
+    return np.einsum("cdi,cdij->cj", integrals, cells.gradient)
 
 
 @record
@@ -130,13 +130,14 @@ def condense(cells: Projectors, element: Stiffness, load: Array | None = None) -
     reduced += matrix[:, :skeleton, :skeleton]
     # Make each row sum to zero. Congruent cells share their rounding error, which would
     # otherwise add up and act as a source term.
-    leak = reduced.reshape(-1, skeleton) @ np.ones(skeleton)
-    reduced.reshape(len(matrix), -1)[:, :: skeleton + 1] -= leak.reshape(-1, skeleton)
+    row_sums = reduced.reshape(-1, skeleton) @ np.ones(skeleton)
+    reduced.reshape(len(matrix), -1)[:, :: skeleton + 1] -= row_sums.reshape(-1, skeleton)
 
-    nodes = cells.nodal[:, 1:3].copy()
+    nodes = cells.nodal[:, 1:3].copy()  # the linear basis functions are the frame's coordinates
     recovery = Recovery(cells.frames, cells.monomials.copy(), response, nodes, element.weights)
     if load is not None:
-        own = transposed(whiten) @ (whiten @ load[:, skeleton:, None])
-        recovery = replace(recovery, particular=np.concatenate([from_moments @ own, own], axis=1))
+        load_moments = transposed(whiten) @ (whiten @ load[:, skeleton:, None])  # A_mm^-1 b_m
+        particular = np.concatenate([from_moments @ load_moments, load_moments], axis=1)
+        recovery = replace(recovery, particular=particular)
         load = load[:, :skeleton] + (load[:, None, skeleton:] @ moments)[:, 0]
     return Condensed(reduced, load, recovery)

@@ -19,24 +19,29 @@ def squared_errors(
 
     l2 and h1: (cells, monomials) are the projections, to which the function `added` is added.
     """
-    x, y, weights = (a.T.copy() for a in volume_rule(batch, degree_of(l2.shape[1]) + 2))
+    x, y, weights = volume_rule(batch, degree_of(l2.shape[1]) + 2)
+    # The polynomials are evaluated on arrays that are (points, cells).
+    x = x.T.copy()
+    y = y.T.copy()
+    weights = weights.T.copy()
     x += batch.centre.real
     y += batch.centre.imag
-    ours = [evaluate(frames, l2, x, y), *gradient(frames, h1, x, y)]
+    discrete = [evaluate(frames, l2, x, y), *gradient(frames, h1, x, y)]
     if batch.charts is not None:
         points = batch.charts.points((x + 1j * y - batch.centre).T)
-        slope = batch.charts.derivative(points).T
-        turned = (ours[1] + 1j * ours[2]) * slope.conj()
+        dw_dz = batch.charts.derivative(points).T
+        gradient_in_z = (discrete[1] + 1j * discrete[2]) * dw_dz.conj()
         x = points.real.T
         y = points.imag.T
-        weights = weights / np.abs(slope) ** 2
-        ours[1:] = turned.real, turned.imag
+        weights = weights / np.abs(dw_dz) ** 2
+        discrete = [discrete[0], gradient_in_z.real, gradient_in_z.imag]
     if added is not None:
-        ours = [a + b for a, b in zip(ours, added(x, y), strict=True)]
+        discrete = [a + b for a, b in zip(discrete, added(x, y), strict=True)]
     squares = np.zeros((4, len(frames)))
-    for at, true, our in zip((0, 2, 2), exact(x, y), ours, strict=True):
+    # The values go into rows 0 and 1, and both derivatives into rows 2 and 3.
+    for row, true, error in zip((0, 2, 2), exact(x, y), discrete, strict=True):
         if true is not None:
-            our -= true
-            squares[at] += np.einsum("qc,qc->c", our * weights, our)
-            squares[at + 1] += np.einsum("qc,qc->c", true * weights, true)
+            error -= true  # in place, since the discrete values are not needed again
+            squares[row] += np.einsum("qc,qc->c", error * weights, error)
+            squares[row + 1] += np.einsum("qc,qc->c", true * weights, true)
     return squares

@@ -11,7 +11,7 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.records import record
-from parsolve.vem.batches import Batch, boundary_rule, volume_rule
+from parsolve.vem.batches import Batch, BoundaryRule, boundary_rule, volume_rule
 from parsolve.vem.polynomials import dimension, orthonormal_basis
 from parsolve.vem.similarity import Copies
 from parsolve.vem.small_matrices import gram, inverse_cholesky, transposed
@@ -22,7 +22,7 @@ class Projectors:
     """A batch's quadrature, basis and projections. `dofs` counts a cell's unknowns."""
 
     points: Array  # (cells, points), complex, in the mesh's coordinates
-    slope: Array  # dw/dz there, for cells with a chart w; else 1
+    dw_dz: Array  # dw/dz there, for cells with a chart w; else 1
     weights: Array  # (cells, points), summing to 1. These and all that follows are in the chart.
     area: Array  # (cells,)
     values: Array  # (cells, basis, points)
@@ -36,7 +36,7 @@ class Projectors:
     @property
     def measure(self) -> Array:
         """The weights for an integral over the cell itself."""
-        return self.weights * self.area[:, None] / np.abs(self.slope) ** 2
+        return self.weights * self.area[:, None] / np.abs(self.dw_dz) ** 2
 
     @property
     def skeleton(self) -> int:
@@ -47,11 +47,12 @@ class Projectors:
         return self.nabla.shape[2] - self.skeleton
 
     def copied(self, copies: Copies) -> "Projectors":
+        """The projectors of shifted and scaled copies of these cells."""
         rows = copies.rows
         scale = copies.scale
         return Projectors(
             points=copies.points(self.points),
-            slope=self.slope[rows] if self.slope.ndim else self.slope,
+            dw_dz=self.dw_dz[rows] if self.dw_dz.ndim else self.dw_dz,
             weights=self.weights[rows],
             area=self.area[rows] * scale**2,
             values=self.values[rows],
@@ -86,59 +87,36 @@ def project(batch: Batch, order: int, inside: bool = True) -> Projectors:
     boundary = boundary_rule(batch, order)
     area = weights.sum(axis=1)
     weights /= area[:, None]
-    extra = (
-        boundary.points
-        if boundary.basis is None
-        else np.concatenate([boundary.points, boundary.nodes], axis=1)
-    )
+    outline = boundary.points
+    if boundary.basis is not None:  # the skeleton's nodes are not among those points
+        outline = np.concatenate([boundary.points, boundary.nodes], axis=1)
     values, monomials, frames = orthonormal_basis(
-        np.concatenate([x, extra.real], axis=1),
-        np.concatenate([y, extra.imag], axis=1),
-        weights,
-        order,
-        inside,
+        x=np.concatenate([x, outline.real], axis=1),
+        y=np.concatenate([y, outline.imag], axis=1),
+        weights=weights,
+        degree=order,
+        inside=inside,
     )
     if not inside:
         x = x[:, :0]
         y = y[:, :0]
         weights = weights[:, :0]
-    (cells, inner) = x.shape
+    inner = x.shape[1]
     skeleton = boundary.nodes.shape[1]
-    size = dimension(order)
-    lower = dimension(order - 1)
-    moments = dimension(order - 2)
     on_boundary = values[:, :, inner : inner + boundary.points.shape[1]]
-
-    normal = np.stack([boundary.step.imag, -boundary.step.real], axis=1) / area[:, None, None]
-    flux = (on_boundary[:, None, :lower] * normal[:, :, None]).reshape(cells, 2 * lower, -1)
-    derivative = on_boundary @ transposed(flux).copy()  # (cells, basis, 2 lower)
-    derivative *= _descends(order)
-
-    gradient = np.empty((cells, 2, lower, skeleton + moments))
-    stacked = gradient.reshape(cells, 2 * lower, -1)
-    stacked[:, :, :skeleton] = flux if boundary.basis is None else flux @ boundary.basis
-    inward = derivative.reshape(cells, size, 2, lower)[:, :lower, :, :moments]
-    np.negative(inward.swapaxes(1, 2), out=gradient[..., skeleton:])
-
-    slopes = derivative[:, 1:]
-    whiten = inverse_cholesky(gram(slopes))
-    energy = whiten @ (slopes @ stacked)
-    nabla = np.empty((cells, size, skeleton + moments))
-    np.matmul(transposed(whiten), energy, out=nabla[:, 1:])
-    length = boundary.length / boundary.length.sum(axis=1, keepdims=True)
-    nabla[:, :1] = -(length[:, None] @ transposed(on_boundary[:, 1:])) @ nabla[:, 1:]
-    nabla[:, 0, :skeleton] += length if boundary.basis is None else length @ boundary.basis
+    gradient, basis_gradients = _gradient_projection(boundary, on_boundary, area, order)
+    nabla, energy = _h1_projection(boundary, on_boundary, gradient, basis_gradients)
 
     frames[:, 0] += batch.centre.real
     frames[:, 1] += batch.centre.imag
     points = x + 1j * y + batch.centre[:, None]
-    slope = np.ones(())
+    dw_dz = np.ones(())
     if batch.charts is not None:
         points = batch.charts.points(x + 1j * y)
-        slope = batch.charts.derivative(points)
+        dw_dz = batch.charts.derivative(points)
     return Projectors(
         points=points,
-        slope=slope,
+        dw_dz=dw_dz,
         weights=weights,
         area=area,
         values=values[:, :, :inner],
@@ -151,8 +129,57 @@ def project(batch: Batch, order: int, inside: bool = True) -> Projectors:
     )
 
 
+def _gradient_projection(
+    boundary: BoundaryRule, on_boundary: Array, area: Array, order: int
+) -> tuple[Array, Array]:
+    """`Projectors.gradient`, from the basis at the boundary's points: (cells, basis, points).
+
+    Also returns the gradients of the basis itself: (cells, basis, 2 lower). These are the
+    coefficients of d/dx and then of d/dy, in the `lower` basis functions up to degree k - 1.
+    """
+    cells, skeleton = boundary.nodes.shape
+    size = dimension(order)
+    lower = dimension(order - 1)
+    moments = dimension(order - 2)
+    normal = np.stack([boundary.step.imag, -boundary.step.real], axis=1) / area[:, None, None]
+    flux = (on_boundary[:, None, :lower] * normal[:, :, None]).reshape(cells, 2 * lower, -1)
+    basis_gradients = on_boundary @ transposed(flux).copy()
+    basis_gradients *= _has_higher_degree(order)
+
+    gradient = np.empty((cells, 2, lower, skeleton + moments))
+    stacked = gradient.reshape(cells, 2 * lower, -1)
+    stacked[:, :, :skeleton] = flux if boundary.basis is None else flux @ boundary.basis
+    volume_term = basis_gradients.reshape(cells, size, 2, lower)[:, :lower, :, :moments]
+    np.negative(volume_term.swapaxes(1, 2), out=gradient[..., skeleton:])
+    return gradient, basis_gradients
+
+
+def _h1_projection(
+    boundary: BoundaryRule, on_boundary: Array, gradient: Array, basis_gradients: Array
+) -> tuple[Array, Array]:
+    """`Projectors.nabla` and `Projectors.energy`.
+
+    Let the rows of D be the gradients of the basis functions other than the constant, and G v the
+    L2 projection of grad v. Those functions' coefficients in P v are (D D^T)^-1 D G v.
+    """
+    cells, _, lower, dofs = gradient.shape
+    size = basis_gradients.shape[1]
+    skeleton = boundary.nodes.shape[1]
+    nonconstant = basis_gradients[:, 1:]
+    whiten = inverse_cholesky(gram(nonconstant))  # (D D^T)^-1 = whiten^T whiten
+    energy = whiten @ (nonconstant @ gradient.reshape(cells, 2 * lower, dofs))
+    nabla = np.empty((cells, size, dofs))
+    np.matmul(transposed(whiten), energy, out=nabla[:, 1:])
+
+    # The constant gives P v the mean of v on the boundary.
+    length = boundary.length / boundary.length.sum(axis=1, keepdims=True)
+    nabla[:, :1] = -(length[:, None] @ transposed(on_boundary[:, 1:])) @ nabla[:, 1:]
+    nabla[:, 0, :skeleton] += length if boundary.basis is None else length @ boundary.basis
+    return nabla, energy
+
+
 @cache
-def _descends(order: int) -> Array:
+def _has_higher_degree(order: int) -> Array:
     """1 where a row's basis function has a higher degree than a column's, for x and then y."""
     degree = np.repeat(np.arange(order + 1), np.arange(1, order + 2))
     return np.tile(degree[:, None] > degree[: dimension(order - 1)], 2).astype(float)

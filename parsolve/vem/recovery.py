@@ -1,7 +1,7 @@
-"""From the values on cells' skeletons to polynomials, and to what these leave over.
+"""From a function's values on cells' skeletons to its polynomial projections and their remainders.
 
-Functions come in columns, as their `variation`: (cells, skeleton, columns), the skeleton values
-less a constant for each cell. Leaving out the constant keeps the digits of the gradient.
+Several functions come at once, in the columns of `less_constant`: (cells, skeleton, columns). These
+are their skeleton values less a constant for each cell, which keeps the digits of the gradient.
 """
 
 import numpy as np
@@ -16,6 +16,8 @@ from parsolve.vem.small_matrices import transposed
 
 @record
 class Recovery:
+    """The matrices that undo a batch's static condensation."""
+
     frames: Array  # (cells, 5)
     monomials: Array  # (cells, basis, monomials)
     response: Array  # (cells, basis + moments, skeleton): the H1 projection, then the moments
@@ -24,21 +26,26 @@ class Recovery:
     particular: Array | None = None  # (cells, basis + moments, 1): the response to the load alone
 
     def copied(self, copies: Copies) -> "Recovery":
-        """For copies of unloaded cells."""
-        same = self.monomials, self.response, self.nodes, self.weights
-        return Recovery(copies.frames(self.frames), *(array[copies.rows] for array in same))
+        """The recovery for shifted and scaled copies of these cells, which must have no load."""
+        return Recovery(
+            frames=copies.frames(self.frames),
+            monomials=self.monomials[copies.rows],
+            response=self.response[copies.rows],
+            nodes=self.nodes[copies.rows],
+            weights=self.weights[copies.rows],
+        )
 
-    def projections(self, variation: Array, loaded: bool) -> tuple[Array, Array]:
+    def projections(self, less_constant: Array, loaded: bool) -> tuple[Array, Array]:
         """The H1 projection and the moments, in the orthonormal basis. `loaded` adds the source."""
-        both = self.response @ variation
+        both = self.response @ less_constant
         if loaded and self.particular is not None:
             both += self.particular
         size = self.monomials.shape[1]
         return both[:, :size], both[:, size:]
 
-    def polynomials(self, variation: Array, loaded: bool = True) -> tuple[Array, Array]:
+    def polynomials(self, less_constant: Array, loaded: bool = True) -> tuple[Array, Array]:
         """The L2 and the H1 projection in monomials, each (cells, monomials, columns)."""
-        h1, moments = self.projections(variation, loaded)
+        h1, moments = self.projections(less_constant, loaded)
         l2 = np.concatenate([moments, h1[:, moments.shape[1] :]], axis=1)
         return transposed(self.monomials) @ l2, transposed(self.monomials) @ h1
 
@@ -47,25 +54,26 @@ class Recovery:
         h1, moments = np.split(self.response[cell], [self.monomials.shape[1]])
         return self.monomials[cell].T @ np.concatenate([moments, h1[len(moments) :]])
 
-    def remainders(self, variation: Array, loaded: bool) -> tuple[Array, Array]:
+    def remainders(self, less_constant: Array, loaded: bool) -> tuple[Array, Array]:
         """The unknowns of u - P u, and their energy s(u - P u, u - P u): (cells, columns).
 
         This energy is what a cell's polynomials miss of u, and so an indicator of its error.
         """
-        h1, moments = self.projections(variation, loaded)
+        h1, moments = self.projections(less_constant, loaded)
         powers = monomial_values(self.nodes[:, 0], self.nodes[:, 1], degree_of(h1.shape[1]))
-        if h1.shape[2] < h1.shape[1]:
-            on_skeleton: Array = variation - powers @ (transposed(self.monomials) @ h1)
+        if h1.shape[2] < h1.shape[1]:  # the same product either way, in the cheaper order
+            on_skeleton: Array = less_constant - powers @ (transposed(self.monomials) @ h1)
         else:
-            on_skeleton = variation - (powers @ transposed(self.monomials)) @ h1
-        rest = np.concatenate([on_skeleton, moments - h1[:, : moments.shape[1]]], axis=1)
+            on_skeleton = less_constant - (powers @ transposed(self.monomials)) @ h1
+        remainder = np.concatenate([on_skeleton, moments - h1[:, : moments.shape[1]]], axis=1)
         weights = self.weights
         if weights.shape[1] == 1:
-            # Dofi-dofi weighs a thin cell like a round one. Across it, a remainder has more energy.
+            # Dofi-dofi gives a thin cell the weights of a round one, but a remainder has more
+            # energy in a thin cell. So raise the weights with the frame's aspect ratio.
             p, q, s = self.frames.T[2:, :, None]
             weights = weights * np.maximum((p * p + q * q + s * s) / (3 * p * s), 1)
-        weights = np.broadcast_to(weights, rest.shape[:2])
-        return rest, (weights[:, None] @ (rest * rest))[:, 0]
+        weights = np.broadcast_to(weights, remainder.shape[:2])
+        return remainder, (weights[:, None] @ (remainder * remainder))[:, 0]
 
 
 @record
@@ -75,27 +83,30 @@ class Sampler:
     cells: Projectors
     recovery: Recovery
 
-    def values(self, variation: Array, loaded: bool = False) -> Array:
+    def values(self, less_constant: Array, loaded: bool = False) -> Array:
         """(cells, points, columns)."""
-        h1, moments = self.recovery.projections(variation, loaded)
+        h1, moments = self.recovery.projections(less_constant, loaded)
         l2 = np.concatenate([moments, h1[:, moments.shape[1] :]], axis=1)
         return transposed(self.cells.values) @ l2
 
-    def gradients(self, variation: Array, loaded: bool = False) -> Array:
+    def gradients(self, less_constant: Array, loaded: bool = False) -> Array:
         """(cells, points, columns), complex."""
-        dofs = np.concatenate([variation, self.recovery.projections(variation, loaded)[1]], axis=1)
-        parts = transposed(self._basis)[:, None] @ (self.cells.gradient @ dofs[:, None])
-        return (parts[:, 0] + 1j * parts[:, 1]) * np.conj(self.cells.slope)[..., None]
+        dofs = np.concatenate(
+            [less_constant, self.recovery.projections(less_constant, loaded)[1]], axis=1
+        )
+        parts = transposed(self._gradient_basis)[:, None] @ (self.cells.gradient @ dofs[:, None])
+        return (parts[:, 0] + 1j * parts[:, 1]) * np.conj(self.cells.dw_dz)[..., None]
 
     def load(self, flux: Array) -> Array:
         """The condensed integrals of F . grad v, for a complex F: (cells, points, columns)."""
         cells = self.cells
-        flux = flux * (cells.measure * cells.slope)[..., None]
-        against = self._basis[:, None] @ np.stack([flux.real, flux.imag], axis=1)
-        load = (transposed(cells.gradient) @ against).sum(axis=1)
+        flux = flux * (cells.measure * cells.dw_dz)[..., None]
+        integrals = self._gradient_basis[:, None] @ np.stack([flux.real, flux.imag], axis=1)
+        load = (transposed(cells.gradient) @ integrals).sum(axis=1)
         moments = self.recovery.response[:, cells.values.shape[1] :]
         return load[:, : cells.skeleton] + transposed(moments) @ load[:, cells.skeleton :]
 
     @property
-    def _basis(self) -> Array:
+    def _gradient_basis(self) -> Array:
+        """The basis up to degree k - 1, at the quadrature points."""
         return self.cells.values[:, : self.cells.gradient.shape[2]]

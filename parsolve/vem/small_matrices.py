@@ -6,9 +6,10 @@ from scipy.linalg import lapack
 from parsolve.arrays import Array
 
 # For many tiny matrices, LAPACK's cost for each call outweighs the arithmetic.
-_TINY = 10
-_MANY = 120
-_SYMMETRIC_FROM = 400_000  # multiplications, from which BLAS is quicker on half a symmetric product
+_TINY_SIZE = 10
+_MANY_MATRICES = 120
+# From this many multiplications on, it is quicker to let BLAS compute half of a symmetric product.
+_SYMMETRIC_FROM = 400_000
 
 
 def transposed(stack: Array) -> Array:
@@ -27,8 +28,8 @@ def inverse_cholesky(stack: Array) -> Array:
 
     A matrix that is not positive definite gets NaN.
     """
-    if stack.shape[1] == 0 or (stack.shape[1] <= _TINY and len(stack) > _MANY):
-        return _eliminate(stack)
+    if stack.shape[1] == 0 or (stack.shape[1] <= _TINY_SIZE and len(stack) > _MANY_MATRICES):
+        return _by_bordering(stack)
     result = stack.copy()
     for matrix in transposed(result):  # each in Fortran's order, so that LAPACK works in place
         failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True)[1]
@@ -37,13 +38,17 @@ def inverse_cholesky(stack: Array) -> Array:
     return transposed(result)
 
 
-def _eliminate(stack: Array) -> Array:
-    """Bordering, a row at a time, with the cell index innermost."""
+def _by_bordering(stack: Array) -> Array:
+    """`inverse_cholesky` for all matrices at once, adding one row of W at a time.
+
+    The cell index is made the innermost, so that NumPy's loops are long.
+    """
     matrix = stack.transpose(1, 2, 0).copy()
     result = np.zeros(matrix.shape)
     for j in range(len(matrix)):
         done = result[:j, :j]
         row = np.einsum("ikc,kc->ic", done, matrix[j, :j])
-        result[j, j] = scale = 1 / np.sqrt(matrix[j, j] - np.einsum("ic,ic->c", row, row))
+        scale = 1 / np.sqrt(matrix[j, j] - np.einsum("ic,ic->c", row, row))
+        result[j, j] = scale
         result[j, :j] = np.einsum("ic,ikc->kc", row * -scale, done)
     return result.transpose(2, 0, 1).copy()

@@ -32,7 +32,8 @@ def polygons(draw):
 def patch_errors(points, order):
     """Solve -div grad u = f on one cell for a polynomial u of the full degree."""
     (batch,) = batches(one_cell(points), order)
-    cells, size = project(batch, order), np.abs(points).max()
+    cells = project(batch, order)
+    size = np.abs(points).max()
 
     def ridge(z, power):
         return (0.4 * z.real / size - 0.3 * z.imag / size + 0.5) ** max(power, 0)
@@ -40,19 +41,21 @@ def patch_errors(points, order):
     source = -order * (order - 1) * 0.25 / size**2 * ridge(cells.points, order - 2)
     condensed = condense(cells, stiffness(cells), source_load(cells, source))
     values = ridge(boundary_rule(batch, order).nodes + batch.centre, order)
-    x, y = points.real[:, None], points.imag[:, None]
-    l2, h1 = (
-        part[..., 0] for part in condensed.recovery.polynomials((values - values[0, 0])[..., None])
-    )
+    x = points.real[:, None]
+    y = points.imag[:, None]
+    l2, h1 = condensed.recovery.polynomials((values - values[0, 0])[..., None])
+    l2 = l2[..., 0]
+    h1 = h1[..., 0]
     l2[:, 0] += values[0, 0]
-    slope = polynomials.gradient(cells.frames, h1, x, y)[0][:, 0] * size
+    du_dx = polynomials.gradient(cells.frames, h1, x, y)[0][:, 0] * size
     # The residual against the trace of u itself is the integral of u du/dn.
     energy = values[0] @ (condensed.matrix[0] @ values[0] - condensed.load[0])
-    weights, inside = cells.weights * cells.area, cells.points
+    weights = cells.weights * cells.area
+    inside = cells.points
     exact = order**2 * 0.25 / size**2 * ridge(inside, 2 * order - 2) - source * ridge(inside, order)
     return (
         np.abs(polynomials.evaluate(cells.frames, l2, x, y)[:, 0] - ridge(points, order)).max(),
-        np.abs(slope - 0.4 * order * ridge(points, order - 1)).max() / order**2,
+        np.abs(du_dx - 0.4 * order * ridge(points, order - 1)).max() / order**2,
         abs(energy - (weights * exact).sum()) / order**2,
     )
 
@@ -99,12 +102,12 @@ def test_curved_quadrature_and_basis_are_exact(order):
 
 
 @pytest.mark.parametrize("order", [2, 9])
-def test_a_cell_with_no_straight_side_is_covered_by_strips(order):
+def test_a_cell_with_no_straight_side_is_covered_by_ruled_patches(order):
     t = np.linspace(0, 2 * np.pi, 5)
     arcs = circle(0, 1).pieces(np.stack([t[:-1], t[1:]], axis=1))
     (batch,) = batches(one_cell(np.exp(1j * t[:-1])).bent(np.arange(4), arcs), order)
     x, y, weights = volume_rule(batch, order + 1)
-    assert batch.strips.shape == (1, 2, 2) and weights.min() > 0
+    assert batch.patches.shape == (1, 2, 2) and weights.min() > 0
     assert (weights * (x**2 + y**2) ** order).sum() == pytest.approx(np.pi / (order + 1), abs=1e-13)
     assert turns(batch.mesh) == pytest.approx(np.pi / 2, rel=0.02)
 
@@ -112,7 +115,8 @@ def test_a_cell_with_no_straight_side_is_covered_by_strips(order):
 def test_flux_load_obeys_the_divergence_theorem_on_a_curved_cell():
     """With F = (x, y), the integral of F . grad v + 2 v is that of v on the unit circle."""
     (batch,) = batches(disk(), 4)
-    cells, rim = project(batch, 4), boundary_rule(batch, 4)
+    cells = project(batch, 4)
+    rim = boundary_rule(batch, 4)
     total = flux_load(cells, cells.points) + source_load(cells, 2 + 0 * cells.points.real)
     expected = np.concatenate([rim.length[0] @ rim.basis, np.zeros(cells.moments)])
     assert np.abs(total[0] - expected).max() < 1e-13
