@@ -20,19 +20,20 @@ def circulant_inverse(flux: PanelSpace) -> Callable[[Array], Array]:
     count = len(flux.panels)
     order = flux.count
     model = flux_space(Panels.along(circle(0, 1), count), order, continuous=False)
-    first = layer_rows(model, model, slice(0, order))[0].reshape(order, count, order)
-    symbol = np.linalg.inv(np.fft.rfft(first, axis=1).conj().swapaxes(0, 1))
+    # The model's V is block circulant, so the rows of its first panel determine it.
+    first_rows = layer_rows(model, model, slice(0, order))[0].reshape(order, count, order)
+    symbol = np.linalg.inv(np.fft.rfft(first_rows, axis=1).conj().swapaxes(0, 1))
 
     def invert(moments: Array) -> Array:
         modes = symbol @ np.fft.rfft(moments.reshape(count, order), axis=0)[..., None]
         return np.fft.irfft(modes[..., 0], count, axis=0).ravel()
 
-    broken = flux_space(flux.panels, order, continuous=False)
-    if (flux.size, flux.expansion.nnz) == (broken.size, broken.expansion.nnz):
-        return invert
+    discontinuous = flux_space(flux.panels, order, continuous=False)
+    if (flux.size, flux.expansion.nnz) == (discontinuous.size, discontinuous.expansion.nnz):
+        return invert  # the fluxes are discontinuous themselves
 
     from scipy.sparse.linalg import splu
 
-    mixed = flux.mass(broken)
+    mixed = flux.mass(discontinuous)
     project = splu(flux.mass(flux).tocsc()).solve
     return lambda moments: project(mixed @ invert(mixed.T @ project(moments)))

@@ -17,35 +17,39 @@ from parsolve.bem.panels import Panels
 from parsolve.geometry.curves.quadrature import gauss
 from parsolve.records import record
 
-_FAR = 3.0  # a distant panel lies beyond this many of the disk's radii
+# A distant panel lies beyond _FAR of the disk's radii from its centre. It also clears the disk by
+# _CLEAR of its own half lengths, so that few Gauss points suffice.
+_FAR = 3.0
+_CLEAR = 8.0
 _TERMS = 33  # _FAR ** -_TERMS is 2e-16
-_CLEAR = 8.0  # and this many of its own half lengths from the disk, so that few points suffice
-_FEWEST = 100  # with fewer distant panels, the series cost more than they save
+_FEWEST_PANELS = 100  # with fewer distant panels, the series cost more than they save
 
 
 @record
-class Distant:
+class DistantBlocks:
     """The blocks of V are `test` @ `single`.T, and those of K are `test` @ `double`.T."""
 
     panels: Array  # the indices of the distant panels
-    test: Array  # (test panels * flux, terms)
-    single: Array  # (distant panels * flux, terms)
-    double: Array  # (distant panels * trace, terms)
+    test: Array  # (test panels * flux_count, terms)
+    single: Array  # (distant panels * flux_count, terms)
+    double: Array  # (distant panels * trace_count, terms)
 
 
-def distant_blocks(panels: Panels, rows: Array, flux: int, trace: int) -> Distant | None:
-    """Those of the test panels `rows`, if enough panels are far from them.
+def distant_blocks(
+    panels: Panels, rows: Array, flux_count: int, trace_count: int
+) -> DistantBlocks | None:
+    """The blocks of the test panels `rows`; None unless enough panels are far from them.
 
-    `flux` and `trace` are the numbers of Legendre polynomials, as in `layer_blocks`.
+    The counts are the numbers of Legendre polynomials on a panel, as in `layer_blocks`.
     """
     middles = panels.middles
     radii = panels.radii
-    sizes = (flux, trace)
+    sizes = (flux_count, trace_count)
     centre = middles[rows].mean()
     radius = (np.abs(middles[rows] - centre) + radii[rows]).max()
     gap = np.abs(middles - centre) - radii - radius
     far = np.flatnonzero((gap >= (_FAR - 1) * radius) & (gap >= _CLEAR * radii))
-    if len(far) < _FEWEST:
+    if len(far) < _FEWEST_PANELS:
         return None
 
     def sampled(which: Array, clearance: Array) -> tuple[Array, Array, Array]:
@@ -57,16 +61,17 @@ def distant_blocks(panels: Panels, rows: Array, flux: int, trace: int) -> Distan
 
     x, velocity, basis = sampled(rows, gap[far].min())
     # Conjugated, so that a real dot product with a source's terms is the real part of the sum.
-    test = _moments(_powers(x / radius).conj(), np.abs(velocity), basis[:, :flux])
+    test = _moments(_powers(x / radius).conj(), np.abs(velocity), basis[:, :flux_count])
 
     y, velocity, basis = sampled(far, gap[far])
     w = radius / y
     series = _powers(w)
-    double = _moments(series, -1j * velocity * w / radius, basis[:, :trace])
+    double = _moments(series, -1j * velocity * w / radius, basis[:, :trace_count])
+    # The logarithm's series has log|y - c| for m = 0, and then the factors -1 / m.
     series[..., 0] = np.log(np.abs(y) / panels.scale)
-    single = _moments(series, np.abs(velocity), basis[:, :flux])
+    single = _moments(series, np.abs(velocity), basis[:, :flux_count])
     single[:, 2:] /= -np.repeat(np.arange(1, _TERMS), 2)
-    return Distant(far, test / (-2 * np.pi), single, double)
+    return DistantBlocks(panels=far, test=test / (-2 * np.pi), single=single, double=double)
 
 
 def _powers(z: Array) -> Array:

@@ -89,17 +89,20 @@ class Panels:
         point, panel = holding(self._boxes, points)
         offset = points[point] - self.middles[panel]
         half = self.arcs.coefficients[panel, 1]
+        # Only a point within a panel's bulge of its chord is worth projecting onto it.
         close = np.abs((offset / half).imag * half) <= self._bulges[panel] + tolerance
         point = point[close]
         panel = panel[close]
         offset = offset[close]
-        t = self.local.foot(panel, offset, np.clip((offset / half[close]).real, -1, 1))
+        along_chord = np.clip((offset / half[close]).real, -1, 1)
+        t = self.local.foot(panel, offset, along_chord)
         on = np.flatnonzero(np.abs(self.local.at(panel, t) - offset) <= tolerance)
-        on = on[np.unique(point[on], return_index=True)[1]]
+        on = on[np.unique(point[on], return_index=True)[1]]  # one panel for a point at a vertex
         return point[on], panel[on], t[on]
 
     @cached_property
     def _bulges(self) -> Array:
+        """A bound on how far each panel strays from its chord, the linear part of its series."""
         return np.abs(self.arcs.coefficients[:, 2:]).sum(axis=1)
 
     @cached_property

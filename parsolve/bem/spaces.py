@@ -56,7 +56,7 @@ class PanelSpace:
 
 def trace_space(panels: Panels, order: int) -> PanelSpace:
     """The continuous traces, with unknowns at each panel's start and inner Gauss-Lobatto points."""
-    return _nodal(panels, order, np.zeros(len(panels), bool))
+    return _nodal(panels, order, jumps=np.zeros(len(panels), bool))
 
 
 def flux_space(panels: Panels, order: int, continuous: bool) -> PanelSpace:
@@ -67,44 +67,47 @@ def flux_space(panels: Panels, order: int, continuous: bool) -> PanelSpace:
     if not continuous:
         weights = np.sqrt(2 * np.arange(order) + 1) / panels.lengths[:, None]
         return PanelSpace(panels, order, sparse.diags(weights.ravel(), format="csr"))
-    nodal = _nodal(panels, order - 1, panels.after_corner)
-    return PanelSpace(
-        panels, order, (nodal.expansion @ sparse.diags(1 / nodal.moments(1.0))).tocsr()
-    )
+    nodal = _nodal(panels, order - 1, jumps=panels.after_corner)
+    expansion = nodal.expansion @ sparse.diags(1 / nodal.moments(1.0))
+    return PanelSpace(panels, order, expansion.tocsr())
 
 
 def layer_rows(flux: PanelSpace, trace: PanelSpace, rows: slice) -> tuple[Array, Array]:
     """These rows of the Galerkin matrices V: (rows, flux.size) and K: (rows, trace.size)."""
+    # The test functions' Legendre coefficients, on the panels where any of them is not zero.
     test = flux.expansion[:, rows].tocsr()
     support = np.flatnonzero(np.diff(test.indptr[:: flux.count]))
     test = test[flux.coefficients_of(support)].T
+
+    distant = distant_blocks(flux.panels, support, flux.count, trace.count)
     near = np.arange(len(flux.panels))
-    if (distant := distant_blocks(flux.panels, support, flux.count, trace.count)) is not None:
+    if distant is not None:
         near = np.delete(near, distant.panels)
-    blocks = layer_blocks(flux.panels, support, near, flux.count, trace.count)
-    single, double = (test @ block.reshape(test.shape[1], -1) for block in blocks)
+    single_blocks, double_blocks = layer_blocks(flux.panels, support, near, flux.count, trace.count)
+    single = test @ single_blocks.reshape(test.shape[1], -1)
+    double = test @ double_blocks.reshape(test.shape[1], -1)
     if distant is None:
         return single @ flux.expansion, double @ trace.expansion
     distant_test = test @ distant.test
 
-    def whole(space: PanelSpace, near_blocks: Array, factor: Array) -> Array:
-        sources = space.expansion[space.coefficients_of(distant.panels)].T @ factor
+    def whole_rows(space: PanelSpace, near_rows: Array, distant_factor: Array) -> Array:
+        """The sum of the distant and the near panels' parts, on the space's unknowns."""
+        sources = space.expansion[space.coefficients_of(distant.panels)].T @ distant_factor
         columns = sources @ distant_test.T
         expansion = space.expansion[space.coefficients_of(near)]
         touched = np.unique(expansion.indices)
-        columns[touched] += expansion[:, touched].T @ near_blocks.T
+        columns[touched] += expansion[:, touched].T @ near_rows.T
         return np.asarray(columns.T)
 
-    return whole(flux, single, distant.single), whole(trace, double, distant.double)
+    return whole_rows(flux, single, distant.single), whole_rows(trace, double, distant.double)
 
 
 def _nodal(panels: Panels, degree: int, jumps: Array) -> PanelSpace:
     """The Gauss-Lobatto basis. It may jump only at the starts of the panels marked `jumps`."""
-    counts = degree + np.roll(jumps, -1)
+    counts = degree + np.roll(jumps, -1)  # a panel has an unknown at its end only before a jump
     first = np.cumsum(counts) - counts
     columns = (first[:, None, None] + np.arange(degree + 1)) % counts.sum()
     rows = np.arange(len(panels) * (degree + 1)).reshape(len(panels), -1, 1)
     values, rows, columns = np.broadcast_arrays(lobatto_to_legendre(degree), rows, columns)
-    return PanelSpace(
-        panels, degree + 1, sparse.csr_matrix((values.ravel(), (rows.ravel(), columns.ravel())))
-    )
+    expansion = sparse.csr_matrix((values.ravel(), (rows.ravel(), columns.ravel())))
+    return PanelSpace(panels, degree + 1, expansion)

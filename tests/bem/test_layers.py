@@ -13,7 +13,8 @@ from parsolve.geometry.curves.shapes import circle, ellipse, parametric
 
 
 def matrices(panels, order, continuous=False):
-    flux, trace = flux_space(panels, order, continuous), trace_space(panels, order)
+    flux = flux_space(panels, order, continuous)
+    trace = trace_space(panels, order)
     return flux, trace, *layer_rows(flux, trace, slice(0, flux.size))
 
 
@@ -74,7 +75,8 @@ def test_greens_identity_holds_for_a_harmonic_polynomial(shape, continuous):
     """Inside the curve, (1/2 + K) u = V du/dn."""
     panels = SHAPES[shape]
     flux, trace, single, double = matrices(panels, 5, continuous)
-    z, velocity = panels.arcs.sample(flux.rule[0]) / 3, panels.arcs.derivative.sample(flux.rule[0])
+    z = panels.arcs.sample(flux.rule[0]) / 3
+    velocity = panels.arcs.derivative.sample(flux.rule[0])
     density = projected(flux, (4 * z**3 * -1j * velocity / np.abs(velocity)).real / 3)
     values = ((panels.arcs.sample(lobatto(6)[0][:-1]) / 3) ** 4).real.ravel()
     residual = (flux.mass(trace) / 2 + double) @ values - single @ density
@@ -130,14 +132,14 @@ def test_representation_formula_holds_from_beside_the_curve_to_far_away():
     panels = Panels.along(circle(0, 2), 24)
     t = gauss(13)[0]
     z = panels.arcs.sample(t)
-    u, gradient = exact(z)
+    u, grad_u = exact(z)
     fit = np.linalg.inv(legvander(t, 12)).T
-    layers = LayerPotentials(panels, u @ fit, (gradient.conj() * z / 2).real @ fit)
+    layers = LayerPotentials(panels, trace=u @ fit, flux=(grad_u.conj() * z / 2).real @ fit)
     distance = np.logspace(-8, 6, 300)
     points = (2 + distance) * np.exp(1j * np.arange(300))
-    value, slope = layers.potential(points)
+    value, gradient = layers.potential(points)
     assert np.abs(value - exact(points)[0]).max() < 1e-12
-    assert (np.abs(slope - exact(points)[1]) < 1e-12 + 1e-14 / distance).all()
+    assert (np.abs(gradient - exact(points)[1]) < 1e-12 + 1e-14 / distance).all()
     assert np.abs(layers.potential(0.9 * z.ravel())[0]).max() < 1e-12
 
     on = np.concatenate([2 * np.exp(1j * np.arange(50)), [2.001, 1.999j]])
