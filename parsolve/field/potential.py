@@ -22,6 +22,8 @@ Smooth = Callable[[Array], tuple[Array, Array]]
 # gradient of that cell's polynomial there.
 Candidates = tuple[Array, Array, Array]
 
+_POINTS_AT_ONCE = 4096
+
 
 @record
 class Exterior:
@@ -36,7 +38,7 @@ class Exterior:
 class LimitingForm:
     """The limiting form of u beyond the far wall: applied + logarithm * log|x|, plus a constant.
 
-    Where only channels lead to infinity, u changes by `slope` along them in place of the logarithm.
+    Where only channels lead to infinity, u is linear along them, in place of the logarithm.
 
     The constant is not stored. `Potential` takes it from u at the nearest point within the wall.
     """
@@ -44,7 +46,7 @@ class LimitingForm:
     reach: float  # half the width of a square about the mesh's origin, just within the wall
     length: float  # the size of the geometry's finite parts
     logarithm: float  # the factor of log|x|
-    slope: float
+    slope: float  # du/ds, for the distance s outwards along a channel
     applied: Smooth | None
 
     def nearest(self, points: Array) -> Array:
@@ -56,13 +58,14 @@ class LimitingForm:
         return x + 1j * y
 
     def at(self, points: Array, origin: complex) -> tuple[Array, Array]:
-        along = self.slope * channel_direction(points)
-        value = self.logarithm * np.log(np.abs(points)) + dot(points, along)
-        gradient = self.logarithm / points.conj() + along
+        """The value, less the constant, and the gradient at points measured from `origin`."""
+        along_channel = self.slope * channel_direction(points)
+        value = self.logarithm * np.log(np.abs(points)) + dot(points, along_channel)
+        gradient = self.logarithm / points.conj() + along_channel
         if self.applied is None:
             return value, gradient
-        more, steeper = self.applied(points + origin)
-        return value + more, gradient + steeper
+        applied_value, applied_gradient = self.applied(points + origin)
+        return value + applied_value, gradient + applied_gradient
 
 
 @record
@@ -74,7 +77,7 @@ class Potential:
     coefficients: Array  # (cells, monomials): the L2 projection of the discrete solution
     sources: PointSources
     exterior: Exterior | None  # None if the outer boundary is a wall or a far wall
-    # The coordinates of bent cells' polynomials; None if no cell is bent.
+    # The coordinates of thin, curved cells' polynomials; None if no cell has a chart.
     charts: Charts | None = None
     vortices: Vortices = field(default_factory=Vortices.none)
     limiting_form: LimitingForm | None = None
@@ -94,46 +97,25 @@ class Potential:
         passes those to `completed`.
         """
         local = points - self.mesh.origin
-        local = local if self.limiting_form is None else self.limiting_form.nearest(local)
-        cell, miss = self.locator.find(local)
+        if self.limiting_form is not None:
+            local = self.limiting_form.nearest(local)
+        cell, distance = self.locator.find(local)
         value, gradient = _undefined(len(points))
-        found = np.isfinite(miss)
+        found = np.isfinite(distance)
         value[found], gradient[found] = self.regular(cell[found], local[found])
-        return miss, value, gradient
+        return distance, value, gradient
 
     def completed(self, points: Array, candidates: Candidates) -> tuple[Array, Array]:
         """u and its gradient, from the best candidates of the whole mesh.
 
         This fills in the points beyond the mesh, and adds the point sources' logarithms.
         """
-        origin = self.mesh.origin
-        local = points - origin
-        (miss, value, gradient) = candidates
+        local = points - self.mesh.origin
+        _, value, gradient = candidates
         if self.limiting_form is not None:
-            within = self.limiting_form.nearest(local)
-            far = np.flatnonzero(within != local)
-            near_value, _ = self.limiting_form.at(within[far], origin)
-            far_value, far_gradient = self.limiting_form.at(local[far], origin)
-            value[far] += far_value - near_value + self.sources.value(within[far])
-            value[far] -= self.sources.value(local[far])
-            gradient[far] = far_gradient - self.sources.gradient(local[far]) + 0 * value[far]
+            self._fill_beyond_far_wall(self.limiting_form, local, candidates)
         if self.exterior is not None:
-            layers = self.exterior.layers
-            applied = self.exterior.applied
-            on, panel, t = layers.panels.touching(local)
-            outside = miss > 0
-            outside[on] = False
-            outside[outside] = ~layers.panels.curve.encloses(local[outside])
-            value[outside], gradient[outside] = layers.potential(local[outside])
-            value[outside] += self.exterior.alpha
-            if applied is not None and outside.any():
-                more, steeper = applied(points[outside])
-                value[outside] += more
-                gradient[outside] += steeper
-            value[on], gradient[on] = layers.on_curve(local[on], panel, t)
-            outside[on] = True
-            value[outside] += self.vortices.value(local[outside])
-            gradient[outside] += self.vortices.gradient(local[outside])
+            self._fill_exterior(self.exterior, points, local, candidates)
         return self._with_sources(local, value, gradient)
 
     def in_cells(self, cells: Array, points: Array) -> tuple[Array, Array]:
@@ -145,27 +127,74 @@ class Potential:
         value = np.empty(len(points))
         gradient = np.empty(len(points), complex)
         charts = self.charts and self.charts[cells]
-        charted = points if charts is None else charts.straightened(points)
-        for part in chunks(len(points), 4096):
-            where = cells[part]
-            at = charted[part]
-            args = self.frames[where], self.coefficients[where], at.real, at.imag
-            value[part] = polynomials.evaluate(*args)
-            gradient.real[part], gradient.imag[part] = polynomials.gradient(*args)
+        in_chart = points if charts is None else charts.straightened(points)
+        for part in chunks(len(points), _POINTS_AT_ONCE):
+            frames = self.frames[cells[part]]
+            coefficients = self.coefficients[cells[part]]
+            x = in_chart[part].real
+            y = in_chart[part].imag
+            value[part] = polynomials.evaluate(frames, coefficients, x, y)
+            gradient.real[part], gradient.imag[part] = polynomials.gradient(
+                frames, coefficients, x, y
+            )
         if charts is not None:
             gradient *= charts.derivative(points).conj()
         # Each cell's polynomial is continuous, and lies on the branch of the cell's first vertex.
         # Subtract the circulation wherever the way from there to the point crosses a branch cut.
         if len(self.vortices):
-            first = self.mesh.points[self.mesh.offsets[cells]]
-            value -= self.vortices.gained(first, self.frames[cells, :2] @ [1, 1j], points)
+            first_vertex = self.mesh.points[self.mesh.offsets[cells]]
+            centroid = self.frames[cells, :2] @ [1, 1j]
+            value -= self.vortices.gained(first_vertex, centroid, points)
         return value, gradient
 
     @cached_property
     def locator(self) -> Locator:
-        return Locator(
-            self.mesh, np.inf if self.limiting_form is None else self.limiting_form.length
-        )
+        length = np.inf if self.limiting_form is None else self.limiting_form.length
+        return Locator(self.mesh, length)
+
+    def _fill_beyond_far_wall(
+        self, form: LimitingForm, local: Array, candidates: Candidates
+    ) -> None:
+        """Overwrite the candidates of distant points, which are those of `form.nearest(local)`.
+
+        From there on, u changes as the limiting form does. That form includes the point sources,
+        so their logarithms are taken out of it here, to be added again by the caller.
+        """
+        _, value, gradient = candidates
+        origin = self.mesh.origin
+        nearest = form.nearest(local)
+        far = np.flatnonzero(nearest != local)
+        near_value, _ = form.at(nearest[far], origin)
+        far_value, far_gradient = form.at(local[far], origin)
+        value[far] += far_value - near_value + self.sources.value(nearest[far])
+        value[far] -= self.sources.value(local[far])
+        # The last term makes the gradient NaN wherever u is, as within an endless obstacle.
+        gradient[far] = far_gradient - self.sources.gradient(local[far]) + 0 * value[far]
+
+    def _fill_exterior(
+        self, exterior: Exterior, points: Array, local: Array, candidates: Candidates
+    ) -> None:
+        """Overwrite the candidates of the points on and outside the outer curve.
+
+        `points` are in the user's coordinates, and `local` are the same in the mesh's.
+        """
+        distance, value, gradient = candidates
+        layers = exterior.layers
+        on_curve, panel, t = layers.panels.touching(local)
+        outside = distance > 0
+        outside[on_curve] = False
+        outside[outside] = ~layers.panels.curve.encloses(local[outside])
+        value[outside], gradient[outside] = layers.potential(local[outside])
+        value[outside] += exterior.alpha
+        if exterior.applied is not None and outside.any():
+            applied_value, applied_gradient = exterior.applied(points[outside])
+            value[outside] += applied_value
+            gradient[outside] += applied_gradient
+        value[on_curve], gradient[on_curve] = layers.on_curve(local[on_curve], panel, t)
+
+        outside[on_curve] = True  # the vortices are added to both
+        value[outside] += self.vortices.value(local[outside])
+        gradient[outside] += self.vortices.gradient(local[outside])
 
     def _with_sources(self, points: Array, value: Array, gradient: Array) -> tuple[Array, Array]:
         if not len(self.sources):
@@ -176,8 +205,8 @@ class Potential:
 
 def channel_direction(points: Array) -> Array:
     """1, -1, i or -i: the way out of the channel in which each of these distant points lies."""
-    is_level = np.abs(points.real) >= np.abs(points.imag)
-    return np.where(is_level, np.sign(points.real), 1j * np.sign(points.imag))
+    is_horizontal = np.abs(points.real) >= np.abs(points.imag)
+    return np.where(is_horizontal, np.sign(points.real), 1j * np.sign(points.imag))
 
 
 def _undefined(count: int) -> tuple[Array, Array]:

@@ -45,17 +45,21 @@ class PointSources:
         total = np.zeros(points.shape, complex)
         for at, charge, c in zip(self.at, self.charge, self.coefficient, strict=True):
             total -= (coefficient / c - 1) * (charge / (2 * np.pi)) / (points - at).conj()
-        return total + anisotropy * self.gradient(points).conj() if anisotropy else total
+        if anisotropy:
+            return total + anisotropy * self.gradient(points).conj()
+        return total
 
     def nearness(self, arcs: Arcs) -> Array:
         """Each arc's length over its distance from the nearest source."""
         index = np.arange(len(arcs))
         nearness = np.zeros(len(arcs))
         for at in self.at:
-            foot = arcs.at(index, arcs.foot(index, np.full(len(arcs), at), np.zeros(len(arcs))))
+            t = arcs.foot(index, np.full(len(arcs), at), np.zeros(len(arcs)))
+            foot = arcs.at(index, t)
             nearness = np.maximum(nearness, 2 * np.abs(arcs.coefficients[:, 1] / (foot - at)))
         return nearness
 
     def jet(self, x: Array, y: Array) -> tuple[Array, Array, Array]:
+        """The values, d/dx and d/dy."""
         gradient = self.gradient(x + 1j * y)
         return self.value(x + 1j * y), gradient.real, gradient.imag
