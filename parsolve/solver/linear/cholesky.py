@@ -22,6 +22,7 @@ _NO_WORKSPACE = (-8, -9, -14, -15, -17, -20)
 _NOT_ALLOCATED = (-5, -7, -13, -19)
 _NOT_DEFINITE = (-10, -40)
 _APPROXIMATE_MINIMUM_FILL = 2  # MUMPS's code for that ordering
+_ENOUGH_WORKSPACE = 10_000  # per cent; if MUMPS fails with this much extra, it gets no more
 _OUT_OF_MEMORY = "ran out of memory while factoring the matrix; run it on more nodes or ranks"
 
 
@@ -31,7 +32,7 @@ class Cholesky:
     def __init__(self, matrix: Any, scope: PetscScope) -> None:
         self._matrix = matrix
         self._scope = scope
-        self._spare = 100  # the percentage that MUMPS adds to its estimate of the workspace
+        self._extra_workspace = 100  # the percentage that MUMPS adds to its own estimate
         self._is_definite = True  # as far as is known
         self._pc: Any = None
 
@@ -45,7 +46,7 @@ class Cholesky:
                     self._pc.setUp()
         except PETSc.Error as error:
             if error.ierr == _BAD_PIVOT:
-                return self._as_indefinite()
+                return self._factor_as_indefinite()
             # On several ranks, only MUMPS's own failures are known to them all.
             if self._scope.comm.size == 1 and error.ierr in (_NO_MEMORY, _LIBRARY_FAILED):
                 raise CaseError(_OUT_OF_MEMORY) from None
@@ -54,18 +55,18 @@ class Cholesky:
         failure = self._mumps_failure()
         # MUMPS shares out a dense block by the ranks' load at the time, so its estimate of the
         # workspace can fall short.
-        if failure in _NO_WORKSPACE and self._spare < 10_000:
-            self._spare *= 4
-            return self._again()
+        if failure in _NO_WORKSPACE and self._extra_workspace < _ENOUGH_WORKSPACE:
+            self._extra_workspace *= 4
+            return self._factor_afresh()
         if failure in _NOT_DEFINITE:
-            return self._as_indefinite()
+            return self._factor_as_indefinite()
         if failure in _NO_WORKSPACE + _NOT_ALLOCATED:
             raise CaseError(_OUT_OF_MEMORY)
         if failure:
             raise CaseError(f"MUMPS has failed to factor the matrix, with its error {failure}")
         return self._pc
 
-    def _as_indefinite(self) -> Any:
+    def _factor_as_indefinite(self) -> Any:
         """Factor again, in a way that goes on past a negative pivot.
 
         Rounding in very thin cells can make one. CHOLMOD stops at it, and so does ScaLAPACK, to
@@ -74,15 +75,16 @@ class Cholesky:
         if not self._is_definite:
             raise RoundingFailure("rounding has left the matrix not positive definite") from None
         self._is_definite = False
-        return self._again()
+        return self._factor_afresh()
 
-    def _again(self) -> Any:
+    def _factor_afresh(self) -> Any:
         self._pc.reset()
         self._pc = None
         return self.factored()
 
     def _create(self) -> None:
-        self._pc = pc = self._scope(PETSc.PC().create(self._scope.comm))
+        pc = self._scope(PETSc.PC().create(self._scope.comm))
+        self._pc = pc  # before the set-up, since a failure there is read from it
         pc.setOptionsPrefix(PREFIX)
         pc.setOperators(self._matrix)
         with default_options({PREFIX + name: value for name, value in self._options().items()}):
@@ -103,13 +105,15 @@ class Cholesky:
                 "pc_type": "cholesky",
                 "pc_factor_mat_solver_type": "mumps",
                 "mat_mumps_icntl_7": _APPROXIMATE_MINIMUM_FILL,
-                "mat_mumps_icntl_14": self._spare,
+                "mat_mumps_icntl_14": self._extra_workspace,
                 "mat_mumps_icntl_13": int(not self._is_definite),  # 1 does without ScaLAPACK
             }
-        own = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
+        built_in = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
         if alone:
-            return own
-        return {"pc_type": "redundant"} | {f"redundant_{name}": own[name] for name in own}
+            return built_in
+        # PETSc's own factorisation is serial, so each rank repeats it on a copy of the matrix.
+        on_each_rank = {f"redundant_{name}": value for name, value in built_in.items()}
+        return {"pc_type": "redundant"} | on_each_rank
 
     def _mumps_failure(self) -> int:
         """MUMPS's error code, which is the same on all ranks; 0 if it has none, or is not used."""

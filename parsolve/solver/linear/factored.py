@@ -37,16 +37,16 @@ class Factored:
         self._sizes = interior.petsc.getSizes()[0]
 
     def solve(self, right: Array) -> Array:
-        """For this rank's rows of each column."""
+        """The solution for each column. Both arrays hold this rank's rows."""
         nodes = self._nodes
         exterior = self._exterior
         if exterior is None:
-            return self._interior(right)
-        inverse, response = exterior.factored
+            return self._solve_interior(right)
+        inverse, response = exterior.factored  # B^-1 and B^-1 D
         boundary: Array = inverse @ joined(nodes.comm, right[nodes.owned :])
         inside = right[: nodes.owned].copy()
         nodes.add_at(inside, exterior.trace_index, exterior.mass.T @ boundary)
-        inside = self._interior(inside)
+        inside = self._solve_interior(inside)
         boundary -= response @ nodes.picked(inside, exterior.trace_index)
         return np.vstack([inside, boundary[exterior.rows]])
 
@@ -56,34 +56,35 @@ class Factored:
     def view(self, _: Any, viewer: Any) -> None:
         self._cholesky.view(viewer)
 
-    def _interior(self, right: Array) -> Array:
+    def _solve_interior(self, right: Array) -> Array:
         columns = np.array(right.T, order="C")
         solution = np.empty(columns.shape)
-        with PetscScope(self._nodes.comm) as scope:
+        comm = self._nodes.comm
+        with PetscScope(comm) as scope:  # PETSc's objects share the memory of the two arrays
             if len(columns) == 1:
-                vectors = (
-                    scope(PETSc.Vec().createWithArray(a[0], self._sizes, comm=scope.comm))
-                    for a in (columns, solution)
-                )
-                self._cholesky.apply(*vectors)
+                given = scope(PETSc.Vec().createWithArray(columns[0], self._sizes, comm=comm))
+                found = scope(PETSc.Vec().createWithArray(solution[0], self._sizes, comm=comm))
+                self._cholesky.apply(given, found)
             else:
-                size = self._sizes, (PETSc.DECIDE, len(columns))
-                blocks = (
-                    scope(PETSc.Mat().createDense(size, array=a.ravel(), comm=scope.comm))
-                    for a in (columns, solution)
-                )
-                self._cholesky.matApply(*blocks)
+                size = (self._sizes, (PETSc.DECIDE, len(columns)))
+                given = scope(PETSc.Mat().createDense(size, array=columns.ravel(), comm=comm))
+                found = scope(PETSc.Mat().createDense(size, array=solution.ravel(), comm=comm))
+                self._cholesky.matApply(given, found)
         return solution.T
 
     def _with_exterior(self, interior: Any, scope: PetscScope) -> Any:
+        """A plus the symmetric part of S."""
         nodes = self._nodes
         exterior = self._exterior
         assert exterior is not None
         dirichlet_to_neumann = exterior.mass.T @ exterior.factored[1]
+        # Of the trace's unknowns, this rank's are the rows and all free ones the columns. Both are
+        # sorted by their global ids, as compressed rows need.
         index = exterior.trace_index
         rows = np.flatnonzero((index >= nodes.first) & (index < nodes.first + nodes.owned))
+        rows = rows[np.argsort(index[rows])]
         columns = np.flatnonzero(index != FIXED)
-        rows, columns = (at[np.argsort(index[at])] for at in (rows, columns))
+        columns = columns[np.argsort(index[columns])]
         block = (dirichlet_to_neumann + dirichlet_to_neumann.T)[np.ix_(rows, columns)] / 2
         counts = np.zeros(nodes.owned + 1, int)
         counts[index[rows] - nodes.first + 1] = len(columns)

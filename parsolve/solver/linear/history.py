@@ -1,7 +1,8 @@
 """Starting a solve from earlier ones with the same matrix.
 
-Data that are linear in a sweep's parameters span a small space, and after a few cases there is
-nothing left to iterate on. PETSc's own KSPGuess would fill up with the rounding noise of those.
+Data that are linear in a sweep's parameters span a small space. After a few cases, each further
+solution is a combination of earlier ones, and there is nothing left to iterate on. PETSc's own
+KSPGuess would store those further cases too, and so fill up with their rounding noise.
 """
 
 from collections import deque
@@ -24,16 +25,16 @@ class History:
 
     def nearest(self, right: Array) -> tuple[Array, Array]:
         """The nearest right-hand side whose solution is known, and that solution."""
-        shares = summed(self._comm, np.array([known @ right for known, _ in self._pairs]))
+        coefficients = summed(self._comm, np.array([known @ right for known, _ in self._pairs]))
         nearest = np.zeros(len(right))
         solution = np.zeros(len(right))
-        for share, pair in zip(shares, self._pairs, strict=True):
-            nearest += share * pair[0]
-            solution += share * pair[1]
+        for coefficient, (known, known_solution) in zip(coefficients, self._pairs, strict=True):
+            nearest += coefficient * known
+            solution += coefficient * known_solution
         return nearest, solution
 
     def add(self, right: Array, solution: Array) -> None:
-        """Remember what `nearest` has left of a right-hand side, and of its solution."""
+        """Remember a right-hand side and its solution, both less what `nearest` gave for them."""
         norm = np.sqrt(summed(self._comm, right @ right))
         if norm > 0:
             self._pairs.append((right / norm, solution / norm))

@@ -2,7 +2,7 @@
 
 Two media on one mesh give matrices with the same sparsity pattern, and so do two geometries whose
 meshes differ only in where the vertices lie. Finding that pattern, and an ordering for its
-factorisation, takes about as long as the arithmetic. So a matrix that has served is filled anew.
+factorisation, takes about as long as the arithmetic. So a matrix is kept after use, and refilled.
 """
 
 from typing import Any
@@ -11,11 +11,12 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from parsolve.arrays import Array
 from parsolve.solver.linear.cholesky import Cholesky
 from parsolve.solver.parallel.petsc_objects import PetscScope
 from parsolve.solver.space.space import Space
 
-_KEPT_UP_TO = 100_000  # rows; a larger matrix and its factors are freed as soon as they have served
+_KEPT_UP_TO = 100_000  # rows; a larger matrix and its factors are freed right after use
 
 
 class SparseMatrix:
@@ -28,37 +29,40 @@ class SparseMatrix:
         self.is_whole = False  # whether every cell has been added, so that the pattern is complete
         self._pattern = space.numbering.index, space.mesh.offsets
 
-    def fits(self, space: Space) -> bool:
+    def has_pattern_of(self, space: Space) -> bool:
         same = all(map(np.array_equal, self._pattern, (space.numbering.index, space.mesh.offsets)))
         same &= self.petsc.getLocalSize()[0] == space.nodes.owned
         return bool(space.comm.allreduce(same, MPI.LAND))
 
 
 class MatrixPool:
-    """Lends matrices, and keeps those that come back. All methods are collective."""
+    """Keeps matrices that are no longer in use, for reuse. All methods are collective."""
 
     def __init__(self) -> None:
-        self._idle: list[SparseMatrix] = []
+        self._unused: list[SparseMatrix] = []
 
     def lend(self, space: Space, scope: PetscScope) -> SparseMatrix:
-        """A zero matrix for this space, which comes back when `scope` is closed."""
-        matrix = next((idle for idle in self._idle if idle.fits(space)), None)
+        """A zero matrix for this space: an unused one with the same pattern, or else a new one.
+
+        It is the caller's until `scope` is closed, and then returns to the pool.
+        """
+        matrix = next((unused for unused in self._unused if unused.has_pattern_of(space)), None)
         if matrix is None:
             self.clear()
             matrix = SparseMatrix(space)
         else:
-            self._idle.remove(matrix)
+            self._unused.remove(matrix)
             matrix.petsc.zeroEntries()
-        scope.callback(self._take_back, matrix)
+        scope.callback(self._release, matrix)
         return matrix
 
     def clear(self) -> None:
-        while self._idle:
-            self._idle.pop().scope.close()
+        while self._unused:
+            self._unused.pop().scope.close()
 
-    def _take_back(self, matrix: SparseMatrix) -> None:
+    def _release(self, matrix: SparseMatrix) -> None:
         if matrix.is_whole and matrix.petsc.getSize()[0] <= _KEPT_UP_TO:
-            self._idle.append(matrix)
+            self._unused.append(matrix)
         else:
             matrix.scope.close()
 
@@ -66,19 +70,29 @@ class MatrixPool:
 def _preallocated(space: Space, scope: PetscScope) -> Any:
     """Collective. An empty matrix with room for every entry that the cells can add to a row."""
     nodes = space.nodes
-    owner = space.mesh.owner
     owned = nodes.slot < nodes.owned
     ghost = ~owned & (nodes.slot < nodes.size)
-    node_owner = np.repeat(owner, space.order)
-    own, foreign = (
-        np.bincount(node_owner[mask.ravel()], minlength=len(space.mesh))[owner, None]
-        for mask in (owned, ghost)
-    )
+    cell_of_side = space.mesh.owner
+    cell_of_node = np.repeat(cell_of_side, space.order)
+
+    def count_in_cell(marked: Array) -> Array:
+        """For each side, the number of marked nodes in its cell: (sides, 1)."""
+        counts = np.bincount(cell_of_node[marked.ravel()], minlength=len(space.mesh))
+        return counts[cell_of_side, None]
+
+    # PETSc counts a row's entries in the diagonal block, whose columns belong to the row's own
+    # rank, apart from the others. A ghost's row is on another rank, which may or may not own the
+    # cell's other ghosts, so these count in both.
+    owned_count = count_in_cell(owned)
+    ghost_count = count_in_cell(ghost)
     total = nodes.vector.getSize()
-    inside = np.minimum(nodes.collect(np.where(owned, own, foreign)[..., None]), nodes.owned)
-    outside = np.minimum(nodes.collect((foreign + own * ghost)[..., None]), total - nodes.owned)
-    counts = inside[:, 0].astype(PETSc.IntType), outside[:, 0].astype(PETSc.IntType)
-    size = nodes.owned, total
+    diagonal = nodes.collect(np.where(owned, owned_count, ghost_count)[..., None])[:, 0]
+    off_diagonal = nodes.collect((ghost_count + owned_count * ghost)[..., None])[:, 0]
+    counts = (
+        np.minimum(diagonal, nodes.owned).astype(PETSc.IntType),
+        np.minimum(off_diagonal, total - nodes.owned).astype(PETSc.IntType),
+    )
+    size = (nodes.owned, total)
     matrix = scope(PETSc.Mat().createAIJ((size, size), nnz=counts, comm=scope.comm))
     # Preallocating sets this too, but not on a rank without rows, and assembly then hangs.
     matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)

@@ -15,8 +15,8 @@ from parsolve.solver.parallel.petsc_objects import PetscScope, default_options
 from parsolve.solver.space.boundary_elements import BoundaryBlocks
 from parsolve.solver.space.numbering import Numbering
 
-# The boundary's Schur complement is V plus half the interior's Neumann-to-Dirichlet map, which
-# for all but the smoothest fluxes is V again.
+# The boundary's Schur complement is about this many times V. It is V plus half the interior's
+# Neumann-to-Dirichlet map, and for all but the smoothest fluxes that half is V again.
 _SCHUR = 2.0
 
 
@@ -33,7 +33,8 @@ def multigrid(matrix: Any, numbering: Numbering, scope: PetscScope) -> Any:
         pc.setType("mg")
         pc.setMGLevels(2)
         pc.setMGInterpolation(1, scope.aij(numbering.from_vertices, numbering.owned_vertices))
-        options = _smoother(order) | {f"mg_coarse_{name}": value for name, value in options.items()}
+        coarse = {f"mg_coarse_{name}": value for name, value in options.items()}
+        options = _smoother(order) | coarse
     with default_options({PREFIX + name: value for name, value in options.items()}):
         pc.setFromOptions()
         pc.setUp()
@@ -67,7 +68,13 @@ def _algebraic_multigrid() -> dict[str, Any]:
 
 
 def boundary_inverse(blocks: BoundaryBlocks) -> Callable[[Array], Array]:
-    """Solves with a model of the bordered Schur complement, on whole boundary vectors."""
+    """An approximate inverse of the boundary's Schur complement, on whole boundary vectors.
+
+    With S for _SCHUR times the V of a circle, and m for the fluxes' integrals, it solves
+
+        [ S     -m ] [ lambda ]
+        [ -m^T   0 ] [ alpha  ] = residual.
+    """
     invert = circulant_inverse(blocks.flux)
     integrals = blocks.flux.moments(1.0)
     equilibrium = invert(integrals) / _SCHUR
@@ -93,7 +100,8 @@ class BlockTriangular:
     def apply(self, _: Any, residual: Any, result: Any) -> None:
         flux, right, values = self.work
         split = right.getLocalSize()
-        flux.array[:] = self.boundary(joined(self.comm, residual.array_r[split:]))[self.blocks.rows]
+        whole_boundary = self.boundary(joined(self.comm, residual.array_r[split:]))
+        flux.array[:] = whole_boundary[self.blocks.rows]
         self.blocks.coupling.mult(flux, right)
         np.subtract(residual.array_r[:split], right.array_r, out=right.array)
         self.interior.apply(right, values)
@@ -105,7 +113,7 @@ class BlockTriangular:
 
 @record
 class InteriorOnly:
-    """The same for a closed problem, which has no boundary block."""
+    """A PETSc shell preconditioner for a closed problem, which has no boundary block."""
 
     interior: Any  # PETSc.PC
 

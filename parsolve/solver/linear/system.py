@@ -1,5 +1,6 @@
 """The coupled linear system, and its KSP."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,14 +25,27 @@ from parsolve.solver.space.boundary_elements import BoundaryBlocks
 from parsolve.solver.space.space import Space
 
 _MOST_ITERATIONS = 400
-_RENAMED = PETSc.Sys.getVersion() >= (3, 26)  # and the old name prints a warning among the results
-_REFINEMENT = f"ksp_{'orthogonalization' if _RENAMED else 'gmres'}_cgs_refinement_type"
-_REMEMBERED = 6  # solutions kept to start later solves from
-_NEW = 1e-4  # a smaller new part of a right-hand side would magnify its solution's error
-_MOST_STRETCH = 3e-13  # a larger one has been fitted to the noise in a small right-hand side
+_RESTART = 60
+# PETSc 3.26 renamed this option, and there the old name prints a warning among the results.
+_REORTHOGONALISATION = (
+    "ksp_orthogonalization_cgs_refinement_type"
+    if PETSc.Sys.getVersion() >= (3, 26)
+    else "ksp_gmres_cgs_refinement_type"
+)
+# PETSc's codes for what is not supported, a wrong or out-of-range argument, and an unknown type.
+_BAD_OPTION = (56, 62, 63, 73, 75, 86, 92)
+
+_HISTORY_LENGTH = 6  # solutions kept to start later solves from
+# The part of a right-hand side that earlier ones do not span is remembered only if it is at least
+# this share of the whole. Normalising a smaller part would magnify the error of its solution.
+_LEAST_NEW_SHARE = 1e-4
+# Rounding leaves at most this relative error in a solution's scale. A larger estimate of it has
+# been fitted to the noise in a small right-hand side, and is ignored.
+_LARGEST_SCALE_ERROR = 3e-13
 
 
 def accepted_residual(rtol: float) -> float:
+    """The largest true residual with which a solve to this tolerance counts as converged."""
     return max(100 * rtol, 1e-11)
 
 
@@ -41,21 +55,28 @@ class NotConverged(CaseError):
 
 @record
 class Method:
+    """How a discretisation's linear systems are solved.
+
+    A correction is a step of iterative refinement, which removes the effect of rounding in A.
+    """
+
     direct: bool
     rtol: float
-    may_factor: bool  # if the iteration does not converge
-    corrected: bool  # whether solutions need correcting for rounding in the matrix
-    may_defy_correction: bool  # whether that rounding may be too large to correct
-    keeps_elements: bool  # the matrices of all cells, which corrections need
-    why_rounding: str  # what to tell the user if they fail
+    may_factor: bool  # whether to turn to the direct method if the iteration does not converge
+    corrected: bool  # whether solutions need corrections
+    may_defy_correction: bool  # whether the rounding may be too large to correct
+    keeps_elements: bool  # whether the matrices of all cells are kept, as corrections need
+    why_rounding: str  # what to tell the user if the corrections fail
 
 
 @record
 class LinearSolve:
     unknowns: Array  # (rows, columns), this rank's: the interior's, then the boundary's
     iterations: int
-    residual: float
-    residual_charge: Array  # (columns,): the residual as a source, weighted by u over its largest
+    residual: float  # the true one, relative to the right-hand side and the solution
+    # The interior's residual r acts as a false source. This estimates the charge that it puts on
+    # the conductors, as |u . r| / max|u|: (columns,). It is 0 where GMRES was not needed.
+    residual_charge: Array
 
 
 @record
@@ -94,164 +115,206 @@ class System:
         self._scope = scope
         self.comm = scope.comm
         self._method = method
-        exterior = space.exterior
-        self.matrix = interior.petsc if exterior is None else _nest(interior.petsc, exterior, scope)
+        self.matrix = interior.petsc
+        if space.exterior is not None:
+            self.matrix = _coupled_matrix(interior.petsc, space.exterior, scope)
         sizes = self.matrix.getSizes()[0]
-        self.size = sizes[0]
-        self.right, self.solution, self.work = (
-            scope(PETSc.Vec().createMPI(sizes, comm=self.comm)) for _ in range(3)
-        )
-        self.weights = np.ones(self.size)
-        self.weights[: space.nodes.owned] = 1 / scope(interior.petsc.getDiagonal()).array_r
+        self.size = sizes[0]  # this rank's rows
+        self._right = scope(PETSc.Vec().createMPI(sizes, comm=self.comm))
+        self._solution = scope(PETSc.Vec().createMPI(sizes, comm=self.comm))
+        self._product = scope(PETSc.Vec().createMPI(sizes, comm=self.comm))
+        # Residuals are measured with the interior's rows divided by A's diagonal.
+        self._row_weights = np.ones(self.size)
+        self._row_weights[: space.nodes.owned] = 1 / scope(interior.petsc.getDiagonal()).array_r
+        self._factored: Factored | None = None
+        self._is_stopping: Callable[[], bool] = lambda: False
         self._set_up(method.direct)
 
     def solve(self, right: Array, is_primal: bool, runtime: Runtime) -> LinearSolve:
-        """Raises NotConverged unless the true residual is small too.
+        """Solve for each column. Raises NotConverged unless the true residual is small too.
 
         A problem's own, primal solution always comes from the KSP, with the user's options.
         """
         try:
-            return self._columns(right, self._rtol, is_primal, runtime)
+            return self._solve_columns(right, self._rtol, is_primal, runtime)
         except NotConverged:
             if self._factored is not None or not self._method.may_factor:
                 raise
         self._set_up(direct=True)  # multigrid can fail, as on very thin cells
-        return self._columns(right, self._rtol, is_primal, runtime)
+        return self._solve_columns(right, self._rtol, is_primal, runtime)
 
     def correction(self, residual: Array, runtime: Runtime) -> LinearSolve:
-        """The same for a small change to a solution, which needs half the digits."""
-        return self._columns(residual, self._rtol**0.5, False, runtime)
+        """Solve for a small change to a solution, which needs only half the digits."""
+        return self._solve_columns(residual, self._rtol**0.5, is_primal=False, runtime=runtime)
 
     def _set_up(self, direct: bool) -> None:
-        scope = self._scope
-        exterior = self._space.exterior
-        # Factored solves are quick from any start, and then do not depend on the cases before.
-        self.history = History(0 if direct else _REMEMBERED, self.comm)
-        self.ksp = ksp = scope(PETSc.KSP().create(self.comm))
-        ksp.setOperators(self.matrix)
-        ksp.setType("gmres")
-        ksp.setGMRESRestart(60)
-        ksp.setTolerances(rtol=self._method.rtol, atol=0, max_it=_MOST_ITERATIONS)
+        """Make the KSP, with either the factors or multigrid as its preconditioner."""
+        # The direct method is quick from any start. Without a history, its results do not depend
+        # on the cases before.
+        self._history = History(0 if direct else _HISTORY_LENGTH, self.comm)
         try:
-            shell: Any = Factored(self._interior, self._space, scope) if direct else None
-            self._factored: Factored | None = shell
-            if not direct:
-                pc = multigrid(self._interior.petsc, self._space.numbering, scope)
-                shell = InteriorOnly(pc)
-            if not direct and exterior is not None:
-                vectors = exterior.single.createVecLeft(), *self._interior.petsc.createVecs()
-                work = tuple(map(scope, vectors))
-                shell = BlockTriangular(pc, boundary_inverse(exterior), exterior, work, self.comm)
-            ksp.getPC().setType("python")
-            ksp.getPC().setPythonContext(shell)
-            # Without a second orthogonalisation GMRES stalls short of the last digits.
-            with default_options({_REFINEMENT: "refine_ifneeded"}):
-                ksp.setFromOptions()
-            ksp.setUp()
+            if direct:
+                self._factored = Factored(self._interior, self._space, self._scope)
+            self._ksp = self._gmres(self._factored or self._multigrid_preconditioner())
         except PETSc.Error as error:
             if error.ierr not in _BAD_OPTION:
                 raise
             cause = str(error).strip().splitlines()[-1].partition("] ")[2]
             raise BadOptions(f"solver.petsc: PETSc refuses its options: {cause}") from None
-        self._rtol = ksp.getTolerances()[0]
-        self.interrupted: Any = None
-        ksp.setMonitor(self._watch)
-        scope.callback(ksp.monitorCancel)
+        self._rtol = self._ksp.getTolerances()[0]  # the user's options may have changed it
 
-    def _columns(self, right: Array, rtol: float, is_primal: bool, runtime: Runtime) -> LinearSolve:
+    def _multigrid_preconditioner(self) -> BlockTriangular | InteriorOnly:
+        scope = self._scope
+        exterior = self._space.exterior
+        interior = multigrid(self._interior.petsc, self._space.numbering, scope)
+        if exterior is None:
+            return InteriorOnly(interior)
+        vectors = [exterior.single.createVecLeft(), *self._interior.petsc.createVecs()]
+        return BlockTriangular(
+            interior=interior,
+            work=tuple(map(scope, vectors)),
+            boundary=boundary_inverse(exterior),
+            blocks=exterior,
+            comm=self.comm,
+        )
+
+    def _gmres(self, preconditioner: Factored | BlockTriangular | InteriorOnly) -> Any:
+        """A PETSc.KSP that is ready to solve. The user's options override these settings."""
+        ksp = self._scope(PETSc.KSP().create(self.comm))
+        ksp.setOperators(self.matrix)
+        ksp.setType("gmres")
+        ksp.setGMRESRestart(_RESTART)
+        ksp.setTolerances(rtol=self._method.rtol, atol=0, max_it=_MOST_ITERATIONS)
+        ksp.getPC().setType("python")
+        ksp.getPC().setPythonContext(preconditioner)
+        # Without a second orthogonalisation GMRES stalls short of the last digits.
+        with default_options({_REORTHOGONALISATION: "refine_ifneeded"}):
+            ksp.setFromOptions()
+        ksp.setUp()
+        ksp.setMonitor(self._stop_if_asked)
+        self._scope.callback(ksp.monitorCancel)
+        return ksp
+
+    def _solve_columns(
+        self, right: Array, rtol: float, is_primal: bool, runtime: Runtime
+    ) -> LinearSolve:
         size = largest(self.comm, right, axis=0)
         if not np.isfinite(size).all():
             raise CaseError("the data are too large: the right-hand side overflows")
+        no_charge = np.zeros(len(size))
         if not size.any():
-            return LinearSolve(np.zeros(right.shape), 0, 0.0, 0 * size)
-        # A power of two, so that squares neither overflow nor vanish.
+            zero = np.zeros(right.shape)
+            return LinearSolve(zero, iterations=0, residual=0.0, residual_charge=no_charge)
+        # Scale each column by a power of two, so that its squares neither overflow nor vanish.
         scale = 2.0 ** np.floor(np.log2(np.where(size > 0, size, 1)))
         right = right / scale
         if self._factored is not None and not is_primal:
             unknowns = self._factored.solve(right)
-            # One mixture of the columns shows whether the factors alone have solved them all.
-            mixture = np.cos(np.arange(len(scale)))
-            mixed = right @ mixture, unknowns @ mixture
-            residual = self._relative(self._remainder(*mixed), *mixed)
+            residual = self._residual_of_mixture(right, unknowns)
             if residual <= rtol:
-                return LinearSolve(unknowns * scale, 1, residual, 0 * size)
-        history = self.history if is_primal else History(0, self.comm)
-        each = [self._iterate(column, rtol, history, runtime) for column in right.T]
-        unknowns = np.stack([solved.unknowns for solved in each], axis=1) * scale
-        iterations = sum(s.iterations for s in each)
-        residual = max(s.residual for s in each)
-        residual_charge = np.concatenate([solved.residual_charge for solved in each]) * scale
-        return LinearSolve(unknowns, iterations, residual, residual_charge)
+                return LinearSolve(
+                    unknowns * scale, iterations=1, residual=residual, residual_charge=no_charge
+                )
+        history = self._history if is_primal else History(0, self.comm)
+        solves = [self._solve_column(column, rtol, history, runtime) for column in right.T]
+        return LinearSolve(
+            unknowns=np.stack([solved.unknowns for solved in solves], axis=1) * scale,
+            iterations=sum(solved.iterations for solved in solves),
+            residual=max(solved.residual for solved in solves),
+            residual_charge=np.concatenate([solved.residual_charge for solved in solves]) * scale,
+        )
 
-    def _iterate(
+    def _solve_column(
         self, right: Array, rtol: float, history: History, runtime: Runtime
     ) -> LinearSolve:
-        self.right.array[:] = right
-        weighted = right * self.weights
+        """GMRES for one right-hand side, from the best start that the history offers."""
+        weighted = right * self._row_weights
         known, guess = history.nearest(weighted)
-        self.solution.array[:] = guess
+        unknowns, iterations, reason = self._run_ksp(right, guess, bool(history), rtol, runtime)
 
-        ksp = self.ksp
-        self.interrupted = runtime.stopping
-        usual = ksp.getTolerances()
+        residual = self._residual(right, unknowns)
+        relative_residual = self._relative_norm(residual, right, unknowns)
+        if reason < 0 or not relative_residual <= accepted_residual(rtol):
+            raise NotConverged(
+                f"the solve did not converge: residual {relative_residual:.1e} after {iterations} "
+                f"iterations ({_name_of(reason)})"
+            )
+
+        scale_error = self._scale_error(residual * self._row_weights, weighted)
+        unknowns += scale_error * unknowns
+        residual -= scale_error * (right - residual)
+        if self._norm(weighted - known) > _LEAST_NEW_SHARE * self._norm(weighted):
+            history.add(weighted - known, unknowns - guess)
+        charge = self._residual_charge(residual, unknowns)
+        return LinearSolve(unknowns, iterations, relative_residual, np.array([charge]))
+
+    def _run_ksp(
+        self, right: Array, guess: Array, has_guess: bool, rtol: float, runtime: Runtime
+    ) -> tuple[Array, int, int]:
+        """The solution, the number of iterations, and PETSc's reason for ending them."""
+        ksp = self._ksp
+        self._right.array[:] = right
+        self._solution.array[:] = guess
+        self._is_stopping = runtime.stopping
+        usual_rtol, atol, divtol, max_it = ksp.getTolerances()
         ksp.setTolerances(rtol=rtol)
-        ksp.setInitialGuessNonzero(bool(history) and ksp.getType() != "preonly")
-        ksp.solve(self.right, self.solution)
-        cut_short = ksp.getTolerances()[3] != usual[3]
-        ksp.setTolerances(*usual)
-        if cut_short:
+        ksp.setInitialGuessNonzero(has_guess and ksp.getType() != "preonly")
+        ksp.solve(self._right, self._solution)
+        was_stopped = ksp.getTolerances()[3] != max_it  # see `_stop_if_asked`
+        ksp.setTolerances(usual_rtol, atol, divtol, max_it)
+        if was_stopped:
             raise Stopped("stopped")
 
-        unknowns = np.array(self.solution.array_r)
+        unknowns = np.array(self._solution.array_r)
         iterations = ksp.getIterationNumber()
         reason = ksp.getConvergedReason()
         self._free_krylov_basis()
-        remainder = self._remainder(right, unknowns)
-        residual = self._relative(remainder, right, unknowns)
-        if reason < 0 or not residual <= accepted_residual(rtol):
-            names = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if k.isupper()}
-            raise NotConverged(
-                f"the solve did not converge: residual {residual:.1e} after {iterations} "
-                f"iterations ({names.get(reason, reason)})"
-            )
-        stretch = self._stretch(remainder * self.weights, weighted)
-        unknowns += stretch * unknowns
-        remainder -= stretch * (right - remainder)
-        if self._norm(weighted - known) > _NEW * self._norm(weighted):
-            history.add(weighted - known, unknowns - guess)
-        u = unknowns[: self._space.nodes.owned]
-        residual_charge = abs(self._dot(u, remainder[: len(u)])) / (largest(self.comm, u) or 1)
-        return LinearSolve(unknowns, iterations, residual, np.array([residual_charge]))
+        return unknowns, iterations, reason
 
-    def _stretch(self, remainder: Array, right: Array) -> float:
-        """The relative amount by which GMRES's long sums have rounded the solution's scale down.
-
-        That puts a tiny step in u beside every fixed node, and these add up in the charges.
-        """
-        fitted = self._dot(remainder, right) / (self._dot(right, right) or 1)
-        return fitted if abs(fitted) < _MOST_STRETCH else 0.0
+    def _stop_if_asked(self, ksp: Any, iteration: int, _: float) -> None:
+        """The KSP's monitor. It ends the iteration by lowering the limit on its steps."""
+        if self._is_stopping():
+            ksp.setTolerances(max_it=1)
 
     def _free_krylov_basis(self) -> None:
-        """It is a tenth of a large case's memory, and the answers then need about as much."""
-        # A reset spares what our shell holds, but a preconditioner of the user's would be lost.
-        if self._factored is None and self.ksp.getPC().getType() == "python":
-            self.ksp.reset()
-            self.ksp.setOperators(self.matrix)
+        """The basis takes a tenth of a large case's memory, which the answers need next."""
+        # Our shell preconditioner survives a reset, but one of the user's choice would be lost.
+        if self._factored is None and self._ksp.getPC().getType() == "python":
+            self._ksp.reset()
+            self._ksp.setOperators(self.matrix)
 
-    def _remainder(self, right: Array, unknowns: Array) -> Array:
-        """The true residual, as a vector."""
-        self.solution.array[:] = unknowns
-        self.matrix.mult(self.solution, self.work)
-        return np.asarray(right - self.work.array_r)
+    def _scale_error(self, residual: Array, right: Array) -> float:
+        """The relative amount by which rounding in GMRES's long sums has shrunk the solution.
 
-    def _relative(self, remainder: Array, right: Array, unknowns: Array) -> float:
-        """Its norm, with the rows divided by A's diagonal, relative to the vectors' norms."""
-        scale = self._norm(right * self.weights) + self._norm(unknowns)
-        return self._norm(remainder * self.weights) / (scale or 1)
+        If the solution is 1 - e times the true one, its residual is e times the right-hand side,
+        so e is found by least squares. Left in, the error would put a tiny step in u beside every
+        fixed node, and these steps add up in the charges.
+        """
+        fitted = self._dot(residual, right) / (self._dot(right, right) or 1)
+        return fitted if abs(fitted) < _LARGEST_SCALE_ERROR else 0.0
 
-    def _watch(self, ksp: Any, iteration: int, _: float) -> None:
-        if self.interrupted():
-            ksp.setTolerances(max_it=1)
+    def _residual_charge(self, residual: Array, unknowns: Array) -> float:
+        """See `LinearSolve.residual_charge`."""
+        u = unknowns[: self._space.nodes.owned]
+        return abs(self._dot(u, residual[: len(u)])) / float(largest(self.comm, u) or 1)
+
+    def _residual_of_mixture(self, right: Array, unknowns: Array) -> float:
+        """The relative residual of one arbitrary sum of the columns, which tests them all."""
+        mixture = np.cos(np.arange(right.shape[1]))
+        right = right @ mixture
+        unknowns = unknowns @ mixture
+        return self._relative_norm(self._residual(right, unknowns), right, unknowns)
+
+    def _residual(self, right: Array, unknowns: Array) -> Array:
+        """The right-hand side less the matrix times the unknowns, with no preconditioner."""
+        self._solution.array[:] = unknowns
+        self.matrix.mult(self._solution, self._product)
+        return np.asarray(right - self._product.array_r)
+
+    def _relative_norm(self, residual: Array, right: Array, unknowns: Array) -> float:
+        """A residual's weighted norm, over those of the right-hand side and the solution."""
+        scale = self._norm(right * self._row_weights) + self._norm(unknowns)
+        return self._norm(residual * self._row_weights) / (scale or 1)
 
     def _dot(self, first: Array, second: Array) -> float:
         return float(summed(self.comm, first @ second))
@@ -260,11 +323,14 @@ class System:
         return float(np.sqrt(self._dot(values, values)))
 
 
-# PETSc's codes for what is not supported, a wrong or out-of-range argument, and an unknown type.
-_BAD_OPTION = (56, 62, 63, 73, 75, 86, 92)
+def _name_of(reason: int) -> str:
+    """PETSc's name for the reason why a KSP has ended."""
+    names = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
+    return names.get(reason, str(reason))
 
 
-def _nest(interior: Any, blocks: BoundaryBlocks, scope: PetscScope) -> Any:
+def _coupled_matrix(interior: Any, blocks: BoundaryBlocks, scope: PetscScope) -> Any:
+    """The system's matrix as a PETSc nest, in which the blocks stay apart."""
     size = blocks.single.getSizes()[0], interior.getSizes()[1]
     context = _OnTrace(blocks, scope(blocks.restriction.createVecLeft()))
     on_trace = scope(PETSc.Mat().createPython(size, context, comm=scope.comm))

@@ -15,7 +15,8 @@ from parsolve.solver.parallel.petsc_objects import PetscScope
 @pytest.mark.parametrize("definite_at_first", [False, True])
 def test_a_negative_pivot_does_not_end_the_run(definite_at_first, capfd):
     # Its rows are long, so that CHOLMOD takes its supernodal method.
-    size, band = 2000, range(-100, 101)
+    size = 2000
+    band = range(-100, 101)
     rows = sparse.diags([300.0 if k == 0 else -1.0 for k in band], band, (size, size), "csr")
     with PetscScope(MPI.COMM_SELF) as scope:
         matrix = scope.aij(rows, size)
@@ -23,7 +24,8 @@ def test_a_negative_pivot_does_not_end_the_run(definite_at_first, capfd):
         factors = Cholesky(matrix, scope)
         if definite_at_first:
             factors.factored()
-        matrix[7, 7] = rows[7, 7] = -1
+        matrix[7, 7] = -1
+        rows[7, 7] = -1
         matrix.assemble()
         right, solution = map(scope, matrix.createVecs())
         right.array[:] = rows @ np.arange(size)
@@ -54,7 +56,7 @@ with PetscScope(comm) as scope:
 """
 
 
-def test_nor_does_one_on_several_ranks():
+def test_a_negative_pivot_does_not_end_a_run_on_several_ranks():
     done = python("-c", INDEFINITE_ON_TWO_RANKS, ranks=2)
     assert done.returncode == 0, done.stderr
 
