@@ -15,7 +15,7 @@ class Clock:
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
-        """Time a block. A phase within it counts only for itself."""
+        """Time the `with` body. The time of a phase nested in it counts for that phase alone."""
         start = time.perf_counter()
         counted = sum(self.seconds.values())
         yield

@@ -18,9 +18,9 @@ T = TypeVar("T")
 
 @contextmanager
 def failing_together(comm: Comm) -> Iterator[None]:
-    """Collective. If the block fails on any rank, it fails so on all.
+    """Collective. If the `with` body fails on any rank, all ranks raise the same error.
 
-    An unexpected exception becomes a `Crash`. The block itself must not communicate.
+    An unexpected exception becomes a `Crash`. The body itself must not communicate.
     """
     failure = None
     try:
@@ -28,16 +28,18 @@ def failing_together(comm: Comm) -> Iterator[None]:
             yield
     except ParsolveError as error:
         failure = error
-    first = comm.allreduce(comm.size if failure is None else comm.rank, MPI.MIN)
-    if first < comm.size:
-        shared = comm.bcast(failure, first)
-        raise failure if failure is not None and first == comm.rank else shared
+    first_failed = comm.allreduce(comm.size if failure is None else comm.rank, MPI.MIN)
+    if first_failed < comm.size:
+        shared = comm.bcast(failure, first_failed)
+        if failure is not None and comm.rank == first_failed:
+            raise failure  # the original, since the copy has lost its traceback
+        raise shared
 
 
 def containing_crashes(comm: Comm) -> AbstractContextManager[None]:
-    """For a block that communicates: an unexpected exception becomes a `Crash` on a lone rank.
+    """For code that communicates: on a single rank, an unexpected exception becomes a `Crash`.
 
-    Among several it cannot, since the others may be waiting anywhere.
+    On several ranks it is left as it is, since the others may be waiting anywhere.
     """
     return as_case_errors() if comm.size == 1 else nullcontext()
 
@@ -53,7 +55,7 @@ def from_root(comm: Comm, work: Callable[[], T]) -> T:
 
 @contextmanager
 def abort_on_crash(comm: Comm) -> Iterator[None]:
-    """End all ranks if one meets the unexpected, since the others would wait for it for ever."""
+    """End all ranks if one raises an unexpected exception: the others would wait for ever."""
     try:
         yield
     except ParsolveError:
@@ -86,7 +88,7 @@ def joined(comm: Comm, values: Array) -> Array:
 def least_by_key(comm: Comm, keys: Array, values: Array) -> Array:
     """Collective. For each of this rank's distinct keys, the least value that any rank gives it.
 
-    Each key has a rank at which its values meet, so no rank sees them all.
+    Each key has a home rank that compares its values, so that no rank has to hold all keys.
     """
     if comm.size == 1:
         return values
@@ -94,9 +96,12 @@ def least_by_key(comm: Comm, keys: Array, values: Array) -> Array:
     order = np.argsort(home, kind="stable")
     cuts = np.searchsorted(home[order], np.arange(1, comm.size))
     messages = zip(np.split(keys[order], cuts), np.split(values[order], cuts), strict=True)
-    heard_keys, heard_values = zip(*comm.alltoall(list(messages)), strict=True)
-    names, slot = np.unique(np.concatenate(heard_keys), return_inverse=True)
-    least = np.full((len(names), *values.shape[1:]), np.iinfo(np.int64).max)
-    np.minimum.at(least, slot, np.concatenate(heard_values))
-    replies = np.split(least[slot], np.cumsum([len(k) for k in heard_keys])[:-1])
+    received_keys, received_values = zip(*comm.alltoall(list(messages)), strict=True)
+
+    distinct, slot = np.unique(np.concatenate(received_keys), return_inverse=True)
+    least = np.full((len(distinct), *values.shape[1:]), np.iinfo(np.int64).max)
+    np.minimum.at(least, slot, np.concatenate(received_values))
+
+    reply_cuts = np.cumsum([len(from_rank) for from_rank in received_keys])[:-1]
+    replies = np.split(least[slot], reply_cuts)
     return np.concatenate(comm.alltoall(replies))[np.argsort(order)]

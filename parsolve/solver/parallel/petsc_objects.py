@@ -1,4 +1,4 @@
-"""Making PETSc objects and options, and being rid of them.
+"""Creating PETSc objects and options, and destroying them again.
 
 Destruction is collective, so it cannot be left to the garbage collector.
 """
@@ -28,9 +28,11 @@ class PetscScope(ExitStack):
         return thing
 
     def __exit__(self, kind: Any, error: Any, traceback: Any) -> bool:
-        # After a crash the other ranks are elsewhere, and this one would wait for them.
-        crashed = error is not None and not isinstance(error, ParsolveError)
-        return False if crashed else bool(super().__exit__(kind, error, traceback))
+        if error is not None and not isinstance(error, ParsolveError):
+            # Destroy nothing. After a crash the other ranks do not get here, and this one would
+            # wait for them.
+            return False
+        return bool(super().__exit__(kind, error, traceback))
 
     def aij(self, rows: sparse.spmatrix, owned_columns: int) -> Any:
         """Collective. A distributed matrix from this rank's rows, with global column indices."""
@@ -43,7 +45,7 @@ class PetscScope(ExitStack):
 
 @contextmanager
 def default_options(options: Mapping[str, Any]) -> Iterator[None]:
-    """Set those of the options that the user has not, for the time of the block."""
+    """Within the `with` body, set those options that the user has not. "" sets a bare flag."""
     database = PETSc.Options()
     ours = [name for name in options if not database.hasName(name)]
     for name in ours:

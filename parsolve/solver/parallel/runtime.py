@@ -1,4 +1,4 @@
-"""What a case is given to run with: ranks, memory, a clock, and a line to the user."""
+"""What a case is given to run with: ranks, memory, a clock, and ways to report its progress."""
 
 import math
 import resource
@@ -35,7 +35,10 @@ class Runtime:
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
-        """Collective. Time a phase, unless a stop is asked for before there is anything to keep."""
+        """Collective. Announce and time a phase.
+
+        Raises Stopped if a stop has been asked for, except in "post": a solution is worth keeping.
+        """
         if name != "post" and self.stopping():
             raise Stopped("stopped")
         self.announce(_ACTIVITIES[name])
@@ -50,14 +53,15 @@ class Runtime:
 
 def forget_peak_memory() -> None:
     """Let `peak_memory_mb` count from now, where the system can."""
-    with suppress(OSError):
+    with suppress(OSError):  # on Linux, 5 resets the peak resident size
         Path("/proc/self/clear_refs").write_text("5")
 
 
 def peak_memory_mb(comm: Comm) -> float:
     """Collective. The largest resident size of any rank."""
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    with suppress(OSError, IndexError):
-        peak = 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit
+    with suppress(OSError, IndexError):  # prefer the figure that `forget_peak_memory` resets
+        status = Path("/proc/self/status").read_text()
+        peak = 1024 * int(status.split("VmHWM:")[1].split()[0])
     return float(comm.allreduce(peak, MPI.MAX)) / 1e6

@@ -22,12 +22,16 @@ from parsolve.solver.parallel.collective import Comm, failing_together, joined, 
 from parsolve.solver.parallel.petsc_objects import PetscScope
 from parsolve.solver.space.numbering import FIXED, Numbering
 
-_ENTRIES_AT_ONCE = 600_000  # shorter runs of rows have more panels that are far from them
+# V and K are computed a run of rows at a time. A short run has many panels that are far from all
+# its own, and the integrals over those are cheap.
+_ENTRIES_AT_ONCE = 600_000
 _FEWEST_ROWS = 192
 
 
 @record
 class BoundaryBlocks:
+    """All blocks of the coupled system other than the interior's, and their spaces."""
+
     flux: PanelSpace
     trace: PanelSpace
     trace_index: Array  # the interior's unknown for each of the trace's
@@ -60,53 +64,82 @@ class BoundaryBlocks:
 def assemble_boundary(
     mesh: Mesh, numbering: Numbering, spaces: SpaceSettings, scope: PetscScope
 ) -> BoundaryBlocks:
-    """Collective."""
+    """Collective. The blocks for the mesh's outer curve."""
     comm = scope.comm
-    panels, index, own_panels = _outer_loop(mesh, numbering, comm)
-    flux = flux_space(panels, spaces.bem_order, spaces.bem_space == "continuous")
+    panels, trace_index, own_panels = _outer_loop(mesh, numbering, comm)
+    flux = flux_space(panels, spaces.bem_order, continuous=spaces.bem_space == "continuous")
     trace = trace_space(panels, spaces.order)
     rows = _share(flux.size + 1, comm)
-    columns = _share(trace.size, comm)
-    count = rows.stop - rows.start
-    whole_mass = sparse.vstack([flux.mass(trace), sparse.csr_matrix((1, trace.size))]).tocsr()
-    mass = whole_mass[rows]
+    row_of_alpha = sparse.csr_matrix((1, trace.size))
+    mass = sparse.vstack([flux.mass(trace), row_of_alpha]).tocsr()
+    single, double = _dense_blocks(flux, trace, mass[rows], rows, scope)
 
-    def dense(owned: slice, total: int) -> tuple[Any, Array]:
-        array = np.zeros((count, total), order="F")
-        size = (count, flux.size + 1), (owned.stop - owned.start, total)
+    interior_size = comm.allreduce(numbering.owned)
+
+    def on_interior(block: sparse.csr_matrix) -> Any:
+        return scope.aij(_on_interior(block, trace_index, interior_size), numbering.owned)
+
+    identity = sparse.identity(trace.size, format="csr")
+    restriction = on_interior(identity[_share(trace.size, comm)])
+    coupling = scope(on_interior(-mass[rows]).transpose(PETSc.Mat()))
+    return BoundaryBlocks(
+        flux=flux,
+        trace=trace,
+        trace_index=trace_index,
+        rows=rows,
+        single=single,
+        double=double,
+        restriction=restriction,
+        coupling=coupling,
+        mass=mass,
+        own_panels=own_panels,
+    )
+
+
+def _dense_blocks(
+    flux: PanelSpace, trace: PanelSpace, own_mass: sparse.csr_matrix, rows: slice, scope: PetscScope
+) -> tuple[Any, Any]:
+    """Collective. `single` and `double`, given this rank's `rows` and those rows of M.
+
+    With m for the fluxes' integrals,
+
+        single = [ V     -m ]      double = [ M/2 - K ]
+                 [ -m^T   0 ],              [ 0       ].
+    """
+    comm = scope.comm
+    row_count = rows.stop - rows.start
+
+    def zeros(column_count: int) -> tuple[Any, Array]:
+        """A dense PETSc.Mat, and the array that holds this rank's rows of it."""
+        array = np.zeros((row_count, column_count), order="F")
+        columns = _share(column_count, comm)
+        size = ((row_count, flux.size + 1), (columns.stop - columns.start, column_count))
         return scope(PETSc.Mat().createDense(size, array=array.ravel("F"), comm=comm)), array
 
-    single, v = dense(rows, flux.size + 1)
-    double, k = dense(columns, trace.size)
+    single, single_rows = zeros(flux.size + 1)
+    double, double_rows = zeros(trace.size)
     integrals = flux.moments(1.0)
-    own_flux = min(rows.stop, flux.size) - rows.start
+    flux_row_count = min(rows.stop, flux.size) - rows.start  # the last rank also has alpha's row
+    rows_at_once = max(_ENTRIES_AT_ONCE // max(flux.size, trace.size), _FEWEST_ROWS)
     with failing_together(comm):
-        for part in chunks(
-            own_flux, max(_ENTRIES_AT_ONCE // max(flux.size, trace.size), _FEWEST_ROWS)
-        ):
+        for part in chunks(flux_row_count, rows_at_once):
             wanted = slice(rows.start + part.start, rows.start + part.stop)
-            v[part, :-1], double_layer = layer_rows(flux, trace, wanted)
-            np.negative(double_layer, out=k[part])
-            v[part, -1] = -integrals[wanted]
-    v[own_flux:, :-1] = -integrals
-    entries = mass.tocoo()
-    k[entries.row, entries.col] += entries.data / 2
+            single_rows[part, :-1], double_layer = layer_rows(flux, trace, wanted)
+            np.negative(double_layer, out=double_rows[part])
+            single_rows[part, -1] = -integrals[wanted]
+    single_rows[flux_row_count:, :-1] = -integrals
+    entries = own_mass.tocoo()
+    double_rows[entries.row, entries.col] += entries.data / 2
     single.assemble()
     double.assemble()
-
-    total = comm.allreduce(numbering.owned)
-    restriction, transposed = (
-        scope.aij(_on_interior(block, index, total), numbering.owned)
-        for block in (sparse.identity(trace.size, format="csr")[columns], -mass)
-    )
-    coupling = scope(transposed.transpose(PETSc.Mat()))
-    return BoundaryBlocks(
-        flux, trace, index, rows, single, double, restriction, coupling, whole_mass, own_panels
-    )
+    return single, double
 
 
 def _on_interior(rows: sparse.csr_matrix, index: Array, columns: int) -> sparse.coo_matrix:
-    """Rows on the trace as rows on the interior's unknowns, with no array as long as those."""
+    """Renumber the columns from the trace's unknowns to the interior's, and drop the fixed ones.
+
+    This makes no array with an entry for each of the interior's unknowns, which may be very many.
+    """
     entries = rows.tocoo()
     column = index[entries.col]
     free = column != FIXED
@@ -115,25 +148,37 @@ def _on_interior(rows: sparse.csr_matrix, index: Array, columns: int) -> sparse.
 
 
 def _share(count: int, comm: Comm) -> slice:
+    """This rank's part of range(count), split evenly."""
     return slice(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
 
 
 def _outer_loop(mesh: Mesh, numbering: Numbering, comm: Comm) -> tuple[Panels, Array, Array]:
-    """Collective. The outer edges in order, the global id of each of the trace's unknowns, and
-    the panel of each of this rank's outer sides.
+    """Collective. Gather the outer sides of all ranks, and put them in order round the curve.
+
+    Returns the panels, the global id of each of the trace's unknowns, and the panel of each of
+    this rank's outer sides.
     """
     sides = np.flatnonzero(mesh.boundary == OUTER)
-    ends = mesh.vertex[sides], mesh.vertex[mesh.following[sides]]
-    mine = mesh.side_arcs(sides), *ends, numbering.index[sides]
-    arcs, *others = zip(*comm.allgather(mine), strict=True)
-    start, end, index = map(np.concatenate, others)
-    by_start = np.argsort(start)
-    ahead = by_start[np.searchsorted(start[by_start], end)]
-    order = by_start[:1]
-    while len(order) < len(start):  # `ahead` leaps twice as far each time
-        order = np.concatenate([order, ahead[order]])
-        ahead = ahead[ahead]
-    order = order[: len(start)]
+    mine = (
+        mesh.side_arcs(sides),
+        mesh.vertex[sides],
+        mesh.vertex[mesh.following[sides]],
+        numbering.index[sides],
+    )
+    arcs, starts, ends, indices = zip(*comm.allgather(mine), strict=True)
+    order = _order_in_loop(np.concatenate(starts), np.concatenate(ends))
     first = sum(map(len, arcs[: comm.rank]))
     own_panels = np.argsort(order)[first : first + len(sides)]
-    return Panels(Arcs.joined(arcs)[order]), index[order].ravel(), own_panels
+    return Panels(Arcs.joined(arcs)[order]), np.concatenate(indices)[order].ravel(), own_panels
+
+
+def _order_in_loop(start: Array, end: Array) -> Array:
+    """The edges of one closed loop in order, from the vertex with the least id."""
+    by_start = np.argsort(start)
+    order = by_start[:1]
+    # `ahead` takes an edge to the one that is len(order) places on, so each step doubles the list.
+    ahead = by_start[np.searchsorted(start[by_start], end)]
+    while len(order) < len(start):
+        order = np.concatenate([order, ahead[order]])
+        ahead = ahead[ahead]
+    return order[: len(start)]
