@@ -12,12 +12,15 @@ import numpy as np
 from parsolve.records import record
 
 # A value, and its derivatives by x and y; None stands for a derivative that is zero everywhere.
-Dual = tuple[Any, Any, Any]
+DualNumber = tuple[Any, Any, Any]
 
 
 @record
 class Rule:
-    """A function, and its derivative by each argument, given its value and the arguments."""
+    """A function, and its partial derivative by each argument; None for one that is always 0.
+
+    A partial derivative is called with the function's value v, and then with its arguments a, b.
+    """
 
     function: Callable[..., Any]
     partials: tuple[Callable[..., Any] | None, ...]
@@ -31,12 +34,13 @@ def _unary(function: Callable[..., Any], partial: Callable[..., Any] | None) -> 
     return Rule(function, (partial,))
 
 
-def _test(function: Callable[..., Any], arguments: int = 2) -> Rule:
+def _truth_valued(function: Callable[..., Any], arguments: int = 2) -> Rule:
+    """A comparison or a logical operation, with the value 1.0 for true and 0.0 for false."""
     return Rule(lambda *values: function(*values) * 1.0, (None,) * arguments)
 
 
 def _power(base: Any, exponent: Any) -> Any:
-    if np.ndim(exponent) == 0 and exponent in (1, 2, 3, 4):
+    if np.ndim(exponent) == 0 and exponent in (1, 2, 3, 4):  # multiplying is quicker
         return reduce(operator.mul, [base] * int(exponent))
     return np.power(base, exponent)
 
@@ -65,15 +69,15 @@ OPERATORS: dict[type, Rule] = {
     ast.Pow: _POWER,
     ast.UAdd: _unary(operator.pos, lambda *_: 1),
     ast.USub: _unary(operator.neg, lambda *_: -1),
-    ast.Not: _test(np.logical_not, 1),
-    **dict.fromkeys((ast.And, ast.BitAnd), _test(np.logical_and)),
-    **dict.fromkeys((ast.Or, ast.BitOr), _test(np.logical_or)),
-    ast.Lt: _test(operator.lt),
-    ast.LtE: _test(operator.le),
-    ast.Gt: _test(operator.gt),
-    ast.GtE: _test(operator.ge),
-    ast.Eq: _test(operator.eq),
-    ast.NotEq: _test(operator.ne),
+    ast.Not: _truth_valued(np.logical_not, 1),
+    **dict.fromkeys((ast.And, ast.BitAnd), _truth_valued(np.logical_and)),
+    **dict.fromkeys((ast.Or, ast.BitOr), _truth_valued(np.logical_or)),
+    ast.Lt: _truth_valued(operator.lt),
+    ast.LtE: _truth_valued(operator.le),
+    ast.Gt: _truth_valued(operator.gt),
+    ast.GtE: _truth_valued(operator.ge),
+    ast.Eq: _truth_valued(operator.eq),
+    ast.NotEq: _truth_valued(operator.ne),
 }
 
 FUNCTIONS: dict[str, Rule] = {
@@ -115,29 +119,31 @@ FUNCTIONS |= {
 FUNCTIONS |= {"ln": FUNCTIONS["log"], "minimum": FUNCTIONS["min"], "maximum": FUNCTIONS["max"]}
 
 
-def evaluate(tree: ast.expr, variables: Mapping[str, Dual]) -> Dual:
+def evaluate(tree: ast.expr, variables: Mapping[str, DualNumber]) -> DualNumber:
     """A checked tree's value and derivatives. Overflow or an undefined result gives inf or NaN."""
     return evaluate_all([tree], variables)[0]
 
 
-def evaluate_all(trees: Sequence[ast.expr], variables: Mapping[str, Dual]) -> list[Dual]:
+def evaluate_all(
+    trees: Sequence[ast.expr], variables: Mapping[str, DualNumber]
+) -> list[DualNumber]:
     """The same for several trees. One that is part of another is evaluated only once."""
     known = dict(variables)
-    results: dict[ast.expr, Dual | None] = dict.fromkeys(trees)
+    results: dict[ast.expr, DualNumber | None] = dict.fromkeys(trees)
 
-    def visit(node: ast.expr) -> Dual:
+    def visit(node: ast.expr) -> DualNumber:
         result = results.get(node) or compute(node)
         if node in results:
             results[node] = result
         return result
 
-    def compute(node: ast.expr) -> Dual:
+    def compute(node: ast.expr) -> DualNumber:
         match node:
             case ast.Constant(int() | float() as value):
                 return np.float64(value), None, None
             case ast.Name(name):
                 if name not in known:
-                    known[name] = _derived(name, known)
+                    known[name] = _built_in(name, known)
                 return known[name]
             case ast.UnaryOp(op, operand):
                 return _apply(OPERATORS[type(op)], visit(operand))
@@ -157,7 +163,8 @@ def evaluate_all(trees: Sequence[ast.expr], variables: Mapping[str, Dual]) -> li
         return [visit(tree) for tree in trees]
 
 
-def _derived(name: str, known: Mapping[str, Dual]) -> Dual:
+def _built_in(name: str, known: Mapping[str, DualNumber]) -> DualNumber:
+    """The value of a polar coordinate, or of a constant such as pi."""
     if name == "r":
         return _apply(FUNCTIONS["hypot"], known["x"], known["y"])
     if name == "theta":
@@ -165,22 +172,34 @@ def _derived(name: str, known: Mapping[str, Dual]) -> Dual:
     return np.float64(getattr(math, name)), None, None
 
 
-def _apply(rule: Rule, *arguments: Dual) -> Dual:
+def _apply(rule: Rule, *arguments: DualNumber) -> DualNumber:
+    """A function's value, and its gradient by the chain rule."""
+    if rule is _WHERE:
+        return _select(*arguments)
     values = [argument[0] for argument in arguments]
     value = rule.function(*values)
-    slopes: list[Any] = [None, None]
-    if rule is _WHERE:
-        # Select the derivative with `where`. A weighted sum would pick up NaN from the branch that
-        # is not taken.
-        for axis, pair in enumerate(zip(arguments[1][1:], arguments[2][1:], strict=True)):
-            if any(slope is not None for slope in pair):
-                slopes[axis] = rule.function(values[0], *(0.0 if s is None else s for s in pair))
-    for partial, (_, *inner) in zip(rule.partials, arguments, strict=True):
-        if partial is None or all(slope is None for slope in inner):
+    gradient: list[Any] = [None, None]
+    for partial, (_, *inner_gradient) in zip(rule.partials, arguments, strict=True):
+        if partial is None or all(inner is None for inner in inner_gradient):
             continue
         outer = partial(value, *values)
-        for axis, slope in enumerate(inner):
-            if slope is not None:
-                term = slope if isinstance(outer, int) and outer == 1 else outer * slope
-                slopes[axis] = term if slopes[axis] is None else slopes[axis] + term
-    return value, slopes[0], slopes[1]
+        for axis, inner in enumerate(inner_gradient):
+            if inner is not None:
+                term = inner if isinstance(outer, int) and outer == 1 else outer * inner
+                gradient[axis] = term if gradient[axis] is None else gradient[axis] + term
+    return value, gradient[0], gradient[1]
+
+
+def _select(test: DualNumber, if_true: DualNumber, if_false: DualNumber) -> DualNumber:
+    """`where`, which selects its derivatives as it does its value.
+
+    The chain rule's weighted sum would pick up NaN from the branch that is not taken.
+    """
+
+    def selected(a: Any, b: Any) -> Any:
+        if a is None and b is None:
+            return None
+        return _WHERE.function(test[0], 0.0 if a is None else a, 0.0 if b is None else b)
+
+    value, dx, dy = map(selected, if_true, if_false)
+    return value, dx, dy

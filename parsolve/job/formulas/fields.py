@@ -13,6 +13,8 @@ from parsolve.geometry.layout import place
 from parsolve.job.formulas.calculus import evaluate
 from parsolve.job.formulas.syntax import parse
 
+_ON_CIRCLE = 16  # the points from which a harmonic Python function's gradient is found
+
 
 @dataclass(frozen=True)
 class Field:
@@ -37,6 +39,7 @@ class Field:
         return self._finite(self.unchecked(x, y), x, y)
 
     def at(self, points: Array) -> Array:
+        """The values at complex points, which must be finite."""
         return self(points.real, points.imag)
 
     def wherever(self, points: Array) -> Array:
@@ -44,16 +47,21 @@ class Field:
         return self.unchecked(points.real, points.imag)
 
     def unchecked(self, x: Array, y: Array) -> Array:
+        """The values, which may be infinite or NaN."""
         if isinstance(self.definition, float):
             return np.full(x.shape, self.definition)
         if isinstance(self.definition, str):
             variables = {"x": (x, None, None), "y": (y, None, None)}
             return np.broadcast_to(evaluate(parse(self.definition), variables)[0], x.shape)
+        return self._from_python(self.definition, x, y)
+
+    def _from_python(self, function: Callable[[Array, Array], Any], x: Array, y: Array) -> Array:
+        """The values of a user's function. Whatever goes wrong in it fails only the case."""
         if not x.size:
             return np.zeros(x.shape)
         try:
             with np.errstate(all="ignore"):
-                values = np.asarray(self.definition(x.flatten(), y.flatten()))
+                values = np.asarray(function(x.flatten(), y.flatten()))
             if values.dtype.kind not in "fiub":
                 raise TypeError(f"it returned {values.dtype} values, not real numbers")
             if values.shape not in ((), (x.size,)):
@@ -67,12 +75,13 @@ class Field:
         """The values, d/dx and d/dy. The derivatives are None for a Python function."""
         if callable(self.definition):
             return self(x, y), None, None
-        dual = evaluate(parse(str(self.definition)), {"x": (x, 1, None), "y": (y, None, 1)})
-        value, dx, dy = (
-            self._finite(np.broadcast_to(0.0 if part is None else part, x.shape), x, y)
-            for part in dual
-        )
-        return value, dx, dy
+
+        def checked(part: Any) -> Array:
+            return self._finite(np.broadcast_to(0.0 if part is None else part, x.shape), x, y)
+
+        variables = {"x": (x, 1, None), "y": (y, None, 1)}
+        value, dx, dy = evaluate(parse(str(self.definition)), variables)
+        return checked(value), checked(dx), checked(dy)
 
     def _finite(self, values: Array, x: Array, y: Array) -> Array:
         finite = np.isfinite(values)
@@ -90,6 +99,6 @@ def harmonic_jet(field: Field, points: Array, radius: Array | float) -> tuple[Ar
     value, dx, dy = field.jet(points.real, points.imag)
     if dx is not None and dy is not None:
         return value, dx + 1j * dy
-    around = np.exp(2j * np.pi * np.arange(16) / 16)
+    around = np.exp(2j * np.pi * np.arange(_ON_CIRCLE) / _ON_CIRCLE)
     circles = points[:, None] + np.multiply.outer(radius, around)
-    return value, field.at(circles) @ around / (8 * radius)
+    return value, field.at(circles) @ around / (_ON_CIRCLE / 2 * radius)

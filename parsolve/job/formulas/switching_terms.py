@@ -8,6 +8,7 @@ from itertools import pairwise
 from parsolve.job.formulas.syntax import COORDINATES, parse
 from parsolve.records import record
 
+# Functions that switch where an argument is zero, where two are equal, or at whole numbers.
 _AT_ZERO = ("abs", "sign", "atan2", "arctan2")
 _AT_EQUAL = ("min", "max", "minimum", "maximum")
 _AT_WHOLE_NUMBERS = ("floor", "ceil")
@@ -18,7 +19,7 @@ _WAVES = ("sin", "cos", "tan")
 
 @record
 class SwitchingTerms:
-    """All of these depend on the position."""
+    """Terms that locate a formula's pieces. All of them depend on the position."""
 
     switches: list[ast.expr]  # where one changes its sign, the formula switches
     parts: list[ast.expr]  # the terms that those are made of
@@ -27,22 +28,29 @@ class SwitchingTerms:
 
 @lru_cache(maxsize=64)
 def switching_terms(formula: str) -> SwitchingTerms:
-    switches = [term for node in ast.walk(parse(formula)) for term in _of(node) if _varies(term)]
-    return _with_parts(switches, of=switches)
+    nodes = ast.walk(parse(formula))
+    switches = [term for node in nodes for term in _switches_of(node) if _varies(term)]
+    parts = _parts_of(switches)
+    waves = [part for part in parts if isinstance(part, ast.Call) and _name_of(part) in _WAVES]
+    return SwitchingTerms(
+        switches=switches,
+        parts=[part for part in parts if part not in switches],
+        phases=list(dict.fromkeys(wave.args[0] for wave in waves)),
+    )
 
 
 @lru_cache(maxsize=64)
 def all_terms(formula: str) -> SwitchingTerms:
-    """No switches, but all the terms of a formula as `parts`, less those that are periodic."""
-    parts = _with_parts([], of=[parse(formula), *switching_terms(formula).switches]).parts
-    return SwitchingTerms([], [part for part in parts if not is_periodic(part)], [])
+    """All of a formula's terms that are not periodic, as `parts`; with no switches or phases."""
+    parts = _parts_of([parse(formula), *switching_terms(formula).switches])
+    aperiodic = [part for part in parts if not is_periodic(part)]
+    return SwitchingTerms(switches=[], parts=aperiodic, phases=[])
 
 
-def _with_parts(switches: list[ast.expr], of: list[ast.expr]) -> SwitchingTerms:
-    nodes = [node for term in of for node in ast.walk(term) if _varies(node)]
-    parts = [n for n in nodes if isinstance(n, ast.BinOp | ast.Call) and n not in switches]
-    phases = [n.args[0] for n in nodes if isinstance(n, ast.Call) and _name_of(n) in _WAVES]
-    return SwitchingTerms(switches, list(dict.fromkeys(parts)), list(dict.fromkeys(phases)))
+def _parts_of(terms: list[ast.expr]) -> list[ast.expr]:
+    """Each operation and call that depends on the position, from these terms down, once."""
+    nodes = (node for term in terms for node in ast.walk(term) if _varies(node))
+    return list(dict.fromkeys(node for node in nodes if isinstance(node, ast.BinOp | ast.Call)))
 
 
 def can_jump(formula: str) -> bool:
@@ -61,9 +69,10 @@ def is_periodic(term: ast.expr) -> bool:
     )
 
 
-def _of(node: ast.AST) -> Iterator[ast.expr]:
+def _switches_of(node: ast.AST) -> Iterator[ast.expr]:
+    """The terms that change their sign where this one node switches."""
     match node:
-        case ast.Name("theta"):
+        case ast.Name("theta"):  # it jumps on the negative x-axis
             yield ast.Name("y")
         case ast.Compare(left, _, others):
             yield from (_difference(a, b) for a, b in pairwise([left, *others]))
@@ -84,6 +93,7 @@ def _difference(first: ast.expr, second: ast.expr) -> ast.expr:
 
 
 def _zero_at_whole_numbers(term: ast.expr) -> ast.expr:
+    """sin(pi * term)."""
     return ast.Call(ast.Name("sin"), [ast.BinOp(ast.Name("pi"), ast.Mult(), term)], [])
 
 

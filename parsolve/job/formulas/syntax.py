@@ -15,7 +15,7 @@ from parsolve.text import suggestion
 CONSTANTS = {"pi": math.pi, "e": math.e}
 COORDINATES = ("x", "y", "r", "theta")
 _TYPOGRAPHY = str.maketrans({"^": "**", "\u2212": "-", "\u00d7": "*", "\u03c0": "pi"})
-_DEEPEST = 200
+_DEEPEST = 200  # levels of a formula's tree, which is walked by recursion
 
 
 @lru_cache(maxsize=4096)
@@ -27,12 +27,15 @@ def parse(text: str) -> ast.expr:
         raise InputError(f"cannot read the formula {_short(text)}: {error.msg}") from None
     except (ValueError, RecursionError, MemoryError):
         raise InputError(f"cannot read the formula {_short(text)}") from None
-    _check(tree, text, 0)
+    _check(tree, text, depth=0)
     return tree
 
 
 def bind(text: str, values: Mapping[str, float], free: Collection[str]) -> tuple[str, bool]:
-    """Substitute the values: the formula's normal form, and whether a `free` name remains in it."""
+    """Substitute the values for all names that are not `free`.
+
+    Returns the formula's normal form, and whether a free name remains in it.
+    """
     used = set()
 
     def visit(node: ast.expr) -> ast.expr:
@@ -40,6 +43,7 @@ def bind(text: str, values: Mapping[str, float], free: Collection[str]) -> tuple
             case ast.Name(name) if name in free:
                 used.add(name)
             case ast.Name(name) if name in values:
+                # A negative constant would be written without brackets: -2.0 ** 2 for a ** 2.
                 number = ast.Constant(abs(float(values[name])))
                 return ast.UnaryOp(ast.USub(), number) if values[name] < 0 else number
             case ast.Name(name) if name in COORDINATES:

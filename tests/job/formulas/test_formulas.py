@@ -6,7 +6,8 @@ from parsolve.job.formulas.calculus import FUNCTIONS
 from parsolve.job.formulas.fields import Field
 from parsolve.job.formulas.syntax import COORDINATES, bind
 
-X, Y = np.array([0.3, 0.55]), np.array([0.45, 0.2])
+X = np.array([0.3, 0.55])
+Y = np.array([0.45, 0.2])
 
 
 def field(text, **values):
@@ -38,7 +39,8 @@ CALLS = {
 
 @pytest.mark.parametrize("text", [*CALLS.values(), "x^y / r - theta % 0.7", "-(x - 1)^3", "x^0"])
 def test_gradients_match_differences(text):
-    f, step = field(text), 1e-6
+    f = field(text)
+    step = 1e-6
     _, dx, dy = f.jet(X, Y)
     assert dx == pytest.approx((f(X + step, Y) - f(X - step, Y)) / (2 * step), abs=1e-8)
     assert dy == pytest.approx((f(X, Y + step) - f(X, Y - step)) / (2 * step), abs=1e-8)

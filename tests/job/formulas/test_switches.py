@@ -116,6 +116,6 @@ def test_a_piece_that_may_be_missed_gets_a_warning(tables, message):
     assert any(message in text for text in survey_job(load_job(tables)).messages)
 
 
-def test_a_jump_along_a_regions_own_edge_gets_none():
+def test_a_jump_along_a_regions_own_edge_gets_no_warning():
     tables = near_disk(regions={"a": circle(2, coefficient="where(r < 2, 3, 1)")})
     assert survey_job(load_job(tables)).messages == []
