@@ -21,7 +21,8 @@ HIGHEST_LEVEL = 12
 HIGHEST_ORDER = 12
 MOST_CASES = 100_000
 _CHOICES = {"bem_space": ("discontinuous", "continuous"), "stabilisation": ("dofi", "diagonal")}
-_WHOLE = {
+# For each key: its least and its greatest value, and the reason that the user is given.
+_WHOLE_NUMBERS = {
     "level": (0, HIGHEST_LEVEL, " (each level has four times the cells: no memory holds more)"),
     "order": (1, HIGHEST_ORDER, ""),
     "bem_order": (1, HIGHEST_ORDER, ""),
@@ -44,7 +45,7 @@ class SpaceSettings:
     def first_for(tolerance: float) -> "SpaceSettings":
         """The orders of the first attempt at a tolerance, usually enough on a graded mesh."""
         order = min(max(round(1 - math.log10(tolerance)), 4), HIGHEST_ORDER)
-        return SpaceSettings(0, order, order, stabilisation="diagonal")
+        return SpaceSettings(level=0, order=order, bem_order=order, stabilisation="diagonal")
 
 
 @dataclass(frozen=True)
@@ -73,11 +74,18 @@ class Case:
 def label(case: Mapping[str, Any]) -> str:
     """A short label for a row, or for `Case.described()`. Settings at their default are omitted."""
     tolerance = case.get("tolerance")
-    usual = {"bem_order": case.get("order"), "bem_space": "discontinuous", "bem_split": 1}
-    usual["stabilisation"] = _usual_stabilisation(tolerance)
-    keys = [*(DISCRETISATION if tolerance is None else ["tolerance"]), "stabilisation"]
-    words = [f"{key}={case[key]}" for key in keys if key in case and case[key] != usual.get(key)]
-    return " ".join([*(f"{k}={v:.10g}" for k, v in case["parameters"].items()), *words])
+    usual = {
+        "bem_order": case.get("order"),
+        "bem_space": "discontinuous",
+        "bem_split": 1,
+        "stabilisation": _usual_stabilisation(tolerance),
+    }
+    keys = (
+        [*DISCRETISATION, "stabilisation"] if tolerance is None else ["tolerance", "stabilisation"]
+    )
+    words = [f"{name}={value:.10g}" for name, value in case["parameters"].items()]
+    words += [f"{key}={case[key]}" for key in keys if key in case and case[key] != usual.get(key)]
+    return " ".join(words)
 
 
 def _usual_stabilisation(tolerance: float | None) -> str:
@@ -94,23 +102,26 @@ def parameter_values(table: Value, swept: Mapping[str, float]) -> dict[str, floa
             value.fail(f"{name!r} is a reserved word; give the parameter another name")
         if name in (*COORDINATES, "t", "pi", *FUNCTIONS, *DISCRETISATION):
             value.fail(f"{name!r} has a meaning of its own; give the parameter another name")
-        scope = replace(value.scope, parameters=values)
-        values[name] = swept[name] if name in swept else replace(value, scope=scope).number()
+        if name in swept:
+            values[name] = swept[name]
+        else:
+            scope = replace(value.scope, parameters=values)
+            values[name] = replace(value, scope=scope).number()
     return values
 
 
 def expand(sweep: Value, parameters: Value) -> tuple[list[Case], set[str]]:
     """The cases, in order and each once, and the parameters that are swept."""
     names = [name for name, _ in parameters.entries()]
-    cases: dict[Case, None] = {}
+    cases: dict[Case, None] = {}  # a set that keeps its order
     swept: set[str] = set()
-    for block in sweep.one_or_more():
+    for table in sweep.one_or_more():
         # If a parameter has the name of an ACCURACY key, that key in [sweep] sweeps the parameter.
         settings = [*DISCRETISATION, *(key for key in ACCURACY if key not in names)]
-        block.table([*settings, *names])
-        axes = {name: _axis(block[name], Value.number) for name in names if block[name]}
+        table.table([*settings, *names])
+        axes = {name: _axis(table[name], Value.number) for name in names if table[name]}
         swept |= set(axes)
-        axes |= {key: _setting_axis(key, block[key]) for key in settings if block[key]}
+        axes |= {key: _setting_axis(key, table[key]) for key in settings if table[key]}
         count = len(cases) + math.prod(map(len, axes.values()))
         if count > MOST_CASES:
             sweep.fail(f"has {count:,} cases; the limit is {MOST_CASES:,}")
@@ -119,27 +130,31 @@ def expand(sweep: Value, parameters: Value) -> tuple[list[Case], set[str]]:
             asked = {key: chosen[key] for key in settings if key in chosen}
             tolerance = asked.pop("tolerance", None)
             point = tuple(parameter_values(parameters, chosen).items())
-            cases[Case(_space_settings(block, asked, tolerance), tolerance, point)] = None
+            spaces = _space_settings(table, asked, tolerance)
+            cases[Case(spaces, tolerance, values=point)] = None
     return list(cases), swept
 
 
-def _space_settings(block: Value, asked: dict[str, Any], tolerance: float | None) -> SpaceSettings:
+def _space_settings(table: Value, asked: dict[str, Any], tolerance: float | None) -> SpaceSettings:
     if tolerance is not None:
-        for key in (key for key in DISCRETISATION if key in asked):
-            block[key].fail("a tolerance chooses the mesh and the orders; give one or the other")
+        for key in DISCRETISATION:
+            if key in asked:
+                table[key].fail(
+                    "a tolerance chooses the mesh and the orders; give one or the other"
+                )
         return replace(SpaceSettings.first_for(tolerance), **asked)
     order = asked.get("order", 2)
-    chosen = replace(SpaceSettings(0, order, order), **asked)
-    if (chosen.bem_order, chosen.bem_space) == (1, "continuous"):
-        block["bem_space"].fail("a continuous flux needs a bem_order of 2 or more")
+    chosen = replace(SpaceSettings(level=0, order=order, bem_order=order), **asked)
+    if chosen.bem_order == 1 and chosen.bem_space == "continuous":
+        table["bem_space"].fail("a continuous flux needs a bem_order of 2 or more")
     return chosen
 
 
 def _setting_axis(key: str, axis: Value) -> list[Any]:
     if key in _CHOICES:
         return [item.choice(_CHOICES[key]) for item in axis.one_or_more()]
-    if key in _WHOLE:
-        return _axis(axis, lambda item: item.whole(*_WHOLE[key]), whole=True)
+    if key in _WHOLE_NUMBERS:
+        return _axis(axis, lambda item: item.whole(*_WHOLE_NUMBERS[key]), whole=True)
     return _axis(axis, _tolerance)
 
 
@@ -150,24 +165,30 @@ def _tolerance(value: Value) -> float:
 
 
 def _axis(axis: Value, read: Callable[[Value], Any], whole: bool = False) -> list[Any]:
+    """The values of one key of [sweep], which gives a single one, a list or a range."""
     if isinstance(axis.raw, Mapping):
         axis = replace(axis, raw=_range(axis, whole))
     return [read(item) for item in axis.one_or_more()]
 
 
 def _range(axis: Value, whole: bool) -> list[float]:
+    """The values of a range. One of `whole` numbers has steps of 1 unless it gives a count."""
     axis.table(["from", "to", "count", "log"])
     first = axis["from"].number()
     last = axis["to"].number()
     log = axis["log"].otherwise(False).flag()
-    count = axis["count"].otherwise(abs(last - first) + 1 if whole and not log else None)
+    count = axis["count"]
+    if whole and not log:
+        count = count.otherwise(abs(last - first) + 1)
     if not count:
         count.fail("missing; give the number of values")
     if log and first * last <= 0:
         axis.fail("a log range cannot reach or cross zero")
-    values = (np.geomspace if log else np.linspace)(first, last, count.whole(1, MOST_CASES))
-    if not log:
-        values[np.abs(values) < 1e-14 * np.abs(values).max()] = 0
+    if log:
+        values = np.geomspace(first, last, count.whole(1, MOST_CASES))
+    else:
+        values = np.linspace(first, last, count.whole(1, MOST_CASES))
+        values[np.abs(values) < 1e-14 * np.abs(values).max()] = 0  # zero, but for rounding
     # Rounded, so that 0.3 names the same case in a range as in a list.
     inner = [float(f"{value:.13g}") for value in values[1:-1]]
-    return [first, *inner, last][: len(values)]
+    return [first] if len(values) == 1 else [first, *inner, last]

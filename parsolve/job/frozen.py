@@ -12,6 +12,14 @@ from parsolve.text import read_bytes
 
 def freeze(job: Job, folder: Path) -> Path:
     """Write the job, overrides included, into `folder`. Its cases keep their names."""
+    tables = _redirected(job.tables, _copy_inputs(job, folder))
+    path = folder / f"{job.stem}.toml"
+    path.write_text(_entries(tables, "\n") + "\n", encoding="utf-8")
+    return path
+
+
+def _copy_inputs(job: Job, folder: Path) -> dict[str, str]:
+    """Copy the input files. Returns each copy's path within `folder`, by the path in the job."""
     copies: dict[str, str] = {}
     for problem in job.problems.values():
         for file in _files(problem.tables):
@@ -23,16 +31,17 @@ def freeze(job: Job, folder: Path) -> Path:
                 if "function" in file:
                     _link_neighbours(source, folder / copy)
                 copies[file["path"]] = str(copy)
-    path = folder / f"{job.stem}.toml"
-    path.write_text(_entries(_redirected(job.tables, copies), "\n") + "\n", encoding="utf-8")
-    return path
+    return copies
 
 
 def _files(node: Any) -> Iterator[Mapping[str, Any]]:
+    """The tables that stand for input files, anywhere in a problem's normal form."""
     if isinstance(node, Mapping) and {"path", "sha256"} <= node.keys():
         yield node
-    elif isinstance(node, Mapping | list | tuple):
-        for item in node.values() if isinstance(node, Mapping) else node:
+    elif isinstance(node, Mapping):
+        yield from _files(list(node.values()))
+    elif isinstance(node, list | tuple):
+        for item in node:
             yield from _files(item)
 
 
@@ -42,8 +51,8 @@ def _link_neighbours(source: Path, copy: Path) -> None:
     A folder that contains the copy is left out, because that link would form a loop.
     """
     for other in source.parent.iterdir():
-        is_above = Path(os.path.realpath(other)) in copy.resolve().parents
-        if other != source and not other.name.startswith(".") and not is_above:
+        contains_copy = Path(os.path.realpath(other)) in copy.resolve().parents
+        if other != source and not other.name.startswith(".") and not contains_copy:
             copy.with_name(other.name).symlink_to(other)
 
 
@@ -66,6 +75,7 @@ def _entries(table: Mapping[str, Any], separator: str) -> str:
 
 
 def _toml(value: Any) -> str:
+    """A value as TOML on one line. A string is written as in JSON, and with DEL escaped too."""
     if isinstance(value, Mapping):
         return f"{{ {_entries(value, ', ')} }}"
     if isinstance(value, list):

@@ -6,6 +6,7 @@ from typing import Any
 from parsolve.job.quantities import ALPHA, QUANTITIES, Entry, Quantity, Shape, Subjects
 
 Row = dict[str, Any]
+# Quantities of these shapes stand in a table for each obstacle, region or probe.
 _IN_TABLES = (Shape.OBSTACLE, Shape.REGION, Shape.PROBE)
 TOP_LEVEL = tuple(q.key for q in QUANTITIES if q.shape not in _IN_TABLES)
 

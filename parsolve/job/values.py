@@ -24,7 +24,7 @@ def given(**values: Any) -> Tables:
 
 @contextmanager
 def prefixed(prefix: str) -> Iterator[None]:
-    """Put `prefix` before the message of an input error that the block raises."""
+    """Put `prefix` before the message of an input error that the `with` body raises."""
     try:
         yield
     except InputError as error:
@@ -59,16 +59,20 @@ class Value:
         return Value(raw, f"{self.key}.{name}" if self.key else name, self.scope)
 
     def otherwise(self, default: Any) -> "Value":
+        """This value, or the default if it is left out."""
         return self if self else replace(self, raw=default)
 
     def optional(self, read: Callable[["Value"], Any]) -> Any:
+        """What `read` makes of this value, or None if it is left out."""
         return read(self) if self else None
 
     def table(self, known: Collection[str] | None = None) -> "Value":
-        """Check that this is a table with no other keys, or left out."""
-        if self and not (isinstance(self.raw, Mapping) and all(type(k) is str for k in self.raw)):
+        """Check that this is left out, or a table with none but the `known` keys."""
+        if not self:
+            return self
+        if not (isinstance(self.raw, Mapping) and all(type(key) is str for key in self.raw)):
             self._expected("a table")
-        for name in self.raw or ():
+        for name in self.raw:
             if known is not None and name not in known:
                 self[name].fail(f"unknown key; {suggestion(name, known)}")
         return self
@@ -86,7 +90,13 @@ class Value:
         return [Value(raw, f"{self.key}[{i}]", self.scope) for i, raw in enumerate(self.raw)]
 
     def one_or_more(self) -> list["Value"]:
-        return (self.items() or self.fail("the list is empty")) if self.is_list else [self]
+        """The items of a list, or else this value alone."""
+        if not self.is_list:
+            return [self]
+        items = self.items()
+        if not items:
+            self.fail("the list is empty")
+        return items
 
     def text(self) -> str:
         return self.raw if isinstance(self.raw, str) else self._expected("a string")
@@ -125,19 +135,23 @@ class Value:
         if self._is_number:
             value = float(self.raw) if abs(self.raw) < 1e308 else math.inf
         elif isinstance(self.raw, str):
-            free = [*variables, *(self.scope.parameters if self.scope.symbolic else ())]
+            free = list(variables)
+            if self.scope.symbolic:
+                free.extend(self.scope.parameters)
             with prefixed(self.key):
                 text, varies = bind(self.raw, self.scope.parameters, free)
             if varies:
                 return text
             value = float(evaluate(parse(text), {})[0])
             if variables and not self.scope.symbolic and not math.isfinite(value):
-                return text  # only for these parameters' values, so only their cases fail
+                # It may be finite for other values of the parameters. Leave it as a formula, so
+                # that only the cases with these values fail, when they evaluate it.
+                return text
         else:
             self._expected("a number or a formula")
         if not math.isfinite(value):
             self.fail(f"{self.raw!r} is not a finite number")
-        return value + 0.0
+        return value + 0.0  # turns -0.0 into 0.0, so that both give the same hash
 
     def field(self) -> Any:
         """Like `formula`, in the coordinates; or a table that names a Python function."""
@@ -156,6 +170,7 @@ class Value:
         return self._above_zero(self.field())
 
     def file(self) -> dict[str, Any]:
+        """An input file's path, and the hash of its content."""
         name = self.text()
         with prefixed(self.key):
             return {"path": name, "sha256": self.scope.inputs.digest(name)}

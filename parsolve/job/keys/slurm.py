@@ -35,10 +35,11 @@ _REFUSED = {
     "test-only": "`parsolve submit --dry-run` submits nothing",
     **dict.fromkeys(("parsable", "quiet", "wait", "wrap"), "`parsolve submit` runs sbatch itself"),
 }
-_WARNING = re.compile(r"(R?B?|BR):?(?:SIG)?USR1(?:@(\d+))?")
+_SIGNAL = re.compile(r"(R?B?|BR):?(?:SIG)?USR1(?:@(\d+))?")
 _LONG_OPTION = re.compile(r"--([A-Za-z0-9][\w.-]*)(?:=(.+))?", re.DOTALL | re.ASCII)
 _TIME = re.compile(r"(?:(\d+)-)?(\d+(?::\d+){0,2})")
-_USUAL_NOTICE = 120
+_USUAL_NOTICE = 120  # seconds
+_SBATCH_NOTICE = 60  # what sbatch itself gives, if --signal names no time
 
 Options = dict[str, str | None]  # by sbatch's name; a flag has None
 
@@ -53,6 +54,30 @@ class Slurm:
 
 
 def read_slurm(table: Value) -> Slurm:
+    given = _by_option_name(table)
+    launcher = given.pop("launcher", table["launcher"]).optional(_command) or []
+    max_requeues = given.pop("max-requeues", table["max-requeues"]).otherwise(10).whole(0, 1000)
+    others = _other_options(given.pop("other-options")) if "other-options" in given else {}
+    options = {name: _text(name, value) for name, value in given.items() if _is_set(name, value)}
+    requeue_is_false = "requeue" in given and "requeue" not in options
+    if "no-requeue" in options or requeue_is_false:
+        options.pop("requeue", None)
+        options["no-requeue"] = None
+        max_requeues = 0
+    else:
+        options["requeue"] = None
+    options["signal"], notice = _warning_signal(given)
+    return Slurm(
+        options=options,
+        other_options=others,
+        launcher=launcher,
+        max_requeues=max_requeues,
+        notice=notice,
+    )
+
+
+def _by_option_name(table: Value) -> dict[str, Value]:
+    """The table's values, with its keys checked and spelled as sbatch spells them."""
     given: dict[str, Value] = {}
     for key, value in table.entries():
         name = key.replace("_", "-")
@@ -60,45 +85,41 @@ def read_slurm(table: Value) -> Slurm:
             value.fail(f"cannot be set here; {_REFUSED[name]}")
         if name not in _KNOWN:
             hint = suggestion(name, _KNOWN)
-            is_near = len(name) > 1 and hint.endswith("?")
             advice = 'give sbatch any other option as other_options = ["--NAME=VALUE"]'
-            value.fail(f"unknown key; {f'{hint} If not, ' if is_near else ''}{advice}")
+            if len(name) > 1 and hint.endswith("?"):  # it names a similar key, and not all keys
+                advice = f"{hint} If not, {advice}"
+            value.fail(f"unknown key; {advice}")
         if name in given:
             value.fail(f"is the same option as {given[name].key}")
         given[name] = value
+    return given
 
-    launcher = given.pop("launcher", table["launcher"]).optional(_command) or []
-    max_requeues = given.pop("max-requeues", table["max-requeues"]).otherwise(10).whole(0, 1000)
-    others = _other_options(given.pop("other-options")) if "other-options" in given else {}
-    options = {name: _text(name, value) for name, value in given.items() if _is_set(name, value)}
-    if "no-requeue" in options or ("requeue" in given and "requeue" not in options):
-        options.pop("requeue", None)
-        options["no-requeue"] = None
-        max_requeues = 0
-    else:
-        options["requeue"] = None
 
+def _warning_signal(given: dict[str, Value]) -> tuple[str, int]:
+    """The value of --signal, and the seconds of notice that it gives of the time limit."""
     limit = _seconds(given["time"]) if "time" in given else 0
     notice = min(_USUAL_NOTICE, limit // 4 or _USUAL_NOTICE)
-    target = "B"
-    if "signal" in given:
-        match = _WARNING.fullmatch(given["signal"].text())
-        if match is None:
-            given["signal"].fail('expected USR1 and the seconds of notice, such as "USR1@300"')
-        notice = int(match[2] or 60)
-        target = "RB" if "R" in match[1] else "B"
-        if 0 < limit <= notice:
-            given["signal"].fail("would come as soon as the job starts; give less notice")
     # "B:" sends the signal to the batch script alone. The script forwards it, and so knows that
     # the sweep stopped for the time limit and should be requeued.
-    options["signal"] = f"{target}:USR1@{notice}"
-    return Slurm(options, others, launcher, max_requeues, notice)
+    flags = "B"
+    if "signal" in given:
+        match = _SIGNAL.fullmatch(given["signal"].text())
+        if match is None:
+            given["signal"].fail('expected USR1 and the seconds of notice, such as "USR1@300"')
+        notice = int(match[2] or _SBATCH_NOTICE)
+        if "R" in match[1]:
+            flags = "RB"
+        if 0 < limit <= notice:
+            given["signal"].fail("would come as soon as the job starts; give less notice")
+    return f"{flags}:USR1@{notice}", notice
 
 
 def _other_options(value: Value) -> Options:
     """Options that the lists above lack, such as those of a site's plugin or of a newer SLURM."""
+    if value.raw == []:
+        return {}
     options: Options = {}
-    for item in value.one_or_more() if value.raw != [] else ():
+    for item in value.one_or_more():
         match = _LONG_OPTION.fullmatch(_word(item))
         if match is None:
             item.fail(f'expected "--NAME" or "--NAME=VALUE", not {item.raw!r:.60}')
@@ -115,12 +136,14 @@ def _other_options(value: Value) -> Options:
 
 
 def _is_set(name: str, value: Value) -> bool:
+    """Whether sbatch gets the option. One that needs no value is turned off by `false`."""
     if name in _FLAGS.split():
         return value.flag()
     return value.raw is not False or name not in _OPTIONAL_VALUE.split()
 
 
 def _text(name: str, value: Value) -> str | None:
+    """An option's value as sbatch takes it; None for an option without one."""
     if value.raw is True and name not in _WITH_VALUE.split():
         return None
     return ",".join(map(_word, value.one_or_more()))
@@ -141,9 +164,12 @@ def _command(value: Value) -> list[str]:
     if value.is_list:
         return [_word(item) for item in value.one_or_more()]
     try:
-        return shlex.split(value.text()) or value.fail('expected a command, such as "mpirun"')
+        words = shlex.split(value.text())
     except ValueError as error:
         value.fail(f"cannot be split into words: {str(error).lower()}")
+    if not words:
+        value.fail('expected a command, such as "mpirun"')
+    return words
 
 
 def _seconds(value: Value) -> int:
@@ -154,6 +180,9 @@ def _seconds(value: Value) -> int:
     match = _TIME.fullmatch(text)
     if match is None:
         value.fail(f'expected minutes, "HH:MM:SS" or "DAYS-HH:MM:SS", not {text!r}')
+    days = match[1]
     parts = [int(part) for part in match[2].split(":")]
-    units = (3600, 60, 1) if match[1] or len(parts) == 3 else (60, 1)
-    return 86400 * int(match[1] or 0) + sum(p * u for p, u in zip(parts, units, strict=False))
+    # The first part is hours after days or in HH:MM:SS, and otherwise minutes.
+    units = (3600, 60, 1) if days or len(parts) == 3 else (60, 1)
+    seconds = sum(part * unit for part, unit in zip(parts, units, strict=False))
+    return 86400 * int(days or 0) + seconds
