@@ -69,16 +69,15 @@ def layer_blocks(
     pieces = np.ones(len(row), int)
     close = gap[row, column] < _CLOSE
     pieces[close] = _pieces_for(panels, rows[row[close]], sources[column[close]])
-    rules = needed[row, column] * 2 * _MOST_PIECES + pieces  # both counts in one number
-    for rule in np.unique(rules).tolist():
-        point_count, piece_count = divmod(rule, 2 * _MOST_PIECES)
-        chosen = np.flatnonzero(rules == rule)
+    codes = needed[row, column] * 2 * _MOST_PIECES + pieces  # both counts in one number
+    for code in np.unique(codes).tolist():
+        point_count, piece_count = divmod(code, 2 * _MOST_PIECES)
+        rule = gauss(point_count, piece_count)
+        chosen = np.flatnonzero(codes == code)
         for part in chunks(len(chosen), _CHUNK // (point_count * piece_count) ** 2):
             i = row[chosen[part]]
             j = column[chosen[part]]
-            put(
-                i, j, _separate(panels, rows[i], sources[j], gauss(point_count, piece_count), sizes)
-            )
+            put(i, j, _separate(panels, rows[i], sources[j], rule, sizes))
 
     # Last come the singular pairs.
     put(every_row, touching[0], _coincident(panels, rows, sizes))
@@ -149,9 +148,8 @@ def _all_pairs(panels: Panels, rows: Array, sources: Array, count: int, sizes: S
         square, angles = _kernels(dx, dy, scaled)
         test = basis.T[:flux_count] * speed[here, None]
         logs = (test @ np.log(square, out=square)) * half_speed
-        np.matmul(
-            logs.reshape(-1, count), basis[:, :flux_count], out=single[part].reshape(-1, flux_count)
-        )
+        logs = logs.reshape(-1, count)
+        np.matmul(logs, basis[:, :flux_count], out=single[part].reshape(-1, flux_count))
         angles = (test @ angles).reshape(-1, count)
         np.matmul(angles, basis[:, :trace_count], out=double[part].reshape(-1, trace_count))
     return single, double
@@ -183,9 +181,8 @@ def _separate(
     def integrated(kernel: Array, count: int) -> Array:
         """Against `count` source polynomials and the test polynomials, with the pair first."""
         over_source = (basis.T[:count] @ kernel).reshape(len(t), -1)
-        return (
-            (basis.T[:flux_count] @ over_source).reshape(flux_count, count, -1).transpose(2, 0, 1)
-        )
+        over_both = (basis.T[:flux_count] @ over_source).reshape(flux_count, count, -1)
+        return over_both.transpose(2, 0, 1)
 
     return integrated(logs, flux_count), integrated(angles, trace_count)
 

@@ -222,7 +222,7 @@ def _of_next_side(values: Array) -> Array:
 
 
 def _curved_count(batch: Batch, order: int) -> int:
-    """The number of Gauss points along a curved side, on which integrands are no polynomials."""
+    """The number of Gauss points along a curved side, where integrands have a higher degree."""
     return order + order // 2 + max(batch.degree // 2 + 1, 5)
 
 
