@@ -80,9 +80,8 @@ def label(case: Mapping[str, Any]) -> str:
         "bem_split": 1,
         "stabilisation": _usual_stabilisation(tolerance),
     }
-    keys = (
-        [*DISCRETISATION, "stabilisation"] if tolerance is None else ["tolerance", "stabilisation"]
-    )
+    keys = list(DISCRETISATION) if tolerance is None else ["tolerance"]
+    keys.append("stabilisation")
     words = [f"{name}={value:.10g}" for name, value in case["parameters"].items()]
     words += [f"{key}={case[key]}" for key in keys if key in case and case[key] != usual.get(key)]
     return " ".join(words)
@@ -115,13 +114,13 @@ def expand(sweep: Value, parameters: Value) -> tuple[list[Case], set[str]]:
     names = [name for name, _ in parameters.entries()]
     cases: dict[Case, None] = {}  # a set that keeps its order
     swept: set[str] = set()
-    for table in sweep.one_or_more():
+    for grid in sweep.one_or_more():  # each table gives all combinations of its values
         # If a parameter has the name of an ACCURACY key, that key in [sweep] sweeps the parameter.
         settings = [*DISCRETISATION, *(key for key in ACCURACY if key not in names)]
-        table.table([*settings, *names])
-        axes = {name: _axis(table[name], Value.number) for name in names if table[name]}
+        grid.table([*settings, *names])
+        axes = {name: _axis(grid[name], Value.number) for name in names if grid[name]}
         swept |= set(axes)
-        axes |= {key: _setting_axis(key, table[key]) for key in settings if table[key]}
+        axes |= {key: _setting_axis(key, grid[key]) for key in settings if grid[key]}
         count = len(cases) + math.prod(map(len, axes.values()))
         if count > MOST_CASES:
             sweep.fail(f"has {count:,} cases; the limit is {MOST_CASES:,}")
@@ -130,23 +129,22 @@ def expand(sweep: Value, parameters: Value) -> tuple[list[Case], set[str]]:
             asked = {key: chosen[key] for key in settings if key in chosen}
             tolerance = asked.pop("tolerance", None)
             point = tuple(parameter_values(parameters, chosen).items())
-            spaces = _space_settings(table, asked, tolerance)
+            spaces = _space_settings(grid, asked, tolerance)
             cases[Case(spaces, tolerance, values=point)] = None
     return list(cases), swept
 
 
-def _space_settings(table: Value, asked: dict[str, Any], tolerance: float | None) -> SpaceSettings:
+def _space_settings(grid: Value, asked: dict[str, Any], tolerance: float | None) -> SpaceSettings:
     if tolerance is not None:
-        for key in DISCRETISATION:
-            if key in asked:
-                table[key].fail(
-                    "a tolerance chooses the mesh and the orders; give one or the other"
-                )
+        clashes = [key for key in DISCRETISATION if key in asked]
+        if clashes:
+            cause = "a tolerance chooses the mesh and the orders; give one or the other"
+            grid[clashes[0]].fail(cause)
         return replace(SpaceSettings.first_for(tolerance), **asked)
     order = asked.get("order", 2)
     chosen = replace(SpaceSettings(level=0, order=order, bem_order=order), **asked)
     if chosen.bem_order == 1 and chosen.bem_space == "continuous":
-        table["bem_space"].fail("a continuous flux needs a bem_order of 2 or more")
+        grid["bem_space"].fail("a continuous flux needs a bem_order of 2 or more")
     return chosen
 
 
