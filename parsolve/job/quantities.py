@@ -187,45 +187,57 @@ def _has_circulation(problem: Problem) -> bool:
     return any(boundary.circulation is not None for boundary in problem.boundaries)
 
 
-def _matrix(key: str, symbol: str, section: str, asked: Any = _is_line, **units: Any) -> Quantity:
-    return Quantity(
-        key, Shape.MATRIX, Scale.DIAGONAL, key + ".{}.{}", symbol, section, asked, **units
-    )
+def _scalar(key: str, symbol: str, scale: Scale, section: str, **more: Any) -> Quantity:
+    return Quantity(key, Shape.SCALAR, scale, column=key, symbol=symbol, section=section, **more)
 
 
-def _each(
-    shape: Shape, key: str, scale: Scale, section: str, *asked: Any, **units: Any
-) -> Quantity:
-    return Quantity(key, shape, scale, key + ".{}", key.replace("_", " "), section, *asked, **units)
+def _each(shape: Shape, key: str, scale: Scale, section: str, **more: Any) -> Quantity:
+    """One number for each obstacle, region or mode."""
+    symbol = key.replace("_", " ")
+    return Quantity(key, shape, scale, column=key + ".{}", symbol=symbol, section=section, **more)
+
+
+def _matrix(key: str, symbol: str, section: str, asked: Any = _is_line, **more: Any) -> Quantity:
+    column = key + ".{}.{}"
+    return Quantity(key, Shape.MATRIX, Scale.DIAGONAL, column, symbol, section, asked, **more)
 
 
 def _force(shape: Shape) -> Quantity:
-    shown: dict[str, Any] = {"unit": _ENERGY_UNIT + "/{length}", "latex": "F_{c}"}
     return Quantity(
-        "force", shape, Scale.LARGEST, "force.{}.{c}", "F{c}", "Forces", _asks_forces, **shown
+        "force",
+        shape,
+        Scale.LARGEST,
+        column="force.{}.{c}",
+        symbol="F{c}",
+        section="Forces",
+        asked=_asks_forces,
+        unit=_ENERGY_UNIT + "/{length}",
+        latex="F_{c}",
     )
 
 
 def _torque(shape: Shape) -> Quantity:
-    return _each(shape, "torque", Scale.LARGEST, "Forces", _asks_forces, unit=_ENERGY_UNIT)
+    return _each(shape, "torque", Scale.LARGEST, "Forces", asked=_asks_forces, unit=_ENERGY_UNIT)
 
 
 def _pair_impedance(key: str, symbol: str) -> Quantity:
-    return Quantity(key, Shape.SCALAR, Scale.OWN_SIZE, key, symbol, "Impedance", _is_pair, "ohm")
+    return _scalar(key, symbol, Scale.OWN_SIZE, "Impedance", asked=_is_pair, unit="ohm")
 
 
 _ENERGY_UNIT = "eps0 V^2"  # which is 8.854 pJ/m
-ALPHA = Quantity("alpha", Shape.SCALAR, Scale.RANGE_OF_U, "alpha", "alpha", _BASIC, latex=r"\alpha")
+ALPHA = _scalar("alpha", "alpha", Scale.RANGE_OF_U, _BASIC, latex=r"\alpha")
 CHARGE = _each(Shape.OBSTACLE, "charge", Scale.LARGEST, _BASIC)
 POTENTIAL = _each(Shape.OBSTACLE, "potential", Scale.RANGE_OF_U, _BASIC)
-PROBE_VALUE = Quantity("u", Shape.PROBE, Scale.RANGE_OF_U, "probe{}.u", "u", "Probes", latex="u")
+PROBE_VALUE = Quantity(
+    "u", Shape.PROBE, Scale.RANGE_OF_U, column="probe{}.u", symbol="u", section="Probes", latex="u"
+)
 PROBE_GRADIENT = Quantity(
     "gradient",
     Shape.PROBE,
     Scale.LARGEST,
-    "probe{}.u{c}",
-    "du/d{c}",
-    "Probes",
+    column="probe{}.u{c}",
+    symbol="du/d{c}",
+    section="Probes",
     latex=r"\partial_{c} u",
 )
 CAPACITANCE = _matrix(
@@ -242,43 +254,41 @@ IMPEDANCE = _matrix("impedance", "Z", "Impedance", unit="ohm", latex="Z")
 DIFFERENTIAL_IMPEDANCE = _pair_impedance("differential_impedance", "Z differential")
 COMMON_IMPEDANCE = _pair_impedance("common_impedance", "Z common")
 EFFECTIVE_PERMITTIVITY = _each(
-    Shape.MODE, "effective_permittivity", Scale.OWN_SIZE, "Modes", _is_line
+    Shape.MODE, "effective_permittivity", Scale.OWN_SIZE, "Modes", asked=_is_line
 )
 DIELECTRIC_CONDUCTANCE = _matrix(
-    "dielectric_conductance", "G/f", "Losses", _has_dielectric_losses, unit="S/(m Hz)", latex="G/f"
+    "dielectric_conductance",
+    "G/f",
+    "Losses",
+    asked=_has_dielectric_losses,
+    unit="S/(m Hz)",
+    latex="G/f",
 )
 SKIN_RESISTANCE = _matrix(
     "skin_resistance",
     "R/sqrt(f)",
     "Losses",
-    _has_skin_losses,
+    asked=_has_skin_losses,
     unit="ohm/(m sqrt(Hz))",
     latex=r"R/\sqrt{f}",
 )
-ENERGY = Quantity(
-    "energy",
-    Shape.SCALAR,
-    Scale.OWN_SIZE,
-    "energy",
-    "energy",
-    "Energy",
-    _asks_energies,
-    _ENERGY_UNIT,
+ENERGY = _scalar(
+    "energy", "energy", Scale.OWN_SIZE, "Energy", asked=_asks_energies, unit=_ENERGY_UNIT
 )
 REGION_ENERGY = _each(
-    Shape.REGION, "energy", Scale.OWN_SIZE, "Energy", _asks_energies, unit=_ENERGY_UNIT
+    Shape.REGION, "energy", Scale.OWN_SIZE, "Energy", asked=_asks_energies, unit=_ENERGY_UNIT
 )
-SHARE = _each(Shape.REGION, "share", Scale.OWN_SIZE, "Energy", _asks_energies)
+SHARE = _each(Shape.REGION, "share", Scale.OWN_SIZE, "Energy", asked=_asks_energies)
 FORCE = _force(Shape.OBSTACLE)
 REGION_FORCE = _force(Shape.REGION)
 TORQUE = _torque(Shape.OBSTACLE)
 REGION_TORQUE = _torque(Shape.REGION)
 PEAK_FIELD = _each(
-    Shape.OBSTACLE, "peak_field", Scale.LARGEST, "Peak fields", _asks_peaks, unit="V/{length}"
+    Shape.OBSTACLE, "peak_field", Scale.LARGEST, "Peak fields", asked=_asks_peaks, unit="V/{length}"
 )
-CIRCULATION = _each(Shape.OBSTACLE, "circulation", Scale.LARGEST, "Lift", _has_circulation)
+CIRCULATION = _each(Shape.OBSTACLE, "circulation", Scale.LARGEST, "Lift", asked=_has_circulation)
 LIFT_COEFFICIENT = _each(
-    Shape.OBSTACLE, "lift_coefficient", Scale.LARGEST, "Lift", _has_circulation
+    Shape.OBSTACLE, "lift_coefficient", Scale.LARGEST, "Lift", asked=_has_circulation
 )
 
 # Every description above, in the order of the flat columns.

@@ -2,8 +2,8 @@
 
 Theory gives each term's form, and its factor only to within a constant. These were set by comparing
 estimates with true errors, on the problems of `benchmarks/battery`; a name in brackets is one whose
-test depends on the constant. After a change, run the battery, and the seeded random problems of
-`tests/solver`, which had no part in the fit.
+test depends on the constant. After a change, run the battery and the seeded random problems of
+`tests/solver`.
 
 The constants that only steer refinement cannot make an answer wrong, and are in `solver/adapt`.
 """
@@ -21,7 +21,7 @@ ADJOINT_DECAY = 4
 
 # In a cell at a singular corner, most of the error lies in what no nodal value shows.
 AT_CORNER = 4
-# At orders 1 and 2 the flux's jumps are added, and they see some of the same error again.
+# At orders 1 and 2 the bare indicator, which there includes the flux's jumps, is too high.
 AT_LOW_ORDER = 0.55
 # The stabilisation knows only the mean of c. This multiplies c's relative standard deviation.
 VARYING_COEFFICIENT = 8
