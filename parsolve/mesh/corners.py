@@ -16,15 +16,37 @@ from functools import lru_cache
 import numpy as np
 
 from parsolve.arrays import Array, ragged
-from parsolve.mesh.polygons import OUTER, STRAIGHT, Mesh
+from parsolve.geometry.curves.curve import CORNER_ANGLE
+from parsolve.mesh.polygons import INTERIOR, OUTER, STRAIGHT, Mesh
 from parsolve.records import record
 
 # Regions and points in the mesh's coordinates -> the coefficient and the anisotropy there.
 Medium = Callable[[Array, Array], tuple[Array, Array]]
 
-_KINK = 1e-4  # a smaller turn is left to ordinary refinement
+_LEAST_TURN = 1e-4  # a smaller turn is left to ordinary refinement
 _TRIALS = np.concatenate([np.geomspace(1e-6, 0.02, 30), np.arange(0.0237, 2.6, 0.01)])
 _ENDS = np.array([-1 + 1e-7, 1 - 1e-7])  # just inside, since the speed vanishes at a cusp
+
+
+def corner_vertices(mesh: Mesh, with_outer: bool, least_turn: float = CORNER_ANGLE) -> Array:
+    """The sorted ids of the vertices at which a boundary or an interface kinks, branches or ends.
+
+    A kink is a turn by more than `least_turn`, in radians. The mesh is a whole one, and its outer
+    curve counts as a boundary only `with_outer`.
+    """
+    twin = mesh.twin
+    region = mesh.region[mesh.owner]
+    on_boundary = (twin < 0) & ((mesh.boundary != OUTER) | with_outer)
+    on_interface = (twin >= 0) & (region > region[twin])  # one of each edge's two sides
+    sides = np.flatnonzero(on_boundary | on_interface)
+    velocity = mesh.trace(sides, _ENDS)[1]
+    # The unit tangents that lead from the sides' starts into the sides, then those from their ends.
+    leaving = (velocity / np.abs(velocity) * [1, -1]).T.ravel()
+    vertex = np.concatenate([mesh.vertex[sides], mesh.vertex[mesh.following[sides]]])
+    ids, index, count = np.unique(vertex, return_inverse=True, return_counts=True)
+    # Where a curve goes straight on, its two tangents cancel. Their sum measures a small turn.
+    turn = np.hypot(np.bincount(index, leaving.real), np.bincount(index, leaving.imag))
+    return ids[(count != 2) | (turn > least_turn)]
 
 
 @record
@@ -68,7 +90,7 @@ class Junctions:
         """Of a whole mesh. The outer curve counts only `with_outer`, where it is a wall."""
         twin = mesh.twin
         preceding = np.argsort(mesh.following)
-        sides = np.flatnonzero(np.isin(mesh.vertex, _kinked(mesh, twin, with_outer)))
+        sides = np.flatnonzero(np.isin(mesh.vertex, _junction_vertices(mesh, with_outer)))
         closing = preceding[sides]
         heading = mesh.trace(sides, _ENDS[:1])[1][:, 0]
         back = -mesh.trace(closing, _ENDS[1:])[1][:, 0]
@@ -133,7 +155,7 @@ class Junctions:
         widest = np.zeros(len(self.fans))
         for row, fan in enumerate(self.fans):
             widest[row] = np.bincount(region[fan], self.angle[fan]).max()
-        rows = np.flatnonzero(widest > np.pi + _KINK)
+        rows = np.flatnonzero(widest > np.pi + _LEAST_TURN)
         rows = rows[np.argsort(self.vertex[rows])]
         return Corners(self.vertex[rows], np.pi / widest[rows])
 
@@ -187,18 +209,15 @@ def _merged(sectors: list[tuple[float, float]]) -> tuple[tuple[float, float], ..
     return tuple((round(angle, 7), c / merged[0][1]) for angle, c in merged)
 
 
-def _kinked(mesh: Mesh, twin: Array, with_outer: bool) -> Array:
-    region = mesh.region[mesh.owner]
-    wall = (twin < 0) & ((mesh.boundary != OUTER) | with_outer)
-    sides = np.flatnonzero(wall | ((twin >= 0) & (region > region[twin])))
-    velocity = mesh.trace(sides, _ENDS)[1]
-    leaving = (velocity / np.abs(velocity) * [1, -1]).T.ravel()
-    vertex = np.concatenate([mesh.vertex[sides], mesh.vertex[mesh.following[sides]]])
-    ids, index, count = np.unique(vertex, return_inverse=True, return_counts=True)
-    kink = np.hypot(np.bincount(index, leaving.real), np.bincount(index, leaving.imag))
-    changes = np.bincount(index, np.append(mesh.boundary[sides], -mesh.boundary[sides])) != 0
-    kinked = ids[(count != 2) | (kink > _KINK) | changes]
-    return kinked if with_outer else np.setdiff1d(kinked, mesh.vertex[mesh.boundary == OUTER])
+def _junction_vertices(mesh: Mesh, with_outer: bool) -> Array:
+    """The corners, however slight, and the vertices at which one boundary continues as another."""
+    sides = np.flatnonzero(mesh.boundary != INTERIOR)
+    arriving = np.full(mesh.limits[0], INTERIOR)  # for each vertex, the boundary that ends there
+    arriving[mesh.vertex[mesh.following[sides]]] = mesh.boundary[sides]
+    starts = mesh.vertex[sides]
+    changes = starts[arriving[starts] != mesh.boundary[sides]]
+    vertices = np.union1d(corner_vertices(mesh, with_outer, _LEAST_TURN), changes)
+    return vertices if with_outer else np.setdiff1d(vertices, mesh.vertex[mesh.boundary == OUTER])
 
 
 def _angles(mesh: Mesh, sides: Array, heading: Array, back: Array) -> Array:

@@ -9,10 +9,10 @@ import numpy as np
 
 from parsolve.arrays import Array, offsets_of, ragged
 from parsolve.errors import CaseError
-from parsolve.geometry.curves.curve import CORNER_ANGLE
 from parsolve.geometry.layout import place
+from parsolve.mesh.corners import corner_vertices as corner_vertices
 from parsolve.mesh.measures import centres
-from parsolve.mesh.polygons import INTERIOR, OUTER, STRAIGHT, Mesh, concatenate
+from parsolve.mesh.polygons import INTERIOR, STRAIGHT, Mesh, concatenate
 
 SMALLEST = 2.0**-42  # the shortest edge that is split, over its distance from the origin
 
@@ -68,20 +68,6 @@ def refine(mesh: Mesh, widest: int) -> Mesh:
 def can_refine(mesh: Mesh) -> bool:
     """Whether every cell is star-shaped, as `refine` needs."""
     return bool(centres(mesh)[1].all())
-
-
-def corner_vertices(mesh: Mesh, with_outer: bool) -> Array:
-    """The global ids of the vertices at which a boundary or an interface kinks or branches."""
-    twin = mesh.twin
-    region = mesh.region[mesh.owner]
-    wall = (twin < 0) & ((mesh.boundary != OUTER) | with_outer)
-    sides = np.flatnonzero(wall | ((twin >= 0) & (region > region[twin])))
-    velocity = mesh.trace(sides, np.array([-1 + 1e-7, 1 - 1e-7]))[1]
-    leaving = (velocity / np.abs(velocity) * [1, -1]).T.ravel()
-    vertex = np.concatenate([mesh.vertex[sides], mesh.vertex[mesh.following[sides]]])
-    ids, index, count = np.unique(vertex, return_inverse=True, return_counts=True)
-    kink = np.hypot(np.bincount(index, leaving.real), np.bincount(index, leaving.imag))
-    return ids[(count != 2) | (kink > CORNER_ANGLE)]
 
 
 def grade(mesh: Mesh, corners: Array, layers: int) -> Mesh:

@@ -9,11 +9,12 @@ from geometry.sample_layouts import box, layout
 
 from parsolve.errors import CaseError
 from parsolve.geometry.curves.shapes import circle
+from parsolve.mesh.corners import Junctions, corner_vertices
 from parsolve.mesh.gmsh import generate
 from parsolve.mesh.measures import areas, centres, diameters
 from parsolve.mesh.partition import MeshCounts, in_compact_order, local_part
 from parsolve.mesh.polygons import CELL_ARRAYS, INTERIOR, OUTER, SIDE_ARRAYS, Mesh, concatenate
-from parsolve.mesh.refine import corner_vertices, grade, refine
+from parsolve.mesh.refine import grade, refine
 
 KINDS = ("quad", "triangle", "voronoi")
 
@@ -100,6 +101,14 @@ def test_grading_halves_the_cells_at_corners_and_leaves_hanging_nodes(kind):
     fine = local_part(more, 1, 1, 0, 1)
     assert MeshCounts.of(fine) == MeshCounts.of(more).refined(1)
     assert_conforming(fine)
+
+
+def test_a_slight_kink_and_a_change_of_boundary_are_junctions_but_no_corners():
+    mesh = cell(0, 1 - 1e-3j, 2, 2 + 1j, 1 + 1j, 1j)
+    mesh = replace(mesh, boundary=np.array([1, 1, 1, 1, 2, 2]))
+    assert corner_vertices(mesh, with_outer=True).tolist() == [0, 2, 3, 5]
+    assert corner_vertices(mesh, with_outer=True, least_turn=1e-3).tolist() == [0, 1, 2, 3, 5]
+    assert sorted(Junctions.of(mesh, with_outer=True).vertex) == [0, 1, 2, 3, 4, 5]
 
 
 def test_a_concave_cell_is_measured_and_split_from_its_kernel():
