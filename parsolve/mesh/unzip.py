@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from parsolve.arrays import connected_components
 from parsolve.mesh.polygons import INTERIOR, Mesh
 
 
@@ -22,16 +23,14 @@ def unzipped(mesh: Mesh) -> Mesh:
     second = np.flatnonzero(slit & (twin < sides))
     edge[second] = edges + np.arange(len(second))
 
-    # The corner at a side's start is joined to the corner at the end of its twin.
-    corner = np.flatnonzero((twin >= 0) & ~slit)
-    across = mesh.following[twin[corner]]
-    fan = sides.copy()  # the least corner that each is known to be joined to
-    while (fan[corner] != fan[across]).any():
-        fan[corner] = np.minimum(fan[corner], fan[across])
-        fan[across] = np.minimum(fan[corner], fan[across])
-    fans = np.flatnonzero(fan == sides)
-    further = np.delete(fans, np.unique(mesh.vertex[fans], return_index=True)[1])
-    vertex = mesh.vertex.copy()
+    # A side's index also stands for its cell's corner at the side's start. An interior edge joins
+    # that corner to the one at the end of the twin. A fan is a set of corners joined in this way.
+    joined = np.flatnonzero((twin >= 0) & ~slit)
+    fan = connected_components(len(sides), joined, mesh.following[twin[joined]])
+    first_corner = np.unique(fan, return_index=True)[1]
+    # The first fan at each vertex keeps its id, and any further fan gets a new one.
+    vertex = mesh.vertex[first_corner]
+    further = np.delete(np.arange(len(vertex)), np.unique(vertex, return_index=True)[1])
     vertex[further] = vertices + np.arange(len(further))
     limits = (vertices + len(further), edges + len(second), cells)
     return replace(mesh, vertex=vertex[fan], edge=edge, limits=limits)

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy.sparse.csgraph import minimum_spanning_tree
 
-from parsolve.arrays import Array
+from parsolve.arrays import Array, connected_components
 from parsolve.geometry.arrangement.overlay import NO_NODE
 from parsolve.geometry.curves.arcs import Arcs
 from parsolve.geometry.curves.paths import Segment
@@ -94,8 +94,9 @@ def _spread(mesh: Mesh, before: Array, target: Array, tied: Array) -> Array:
     rows = np.append(mesh.vertex[sides], seeds)
     columns = np.append(mesh.vertex[ends], np.full(len(seeds), count))
     edges = sparse.csr_matrix((weights, (rows, columns)), (count + 1, count + 1))
-    trees, tree = connected_components(minimum_spanning_tree(edges)[:count, :count], False)
-    return np.where(tied, target, before + np.bincount(tree, move, trees)[tree])
+    forest = minimum_spanning_tree(edges)[:count, :count].tocoo()
+    tree = connected_components(count, forest.row, forest.col)
+    return np.where(tied, target, before + np.bincount(tree, move)[tree])
 
 
 def _mapped_arcs(ties: Ties, maps: list[Affine]) -> Arcs:

@@ -2,9 +2,8 @@
 
 import numpy as np
 from geometry.sample_layouts import box, endless, part, polygon, section
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
+from parsolve.arrays import connected_components
 from parsolve.geometry.curves.quadrature import gauss
 from parsolve.geometry.curves.shapes import circle, ellipse
 from parsolve.mesh.measures import areas
@@ -12,8 +11,7 @@ from parsolve.mesh.polygons import INTERIOR, STRAIGHT
 
 
 def pieces_of(count, first, second):
-    graph = coo_matrix((np.ones(len(first)), (first, second)), (count, count))
-    return connected_components(graph, directed=False)[0]
+    return connected_components(count, first, second).max() + 1
 
 
 def assert_sound(mesh):
