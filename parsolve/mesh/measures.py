@@ -1,5 +1,6 @@
-"""Areas, diameters and centres of cells, and extremes along their sides."""
+"""Areas, diameters and centres of cells, and maxima and zeros along their sides."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,8 +9,13 @@ from parsolve.arrays import Array, chunks, cross
 from parsolve.geometry.curves.quadrature import gauss
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 
-_MARGIN = 0.05  # a centre nearer than this to a side's tangent, over its distance, is poor
-_BLUNT, _FLAT = np.radians([35, 15])  # turns at a corner
+_POOR_CLEARANCE = 0.05  # a centre with a smaller `_clearance` is moved, if a better one is found
+# A quadrilateral's corner is flat if the boundary turns there by less than _FLAT. It counts as
+# partly flat up to _BLUNT.
+_FLAT = np.radians(15)
+_BLUNT = np.radians(35)
+_ENTRIES_AT_ONCE = 2_000_000  # bounds the memory of `_kernel_middle`
+_MOST_TANGENTS = 96  # bounds the cubic cost of `_kernel_middle`, whose caller checks all tangents
 
 
 def areas(mesh: Mesh) -> Array:
@@ -41,30 +47,37 @@ def diameters(mesh: Mesh) -> Array:
 def centres(mesh: Mesh) -> tuple[Array, Array]:
     """A point of each cell from which all its boundary is seen, and whether there is one.
 
-    The point is the mean of the sides' midpoints, where that makes good children.
+    The point is the mean of the sides' midpoints, unless refinement about that would make poorly
+    shaped cells. Then it is the middle of the cell's kernel: the set of all such points.
     """
     centre = np.empty(len(mesh), complex)
     clearance = np.empty(len(mesh))
-    for bent, t in ((False, np.zeros(1)), (True, np.linspace(-1, 1, 5) * (1 - 1e-6))):
-        for cells, sides in mesh.alike(np.flatnonzero(mesh.curved == bent)):
-            points, velocity = mesh.trace(sides, t)
-            guess = points[:, :, len(t) // 2].mean(axis=1)
-            if sides.shape[1] == 4:
-                guess += _away_from_flat_corners(mesh.points[sides])
-            points = points.reshape(len(cells), -1) - guess[:, None]
-            tangent = (velocity / np.maximum(np.abs(velocity), 1e-300)).reshape(len(cells), -1)
-            clear = _clearance(points, tangent)
-            poor = np.flatnonzero(clear < _MARGIN)
-            for part in chunks(len(poor), 2_000_000 // points.shape[1] ** 3):
-                rows = poor[part]
-                shift = _kernel_middle(points[rows], tangent[rows])
-                other = _clearance(points[rows] - shift[:, None], tangent[rows])
-                better = other > np.maximum(2 * clear[rows], 0)
-                guess[rows[better]] += shift[better]
-                clear[rows[better]] = other[better]
-            centre[cells] = guess
-            clearance[cells] = clear
+    on_straight_cells = np.zeros(1)
+    on_curved_cells = np.linspace(-1, 1, 5) * (1 - 1e-6)
+    for curved, t in ((False, on_straight_cells), (True, on_curved_cells)):
+        for cells, sides in mesh.alike(np.flatnonzero(mesh.curved == curved)):
+            centre[cells], clearance[cells] = _centres_of_alike(mesh, sides, t)
     return centre, clearance > 1e-10
+
+
+def _centres_of_alike(mesh: Mesh, sides: Array, t: Array) -> tuple[Array, Array]:
+    """The centres of the cells with sides: (cells, n), and their clearance from tangents at t."""
+    points, velocity = mesh.trace(sides, t)
+    centre = points[:, :, len(t) // 2].mean(axis=1)
+    if sides.shape[1] == 4:
+        centre += _away_from_flat_corners(mesh.points[sides])
+    points = points.reshape(len(sides), -1) - centre[:, None]
+    tangent = (velocity / np.maximum(np.abs(velocity), 1e-300)).reshape(len(sides), -1)
+    clearance = _clearance(points, tangent)
+    poor = np.flatnonzero(clearance < _POOR_CLEARANCE)
+    for part in chunks(len(poor), _ENTRIES_AT_ONCE // points.shape[1] ** 3):
+        rows = poor[part]
+        shift = _kernel_middle(points[rows], tangent[rows])
+        shifted = _clearance(points[rows] - shift[:, None], tangent[rows])
+        better = shifted > np.maximum(2 * clearance[rows], 0)
+        centre[rows[better]] += shift[better]
+        clearance[rows[better]] = shifted[better]
+    return centre, clearance
 
 
 def _away_from_flat_corners(corners: Array) -> Array:
@@ -87,7 +100,7 @@ def _clearance(points: Array, tangent: Array) -> Array:
 
 def _kernel_middle(points: Array, tangent: Array) -> Array:
     """The mean of the corners of the set that lies inside all the tangent lines, or 0."""
-    step = -(-points.shape[1] // 96)  # bounds the cubic cost; the caller checks every line
+    step = math.ceil(points.shape[1] / _MOST_TANGENTS)
     points = points[:, ::step]
     tangent = tangent[:, ::step]
     i, j = np.triu_indices(points.shape[1], 1)
@@ -110,7 +123,8 @@ def largest_along(
     t = np.linspace(-1, 1, 33)
     values = function(sides, mesh.trace(sides, t)[0])
     best = -np.inf, -1, 0j
-    for row in np.argsort(-values.max(axis=1), kind="stable")[:4]:
+    most_promising = np.argsort(-values.max(axis=1), kind="stable")[:4]
+    for row in most_promising:
         around = t
         at = values[row].argmax()
         for _ in range(5):  # each zoom narrows the bracket sixteenfold

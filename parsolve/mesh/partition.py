@@ -23,12 +23,12 @@ class MeshCounts:
     @staticmethod
     def of(mesh: Mesh) -> "MeshCounts":
         return MeshCounts(
-            len(np.unique(mesh.vertex)),
-            len(np.unique(mesh.edge)),
-            int((mesh.counts == 3).sum()),
-            len(mesh),
-            len(mesh.points),
-            int((mesh.boundary == OUTER).sum()),
+            vertices=len(np.unique(mesh.vertex)),
+            edges=len(np.unique(mesh.edge)),
+            triangles=int((mesh.counts == 3).sum()),
+            cells=len(mesh),
+            sides=len(mesh.points),
+            outer_edges=int((mesh.boundary == OUTER).sum()),
         )
 
     def refined(self, level: int, outer_split: int = 1) -> "MeshCounts":
@@ -48,7 +48,12 @@ class MeshCounts:
         outer = self.outer_edges * 2**level
         more = outer * (outer_split - 1)
         return MeshCounts(
-            vertices + more, edges + more, triangles, cells, sides + more, outer + more
+            vertices=vertices + more,
+            edges=edges + more,
+            triangles=triangles,
+            cells=cells,
+            sides=sides + more,
+            outer_edges=outer + more,
         )
 
     def skeleton(self, order: int) -> int:
@@ -61,16 +66,18 @@ class MeshCounts:
 
 
 def in_compact_order(mesh: Mesh) -> Mesh:
-    """A whole mesh, its cells ordered by recursive bisection so that any run is compact."""
+    """A whole mesh, its cells ordered by recursive bisection so that any range is compact."""
     middle = np.add.reduceat(mesh.points, mesh.offsets[:-1]) / mesh.counts
     order = np.arange(len(mesh))
-    starts = np.zeros(1, int)
+    starts = np.zeros(1, int)  # of the groups in `order`; each pass halves every group
     while len(starts) < len(mesh):
         sizes = np.diff(starts, append=len(mesh))
         group = np.repeat(np.arange(len(starts)), sizes)
         xy = np.stack([middle.real, middle.imag])[:, order]
         extent = np.maximum.reduceat(xy, starts, axis=1) - np.minimum.reduceat(xy, starts, axis=1)
-        order = order[np.lexsort((np.where((extent[0] >= extent[1])[group], *xy), group))]
+        is_wide = extent[0] >= extent[1]
+        along_longer_axis = np.where(is_wide[group], xy[0], xy[1])
+        order = order[np.lexsort((along_longer_axis, group))]
         starts = np.union1d(starts, starts + sizes // 2)
     return replace(mesh.select(order), cell=np.arange(len(mesh)))
 
@@ -83,30 +90,34 @@ def local_part(coarse: Mesh, level: int, outer_split: int, rank: int, ranks: int
     """
     low, high = _share(coarse, level, rank, ranks)
     mesh = coarse
-    first = 0
-    widest = int(coarse.counts.max())
+    first = 0  # the place, in the whole refined mesh, of the first cell that descends from `mesh`
+    most_sides = int(coarse.counts.max())
     for remaining in range(level, -1, -1):
+        # Keep only the cells that have descendants in this rank's share.
         bounds = first + offsets_of(_descendants(mesh, remaining))
         wanted = np.flatnonzero((bounds[1:] > low) & (bounds[:-1] < high))
         if len(wanted) < len(mesh):
             mesh = mesh.select(wanted)
             first = int(bounds[wanted[0]]) if len(wanted) else 0
         if remaining:
-            mesh = refine(mesh, widest)
-            widest = 4
+            mesh = refine(mesh, most_sides)
+            most_sides = 4
     return split_edges(mesh, mesh.boundary == OUTER, outer_split) if outer_split > 1 else mesh
 
 
 def ancestors(coarse: Mesh, level: int, rank: int, ranks: int) -> Array:
     """For each cell of `local_part`, the coarse cell that it lies in."""
     ends = np.cumsum(_descendants(coarse, level))
-    return np.searchsorted(ends, np.arange(*_share(coarse, level, rank, ranks)), side="right")
+    low, high = _share(coarse, level, rank, ranks)
+    return np.searchsorted(ends, np.arange(low, high), side="right")
 
 
 def _descendants(mesh: Mesh, levels: int) -> Array:
+    """Into how many cells each one is split by this many refinements."""
     return children(mesh.counts) * 4 ** (levels - 1) if levels else np.ones(len(mesh), int)
 
 
 def _share(coarse: Mesh, level: int, rank: int, ranks: int) -> tuple[int, int]:
+    """The range of the refined mesh's cells that a rank owns."""
     total = int(_descendants(coarse, level).sum())
     return total * rank // ranks, total * (rank + 1) // ranks

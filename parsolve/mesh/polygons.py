@@ -22,6 +22,9 @@ SIDE_ARRAYS = ("points", "vertex", "edge", "arc", "span", "boundary")
 class Mesh:
     """Cells, each with its own copy of its sides, which run anticlockwise.
 
+    An *edge* belongs to the mesh, and a *side* is one cell's copy of it. A *whole* mesh has all the
+    cells, and not just one rank's part.
+
     Nothing refers to a position in another cell's arrays, so any selection of cells is a mesh,
     and a rank's part is the same whatever the other ranks hold. Cells are tied together by the
     global ids of vertices and edges: integers that all ranks agree on, with gaps between them.
@@ -32,12 +35,12 @@ class Mesh:
     cell: Array  # (cells,): global ids
     points: Array  # (sides,), complex: where the side starts, measured from `origin`
     vertex: Array  # (sides,): the global id of that point
-    edge: Array  # (sides,): the global id of the side, which the cell across it shares
+    edge: Array  # (sides,): the global id of the side's edge, which its twin shares
     arc: Array  # (sides,): an index into `arcs`, or STRAIGHT
     span: Array  # (sides, 2): the arc's parameter at the side's start and end
     boundary: Array  # (sides,): INTERIOR, OUTER or an obstacle
     arcs: Arcs
-    limits: tuple[int, int, int]  # above all ids of vertices, edges and cells, on any rank
+    limits: tuple[int, int, int]  # upper bounds on all ranks' ids of vertices, edges and cells
     origin: complex = 0j
 
     @staticmethod
@@ -102,7 +105,7 @@ class Mesh:
         return self.offsets[cells][row] + place
 
     def alike(self, cells: Array | None = None) -> Iterator[tuple[Array, Array]]:
-        """The cells: (n,), with their sides: (n, sides), for each number of sides in turn."""
+        """Group the cells by their number of sides. Yields cells: (n,) and sides: (n, count)."""
         cells = np.arange(len(self)) if cells is None else cells
         counts = self.counts[cells]
         for count in np.flatnonzero(np.bincount(counts)):
@@ -133,17 +136,18 @@ class Mesh:
     def side_arcs(self, sides: Array) -> Arcs:
         """Each of sides: (n,) as an arc of its own."""
         bent = self.arc[sides] != STRAIGHT
-        flat = sides[~bent]
+        straight = sides[~bent]
         parts = [
-            Arcs.segments(self.points[flat], self.points[self.following[flat]]),
+            Arcs.segments(self.points[straight], self.points[self.following[straight]]),
             self.arcs.restricted(self.arc[sides[bent]], self.span[sides[bent]]),
         ]
-        return Arcs.joined(parts)[np.argsort(np.argsort(bent, kind="stable"))]
+        straight_first = np.argsort(bent, kind="stable")
+        return Arcs.joined(parts)[np.argsort(straight_first)]
 
     def bent(self, sides: Array, arcs: Arcs) -> "Mesh":
-        """The mesh with these sides, one to an edge, following these arcs from start to end.
+        """The mesh with these sides bent, so that they follow these arcs from start to end.
 
-        The cells across follow too, and the vertices move to the arcs' ends.
+        Give only one side of an edge: its twin is bent too. The vertices move to the arcs' ends.
         """
         position = np.zeros(self.limits[0], complex)
         position[self.vertex] = self.points

@@ -1,4 +1,4 @@
-"""Separate ids for the two faces of a boundary of no thickness."""
+"""Separate ids for the two faces of a strip: a boundary of no thickness."""
 
 from dataclasses import replace
 
