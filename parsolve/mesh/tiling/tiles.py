@@ -1,9 +1,22 @@
-"""Upright rectangular tiles, the cuts between them, and the fragments of curves in each."""
+"""Upright rectangular tiles, the cuts between them, and the fragments of curves in each.
+
+This module keeps the books as tiles are split. Where to split them is decided in `cuts.py`.
+
+- An *axis* is 0 for x and 1 for y. A *cut* is a segment on which that coordinate is constant, and
+  equals the cut's *level*. So a cut with the axis 0 is vertical.
+- A *place* on a cut is the value of the other coordinate.
+- A *fragment* is a part of a feature curve that lies in one tile, and along which both x and y are
+  monotone. So a cut crosses it at most once, and its ends tell whether it does.
+- A rectangle's edges are listed as left, bottom, right, top. So along an axis it reaches from
+  `bounds[axis]` to `bounds[axis + 2]`, and a cut through it runs from edge `1 - axis` to edge
+  `3 - axis`.
+"""
 
 import math
 from bisect import bisect_left, insort
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import NamedTuple
 
 from parsolve.geometry.arrangement.features import OFF, FeatureCurve
 from parsolve.geometry.arrangement.overlay import NO_NODE
@@ -11,11 +24,29 @@ from parsolve.geometry.curves.paths import Circle, Segment
 from parsolve.mesh.tiling.sites import Site
 from parsolve.roots import root
 
-# A point of a strand: x, y, the parameter, and whether a cut at this x, or at this y, is to be
-# avoided. Index 0 or 1, an axis, picks a coordinate.
-End = tuple[float, float, float, bool, bool]
-# Part of a strand along which x and y are monotone: its two ends and the strand's index.
-Fragment = tuple[End, End, int]
+
+class FragmentEnd(NamedTuple):
+    """A point of a feature curve. `end[axis]` is its x or y."""
+
+    x: float
+    y: float
+    t: float  # the curve's parameter
+    # Whether cuts should keep clear of this x, and of this y. They avoid both at a node and where
+    # another cut crosses, and elsewhere the one at which they would be tangent to the curve.
+    avoid_x: bool = True
+    avoid_y: bool = True
+
+
+# A fragment's two ends, in the order of their parameters, and the index of its feature curve.
+Fragment = tuple[FragmentEnd, FragmentEnd, int]
+
+
+class CutCrossing(NamedTuple):
+    """Where a feature curve crosses a cut."""
+
+    t: float  # the curve's parameter
+    point: complex
+    direction: complex  # 1, i, -1 or -i: the cut's normal, on the side to which the curve goes
 
 
 class Tangled(Exception):
@@ -33,9 +64,9 @@ class Cut:
     level: float
     low: float
     high: float
-    crossings: list[float] = field(default_factory=list)  # where strands cross it, in order
+    crossings: list[float] = field(default_factory=list)  # the places where curves cross, in order
     regions: list[int] = field(default_factory=lambda: [OFF])  # before, between and after those
-    stops: list[float] = field(default_factory=list)  # where other cuts end on it, in order
+    stops: list[float] = field(default_factory=list)  # the places where other cuts end, in order
 
     def point(self, place: float) -> complex:
         return complex(place, self.level) if self.axis else complex(self.level, place)
@@ -46,11 +77,13 @@ class Cut:
 
 @dataclass(eq=False, slots=True)
 class Tile:
-    cuts: list[Cut]  # its left, bottom, right and top
-    bounds: list[float]  # the same, but no farther out than the domain's bounding box
+    """A rectangle between four cuts, with what lies in it."""
+
+    cuts: list[Cut]  # on its left, bottom, right and top
+    bounds: list[float]  # their levels, but no farther out than the domain's bounding box
     fragments: list[Fragment]
-    sites: list[Site]  # those that may still find it too large
-    nodes: list[tuple[float, float]]  # the regular ones, other than on the bounding box
+    sites: list[Site]  # those for which it may still be too large
+    regular_nodes: list[tuple[float, float]]  # their x and y; but not those on the bounding box
 
     @property
     def size(self) -> float:
@@ -64,11 +97,12 @@ class Tile:
 
     @property
     def off_domain(self) -> bool:
+        """Whether no curve enters it, and its lower left corner lies outside the domain."""
         return not self.fragments and self.cuts[1].region_at(self.cuts[0].level) == OFF
 
 
 class Tiling:
-    """A k-d partition of the plane, with the points at which its cuts cross the strands."""
+    """A k-d partition of the plane, with the points at which its cuts cross the feature curves."""
 
     def __init__(
         self, nodes: dict[int, complex], features: list[FeatureCurve], sites: list[Site]
@@ -76,114 +110,148 @@ class Tiling:
         self.nodes = nodes
         self.features = features
         self.cuts: list[Cut] = []
-        # For each strand: the parameter, the point, and 1, i, -1 or -i for the way it crosses.
-        self.crossings: list[list[tuple[float, complex, complex]]] = [[] for _ in features]
+        self.crossings: list[list[CutCrossing]] = [[] for _ in features]  # for each feature curve
         fragments = [part for index in range(len(features)) for part in self._fragments(index)]
-        x, y = ([end[axis] for part in fragments for end in part[:2]] for axis in (0, 1))
-        box = self.box = [min(x), min(y), max(x), max(y)]
-        # The first tile reaches beyond the domain, so that no wall lies on a cut.
-        pad = max(box[2] - box[0], box[3] - box[1])
-        wide = [box[0] - pad, box[1] - pad, box[2] + pad, box[3] + pad]
-        cuts = [Cut(k % 2, wide[k], wide[1 - k % 2], wide[3 - k % 2]) for k in range(4)]
+        ends = [end for a, b, _ in fragments for end in (a, b)]
+        left = min(end.x for end in ends)
+        bottom = min(end.y for end in ends)
+        right = max(end.x for end in ends)
+        top = max(end.y for end in ends)
+        self.box = [left, bottom, right, top]  # the domain's bounding box
         singular = {site.node for site in sites}
-        regular = [(z.real, z.imag) for node, z in nodes.items() if node not in singular]
-        inner = [(x, y) for x, y in regular if box[0] < x < box[2] and box[1] < y < box[3]]
-        self.root = Tile(cuts, box, fragments, sites, inner)
-        # The straight strands along the bounding box, which serve as edges of the tiles there.
+        regular_nodes = [
+            (z.real, z.imag)
+            for node, z in nodes.items()
+            if node not in singular and left < z.real < right and bottom < z.imag < top
+        ]
+        self.root = Tile(_cuts_around(self.box), self.box, fragments, sites, regular_nodes)
+        # The straight feature curves along the bounding box, which serve as edges of tiles there.
         self.along_box = {
             index
             for a, b, index in fragments
             if isinstance(features[index].path, Segment)
-            and any(a[k % 2] == b[k % 2] == box[k] for k in range(4))
+            and any(a[edge % 2] == b[edge % 2] == self.box[edge] for edge in range(4))
         }
 
     def _fragments(self, index: int) -> list[Fragment]:
+        """A whole feature curve, broken at the points where x or y turns back."""
         feature = self.features[index]
         path = feature.path
-        loop = feature.start == NO_NODE
-        ends: list[End] = []
-        for t, axis in path.extremes if loop else path.extremes_between(feature.low, feature.high):
+        is_loop = feature.start == NO_NODE
+        extremes = path.extremes if is_loop else path.extremes_between(feature.low, feature.high)
+        ends = []
+        for t, axis in extremes:
             z = feature.at(t)
-            ends.append((z.real, z.imag, t, axis == 0, axis == 1))
-        if loop:
-            x, y, t, at_x, at_y = ends[0]
-            ends.append((x, y, t + path.high - path.low, at_x, at_y))
+            ends.append(FragmentEnd(z.real, z.imag, t, avoid_x=axis == 0, avoid_y=axis == 1))
+        if is_loop:
+            ends.append(ends[0]._replace(t=ends[0].t + path.high - path.low))
         else:
-            a = self.nodes[feature.start]
-            b = self.nodes[feature.end]
-            ends.insert(0, (a.real, a.imag, feature.low, True, True))
-            ends.append((b.real, b.imag, feature.high, True, True))
+            first = self.nodes[feature.start]
+            last = self.nodes[feature.end]
+            ends.insert(0, FragmentEnd(first.real, first.imag, feature.low))
+            ends.append(FragmentEnd(last.real, last.imag, feature.high))
         return [(a, b, index) for a, b in pairwise(ends)]
 
     def split(self, tile: Tile, axis: int, level: float) -> tuple[Tile, Tile]:
-        """The tiles below and above a new cut."""
+        """Make a new cut through a tile. Returns the tiles below and above its level."""
         foot = tile.cuts[1 - axis]
         head = tile.cuts[3 - axis]
-        cut = Cut(axis, level, foot.level, head.level, [], [foot.region_at(level)])
-        below: list[Fragment] = []
-        above: list[Fragment] = []
-        found = []  # each crossing of the cut, with the regions before and after it
-        for fragment in tile.fragments:
-            a, b, index = fragment
-            rising = a[axis] < level
-            if rising == (b[axis] < level):
-                (below if rising else above).append(fragment)
-                continue
-            feature = self.features[index]
-            t, place = _crossing(feature, a, b, axis, level)
-            end = (place, level, t, True, True) if axis else (level, place, t, True, True)
-            (below if rising else above).append((a, end, index))
-            (above if rising else below).append((end, b, index))
-            way = (1j if axis else 1) * (1 if rising else -1)
-            self.crossings[index].append((t, cut.point(place), way))
-            if rising == bool(axis):
-                found.append((place, feature.left, feature.right))
-            else:
-                found.append((place, feature.right, feature.left))
-        for place, before, after in sorted(found):
-            if before != cut.regions[-1] or place in cut.crossings[-1:]:
-                raise Tangled(cut.point(place))
-            cut.crossings.append(place)
-            cut.regions.append(after)
+        cut = Cut(axis, level, foot.level, head.level, regions=[foot.region_at(level)])
+        below, above = self._divide_fragments(tile, cut)
         if cut.regions[-1] != head.region_at(level):
             raise Tangled(cut.point(tile.bounds[3 - axis]))
         self.cuts.append(cut)
         insort(foot.stops, level)
         insort(head.stops, level)
 
-        nodes = tile.nodes
+        nodes = tile.regular_nodes
         low = Tile(tile.cuts[:], tile.bounds[:], below, tile.sites, nodes)
         high = Tile(tile.cuts[:], tile.bounds[:], above, tile.sites, nodes)
         low.cuts[axis + 2] = high.cuts[axis] = cut
         low.bounds[axis + 2] = high.bounds[axis] = level
         if nodes:
-            low.nodes = [node for node in nodes if node[axis] < level]
-            high.nodes = [node for node in nodes if node[axis] >= level]
+            low.regular_nodes = [node for node in nodes if node[axis] < level]
+            high.regular_nodes = [node for node in nodes if node[axis] >= level]
         return low, high
+
+    def _divide_fragments(self, tile: Tile, cut: Cut) -> tuple[list[Fragment], list[Fragment]]:
+        """A tile's fragments below and above a new cut.
+
+        Those that cross it are broken there. Each crossing is recorded for the curve and the cut.
+        """
+        axis = cut.axis
+        level = cut.level
+        below: list[Fragment] = []
+        above: list[Fragment] = []
+        found = []  # each crossing's place, with the regions before and after it along the cut
+        for fragment in tile.fragments:
+            a, b, index = fragment
+            starts_below = a[axis] < level
+            starting_half = below if starts_below else above
+            ending_half = below if b[axis] < level else above
+            if starting_half is ending_half:
+                starting_half.append(fragment)
+                continue
+            feature = self.features[index]
+            t, place = _crossing(feature, a, b, axis, level)
+            end = FragmentEnd(place, level, t) if axis else FragmentEnd(level, place, t)
+            starting_half.append((a, end, index))
+            ending_half.append((end, b, index))
+            direction = (1j if axis else 1) * (1 if starts_below else -1)
+            self.crossings[index].append(CutCrossing(t, cut.point(place), direction))
+            if direction in (1j, -1):  # the cut meets the curve's left first
+                found.append((place, feature.left, feature.right))
+            else:
+                found.append((place, feature.right, feature.left))
+        for place, before, after in sorted(found):
+            # Regions that do not match up show that rounding has put crossings out of order.
+            if before != cut.regions[-1] or (cut.crossings and place == cut.crossings[-1]):
+                raise Tangled(cut.point(place))
+            cut.crossings.append(place)
+            cut.regions.append(after)
+        return below, above
+
+
+def _cuts_around(box: list[float]) -> list[Cut]:
+    """The first tile's cuts. They lie well outside the box, so that no boundary lies on a cut."""
+    margin = max(box[2] - box[0], box[3] - box[1])
+    left = box[0] - margin
+    bottom = box[1] - margin
+    right = box[2] + margin
+    top = box[3] + margin
+    return [
+        Cut(axis=0, level=left, low=bottom, high=top),
+        Cut(axis=1, level=bottom, low=left, high=right),
+        Cut(axis=0, level=right, low=bottom, high=top),
+        Cut(axis=1, level=top, low=left, high=right),
+    ]
 
 
 def _crossing(
-    feature: FeatureCurve, a: End, b: End, axis: int, level: float
+    feature: FeatureCurve, a: FragmentEnd, b: FragmentEnd, axis: int, level: float
 ) -> tuple[float, float]:
-    """Where a fragment crosses a cut: the parameter, and the other coordinate."""
+    """Where the fragment from a to b crosses a cut: the curve's parameter, and the place."""
     path = feature.path
     other = 1 - axis
     if isinstance(path, Segment):
         # Measure from the nearer end: the other may lie on a far wall, and would cost digits.
-        a, b = (a, b) if abs(a[axis] - level) < abs(b[axis] - level) else (b, a)
-        share = (level - a[axis]) / (b[axis] - a[axis])
-        return a[2] + share * (b[2] - a[2]), a[other] + share * (b[other] - a[other])
+        a_is_nearer = abs(a[axis] - level) < abs(b[axis] - level)
+        near = a if a_is_nearer else b
+        far = b if a_is_nearer else a
+        fraction = (level - near[axis]) / (far[axis] - near[axis])
+        t = near.t + fraction * (far.t - near.t)
+        return t, near[other] + fraction * (far[other] - near[other])
     if isinstance(path, Circle) and not any(feature.shifts):
         offset = level - (path.centre.imag if axis else path.centre.real)
         angle = math.acos(min(max(offset / path.radius, -1.0), 1.0))
         t = (angle if a[axis] > b[axis] else -angle) + axis * math.pi / 2
-        t += math.tau * round(((a[2] + b[2]) / 2 - t) / math.tau)
+        t += math.tau * round(((a.t + b.t) / 2 - t) / math.tau)  # into the fragment's own lap
     else:
 
         def miss(t: float) -> float:
             z = feature.at(t)
             return (z.imag if axis else z.real) - level
 
-        t = root(miss, a[2], b[2], a[axis] - level, b[axis] - level)
+        t = root(miss, a.t, b.t, a[axis] - level, b[axis] - level)
     z = feature.at(t)
     return t, z.real if axis else z.imag
