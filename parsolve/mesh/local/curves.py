@@ -1,4 +1,10 @@
-"""Cutting cells that are too strongly curved for their polynomials."""
+"""Cutting cells that are too strongly curved for their polynomials.
+
+The tiler lets a curve turn far within a cell, and leaves a thin film as one long cell. This step
+follows it. A cell's *thickness* is its area over its length. Its *width* is that of a straight band
+that holds it, so a thin cell that bends is much wider than it is thick. Lengths and widths are
+taken in the cell's chart, if it has one.
+"""
 
 import math
 
@@ -12,16 +18,14 @@ from parsolve.mesh.measures import areas
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 
 _MOST_TURN = math.radians(40)  # of a side
-_MOST_CROOKED = 8  # a cell's width from end to end, over its mean thickness
-_MOST_FOLDING = 0.05
-_NARROWEST = 0.2  # the gap between two curves in a cell, over its mean thickness
+_MOST_CROOKED = 8  # a cell's width over its thickness
+_MOST_FOLDING = 0.05  # see `_folding`
+_NARROWEST = 0.2  # the gap between two curves in a cell, over its thickness
 _MOST_ROUNDS = 40
 
 
 def follow_curves(mesh: Mesh) -> Mesh:
-    """Halve the arcs that turn far, the cells that narrow to a neck, and the thin cells that no
-    chart can straighten.
-    """
+    """Halve the arcs that turn far, and then bisect ill-shaped cells until none is left."""
     if not mesh.curved.any():
         return mesh
     editor = Editor(mesh)
@@ -31,8 +35,10 @@ def follow_curves(mesh: Mesh) -> Mesh:
         if side.arc != STRAIGHT and abs(editor.turn(side)) > _MOST_TURN:
             waiting += halve_arc(editor, side)
     for _ in range(_MOST_ROUNDS):
-        mesh = editor.mesh()
-        if not [cell for cell in _ill_shaped(mesh) if len(bisect(editor, cell)) > 1]:
+        cells_before = len(editor.loops)
+        for cell in _ill_shaped(editor.mesh()):
+            bisect(editor, cell)
+        if len(editor.loops) == cells_before:
             break
     return editor.mesh()
 
@@ -47,6 +53,7 @@ def bisected(mesh: Mesh, times: int) -> Mesh:
 
 
 def _ill_shaped(mesh: Mesh) -> list[int]:
+    """The cells that narrow to a neck, and the thin ones that no chart can straighten."""
     charts = Charts.of(mesh)
     area = np.abs(areas(mesh))
     thickness = np.zeros(len(mesh))
@@ -55,12 +62,14 @@ def _ill_shaped(mesh: Mesh) -> list[int]:
         points = mesh.trace(sides, np.array([-1, -0.5, 0, 0.5]))[0].reshape(len(cells), -1)
         if charts is not None:
             points = charts[cells].offsets(points)
-            found += cells[(charts.bend[cells] != 0) & (_folding(points) > _MOST_FOLDING)].tolist()
+            folded = (charts.bend[cells] != 0) & (_folding(points) > _MOST_FOLDING)
+            found += cells[folded].tolist()
         width, length = extents(points)
         thickness[cells] = area[cells] / length
         found += cells[width > _MOST_CROOKED * thickness[cells]].tolist()
     cells, gaps = _gaps(mesh)
-    return sorted({*found, *cells[gaps < _NARROWEST * thickness[cells]].tolist()})
+    found += cells[gaps < _NARROWEST * thickness[cells]].tolist()
+    return sorted(set(found))
 
 
 def _folding(polygons: Array) -> Array:
@@ -79,18 +88,19 @@ def _gaps(mesh: Mesh) -> tuple[Array, Array]:
     owner = mesh.owner
     following = mesh.following
     arcs = np.flatnonzero(mesh.arc != STRAIGHT)
+    # Pair each arc with each side of its cell, and keep the pairs that run opposite ways.
     first = np.repeat(arcs, mesh.counts[owner[arcs]])
     second = mesh.sides_of(owner[arcs])
-    is_wall = (twin < 0) | (mesh.region[owner] != mesh.region[owner[twin]])
+    on_feature = (twin < 0) | (mesh.region[owner] != mesh.region[owner[twin]])
     chords = mesh.points[following] - mesh.points
-    wanted = is_wall[second] & (dot(chords[first], chords[second]) < 0)
+    wanted = on_feature[second] & (dot(chords[first], chords[second]) < 0)
     wanted &= (following[first] != second) & (following[second] != first)  # a cusp is no gap
     first = first[wanted]
     second = second[wanted]
     if not len(first):
         return first, np.empty(0)
     points = mesh.trace(first, np.linspace(-1, 1, 9))[0]
-    across = mesh.side_arcs(second)
+    facing = mesh.side_arcs(second)
     index = np.arange(len(second))[:, None]
-    feet = across.at(index, across.foot(index, points, np.zeros(points.shape)))
+    feet = facing.at(index, facing.foot(index, points, np.zeros(points.shape)))
     return owner[first], np.abs(feet - points).min(axis=1)

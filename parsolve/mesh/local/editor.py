@@ -1,4 +1,9 @@
-"""A mesh that can be changed in place, by two operations: split a side, and join two vertices."""
+"""A mesh that can be changed in place, by two operations: split a side, and join two vertices.
+
+Each cell is a *loop*: the list of its sides, anticlockwise. A side also stands for the cell's
+corner at its start, which tells apart the corners of different cells at one vertex. A point of a
+side is given by a *fraction*, which runs from 0 at its start to 1 at its end.
+"""
 
 import cmath
 from collections.abc import Callable
@@ -10,42 +15,53 @@ from parsolve.arrays import offsets_of
 from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.mesh.polygons import INTERIOR, STRAIGHT, Mesh
 
+_TANGENT_STEP = 0.02  # an arc's direction at an end is that of the chord over this fraction of it
+
 
 @dataclass(eq=False, slots=True)
 class Side:
-    """A cell's side, with the cell on its left. Along it, a share s runs from 0 to 1."""
+    """A cell's side, with the cell on its left."""
 
-    start: int
+    start: int  # a vertex id
     end: int
     cell: int
     arc: int = STRAIGHT
     low: float = 0.0  # the arc's parameter at the start
-    high: float = 0.0
+    high: float = 0.0  # and at the end
     boundary: int = INTERIOR
     twin: "Side | None" = None
 
 
 class Editor:
-    """Vertices and cells keep their numbers, and new ones are added after them."""
+    """Edits a whole mesh. Vertices and cells keep their numbers, and new ones come after them."""
 
     def __init__(self, mesh: Mesh) -> None:
         self._original = mesh
         points = np.zeros(mesh.limits[0], complex)
         points[mesh.vertex] = mesh.points
-        self.points: list[complex] = points.tolist()
-        self.region: list[int] = mesh.region.tolist()
-        columns = mesh.vertex, mesh.vertex[mesh.following], mesh.owner, mesh.arc, *mesh.span.T
-        sides = list(map(Side, *(column.tolist() for column in (*columns, mesh.boundary))))
+        self.points: list[complex] = points.tolist()  # for each vertex id
+        self.region: list[int] = mesh.region.tolist()  # for each cell
+        fields = (  # those of Side, in its order
+            mesh.vertex,
+            mesh.vertex[mesh.following],
+            mesh.owner,
+            mesh.arc,
+            mesh.span[:, 0],
+            mesh.span[:, 1],
+            mesh.boundary,
+        )
+        sides = list(map(Side, *[field.tolist() for field in fields]))
         for side, twin in zip(sides, mesh.twin.tolist(), strict=True):
             side.twin = sides[twin] if twin >= 0 else None
         bounds = mesh.offsets.tolist()
         self.loops = [sides[bounds[i] : bounds[i + 1]] for i in range(len(mesh))]
-        self._series: dict[int, list[complex]] = {}
+        self._series: dict[int, list[complex]] = {}  # arcs' coefficients, from the highest degree
 
     def mesh(self) -> Mesh:
+        """The mesh as it is now."""
         sides = [side for loop in self.loops for side in loop]
         edges: dict[Side, int] = {}
-        for side in sides:
+        for side in sides:  # a side takes its twin's id, if that has one yet
             edges[side] = edges.get(side.twin or side, len(edges))
         vertex = np.array([side.start for side in sides])
         return replace(
@@ -62,17 +78,18 @@ class Editor:
             limits=(len(self.points), len(sides), len(self.loops)),
         )
 
-    def at(self, side: Side, share: float) -> complex:
+    def at(self, side: Side, fraction: float) -> complex:
+        """The point at this fraction of a side."""
         start = self.points[side.start]
         end = self.points[side.end]
-        if share == 1:
+        if fraction == 1:
             return end
-        if side.arc == STRAIGHT or share == 0:
-            return start + share * (end - start)
+        if side.arc == STRAIGHT or fraction == 0:
+            return start + fraction * (end - start)
         if side.arc not in self._series:
             series = np.trim_zeros(self._original.arcs.coefficients[side.arc], "b")
             self._series[side.arc] = series[::-1].tolist()
-        t = side.low + share * (side.high - side.low)
+        t = side.low + fraction * (side.high - side.low)
         last = before = 0j
         for coefficient in self._series[side.arc]:  # Clenshaw's recurrence
             last, before = coefficient + 2 * t * last - before, last
@@ -86,46 +103,50 @@ class Editor:
 
     def leaving(self, side: Side) -> complex:
         """The direction in which a side leaves its start."""
-        return self.at(side, 1 if side.arc == STRAIGHT else 0.02) - self.points[side.start]
+        fraction = 1 if side.arc == STRAIGHT else _TANGENT_STEP
+        return self.at(side, fraction) - self.points[side.start]
 
     def arriving(self, side: Side) -> complex:
         """The direction from a side's end back along it."""
-        return self.at(side, 0 if side.arc == STRAIGHT else 0.98) - self.points[side.end]
+        fraction = 0 if side.arc == STRAIGHT else 1 - _TANGENT_STEP
+        return self.at(side, fraction) - self.points[side.end]
 
     def turn(self, side: Side) -> float:
         """The angle by which a side turns to the left."""
         return cmath.phase(-self.arriving(side) / self.leaving(side))
 
     def before(self, side: Side) -> Side:
+        """The side of the same cell that ends where this one starts."""
         loop = self.loops[side.cell]
         return loop[loop.index(side) - 1]
 
     def after(self, side: Side) -> Side:
+        """The side of the same cell that starts where this one ends."""
         loop = self.loops[side.cell]
         return loop[(loop.index(side) + 1) % len(loop)]
 
-    def share_where(
+    def fraction_where(
         self, side: Side, height: Callable[[complex], float], low: float = 0.0, high: float = 1.0
     ) -> float:
-        """The share at which `height` changes sign, by the Illinois variant of false position."""
+        """The fraction at which `height` changes sign, by the Illinois method."""
         below = height(self.at(side, low))
         above = height(self.at(side, high))
         for _ in range(60):
             if above == below or abs(high - low) < 1e-12 * max(high, 1e-3):
                 break
-            share = high - (high - low) * above / (above - below)
-            value = height(self.at(side, share))
+            fraction = high - (high - low) * above / (above - below)
+            value = height(self.at(side, fraction))
             if side.arc == STRAIGHT or value == 0:
-                return share
+                return fraction
             low, below = (high, above) if (value > 0) != (above > 0) else (low, below / 2)
-            high = share
+            high = fraction
             above = value
         return high
 
-    def split(self, side: Side, share: float) -> Side:
+    def split(self, side: Side, fraction: float) -> Side:
         """End a side, and its twin, at a new vertex. Returns the new side that follows it."""
-        self.points.append(self.at(side, share))
-        t = side.low + share * (side.high - side.low)
+        self.points.append(self.at(side, fraction))
+        t = side.low + fraction * (side.high - side.low)
         twin = side.twin
         second = self._cut_at(side, t)
         if twin is not None:
@@ -159,13 +180,16 @@ class Editor:
         for side in loop[:at]:
             side.cell = new
         for part in (self.loops[cell], self.loops[new]):
-            if len(part) == 2:  # a lens between an arc and its chord
+            if len(part) == 2:  # a lens between an arc and its chord, which needs a third vertex
                 self.split(max(part, key=lambda side: side.arc), 0.5)
         return chord
 
     def _cut_at(self, side: Side, t: float) -> Side:
+        """End one side at the newest vertex, where its arc's parameter is t. Returns the rest."""
         vertex = len(self.points) - 1
-        second = Side(vertex, side.end, side.cell, side.arc, t, side.high, side.boundary)
+        second = Side(
+            vertex, side.end, side.cell, arc=side.arc, low=t, high=side.high, boundary=side.boundary
+        )
         side.end = vertex
         side.high = t
         loop = self.loops[side.cell]
@@ -173,7 +197,7 @@ class Editor:
         return second
 
     def _straighten_if_flat(self, side: Side) -> None:
-        """On an arc that rounding cannot tell from its chord, that rounding would only be noise."""
+        """Make an arc straight if its bulge is within rounding, and so would only be noise."""
         start = self.points[side.start]
         end = self.points[side.end]
         size = abs(start) + abs(self._original.arcs.coefficients[side.arc, 1])
@@ -181,7 +205,8 @@ class Editor:
             return
         bulge = ((self.at(side, 0.5) - start) / (end - start)).imag * abs(end - start)
         if abs(bulge) <= 4 * EPSILON * size:
-            for face in filter(None, (side, side.twin)):
-                face.arc = STRAIGHT
-                face.low = 0.0
-                face.high = 0.0
+            for own in (side, side.twin):
+                if own is not None:
+                    own.arc = STRAIGHT
+                    own.low = 0.0
+                    own.high = 0.0

@@ -1,4 +1,8 @@
-"""Grading a mesh towards points at which the solution is wanted."""
+"""Grading a mesh towards points at which the solution is wanted.
+
+A cell is bisected until it is small for its distance from every point, or as small as is asked for
+at that point.
+"""
 
 import numpy as np
 
@@ -13,7 +17,7 @@ _GRADING = 1.3  # a cell's size over its centre's distance from a point, at most
 
 
 def focus_on(editor: Editor, mesh: Mesh, points: Array, shrink: float, spared: Array) -> None:
-    """Cut the cells at each point down to `shrink` times their size, and those around it in step.
+    """Cut the cell at each point down to `shrink` times its size, and grade the cells around it.
 
     `mesh` is the editor's, as it is now. The `spared` cells are left whole.
     """
@@ -29,6 +33,8 @@ def focus_on(editor: Editor, mesh: Mesh, points: Array, shrink: float, spared: A
         corners = [editor.points[side.start] for side in editor.loops[cell]]
         centre = sum(corners) / len(corners)
         size = 2 * max(abs(corner - centre) for corner in corners)
-        if size > np.maximum(_GRADING * np.abs(points - centre), sizes).min():
+        allowed = np.maximum(_GRADING * np.abs(points - centre), sizes).min()
+        if size > allowed:
             parts = bisect(editor, cell)
-            waiting += parts if len(parts) > 1 else []
+            if len(parts) > 1:
+                waiting += parts
