@@ -6,6 +6,8 @@ from parsolve.arrays import Array
 from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.mesh.polygons import Mesh
 
+# The parameters at which sides are sampled, to make a polygon of a straight or a curved cell.
+_AT_STARTS = np.array([-1.0])
 _ALONG_ARCS = np.array([-1.0, -0.5, 0.0, 0.5])
 _RIGID = 1e-12  # a cell whose sides change by less has only been shifted
 
@@ -17,21 +19,30 @@ def distortion(before: Mesh, after: Mesh) -> float:
     vertex has crossed a side: that would turn its offset by pi.
     """
     with np.errstate(all="ignore"):
-        old, new = (mesh.points[mesh.following] - mesh.points for mesh in (before, after))
-        change = np.abs(np.log(new / old))
-        worst = [change.max()]
+        change = np.abs(np.log(_chords(after) / _chords(before)))
         changed = np.maximum.reduceat(change, before.offsets[:-1]) > _RIGID
-        for curved, t in ((False, _ALONG_ARCS[:1]), (True, _ALONG_ARCS)):
-            wanted = before.curved if curved else changed & ~before.curved
-            for cells, sides in before.alike(np.flatnonzero(wanted)):
-                old, new = (m.trace(sides, t)[0].reshape(len(cells), -1) for m in (before, after))
-                rounding = 8 * EPSILON * np.abs(old).max(axis=1)[:, None, None]
-                old = _offsets(old)
-                new = _offsets(new)
-                # A cell that wraps round the tip of a strip touches itself across it.
-                apart = np.abs(old) > rounding
-                worst.append(np.abs(np.log(new[apart] / old[apart])).max(initial=0))
+        worst = [change.max()]
+        for _, sides in before.alike(np.flatnonzero(changed & ~before.curved)):
+            worst.append(_change_of_offsets(before, after, sides, _AT_STARTS))
+        for _, sides in before.alike(np.flatnonzero(before.curved)):
+            worst.append(_change_of_offsets(before, after, sides, _ALONG_ARCS))
     return float(np.nan_to_num(np.max(worst), nan=np.inf))
+
+
+def _chords(mesh: Mesh) -> Array:
+    return mesh.points[mesh.following] - mesh.points
+
+
+def _change_of_offsets(before: Mesh, after: Mesh, sides: Array, t: Array) -> float:
+    """The largest |log(new / old)| of the `_offsets` in the cells with sides: (cells, n)."""
+    old_polygons = before.trace(sides, t)[0].reshape(len(sides), -1)
+    new_polygons = after.trace(sides, t)[0].reshape(len(sides), -1)
+    old = _offsets(old_polygons)
+    new = _offsets(new_polygons)
+    # A cell that wraps round the tip of a strip touches itself across it.
+    rounding = 8 * EPSILON * np.abs(old_polygons).max(axis=1)[:, None, None]
+    apart = np.abs(old) > rounding
+    return float(np.abs(np.log(new[apart] / old[apart])).max(initial=0))
 
 
 def _offsets(polygons: Array) -> Array:

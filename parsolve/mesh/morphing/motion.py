@@ -1,4 +1,4 @@
-"""How one layout's nodes and strands move into those of a similar layout."""
+"""How one layout's nodes and feature curves move into those of a similar layout."""
 
 from itertools import pairwise
 
@@ -10,9 +10,8 @@ from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.geometry.curves.paths import Segment, Series
 from parsolve.records import record
 
-# By how many roundings a map may miss the new curve.
-_MISFIT = 16
-_MISFIT_OF_SHIFT = 2
+_MISFIT = 16  # by how many roundings a fitted map may miss the new curve
+_MISFIT_OF_SHIFT = 2  # the same for a pure shift, which is tried first
 _SAMPLES_TO_A_CIRCLE = 5
 
 
@@ -41,8 +40,8 @@ class Affine:
         return self.a * vectors + self.b * vectors.conj()
 
 
-def strand_maps(old: FeatureGraph, new: FeatureGraph) -> list[Affine] | None:
-    """For each old strand, the map onto the new one. None if the graphs differ in any other way.
+def feature_maps(old: FeatureGraph, new: FeatureGraph) -> list[Affine] | None:
+    """The map of each old feature curve onto the new one. None if the graphs differ otherwise.
 
     So lines may move freely, and curves may be shifted, turned and stretched.
     """
@@ -57,6 +56,7 @@ def strand_maps(old: FeatureGraph, new: FeatureGraph) -> list[Affine] | None:
 
 
 def _labels(feature: FeatureCurve) -> tuple[object, ...]:
+    """What a morph cannot change about a feature curve."""
     return (
         type(feature.path),
         feature.start,
@@ -69,33 +69,39 @@ def _labels(feature: FeatureCurve) -> tuple[object, ...]:
 
 def _map_between(old: FeatureCurve, new: FeatureCurve) -> Affine | None:
     if isinstance(old.path, Segment) and isinstance(new.path, Segment):
-        return Affine(old.path.start, new.path.start, new.path.chord / old.path.chord)
-    shares = np.union1d(_telling_shares(old), _telling_shares(new)).tolist()
-    before, after = (
-        np.array(
-            [feature.at(feature.low + share * (feature.high - feature.low)) for share in shares]
-        )
-        for feature in (old, new)
-    )
+        return Affine(old.path.start, new.path.start, a=new.path.chord / old.path.chord)
+    fractions = np.union1d(_sample_fractions(old), _sample_fractions(new)).tolist()
+    before = _points_at(old, fractions)
+    after = _points_at(new, fractions)
     shift = Affine(before[0], after[0])
     rounding = EPSILON * max(np.abs(before).max(), np.abs(after).max())
     if np.abs(shift(before) - after).max() <= _MISFIT_OF_SHIFT * rounding:
         return shift
-    centres = before.mean(), after.mean()
-    columns = np.column_stack([before - centres[0], (before - centres[0]).conj()])
-    fitted = Affine(*centres, *np.linalg.lstsq(columns, after - centres[1], rcond=None)[0])
+    old_centre = before.mean()
+    new_centre = after.mean()
+    columns = np.column_stack([before - old_centre, (before - old_centre).conj()])
+    a, b = np.linalg.lstsq(columns, after - new_centre, rcond=None)[0]
+    fitted = Affine(old_centre, new_centre, a, b)
     return fitted if np.abs(fitted(before) - after).max() <= _MISFIT * rounding else None
 
 
-def _telling_shares(feature: FeatureCurve) -> Array:
-    """Shares of a curved strand's parameter range, enough for its points there to determine it."""
-    knots = [feature.low, feature.high]
+def _points_at(feature: FeatureCurve, fractions: list[float]) -> Array:
+    extent = feature.high - feature.low
+    return np.array([feature.at(feature.low + fraction * extent) for fraction in fractions])
+
+
+def _sample_fractions(feature: FeatureCurve) -> Array:
+    """Fractions of a curve's parameter range, enough for its points there to determine it."""
+    path = feature.path
+    inner = []
     count = _SAMPLES_TO_A_CIRCLE
-    if isinstance(path := feature.path, Series):
+    if isinstance(path, Series):
+        # On a closed path, the feature curve's parameter may run on into a second lap.
         laps = (0.0, path.high - path.low) if path.closed else (0.0,)
-        inner = (t + lap for lap in laps for t in path.breaks)
-        knots[1:1] = (t for t in inner if feature.low < t < feature.high)
+        breaks = [t + lap for lap in laps for t in path.breaks]
+        inner = [t for t in breaks if feature.low < t < feature.high]
         count = path.curve.arcs.degree + 1
-    steps = (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+    knots = [feature.low, *inner, feature.high]
+    steps = (1 - np.cos(np.linspace(0, np.pi, count))) / 2  # Chebyshev points
     places = np.concatenate([a + (b - a) * steps for a, b in pairwise(knots)])
     return (places - feature.low) / (feature.high - feature.low)
