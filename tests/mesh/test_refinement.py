@@ -32,7 +32,8 @@ def cell(*points):
 
 
 def assert_conforming(mesh):
-    counts, twin = MeshCounts.of(mesh), mesh.twin
+    counts = MeshCounts.of(mesh)
+    twin = mesh.twin
     assert counts.vertices - counts.edges + counts.cells == 0
     assert ((twin >= 0) == (mesh.boundary == INTERIOR)).all()
     inner = np.flatnonzero(twin >= 0)
@@ -46,11 +47,12 @@ def assert_conforming(mesh):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(("level", "split"), [(0, 3), (1, 1), (2, 2)])
-def test_the_census_foretells_a_conforming_refinement(kind, level, split):
+def test_refinement_is_conforming_and_has_the_predicted_counts(kind, level, split):
     fine = local_part(coarse(kind), level, split, 0, 1)
-    found, foretold = MeshCounts.of(fine), MeshCounts.of(coarse(kind)).refined(level, split)
-    # A triangle whose outer edge is split has more sides, but the forecast still counts it.
-    assert found == (foretold if split == 1 else replace(foretold, triangles=found.triangles))
+    found = MeshCounts.of(fine)
+    predicted = MeshCounts.of(coarse(kind)).refined(level, split)
+    # A triangle whose outer edge is split has more sides, but the prediction still counts it.
+    assert found == (predicted if split == 1 else replace(predicted, triangles=found.triangles))
     assert_conforming(fine)
 
 
@@ -93,7 +95,8 @@ def test_grading_halves_the_cells_at_corners_and_leaves_hanging_nodes(kind):
     def width_at_tips(graded):
         return diameters(graded)[graded.owner[np.isin(graded.points, tips)]].max()
 
-    some, more = grade(mesh, corners, 4), grade(mesh, corners, 8)
+    some = grade(mesh, corners, 4)
+    more = grade(mesh, corners, 8)
     assert width_at_tips(more) / width_at_tips(some) == pytest.approx(1 / 16, rel=0.1)
     assert len(more) - len(some) <= 4 * 3 * 4 * 6
     assert (more.counts > (3 if kind == "triangle" else 4)).any()

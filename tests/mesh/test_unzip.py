@@ -1,3 +1,5 @@
+"""The two faces of a strip get ids of their own."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -33,5 +35,5 @@ def test_a_slit_doubles_its_edges_and_all_vertices_but_its_tips(slit, vertices, 
     assert (mesh.vertex[away] == whole.vertex[away]).all()
 
 
-def test_cells_that_touch_at_a_point_share_no_name():
+def test_cells_that_touch_at_a_point_share_no_id():
     assert len(set(unzipped(squares([0, 6])).vertex)) == 8

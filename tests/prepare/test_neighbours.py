@@ -28,7 +28,8 @@ def spec(obstacle, region=None):
 
 
 def template(*parts):
-    mesh = (made := spec(*parts)).mesh()
+    made = spec(*parts)
+    mesh = made.mesh()
     return Template.of(made, mesh, mesh)
 
 
@@ -80,7 +81,7 @@ def test_regions_keep_their_own_areas(wider, higher):
     ("before", "after"),
     [
         ([trace(1, -1), slab(-1)], [trace(1, -0.999), slab(-1)]),  # no longer touching
-        ([trace(1, -1), slab(-1)], [trace(3, -1), slab(-1)]),  # too far a stretch
+        ([trace(1, -1), slab(-1)], [trace(3, -1), slab(-1)]),  # too much distortion
         ([circle()], [circle(1, (2.5, 0))]),
         ([polygon((0, 0), (1, 0), (0, 1))], [polygon((0, 0), (1, 0), (0.51, 0.51), (0, 1))]),
         ([star(0.1)], [star(0.1001)]),  # no affine image

@@ -41,13 +41,13 @@ def start():
 
 
 def singular(mesh):
-    return Junctions.of(mesh, False).singular(
-        [True] * 4, lambda region, _: (1.0 + region, 0 * region)
-    )
+    junctions = Junctions.of(mesh, with_outer=False)
+    return junctions.singular([True] * 4, lambda region, _: (1.0 + region, 0 * region))
 
 
 def assert_same_domain(mesh, start):
-    area, twin = areas(mesh), mesh.twin
+    area = areas(mesh)
+    twin = mesh.twin
     assert (area > 0).all()
     assert np.bincount(mesh.region, area) == pytest.approx(
         np.bincount(start.region, areas(start)), rel=1e-9
@@ -58,7 +58,8 @@ def assert_same_domain(mesh, start):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_rings_and_random_cuts_keep_every_region_whole(start, seed):
-    editor, rng = Editor(start), np.random.default_rng(seed)
+    editor = Editor(start)
+    rng = np.random.default_rng(seed)
     for _ in range(3):
         add_rings(editor, dict.fromkeys(singular(start).vertex.tolist(), 2))
         for cell in rng.integers(len(editor.loops), size=150).tolist():
@@ -74,6 +75,7 @@ def test_rings_shrink_by_their_ratio_are_copies_and_stop_at_rounding(start):
     corner = int(start.vertex[start.points == 1][0])
 
     def ringed(count):
+        """The size of the cells at the corner, the number of distinct shapes, and the editor."""
         editor = Editor(start)
         add_rings(editor, {corner: count})
         mesh = editor.mesh()
@@ -81,7 +83,9 @@ def test_rings_shrink_by_their_ratio_are_copies_and_stop_at_rounding(start):
         distinct = sum(len(np.unique(shapes.originals())) for shapes in alike)
         return diameters(mesh)[mesh.owner[mesh.vertex == corner]].max(), distinct, editor
 
-    (wide, few, _), (narrow, more, _), (least, _, editor) = map(ringed, (5, 15, 100))
+    wide, few, _ = ringed(5)
+    narrow, more, _ = ringed(15)
+    least, _, editor = ringed(100)
     assert narrow / wide == pytest.approx(RATIO**10, rel=1e-6)
     assert more == few
     assert 1e-13 < least < 1e-12
@@ -109,7 +113,7 @@ def test_only_the_films_cells_have_charts_and_those_straighten_them(start):
         (((math.pi / 2, 4), (1.5 * math.pi, 1)), (None, None), 2 / math.pi * math.acos(0.3)),
     ],
 )
-def test_exponents(sectors, faces, exponent):
+def test_the_least_exponent_is_that_of_theory(sectors, faces, exponent):
     assert least_exponent(sectors, *faces) == pytest.approx(exponent, abs=1e-4)
 
 

@@ -1,3 +1,5 @@
+"""Tiled meshes are sound, follow their curves exactly, and have few cells."""
+
 import re
 from contextlib import suppress
 
@@ -25,7 +27,9 @@ from parsolve.mesh.measures import areas, diameters
 from parsolve.mesh.polygons import OUTER, STRAIGHT
 from parsolve.mesh.tiling import tile_mesh
 
-DISK, SQUARE, GROUND = circle(0, 1), box(-2, 2, -2, 2), endless(top=0)
+DISK = circle(0, 1)
+SQUARE = box(-2, 2, -2, 2)
+GROUND = endless(top=0)
 LENS = 2 * pi / 3 - np.sqrt(3) / 2  # what two unit disks share, a radius apart
 COAX = section([box(-1, 1, -1, 1)], wall=SQUARE)
 MICROSTRIP = section([GROUND, box(-0.15, 0.15, 0.2, 0.235)], [endless(bottom=0, top=0.2)])
@@ -227,8 +231,8 @@ def test_layers_keep_their_exact_heights_out_to_the_far_wall(reach):
     assert (mesh.points[mesh.boundary == 1].imag == 0).all()
     slab = mesh.points[mesh.region[mesh.owner] == 1].imag
     assert (slab.min(), slab.max()) == (0, 0.2)
-    wall = mesh.points[mesh.boundary == OUTER] - core_of(MICROSTRIP)[0]
-    assert np.maximum(np.abs(wall.real), wall.imag) == pytest.approx(reach, rel=1e-15)
+    far_wall = mesh.points[mesh.boundary == OUTER] - core_of(MICROSTRIP)[0]
+    assert np.maximum(np.abs(far_wall.real), far_wall.imag) == pytest.approx(reach, rel=1e-15)
 
 
 def test_simple_lines_take_four_cells():
@@ -281,13 +285,15 @@ def test_an_enormous_mesh_is_refused_with_its_cause(given):
 
 
 def test_the_same_layout_gives_the_same_mesh():
-    first, second = (tile_mesh(section([GROUND, circle(2j, 1)], [circle(1j, 1)])) for _ in range(2))
+    first = tile_mesh(section([GROUND, circle(2j, 1)], [circle(1j, 1)]))
+    second = tile_mesh(section([GROUND, circle(2j, 1)], [circle(1j, 1)]))
     assert np.array_equal(first.points, second.points)
     assert np.array_equal(first.edge, second.edge)
 
 
 def test_checking_choosing_and_meshing_share_one_arrangement(monkeypatch):
-    calls, overlay = [], arrangement.overlay
+    calls = []
+    overlay = arrangement.overlay
     monkeypatch.setattr(arrangement, "overlay", lambda figures: calls.append(1) or overlay(figures))
     given = section([circle(0, 0.3)], [DISK])
     for step in (check_layout, suits_gmsh, tile_mesh):

@@ -16,8 +16,10 @@ def pieces_of(count, first, second):
 
 def assert_sound(mesh):
     """The cells are anticlockwise loops that fit together into a surface with a boundary."""
-    twin, after = mesh.twin, mesh.following
-    inner, walls = np.flatnonzero(twin >= 0), np.flatnonzero(twin < 0)
+    twin = mesh.twin
+    after = mesh.following
+    inner = np.flatnonzero(twin >= 0)
+    on_boundary = np.flatnonzero(twin < 0)
     assert mesh.counts.min() >= 3
     assert areas(mesh).min() > 0
     assert ((twin >= 0) == (mesh.boundary == INTERIOR)).all()
@@ -33,10 +35,10 @@ def assert_sound(mesh):
     assert (np.abs(points - ends) <= 2e-15 * np.abs(ends).max(axis=1, keepdims=True)).all()
 
     # One boundary side leaves each boundary vertex, and Euler's formula counts their loops.
-    assert len(set(mesh.vertex[walls])) == len(walls)
+    assert len(set(mesh.vertex[on_boundary])) == len(on_boundary)
     vertices, edges, cells = mesh.limits
-    loops = pieces_of(vertices, mesh.vertex[walls], mesh.vertex[after[walls]])
-    loops -= vertices - len(walls)
+    loops = pieces_of(vertices, mesh.vertex[on_boundary], mesh.vertex[after[on_boundary]])
+    loops -= vertices - len(on_boundary)
     pieces = pieces_of(cells, mesh.owner[inner], mesh.owner[twin[inner]])
     assert vertices - edges + cells == 2 * pieces - loops
 
@@ -57,7 +59,9 @@ def holds(given, points):
     if given.curve is not None:
         inside = given.curve.encloses(points)
     elif given.box is not None:
-        x, y, bounds = points.real, points.imag, given.box
+        x = points.real
+        y = points.imag
+        bounds = given.box
         inside = (bounds.left < x) & (x < bounds.right) & (bounds.bottom < y) & (y < bounds.top)
     for hole in given.holes:
         inside &= ~holds(hole, points)
@@ -68,12 +72,14 @@ def holds(given, points):
 
 def assert_labelled(mesh, given, depth):
     """A point just inside each long side is in the domain, and in its cell's region."""
-    points, velocity = (a[:, 0] for a in mesh.trace(np.arange(len(mesh.points)), np.array([0.13])))
+    points, velocity = mesh.trace(np.arange(len(mesh.points)), np.array([0.13]))
+    points = points[:, 0]
+    velocity = velocity[:, 0]
     long = np.abs(velocity) > 1e4 * depth
     points = (points + 1j * depth * velocity / np.abs(velocity))[long] + mesh.origin
     region = np.zeros(len(points), int)
-    for index, medium in enumerate(given.regions):
-        region[holds(medium, points)] = index + 1
+    for index, region_part in enumerate(given.regions):
+        region[holds(region_part, points)] = index + 1
     assert (region == mesh.region[mesh.owner[long]]).all()
     assert not any(holds(obstacle, points).any() for obstacle in given.obstacles)
     assert given.endless or given.outer.curve.encloses(points).all()
@@ -81,7 +87,8 @@ def assert_labelled(mesh, given, depth):
 
 def random_section(seed, scale=1.0, shift=0j, mirrored=False, jitter=0.0):
     """Shapes on a grid, so that they often share edges and corners or are tangent."""
-    rng, noise = np.random.default_rng(seed), np.random.default_rng(seed + 1)
+    rng = np.random.default_rng(seed)
+    noise = np.random.default_rng(seed + 1)
 
     def moved(z):
         return shift + scale * (-np.conj(z) if mirrored else z)
@@ -90,10 +97,12 @@ def random_section(seed, scale=1.0, shift=0j, mirrored=False, jitter=0.0):
         return complex(*(rng.integers(-5, 6, 2) / 2 + jitter * noise.normal(size=2)))
 
     def shape(thin):
-        z, (a, b) = point(), rng.integers(1, 5, 2) / 2
+        z = point()
+        a, b = rng.integers(1, 5, 2) / 2
         kind = rng.choice(7 if thin else 5, p=None if thin else [0.3, 0.3, 0.1, 0.1, 0.2])
         if kind == 0:
-            p, q = moved(z), moved(z + a + 1j * b)
+            p = moved(z)
+            q = moved(z + a + 1j * b)
             return box(p.real, q.real, p.imag, q.imag)
         if kind == 1:
             return circle(moved(z), scale * a)
@@ -103,7 +112,8 @@ def random_section(seed, scale=1.0, shift=0j, mirrored=False, jitter=0.0):
         if kind == 3:
             return polygon(moved(z), moved(z + a + 0.5j), moved(z + 1j * b - 0.5))
         if kind == 4:
-            p, q = moved(z), moved(z + a + 1j * b * rng.integers(0 if thin else 1, 2))
+            p = moved(z)
+            q = moved(z + a + 1j * b * rng.integers(0 if thin else 1, 2))
             left, right, bottom, top = [
                 (None, None, None, p.imag),
                 (None, None, p.imag, q.imag),
@@ -111,7 +121,8 @@ def random_section(seed, scale=1.0, shift=0j, mirrored=False, jitter=0.0):
                 (None, p.real, None, None),
                 (p.real, None, p.imag, None),
             ][rng.integers(5)]
-            left, right = (right, left) if mirrored else (left, right)
+            if mirrored:
+                left, right = right, left
             bounds = {"left": left, "right": right, "bottom": bottom, "top": top}
             return endless(**{name: value for name, value in bounds.items() if value is not None})
         if kind == 5:
@@ -125,6 +136,7 @@ def random_section(seed, scale=1.0, shift=0j, mirrored=False, jitter=0.0):
 
     obstacles = [body(True) for _ in range(rng.integers(1, 4))]
     regions = [body(False) for _ in range(rng.integers(0, 4))]
-    p, q = moved(-3 - 3j), moved(3 + 3j)
+    p = moved(-3 - 3j)
+    q = moved(3 + 3j)
     wall = [None, None, box(p.real, q.real, p.imag, q.imag), circle(shift, 3 * scale)][seed % 4]
     return section(obstacles, regions, wall and part(wall, conducts=rng.random() < 0.3))
