@@ -128,19 +128,28 @@ class Editor:
     def fraction_where(
         self, side: Side, height: Callable[[complex], float], low: float = 0.0, high: float = 1.0
     ) -> float:
-        """The fraction at which `height` changes sign, by the Illinois method."""
-        below = height(self.at(side, low))
-        above = height(self.at(side, high))
+        """The fraction between `low` and `high` at which `height` changes its sign on a side.
+
+        If the side is straight, `height` must be linear along it. This is the Illinois method of
+        `roots.root`, but it stops at 12 digits: the last digits break ties between cuts, so going
+        on would change some meshes.
+        """
+        at_low = height(self.at(side, low))
+        at_high = height(self.at(side, high))
         for _ in range(60):
-            if above == below or abs(high - low) < 1e-12 * max(high, 1e-3):
+            if at_high == at_low or abs(high - low) < 1e-12 * max(high, 1e-3):
                 break
-            fraction = high - (high - low) * above / (above - below)
+            fraction = high - (high - low) * at_high / (at_high - at_low)
             value = height(self.at(side, fraction))
             if side.arc == STRAIGHT or value == 0:
                 return fraction
-            low, below = (high, above) if (value > 0) != (above > 0) else (low, below / 2)
+            if (value > 0) != (at_high > 0):
+                low = high
+                at_low = at_high
+            else:
+                at_low /= 2
             high = fraction
-            above = value
+            at_high = value
         return high
 
     def split(self, side: Side, fraction: float) -> Side:
