@@ -8,6 +8,7 @@ import numpy as np
 from parsolve.arrays import Array, chunks, cross
 from parsolve.geometry.curves.quadrature import gauss
 from parsolve.mesh.polygons import STRAIGHT, Mesh
+from parsolve.roots import root
 
 _POOR_CLEARANCE = 0.05  # a centre with a smaller `_clearance` is moved, if a better one is found
 # A quadrilateral's corner is flat if the boundary turns there by less than _FLAT. It counts as
@@ -135,6 +136,28 @@ def largest_along(
         if near[at] > best[0]:
             best = float(near[at]), int(sides[row]), complex(points[0, at])
     return best
+
+
+def zero_along(
+    mesh: Mesh, side: Array, low: float, high: float, function: Callable[[Array, Array], Array]
+) -> float:
+    """The t at which a function rises through zero, going from `low` to `high` on a side: (1,).
+
+    `function` takes points and velocities, and `low` may be the larger. The result is `low` if the
+    function is not negative there, and `high` if it is still negative there.
+    """
+
+    def value(t: float) -> float:
+        points, velocity = mesh.trace(side, np.array([t]))
+        return float(function(points[0], velocity[0])[0])
+
+    at_low = value(low)
+    if at_low >= 0:
+        return low
+    at_high = value(high)
+    if at_high <= 0:
+        return high
+    return root(value, low, high, at_low, at_high)
 
 
 def crossing_along(

@@ -8,10 +8,11 @@ import pytest
 from geometry.sample_layouts import box, layout
 
 from parsolve.errors import CaseError
+from parsolve.geometry.curves.arcs import Arcs
 from parsolve.geometry.curves.shapes import circle
 from parsolve.mesh.corners import Junctions, corner_vertices
 from parsolve.mesh.gmsh import generate
-from parsolve.mesh.measures import areas, centres, diameters
+from parsolve.mesh.measures import areas, centres, diameters, zero_along
 from parsolve.mesh.partition import MeshCounts, in_compact_order, local_part
 from parsolve.mesh.polygons import CELL_ARRAYS, INTERIOR, OUTER, SIDE_ARRAYS, Mesh, concatenate
 from parsolve.mesh.refine import grade, refine
@@ -126,3 +127,30 @@ def test_a_concave_cell_is_measured_and_split_from_its_kernel():
 def test_a_cell_that_is_not_star_shaped_is_not_refined():
     with pytest.raises(CaseError, match="not star-shaped"):
         refine(cell(0, 3, 3 + 3j, 2 + 3j, 2 + 1j, 1 + 1j, 1 + 3j, 3j), 8)
+
+
+def quarter_disk():
+    """A cell whose side 1 is exp(i pi (1 + t) / 4)."""
+    arc = Arcs.fit(lambda t: np.exp(0.25j * np.pi * (1 + t))[None], 20)
+    return cell(0, 1, 1j).bent(np.array([1]), arc)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "function", "expected"),
+    [
+        (-1, 1, lambda z, _: z.imag - 0.5, -1 / 3),
+        (1, -1, lambda z, _: 0.5 - z.imag, -1 / 3),
+        (-1, 1, lambda z, _: np.abs(z - 1) - 1, 1 / 3),
+        (-0.5, 0.7, lambda _, velocity: -velocity.real - velocity.imag, 0),
+    ],
+)
+def test_a_zero_along_an_arc_is_found_to_rounding(low, high, function, expected):
+    t = zero_along(quarter_disk(), np.array([1]), low, high, function)
+    assert t == pytest.approx(expected, abs=1e-14)
+
+
+def test_a_zero_beyond_the_range_gives_the_end_on_its_side():
+    mesh = quarter_disk()
+    side = np.array([0])  # from 0 to 1
+    assert zero_along(mesh, side, -0.5, 0.5, lambda z, _: z.real - 0.1) == -0.5
+    assert zero_along(mesh, side, -0.5, 0.5, lambda z, _: z.real - 0.9) == 0.5
