@@ -158,19 +158,3 @@ def zero_along(
     if at_high <= 0:
         return high
     return root(value, low, high, at_low, at_high)
-
-
-def crossing_along(
-    mesh: Mesh, side: Array, low: float, high: float, is_past: Callable[[Array, Array], Array]
-) -> float:
-    """The last t, going from `low` to `high` on a side: (1,), before `is_past` first holds.
-
-    `is_past` takes points and velocities.
-    """
-    for _ in range(9):  # each pass narrows the bracket 64-fold
-        t = np.linspace(low, high, 65)
-        points, velocity = mesh.trace(side, t)
-        at = int(np.clip(np.argmax(np.append(is_past(points[0], velocity[0]), True)), 1, 64))
-        low = t[at - 1]
-        high = t[at]
-    return low

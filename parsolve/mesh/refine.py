@@ -10,7 +10,6 @@ import numpy as np
 from parsolve.arrays import Array, offsets_of, ragged
 from parsolve.errors import CaseError
 from parsolve.geometry.layout import place
-from parsolve.mesh.corners import corner_vertices as corner_vertices
 from parsolve.mesh.measures import centres
 from parsolve.mesh.polygons import INTERIOR, STRAIGHT, Mesh, concatenate
 
