@@ -72,7 +72,7 @@ def can_refine(mesh: Mesh) -> bool:
 
 def grade(mesh: Mesh, corners: Array, layers: int) -> Mesh:
     """Split the cells of a whole mesh at these vertices `layers` times, leaving hanging nodes."""
-    for _ in range(layers if len(corners) else 0):
+    for _ in range(layers):
         at_corner = np.isin(mesh.vertex, corners)
         length = np.abs(mesh.points[mesh.following] - mesh.points)
         # A corner whose edges are down to the last digits of their coordinates is left as it is.

@@ -1,9 +1,9 @@
 """Cutting cells that are too strongly curved for their polynomials.
 
-The tiler lets a curve turn far within a cell, and leaves a thin film as one long cell. This step
-follows it. A cell's *thickness* is its area over its length. Its *width* is that of a straight band
-that holds it, so a thin cell that bends is much wider than it is thick. Lengths and widths are
-taken in the cell's chart, if it has one.
+This follows the tiler, which lets a curve turn far within a cell and leaves a thin film as one long
+cell. A cell's *thickness* is its area over its length. Its *width* is that of a straight band that
+holds it, so a thin cell that bends is much wider than it is thick. Lengths and widths are taken in
+the cell's chart, if it has one.
 """
 
 import math
