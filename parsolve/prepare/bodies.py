@@ -8,7 +8,7 @@ from parsolve.job.formulas.fields import Field, harmonic_jet
 from parsolve.job.problem import Problem
 from parsolve.job.settings import Boundary
 from parsolve.mesh.corners import Junctions
-from parsolve.mesh.measures import crossing_along, largest_along
+from parsolve.mesh.measures import largest_along, zero_along
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 from parsolve.records import record
 
@@ -165,7 +165,7 @@ def _smooth_tail(mesh: Mesh, sides: Array, downstream: Array, size: float) -> co
     best = int(dot(mesh.trace(side, t)[0][0], downstream).argmax())
     low = t[max(best - 1, 0)]
     high = t[min(best + 1, 32)]
-    tail = crossing_along(mesh, side, low, high, lambda _, velocity: dot(velocity, downstream) <= 0)
+    tail = zero_along(mesh, side, low, high, lambda _, velocity: -dot(velocity, downstream))
     return complex(mesh.trace(side, np.array([tail]))[0][0, 0])
 
 

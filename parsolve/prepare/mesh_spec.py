@@ -12,13 +12,13 @@ from parsolve.geometry.arrangement.claims import check_claims
 from parsolve.geometry.arrangement.validity import check_layout
 from parsolve.geometry.layout import Layout
 from parsolve.job.problem import Problem, digest
-from parsolve.mesh.corners import Junctions
+from parsolve.mesh.corners import Junctions, corner_vertices
 from parsolve.mesh.local.curves import follow_curves
 from parsolve.mesh.local.editor import Editor
 from parsolve.mesh.local.rings import RATIO, add_rings
 from parsolve.mesh.partition import in_compact_order
 from parsolve.mesh.polygons import OUTER, Mesh
-from parsolve.mesh.refine import corner_vertices, grade
+from parsolve.mesh.refine import grade
 from parsolve.prepare.far_wall import (
     first_reach,
     side_channels,

@@ -17,7 +17,7 @@ import numpy as np
 from parsolve.arrays import Array, dot
 from parsolve.errors import CaseError
 from parsolve.geometry.curves.quadrature import lagrange
-from parsolve.mesh.measures import crossing_along, diameters
+from parsolve.mesh.measures import diameters, zero_along
 from parsolve.prepare.bodies import LiftingBody
 from parsolve.records import record
 from parsolve.solver.assembly.loads import Load
@@ -192,7 +192,7 @@ def _add_difference(
     space.add_along(nodal, within, np.tile(weight * (ends[1] - ends[0]), (len(within), 1)))
     for side in sides[inside[sides] != inside[mesh.following[sides]], None]:
         low, high = (-1.0, 1.0) if inside[side[0]] else (1.0, -1.0)
-        t = crossing_along(mesh, side, low, high, lambda z, _: np.abs(z - corner) >= radius)
+        t = zero_along(mesh, side, low, high, lambda z, _: np.abs(z - corner) - radius)
         there = lagrange(space.order, np.array([t]))
         rise = there - ends[0] if inside[side[0]] else ends[1] - there
         space.add_along(nodal, side, weight * rise)

@@ -8,11 +8,12 @@ from parsolve.errors import CaseError, InputError
 from parsolve.geometry.arrangement.validity import check_layout
 from parsolve.geometry.curves.shapes import circle, ellipse, parametric
 from parsolve.geometry.outlines.spline import outline
+from parsolve.mesh.corners import corner_vertices
 from parsolve.mesh.gmsh import estimate_cells, generate
 from parsolve.mesh.measures import areas, centres
 from parsolve.mesh.partition import MeshCounts, local_part
 from parsolve.mesh.polygons import INTERIOR, OUTER
-from parsolve.mesh.refine import corner_vertices, grade
+from parsolve.mesh.refine import grade
 
 KINDS = ("quad", "triangle", "voronoi")
 DISK = circle(0, 1)
