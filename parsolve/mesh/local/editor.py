@@ -14,6 +14,7 @@ import numpy as np
 from parsolve.arrays import offsets_of
 from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.mesh.polygons import INTERIOR, STRAIGHT, Mesh
+from parsolve.roots import root
 
 _TANGENT_STEP = 0.02  # an arc's direction at an end is that of the chord over this fraction of it
 
@@ -130,27 +131,17 @@ class Editor:
     ) -> float:
         """The fraction between `low` and `high` at which `height` changes its sign on a side.
 
-        If the side is straight, `height` must be linear along it. This is the Illinois method of
-        `roots.root`, but it stops at 12 digits: the last digits break ties between cuts, so going
-        on would change some meshes.
+        If the side is straight, `height` must be linear along it.
         """
-        at_low = height(self.at(side, low))
-        at_high = height(self.at(side, high))
-        for _ in range(60):
-            if at_high == at_low or abs(high - low) < 1e-12 * max(high, 1e-3):
-                break
-            fraction = high - (high - low) * at_high / (at_high - at_low)
-            value = height(self.at(side, fraction))
-            if side.arc == STRAIGHT or value == 0:
-                return fraction
-            if (value > 0) != (at_high > 0):
-                low = high
-                at_low = at_high
-            else:
-                at_low /= 2
-            high = fraction
-            at_high = value
-        return high
+
+        def height_at(fraction: float) -> float:
+            return height(self.at(side, fraction))
+
+        at_low = height_at(low)
+        at_high = height_at(high)
+        if side.arc == STRAIGHT and at_low != at_high:
+            return high - (high - low) * at_high / (at_high - at_low)
+        return root(height_at, low, high, at_low, at_high)
 
     def split(self, side: Side, fraction: float) -> Side:
         """End a side, and its twin, at a new vertex. Returns the new side that follows it."""
