@@ -35,6 +35,13 @@ def test_a_random_stream_solves_alike_when_mirrored_shifted_and_scaled(seed):
     assert scale * second[::-1] == pytest.approx(first, abs=1e-8 * np.abs(first).max())
 
 
+def test_an_alpha_that_the_job_chooses_comes_back_with_no_rounding():
+    """Its estimate is that of its last digit alone."""
+    parts = random_stream(0)
+    row = quietly(as_job(parts) | {"far_field": {"applied": "x"}}, tolerance=1e-3)
+    assert row["alpha"] == row["error"]["alpha"] == 0
+
+
 def test_the_peak_speed_past_a_cylinder_in_a_channel():
     """The value is from fundamental solutions with the channel's own kernel."""
     job = {

@@ -108,6 +108,8 @@ class CaseSolution:
         is_directional = wall.ends_channels or any(m.anisotropy for m in self.problem.materials)
         if is_directional and self.has_net_charge:
             return None
+        if not self.problem.grounded:  # u has been given the level that the job chose
+            return self.problem.far_field.alpha or 0.0
         return _far_constant(self.excitation, self.operator.space, wall, self.solved_for)
 
     @cached_property
