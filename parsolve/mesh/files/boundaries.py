@@ -8,12 +8,12 @@ from parsolve.arrays import Array
 from parsolve.errors import InputError
 from parsolve.geometry.curves.curve import Curve
 from parsolve.geometry.layout import Layout, Part, place
-from parsolve.mesh.files.bending import bend, contact
+from parsolve.mesh.files.bending import bend, vertices_on
 from parsolve.mesh.files.checked import KEY, Bend, MeshFile, blaming
 from parsolve.mesh.files.formats.raw import FileFault
 from parsolve.mesh.files.groups import Selection, union
 from parsolve.mesh.files.loops import extent
-from parsolve.mesh.files.soundness import side_place
+from parsolve.mesh.files.soundness import ends_of, side_place
 from parsolve.mesh.files.strips import along_polyline
 from parsolve.mesh.polygons import INTERIOR, OUTER, Mesh
 from parsolve.records import record
@@ -23,7 +23,7 @@ _LOOPS_SHOWN = 12
 
 @record
 class Claim:
-    """The edges that an obstacle, a piece or the outer curve takes."""
+    """The edges that a part takes: an obstacle, the outer curve, or a `part_of` one of them."""
 
     part: Part
     tag: int  # the mesh's `boundary` for them
@@ -31,71 +31,98 @@ class Claim:
     bends: list[Bend]
 
 
-def is_chosen(part: Part) -> bool:
+def has_group_or_near(part: Part) -> bool:
     """Whether `group` or `near` says what the part takes. If not, its shape does."""
     return bool(part.groups) or part.near is not None
 
 
 def selected_sides(file: MeshFile, part: Part) -> list[Selection]:
     """What the `group` of an obstacle or of the outer curve selects."""
-    return [file.edges.by_label(group, file.cells) for group in part.groups]
+    return [file.edge_groups.by_label(group, file.cell_groups) for group in part.groups]
 
 
 def claim_boundaries(file: MeshFile, layout: Layout) -> tuple[Array, list[Claim]]:
-    """Each side's `boundary`, which an inner edge has on both its sides, and the claims."""
-    mesh = file.mesh
-    loops = file.loops
-    outer = layout.outer
-    twin = file.mesh.twin
-    boundary = np.full(len(mesh.points), INTERIOR, np.int32)
-    claims: list[Claim] = []
+    """The mesh's `boundary` array, and what each part claims. Twins get the same tag."""
+    claims = _ClaimsSoFar(file, layout.outer)
+    for tag, obstacle in enumerate(layout.obstacles, 1):
+        for part in (obstacle, *obstacle.pieces):
+            claims.add(part, tag)
+    for part in layout.outer.pieces:
+        claims.add(part, OUTER)
+    claims.add_outer(layout.closed)
 
-    def claimant(side: int) -> str:
-        return next(c.part.key for c in claims if np.isin([side, twin[side]], c.sides).any())
+    boundary = claims.boundary
+    if OUTER in boundary and not layout.closed:
+        _check_open(file, layout.outer, boundary)
+    _check_all_claimed(file, boundary)
+    _check_contacts(file, layout, claims.made)
+    return boundary, [claim for claim in claims.made if len(claim.sides)]
 
-    def claim(part: Part, tag: int) -> None:
-        with blaming(part.key, file.path):
-            sides, bends = _sides_of(file, part)
-            for side in sides[~np.isin(boundary[sides], (INTERIOR, tag))][:1]:
-                raise FileFault(f"{claimant(side)} claims the edge {side_place(mesh, side)} too")
-            inner = sides[twin[sides] >= 0]
-            if len(inner) and part is outer:
+
+class _ClaimsSoFar:
+    """Hands out a file's edges to one part after another, and no edge to two boundaries."""
+
+    def __init__(self, file: MeshFile, outer: Part) -> None:
+        self.file = file
+        self.outer = outer
+        self.boundary = np.full(len(file.mesh.points), INTERIOR, np.int32)
+        self.made: list[Claim] = []
+
+    def add(self, part: Part, tag: int) -> None:
+        mesh = self.file.mesh
+        with blaming(part.key, self.file.path):
+            sides, bends = _sides_of(self.file, part)
+            taken = sides[~np.isin(self.boundary[sides], (INTERIOR, tag))]
+            if len(taken):
+                other = self._claimant(taken[0])
+                raise FileFault(f"{other} claims the edge {side_place(mesh, taken[0])} too")
+            inner = sides[mesh.twin[sides] >= 0]
+            if len(inner) and part is self.outer:
                 raise FileFault(
                     f"its group has the edge {side_place(mesh, inner[0])}, which lies between two "
                     "cells and not on a boundary; only an obstacle can take such edges"
                 )
-        boundary[sides] = boundary[twin[inner]] = tag
-        claims.append(Claim(part, tag, sides, bends))
+        self.boundary[sides] = tag
+        self.boundary[mesh.twin[inner]] = tag
+        self.made.append(Claim(part, tag, sides, bends))
 
-    for tag, obstacle in enumerate(layout.obstacles, 1):
-        for part in (obstacle, *obstacle.pieces):
-            claim(part, tag)
-    for part in outer.pieces:
-        claim(part, OUTER)
-    outermost = loops.sides[np.isin(loops.loop, loops.outermost)]
-    left = outermost[np.isin(boundary[outermost], (INTERIOR, OUTER))]
-    explicit = outer.curve is not None or is_chosen(outer)
-    if not len(left) and (explicit or layout.closed):
-        raise InputError(
-            f"{outer.key}: {file.path}: {claimant(outermost[0])} claims the outermost "
-            "loop, as a shield with nothing beyond it, so leave [outer] out"
-        )
-    if explicit:
-        claim(outer, OUTER)
-    elif layout.closed or len(left) == len(outermost):
-        claims.append(Claim(outer, OUTER, left[boundary[left] == INTERIOR], []))
-        boundary[left] = OUTER
+    def add_outer(self, closed: bool) -> None:
+        """Let the outer curve claim its edges, after all the obstacles.
 
-    if OUTER in boundary and not layout.closed:
-        _check_open(file, outer, boundary)
-    for side in loops.sides[boundary[loops.sides] == INTERIOR][:1]:
+        With no shape, `group` or `near`, a wall takes what is left of the outermost loops. An open
+        boundary then takes them only if no obstacle has any of their edges.
+        """
+        outer = self.outer
+        loops = self.file.loops
+        outermost = loops.sides[np.isin(loops.loop, loops.outermost)]
+        left = outermost[np.isin(self.boundary[outermost], (INTERIOR, OUTER))]
+        explicit = outer.curve is not None or has_group_or_near(outer)
+        if not len(left) and (explicit or closed):
+            raise InputError(
+                f"{outer.key}: {self.file.path}: {self._claimant(outermost[0])} claims the "
+                "outermost loop, as a shield with nothing beyond it, so leave [outer] out"
+            )
+        if explicit:
+            self.add(outer, OUTER)
+        elif closed or len(left) == len(outermost):
+            unclaimed = left[self.boundary[left] == INTERIOR]
+            self.made.append(Claim(outer, OUTER, unclaimed, bends=[]))
+            self.boundary[unclaimed] = OUTER
+
+    def _claimant(self, side: int) -> str:
+        """The key of the part that has this side's edge."""
+        both = [side, self.file.mesh.twin[side]]
+        return next(claim.part.key for claim in self.made if np.isin(both, claim.sides).any())
+
+
+def _check_all_claimed(file: MeshFile, boundary: Array) -> None:
+    unclaimed = file.loops.sides[boundary[file.loops.sides] == INTERIOR]
+    if len(unclaimed):
         raise InputError(
-            f"{KEY}: {file.path}: nothing claims the boundary edge {side_place(mesh, side)}; add "
-            f"an obstacle with its `group`, a point `near` it, or its shape. "
-            + _loop_list(file, boundary)
+            f"{KEY}: {file.path}: nothing claims the boundary edge "
+            f"{side_place(file.mesh, unclaimed[0])}; add an obstacle with its `group`, a point "
+            f"`near` it, or its shape. {_loop_list(file, boundary)}"
         )
-    _check_contacts(file, layout, claims)
-    return boundary, [claim for claim in claims if len(claim.sides)]
 
 
 def _check_open(file: MeshFile, outer: Part, boundary: Array) -> None:
@@ -103,92 +130,102 @@ def _check_open(file: MeshFile, outer: Part, boundary: Array) -> None:
     mesh = file.mesh
     loops = file.loops
     if len(loops.outermost) > 1:
-        apart = loops.sides[np.argmax(loops.loop == loops.outermost[1])]
+        apart = loops.sides_of(loops.outermost[1])[0]
         raise InputError(
             f"{KEY}: {file.path}: the mesh is not connected, and an open outer boundary must "
             f"enclose all its pieces, but the one with the edge {side_place(mesh, apart)} lies "
             "outside; mesh the space between them, or close them with a wall"
         )
-    for odd in loops.sides[(boundary[loops.sides] == OUTER) != (loops.loop == 0)][:1]:
+    wrong = loops.sides[(boundary[loops.sides] == OUTER) != (loops.loop == 0)]
+    if len(wrong):
+        verb = "has" if boundary[wrong[0]] == OUTER else "lacks"
         raise InputError(
             f"{outer.key}: {file.path}: an open outer boundary must be the whole outermost loop "
-            f"and no more, but it {'has' if boundary[odd] == OUTER else 'lacks'} the edge "
-            f"{side_place(mesh, odd)}. {_loop_list(file, boundary)}"
+            f"and no more, but it {verb} the edge {side_place(mesh, wrong[0])}. "
+            f"{_loop_list(file, boundary)}"
         )
 
 
 def _check_contacts(file: MeshFile, layout: Layout, claims: list[Claim]) -> None:
     """Strips and pieces must not reach an open outer boundary, or join two different conductors.
 
-    Plain groups of boundary edges may meet, as electrodes along one wall do.
+    Other groups of boundary edges may meet, as electrodes along one wall do.
     """
     mesh = file.mesh
-    inner = file.mesh.twin >= 0
-    owners = (layout.outer, *layout.obstacles)
-    conducts = [part.conducts for part in owners]
+    owners = (layout.outer, *layout.obstacles)  # by tag
     for one in claims:
         owner = owners[one.tag]
-        if not (
-            inner[one.sides].any()
-            or owner.polyline
-            or (one.tag and owner.pieces)
-            or one.part is not owner
-        ):
+        is_strip = (mesh.twin[one.sides] >= 0).any() or bool(owner.polyline)
+        is_piece = one.part is not owner or (one.tag != OUTER and bool(owner.pieces))
+        if not (is_strip or is_piece):
             continue
-        vertices = mesh.vertex[_ends(mesh, one.sides)]
-        for other in (claim for claim in claims if claim.tag != one.tag):
+        vertices = mesh.vertex[ends_of(mesh, one.sides)]
+        for other in claims:
+            if other.tag == one.tag:
+                continue
             if other.tag == OUTER and not layout.closed:
                 touched = "the open outer boundary"
                 advice = "it must lie inside"
-            elif conducts[one.tag] and conducts[other.tag]:
+            elif owner.conducts and owners[other.tag].conducts:
                 touched = other.part.key
                 advice = "if they are one conductor, use part_of"
             else:
                 continue
-            ends = _ends(mesh, other.sides)
-            for end in ends[np.isin(mesh.vertex[ends], vertices)][:1]:
-                cause = f"touches {touched} at {place(mesh.points[end] + mesh.origin)}; {advice}"
-                raise InputError(f"{one.part.key}: {file.path}: {cause}")
-
-
-def _ends(mesh: Mesh, sides: Array) -> Array:
-    return np.append(sides, mesh.following[sides])
+            ends = ends_of(mesh, other.sides)
+            shared = ends[np.isin(mesh.vertex[ends], vertices)]
+            if len(shared):
+                where = place(mesh.points[shared[0]] + mesh.origin)
+                raise InputError(
+                    f"{one.part.key}: {file.path}: touches {touched} at {where}; {advice}"
+                )
 
 
 def _sides_of(file: MeshFile, part: Part) -> tuple[Array, list[Bend]]:
-    """One side of each edge that a part takes, and how they are to follow its shape."""
-    mesh = file.mesh
+    """One side of each edge that a part takes, and the bends that make them follow its shape."""
     if part.polyline:
-        sides, segments = along_polyline(mesh, np.array(part.polyline), file.rounding)
-        if is_chosen(part):
-            for odd in np.setxor1d(sides, _chosen_sides(file, part))[:1]:
-                has, lacks = ("shape", "group") if odd in sides else ("group", "shape")
-                raise FileFault(
-                    f"its {has} has the edge {side_place(mesh, odd)}, but not its {lacks}"
-                )
-        return sides, [Bend(part.key, partial(Mesh.bent, sides=sides, arcs=segments))]
-
+        return _sides_of_polyline(file, part)
+    mesh = file.mesh
     curves = [shape.curve for shape in (part, *part.holes) if shape.curve is not None]
-    if curves and not is_chosen(part):
+    if curves and not has_group_or_near(part):
         sides = np.unique(np.concatenate([_loop_on(file, curve) for curve in curves]))
     else:
-        sides = _chosen_sides(file, part)
-    contacts = [contact(mesh, sides, curve, file.rounding) for curve in curves]
-    on_curve = [on.holds(mesh, sides) for on in contacts]
-    if contacts and (stray := ~np.any(on_curve, axis=0)).any():
-        raise contacts[0].miss(mesh, sides[stray])
-    pairs = zip(contacts, on_curve, strict=True)
-    return sides, [Bend(part.key, partial(bend, sides=sides[its], on=on)) for on, its in pairs]
+        sides = _sides_by_group_or_near(file, part)
+    if not curves:
+        return sides, []
+
+    on_each_curve = [vertices_on(curve, mesh, sides, file.rounding) for curve in curves]
+    on_no_curve = np.ones(len(sides), bool)
+    bends = []
+    for on in on_each_curve:
+        on_curve = on.contains(mesh, sides)
+        on_no_curve &= ~on_curve
+        bends.append(Bend(part.key, partial(bend, sides=sides[on_curve], on=on)))
+    if on_no_curve.any():
+        raise on_each_curve[0].off_curve_fault(mesh, sides[on_no_curve])
+    return sides, bends
 
 
-def _chosen_sides(file: MeshFile, part: Part) -> Array:
-    """What `group` or `near` takes. Of an inner edge's two sides, it is the later."""
+def _sides_of_polyline(file: MeshFile, part: Part) -> tuple[Array, list[Bend]]:
+    """The same for a strip. If it has a `group` or `near` too, that must take the same edges."""
+    sides, segments = along_polyline(file.mesh, np.array(part.polyline), file.rounding)
+    if has_group_or_near(part):
+        differing = np.setxor1d(sides, _sides_by_group_or_near(file, part))
+        if len(differing):
+            edge = side_place(file.mesh, differing[0])
+            if differing[0] in sides:
+                raise FileFault(f"its shape has the edge {edge}, but not its group")
+            raise FileFault(f"its group has the edge {edge}, but not its shape")
+    return sides, [Bend(part.key, partial(Mesh.bent, sides=sides, arcs=segments))]
+
+
+def _sides_by_group_or_near(file: MeshFile, part: Part) -> Array:
+    """What `group` or `near` takes. An inner edge is given by its side with the higher index."""
     loops = file.loops
     sides = union(selected_sides(file, part))
     if (sides < 0).any():
         raise FileFault("its group has lines that are not edges of any cell")
     if part.near is not None:
-        sides = np.union1d(sides, loops.sides[loops.loop == loops.nearest(file.mesh, part.near)])
+        sides = np.union1d(sides, loops.sides_of(loops.nearest(file.mesh, part.near)))
     if not len(sides):
         raise FileFault(f"give `group`, `near` or a shape. {_loop_list(file)}")
     return np.unique(np.maximum(sides, file.mesh.twin[sides]))
@@ -198,16 +235,19 @@ def _loop_on(file: MeshFile, curve: Curve) -> Array:
     """The sides of the boundary loop that lies on the curve."""
     mesh = file.mesh
     loops = file.loops
-    on = contact(mesh, loops.sides, curve, file.rounding)
-    on_curve = on.holds(mesh, loops.sides)
-    share = np.bincount(loops.loop, on_curve) / np.bincount(loops.loop)
-    loop = int(share.argmax())
-    if not on_curve.any():
+    on = vertices_on(curve, mesh, loops.sides, file.rounding)
+    on_curve = on.contains(mesh, loops.sides)
+    side_counts = np.bincount(loops.loop)
+    share = np.bincount(loops.loop, on_curve) / side_counts
+    if on_curve.any():
+        loop = int(share.argmax())
+    else:  # the message will be about the loop that is nearest on average
         gap = curve.nearest(mesh.points[loops.sides])[1]
-        loop = int((np.bincount(loops.loop, gap) / np.bincount(loops.loop)).argmin())
-    sides = loops.sides[loops.loop == loop]
+        loop = int((np.bincount(loops.loop, gap) / side_counts).argmin())
+    sides = loops.sides_of(loop)
     if share[loop] < 1:
-        raise FileFault(f"{on.miss(mesh, sides)}. {_loop_list(file)}")
+        raise FileFault(f"{on.off_curve_fault(mesh, sides)}. {_loop_list(file)}")
+    # The spans add up to one period if the loop goes round the curve, and else to none.
     if abs(np.diff(on.spans(mesh, sides)).sum()) < curve.period / 2:
         raise FileFault(
             f"the loop {extent(mesh.points[sides] + mesh.origin)} follows only a part of the "
@@ -223,15 +263,18 @@ def _loop_list(file: MeshFile, boundary: Array | None = None) -> str:
     unclaimed = np.bincount(loops.loop, free)
     lines = ["The boundary loops are:"]
     for loop in np.argsort(unclaimed == 0, kind="stable")[:_LOOPS_SHOWN]:
-        sides = loops.sides[loops.loop == loop]
-        kind = "a hole" if loop >= loops.pieces else "around an inner piece"
-        kind = "the outermost" if loop in loops.outermost else kind
-        lines.append(
-            f"  {kind}, {len(sides)} edges "
-            f"{extent(file.mesh.points[sides] + file.mesh.origin)}, "
-            f"groups: {file.edges.listed(sides)}"
-            + (f"; {unclaimed[loop]:.0f} edges unclaimed" if unclaimed[loop] else "")
-        )
+        sides = loops.sides_of(loop)
+        if loop in loops.outermost:
+            kind = "the outermost"
+        elif loop < loops.components:
+            kind = "around an inner piece"
+        else:
+            kind = "a hole"
+        where = extent(file.mesh.points[sides] + file.mesh.origin)
+        line = f"  {kind}, {len(sides)} edges {where}, groups: {file.edge_groups.listed(sides)}"
+        if unclaimed[loop]:
+            line += f"; {unclaimed[loop]:.0f} edges unclaimed"
+        lines.append(line)
     if len(unclaimed) > _LOOPS_SHOWN:
         lines.append(f"  and {len(unclaimed) - _LOOPS_SHOWN} more")
     return "\n".join(lines)

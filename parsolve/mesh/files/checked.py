@@ -13,17 +13,17 @@ from parsolve.mesh.files.loops import Loops, loops_of
 from parsolve.mesh.polygons import Mesh
 from parsolve.records import record
 
-KEY = "mesh.file"
+KEY = "mesh.file"  # the job's key, with which messages about the whole file start
 
 
 @record
 class MeshFile:
     path: Path
     mesh: Mesh
-    rounding: float
+    rounding: float  # how far rounding may have moved the file's points
     loops: Loops
-    edges: Groupings
-    cells: Groupings
+    edge_groups: Groupings
+    cell_groups: Groupings
     warnings: tuple[str, ...]
 
     @staticmethod
@@ -35,7 +35,8 @@ class MeshFile:
         with blaming(KEY, path):
             mesh, rounding = mesh_of(raw)
             loops = loops_of(mesh, rounding)
-            return MeshFile(path, mesh, rounding, loops, *groups_of(raw, mesh), raw.warnings)
+            edge_groups, cell_groups = groups_of(raw, mesh)
+        return MeshFile(path, mesh, rounding, loops, edge_groups, cell_groups, raw.warnings)
 
 
 @record
@@ -48,7 +49,7 @@ class Bend:
 
 @contextmanager
 def blaming(key: str, path: Path, context: str = "") -> Iterator[None]:
-    """Name the job's key and the file in a FileFault."""
+    """Turn a FileFault into an InputError that starts with the job's key and the file's path."""
     try:
         yield
     except FileFault as fault:

@@ -11,7 +11,7 @@ from parsolve.mesh.files.formats.raw import UNGROUPED, FileFault, RawMesh
 from parsolve.mesh.polygons import Mesh
 from parsolve.records import record
 
-_SHOWN = 30
+_SHOWN = 30  # the most groups that a message lists
 _ADVICE = 'name one "group"'
 
 
@@ -36,7 +36,10 @@ class Groups:
     array: str = ""  # the VTK cell array that holds the numbers
 
     def by_label(self, group: str | int, others: "Groups") -> Selection:
-        """The groups with this name, or else this number. `others` only serve the message."""
+        """The groups with this name, or else this number.
+
+        `others` are the groups of the other dimension, which the message for an unknown one lists.
+        """
         present = np.unique(self.number).tolist()
         numbers = [number for number in present if self.names.get(number) == group]
         numbers = numbers or [number for number in present if str(number) == str(group)]
@@ -50,7 +53,7 @@ class Groups:
         return self._selection(numbers)
 
     def smallest_with(self, member: int, where: str) -> Selection:
-        """The smallest whole group that holds the cell, which messages place at `where`."""
+        """The smallest group, other than a fragment, that holds the cell at the point `where`."""
         numbers = np.setdiff1d(self.number[self.member == member], self.fragments).tolist()
         if not numbers:
             raise FileFault(f"the cell at {where} is in no group")
@@ -63,8 +66,8 @@ class Groups:
 
     def listed(self, among: Array | None = None) -> str:
         """The groups, or those that hold any of these members, as messages show them."""
-        chosen = slice(None) if among is None else np.isin(self.member, among)
-        numbers = np.setdiff1d(self.number[chosen], self.fragments).tolist()
+        present = self.number if among is None else self.number[np.isin(self.member, among)]
+        numbers = np.setdiff1d(present, self.fragments).tolist()
         more = f" and {len(numbers) - _SHOWN} more" if len(numbers) > _SHOWN else ""
         return (self._labels(numbers[:_SHOWN]) or "none") + more
 
@@ -89,48 +92,61 @@ class Groupings:
 
     best: list[Groups]
     fallback: Groups | None = None
-    rivals: tuple[Groups, ...] = ()
-    doubtful: tuple[Groups, ...] = ()
+    alternatives: tuple[Groups, ...] = ()
+    unlikely: tuple[Groups, ...] = ()
 
     def by_label(self, group: str | int, others: "Groupings") -> Selection:
-        """What `group` selects. `others`, of the other dimension, only serve the message."""
-        return self._select(lambda groups: groups.by_label(group, others.best[0]), by_place=False)
+        """What `group` selects. `others` are the groupings of the other dimension."""
+        return self._select(lambda groups: groups.by_label(group, others.best[0]), is_near=False)
 
     def smallest_with(self, member: int, where: str) -> Selection:
         """What `near` selects."""
-        return self._select(lambda groups: groups.smallest_with(member, where), by_place=True)
+        return self._select(lambda groups: groups.smallest_with(member, where), is_near=True)
 
     def listed(self, among: Array) -> str:
         return self.best[0].listed(among) if len(self.best) == 1 else "unclear"
 
-    def _select(self, select: Callable[[Groups], Selection], by_place: bool) -> Selection:
-        def members(groups: Groups) -> Array:
-            try:
-                return select(groups).members
-            except FileFault:
-                return np.empty(0, np.int64)
-
-        used, *tied = self.best
-        first = members(used)
-        # A tie is harmless if the arrays only number the same set of cells differently.
-        decided = all(by_place and np.array_equal(members(other), first) for other in tied)
-        if not (decided and len(first)) and self.fallback and len(members(self.fallback)):
-            used = self.fallback
-        elif not decided:
-            names = ", ".join(groups.array for groups in self.best)
-            raise FileFault(f"any of the cell arrays {names} may hold the groups: {_ADVICE}")
-
+    def _select(self, select: Callable[[Groups], Selection], is_near: bool) -> Selection:
+        """Apply `select` to the most likely grouping, with a warning if the choice is in doubt."""
+        used = self._choose(select, is_near)
         found = select(used)
         taken = f"takes {len(found.members)} {used.noun} from {found.source}"
-        for rival in self.rivals:
-            if len(other := members(rival)) and not np.array_equal(other, found.members):
-                cause = f'the array "{rival.array}" would give other {used.noun} ({len(other)})'
+        for alternative in self.alternatives:
+            other = _members_if_any(select, alternative)
+            if len(other) and not np.array_equal(other, found.members):
+                cause = (
+                    f'the array "{alternative.array}" would give other {used.noun} ({len(other)})'
+                )
                 return replace(found, warnings=(f"{taken}, but {cause}; to choose, {_ADVICE}",))
-        if used in self.doubtful and (by_place or used not in self.best):
+        if used in self.unlikely and (is_near or used not in self.best):
             cause = "that array is constant, or numbers cells or partitions"
             advice = 'put the groups in an integer array named "group"'
             return replace(found, warnings=(f"{taken}, but {cause}; {advice}",))
         return found
+
+    def _choose(self, select: Callable[[Groups], Selection], is_near: bool) -> Groups:
+        """The best grouping; or the fallback, if the best are tied or select nothing."""
+        first, *tied = self.best
+        members = _members_if_any(select, first)
+        # For `near`, a tie is harmless if the arrays only number the same cells differently.
+        decided = all(
+            is_near and np.array_equal(_members_if_any(select, other), members) for other in tied
+        )
+        if decided and len(members):
+            return first
+        if self.fallback and len(_members_if_any(select, self.fallback)):
+            return self.fallback
+        if not decided:
+            names = ", ".join(groups.array for groups in self.best)
+            raise FileFault(f"any of the cell arrays {names} may hold the groups: {_ADVICE}")
+        return first  # selecting from it raises the fault that tells why it has nothing
+
+
+def _members_if_any(select: Callable[[Groups], Selection], groups: Groups) -> Array:
+    try:
+        return select(groups).members
+    except FileFault:
+        return np.empty(0, np.int64)
 
 
 def union(selections: list[Selection]) -> Array:
@@ -139,34 +155,40 @@ def union(selections: list[Selection]) -> Array:
 
 def groups_of(raw: RawMesh, mesh: Mesh) -> tuple[Groupings, Groupings]:
     """The groups of edges, and those of cells."""
+    return (
+        _groupings(raw, dimension=1, member=_sides_of_lines(raw, mesh), label=raw.lines[:, 2]),
+        _groupings(raw, dimension=2, member=raw.members[:, 0], label=raw.members[:, 1]),
+    )
+
+
+def _sides_of_lines(raw: RawMesh, mesh: Mesh) -> Array:
+    """For each of the file's lines, a side of the mesh with the same ends, or else -1."""
 
     def key(a: Array, b: Array) -> Array:
         return np.minimum(a, b) * len(raw.points) + np.maximum(a, b)
 
     keys = key(mesh.vertex, mesh.vertex[mesh.following])
-    wanted = key(*raw.lines.T[:2])
+    wanted = key(raw.lines[:, 0], raw.lines[:, 1])
     order = np.argsort(keys)
     side = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
-    return (
-        _groupings(raw, 1, np.where(keys[side] == wanted, side, -1), raw.lines[:, 2]),
-        _groupings(raw, 2, raw.members[:, 0], raw.members[:, 1]),
-    )
+    return np.where(keys[side] == wanted, side, -1)
 
 
 def _groupings(raw: RawMesh, dimension: int, member: Array, label: Array) -> Groupings:
+    """Each member's `label` is its group for Gmsh, and its index into the arrays for VTK."""
     noun = "edges" if dimension == 1 else "cells"
     if not raw.arrays:
         names = {number: name for (d, number), name in raw.names.items() if d == dimension}
         fragments = tuple(number for d, number in raw.fragments if d == dimension)
         return Groupings([Groups(noun, member, label, names, fragments)])
     groups: dict[CellArray, Groups] = {
-        array: Groups(noun, member, array.values[label], {}, array=array.name)
+        array: Groups(noun, member, array.values[label], names={}, array=array.name)
         for array in raw.arrays
     }
     choice = choose_arrays(list(raw.arrays), label, of_edges=dimension == 1)
     return Groupings(
-        [groups[array] for array in choice.best],
-        groups[choice.fallback] if choice.fallback else None,
-        tuple(groups[array] for array in choice.rivals),
-        tuple(groups[array] for array in choice.doubtful),
+        best=[groups[array] for array in choice.best],
+        fallback=groups[choice.fallback] if choice.fallback else None,
+        alternatives=tuple(groups[array] for array in choice.alternatives),
+        unlikely=tuple(groups[array] for array in choice.unlikely),
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parsolve.arrays import Array, cross
+from parsolve.arrays import Array, connected_components, cross
 from parsolve.geometry.layout import place
 from parsolve.mesh.files.formats.raw import FileFault
 from parsolve.mesh.files.soundness import (
@@ -17,21 +17,29 @@ from parsolve.records import record
 
 @record
 class Loops:
-    """The boundary of a mesh. The loops around its pieces come first, the largest as loop 0."""
+    """The boundary of a mesh, as closed loops in order of decreasing signed area.
+
+    So those around its connected components come first, the largest as loop 0, and then the holes.
+    """
 
     sides: Array  # (n,), increasing
     successor: Array  # (n,): the next side along the loop, as an index into `sides`
     loop: Array  # (n,): the loop that each side belongs to
-    pieces: int  # how many loops run around a piece of the mesh; the others are holes
+    components: int  # how many loops run around a connected component of the mesh
     outermost: Array  # the loops that no other encloses
 
     def nearest(self, mesh: Mesh, point: complex) -> int:
+        """The loop that passes nearest to the point."""
         row, start, end = polyline(mesh, self.sides)
-        return int(self.loop[row[distance_to_segments(np.array(point), start, end).argmin()]])
+        segment = distance_to_segments(np.array(point), start, end).argmin()
+        return int(self.loop[row[segment]])
+
+    def sides_of(self, loop: int) -> Array:
+        return self.sides[self.loop == loop]
 
 
 def loops_of(mesh: Mesh, rounding: float) -> Loops:
-    """Find the boundary loops, and check that the mesh is conforming and its pieces are apart."""
+    """Find the boundary loops. Check that the mesh is conforming and its components are apart."""
     sides = np.flatnonzero(mesh.twin < 0)
     first = mesh.vertex[sides]
     last = mesh.vertex[mesh.following[sides]]
@@ -41,25 +49,24 @@ def loops_of(mesh: Mesh, rounding: float) -> Loops:
     successor[np.argsort(last, kind="stable")] = np.argsort(first, kind="stable")
     check_boundary(mesh, sides, successor, rounding)
 
-    # Label each loop by its lowest side, by pointer doubling.
-    label = np.arange(len(sides))
-    leap = successor
-    for _ in range(len(sides).bit_length()):
-        label = np.minimum(label, label[leap])
-        leap = leap[leap]
-    leaders, loop = np.unique(label, return_inverse=True)
+    loop = connected_components(len(sides), np.arange(len(sides)), successor)
+    first_side = sides[np.unique(loop, return_index=True)[1]]
+
+    # Number the loops again by their signed areas, each measured from the loop's own first point.
     row, start, end = polyline(mesh, sides)
-    area = np.bincount(loop[row], cross(start - mesh.points[sides[label[row]]], end - start))
+    from_first = start - mesh.points[first_side[loop[row]]]
+    area = np.bincount(loop[row], cross(from_first, end - start))
     order = np.argsort(-area, kind="stable")
     loop = np.argsort(order)[loop]
-    pieces = int((area > 0).sum())
+    first_side = first_side[order]
+    components = int((area > 0).sum())
 
     # The winding numbers of the other loops about a point sum to the number of cells over it.
     outermost = [0]
-    for piece in range(1, pieces):
-        side = sides[leaders[order[piece]]]
+    for component in range(1, components):
+        side = first_side[component]
         point = mesh.points[side]
-        others = loop[row] != piece
+        others = loop[row] != component
         turns = np.angle((end[others] - point) / (start[others] - point)) / (2 * np.pi)
         winding = np.rint(np.bincount(loop[row[others]], turns))
         if winding.sum():
@@ -68,8 +75,8 @@ def loops_of(mesh: Mesh, rounding: float) -> Loops:
                 f"{side_place(mesh, side)} lies over the cells of another"
             )
         if not winding.any():
-            outermost.append(piece)
-    return Loops(sides, successor, loop, pieces, np.array(outermost))
+            outermost.append(component)
+    return Loops(sides, successor, loop, components, np.array(outermost))
 
 
 def extent(points: Array) -> str:

@@ -19,7 +19,8 @@ def along_polyline(mesh: Mesh, corners: Array, rounding: float) -> tuple[Array, 
     The edges must cover the whole polyline, with a vertex at each of its corners.
     """
     every = np.arange(len(mesh.points))
-    tolerance = tolerances(mesh, every, np.abs(corners - corners[0]).max(), rounding)[mesh.vertex]
+    size = np.abs(corners - corners[0]).max()
+    tolerance = tolerances(mesh, every, size, rounding)[mesh.vertex]
     candidates = np.flatnonzero((mesh.twin < every) & (mesh.arc == STRAIGHT))
     ends = np.stack([candidates, mesh.following[candidates]], axis=1)
     sides = []
@@ -30,18 +31,26 @@ def along_polyline(mesh: Mesh, corners: Array, rounding: float) -> tuple[Array, 
         t[np.abs(mesh.points - end) <= tolerance] = 1
         foot = start * (1 - t) + end * t
         on_curve = (np.abs(mesh.points - foot) <= tolerance)[ends].all(axis=1)
-        # In order along the segment, each edge must begin where the one before it ends.
-        spans = np.sort(t[ends[on_curve]], axis=1)
-        low, high = spans[spans[:, 0].argsort()].T
-        reached = np.append(0, high)
-        resumed = np.append(low, 1)
-        for gap in np.flatnonzero(reached != resumed)[:1]:
-            a, b = (start + (end - start) * at[gap] + mesh.origin for at in (reached, resumed))
-            raise FileFault(
-                f"the mesh does not follow the shape: no edges run along it from {place(a)} to "
-                f"{place(b)}"
-            )
+        _check_covered(t[ends[on_curve]], start, end, mesh.origin)
         sides.append(candidates[on_curve])
         segments.append(foot[ends[on_curve]])
     found, first = np.unique(np.concatenate(sides), return_index=True)
-    return found, Arcs.segments(*np.concatenate(segments)[first].T)
+    exact_ends = np.concatenate(segments)[first]
+    return found, Arcs.segments(exact_ends[:, 0], exact_ends[:, 1])
+
+
+def _check_covered(spans: Array, start: complex, end: complex, origin: complex) -> None:
+    """Edges must cover a segment. `spans` has their two ends, as fractions of the way along it."""
+    spans = np.sort(spans, axis=1)
+    low, high = spans[spans[:, 0].argsort()].T
+    # In order along the segment, each edge must begin where the one before it ends.
+    reached = np.append(0, high)
+    resumed = np.append(low, 1)
+    gaps = np.flatnonzero(reached != resumed)
+    if len(gaps):
+        gap_start = start + (end - start) * reached[gaps[0]] + origin
+        gap_end = start + (end - start) * resumed[gaps[0]] + origin
+        raise FileFault(
+            "the mesh does not follow the shape: no edges run along it from "
+            f"{place(gap_start)} to {place(gap_end)}"
+        )

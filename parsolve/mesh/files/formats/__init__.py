@@ -16,8 +16,10 @@ from parsolve.text import decode, read_bytes
 def read_mesh(path: Path) -> RawMesh:
     """Read a Gmsh, VTU or legacy VTK file. The content, not the suffix, tells the format."""
     data = read_bytes(path).removeprefix(codecs.BOM_UTF8)
-    if 0 in data[:8] or (b"\r" in data[:200] and b"\n" not in data[:200]):
-        data = decode(data).encode()  # text in UTF-16 or UTF-32, or with CR for its line ends
+    has_wide_characters = 0 in data[:8]  # UTF-16 or UTF-32
+    ends_lines_with_cr = b"\r" in data[:200] and b"\n" not in data[:200]
+    if has_wide_characters or ends_lines_with_cr:
+        data = decode(data).encode()
     data = data.lstrip()
     try:
         if re.match(rb"\$(MeshFormat|Comments)", data):

@@ -9,26 +9,29 @@ import numpy as np
 from parsolve.arrays import Array, ragged
 from parsolve.mesh.files.formats.msh_partitions import missing_partitions, with_whole_groups
 from parsolve.mesh.files.formats.numbers import Numbers, cut_short, parse, record_starts, whole
-from parsolve.mesh.files.formats.raw import NO_GROUP, Block, FileFault, RawMesh, assemble
+from parsolve.mesh.files.formats.raw import NO_GROUP, ElementList, FileFault, RawMesh, join_elements
 from parsolve.text import decode
 
+# Gmsh's numbers for the types of element, by increasing order.
+_POINT = 15
 _LINES = (1, 8, 26, 27, 28, 62, 63, 64, 65, 66)
 _TRIANGLES = (2, 9, 21, 23, 25, 42, 43, 44, 45, 46)
 _QUADRILATERALS = (3, 10, 36, 37, 38, 47, 48, 49, 50, 51)
 # Serendipity elements, which Gmsh calls incomplete: they have no interior nodes.
-_HOLLOW_TRIANGLES = (20, 22, 24, 52, 53, 54, 55, 56)
-_HOLLOW_QUADRILATERALS = (16, 39, 40, 41, 57, 58, 59, 60, 61)
+_SERENDIPITY_TRIANGLES = (20, 22, 24, 52, 53, 54, 55, 56)
+_SERENDIPITY_QUADRILATERALS = (16, 39, 40, 41, 57, 58, 59, 60, 61)
 
-# Gmsh's element type: its corners, order and nodes.
+# For each type: its number of corners, its order, and its number of nodes.
 _TYPES = (
-    {15: (1, 1, 1)}
+    {_POINT: (1, 1, 1)}
     | {kind: (2, p, p + 1) for p, kind in enumerate(_LINES, 1)}
     | {kind: (3, p, (p + 1) * (p + 2) // 2) for p, kind in enumerate(_TRIANGLES, 1)}
     | {kind: (4, p, (p + 1) ** 2) for p, kind in enumerate(_QUADRILATERALS, 1)}
-    | {kind: (3, p, 3 * p) for p, kind in enumerate(_HOLLOW_TRIANGLES, 3)}
-    | {kind: (4, p, 4 * p) for p, kind in enumerate(_HOLLOW_QUADRILATERALS, 2)}
+    | {kind: (3, p, 3 * p) for p, kind in enumerate(_SERENDIPITY_TRIANGLES, 3)}
+    | {kind: (4, p, 4 * p) for p, kind in enumerate(_SERENDIPITY_QUADRILATERALS, 2)}
 )
-_NODES = np.array([_TYPES.get(kind, (0, 0, 0))[2] for kind in range(max(_TYPES) + 2)])
+# The number of nodes by type; 0 for the types that we do not read, as in the first and last entry.
+_NODE_COUNTS = np.array([_TYPES.get(kind, (0, 0, 0))[2] for kind in range(max(_TYPES) + 2)])
 
 _HEADING = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")
 _COUNT = re.compile(rb"\s*(\d{1,18})[ \t\r]*\n")
@@ -38,18 +41,19 @@ _NAME = re.compile(r"\s*(\d)\s+-?(\d{1,18})\s+(.*)")
 
 @dataclass
 class _Contents:
-    """What has been read so far. `blocks` still refer to nodes by Gmsh's tags, not by index."""
+    """What has been read so far. `elements` still refer to nodes by Gmsh's tags, not by index."""
 
     version: int = 0
     binary: bool = False
     byte_order: str = "<"
-    size: str = "u8"
+    size_t: str = "u8"  # the NumPy type of counts and tags in version 4
+    # The keys of these three are a dimension and a number.
     names: dict[tuple[int, int], str] = field(default_factory=dict)
-    entities: dict[tuple[int, int], list[int]] = field(default_factory=dict)
-    tags: list[Array] = field(default_factory=list)
+    entity_groups: dict[tuple[int, int], list[int]] = field(default_factory=dict)
+    entity_partitions: dict[tuple[int, int], list[int]] = field(default_factory=dict)
+    node_tags: list[Array] = field(default_factory=list)
     points: list[Array] = field(default_factory=list)
-    blocks: list[Block] = field(default_factory=list)
-    owners: dict[tuple[int, int], list[int]] = field(default_factory=dict)  # entities' partitions
+    elements: list[ElementList] = field(default_factory=list)
     partitions: set[int] = field(default_factory=set)  # those that have cells in this file
     partition_count: int = 0
 
@@ -58,16 +62,30 @@ class _Contents:
         if corners > 1:
             # A negative physical tag means the same group, with the orientation reversed.
             group = np.where(group == 0, NO_GROUP, np.abs(group))
-            self.blocks.append(Block(corners, order, nodes, group))
+            self.elements.append(ElementList(corners, order, nodes, group))
 
 
 def read_msh(data: bytes) -> RawMesh:
+    file = _read_sections(data)
+    tags, points = _sorted_nodes(file)
+    element_lists = []
+    for elements in file.elements:
+        index = np.minimum(np.searchsorted(tags, elements.nodes), len(tags) - 1)
+        missing = elements.nodes[tags[index] != elements.nodes]
+        if len(missing):
+            raise FileFault(f"an element refers to node {missing[0]}, which $Nodes does not have")
+        element_lists.append(replace(elements, nodes=index))
+    raw = with_whole_groups(join_elements(points, element_lists, file.names))
+    return replace(raw, warnings=missing_partitions(file.partitions, file.partition_count))
+
+
+def _read_sections(data: bytes) -> _Contents:
     file = _Contents()
     position = 0
     seen = set()
     while heading := _HEADING.match(data, position):
         name = heading[1].decode()
-        position = _section(file, data, name, heading.end())
+        position = _read_section(file, data, name, heading.end())
         seen.add(name.removeprefix("Parametric"))
     if rest := data[position:].strip(b" \t\r\n\0\x1a"):
         text = rest[:30].decode("ascii", "replace")
@@ -75,8 +93,12 @@ def read_msh(data: bytes) -> RawMesh:
     for name in ("Nodes", "Elements"):
         if name not in seen:
             raise FileFault(f"it has no ${name}: the file is truncated, or holds no mesh")
+    return file
 
-    tags = np.concatenate([np.empty(0, np.int64), *file.tags])
+
+def _sorted_nodes(file: _Contents) -> tuple[Array, Array]:
+    """The nodes' tags in increasing order, and their coordinates."""
+    tags = np.concatenate([np.empty(0, np.int64), *file.node_tags])
     if not len(tags):
         raise FileFault("it has no nodes")
     order = np.argsort(tags, kind="stable")
@@ -85,27 +107,19 @@ def read_msh(data: bytes) -> RawMesh:
     twice = (tags[1:] == tags[:-1]) & (points[1:] != points[:-1]).any(axis=1)
     if twice.any():
         raise FileFault(f"node {tags[twice.argmax()]} is given twice, at different places")
-    blocks = []
-    for block in file.blocks:
-        index = np.minimum(np.searchsorted(tags, block.nodes), len(tags) - 1)
-        missing = block.nodes[tags[index] != block.nodes]
-        if len(missing):
-            raise FileFault(f"an element refers to node {missing[0]}, which $Nodes does not have")
-        blocks.append(replace(block, nodes=index))
-    raw = with_whole_groups(assemble(points, blocks, file.names))
-    return replace(raw, warnings=missing_partitions(file.partitions, file.partition_count))
+    return tags, points
 
 
-def _section(file: _Contents, data: bytes, name: str, start: int) -> int:
+def _read_section(file: _Contents, data: bytes, name: str, start: int) -> int:
     """Read the section whose body is at `start`, and return where it ends."""
     closing = b"$End" + name.encode()
     end = data.find(closing, start)
     if end < 0:
         raise FileFault(f"${name} has no $End{name}: the file is truncated")
     if name == "MeshFormat":
-        _format(file, data[start:end])
+        _read_format(file, data[start:end])
     elif name == "PhysicalNames":
-        _names(file, decode(data[start:end]))
+        _read_names(file, decode(data[start:end]))
     elif reader := _READERS.get((file.version, name)):
         body = data[start:end]
         section = f"${name}"
@@ -118,7 +132,7 @@ def _section(file: _Contents, data: bytes, name: str, start: int) -> int:
     return end + len(closing)
 
 
-def _format(file: _Contents, body: bytes) -> None:
+def _read_format(file: _Contents, body: bytes) -> None:
     header = _FORMAT.match(body)
     if not header or file.version:
         raise FileFault("$MeshFormat must come once, with a line such as '4.1 0 8'")
@@ -127,15 +141,16 @@ def _format(file: _Contents, body: bytes) -> None:
         raise FileFault(f"its format is {version}; save it from Gmsh as version 4.1 or 2.2")
     file.version = int(version[0])
     file.binary = header[2] == b"1"
-    file.size = "u" + header[3].decode()
+    file.size_t = "u" + header[3].decode()
     if file.binary:
+        # The integer 1 follows, to show the byte order.
         one = body[header.end() : header.end() + 4]
         if one not in (b"\1\0\0\0", b"\0\0\0\1") or b"\r" in header[0]:
             raise FileFault("its binary data are damaged, as by a transfer in text mode")
         file.byte_order = "<" if one[0] else ">"
 
 
-def _names(file: _Contents, text: str) -> None:
+def _read_names(file: _Contents, text: str) -> None:
     for line in text.strip().split("\n")[1:]:
         if entry := _NAME.fullmatch(line):
             file.names[int(entry[1]), int(entry[2])] = entry[3].strip().strip('"')
@@ -143,19 +158,18 @@ def _names(file: _Contents, text: str) -> None:
             raise FileFault(f"$PhysicalNames holds {line[:40]!r}, not a dimension, number and name")
 
 
-def _node_count(kind: int) -> int:
+def _check_type(kind: int) -> None:
     if kind not in _TYPES:
         raise FileFault(
             f"it has elements of Gmsh's type {kind}, which are not lines, triangles or "
             "quadrilaterals: the mesh must be two-dimensional"
         )
-    return _TYPES[kind][2]
 
 
-def _count_2(numbers: Numbers) -> int:
+def _read_count_v2(numbers: Numbers) -> int:
     """The count that opens a section of version 2, which is text even in a binary file."""
     if not isinstance(numbers.source, bytes):
-        return numbers.one("i4")
+        return numbers.integer("i4")
     line = _COUNT.match(numbers.source)
     if not line:
         raise cut_short(numbers.section)
@@ -163,7 +177,7 @@ def _count_2(numbers: Numbers) -> int:
     return int(line[1])
 
 
-def _rest(numbers: Numbers) -> Array:
+def _read_rest(numbers: Numbers) -> Array:
     """The rest of the section: as numbers if it is text, or as 4-byte words if it is binary."""
     if not isinstance(numbers.source, bytes):
         return numbers.take(len(numbers.source) - numbers.position, "f8")
@@ -171,14 +185,16 @@ def _rest(numbers: Numbers) -> Array:
     return numbers.take(length // 4, "i4")
 
 
-def _nodes_2(file: _Contents, numbers: Numbers) -> None:
-    count = _count_2(numbers)
-    words = _rest(numbers)
-    real = 2 if file.binary else 1  # how many words one real number takes
-    width = 1 + 3 * real
+def _read_nodes_v2(file: _Contents, numbers: Numbers) -> None:
+    count = _read_count_v2(numbers)
+    words = _read_rest(numbers)
+    words_per_real = 2 if file.binary else 1
+    width = 1 + 3 * words_per_real  # a tag, x, y and z
     if numbers.section == "$ParametricNodes":
+        # Then come the dimension and the tag of the node's entity, and its parameters on that.
         dimension = np.roll(words, -width)
-        starts = record_starts(width + 2 + real * ((dimension == 1) + 2 * (dimension == 2)))
+        parameters = (dimension == 1) + 2 * (dimension == 2)
+        starts = record_starts(width + 2 + words_per_real * parameters)
     else:
         starts = np.arange(0, len(words) + 1, width)
     if len(starts) - 1 != count or starts[-1] != len(words):
@@ -186,40 +202,52 @@ def _nodes_2(file: _Contents, numbers: Numbers) -> None:
     xyz = words[starts[:-1, None] + np.arange(1, width)]
     if file.binary:
         xyz = xyz.astype(file.byte_order + "i4").view(file.byte_order + "f8")
-    file.tags.append(whole(words[starts[:-1]], numbers.section))
+    file.node_tags.append(whole(words[starts[:-1]], numbers.section))
     file.points.append(xyz.astype(float))
 
 
-def _elements_2(file: _Contents, numbers: Numbers) -> None:
-    count = _count_2(numbers)
-    words = whole(_rest(numbers), numbers.section)
-    # As text an element is: number, type, count of tags, tags, nodes. In binary a run of
-    # elements is: type, their count, count of tags, and then of each: number, tags, nodes.
-    first = words
-    second = np.roll(words, -1)
-    tags = np.roll(words, -2)
-    kind, repeats = (first, second) if file.binary else (second, np.ones_like(words))
-    nodes = _NODES[np.clip(kind, 0, len(_NODES) - 1)]
-    width = nodes + tags + int(file.binary)
-    sound = (nodes > 0) & (tags >= 0) & (repeats >= 0)
+def _read_elements_v2(file: _Contents, numbers: Numbers) -> None:
+    count = _read_count_v2(numbers)
+    words = whole(_read_rest(numbers), numbers.section)
+    # A record starts with three words. As text it is one element: number, type, count of tags,
+    # tags, nodes. In binary it is a run of elements: type, their count, count of tags, and then of
+    # each: number, tags, nodes. Read each word as if a record started there.
+    if file.binary:
+        kind = words
+        repeats = np.roll(words, -1)
+        before_tags = 1
+    else:
+        kind = np.roll(words, -1)
+        repeats = np.ones_like(words)
+        before_tags = 0
+    tag_count = np.roll(words, -2)
+    node_count = _NODE_COUNTS[np.clip(kind, 0, len(_NODE_COUNTS) - 1)]
+    width = before_tags + tag_count + node_count
+    sound = (node_count > 0) & (tag_count >= 0) & (repeats >= 0)
+
     starts = record_starts(np.where(sound, 3 + repeats * width, 0))
     runs = starts[:-1]
-    last = starts[-1]
-    if last + 3 < len(words):
-        _node_count(int(kind[last]))
-    if last != len(words) or repeats[runs].sum() != count:
+    stop = starts[-1]
+    if stop + 3 < len(words):
+        _check_type(int(kind[stop]))  # an unknown type is a likely reason to stop early
+    if stop != len(words) or repeats[runs].sum() != count:
         raise _miscounted(numbers, count)
+
+    # From here on, arrays have an entry for each element.
     row, place = ragged(repeats[runs])
     run = runs[row]
-    at = run + 3 + place * width[run] + int(file.binary)
-    group = np.where(tags[run] > 0, words[at], 0)
-    for each in np.flatnonzero(np.bincount(kind[run])):
-        chosen = kind[run] == each
-        columns = (at + tags[run])[chosen, None] + np.arange(_NODES[each])
-        file.add(int(each), words[columns], group[chosen])
-        if _TYPES[each][0] > 2:
-            # The tags are: physical group, entity, number of partitions, and the owning partition.
-            owners = words[at[chosen & (tags[run] > 3)] + 3]
+    kind = kind[run]
+    tag_count = tag_count[run]
+    first_tag = run + 3 + place * width[run] + before_tags
+    first_node = first_tag + tag_count
+    # The tags are: physical group, entity, number of partitions, and the owning partition.
+    group = np.where(tag_count > 0, words[first_tag], 0)
+    for each in np.flatnonzero(np.bincount(kind)):
+        corners, _, nodes = _TYPES[each]
+        chosen = kind == each
+        file.add(int(each), words[first_node[chosen, None] + np.arange(nodes)], group[chosen])
+        if corners > 2:
+            owners = words[first_tag[chosen & (tag_count > 3)] + 3]
             file.partitions.update(np.unique(owners[owners > 0]).tolist())
 
 
@@ -230,59 +258,63 @@ def _miscounted(numbers: Numbers, count: int) -> FileFault:
     )
 
 
-def _entities_4(file: _Contents, numbers: Numbers) -> None:
-    def listed() -> list[int]:
-        return numbers.take(numbers.one(file.size), "i4").tolist()
+def _read_entities_v4(file: _Contents, numbers: Numbers) -> None:
+    def read_list() -> list[int]:
+        """Read a count, and then as many integers."""
+        return numbers.take(numbers.integer(file.size_t), "i4").tolist()
 
     partitioned = numbers.section == "$PartitionedEntities"
     if partitioned:
-        file.partition_count = numbers.one(file.size)
-        numbers.take(2 * numbers.one(file.size), "i4")  # ghost entities
-    for dimension, count in enumerate(numbers.take(4, file.size)):
+        file.partition_count = numbers.integer(file.size_t)
+        numbers.take(2 * numbers.integer(file.size_t), "i4")  # ghost entities
+    for dimension, count in enumerate(numbers.take(4, file.size_t)):
         for _ in range(count):
-            tag = numbers.one("i4")
-            parent = dimension
+            tag = numbers.integer("i4")
+            parent_dimension = dimension
             if partitioned:
-                parent = numbers.take(2, "i4")[0]
-                file.owners[dimension, tag] = listed()
-            numbers.take(6 if dimension else 3, "f8")
-            groups = listed()
+                parent_dimension = numbers.take(2, "i4")[0]
+                file.entity_partitions[dimension, tag] = read_list()
+            numbers.take(6 if dimension else 3, "f8")  # its bounding box, or a point's coordinates
+            groups = read_list()
             # A curve between two partitions carries the tags of the surface that it cuts. They
             # are not groups of edges.
-            file.entities[dimension, tag] = groups if parent == dimension else []
+            file.entity_groups[dimension, tag] = groups if parent_dimension == dimension else []
             if dimension:
-                listed()
+                read_list()  # the entities that bound it
 
 
-def _nodes_4(file: _Contents, numbers: Numbers) -> None:
-    for _ in range(numbers.take(4, file.size)[0]):
+def _read_nodes_v4(file: _Contents, numbers: Numbers) -> None:
+    entity_count = numbers.take(4, file.size_t)[0]
+    for _ in range(entity_count):
         dimension, _, parametric = numbers.take(3, "i4").tolist()
-        count = numbers.one(file.size)
+        count = numbers.integer(file.size_t)
         if not 0 <= dimension <= 3:
             raise FileFault(f"$Nodes has an entity of dimension {dimension}: the file is damaged")
         width = 3 + (dimension if parametric else 0)
-        file.tags.append(numbers.take(count, file.size))
+        file.node_tags.append(numbers.take(count, file.size_t))
         file.points.append(numbers.take(count * width, "f8").reshape(count, width)[:, :3])
 
 
-def _elements_4(file: _Contents, numbers: Numbers) -> None:
-    for _ in range(numbers.take(4, file.size)[0]):
+def _read_elements_v4(file: _Contents, numbers: Numbers) -> None:
+    entity_count = numbers.take(4, file.size_t)[0]
+    for _ in range(entity_count):
         dimension, entity, kind = numbers.take(3, "i4").tolist()
-        count = numbers.one(file.size)
-        width = 1 + _node_count(kind)
-        nodes = numbers.take(count * width, file.size).reshape(count, width)[:, 1:]
+        count = numbers.integer(file.size_t)
+        _check_type(kind)
+        width = 1 + int(_NODE_COUNTS[kind])  # the element's tag, and its nodes
+        nodes = numbers.take(count * width, file.size_t).reshape(count, width)[:, 1:]
         if dimension == 2 and count:
-            file.partitions.update(file.owners.get((dimension, entity), ()))
-        for group in file.entities.get((dimension, entity)) or [0]:
+            file.partitions.update(file.entity_partitions.get((dimension, entity), ()))
+        for group in file.entity_groups.get((dimension, entity)) or [0]:
             file.add(kind, nodes, np.full(count, group))
 
 
 _READERS: dict[tuple[int, str], Callable[[_Contents, Numbers], None]] = {
-    (2, "Nodes"): _nodes_2,
-    (2, "ParametricNodes"): _nodes_2,
-    (2, "Elements"): _elements_2,
-    (4, "Entities"): _entities_4,
-    (4, "PartitionedEntities"): _entities_4,
-    (4, "Nodes"): _nodes_4,
-    (4, "Elements"): _elements_4,
+    (2, "Nodes"): _read_nodes_v2,
+    (2, "ParametricNodes"): _read_nodes_v2,
+    (2, "Elements"): _read_elements_v2,
+    (4, "Entities"): _read_entities_v4,
+    (4, "PartitionedEntities"): _read_entities_v4,
+    (4, "Nodes"): _read_nodes_v4,
+    (4, "Elements"): _read_elements_v4,
 }

@@ -18,23 +18,30 @@ _FRAGMENT = re.compile(r"_part\{([\d,]+)\}_physical\{-?(\d{1,18})\}_dim\{\d\}")
 
 def with_whole_groups(raw: RawMesh) -> RawMesh:
     """Put the members of each fragment back into the group that it came from."""
-    found = {key: match for key, name in raw.names.items() if (match := _FRAGMENT.fullmatch(name))}
+    fragments = {
+        key: match for key, name in raw.names.items() if (match := _FRAGMENT.fullmatch(name))
+    }
 
     def restored(table: Array, dimension: int) -> Array:
         """`table` has a group's number in its last column."""
         tables = [table]
-        for (d, number), match in found.items():
+        for (its_dimension, number), match in fragments.items():
+            if its_dimension != dimension:
+                continue
             partitions = match[1]
-            origin = int(match[2])
-            # A line in several partitions is the cut between them: its origin is a surface.
-            if d == dimension and (d == 2 or ("," not in partitions and origin)):
-                tables.append(table[table[:, -1] == number])
-                tables[-1][:, -1] = origin
+            whole_group = int(match[2])
+            # A line in several partitions is the cut between them, and its name gives the group of
+            # a surface. Group 0 stands for none.
+            if dimension == 1 and ("," in partitions or whole_group == 0):
+                continue
+            rows = table[table[:, -1] == number]
+            rows[:, -1] = whole_group
+            tables.append(rows)
         return np.concatenate(tables)
 
     members = restored(raw.members, 2)
     lines = restored(raw.lines, 1)
-    return replace(raw, members=members, lines=lines, fragments=tuple(found))
+    return replace(raw, members=members, lines=lines, fragments=tuple(fragments))
 
 
 def missing_partitions(present: set[int], declared: int) -> tuple[str, ...]:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.mesh.files.formats.cell_arrays import LARGEST_EXACT_INTEGER
 from parsolve.mesh.files.formats.raw import FileFault
 
-_STRIDE = 6  # `record_starts` advances by 2**_STRIDE records in each step of its Python loop
+_DOUBLINGS = 6  # `record_starts` advances by 2**_DOUBLINGS records in each step of its Python loop
 
 
 @dataclass
@@ -15,7 +16,7 @@ class Numbers:
     """A cursor over the numbers of a section: parsed text, or the bytes of a binary file."""
 
     source: Array | bytes
-    section: str
+    section: str  # its name, as messages give it
     position: int = 0
     byte_order: str = "<"
 
@@ -30,9 +31,10 @@ class Numbers:
             values = np.frombuffer(self.source, dtype, count, start)
         else:
             values = self.source[start : self.position]
-        return widened(values) if dtype.kind == "f" else whole(values, self.section)
+        return _as_doubles(values) if dtype.kind == "f" else whole(values, self.section)
 
-    def one(self, kind: str) -> int:
+    def integer(self, kind: str) -> int:
+        """The next number, which must be whole."""
         return int(self.take(1, kind)[0])
 
 
@@ -43,42 +45,54 @@ def cut_short(section: str) -> FileFault:
 def parse(words: list[bytes], section: str) -> Array:
     try:
         return np.fromiter(map(float, words), float, len(words))
-    except ValueError as error:
-        word = str(error).partition(": b")[2][:40]
-        raise FileFault(f"{section} holds {word} where a number belongs") from None
+    except ValueError:
+        word = next(word for word in words if not _is_number(word))
+        quoted = repr(word).removeprefix("b")[:40]
+        raise FileFault(f"{section} holds {quoted} where a number belongs") from None
 
 
-def widened(values: Array) -> Array:
+def _is_number(word: bytes) -> bool:
+    try:
+        float(word)
+    except ValueError:
+        return False
+    return True
+
+
+def _as_doubles(values: Array) -> Array:
     with np.errstate(invalid="ignore"):  # damaged bytes can be a signalling NaN
         return values.astype(float)
 
 
 def whole(values: Array, section: str) -> Array:
+    """The values as 64-bit integers. One that is not whole is a fault in the file."""
     if values.dtype.kind == "f":
-        good = (np.abs(values) < 2.0**53) & (values == np.rint(values))
+        good = (np.abs(values) < LARGEST_EXACT_INTEGER) & (values == np.rint(values))
         if not good.all():
             raise FileFault(f"{section} holds {values[~good][0]:g} where a whole number belongs")
     return values.astype(np.int64)
 
 
 def record_starts(length: Array) -> Array:
-    """The positions 0, p, p + length[p], ... of consecutive records of varying length.
+    """Where consecutive records of varying length start: at 0, and after p, at p + length[p].
 
     length[i] is the length that a record would have if it started at i. The last position
     returned is where the chain stops: the end of the data, or a length that is 0 or overruns it.
     Pointer doubling avoids a Python loop over all records.
     """
-    place = np.arange(len(length) + 1)
+    position = np.arange(len(length) + 1)
+    remaining = position[::-1]
     length = np.append(length, 0)
-    step = place + np.where((length > 0) & (length <= place[::-1]), length, 0)
-    leap = step
-    for _ in range(_STRIDE):
+    next_start = position + np.where((length > 0) & (length <= remaining), length, 0)
+    leap = next_start
+    for _ in range(_DOUBLINGS):
         leap = leap[leap]
+    # Walk the chain in leaps, and then fill in the records between all anchors at once.
     anchors = [0]
     while leap[anchors[-1]] != anchors[-1]:
         anchors.append(int(leap[anchors[-1]]))
     rows = [np.array(anchors)]
-    for _ in range(2**_STRIDE - 1):
-        rows.append(step[rows[-1]])
+    for _ in range(2**_DOUBLINGS - 1):
+        rows.append(next_start[rows[-1]])
     starts = np.stack(rows, axis=1).ravel()
     return starts[np.diff(starts, prepend=-1) > 0]

@@ -16,7 +16,7 @@ class FileFault(InputError):
 
 
 @record
-class Block:
+class ElementList:
     """Elements of one type. A row of `nodes` lists the corners, then each side's inner nodes."""
 
     corners: int  # 2 for lines
@@ -43,25 +43,29 @@ class RawMesh:
     warnings: tuple[str, ...] = ()
 
 
-def assemble(points: Array, blocks: list[Block], names: dict[tuple[int, int], str]) -> RawMesh:
-    """Join blocks. An element that is listed once for each of its groups becomes one cell."""
-    kinds: dict[tuple[int, int], list[Block]] = {}
-    for block in blocks:
-        if block.nodes.size:
-            if block.nodes.min() < 0 or block.nodes.max() >= len(points):
+def join_elements(
+    points: Array, element_lists: list[ElementList], names: dict[tuple[int, int], str]
+) -> RawMesh:
+    """Make one mesh of the lists. An element that is listed for each of its groups is one cell."""
+    by_type: dict[tuple[int, int], list[ElementList]] = {}
+    for elements in element_lists:
+        if elements.nodes.size:
+            if elements.nodes.min() < 0 or elements.nodes.max() >= len(points):
                 raise FileFault("a cell refers to a point that the file does not have")
-            kinds.setdefault((block.corners, block.order), []).append(block)
+            by_type.setdefault((elements.corners, elements.order), []).append(elements)
 
     counts = []
     vertices = []
     inner = []
     members = []
     lines = [np.empty((0, 3), np.int64)]
-    cells = sides = 0
-    for (corners, order), alike in sorted(kinds.items()):
+    cell_count = 0
+    side_count = 0
+    for (corners, order), alike in sorted(by_type.items()):
+        # Drop the nodes inside a cell, and all of a line's but its two ends.
         width = 2 if corners == 2 else corners * order
-        nodes = np.concatenate([block.nodes[:, :width] for block in alike])
-        group = np.concatenate([block.group for block in alike])
+        nodes = np.concatenate([elements.nodes[:, :width] for elements in alike])
+        group = np.concatenate([elements.group for elements in alike])
         if corners == 2:
             lines.append(np.column_stack([nodes, group])[group != NO_GROUP])
             continue
@@ -69,33 +73,34 @@ def assemble(points: Array, blocks: list[Block], names: dict[tuple[int, int], st
         nodes = nodes[kept]
         counts.append(np.full(len(nodes), corners))
         vertices.append(nodes[:, :corners].ravel())
-        members.append(np.column_stack([cells + cell, group])[group != NO_GROUP])
+        members.append(np.column_stack([cell_count + cell, group])[group != NO_GROUP])
         if order > 1:
-            along = nodes[:, corners:].reshape(-1, order - 1)
-            inner.append((sides + np.arange(len(along)), along))
-        cells = cells + len(nodes)
-        sides = sides + len(nodes) * corners
-    if not cells:
+            inner_nodes = nodes[:, corners:].reshape(-1, order - 1)
+            inner.append((side_count + np.arange(len(inner_nodes)), inner_nodes))
+        cell_count += len(nodes)
+        side_count += len(nodes) * corners
+    if not cell_count:
         raise FileFault(
             "it has no triangles, quadrilaterals or polygons (once there are physical groups, "
             "Gmsh saves only their elements: give the surface a group too)"
         )
     return RawMesh(
-        points,
-        offsets_of(np.concatenate(counts)),
-        np.concatenate(vertices),
-        tuple(inner),
-        np.concatenate(members),
-        np.concatenate(lines),
-        names,
+        points=points,
+        offsets=offsets_of(np.concatenate(counts)),
+        vertices=np.concatenate(vertices),
+        inner=tuple(inner),
+        members=np.concatenate(members),
+        lines=np.concatenate(lines),
+        names=names,
     )
 
 
 def _distinct(rows: Array) -> tuple[Array, Array]:
     """A mask that keeps the first of equal rows, and each row's index among the kept rows."""
     rows = np.ascontiguousarray(rows)
+    # Compare each row as one string of bytes.
     keys = rows.view(np.dtype((np.void, rows.shape[1] * rows.itemsize))).ravel()
-    _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
+    _, first, key_of_row = np.unique(keys, return_index=True, return_inverse=True)
     kept = np.zeros(len(rows), bool)
     kept[first] = True
-    return kept, (np.cumsum(kept) - 1)[first[kind]]
+    return kept, (np.cumsum(kept) - 1)[first[key_of_row]]

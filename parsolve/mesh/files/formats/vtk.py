@@ -1,5 +1,6 @@
 """Legacy VTK files of an UNSTRUCTURED_GRID or POLYDATA, as text or binary."""
 
+import math
 import re
 from dataclasses import dataclass
 from urllib.parse import unquote
@@ -7,11 +8,12 @@ from urllib.parse import unquote
 import numpy as np
 
 from parsolve.arrays import Array, offsets_of
-from parsolve.mesh.files.formats.cell_arrays import CellArray, candidate
+from parsolve.mesh.files.formats.cell_arrays import LARGEST_EXACT_INTEGER, CellArray, candidate
 from parsolve.mesh.files.formats.numbers import Numbers, cut_short, parse, record_starts, whole
 from parsolve.mesh.files.formats.raw import FileFault, RawMesh
 from parsolve.mesh.files.formats.vtk_cells import POLYDATA_TYPES, VtkCells, raw_mesh
 
+# The NumPy type for each of VTK's.
 _KINDS = {
     "char": "i1",
     "signed_char": "i1",
@@ -52,6 +54,8 @@ _AFTER_ARRAY = re.compile(rb"\r?\n(?:[!-~]+[ \r\n]|\s*\Z)")  # a new line, with 
 
 @dataclass
 class _Cursor:
+    """A position in the file. Each method that reads something moves past it."""
+
     data: bytes
     position: int
     binary: bool
@@ -70,8 +74,15 @@ class _Cursor:
     def line(self) -> str:
         return self._match(_LINE)
 
-    def skips(self, keyword: str) -> bool:
-        """Whether the keyword comes next, which is then passed."""
+    def peek_line(self) -> str:
+        """The rest of the line, without moving past it."""
+        position = self.position
+        rest = self.line()
+        self.position = position
+        return rest
+
+    def accept(self, keyword: str) -> bool:
+        """Move past the keyword if it comes next, and tell whether it did."""
         position = self.position
         if self.word().upper() != keyword:
             self.position = position
@@ -87,7 +98,7 @@ class _Cursor:
         code = _KINDS[kind.lower()]
         if self.binary:
             self.line()
-            numbers = Numbers(self.data, self.section, self.position, ">")
+            numbers = Numbers(self.data, self.section, self.position, byte_order=">")
             values = numbers.take(count, code)
             self.position = numbers.position
             return values
@@ -101,10 +112,13 @@ class _Cursor:
         while count <= len(self.data):
             window = self.data[self.position : self.position + width]
             words = window.split(None, count)
-            if len(words) > count or (len(words) == count and len(window) < width):
-                self.position += len(window[: len(window) - sum(map(len, words[count:]))].rstrip())
+            reaches_end = len(window) < width
+            # The last word is known to be whole only if more follows it, or the file ends.
+            if len(words) > count or (len(words) == count and reaches_end):
+                unsplit = len(words[count]) if len(words) > count else 0
+                self.position += len(window[: len(window) - unsplit].rstrip())
                 return words[:count]
-            if len(window) < width:
+            if reaches_end:
                 break
             width *= 4
         raise cut_short(self.section)
@@ -128,7 +142,8 @@ class _Cursor:
         elif not self.binary and _KINDS.get(kind.lower(), "f")[0] != "f":
             # Integers beyond 2**53, such as hashes, cannot be groups but do not spoil the file.
             values = self.values(count, "double")
-            return None if (np.abs(values) >= 2.0**53).any() else whole(values, self.section)
+            too_large = (np.abs(values) >= LARGEST_EXACT_INTEGER).any()
+            return None if too_large else whole(values, self.section)
         else:
             return self.values(count, kind)
         return None
@@ -138,9 +153,11 @@ class _Cursor:
             self.values(count, "unsigned_char")
             return
         # VTK's writer stores one bit for each tuple, however many components the array has.
-        self.values(-(-tuples // 8), "unsigned_char")
+        # If no keyword follows those, the file has a bit for each component after all.
+        skipped = math.ceil(tuples / 8)
+        self.values(skipped, "unsigned_char")
         if not _AFTER_ARRAY.match(self.data, self.position):
-            self.position += -(-count // 8) + (-tuples // 8)
+            self.position += math.ceil(count / 8) - skipped
 
     def _skip_string(self) -> None:
         if self.position >= len(self.data):
@@ -150,15 +167,16 @@ class _Cursor:
             return
         # A binary string starts with its length, whose top two bits give that field's own size.
         width = 8 >> (self.data[self.position] >> 6)
-        length = int.from_bytes(self.data[self.position : self.position + width], "big")
-        self.position = min(self.position + width + length % 2 ** (8 * width - 2), len(self.data))
+        field = int.from_bytes(self.data[self.position : self.position + width], "big")
+        length = field % 2 ** (8 * width - 2)
+        self.position = min(self.position + width + length, len(self.data))
 
     def skip_metadata(self) -> None:
         """METADATA ends at a blank line, but an unnamed component is a blank line too."""
-        if not self.skips("METADATA"):
+        if not self.accept("METADATA"):
             return
         self.line()
-        if self.skips("COMPONENT_NAMES"):
+        if self.accept("COMPONENT_NAMES"):
             self.line()
             for _ in range(min(self.components, len(self.data) - self.position)):
                 self.line()
@@ -173,7 +191,30 @@ def read_vtk(data: bytes) -> RawMesh:
     dataset = header[2].decode().upper()
     if dataset not in ("UNSTRUCTURED_GRID", "POLYDATA"):
         raise FileFault(f"its DATASET is {dataset[:30]}; save an UNSTRUCTURED_GRID or POLYDATA")
-    cursor = _Cursor(data.rstrip(b"\x1a"), header.end(), header[1].upper() == b"BINARY")
+    binary = header[1].upper() == b"BINARY"
+    # Some DOS programs end a text file with Ctrl-Z.
+    found, lists, arrays = _read_sections(_Cursor(data.rstrip(b"\x1a"), header.end(), binary))
+
+    is_grid = dataset == "UNSTRUCTURED_GRID"
+    required = ("POINTS", "CELLS", "CELL_TYPES") if is_grid else ("POINTS",)
+    for keyword in required:
+        if keyword not in found and keyword not in lists:
+            raise FileFault(f"it has no {keyword}: the file is truncated, or holds no mesh")
+    parts = []
+    if is_grid:
+        offsets, nodes = lists["CELLS"]
+        parts.append(VtkCells(found["CELL_TYPES"], offsets, nodes))
+    for keyword, kind in zip(_POLYDATA_LISTS, POLYDATA_TYPES, strict=True):
+        if keyword in lists:
+            offsets, nodes = lists[keyword]
+            parts.append(VtkCells(np.full(len(offsets) - 1, kind), offsets, nodes))
+    return raw_mesh(found["POINTS"].reshape(-1, 3), VtkCells.joined(parts), arrays)
+
+
+def _read_sections(
+    cursor: _Cursor,
+) -> tuple[dict[str, Array], dict[str, tuple[Array, Array]], list[CellArray]]:
+    """POINTS and CELL_TYPES, the lists of cells, and the cell arrays that could hold groups."""
     found: dict[str, Array] = {}
     lists: dict[str, tuple[Array, Array]] = {}
     arrays: dict[str, CellArray] = {}
@@ -198,15 +239,7 @@ def read_vtk(data: bytes) -> RawMesh:
                 if on_cells and len(array.values) == rows:
                     arrays[array.name] = array
         cursor.skip_metadata()
-
-    for keyword in ("POINTS",) if dataset == "POLYDATA" else ("POINTS", "CELLS", "CELL_TYPES"):
-        if keyword not in found and keyword not in lists:
-            raise FileFault(f"it has no {keyword}: the file is truncated, or holds no mesh")
-    parts = [VtkCells(found["CELL_TYPES"], *lists["CELLS"])] if dataset != "POLYDATA" else []
-    for keyword, kind in zip(_POLYDATA_LISTS, POLYDATA_TYPES, strict=True):
-        if keyword in lists:
-            parts.append(VtkCells(np.full(len(lists[keyword][0]) - 1, kind), *lists[keyword]))
-    return raw_mesh(found["POINTS"].reshape(-1, 3), VtkCells.joined(parts), list(arrays.values()))
+    return found, lists, list(arrays.values())
 
 
 def _count(word: str, section: str) -> int:
@@ -219,13 +252,16 @@ def _cell_list(cursor: _Cursor) -> tuple[Array, Array]:
     """The offsets and the connectivity of a list of cells, in the layout of version 5 or older."""
     count = cursor.count()
     size = cursor.count()
-    if cursor.skips("OFFSETS"):
+    if cursor.accept("OFFSETS"):
         offsets = whole(cursor.values(count, cursor.word()), cursor.section)
         cursor.skip_metadata()
-        if not cursor.skips("CONNECTIVITY"):
+        if not cursor.accept("CONNECTIVITY"):
             raise FileFault(f"{cursor.section} has no CONNECTIVITY: it is truncated or damaged")
         nodes = whole(cursor.values(size, cursor.word()), cursor.section)
-        return offsets if count else np.zeros(1, np.int64), nodes
+        if not count:
+            offsets = np.zeros(1, np.int64)
+        return offsets, nodes
+    # Before version 5, each cell is its number of nodes followed by those nodes.
     words = cursor.values(size, "int")
     starts = record_starts(words + 1)
     if len(starts) != count + 1 or starts[-1] != size:
@@ -241,14 +277,11 @@ def _attributes(cursor: _Cursor, keyword: str, rows: int) -> list[CellArray]:
         return [] if values is None or components != 1 else candidate(unquote(name), values)
 
     name = cursor.word()
-    colour = "unsigned_char" if cursor.binary else "float"
     if keyword == "SCALARS":
         kind = cursor.word()
-        position = cursor.position
-        rest = cursor.line().split()
-        cursor.position = position
+        rest = cursor.peek_line().split()
         components = cursor.count() if rest and rest[0].isdigit() else 1
-        if cursor.skips("LOOKUP_TABLE"):
+        if cursor.accept("LOOKUP_TABLE"):
             cursor.word()
         return read(name, rows, components, kind)
     if keyword == "FIELD":
@@ -261,22 +294,35 @@ def _attributes(cursor: _Cursor, keyword: str, rows: int) -> list[CellArray]:
                 cursor.skip_metadata()
         return arrays
     if keyword == "COLOR_SCALARS":
-        # VTK saves all scalars of type unsigned char in this way; as text, divided by 255.
-        components = cursor.count()
-        values = cursor.values(rows * components, colour)
-        if components == 1 and (np.abs(values) < 256).all():
-            values = values if cursor.binary else 255 * values
-            if (np.abs(values - np.rint(values)) < 0.2).all():
-                return [CellArray(unquote(name), np.rint(values).astype(np.int64), "colour")]
-    elif keyword in _COMPONENTS:
+        return _colour_scalars(cursor, unquote(name), rows)
+    if keyword in _COMPONENTS:
         cursor.array(rows, _COMPONENTS[keyword], cursor.word())
     elif keyword == "TEXTURE_COORDINATES":
         cursor.array(rows, cursor.count(), cursor.word())
     elif keyword == "LOOKUP_TABLE":
-        cursor.array(cursor.count(), 4, colour)
+        cursor.array(cursor.count(), 4, _colour_type(cursor))
     else:
         raise FileFault(
             f"{keyword[:30]!r} stands where a keyword should: a count before it is wrong, or the "
             "file is truncated"
         )
     return []
+
+
+def _colour_scalars(cursor: _Cursor, name: str, rows: int) -> list[CellArray]:
+    """Read COLOR_SCALARS, which could hold groups if they have one component.
+
+    VTK saves all scalars of type unsigned char in this way. As text they are divided by 255.
+    """
+    components = cursor.count()
+    values = cursor.values(rows * components, _colour_type(cursor))
+    if components == 1 and (np.abs(values) < 256).all():
+        if not cursor.binary:
+            values = 255 * values
+        if (np.abs(values - np.rint(values)) < 0.2).all():
+            return [CellArray(name, np.rint(values).astype(np.int64), "colour")]
+    return []
+
+
+def _colour_type(cursor: _Cursor) -> str:
+    return "unsigned_char" if cursor.binary else "float"
