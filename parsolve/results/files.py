@@ -24,23 +24,27 @@ from parsolve.errors import StorageError
 from parsolve.results.visibility import visible
 
 FORMAT_VERSION = 3
-_BLOCK = 512
-_SEAL = re.compile(rb"parsolve format (\d+) bytes (\d+) crc32 ([0-9a-f]{8})\n\0*")
-_SCRATCH = re.compile(r"\.tmp-(.*)-(\d+)-[0-9a-f]{8}(?:-stopped)?")
-_ABANDONED_AFTER = 30 * 24 * 3600
+_USER_BLOCK = 512  # bytes
+_SEAL = re.compile(
+    rb"parsolve format (?P<version>\d+) bytes (?P<size>\d+) crc32 (?P<crc>[0-9a-f]{8})\n\0*"
+)
+_SCRATCH = re.compile(r"\.tmp-(?P<scope>.*)-(?P<pid>\d+)-[0-9a-f]{8}(?:-stopped)?")
+_ABANDONED_AFTER = 30 * 24 * 3600  # seconds
+_IMPLAUSIBLE_VERSION = 2**16  # a format version this large comes from damage
 
 
 class DamagedFile(StorageError):
     """A file that is truncated or corrupt."""
 
 
-class _Guarded(io.FileIO):
+class _DeferringErrors(io.FileIO):
     """A file that defers a write error until it is closed, since HDF5 cannot recover from one."""
 
     failure: OSError | None = None
 
     def write(self, data: Any) -> int:
-        rest = view = memoryview(data).cast("B")
+        view = memoryview(data).cast("B")
+        rest = view
         try:
             while len(rest) and self.failure is None:
                 rest = rest[super().write(rest) :]
@@ -81,9 +85,12 @@ def remove_abandoned(folder: Path) -> None:
             match = _SCRATCH.fullmatch(path.name)
             if match is None:
                 continue
-            dead = match[1] == _pid_scope() and not _is_alive(int(match[2]))
+            dead = match["scope"] == _pid_scope() and not _is_alive(int(match["pid"]))
             if dead or time.time() - path.stat().st_mtime > _ABANDONED_AFTER:
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
+                if path.is_dir():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink()
 
 
 def _pid_scope() -> str:
@@ -110,7 +117,7 @@ def _is_alive(pid: int) -> bool:
 
 
 @contextmanager
-def atomic(path: Path, replace: bool = True) -> Iterator[_Guarded]:
+def atomic(path: Path, replace: bool = True) -> Iterator[_DeferringErrors]:
     """A file that appears under `path` only when it is complete.
 
     Unless `replace`, a file that another process has finished meanwhile is kept instead.
@@ -120,9 +127,9 @@ def atomic(path: Path, replace: bool = True) -> Iterator[_Guarded]:
         if not visible(path.parent):
             with suppress(FileExistsError):  # another host has made it since
                 path.parent.mkdir(parents=True)
-            visible(path.parent)
+            visible(path.parent)  # this clears the host's cached miss
         try:
-            with _Guarded(scratch, "x+") as file:
+            with _DeferringErrors(scratch, "x+") as file:
                 try:
                     yield file
                 finally:
@@ -138,8 +145,9 @@ def atomic(path: Path, replace: bool = True) -> Iterator[_Guarded]:
 
 @contextmanager
 def new_hdf5(path: Path, replace: bool = True) -> Iterator[h5py.File]:
+    """An HDF5 file to fill, which is then sealed and appears as `atomic` describes."""
     with atomic(path, replace) as raw:
-        with h5py.File(raw, "w", userblock_size=_BLOCK) as file:
+        with h5py.File(raw, "w", userblock_size=_USER_BLOCK) as file:
             file.attrs["format_version"] = FORMAT_VERSION
             yield file
         size = raw.seek(0, os.SEEK_END)
@@ -155,16 +163,21 @@ def verify(path: Path, up_to: float = float("inf")) -> None:
     """
     try:
         with io.FileIO(path) as raw:
-            seal = _SEAL.fullmatch(raw.read(_BLOCK))
+            seal = _SEAL.fullmatch(raw.read(_USER_BLOCK))
             size = raw.seek(0, os.SEEK_END)
-            whole = seal is not None and size == int(seal[2])
-            sound = seal and whole and (size > up_to or _checksum(raw) == int(seal[3], 16))
+            sound = (
+                seal is not None
+                and size == int(seal["size"])
+                and (size > up_to or _checksum(raw) == int(seal["crc"], 16))
+            )
     except OSError as error:
         raise _unreadable(path, error) from None
-    version = int(seal[1]) if seal and sound else _claimed_version(path)
-    check_version(version, path)
-    if not sound:
-        raise DamagedFile(f"{path} is {'truncated' if seal and size < int(seal[2]) else 'corrupt'}")
+    if seal and sound:
+        check_version(int(seal["version"]), path)
+        return
+    check_version(_claimed_version(path), path)
+    state = "truncated" if seal and size < int(seal["size"]) else "corrupt"
+    raise DamagedFile(f"{path} is {state}")
 
 
 def check_version(version: int, path: Path) -> None:
@@ -177,7 +190,10 @@ def check_version(version: int, path: Path) -> None:
 
 @contextmanager
 def open_hdf5(path: Path, verify_up_to: float = float("inf")) -> Iterator[h5py.File]:
-    """Raise DamagedFile for bad content, and a plain StorageError if the system cannot read it."""
+    """Verify a file as `verify` does, and open it for reading.
+
+    Bad content raises DamagedFile. A file that the system cannot read raises only a StorageError.
+    """
     verify(path, verify_up_to)
     with _opened(path) as file:
         yield file
@@ -208,17 +224,19 @@ def _claimed_version(path: Path) -> int:
     """
     with suppress(DamagedFile, TypeError), _opened(path) as file:
         version = int(file.attrs["format_version"])
-        return version if version < 2**16 else 0
+        return version if version < _IMPLAUSIBLE_VERSION else 0
     return 0
 
 
 def _checksum(raw: io.FileIO) -> int:
-    raw.seek(_BLOCK)
+    """The CRC-32 of all that follows the user block."""
+    raw.seek(_USER_BLOCK)
     start = bytearray(raw.read(24))
-    # While a file is open in a writable mode, HDF5 sets a flag in its (version 0) superblock.
+    # While a file is open in a writable mode, HDF5 sets a flag in its (version 0) superblock. That
+    # is no damage, so count the flag as cleared.
     if start[8:9] == b"\0" and start[20:] == b"\1\0\0\0":
         start[20] = 0
     checksum = zlib.crc32(start)
-    while block := raw.read(1 << 20):
-        checksum = zlib.crc32(block, checksum)
+    while data := raw.read(1 << 20):
+        checksum = zlib.crc32(data, checksum)
     return checksum

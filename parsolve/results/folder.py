@@ -19,8 +19,8 @@ class Plan:
     """The cases of the job that was last run with this results folder."""
 
     title: str
-    study: str
-    fixed: dict[str, float]
+    study: str  # a digest of the problem
+    fixed: dict[str, float]  # the parameters that are not swept
     cases: dict[str, dict[str, Any]]  # by name
 
     @staticmethod
@@ -50,12 +50,14 @@ class Folder:
 
     def stored_mesh(self, key: str) -> Path:
         """The file of a mesh that has been saved already, perhaps by another host."""
-        visible(path := self.mesh_file(key))
+        path = self.mesh_file(key)
+        visible(path)  # this clears the host's cached miss
         return path
 
     def stored_run(self, name: str) -> Path:
         """The file of a run that has been saved already, perhaps by another host."""
-        visible(path := self.run_file(name))
+        path = self.run_file(name)
+        visible(path)  # this clears the host's cached miss
         return path
 
     def run_names(self) -> list[str]:
@@ -73,7 +75,8 @@ class Folder:
             return []
         except OSError as error:
             raise StorageError(f"cannot read {self.path / 'runs'}: {error.strerror}") from None
-        return sorted(file[:-3] for file in files if file.endswith(".h5") and file[0] != ".")
+        runs = [file for file in files if file.endswith(".h5") and not file.startswith(".")]
+        return sorted(file.removesuffix(".h5") for file in runs)
 
     def set_aside(self, name: str) -> None:
         """Rename a damaged run to NAME.damaged, which keeps it but takes it out of the results."""

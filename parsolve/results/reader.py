@@ -24,6 +24,10 @@ from parsolve.results.solution import Solution
 from parsolve.results.table import columns, compared, upgraded
 from parsolve.text import suggestion
 
+# The most that a message lists.
+_VALUES_SHOWN = 20
+_CASES_SHOWN = 8
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
@@ -48,19 +52,9 @@ class Results:
         """The one finished case with this level, order, bem_order, ... and parameter values."""
         found = self.rows
         for key, value in wanted.items():
-            choices = [
-                {k: row[k] for k in (*DISCRETISATION, *ACCURACY)} | row["parameters"]
-                for row in found
-            ]
-            if choices and key not in choices[0]:
-                raise InputError(f"no case has a {key!r}; {suggestion(key, choices[0])}")
-            offered = [choice[key] for choice in choices]
-            found = [row for row, own in zip(found, offered, strict=True) if _same(own, value)]
-            if not found:
-                listed = ", ".join(map(str, sorted(set(offered) - {None})[:20])) or "none"
-                raise InputError(f"no finished case has {key} = {value!r}; there are: {listed}")
+            found = _rows_with(found, key, value)
         if len(found) != 1:
-            listed = "".join(f"\n  {label(row)}" for row in found[:8])
+            listed = "".join(f"\n  {label(row)}" for row in found[:_CASES_SHOWN])
             raise InputError(f"{len(found)} finished cases match, not one{listed}")
         return found[0]
 
@@ -82,6 +76,39 @@ def load(folder: str | os.PathLike[str]) -> Results:
 def read_results(path: Path, plan: Plan | None = None) -> Results:
     """The results for the cases of `plan`; by default, of the plan that is stored in the folder."""
     folder = Folder(path)
+    summaries, damaged = _read_summaries(folder)
+    plan = plan or folder.plan() or _newest_plan(folder, summaries)
+    rows = {name: upgraded(s["numbers"]) for name, s in summaries.items() if plan.admits(s)}
+    failed = []
+    missing = []
+    for name, case in plan.cases.items():
+        if name in rows:
+            continue
+        failure = folder.failure(name)
+        if failure.get("cause"):
+            failed.append(case | {"name": name} | failure)
+        else:
+            missing.append(case | {"name": name})
+    table = compared(rows.values())
+    outdated = outdated_messages(
+        (version, load_problem(folder.run_file(row["name"])), row)
+        for row in table
+        if (version := summaries[row["name"]]["format_version"]) <= LAST_FAULTY_VERSION
+    )
+    return Results(
+        folder=path,
+        title=plan.title,
+        rows=table,
+        failed=failed,
+        missing=missing,
+        damaged=damaged,
+        others=len(summaries) - len(rows),
+        outdated=outdated,
+    )
+
+
+def _read_summaries(folder: Folder) -> tuple[dict[str, Any], list[str]]:
+    """The summaries of the sound runs by name, and a message for each damaged one."""
     summaries = {}
     damaged = []
     for name in folder.run_names():
@@ -92,23 +119,7 @@ def read_results(path: Path, plan: Plan | None = None) -> Results:
         else:
             if summary["numbers"]["name"] == name:  # a renamed copy would count twice
                 summaries[name] = summary
-    plan = plan or folder.plan() or _newest_plan(folder, summaries)
-    rows = {name: upgraded(s["numbers"]) for name, s in summaries.items() if plan.admits(s)}
-    failed = []
-    missing = []
-    for name, case in plan.cases.items():
-        if name not in rows and (failure := folder.failure(name)).get("cause"):
-            failed.append(case | {"name": name} | failure)
-        elif name not in rows:
-            missing.append(case | {"name": name})
-    others = len(summaries) - len(rows)
-    table = compared(rows.values())
-    outdated = outdated_messages(
-        (version, load_problem(folder.run_file(row["name"])), row)
-        for row in table
-        if (version := summaries[row["name"]]["format_version"]) <= LAST_FAULTY_VERSION
-    )
-    return Results(path, plan.title, table, failed, missing, damaged, others, outdated)
+    return summaries, damaged
 
 
 def refresh_table_file(results: Results) -> None:
@@ -128,6 +139,23 @@ def refresh_table_file(results: Results) -> None:
             runs[row["name"]] = h5py.ExternalLink(f"runs/{row['name']}.h5", "/")
 
 
+def _rows_with(rows: list[Row], key: str, wanted: Any) -> list[Row]:
+    """The rows in which a key of [sweep] has this value. Raises InputError if there are none."""
+    settings = [
+        {name: row[name] for name in (*DISCRETISATION, *ACCURACY)} | row["parameters"]
+        for row in rows
+    ]
+    if settings and key not in settings[0]:
+        raise InputError(f"no case has a {key!r}; {suggestion(key, settings[0])}")
+    values = [each[key] for each in settings]
+    found = [row for row, value in zip(rows, values, strict=True) if _same(value, wanted)]
+    if not found:
+        offered = sorted(set(values) - {None})[:_VALUES_SHOWN]
+        listed = ", ".join(map(str, offered)) or "none"
+        raise InputError(f"no finished case has {key} = {wanted!r}; there are: {listed}")
+    return found
+
+
 def _same(own: Any, wanted: Any) -> bool:
     if any(value is None or isinstance(value, str) for value in (own, wanted)):
         return bool(own == wanted)
@@ -139,4 +167,4 @@ def _newest_plan(folder: Folder, summaries: dict[str, Any]) -> Plan:
     if not summaries:
         raise InputError(f"{folder.path} holds no results")
     newest = max(summaries.values(), key=lambda summary: summary["finished"])
-    return Plan(newest["title"], newest["study"], newest["fixed"], {})
+    return Plan(newest["title"], newest["study"], newest["fixed"], cases={})

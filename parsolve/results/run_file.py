@@ -22,8 +22,8 @@ from parsolve.mesh.charts import Charts
 from parsolve.mesh.polygons import SIDE_ARRAYS, Mesh
 from parsolve.results.files import new_hdf5, open_hdf5
 
-# Consecutive rows of each dataset over cells or sides, by the dataset's name.
-Piece = dict[str, Array]
+# Some consecutive cells' part of each dataset over cells or sides, by the dataset's name.
+Chunk = dict[str, Array]
 _QUICKLY_VERIFIED = 32e6  # bytes; reading a larger file's summary skips its checksum
 
 
@@ -35,59 +35,63 @@ def read_json(file: h5py.File, name: str) -> Any:
     return json.loads(file[name][()])
 
 
-def mesh_piece(mesh: Mesh) -> Piece:
+def mesh_chunk(mesh: Mesh) -> Chunk:
     arrays = {"sides": mesh.counts.astype(np.int32), "region": mesh.region}
     arrays |= {name: getattr(mesh, name) for name in SIDE_ARRAYS}
     return {f"mesh/{name}": array for name, array in arrays.items()}
 
 
-def solution_piece(potential: Potential, errors: Array, cells: slice, charted: bool) -> Piece:
-    """The datasets' rows for these cells. `charted`: whether any cell, on any rank, has a chart."""
+def solution_chunk(potential: Potential, errors: Array, cells: slice, with_charts: bool) -> Chunk:
+    """The chunk of these cells. It must be `with_charts` if any cell on any rank has a chart."""
     mesh = potential.mesh
     charts = potential.charts
     part = mesh if cells == slice(0, len(mesh)) else mesh.select(np.arange(cells.start, cells.stop))
-    piece = mesh_piece(part) | {
+    chunk = mesh_chunk(part) | {
         "solution/frames": potential.frames[cells],
         "solution/coefficients": potential.coefficients[cells],
         "solution/error": errors[cells],
     }
-    if charted:
-        both = np.zeros((len(part), 2), complex)
+    if with_charts:
+        centre_and_bend = np.zeros((len(part), 2), complex)
         if charts is not None:
-            both[:, 0] = charts.centre[cells]
-            both[:, 1] = charts.bend[cells]
-        piece["solution/charts"] = both
-    return piece
+            centre_and_bend[:, 0] = charts.centre[cells]
+            centre_and_bend[:, 1] = charts.bend[cells]
+        chunk["solution/charts"] = centre_and_bend
+    return chunk
 
 
 def write_mesh(
-    file: h5py.File, like: Mesh, level: int, cells: int, sides: int, pieces: Iterable[Piece]
+    file: h5py.File, part: Mesh, chunks: Iterable[Chunk], level: int, cells: int, sides: int
 ) -> None:
-    """Write a mesh and its per-cell data, piece by piece. `cells` and `sides` are the totals."""
+    """Write a mesh and its per-cell data, chunk by chunk.
+
+    `cells` and `sides` are the totals. Any `part` of the mesh gives its arcs and its origin.
+    """
     datasets: dict[str, Any] = {}
-    filled: dict[str, int] = {}
-    for piece in pieces:
-        for name, array in piece.items():
-            array = _pairs(array)
+    filled: dict[str, int] = {}  # how many rows of each dataset are written
+    for chunk in chunks:
+        for name, array in chunk.items():
+            array = _as_pairs(array)
             first = filled.get(name, 0)
             rows = sides if name.removeprefix("mesh/") in SIDE_ARRAYS else cells
             filled[name] = first + len(array)
             if name not in datasets:
-                whole = array if len(array) == rows else None  # half the time of filling it later
-                datasets[name] = file.create_dataset(
-                    name, (rows, *array.shape[1:]), array.dtype, whole
-                )
+                # Creating a dataset with its data takes half the time of filling it afterwards.
+                data = array if len(array) == rows else None
+                shape = (rows, *array.shape[1:])
+                datasets[name] = file.create_dataset(name, shape, array.dtype, data=data)
             if len(array) < rows:
                 datasets[name][first : filled[name]] = array
     if filled.get("mesh/sides") != cells:
         raise CaseError("a rank could not send its part of the solution")
     group = file["mesh"]
-    group["arcs"] = _pairs(like.arcs.coefficients)
-    group.attrs.update(level=level, origin=[like.origin.real, like.origin.imag])
+    group["arcs"] = _as_pairs(part.arcs.coefficients)
+    group.attrs.update(level=level, origin=[part.origin.real, part.origin.imag])
 
 
-def write_whole_mesh(file: h5py.File, coarse: Mesh) -> None:
-    write_mesh(file, coarse, 0, len(coarse), len(coarse.points), [mesh_piece(coarse)])
+def write_whole_mesh(file: h5py.File, mesh: Mesh) -> None:
+    """Write a level-0 mesh, all of which this rank holds."""
+    write_mesh(file, mesh, [mesh_chunk(mesh)], level=0, cells=len(mesh), sides=len(mesh.points))
 
 
 def write_outside(file: h5py.File, potential: Potential) -> None:
@@ -96,10 +100,10 @@ def write_outside(file: h5py.File, potential: Potential) -> None:
     sources = potential.sources
     if len(sources):
         group["sources"] = np.column_stack(
-            [_pairs(sources.at), sources.charge, sources.coefficient]
+            [_as_pairs(sources.at), sources.charge, sources.coefficient]
         )
     if len(vortices := potential.vortices):
-        group["vortices"] = np.column_stack([_pairs(vortices.at), vortices.circulation])
+        group["vortices"] = np.column_stack([_as_pairs(vortices.at), vortices.circulation])
     if (limiting_form := potential.limiting_form) is not None:
         group["far_wall"] = [
             limiting_form.reach,
@@ -109,14 +113,14 @@ def write_outside(file: h5py.File, potential: Potential) -> None:
         ]
     if potential.exterior is not None:
         layers = potential.exterior.layers
-        group["panels"] = _pairs(layers.panels.arcs.coefficients)
+        group["panels"] = _as_pairs(layers.panels.arcs.coefficients)
         group["trace"] = layers.trace
         group["flux"] = layers.flux
 
 
-def save_mesh(path: Path, coarse: Mesh, replace: bool = True) -> None:
+def save_mesh(path: Path, mesh: Mesh, replace: bool = True) -> None:
     with new_hdf5(path, replace) as file:
-        write_whole_mesh(file, coarse)
+        write_whole_mesh(file, mesh)
 
 
 def load_mesh(path: Path) -> Mesh:
@@ -129,17 +133,17 @@ def load_summary(path: Path) -> dict[str, Any]:
 
     The file's `format_version` is added to it.
     """
-    with open_hdf5(path, _QUICKLY_VERIFIED) as file:
+    with open_hdf5(path, verify_up_to=_QUICKLY_VERIFIED) as file:
         return dict(read_json(file, "summary"), format_version=int(file.attrs["format_version"]))
 
 
 def load_problem(path: Path) -> dict[str, Any]:
-    with open_hdf5(path, 0) as file:
+    with open_hdf5(path, verify_up_to=0) as file:
         return dict(read_json(file, "problem"))
 
 
 def load_profiles(path: Path) -> list[Array]:
-    with open_hdf5(path, 0) as file:
+    with open_hdf5(path, verify_up_to=0) as file:
         return [file[f"profiles/{i}"][()] for i in range(len(file.get("profiles", ())))]
 
 
@@ -148,68 +152,95 @@ def load_potential(path: Path) -> Potential:
         if "solution" not in file:
             raise InputError(f"{path} holds no solution: its job has output.fields = false")
         group = file["solution"]
-        table = group["sources"][()] if "sources" in group else np.empty((0, 4))
-        sources = PointSources(_points(table[:, :2]), table[:, 2], table[:, 3])
-        exterior = None
-        if "panels" in group:
-            panels = Panels(Arcs(_points(group["panels"][()])))
-            layers = LayerPotentials(panels, group["trace"][()], group["flux"][()])
-            alpha = read_json(file, "summary")["numbers"]["alpha"]
-            exterior = Exterior(layers, alpha, _applied(read_json(file, "problem")))
-        mesh = _read_mesh(file["mesh"])
-        charts = Charts(*_points(group["charts"][()]).T) if "charts" in group else None
-        table = group["vortices"][()] if "vortices" in group else np.empty((0, 3))
-        vortices = Vortices(_points(table[:, :2]), table[:, 2])
-        limiting_form = None
-        if "far_wall" in group:
-            reach, length, logarithm, *more = group["far_wall"][()]
-            slope = more[0] if more else 0.0  # version 2 has none
-            limiting_form = LimitingForm(
-                reach, length, logarithm, slope, _applied(read_json(file, "problem"))
-            )
-        polynomials = group["frames"][()], group["coefficients"][()]
-        return Potential(mesh, *polynomials, sources, exterior, charts, vortices, limiting_form)
+        return Potential(
+            mesh=_read_mesh(file["mesh"]),
+            frames=group["frames"][()],
+            coefficients=group["coefficients"][()],
+            sources=_read_sources(group),
+            exterior=_read_exterior(file),
+            charts=_read_charts(group),
+            vortices=_read_vortices(group),
+            limiting_form=_read_limiting_form(file),
+        )
 
 
 def load_cell_errors(path: Path) -> Array | None:
     """Each cell's estimated error in the energy norm, if the run holds that."""
-    with open_hdf5(path, 0) as file:
+    with open_hdf5(path, verify_up_to=0) as file:
         return file["solution/error"][()] if "solution/error" in file else None
 
 
-def _applied(problem: dict[str, Any]) -> Smooth | None:
-    applied = problem["far_field"].get("applied")
+def _read_sources(group: h5py.Group) -> PointSources:
+    table = group["sources"][()] if "sources" in group else np.empty((0, 4))
+    return PointSources(at=_as_complex(table[:, :2]), charge=table[:, 2], coefficient=table[:, 3])
+
+
+def _read_vortices(group: h5py.Group) -> Vortices:
+    table = group["vortices"][()] if "vortices" in group else np.empty((0, 3))
+    return Vortices(at=_as_complex(table[:, :2]), circulation=table[:, 2])
+
+
+def _read_charts(group: h5py.Group) -> Charts | None:
+    if "charts" not in group:
+        return None
+    centre, bend = _as_complex(group["charts"][()]).T
+    return Charts(centre, bend)
+
+
+def _read_exterior(file: h5py.File) -> Exterior | None:
+    group = file["solution"]
+    if "panels" not in group:
+        return None
+    panels = Panels(Arcs(_as_complex(group["panels"][()])))
+    layers = LayerPotentials(panels, group["trace"][()], group["flux"][()])
+    alpha = read_json(file, "summary")["numbers"]["alpha"]
+    return Exterior(layers, alpha, _read_applied_field(file))
+
+
+def _read_limiting_form(file: h5py.File) -> LimitingForm | None:
+    if "far_wall" not in file["solution"]:
+        return None
+    reach, length, logarithm, *more = file["solution/far_wall"][()]
+    slope = more[0] if more else 0.0  # format version 2 has none
+    return LimitingForm(reach, length, logarithm, slope, _read_applied_field(file))
+
+
+def _read_applied_field(file: h5py.File) -> Smooth | None:
+    applied = read_json(file, "problem")["far_field"].get("applied")
+    if applied is None:
+        return None
     if isinstance(applied, dict):
         # Opening results never runs the user's code. So if the applied field is a Python function,
         # u is unknown outside the outer curve.
-        return lambda points: (
-            np.full(len(points), np.nan),
-            np.full(len(points), np.nan * (1 + 1j)),
-        )
-    field = Field("far_field.applied", applied)
-    return None if applied is None else partial(harmonic_jet, field, radius=0.0)
+        return _unknown
+    return partial(harmonic_jet, Field("far_field.applied", applied), radius=0.0)
+
+
+def _unknown(points: Array) -> tuple[Array, Array]:
+    """NaN for the value and for both components of the gradient."""
+    return np.full(len(points), np.nan), np.full(len(points), complex(np.nan, np.nan))
 
 
 def _read_mesh(group: h5py.Group) -> Mesh:
     arrays = {name: group[name][()] for name in ("region", *SIDE_ARRAYS)}
-    arrays["points"] = _points(arrays["points"])
+    arrays["points"] = _as_complex(arrays["points"])
     cells = len(arrays["region"])
     return Mesh(
         offsets=offsets_of(group["sides"][()]),
         cell=np.arange(cells),
-        arcs=Arcs(_points(group["arcs"][()])),
+        arcs=Arcs(_as_complex(group["arcs"][()])),
         limits=(int(arrays["vertex"].max()) + 1, int(arrays["edge"].max()) + 1, cells),
         origin=complex(*group.attrs["origin"]),
         **arrays,
     )
 
 
-def _pairs(array: Array) -> Array:
+def _as_pairs(array: Array) -> Array:
     """Complex numbers as a last axis of x and y, which any HDF5 reader understands."""
     if not np.iscomplexobj(array):
         return array
     return np.ascontiguousarray(array).view(float).reshape(*array.shape, 2)
 
 
-def _points(pairs: Array) -> Array:
+def _as_complex(pairs: Array) -> Array:
     return np.ascontiguousarray(pairs).view(complex)[..., 0]

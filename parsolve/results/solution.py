@@ -22,11 +22,12 @@ class Solution:
 
     def __call__(self, x: ArrayLike, y: ArrayLike | None = None) -> Array:
         """u at the points."""
-        return self._evaluate(x, y)[0][()]
+        value, _ = self._evaluate(x, y)
+        return value[()]  # a scalar for a single point
 
     def gradient(self, x: ArrayLike, y: ArrayLike | None = None) -> Array:
         """grad u at the points, with (du/dx, du/dy) as its last axis."""
-        gradient = self._evaluate(x, y)[1]
+        _, gradient = self._evaluate(x, y)
         return np.stack([gradient.real, gradient.imag], axis=-1)
 
     def __repr__(self) -> str:

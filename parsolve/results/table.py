@@ -12,8 +12,20 @@ from parsolve.job.quantities import Subjects
 from parsolve.job.rows import TOP_LEVEL, Row, answers_in, entries, laid_out, value_at
 
 _SCALARS = (
-    *("level", "order", "bem_order", "bem_space", "bem_split", "cells", "h", "dofs", "bem_dofs"),
-    *("l2_error", "l2_eoc", "h1_error", "h1_eoc", "alpha"),
+    "level",
+    "order",
+    "bem_order",
+    "bem_space",
+    "bem_split",
+    "cells",
+    "h",
+    "dofs",
+    "bem_dofs",
+    "l2_error",
+    "l2_eoc",
+    "h1_error",
+    "h1_eoc",
+    "alpha",
 )
 _ACCURACY = ("tolerance", "reached", "stabilisation")
 _ABOUT_THE_RUN = ("ranks", "iterations", "residual", "peak_memory_mb", "name")
@@ -21,10 +33,9 @@ _ABOUT_THE_RUN = ("ranks", "iterations", "residual", "peak_memory_mb", "name")
 
 def upgraded(row: Row) -> Row:
     """A stored row of any format version, with the keys of the current one."""
-    absent = dict.fromkeys((*TOP_LEVEL, "regions", "error", "attempts", *_ACCURACY)) | {
-        "stabilisation": "dofi"
-    }
-    return row | {key: value for key, value in absent.items() if key not in row}
+    defaults = dict.fromkeys((*TOP_LEVEL, "regions", "error", "attempts", *_ACCURACY))
+    defaults["stabilisation"] = "dofi"
+    return row | {key: value for key, value in defaults.items() if key not in row}
 
 
 def family(row: Row) -> tuple[Any, ...]:
@@ -44,42 +55,53 @@ def compared(rows: Iterable[Row]) -> list[Row]:
     rows = list(rows)
     names = list(rows[0]["parameters"]) if rows else []  # their order may differ between runs
 
-    def rank(row: Row) -> tuple[Any, ...]:
+    def sort_key(row: Row) -> tuple[Any, ...]:
         fineness = row["level"], -(row["tolerance"] or 0)
         return [row["parameters"][name] for name in names], series(row), fineness
 
-    earlier: dict[Any, list[Row]] = defaultdict(list)
+    earlier: dict[Any, list[Row]] = defaultdict(list)  # the rows so far, by family
     result = []
-    for row in sorted(rows, key=rank):
-        kin = earlier[family(row)]
-        previous = kin[-1] if kin and series(kin[-1]) == series(row) else None
-        orders = {f"{norm}_eoc": _order(previous, row, f"{norm}_error") for norm in ("l2", "h1")}
-        result.append(row | orders | {"change": _change(previous or _lower_order(row, kin), row)})
-        kin.append(row)
+    for row in sorted(rows, key=sort_key):
+        same_family = earlier[family(row)]
+        previous = None  # the next coarser row of the same series
+        if same_family and series(same_family[-1]) == series(row):
+            previous = same_family[-1]
+        comparisons = {
+            "l2_eoc": _order_of_convergence(previous, row, "l2_error"),
+            "h1_eoc": _order_of_convergence(previous, row, "h1_error"),
+            "change": _change(previous or _lower_order(row, same_family), row),
+        }
+        result.append(row | comparisons)
+        same_family.append(row)
     return result
 
 
-def _order(coarse: Row | None, fine: Row, key: str) -> float | None:
+def _order_of_convergence(coarse: Row | None, fine: Row, key: str) -> float | None:
     if coarse is None or not (coarse[key] and fine[key]) or coarse["level"] == fine["level"]:
         return None
     return float(math.log2(coarse[key] / fine[key]) / (fine["level"] - coarse["level"]))
 
 
-def _lower_order(row: Row, kin: list[Row]) -> Row | None:
+def _lower_order(row: Row, same_family: list[Row]) -> Row | None:
     """The case of the same level with the next lower orders, against which `change` is taken.
 
     One in which `order` and `bem_order` are both lower, by the same amount, is preferred.
     """
-    lower = [r for r in kin if r["level"] == row["level"] and r["bem_order"] <= row["bem_order"]]
+    lower = [
+        other
+        for other in same_family
+        if other["level"] == row["level"] and other["bem_order"] <= row["bem_order"]
+    ]
 
-    def merit(other: Row) -> tuple[Any, ...]:
+    def preference(other: Row) -> tuple[Any, ...]:
         in_step = other["order"] - other["bem_order"] == row["order"] - row["bem_order"]
         return in_step, other["order"] < row["order"], other["order"], other["bem_order"]
 
-    return max(lower, key=merit, default=None)
+    return max(lower, key=preference, default=None)
 
 
 def _change(coarse: Row | None, fine: Row) -> Row | None:
+    """The absolute difference of each answer between two rows, laid out as in a row."""
     if coarse is None:
         return None
 
@@ -101,15 +123,16 @@ def parameter_column(name: str) -> str:
 def flattened(row: Row) -> Row:
     """A row as flat columns, with a single number or string for each key."""
     paths = {entry.column: entry.path for entry in entries(row)}
-    own = {key: row[key] for key in _SCALARS + _ACCURACY}
+    results = {key: row[key] for key in _SCALARS + _ACCURACY}
     for prefix, tree in (("", row), ("error.", row["error"]), ("change.", row["change"])):
-        own |= {prefix + column: value_at(tree, path) for column, path in paths.items()}
+        results |= {prefix + column: value_at(tree, path) for column, path in paths.items()}
     for name, error in (value_at(row, ("error", "parameters")) or {}).items():
-        own[f"error.{name}"] = error  # of a parameter that a target has found
-    own |= {f"seconds.{phase}": value for phase, value in row["seconds"].items()}
-    own |= {key: row[key] for key in _ABOUT_THE_RUN}
+        results[f"error.{name}"] = error  # of a parameter that a target has found
+    results |= {f"seconds.{phase}": value for phase, value in row["seconds"].items()}
+    results |= {key: row[key] for key in _ABOUT_THE_RUN}
     flat = {parameter_column(name): value for name, value in row["parameters"].items()}
-    return flat | {f"result.{key}" if key in flat else key: value for key, value in own.items()}
+    # Where a parameter has taken a result's name, the result gets a prefix.
+    return flat | {f"result.{key}" if key in flat else key: value for key, value in results.items()}
 
 
 def columns(rows: list[Row]) -> dict[str, Array]:

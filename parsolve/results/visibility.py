@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 _LONGEST_CACHING = 70.0  # seconds; NFS's default for `acdirmax` is 60
-_POLL = 0.1
+_POLL = 0.1  # seconds
 
 
 def visible(path: Path, patience: float = 0) -> bool:
@@ -35,6 +35,7 @@ def refresh(folder: Path) -> None:
 
 
 def _found(path: Path) -> bool:
+    """Whether the path exists. Cached misses for it, and for the folders above it, are cleared."""
     deadline = time.monotonic() + _LONGEST_CACHING
     while _is_missing(path):
         if not _found(path.parent) or time.monotonic() > deadline:

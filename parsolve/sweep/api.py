@@ -30,10 +30,12 @@ from parsolve.sweep.process.memory import rank_budget
 from parsolve.sweep.process.signals import interrupting_stop_request, stop_request
 from parsolve.sweep.process.threads import one_thread
 from parsolve.sweep.schedule import rounds
-from parsolve.sweep.survey import Survey, inspect, recipe_of
+from parsolve.sweep.survey import Survey, examine_cases, recipe_of
 
 
 class _Warner(Observer):
+    """Reports failures and warnings as Python's warnings, and nothing else."""
+
     def failed(self, case: Case, cause: str) -> None:
         self.warning(f"{label(case.described())} failed: {cause}")
 
@@ -61,8 +63,15 @@ def run(
 
         with failing_together(comm):
             loaded = load_job(job)
-        settings = Settings(ranks_per_case, shard, force, _Warner(), asked.is_set)
-        ending = run_sweep(loaded, loaded.default_out if out is None else Path(out), comm, settings)
+        settings = Settings(
+            ranks_per_case=ranks_per_case,
+            shard=shard,
+            force=force,
+            observer=_Warner(),
+            asked_to_stop=asked.is_set,
+        )
+        folder = loaded.default_out if out is None else Path(out)
+        ending = run_sweep(loaded, folder, comm, settings)
         if ending.stopped:
             raise Stopped("stopped by a signal; running again goes on")
         return comm.bcast(ending.results)
@@ -86,22 +95,30 @@ def solve(job: JobSource, *, comm: Comm | None = None, **case: Any) -> Solution:
         runtime = Runtime(comm, rank_budget(comm))
         with runtime.phase("mesh"):
             mesh, found = from_root(comm, lambda: _surveyed(loaded, chosen))
-        refused = rounds(found.sizes, {chosen: ""}, comm.size, comm.size, runtime.memory)[1]
+        # Plan it as a sweep of one case on all ranks, only to learn whether it fits in memory.
+        _, refused = rounds(
+            found.sizes,
+            operators={chosen: ""},
+            ranks=comm.size,
+            ranks_per_case=comm.size,
+            budget=runtime.memory,
+        )
         if refused:
             raise CaseError(refused[chosen])
 
         solver = Solver(comm)
         start = StartingMesh(recipe_of(loaded, chosen), mesh, found.analysis[chosen])
         try:
-            outcome = solve_case(loaded, chosen, lambda: start, solver, runtime)[1]
+            _, outcome = solve_case(loaded, chosen, lambda: start, solver, runtime)
         except ParsolveError:
             solver.release()
             raise
         solver.release()
         numbers = outcome.numbers | {"seconds": comm.bcast(runtime.clock.report())}
         whole = _gathered(outcome.potential, comm)
-    for message in numbers["warnings"] if comm.rank == 0 else ():
-        warnings.warn(message, stacklevel=2)
+    if comm.rank == 0:
+        for message in numbers["warnings"]:
+            warnings.warn(message, stacklevel=2)
     return Solution(compared([numbers])[0], whole)
 
 
@@ -117,10 +134,10 @@ def _gathered(part: Potential, comm: Comm) -> Potential:
     """Collective. All ranks' parts as one."""
     if comm.size == 1:
         return part
-    # Plain pickles are one message each, which MPI caps at 2 GiB. These broadcasts have no cap.
+    # An ordinary `bcast` sends one message, which MPI caps at 2 GiB. These broadcasts have no cap.
     large = pkl5.Intracomm(comm)
     mine = (part.mesh, part.frames, part.coefficients, part.charts)
-    parts = (large.bcast(mine if rank == comm.rank else None, rank) for rank in range(comm.size))
+    parts = [large.bcast(mine if rank == comm.rank else None, rank) for rank in range(comm.size)]
     meshes, frames, coefficients, charts = zip(*parts, strict=True)
     return replace(
         part,
@@ -132,17 +149,20 @@ def _gathered(part: Potential, comm: Comm) -> Potential:
 
 
 def _with_one_case(source: JobSource, case: dict[str, Any]) -> Job:
+    """The job, with its [sweep] replaced by the one case that `solve` is asked for."""
     tables = load_job(source).tables
     sweep = tables.get("sweep", {})
     first, *others = sweep if isinstance(sweep, list | tuple) else [sweep]
-    settled = {
+    # Keep the keys that the job does not really sweep: they have one value in all [[sweep]] tables.
+    constant = {
         key: value
         for key, value in first.items()
         if np.size(value) == 1
         and not isinstance(value, Mapping)
-        and all(np.array_equal(block.get(key), value) for block in others)
+        and all(np.array_equal(other.get(key), value) for other in others)
     }
-    job = load_job(source, [(["sweep"], without_replaced(settled, case, tables) | case)])
+    one_case = without_replaced(constant, case, tables) | case
+    job = load_job(source, [(["sweep"], one_case)])
     if len(job.cases) != 1:
         raise InputError("solve takes one value for each keyword; `run` solves a sweep")
     return job
@@ -152,7 +172,7 @@ def _surveyed(job: Job, case: Case) -> tuple[Mesh, Survey]:
     found = Survey()
     with job.blamed(case):
         mesh = recipe_of(job, case).mesh()
-        inspect(job, [case], mesh, found)
+        examine_cases(job, [case], mesh, found)
         if found.failures:
             raise found.failures[case]
     return mesh, found

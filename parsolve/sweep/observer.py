@@ -8,7 +8,7 @@ from parsolve.job.cases import Case
 
 
 class Observer:
-    """A base class that ignores every event. Methods are called on rank 0, unless they say so."""
+    """A base class that ignores every event. Rank 0 calls each method, unless it says otherwise."""
 
     def scratch_folder(self, path: Path | None) -> None:
         """On every rank: the work queue is at `path`, or with None, has been removed."""
@@ -20,7 +20,7 @@ class Observer:
         """On any rank: the last step that it announced is over."""
 
     def started(self, to_solve: int, done_before: int, finished: Callable[[], int]) -> None:
-        """Solving begins. `finished()` counts all groups' cases that are since done or failed."""
+        """Solving begins. `finished()` counts the cases that any group has since done or failed."""
 
     def advanced(self, case: Case, words: str) -> None:
         """On the first rank of the case's group: a step towards a tolerance or a target is made."""
@@ -32,7 +32,7 @@ class Observer:
         """On the first rank of the case's group: the case has failed, and the sweep goes on."""
 
     def warning(self, message: str) -> None:
-        """Something is doubtful, but no reason to stop."""
+        """Something may be wrong, but is no reason to stop."""
 
     def ended(self) -> None:
         """All groups have stopped solving."""

@@ -19,19 +19,20 @@ from parsolve.sweep.target import meet_target
 def solve_case(
     job: Job, case: Case, afresh: Callable[[], StartingMesh], solver: Solver, runtime: Runtime
 ) -> tuple[StartingMesh, Outcome]:
-    """Collective. Solve a case, or search for its [target]. `afresh` gives its own start.
+    """Collective. Solve a case, or search for its [target].
 
-    Returns the start that was used, which may be a neighbour's, or that of the target's value.
+    `afresh` gives the case's own starting mesh. The one that is returned was in fact used: it may
+    be morphed from a neighbour's, or belong to the parameter's value that meets the target.
     """
     forget_peak_memory()
     if len(job.cases) < BORROWING_FROM:
         solver.forget_warm_start()
 
-    def solved_with(name: str, value: float, accuracy: Case) -> tuple[StartingMesh, Outcome]:
-        trial, problem = job.varied(accuracy, name, value)
-        spec = MeshSpec.of(problem, trial.tolerance)
-        with job.blamed(trial):
-            return solver.solve(spec, trial, runtime, lambda: starting_mesh(spec, solver.comm))
+    def solved_with(name: str, value: float, loosened: Case) -> tuple[StartingMesh, Outcome]:
+        varied, problem = job.varied(loosened, name, value)
+        spec = MeshSpec.of(problem, varied.tolerance)
+        with job.blamed(varied):
+            return solver.solve(spec, varied, runtime, lambda: starting_mesh(spec, solver.comm))
 
     if (target := job.problem(case).target) is not None:
         start, outcome = meet_target(target, case, solved_with, runtime.tell)

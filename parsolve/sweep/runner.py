@@ -31,12 +31,14 @@ from parsolve.sweep.survey import Survey, by_mesh, recipe_of, refuse_if_none_is_
 from parsolve.sweep.work_queue import WorkQueue
 from parsolve.sweep.worker import Worker
 
-_TYPICAL_CELLS = 200
-_MOST_COLLECTIONS = 3
+_TYPICAL_CELLS = 200  # in a starting mesh, where there is no estimate
+_MOST_COLLECTIONS = 3  # how often the table is written while other shards' runs keep arriving
 
 
 @record
 class Settings:
+    """How to run a sweep, as opposed to what it solves."""
+
     ranks_per_case: int | None = None
     shard: tuple[int, int] = (0, 1)
     force: bool = False
@@ -46,6 +48,8 @@ class Settings:
 
 @record
 class Ending:
+    """How a sweep has ended."""
+
     results: Results | None  # on rank 0
     failures: int  # in this run
     stopped: bool
@@ -58,7 +62,7 @@ def run_sweep(job: Job, out: Path, comm: Comm, settings: Settings) -> Ending:
     plan = Plan.of(job)
     observer = settings.observer
     _check_settings(settings, out, comm)
-    cases = _shard(job, *settings.shard, comm)
+    cases = _shard(job, settings.shard, comm)
     with ExitStack() as stack:
         queue = _open_queue(stack, job, cases, folder, settings, comm)
         missing = cases if settings.force else _missing(job, cases, folder, observer, comm)
@@ -69,7 +73,14 @@ def run_sweep(job: Job, out: Path, comm: Comm, settings: Settings) -> Ending:
         memory = rank_budget(comm)
         planned, refused = rounds(sizes, operators, comm.size, settings.ranks_per_case, memory)
         worker = Worker(
-            job, folder, found, queue, observer, settings.asked_to_stop, settings.force, memory
+            job=job,
+            folder=folder,
+            survey=found,
+            queue=queue,
+            observer=observer,
+            asked_to_stop=settings.asked_to_stop,
+            force=settings.force,
+            memory=memory,
         )
 
         def begin() -> None:
@@ -82,7 +93,11 @@ def run_sweep(job: Job, out: Path, comm: Comm, settings: Settings) -> Ending:
             for case, cause in refused.items():
                 worker.record_failure(case, CaseError(cause))
             queue.add_rounds(len(planned))
-            observer.started(len(sizes) - len(refused), len(cases) - len(missing), queue.finished)
+            observer.started(
+                to_solve=len(sizes) - len(refused),
+                done_before=len(cases) - len(missing),
+                finished=queue.finished,
+            )
             stack.callback(observer.ended)
 
         from_root(comm, begin)
@@ -92,19 +107,32 @@ def run_sweep(job: Job, out: Path, comm: Comm, settings: Settings) -> Ending:
             raise error
 
     results = None
+    unreached = 0
     with failing_together(comm):
         if comm.rank == 0:
             observer.working("collecting the table")
             results = _collected(folder, plan)
             observer.idle()
-            texts = dict.fromkeys(text for row in results.rows for text in row["warnings"])
-            for message in [*(t for t in texts if t not in found.messages), *results.outdated]:
-                observer.warning(message)
-    names = set(map(job.name, cases))
-    short = [
-        r for r in (results.rows if results else ()) if r["reached"] is False and r["name"] in names
-    ]
-    return Ending(results, comm.allreduce(worker.failures), bool(errors), comm.bcast(len(short)))
+            _warn_of(results, observer, already_given=found.messages)
+            names = set(map(job.name, cases))
+            unreached = sum(
+                row["reached"] is False and row["name"] in names for row in results.rows
+            )
+    return Ending(
+        results,
+        failures=comm.allreduce(worker.failures),
+        stopped=bool(errors),
+        unreached=comm.bcast(unreached),
+    )
+
+
+def _warn_of(results: Results, observer: Observer, already_given: list[str]) -> None:
+    """Give each of the rows' warnings once, and then those of outdated results."""
+    for message in dict.fromkeys(text for row in results.rows for text in row["warnings"]):
+        if message not in already_given:
+            observer.warning(message)
+    for message in results.outdated:
+        observer.warning(message)
 
 
 def _open_queue(
@@ -115,10 +143,11 @@ def _open_queue(
     try:
         queue = stack.enter_context(shared_queue(folder.path, comm))
     except StorageError:
+        if settings.force:
+            raise
         # A finished sweep needs no queue, and can be run again in a read-only folder.
-        if settings.force or not set(map(job.name, cases)) <= set(
-            from_root(comm, folder.run_names)
-        ):
+        stored = set(from_root(comm, folder.run_names))
+        if not stored.issuperset(map(job.name, cases)):
             raise
         return WorkQueue(folder.path / comm.bcast(scratch_name()))
     settings.observer.scratch_folder(queue.path)
@@ -135,9 +164,10 @@ def _collected(folder: Folder, plan: Plan) -> Results:
         names = folder.run_names()
         results = read_results(folder.path, plan)
         refresh_table_file(results)
+        names_now = set(folder.run_names())
+        expected = set(plan.cases) - {case["name"] for case in results.failed}
         # If cases are still missing, the shard that solves them will write the table later.
-        now = set(folder.run_names())
-        if now == set(names) or not now >= set(plan.cases) - {c["name"] for c in results.failed}:
+        if names_now == set(names) or not names_now.issuperset(expected):
             break
     return results
 
@@ -146,9 +176,9 @@ def _check_settings(settings: Settings, out: Path, comm: Comm) -> None:
     index, count = settings.shard
     if not 0 <= index < count:
         raise InputError(f"--shard {index}/{count}: shards count from 0, so I must be below N")
-    width = settings.ranks_per_case
-    if width is not None and not 1 <= width <= comm.size:
-        raise InputError(f"--ranks-per-case {width}: must be from 1 to the {comm.size} running")
+    ranks = settings.ranks_per_case
+    if ranks is not None and not 1 <= ranks <= comm.size:
+        raise InputError(f"--ranks-per-case {ranks}: must be from 1 to the {comm.size} running")
     with failing_together(comm):
         # Only rank 0 looks. On NFS another host would cache that the folder is missing, and fail to
         # see it once it is made.
@@ -156,29 +186,38 @@ def _check_settings(settings: Settings, out: Path, comm: Comm) -> None:
             raise InputError(f"--out {out}: is a file, not a folder")
 
 
-def _shard(job: Job, index: int, count: int, comm: Comm) -> list[Case]:
-    """Collective. The cases of shard `index` of `count`.
+def _shard(job: Job, shard: tuple[int, int], comm: Comm) -> list[Case]:
+    """Collective. The cases of a shard, which is given by its index and the number of shards.
 
     The division depends on the job alone, not on what is done already, so all shards agree on it.
     """
+    index, count = shard
     if count == 1:
         return job.cases
-    groups = by_mesh(job, job.cases)
-    cells: dict[Case, float] = {}
-    with failing_together(comm):
-        for first, *others in groups[comm.rank :: comm.size]:
-            estimate: float = _TYPICAL_CELLS
-            with suppress(InputError, CaseError), as_case_errors():  # its own shard will report it
-                estimate = recipe_of(job, first).rough_cell_count() if len(groups) > 1 else estimate
-            # Keep two digits, so that nodes which round differently still divide the cases alike.
-            cells |= dict.fromkeys([first, *others], float(f"{estimate:.2g}"))
-    for part in comm.allgather(cells):
-        cells |= part
+    cells = _rough_cell_counts(job, comm)
     costs = {
         case: cost(cells[case] * 4**case.spaces.level, case.spaces.order) for case in job.cases
     }
     mine = shard_of(costs, index, count)
     return [case for case in job.cases if case in mine]
+
+
+def _rough_cell_counts(job: Job, comm: Comm) -> dict[Case, float]:
+    """Collective. An estimate of the number of cells in each case's starting mesh."""
+    groups = by_mesh(job, job.cases)
+    cells: dict[Case, float] = {}
+    with failing_together(comm):
+        for cases in groups[comm.rank :: comm.size]:
+            estimate: float = _TYPICAL_CELLS
+            if len(groups) > 1:
+                # If the case fails, the shard that gets it will report that.
+                with suppress(InputError, CaseError), as_case_errors():
+                    estimate = recipe_of(job, cases[0]).rough_cell_count()
+            # Keep two digits, so that nodes which round differently still divide the cases alike.
+            cells |= dict.fromkeys(cases, float(f"{estimate:.2g}"))
+    for part in comm.allgather(cells):
+        cells |= part
+    return cells
 
 
 def _missing(
@@ -222,14 +261,14 @@ def _survey(job: Job, cases: list[Case], folder: Folder, settings: Settings, com
 
 
 def _work(planned: list[Round], worker: Worker, comm: Comm) -> list[ParsolveError]:
-    """Collective. Solve the rounds in turn. Returns all groups' errors that ended it early."""
+    """Collective. Solve the rounds in turn. Returns any groups' errors that ended the work."""
     for number, round_ in enumerate(planned):
         # Ranks that are left over join the last group.
-        colour = min(comm.rank // round_.width, comm.size // round_.width - 1)
-        group = Comm(comm.Split(colour))
+        last_group = comm.size // round_.group_size - 1
+        group = Comm(comm.Split(min(comm.rank // round_.group_size, last_group)))
         errors = []
         try:
-            worker.work(number, round_.lots, group)
+            worker.work(number, round_.bundles, group)
         except ParsolveError as error:
             errors = [error]
         worker.observer.idle()

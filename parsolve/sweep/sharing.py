@@ -18,8 +18,8 @@ _PATIENCE = 3.0  # seconds for a new folder to show in another host's listings
 def shared_queue(out: Path, comm: Comm) -> Iterator[WorkQueue]:
     """Collective. A new work queue in `out` that every rank can see.
 
-    Only rank 0 looks at `out` before it exists, so that no other host caches the miss. Afterwards
-    the queue is removed, and so is a new `out` to which nothing was written.
+    Only rank 0 looks at `out` before it exists, or on NFS another host would cache that it is
+    missing. Afterwards the queue is removed, and so is a new `out` to which nothing was written.
     """
     queue = WorkQueue(out / comm.bcast(scratch_name()))
     made: list[Path] = []

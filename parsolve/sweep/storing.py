@@ -1,8 +1,7 @@
-"""Writing a case's file. Rank 0 of its group writes, and is sent the cells a piece at a time."""
+"""Writing a case's file. Rank 0 of its group writes, and is sent the cells a chunk at a time."""
 
 import platform
 import time
-from collections import deque
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import cache
@@ -26,7 +25,7 @@ from parsolve.solver.parallel.collective import Comm, failing_together, summed
 from parsolve.solver.parallel.runtime import Runtime
 from parsolve.version import __version__
 
-_CELLS_TO_A_PIECE = 16_384
+_CELLS_TO_A_CHUNK = 16_384
 
 
 def store(
@@ -41,14 +40,21 @@ def store(
     mesh = potential.mesh
     numbers = dict(outcome.numbers)
     counts = np.array([len(mesh), len(mesh.points), potential.charts is not None])
-    cells, sides, charted = map(int, summed(comm, counts))
-    parts = chunks(len(mesh) if problem.outputs.fields else 0, _CELLS_TO_A_PIECE)
-    own = (run_file.solution_piece(potential, outcome.cell_errors, p, charted > 0) for p in parts)
+    cells, sides, ranks_with_charts = map(int, summed(comm, counts))
 
-    def write(pieces: Iterator[run_file.Piece]) -> None:
+    def own_chunks() -> Iterator[run_file.Chunk]:
+        if problem.outputs.fields:
+            for part in chunks(len(mesh), _CELLS_TO_A_CHUNK):
+                yield run_file.solution_chunk(
+                    potential, outcome.cell_errors, part, with_charts=ranks_with_charts > 0
+                )
+
+    def write(all_chunks: Iterator[run_file.Chunk]) -> None:
         with new_hdf5(path, replace) as file:
             if problem.outputs.fields:
-                run_file.write_mesh(file, mesh, numbers["level"], cells, sides, pieces)
+                run_file.write_mesh(
+                    file, mesh, all_chunks, level=numbers["level"], cells=cells, sides=sides
+                )
                 run_file.write_outside(file, potential)
             else:
                 run_file.write_whole_mesh(file, start.mesh)
@@ -59,29 +65,30 @@ def store(
             numbers["seconds"] = clock.report()
             run_file.write_json(file, "summary", _summary(job, numbers))
 
-    # All pieces are sent and received even if writing fails, so that no rank is left waiting.
     with failing_together(comm):
-        if comm.rank:
-            _send(own, comm)
-        else:
+        if comm.rank == 0:
             others = _received(comm)
             try:
-                write(chain(own, others))
+                write(chain(own_chunks(), others))
             finally:
-                deque(others, maxlen=0)
+                for _ in others:  # if writing has failed, no rank must be left waiting to send
+                    pass
+        else:
+            _send(own_chunks(), comm)
     return numbers
 
 
-def _received(comm: Comm) -> Iterator[run_file.Piece]:
+def _received(comm: Comm) -> Iterator[run_file.Chunk]:
     for rank in range(1, comm.size):
-        while piece := comm.recv(source=rank):
-            yield piece
+        while chunk := comm.recv(source=rank):
+            yield chunk
 
 
-def _send(pieces: Iterator[run_file.Piece], comm: Comm) -> None:
+def _send(own_chunks: Iterator[run_file.Chunk], comm: Comm) -> None:
+    """Send the chunks to rank 0, and then None to mark their end."""
     try:
-        for piece in pieces:
-            comm.ssend(piece, dest=0)
+        for chunk in own_chunks:
+            comm.ssend(chunk, dest=0)
     finally:
         comm.ssend(None, dest=0)
 

@@ -43,9 +43,8 @@ class Survey:
     @property
     def messages(self) -> list[str]:
         """The warnings, each once."""
-        return list(
-            dict.fromkeys(text for found in self.analysis.values() for text in found.warnings)
-        )
+        texts = [text for analysis in self.analysis.values() for text in analysis.warnings]
+        return list(dict.fromkeys(texts))
 
     def add(self, other: "Survey") -> None:
         for name, entries in vars(other).items():
@@ -53,12 +52,12 @@ class Survey:
 
     @contextmanager
     def recording_failure(self, cases: Iterable[Case]) -> Iterator[None]:
-        """If the block fails, so do these cases, and no others."""
+        """If the body of the `with` fails, so do these cases, and no others."""
         try:
             with as_case_errors():
                 yield
         except (InputError, CaseError) as error:
-            # A traceback would keep the failed work's arrays alive.
+            # A copy has no traceback, which would keep the failed work's arrays alive.
             self.failures |= dict.fromkeys(cases, copy(error))
 
 
@@ -67,7 +66,7 @@ def recipe_of(job: Job, case: Case) -> MeshSpec:
 
 
 def by_mesh(job: Job, cases: Iterable[Case]) -> list[list[Case]]:
-    """The cases, in groups that share a starting mesh. One that can have none is a group alone."""
+    """The cases, in lists that share a starting mesh. A case with bad input is a list by itself."""
     groups: dict[object, list[Case]] = defaultdict(list)
     for case in cases:
         key: object = case
@@ -87,7 +86,7 @@ def misfits(job: Job) -> Survey:
 
 
 def check_geometries(job: Job) -> Survey:
-    """The same, but this raises InputError if no case is left."""
+    """Like `misfits`, but this raises InputError if no case is possible."""
     result = misfits(job)
     if _all_impossible(job.cases, result):
         _refuse(job, result)
@@ -95,17 +94,22 @@ def check_geometries(job: Job) -> Survey:
 
 
 def survey_job(job: Job) -> Survey:
-    """That of all cases. Raises InputError if none is possible."""
+    """Survey all of a job's cases. Raises InputError if none is possible."""
     found = survey(job, by_mesh(job, job.cases))
     refuse_if_none_is_possible(job, found)
     return found
 
 
 def refuse_if_none_is_possible(job: Job, found: Survey, folder: Folder | None = None) -> None:
-    """Raise InputError if all of a job's cases are impossible. `found` need not cover them all."""
+    """Raise InputError if all of a job's cases are impossible.
+
+    `found` may cover only some, such as one shard's. If all of those are impossible, the others are
+    surveyed until a possible one turns up.
+    """
     if found.sizes or not found.failures or not _all_impossible(found.failures, found):
         return
-    for cases in by_mesh(job, (case for case in job.cases if case not in found.failures)):
+    others = [case for case in job.cases if case not in found.failures]
+    for cases in by_mesh(job, others):
         if not _all_impossible(cases, survey(job, [cases], folder)):
             return
     _refuse(job, found)
@@ -128,7 +132,7 @@ def survey(
     asked_to_stop: Callable[[], bool] = lambda: False,
     announce: Callable[[Case], None] = lambda _: None,
 ) -> Survey:
-    """Make or load each group's starting mesh, and examine its cases.
+    """Make or load the starting mesh of each group that `by_mesh` gave, and examine its cases.
 
     A case that is impossible, or bound to fail, is only recorded. New meshes are saved in `folder`.
     `announce` is given each group's first case as its turn comes.
@@ -151,39 +155,47 @@ def _survey_group(
     start = time.perf_counter()
     spec = recipe_of(job, cases[0])
     path = folder.mesh_file(spec.key) if folder else None
+    has_file = False
     stored = None
-    exists = path is not None and path.exists()
-    with suppress(StorageError):
-        stored = load_mesh(path) if path else None
-    morphed = template.morphed(spec) if template and not exists else None
-    mesh = morphed[0] if morphed else stored or spec.mesh()
-    inspect(job, cases, mesh, result)
+    if path is not None:
+        has_file = path.exists()
+        with suppress(StorageError):  # a missing or damaged mesh is made anew
+            stored = load_mesh(path)
+    morphed = template.morphed(spec) if template and not has_file else None
+    if morphed:
+        mesh, _ = morphed
+    else:
+        mesh = stored or spec.mesh()
+    examine_cases(job, cases, mesh, result)
     result.mesh_seconds[cases[0]] = time.perf_counter() - start
     if morphed:
         result.morphed.update(cases)
         return template
     if path and not stored and any(case in result.sizes for case in cases):
-        save_mesh(path, mesh, replace=exists)
+        save_mesh(path, mesh, replace=has_file)
     return Template.of(spec, mesh, mesh) if len(job.cases) >= BORROWING_FROM else None
 
 
-def inspect(job: Job, cases: list[Case], mesh: Mesh, result: Survey) -> None:
-    """Add to `result` the findings and the size of each case, all of which have this mesh."""
-    examined: dict[object, MeshAnalysis] = {}
+def examine_cases(job: Job, cases: list[Case], mesh: Mesh, result: Survey) -> None:
+    """Add to `result` the mesh analysis and the size of each case, all of which have this mesh."""
+    by_problem: dict[object, MeshAnalysis] = {}
     for case in cases:
         with result.recording_failure([case]):
             problem = job.problem(case)
-            if problem not in examined:
-                found = analyse(recipe_of(job, case), mesh)
+            if problem not in by_problem:
+                analysis = analyse(recipe_of(job, case), mesh)
                 _check_target_ends(job, case)
-                examined[problem] = found
-            found = examined[problem]
-            result.sizes[case] = Size.foreseen(problem, case, found.counts, len(found.corners))
-            result.analysis[case] = found
+                by_problem[problem] = analysis
+            analysis = by_problem[problem]
+            corner_count = len(analysis.corners)
+            result.sizes[case] = Size.foreseen(problem, case, analysis.counts, corner_count)
+            result.analysis[case] = analysis
 
 
 def _check_target_ends(job: Job, case: Case) -> None:
+    """The shapes must fit together at both ends of the range of a [target]."""
     if (target := job.problem(case).target) is not None:
         for value in target.between:
             with prefixed(f"target.between: with {target.vary} = {value:g}"):
-                MeshSpec.of(job.varied(case, target.vary, value)[1], case.tolerance).check()
+                _, problem = job.varied(case, target.vary, value)
+                MeshSpec.of(problem, case.tolerance).check()

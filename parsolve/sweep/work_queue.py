@@ -2,7 +2,7 @@
 
 The queue is a scratch folder inside the results folder:
 
-    ROUND/INDEX/    made by the group that claims this lot of cases; mkdir is atomic, also on NFS
+    ROUND/INDEX/    made by the group that claims this bundle of cases; mkdir is atomic, also on NFS
     finished/NAME   one file for each case that is done or has failed, for the progress bar
     halted/         `finished`, renamed to tell all groups to stop
 
@@ -17,6 +17,8 @@ from pathlib import Path
 
 from parsolve.records import record
 from parsolve.results.files import writing
+
+_MISSES_BEFORE_COUNTING = 8
 
 
 @record
@@ -46,9 +48,11 @@ class WorkQueue:
                     return start
                 except FileExistsError:
                     misses += 1
+                    start += 1
                     # Claims have no gaps, so their number is the next free index. After several
                     # misses, counting them is cheaper than trying each index in turn.
-                    start = max(start + 1, len(os.listdir(folder)) if misses % 8 == 0 else 0)
+                    if misses % _MISSES_BEFORE_COUNTING == 0:
+                        start = max(start, len(os.listdir(folder)))
         return None
 
     def note_finished(self, name: str) -> None:

@@ -24,6 +24,8 @@ from parsolve.sweep.work_queue import WorkQueue
 
 @dataclass
 class Worker:
+    """Each rank has one, which lasts through all rounds."""
+
     job: Job
     folder: Folder
     survey: Survey
@@ -36,24 +38,24 @@ class Worker:
     # A cache of the last starting mesh, by its key.
     _meshes: dict[str, Mesh] = field(default_factory=dict)
 
-    def work(self, round_: int, lots: list[list[Case]], group: Comm) -> None:
-        """Collective on `group`. Claim and solve lots of cases until none is left.
+    def work(self, round_: int, bundles: list[list[Case]], group: Comm) -> None:
+        """Collective on `group`. Claim and solve bundles of cases until none is left.
 
         A case that cannot be solved, or proves to be impossible, fails alone. What would fail them
         all, such as a full disk, halts all groups.
         """
         solver = Solver(group)
-        start = 0
+        first_free = 0  # all bundles before this one are known to be claimed
         # Loading a mesh is collective, so all ranks of a new group must start with the same cache.
         self._meshes = {}
 
         def claim() -> int | None:
-            return self.queue.claim(round_, len(lots), start)
+            return self.queue.claim(round_, len(bundles), first_free)
 
         try:
             while (index := from_root(group, claim)) is not None:
-                start = index + 1
-                for case in lots[index]:
+                first_free = index + 1
+                for case in bundles[index]:
                     self._attempt(case, solver)
         except ParsolveError:
             self.queue.halt()
@@ -73,6 +75,7 @@ class Worker:
         self.folder.record_failure(name, shown.described() | details)
 
     def _attempt(self, case: Case, solver: Solver) -> None:
+        """Collective. Solve and store a case, or record why it has failed."""
         group = solver.comm
         name = self.job.name(case)
         try:
@@ -90,27 +93,33 @@ class Worker:
         group = solver.comm
         shown = self.job.shown(case)
         observer = self.observer if group.rank == 0 else Observer()
+
+        def asked_to_stop() -> bool:
+            return self.asked_to_stop() or (group.rank == 0 and self.queue.halted())
+
         runtime = Runtime(
             group,
-            self.memory,
-            lambda: self.asked_to_stop() or (not group.rank and self.queue.halted()),
-            lambda activity: observer.working(activity, shown),
-            lambda words: observer.advanced(shown, words),
+            memory=self.memory,
+            asked_to_stop=asked_to_stop,
+            announce=lambda activity: observer.working(activity, shown),
+            tell=lambda words: observer.advanced(shown, words),
         )
         runtime.clock.add("mesh", self.survey.mesh_seconds.get(case, 0))
-        afresh = partial(self._start, case, group)
+        afresh = partial(self._starting_mesh, case, group)
         start, outcome = solve_case(self.job, case, afresh, solver, runtime)
-        numbers = store(self.folder.run_file(name), self.job, start, outcome, runtime, self.force)
+        path = self.folder.run_file(name)
+        numbers = store(path, self.job, start, outcome, runtime, replace=self.force)
         if group.rank == 0:
             self.folder.forget_failure(name)
             self.observer.finished(case, numbers)
 
-    def _start(self, case: Case, group: Comm) -> StartingMesh:
-        """Collective."""
+    def _starting_mesh(self, case: Case, group: Comm) -> StartingMesh:
+        """Collective. The mesh that the survey stored; or a new one, if it only morphed another."""
         spec = recipe_of(self.job, case)
         if case in self.survey.morphed:
             return starting_mesh(spec, group)
-        if (key := spec.key) not in self._meshes:
+        key = spec.key
+        if key not in self._meshes:
             stored = from_root(group, lambda: load_mesh(self.folder.stored_mesh(key)))
             self._meshes = {key: stored}
         return StartingMesh(spec, self._meshes[key], self.survey.analysis[case])

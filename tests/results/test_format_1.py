@@ -39,13 +39,15 @@ def test_stored_results_open_and_count_as_done(job):
 
 
 def test_solving_again_gives_the_same_names_columns_and_fields(job, tmp_path):
-    stored, fresh = parsolve.load(job.with_suffix("")), parsolve.run(job, tmp_path / "fresh")
+    stored = parsolve.load(job.with_suffix(""))
+    fresh = parsolve.run(job, tmp_path / "fresh")
     for key, column in stored_table(job).items():
         if isinstance(column[0], str):
             assert fresh.table[key].tolist() == column
         elif not key.startswith(("seconds", "iterations", "peak")):
             np.testing.assert_allclose(fresh.table[key], column, 0, 1e-11, err_msg=key)
-    x, y = np.array([1.3, -0.2]), np.array([0.21, 1.7])
+    x = np.array([1.3, -0.2])
+    y = np.array([0.21, 1.7])
     for row in stored.rows:
         old, new = (
             results.case(order=row["order"], **row["parameters"]) for results in (stored, fresh)

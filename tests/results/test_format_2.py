@@ -52,7 +52,8 @@ def test_stored_results_open_whole_with_their_numbers(folder):
 
 
 def test_a_stored_solution_gives_the_same_field(folder):
-    u, record = parsolve.load(folder).case(), recorded(folder)
+    u = parsolve.load(folder).case()
+    record = recorded(folder)
     points = np.array(record["points"])
     np.testing.assert_allclose(u(points), record["u"], 1e-11, 1e-11)
     np.testing.assert_allclose(u.gradient(points), record["gradient"], 1e-9, 1e-9)

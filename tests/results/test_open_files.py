@@ -28,7 +28,8 @@ def stored(folder):
 @pytest.mark.parametrize("mode", ["r", "r+"])
 @pytest.mark.parametrize("through_links", [False, True])
 def test_files_that_h5py_has_open_are_loaded_and_kept(results, mode, through_links):
-    folder, name = results.folder, results.rows[0]["name"]
+    folder = results.folder
+    name = results.rows[0]["name"]
     before = stored(folder)
     with h5py.File(folder / ("sweep.h5" if through_links else f"runs/{name}.h5"), mode) as file:
         held = list(file["runs"].values()) if through_links else [file]
@@ -42,7 +43,8 @@ def test_files_that_h5py_has_open_are_loaded_and_kept(results, mode, through_lin
 
 @pytest.mark.parametrize("code", [errno.EMFILE, errno.EIO, errno.ESTALE])
 def test_a_file_that_the_system_cannot_open_is_not_called_damaged(results, monkeypatch, code):
-    before, real_open = stored(results.folder), Path.open
+    before = stored(results.folder)
+    real_open = Path.open
 
     def failing_open(path, *arguments, **options):
         if path.parent.name == "runs":

@@ -20,7 +20,8 @@ DATA = Path(__file__).parents[1] / "data"
 
 def test_run_and_status_name_a_wrong_result_until_it_is_solved_again(tmp_path, capsys):
     stored = shutil.copytree(DATA / "outdated", tmp_path / "stored")
-    job, out = stored / "rails.toml", stored / "rails"
+    job = stored / "rails.toml"
+    out = stored / "rails"
     with pytest.warns(UserWarning, match="endless boundary.*: tolerance=0.0001. .*--force"):
         assert parsolve.run(job, out).table["probe0.u"] == [0]
     assert main(["status", str(out)]) == 0

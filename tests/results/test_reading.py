@@ -25,7 +25,8 @@ def test_a_stored_solution_is_right_everywhere(results):
     rng = np.random.default_rng(0)
     radius = np.concatenate([rng.uniform(0, 3, 20_000), np.repeat([1, 2, 2 + 1e-12, 1e8], 64)])
     z = radius * np.exp(2j * np.pi * rng.integers(0, 256, len(radius)) / 256)
-    values, gradients = u(z.real, z.imag), u.gradient(z.real, z.imag) @ [1, 1j]
+    values = u(z.real, z.imag)
+    gradients = u.gradient(z.real, z.imag) @ [1, 1j]
     assert (np.isnan(values) == (radius < 0.99999)).all()
     assert np.nanmax(np.abs(values - (0.3 / z).real - 2)) < 1e-9
     assert np.nanmax(np.abs(gradients + 0.3 / z.conj() ** 2)) < 1e-7

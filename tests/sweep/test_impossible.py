@@ -80,7 +80,8 @@ def test_a_target_whose_trial_is_impossible_fails_alone(tmp_path, between):
         "value": 2.4,
     }
     results = parsolve.run(job, tmp_path)
-    (row,), (failed,) = results.rows, results.failed
+    (row,) = results.rows
+    (failed,) = results.failed
     assert "overlaps or touches" in failed["cause"] and failed["parameters"]["lift"] == 1
     assert row["capacitance"][0][0] == pytest.approx(2.4, rel=1e-4)
     assert_right([row])
@@ -88,7 +89,8 @@ def test_a_target_whose_trial_is_impossible_fails_alone(tmp_path, between):
 
 def failing_at(monkeypatch, owner, name, call, error):
     """Make a function raise `error` the `call`-th time that it is called."""
-    original, calls = getattr(owner, name), []
+    original = getattr(owner, name)
+    calls = []
 
     def faulty(*arguments):
         calls.append(None)
@@ -124,7 +126,8 @@ def test_an_error_while_refining_keeps_the_best_attempt(monkeypatch, error):
 
 def test_solve_frees_its_matrices_when_a_target_is_not_met(monkeypatch):
     start_petsc(MPI.COMM_WORLD)
-    released, release = [], solver.Solver.release
+    released = []
+    release = solver.Solver.release
     monkeypatch.setattr(solver.Solver, "release", lambda self: released.append(release(self)))
     job = wires()
     job["target"] = {"vary": "d", "between": [3, 4], "answer": "charge.right", "value": 50}

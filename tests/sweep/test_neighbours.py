@@ -74,7 +74,8 @@ def assert_accurate(results, right, count):
 @pytest.fixture
 def fresh_starts(monkeypatch):
     """The cases that have started afresh."""
-    cases, from_start = [], Solver._from_start
+    cases = []
+    from_start = Solver._from_start
 
     def noting(self, afresh, case, runtime):
         cases.append(case)
@@ -137,7 +138,8 @@ def test_a_borrowed_mesh_is_stored_on_its_own_geometry(tmp_path):
     results = parsolve.run(SWEEPS["offset"][0], tmp_path)
     round_core = np.exp(1j * np.linspace(0, 6, 25))
     for row in results.rows:
-        u, offset = results.case(p=row["parameters"]["p"]), row["parameters"]["p"]
+        u = results.case(p=row["parameters"]["p"])
+        offset = row["parameters"]["p"]
         outside, inside = (offset + radius * round_core for radius in (1 + 1e-9, 1 - 1e-3))
         np.testing.assert_allclose(u(outside.real, outside.imag), 1, atol=1e-3)
         assert np.isnan(u(inside.real, inside.imag)).all()

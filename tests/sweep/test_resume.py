@@ -115,7 +115,9 @@ def test_a_full_disk_gives_one_message_and_damages_nothing(tmp_path, monkeypatch
     parsolve.run(swept(), tmp_path)
     before = stamps(tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr(files, "_Guarded", type("OnFullDisk", (files._Guarded, Full), {}))
+        patch.setattr(
+            files, "_DeferringErrors", type("OnFullDisk", (files._DeferringErrors, Full), {})
+        )
         with pytest.raises(parsolve.StorageError, match=r"cannot write .*No space left"):
             parsolve.run(swept(level=[0, 1]), tmp_path)
     assert stamps(tmp_path) == before
@@ -148,7 +150,8 @@ def test_the_order_of_parameters_does_not_disturb_the_table(tmp_path):
 
 
 def test_the_table_file_is_whole_though_another_shard_ends_meanwhile(tmp_path, monkeypatch):
-    job, refresh = swept(a=[1, 2]), runner.refresh_table_file
+    job = swept(a=[1, 2])
+    refresh = runner.refresh_table_file
 
     def overtaken(results):
         monkeypatch.undo()

@@ -11,10 +11,12 @@ def case(index):
     return Case(SpaceSettings(0, 2, 2), None, (("a", index),))
 
 
-def planned(dofs, ranks, width=None, budget=1e12):
+def planned(dofs, ranks, ranks_per_case=None, budget=1e12):
     sizes = {case(i): Size(n // 4, n, n, 0, False, 1000.0 * n) for i, n in enumerate(dofs)}
-    found, refused = rounds(sizes, dict.fromkeys(sizes, ""), ranks, width, budget)
-    return [(r.width, [sizes[c].dofs for (c,) in r.lots]) for r in found], list(refused.values())
+    found, refused = rounds(sizes, dict.fromkeys(sizes, ""), ranks, ranks_per_case, budget)
+    return [(r.group_size, [sizes[c].dofs for (c,) in r.bundles]) for r in found], list(
+        refused.values()
+    )
 
 
 @given(st.lists(st.floats(0.01, 100), min_size=1, max_size=40), st.integers(1, 9))
@@ -33,7 +35,7 @@ def test_large_cases_get_all_ranks_and_small_ones_go_side_by_side_largest_first(
 
 def test_ranks_that_would_be_idle_join_in_unless_told_otherwise():
     assert planned([9000, 8000], 4)[0] == [(2, [9000, 8000])]
-    assert planned([9000, 8000], 4, width=1)[0] == [(1, [9000, 8000])]
+    assert planned([9000, 8000], 4, ranks_per_case=1)[0] == [(1, [9000, 8000])]
 
 
 def test_a_case_gets_the_ranks_that_its_memory_needs_or_is_refused():
@@ -45,7 +47,7 @@ def test_a_case_gets_the_ranks_that_its_memory_needs_or_is_refused():
 
 
 @given(st.integers(1, 300), st.integers(1, 5))
-def test_neighbours_are_claimed_in_lots_that_shrink_towards_the_end(count, ranks):
+def test_neighbours_are_claimed_in_bundles_that_shrink_towards_the_end(count, ranks):
     cases = [
         Case(SpaceSettings(0, 7, 7), tolerance, (("a", index),))
         for index in range(count)
@@ -53,19 +55,20 @@ def test_neighbours_are_claimed_in_lots_that_shrink_towards_the_end(count, ranks
     ]
     sizes = {c: Size(100 + i % 7, 999, 999, 0, True, 1e6) for i, c in enumerate(cases)}
     (round_,) = rounds(sizes, {c: str(c.values) for c in cases}, ranks, 1, 1e12)[0]
-    assert [c for lot in round_.lots for c in lot] in (
+    assert [c for bundle in round_.bundles for c in bundle] in (
         cases[::2] + cases[1::2],
         cases[1::2] + cases[::2],
     )
     left = len(cases)
-    for lot in round_.lots:
-        assert len({c.tolerance for c in lot}) == 1 and len(lot) <= max(left / (4 * ranks), 1)
-        left -= len(lot)
-    assert count < 100 or len(round_.lots[0]) > 5
+    for bundle in round_.bundles:
+        assert len({c.tolerance for c in bundle}) == 1 and len(bundle) <= max(left / (4 * ranks), 1)
+        left -= len(bundle)
+    assert count < 100 or len(round_.bundles[0]) > 5
 
 
 def test_each_case_is_claimed_once_by_groups_of_any_pace(tmp_path):
-    queue, claimed = WorkQueue(tmp_path / "queue"), []
+    queue = WorkQueue(tmp_path / "queue")
+    claimed = []
     queue.create()
     queue.add_rounds(1)
     starts = {"quick": 0, "slow": 0}

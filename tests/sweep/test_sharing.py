@@ -15,7 +15,8 @@ from parsolve.sweep.work_queue import WorkQueue
 
 
 def test_ranks_that_see_different_folders_are_told_so_before_any_solve(tmp_path):
-    job, words = write_job(tmp_path / "job.toml", annulus()), ["mpirun"]
+    job = write_job(tmp_path / "job.toml", annulus())
+    words = ["mpirun"]
     for name in ("here", "there"):
         (tmp_path / name).mkdir()
         words += ["-n", "1", "-wdir", tmp_path / name, *command("-m", "parsolve", "run", job), ":"]
@@ -30,7 +31,9 @@ def test_a_cached_miss_is_cleared_by_listing_each_folder_on_the_way(tmp_path, mo
     path = tmp_path / "out" / "runs" / "case.h5"
     path.parent.mkdir(parents=True)
     path.touch()
-    cached, lstat, listdir = {path, path.parent, path.parent.parent}, Path.lstat, os.listdir
+    cached = {path, path.parent, path.parent.parent}
+    lstat = Path.lstat
+    listdir = os.listdir
 
     def nfs_lstat(asked):
         if cached & {asked, *asked.parents}:

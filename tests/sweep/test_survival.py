@@ -37,8 +37,11 @@ def runs(out):
 
 
 def test_twenty_kills_lose_only_the_cases_in_flight(tmp_path):
-    gate, out, rng = Gate(tmp_path), tmp_path / "killed", random.Random(2026)
-    job, finished = gate.job(90), {}
+    gate = Gate(tmp_path)
+    out = tmp_path / "killed"
+    rng = random.Random(2026)
+    job = gate.job(90)
+    finished = {}
 
     def has_progressed():
         return len(list(out.glob("runs/*.h5"))) > len(finished)
@@ -62,7 +65,8 @@ def test_twenty_kills_lose_only_the_cases_in_flight(tmp_path):
         assert not parsolve.load(out).damaged
 
     gate.open()
-    resumed, whole = parsolve.run(job, out), parsolve.run(job, tmp_path / "whole")
+    resumed = parsolve.run(job, out)
+    whole = parsolve.run(job, tmp_path / "whole")
     assert finished.items() < runs(out).items()
     assert len(whole.rows) == 90
     for ours, theirs in zip(resumed.rows, whole.rows, strict=True):
@@ -70,7 +74,8 @@ def test_twenty_kills_lose_only_the_cases_in_flight(tmp_path):
 
 
 def test_shards_write_into_one_folder_at_the_same_time(tmp_path):
-    job, out = sweep_job(tmp_path, 12), tmp_path / "out"
+    job = sweep_job(tmp_path, 12)
+    out = tmp_path / "out"
     words = "-m", "parsolve", "run", job, "--out", out, "--shard"
     options = {"env": ENVIRONMENT, "stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
     shards = [subprocess.Popen(command(*words, f"{i}/2"), **options) for i in range(2)]
@@ -80,7 +85,8 @@ def test_shards_write_into_one_folder_at_the_same_time(tmp_path):
 
 
 def with_fault(tmp_path, rank, module, name, kind):
-    job, out = sweep_job(tmp_path, 2), tmp_path / "out"
+    job = sweep_job(tmp_path, 2)
+    out = tmp_path / "out"
     words = "run", job, "--out", out, "--ranks-per-case", 2
     done = python(HERE / "with_fault.py", rank, module, name, kind, *words, ranks=2)
     return done, parsolve.load(out)
@@ -117,8 +123,8 @@ def test_a_crash_while_the_others_wait_ends_the_run(tmp_path):
         (1, "solver.assembly.elements", "project", "expected"),
         (1, "solver.space.boundary_elements", "layer_rows", "memory"),
         (1, "solver.answers.exact", "squared_errors", "expected"),
-        (0, "results.run_file", "solution_piece", "expected"),
-        (1, "results.run_file", "solution_piece", "memory"),
+        (0, "results.run_file", "solution_chunk", "expected"),
+        (1, "results.run_file", "solution_chunk", "memory"),
     ],
 )
 def test_an_expected_failure_on_one_rank_fails_one_case(tmp_path, rank, module, name, kind):

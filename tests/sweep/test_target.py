@@ -46,7 +46,8 @@ def test_it_takes_about_six_solves_and_the_early_ones_are_loose(monkeypatch):
     start_petsc(MPI.COMM_WORLD)
     from parsolve.solver.solver import Solver
 
-    tolerances, solve = [], Solver.solve
+    tolerances = []
+    solve = Solver.solve
 
     def counting(self, spec, case, *others):
         tolerances.append(case.tolerance)

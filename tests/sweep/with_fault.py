@@ -9,6 +9,8 @@ from parsolve.cli import main
 from parsolve.errors import CaseError
 from parsolve.solver.parallel.startup import start_petsc
 
+ERRORS = {"expected": CaseError, "memory": MemoryError, "crash": ZeroDivisionError}
+
 rank, module, name, kind, *arguments = sys.argv[1:]
 start_petsc(MPI.COMM_WORLD)
 home = importlib.import_module(f"parsolve.{module}")
@@ -17,9 +19,7 @@ original = getattr(home, name)
 
 def fail_once(*_, **__):
     setattr(home, name, original)
-    raise {"expected": CaseError, "memory": MemoryError, "crash": ZeroDivisionError}[kind](
-        "injected"
-    )
+    raise ERRORS[kind]("injected")
 
 
 if MPI.COMM_WORLD.rank == int(rank):

@@ -21,7 +21,7 @@ STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
 # Packages that must not be interrupted. An exception raised inside one would be lost in a callback
 # from C, or leave the library's global state half changed.
 _NOT_INTERRUPTED = ("gmsh", "h5py", "importlib")
-_RETRY = 0.2
+_RETRY = 0.2  # seconds between attempts to interrupt
 
 
 class _Interrupt(BaseException):
@@ -60,7 +60,7 @@ def stop_request() -> Iterator[threading.Event]:
 
 @contextmanager
 def interrupting_stop_request() -> Iterator[threading.Event]:
-    """Like `stop_request`, but a block that outlasts the grace period raises `Stopped`.
+    """Like `stop_request`, but work that outlasts the grace period is interrupted by `Stopped`.
 
     This is for a run on one rank: with more, the others would be left waiting in MPI. Python runs
     signal handlers between bytecodes, so a call into compiled code has to return first.
@@ -72,6 +72,7 @@ def interrupting_stop_request() -> Iterator[threading.Event]:
     main = threading.get_ident()
 
     def remind() -> None:
+        """From the deadline on, signal the main thread until its handler is able to raise."""
         while not over.wait(max(deadline - time.monotonic(), _RETRY)):
             signal.pthread_kill(main, signal.SIGUSR1)
 
@@ -108,8 +109,10 @@ def _may_interrupt(frame: FrameType | None) -> bool:
 @contextmanager
 def _handled_by(handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
     """Only the main thread can handle signals. In any other, this does nothing."""
-    in_main = threading.current_thread() is threading.main_thread()
-    previous = {number: signal.signal(number, handler) for number in STOP_SIGNALS if in_main}
+    previous = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in STOP_SIGNALS:
+            previous[number] = signal.signal(number, handler)
     try:
         yield
     finally:

@@ -1,4 +1,4 @@
-"""One BLAS thread a rank, unless the user says otherwise."""
+"""One BLAS thread for each rank, unless the user says otherwise."""
 
 import os
 from contextlib import AbstractContextManager, nullcontext
@@ -14,7 +14,7 @@ def default_to_one_thread() -> None:
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    """Limit a BLAS that is loaded already, for the duration of a `with` block."""
+    """Limit a BLAS that is loaded already, for the duration of a `with` statement."""
     from threadpoolctl import threadpool_limits
 
     return nullcontext() if _user_has_chosen() else threadpool_limits(1)

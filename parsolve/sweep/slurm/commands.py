@@ -1,4 +1,4 @@
-"""Talking to SLURM. This runs on login nodes, so it never starts MPI."""
+"""Calling SLURM's commands: sbatch and scontrol."""
 
 import os
 import re
@@ -13,7 +13,7 @@ from parsolve.records import record
 from parsolve.results.files import writing
 from parsolve.sweep.slurm.scripts import Script
 
-_PATIENCE = 30
+_PATIENCE = 30  # seconds for scontrol to answer
 # The SLURM_* variables that users set. Inside a job, all the others describe that job.
 _SETTINGS = re.compile(
     r"SLURM_(CONF|CONF_SERVER|CLUSTERS|JWT|HINT|MPI_TYPE|PMIX_\w+|DEBUG_FLAGS|EXIT_\w+|TIME_FORMAT)"
@@ -38,7 +38,9 @@ def largest_array(clusters: str | None) -> int | None:
     """The most tasks that an array may have on each of these clusters. None if SLURM won't say."""
     limits = []
     for cluster in (clusters or os.environ.get("SBATCH_CLUSTERS", "")).split(","):
-        command = ["scontrol", *([f"--clusters={cluster}"] if cluster else []), "show", "config"]
+        command = ["scontrol", "show", "config"]
+        if cluster:
+            command.insert(1, f"--clusters={cluster}")
         with suppress(OSError, subprocess.SubprocessError):
             config = subprocess.run(command, capture_output=True, timeout=_PATIENCE).stdout
             limits += re.findall(rb"(?:MaxArraySize|max_array_tasks)\s*=\s*(\d+)", config)

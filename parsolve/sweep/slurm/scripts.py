@@ -10,10 +10,23 @@ from parsolve.job.keys.slurm import Options, Slurm
 from parsolve.records import record
 
 _PARSOLVE = (sys.executable, "-m", "parsolve")
-# The options that decide whether a job is admitted, where it runs, and who is told of it. The
-# table's job gets these too.
-_PLACE = ("account", "chdir", "clusters", "comment", "constraint", "export", "export-file")
-_PLACE_AND_MAIL = (*_PLACE, "mail-type", "mail-user", "partition", "qos", "reservation", "wckey")
+# The options that decide whether a job is admitted, where it runs, and who is told of it. The job
+# that collects the table gets these too.
+_SHARED_WITH_TABLE_JOB = (
+    "account",
+    "chdir",
+    "clusters",
+    "comment",
+    "constraint",
+    "export",
+    "export-file",
+    "mail-type",
+    "mail-user",
+    "partition",
+    "qos",
+    "reservation",
+    "wckey",
+)
 
 # The scripts in slurm/ contain the same two pieces of text.
 PREPARATION = """\
@@ -99,9 +112,11 @@ def sweep_script(
         command += f' --shard "$SLURM_ARRAY_TASK_ID/{shards}"'
         # Not SLURM_JOB_ID: for one task that is the array's id, which would requeue every task.
         job = "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"
+    # The script kills a launcher that has not stopped after this part of the notice.
+    grace = slurm.notice * 3 // 4
     body = (
         f"{PREPARATION}\n"
-        f"job={job} max_requeues={slurm.max_requeues} grace={slurm.notice * 3 // 4} warned=\n"
+        f"job={job} max_requeues={slurm.max_requeues} grace={grace} warned=\n"
         "trap 'warned=yes' USR1\n"
         f"{command} {shlex.join(words)} &\n{SUPERVISION}"
     )
@@ -110,11 +125,15 @@ def sweep_script(
 
 def table_script(slurm: Slurm, name: str, out: Path, array: str, logs: Path | None) -> Script:
     """Collect the table when all of an array's tasks have ended, with success or not."""
-    options: Options = {"job-name": f"{name}-table", "ntasks": "1", "time": "10"}
-    options["dependency"] = f"afterany:{array}"
+    options: Options = {
+        "job-name": f"{name}-table",
+        "ntasks": "1",
+        "time": "10",
+        "dependency": f"afterany:{array}",
+    }
     if logs:
         options["output"] = _log(logs, "table.out")
-    options |= {name: value for name, value in slurm.options.items() if name in _PLACE_AND_MAIL}
+    options |= {key: value for key, value in slurm.options.items() if key in _SHARED_WITH_TABLE_JOB}
     options |= slurm.other_options  # the site may admit no job without them
     lines = (shlex.join([*_PARSOLVE, command, str(out)]) for command in ("table", "status"))
     return Script(options, " &&\n".join(lines) + "\n")

@@ -40,7 +40,8 @@ def stopped(process, out):
     ],
 )
 def test_a_signal_stops_the_sweep_with_status_75(tmp_path, number, ranks, target):
-    gate, out = Gate(tmp_path), tmp_path / "out"
+    gate = Gate(tmp_path)
+    out = tmp_path / "out"
     gate.shut(out, 1, "signalled")
     with sweep(gate.job(12), out, ranks=ranks) as process:
         gate.wait(ranks or 1)
@@ -60,7 +61,8 @@ def test_a_signal_stops_the_sweep_with_status_75(tmp_path, number, ranks, target
     ],
 )
 def test_a_call_into_c_that_never_returns_does_not_delay_a_stop(tmp_path, number, ranks, target):
-    gate, out = Gate(tmp_path), tmp_path / "out"
+    gate = Gate(tmp_path)
+    out = tmp_path / "out"
     gate.shut(out, 1, "killed")
     with sweep(gate.job(12), out, ranks=ranks, env=HASTY) as process:
         solvers = gate.wait(ranks or 1)
@@ -100,7 +102,8 @@ except parsolve.Stopped:
 
 
 def test_a_users_process_gets_stopped_raised_in_mid_phase_and_can_go_on(tmp_path):
-    gate, out = Gate(tmp_path), tmp_path / "out"
+    gate = Gate(tmp_path)
+    out = tmp_path / "out"
     gate.shut(out, 1)
     words = command("-c", IN_A_USERS_PROCESS, gate.job(3), out, tmp_path / "gate.json")
     with running(words, HASTY) as process:
@@ -111,7 +114,8 @@ def test_a_users_process_gets_stopped_raised_in_mid_phase_and_can_go_on(tmp_path
 
 
 def test_the_heartbeat_names_the_case_during_a_call_into_c(tmp_path):
-    gate, out = Gate(tmp_path), tmp_path / "out"
+    gate = Gate(tmp_path)
+    out = tmp_path / "out"
     gate.shut(out, 1, "killed")
     with sweep(gate.job(2), out, env={"PARSOLVE_HEARTBEAT": "0.05"}) as process:
         solved = next(line for line in process.stdout if line.startswith("solved"))
@@ -122,7 +126,8 @@ def test_the_heartbeat_names_the_case_during_a_call_into_c(tmp_path):
 
 
 def test_the_heartbeat_slows_down_and_times_each_case_as_a_whole():
-    heartbeat, times = Heartbeat(10), []
+    heartbeat = Heartbeat(10)
+    times = []
     heartbeat.begin("meshing", "a=1", 100)
     heartbeat.begin("solving", "a=1", 105)
     for _ in range(7):
