@@ -7,7 +7,7 @@ from importlib import import_module
 from parsolve.cli.arguments import parse
 from parsolve.cli.launcher import launched_rank
 from parsolve.cli.status import BAD_INPUT, DONE, FAILED, STOPPED, complain, status_of
-from parsolve.cli.streams import outliving_readers
+from parsolve.cli.streams import tolerating_closed_streams
 from parsolve.errors import InputError, ParsolveError
 from parsolve.sweep.process.threads import default_to_one_thread
 
@@ -17,7 +17,7 @@ _SOLVER_PACKAGES = ("mpi4py", "petsc4py", "gmsh")
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     default_to_one_thread()
-    with outliving_readers():
+    with tolerating_closed_streams():
         return _main(argv)
 
 
@@ -32,12 +32,15 @@ def _main(argv: Sequence[str] | None) -> int:
     except InputError as error:
         # MPI is not up yet. The other ranks exit with 0, or the launcher might kill rank 0
         # before it has printed the message.
-        if launched_rank() == 0:
-            complain(error)
-        return DONE if launched_rank() else BAD_INPUT
+        if launched_rank() != 0:
+            return DONE
+        complain(error)
+        return BAD_INPUT
     module, function = arguments.handler.split(":")
     try:
-        status = getattr(import_module(f"parsolve.cli.{module}"), function)(arguments)
+        # Each command's module is imported only now, so that it pays for no other's libraries.
+        handler = getattr(import_module(f"parsolve.cli.{module}"), function)
+        status = handler(arguments)
         sys.stdout.flush()
         return int(status)
     except ParsolveError as error:

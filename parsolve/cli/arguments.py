@@ -20,7 +20,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
-    """`handler` names the command's "module:function", and `petsc` is what follows --."""
+    """In the result, `handler` is the command's "module:function" and `petsc` what follows --."""
     words = list(argv)
     cut = words.index("--") if "--" in words else len(words)
     arguments = _parser().parse_args(words[:cut])
@@ -49,8 +49,10 @@ def _positive(text: str) -> float:
 
 def _frequencies(text: str) -> tuple[float, float, int]:
     try:
-        words = text.split(":")
-        first, last, count = (read(w) for read, w in zip((float, float, int), words, strict=True))
+        first_text, last_text, count_text = text.split(":")
+        first = float(first_text)
+        last = float(last_text)
+        count = int(count_text)
     except ValueError:
         expected = "FROM:TO:COUNT in hertz, such as 1e8:1e10:101"
         raise argparse.ArgumentTypeError(f"expected {expected}, not {text!r}") from None
@@ -60,7 +62,7 @@ def _frequencies(text: str) -> tuple[float, float, int]:
         raise argparse.ArgumentTypeError(f"COUNT must be from 1 to {_MOST_FREQUENCIES:,}")
     if (count == 1) != (first == last):
         raise argparse.ArgumentTypeError("COUNT must be 1 if FROM equals TO, and else at least 2")
-    return first, last, int(count)
+    return first, last, count
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -74,13 +76,13 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"parsolve {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, handler: str, does: str) -> argparse.ArgumentParser:
-        sub = commands.add_parser(name, help=does, description=does, allow_abbrev=False)
+    def command(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         sub.set_defaults(handler=handler)
         return sub
 
-    def on_job(name: str, handler: str, does: str) -> argparse.ArgumentParser:
-        sub = command(name, handler, does)
+    def job_command(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
+        sub = command(name, handler, summary)
         sub.add_argument("job", type=Path, metavar="JOB", help="the job file")
         sub.add_argument(
             "--set",
@@ -91,22 +93,28 @@ def _parser() -> argparse.ArgumentParser:
         )
         return sub
 
-    def on_results(name: str, handler: str, does: str) -> argparse.ArgumentParser:
-        sub = command(name, handler, does)
+    def results_command(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
+        sub = command(name, handler, summary)
         sub.add_argument("folder", type=Path, metavar="DIR", help="a folder of results")
         return sub
 
-    run = on_job("run", "run:run", "solve the cases that are missing, then print the table")
+    run = job_command("run", "run:run", "solve the cases that are missing, then print the table")
     run.epilog = "What follows -- goes to PETSc, as in: parsolve run job.toml -- -ksp_monitor"
-    check = on_job("check", "jobs:check", "validate a job, and list its cases with their sizes")
+    check = job_command(
+        "check", "jobs:check", "validate a job, and list its cases with their sizes"
+    )
     check.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw the parts and the mesh, as PNG, PDF or SVG"
     )
-    table = on_results("table", "viewing:table", "print the results, a row a case")
+    table = results_command("table", "viewing:table", "print the results, a row a case")
     table.add_argument("--format", choices=FORMATS, default="text")
-    on_results("status", "viewing:status", "list what is done, not reached, failed and missing")
-    on_results("report", "viewing:report", "write DIR/report.html and its figures")
-    export = on_results("export", "viewing:export", "write fields for ParaView, or S-parameters")
+    results_command(
+        "status", "viewing:status", "list what is done, not reached, failed and missing"
+    )
+    results_command("report", "viewing:report", "write DIR/report.html and its figures")
+    export = results_command(
+        "export", "viewing:export", "write fields for ParaView, or S-parameters"
+    )
     line = export.add_argument_group("S-parameters of a transmission line, in place of the fields")
     line.add_argument("--touchstone", action="store_true", help="write them to DIR/networks/")
     line.add_argument("--length", type=_positive, metavar="METRES", help="of the line")
@@ -114,7 +122,7 @@ def _parser() -> argparse.ArgumentParser:
     line.add_argument(
         "--reference", type=_positive, metavar="OHMS", help="of each port; default: 50"
     )
-    submit = on_job("submit", "submit:submit", "hand the sweep to SLURM")
+    submit = job_command("submit", "submit:submit", "hand the sweep to SLURM")
     submit.add_argument("--array", type=int, metavar="N", help="as a job array of N shards")
     submit.add_argument("--dry-run", action="store_true", help="print the script, submit nothing")
     for sub in (run, submit):

@@ -14,12 +14,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from parsolve.cli.launcher import find_mpirun, launched_rank, without_rank
-from parsolve.cli.probes import MARK
+from parsolve.cli.probes import MARK, VENDOR_MARK
 from parsolve.cli.status import DONE, FAILED
 from parsolve.records import record
 from parsolve.version import __version__
 
-_PATIENCE = 60
+_PATIENCE = 60  # seconds for a probe
+_LONGEST_TEXT = 400  # characters of a probe's output that are shown
+# Lets Open MPI start two ranks even as root, or on one core.
 _TWO_RANKS_ANYWHERE = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
@@ -40,6 +42,7 @@ _REMEDIES = {
     "a mesh file, and most jobs with a tolerance, run without Gmsh.",
     "BLAS": "Run `pip install numpy scipy threadpoolctl`.",
 }
+# What a compiled library says when it is imported with another NumPy than it was built for.
 _OTHER_NUMPY = re.compile(r"dtype size changed|numpy\S* failed to import|_ARRAY_API")
 _NUMPY_REMEDY = (
     "It was built for another NumPy. In a venv with system packages, `pip uninstall numpy` brings "
@@ -48,9 +51,10 @@ _NUMPY_REMEDY = (
 
 
 @record
-class Finding:
+class Diagnosis:
     sound: bool
     text: str
+    mpi_vendor: str = ""  # only the probe of MPI gives this
 
 
 def doctor(arguments: argparse.Namespace) -> int:
@@ -58,18 +62,24 @@ def doctor(arguments: argparse.Namespace) -> int:
         return DONE
     _show("parsolve", f"{__version__}, Python {platform.python_version()} ({sys.executable})")
     with ThreadPoolExecutor(len(_REMEDIES)) as pool:
-        analysis = dict(zip(_REMEDIES, pool.map(_examine, _REMEDIES), strict=True))
-    if not analysis["MPI"].sound:
-        analysis["launcher"] = Finding(True, "not tried, for lack of MPI")
-    for name, finding in analysis.items():
-        _show(name, finding.text if finding.sound else f"PROBLEM: {finding.text}")
-        if not finding.sound:
-            _show("", _NUMPY_REMEDY if _OTHER_NUMPY.search(finding.text) else _REMEDIES[name])
+        diagnoses = dict(zip(_REMEDIES, pool.map(_examine, _REMEDIES), strict=True))
+    if not diagnoses["MPI"].sound:
+        diagnoses["launcher"] = Diagnosis(True, "not tried, for lack of MPI")
+    for name, diagnosis in diagnoses.items():
+        _show(name, diagnosis.text if diagnosis.sound else f"PROBLEM: {diagnosis.text}")
+        if not diagnosis.sound:
+            _show("", _NUMPY_REMEDY if _OTHER_NUMPY.search(diagnosis.text) else _REMEDIES[name])
     _show("SLURM", shutil.which("sbatch") or "no sbatch on PATH; only `parsolve submit` needs it")
     is_root = hasattr(os, "geteuid") and os.geteuid() == 0
-    if is_root and "Open MPI" in analysis["MPI"].text and not os.getenv("OMPI_ALLOW_RUN_AS_ROOT"):
+    if is_root and _is_open_mpi(diagnoses["MPI"]) and not os.getenv("OMPI_ALLOW_RUN_AS_ROOT"):
         _show("note", "Open MPI refuses root, unless given `mpirun --allow-run-as-root`.")
-    return DONE if all(finding.sound for finding in analysis.values()) else FAILED
+    return DONE if all(diagnosis.sound for diagnosis in diagnoses.values()) else FAILED
+
+
+def _is_open_mpi(mpi: Diagnosis) -> bool:
+    if mpi.sound:
+        return mpi.mpi_vendor == "Open MPI"
+    return "Open MPI" in mpi.text  # a library that fails to start may name itself as it complains
 
 
 def _show(name: str, text: str) -> None:
@@ -77,17 +87,17 @@ def _show(name: str, text: str) -> None:
     print(f"{name:10}" + f"\n{'':10}".join(lines), flush=True)
 
 
-def _examine(name: str) -> Finding:
+def _examine(name: str) -> Diagnosis:
     probe = [sys.executable, "-m", "parsolve.cli.probes", name.lower()]
     if name != "launcher":
-        return _outcome(probe)
+        return _run_probe(probe)
     if (mpirun := find_mpirun()) is None:
-        return Finding(False, "there is no mpirun on PATH")
-    finding = _outcome([mpirun, "-n", "2", *probe])
-    return Finding(finding.sound, f"{mpirun}: {finding.text}")
+        return Diagnosis(False, "there is no mpirun on PATH")
+    diagnosis = _run_probe([mpirun, "-n", "2", *probe])
+    return Diagnosis(diagnosis.sound, f"{mpirun}: {diagnosis.text}")
 
 
-def _outcome(command: Sequence[str]) -> Finding:
+def _run_probe(command: Sequence[str]) -> Diagnosis:
     try:
         process = subprocess.Popen(
             command,
@@ -98,7 +108,7 @@ def _outcome(command: Sequence[str]) -> Finding:
             errors="replace",
         )
     except OSError as error:
-        return Finding(False, f"cannot be started: {error.strerror}")
+        return Diagnosis(False, f"cannot be started: {error.strerror}")
     with process:
         try:
             output = process.communicate(timeout=_PATIENCE)[0]
@@ -107,11 +117,22 @@ def _outcome(command: Sequence[str]) -> Finding:
             with suppress(subprocess.TimeoutExpired):
                 process.wait(5)
             process.kill()
-            return Finding(False, f"gave no answer in {_PATIENCE} s")
+            return Diagnosis(False, f"gave no answer in {_PATIENCE} s")
+    return _diagnosis(output, process.returncode)
+
+
+def _diagnosis(output: str, status: int) -> Diagnosis:
+    """Read a probe's verdict. Its "ok" counts only if the process has also ended well."""
     verdict = re.search(f"{MARK}(ok|no) (.*)", output)
-    status = process.returncode
     if verdict and (verdict[1] == "no" or status == 0):
-        return Finding(verdict[1] == "ok", verdict[2][:400])
+        vendor = re.search(f"{VENDOR_MARK}(.*)", output)
+        return Diagnosis(
+            sound=verdict[1] == "ok",
+            text=verdict[2][:_LONGEST_TEXT],
+            mpi_vendor=vendor[1] if vendor else "",
+        )
     end = f"crashed ({signal.strsignal(-status)})" if status < 0 else f"ended with status {status}"
-    said = " ".join(re.sub(r"-{5,}", "", output).split())[:400]
-    return Finding(False, f"{end}: {said}" if said else end)
+    # Leave out the rules of dashes around Open MPI's messages, and the line with its name.
+    words = re.sub(f"-{{5,}}|{VENDOR_MARK}.*", "", output).split()
+    said = " ".join(words)[:_LONGEST_TEXT]
+    return Diagnosis(False, f"{end}: {said}" if said else end)

@@ -18,7 +18,8 @@ class Heartbeat:
 
     def begin(self, activity: str, case: str, now: float) -> None:
         """An empty `activity` is silent. The phases of one case are timed together."""
-        if not (case and case == self._case):
+        is_same_case = case != "" and case == self._case
+        if not is_same_case:
             self._since = now
             self.due = now + self.first if activity else math.inf
         self._activity = activity

@@ -19,10 +19,12 @@ _LAUNCHERS = {
     "a PMI launcher (MPICH's or Intel's mpiexec, or srun --mpi=pmi2)": ("PMI_RANK", "PMI_SIZE"),
     _SRUN: ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 }
+# A variable whose name starts with one of these shows that some launcher started this process.
 _LAUNCHED = ("PMI", "OMPI_COMM_WORLD", "OMPI_MCA_ess", "SLURM_STEP", "FLUX_", "ALPS_", "JSM_")
 _RANK_VARIABLES = ("PMIX_RANK", *(rank for rank, _ in _LAUNCHERS.values()))
+# The variables by which a launcher tells a process that it is one of its ranks.
 _OF_A_RANK = re.compile(r"PMIX?_|OMPI_COMM_|OMPI_MCA_(ess|orte|pmix)|SLURM_(STEP|PROCID)")
-_STARTED_AS = str(os.getpid())  # read on import, before the watchdog forks
+_ORIGINAL_PID = str(os.getpid())  # read on import, before the watchdog forks
 # A process on its own needs no daemon, no network and no survey of the hardware, which take
 # Open MPI 0.4 s to set up.
 _ALONE = {
@@ -35,12 +37,13 @@ _ALONE = {
 
 def _launch() -> tuple[str, int, int]:
     """The launcher's name, this process's rank, and the number of ranks."""
-    for launcher, (rank, size) in _LAUNCHERS.items():
+    for launcher, (rank_variable, size_variable) in _LAUNCHERS.items():
         if launcher == _SRUN and _typed_into_srun_shell():
             continue
-        if os.environ.get(size, "").isdecimal():
-            own = os.environ.get(rank, "")
-            return launcher, int(own) if own.isdecimal() else 0, int(os.environ[size])
+        rank = os.environ.get(rank_variable, "")
+        size = os.environ.get(size_variable, "")
+        if size.isdecimal():
+            return launcher, int(rank) if rank.isdecimal() else 0, int(size)
     return "", 0, 1
 
 
@@ -52,11 +55,13 @@ def _typed_into_srun_shell() -> bool:
     """
     if "SLURM_PTY_PORT" not in os.environ or os.environ.get("SLURM_PROCID", "0") != "0":
         return False
-    # A container may hide the task. This process then answers for it.
+    # Look at the task that srun started. If a container hides that, look at this process instead.
     for pid in (os.environ.get("SLURM_TASK_PID"), "self"):
         with suppress(OSError):
-            terminal = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()[4]
-            return terminal != b"0" and pid != _STARTED_AS
+            # The controlling terminal is the fifth field after the program's name in brackets.
+            fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
+            has_terminal = fields[4] != b"0"
+            return has_terminal and pid != _ORIGINAL_PID  # if we are the task, it is no shell
     return False
 
 
@@ -66,7 +71,7 @@ def launched_rank() -> int:
 
 
 def without_rank(environment: Mapping[str, str]) -> dict[str, str]:
-    """For a new process, which must not take itself for a rank of this one's launcher."""
+    """The environment for a new process, which must not take itself for one of our ranks."""
     if not any(name in environment for name in _RANK_VARIABLES):
         return dict(environment)  # whatever looks like a launcher's variable is the user's setting
     return {name: value for name, value in environment.items() if not _OF_A_RANK.match(name)}
@@ -134,7 +139,8 @@ def check_launcher(world_size: int, library: str) -> None:
 
 def _cannot_talk_to_srun() -> bool:
     """Under an srun without PMIx, Open MPI 4 dies in MPI_Init unless built with SLURM's PMI."""
-    if "SLURM_STEP_ID" not in os.environ or {"PMIX_RANK", "OMPI_COMM_WORLD_SIZE"} & set(os.environ):
+    has_pmix_or_mpirun = "PMIX_RANK" in os.environ or "OMPI_COMM_WORLD_SIZE" in os.environ
+    if "SLURM_STEP_ID" not in os.environ or has_pmix_or_mpirun:
         return False
     with suppress(OSError, subprocess.SubprocessError):
         parts = subprocess.check_output(["ompi_info", "--parsable"], text=True, timeout=30)

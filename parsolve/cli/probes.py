@@ -3,7 +3,9 @@
 import io
 import sys
 
-MARK = "parsolve probe: "
+# What a probe tells the doctor follows one of these, since libraries may print lines of their own.
+MARK = "parsolve probe: "  # then "ok" or "no", and a text for the user
+VENDOR_MARK = "parsolve probe's MPI: "  # then the name that mpi4py has for the library
 
 
 class Unfit(Exception):
@@ -15,6 +17,7 @@ def mpi() -> str:
     from mpi4py import MPI
 
     vendor, version = MPI.get_vendor()
+    print(f"\n{VENDOR_MARK}{vendor}")
     return f"{vendor} {'.'.join(map(str, version))}, mpi4py {mpi4py.__version__}"
 
 
@@ -78,10 +81,14 @@ def blas() -> str:
 
 
 def _main(name: str) -> None:
+    """Run the probe that has this name."""
     try:
-        verdict = f"ok {globals()[name]()}"
+        probe = globals()[name]
+        verdict = f"ok {probe()}"
+    except Unfit as error:
+        verdict = f"no {error}"
     except Exception as error:
-        verdict = f"no {error}" if type(error) is Unfit else f"no {type(error).__name__}: {error}"
+        verdict = f"no {type(error).__name__}: {error}"
     sys.stdout.write(f"\n{MARK}{' '.join(verdict.split())}\n")
 
 

@@ -13,7 +13,9 @@ from parsolve.solver.parallel.collective import Comm
 from parsolve.sweep.observer import Observer
 
 
-class Lines(Observer):
+class ProgressLines(Observer):
+    """Progress as lines of text. Without `each_case`, a case gets a line only if it fails."""
+
     def __init__(self, watchdog: Watchdog, each_case: bool) -> None:
         self._watchdog = watchdog
         self._each_case = each_case
@@ -48,7 +50,7 @@ class Lines(Observer):
         warn(message)
 
 
-class Bar(Lines):
+class ProgressBar(ProgressLines):
     """Rank 0's progress bar. Each redraw counts the finished cases of all groups."""
 
     def __init__(self, watchdog: Watchdog, columns: int) -> None:
@@ -91,8 +93,8 @@ class Bar(Lines):
 
 
 def observer_for(comm: Comm, watchdog: Watchdog) -> Observer:
-    """Collective."""
+    """Collective. On a terminal rank 0 draws a bar, and the other ranks report only failures."""
     columns = comm.bcast(terminal_columns(2) if comm.rank == 0 else None)
     if columns and comm.rank == 0:
-        return Bar(watchdog, columns)
-    return Lines(watchdog, each_case=not columns)
+        return ProgressBar(watchdog, columns)
+    return ProgressLines(watchdog, each_case=not columns)

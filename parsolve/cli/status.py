@@ -18,7 +18,7 @@ def status_of(error: ParsolveError) -> int:
 
 
 def say(message: str) -> None:
-    """One write for a line, so that those of different ranks do not mingle."""
+    """Print a line on standard error, in one write so that the ranks' lines do not mingle."""
     sys.stderr.write(f"{message}\n")
     sys.stderr.flush()
 

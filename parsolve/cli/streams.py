@@ -1,4 +1,4 @@
-"""Standard output and error that outlive their readers.
+"""Standard output and error that can be written to even when nobody reads them any more.
 
 The reader of a log may go away: `head` has seen enough, or a terminal is closed. The work must then
 go on, and its exit status must still be its own.
@@ -19,7 +19,7 @@ _LOG = 2
 _READER_IS_GONE = (errno.EPIPE, errno.EIO, errno.ECONNRESET, errno.EBADF)
 
 
-class _Outliving:
+class _TolerantStream:
     """A text stream that discards what it can no longer write."""
 
     def __init__(self, stream: TextIO, descriptor: int) -> None:
@@ -53,11 +53,11 @@ class _Outliving:
 
 
 @contextmanager
-def outliving_readers() -> Iterator[None]:
-    # A stream that was closed from the start is None. Its descriptor is taken here, or the next
-    # results file would get it, and the log with it.
-    out: Any = _Outliving(sys.stdout or _nowhere(), _OUTPUT)
-    log: Any = _Outliving(sys.stderr or _nowhere(), _LOG)
+def tolerating_closed_streams() -> Iterator[None]:
+    # A stream that was closed from the start is None. Fill its descriptor here. Otherwise the next
+    # results file would get that number, and the log would be written into it.
+    out: Any = _TolerantStream(sys.stdout or _nowhere(), _OUTPUT)
+    log: Any = _TolerantStream(sys.stderr or _nowhere(), _LOG)
     with redirect_stdout(out), redirect_stderr(log):
         yield
 

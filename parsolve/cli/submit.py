@@ -30,41 +30,26 @@ def submit(arguments: argparse.Namespace) -> int:
     job = load_job(arguments.job, [parse_override(setting) for setting in arguments.set])
     if failures := check_geometries(job).failures:
         warn(f"{len(failures)} of {len(job.cases)} cases will fail; `parsolve check` tells why")
-    slurm = read_slurm(Value(job.tables, "", Scope(job.inputs, {}))["slurm"])
-    # mpirun is the default, since srun works only if the site has the right MPI plugin.
-    program, *flags = slurm.launcher or [find_mpirun() or "srun"]
-    slurm = replace(slurm, launcher=[unwrapped(program), *flags])
+    slurm = _slurm_settings(job)
     out = (arguments.out or job.default_out).absolute()
     _check_arguments(arguments, slurm, out)
-    shards = arguments.array and _shards(arguments.array, job, slurm)
-
-    words = ["--out", str(out)]
-    if arguments.ranks_per_case:
-        words += ["--ranks-per-case", str(arguments.ranks_per_case)]
-    if arguments.petsc:
-        words += ["--", *arguments.petsc]
+    shards = _shards(arguments.array, job, slurm) if arguments.array else None
     if arguments.dry_run:
-        # Nothing is written, so the script reads the job file itself and keeps SLURM's own log.
-        source = [str(arguments.job.absolute()), *(f"--set={each}" for each in arguments.set)]
-        _show(sweep_script(slurm, job.stem, [*source, *words], shards, None))
-        if shards:
-            print("\n# Then, as a job of its own:")
-            _show(table_script(slurm, job.stem, out, "ARRAY_JOB_ID", None))
-        if variables := sorted(name for name in os.environ if name.startswith("SBATCH_")):
-            warn(f"given to sbatch by hand, this script is overridden by {', '.join(variables)}")
+        _dry_run(arguments, job, slurm, out, shards)
         return DONE
 
     require_sbatch()
     with _submission_folder(out) as folder, prefixed(str(arguments.job)):
         with writing(folder):
             copy = freeze(job, folder)
-        script = sweep_script(slurm, job.stem, [str(copy), *words], shards, folder)
+        words = [str(copy), *_run_options(arguments, out)]
+        script = sweep_script(slurm, job.stem, words, shards, logs=folder)
         sweep = _hand_in(script, folder / "sweep.sbatch", f"{len(job.cases)} case(s)")
     if shards:
+        if sweep.cluster:  # a job's id means nothing on another cluster
+            slurm = replace(slurm, options=slurm.options | {"clusters": sweep.cluster})
+        script = table_script(slurm, job.stem, out, sweep.job_id, logs=folder)
         try:
-            if sweep.cluster:  # a job's id means nothing on another cluster
-                slurm = replace(slurm, options=slurm.options | {"clusters": sweep.cluster})
-            script = table_script(slurm, job.stem, out, sweep.job_id, folder)
             _hand_in(script, folder / "table.sbatch", f"the table, after {shards} shard(s)")
         except ParsolveError as error:
             warn(f"the array is queued, but collect its table with `parsolve table`: {error}")
@@ -72,15 +57,50 @@ def submit(arguments: argparse.Namespace) -> int:
     return DONE
 
 
+def _slurm_settings(job: Job) -> Slurm:
+    """The job's [slurm] table, with a launcher filled in."""
+    slurm = read_slurm(Value(job.tables, "", Scope(job.inputs, {}))["slurm"])
+    # mpirun is the default, since srun works only if the site has the right MPI plugin.
+    program, *flags = slurm.launcher or [find_mpirun() or "srun"]
+    return replace(slurm, launcher=[unwrapped(program), *flags])
+
+
+def _run_options(arguments: argparse.Namespace, out: Path) -> list[str]:
+    """What follows the job file in the script's `parsolve run`."""
+    words = ["--out", str(out)]
+    if arguments.ranks_per_case:
+        words += ["--ranks-per-case", str(arguments.ranks_per_case)]
+    if arguments.petsc:
+        words += ["--", *arguments.petsc]
+    return words
+
+
+def _dry_run(
+    arguments: argparse.Namespace, job: Job, slurm: Slurm, out: Path, shards: int | None
+) -> None:
+    """Print the scripts.
+
+    Nothing is written, so they read the job file itself and keep SLURM's own log.
+    """
+    overrides = [f"--set={setting}" for setting in arguments.set]
+    words = [str(arguments.job.absolute()), *overrides, *_run_options(arguments, out)]
+    _show(sweep_script(slurm, job.stem, words, shards, logs=None))
+    if shards:
+        print("\n# Then, as a job of its own:")
+        _show(table_script(slurm, job.stem, out, "ARRAY_JOB_ID", logs=None))
+    if variables := sorted(name for name in os.environ if name.startswith("SBATCH_")):
+        warn(f"given to sbatch by hand, this script is overridden by {', '.join(variables)}")
+
+
 def _check_arguments(arguments: argparse.Namespace, slurm: Slurm, out: Path) -> None:
     """Refuse now what would otherwise fail after the wait in the queue."""
-    width = arguments.ranks_per_case
+    ranks = arguments.ranks_per_case
     tasks = slurm.options.get("ntasks") or ""
-    for option, value in (("--array", arguments.array), ("--ranks-per-case", width)):
+    for option, value in (("--array", arguments.array), ("--ranks-per-case", ranks)):
         if value is not None and value < 1:
             raise InputError(f"{option} {value}: must be at least 1")
-    if width and tasks.isdecimal() and width > int(tasks):
-        raise InputError(f"--ranks-per-case {width}: slurm.ntasks asks for only {tasks}")
+    if ranks and tasks.isdecimal() and ranks > int(tasks):
+        raise InputError(f"--ranks-per-case {ranks}: slurm.ntasks asks for only {tasks}")
     with writing(out):
         if out.exists() and not out.is_dir():
             raise InputError(f"--out {out}: is a file, not a folder")

@@ -30,11 +30,11 @@ from parsolve.records import record
 from parsolve.results.visibility import visible
 from parsolve.sweep.process.signals import STOP_SIGNALS, grace_period, seconds_from, stop_request
 
-_PR_SET_PDEATHSIG = 1
-_MESSAGE = "parsolve: stopped in the middle of a step; run again to go on"
-# Seconds.
-_TIME_TO_SPEAK = 1.0
-_TIME_TO_TIDY = 5.0
+_PR_SET_PDEATHSIG = 1  # Linux's request for a signal when the parent dies
+_STOP_MESSAGE = "parsolve: stopped in the middle of a step; run again to go on"
+# These are in seconds.
+_TIME_TO_SPEAK = 1.0  # for rank 0 to print the message
+_TIME_TO_TIDY = 5.0  # for another rank to print it and remove the scratch folder
 _POLL = 0.05
 _LONGEST_SLEEP = 3600.0
 
@@ -71,29 +71,31 @@ def start_watchdog() -> Watchdog:
     heartbeat = Heartbeat(seconds_from("PARSOLVE_HEARTBEAT", 10))
     if "mpi4py.MPI" in sys.modules:  # MPI does not survive a fork
         return Watchdog()
-    reports = os.pipe()
-    signals = os.pipe()
+    read_reports, write_reports = os.pipe()
+    read_signals, write_signals = os.pipe()
     parent = os.getpid()
     # Python's low-level handler writes each signal's number here, without the GIL. Both processes
     # use this pipe, so the parent also hears of a signal that is sent to the child alone.
-    os.set_blocking(signals[1], False)
-    signal.set_wakeup_fd(signals[1], warn_on_full_buffer=False)
+    os.set_blocking(write_signals, False)
+    signal.set_wakeup_fd(write_signals, warn_on_full_buffer=False)
+    # Hold back signals during the fork, until the parent has its handlers.
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
     if child := os.fork():
         with stop_request():
             signal.signal(signal.SIGCHLD, lambda *_: None)  # so that the child's end wakes us too
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-            _Parent(child, reports[0], signals[0], heartbeat, grace).watch()
-    os.close(reports[0])
-    os.close(signals[0])
+            _Parent(child, read_reports, read_signals, heartbeat, grace).watch()
+    os.close(read_reports)
+    os.close(read_signals)
     _die_with(parent)
     signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-    watchdog = Watchdog(reports[1])
+    watchdog = Watchdog(write_reports)
     watchdog.report("" if launched_rank() else "checking the job")
     return watchdog
 
 
 def _die_with(parent: int) -> None:
+    """Have this process killed when its parent dies, or now if that has already happened."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
     if os.getppid() != parent:
@@ -102,25 +104,24 @@ def _die_with(parent: int) -> None:
 
 @dataclass
 class _Parent:
-    child: int
-    reports: int
-    signals: int
+    child: int  # its pid
+    reports: int  # the pipe from the child's `Watchdog`
+    signals: int  # the pipe with the numbers of the signals that either process gets
     heartbeat: Heartbeat
     grace: float
     deadline: float = math.inf  # finite once a stop has been asked for
     scratch: str | None = None
     is_ending: bool = False
-    unread: bytes = b""
+    unread: bytes = b""  # the start of a report whose end has not come yet
 
     def watch(self) -> NoReturn:
-        while not (ended := os.waitpid(self.child, os.WNOHANG))[0]:
+        while (status := self._child_status()) is None:
             now = time.monotonic()
             if now >= self.deadline:
                 self._end_early()
             if now >= self.heartbeat.due:
                 self._say(self.heartbeat.line(now))
             self._listen(min(self.deadline - now, self.heartbeat.due - now, _LONGEST_SLEEP))
-        status = os.waitstatus_to_exitcode(ended[1])
         if -status in STOP_SIGNALS:  # it came while the child had no handler for it
             self._announce_stop()
             status = STOPPED
@@ -128,19 +129,34 @@ class _Parent:
             _die_of(-status)
         os._exit(status)
 
+    def _child_status(self) -> int | None:
+        """None while the child runs; then its exit status, or minus the signal that killed it."""
+        pid, wait_status = os.waitpid(self.child, os.WNOHANG)
+        return os.waitstatus_to_exitcode(wait_status) if pid else None
+
     def _listen(self, seconds: float) -> None:
+        """Wait at most this long for a report or a signal, and act on what comes."""
         ready = select.select([self.reports, self.signals], [], [], seconds)[0]
         if self.reports in ready:
-            *lines, self.unread = (self.unread + os.read(self.reports, 1 << 16)).split(b"\n")
-            for kind, *words in map(json.loads, lines):
-                if kind == "scratch":
-                    self.scratch = words[0] or None
-                elif kind == "ending":
-                    self.is_ending = True
-                else:
-                    self.heartbeat.begin(words[0], words[1], time.monotonic())
-        heard = os.read(self.signals, 256) if self.signals in ready else b""
-        if self.deadline == math.inf and any(number in STOP_SIGNALS for number in heard):
+            self._read_reports()
+        if self.signals in ready:
+            self._read_signals()
+
+    def _read_reports(self) -> None:
+        data = self.unread + os.read(self.reports, 1 << 16)
+        *lines, self.unread = data.split(b"\n")
+        for kind, *words in map(json.loads, lines):
+            if kind == "scratch":
+                self.scratch = words[0] or None
+            elif kind == "ending":
+                self.is_ending = True
+            else:
+                activity, case = words
+                self.heartbeat.begin(activity, case, time.monotonic())
+
+    def _read_signals(self) -> None:
+        numbers = os.read(self.signals, 256)
+        if self.deadline == math.inf and any(number in STOP_SIGNALS for number in numbers):
             self.deadline = time.monotonic() + self.grace
             if not self.is_ending:
                 # Not SIGINT: a terminal sends Ctrl-C to the child as well, and two would kill it.
@@ -163,7 +179,7 @@ class _Parent:
             return
         if self.scratch is None:
             if launched_rank() == 0:
-                self._say(_MESSAGE)
+                self._say(_STOP_MESSAGE)
             else:
                 time.sleep(_TIME_TO_SPEAK)
             return
@@ -175,7 +191,7 @@ class _Parent:
             while visible(renamed) and time.monotonic() < limit:
                 time.sleep(_POLL)
         else:
-            self._say(_MESSAGE)
+            self._say(_STOP_MESSAGE)
             shutil.rmtree(renamed, ignore_errors=True)
 
     def _say(self, line: str) -> None:
@@ -184,7 +200,10 @@ class _Parent:
 
 
 def _die_of(number: int) -> NoReturn:
-    """Let the launcher see the signal that killed the child. Only the child's core is of use."""
+    """Die of the signal that killed the child, so that the launcher sees it.
+
+    This process leaves no core dump, since only the child's is of use.
+    """
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     with suppress(OSError):  # SIGKILL has no handler to reset
         signal.signal(number, signal.SIG_DFL)

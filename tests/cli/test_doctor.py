@@ -35,11 +35,16 @@ def test_a_launcher_that_starts_lone_processes_is_a_problem(tmp_path, monkeypatc
     mpirun.write_text('#!/bin/sh\nshift 2\nexec "$@"\n')
     mpirun.chmod(0o755)
     monkeypatch.setattr(doctor, "find_mpirun", lambda: str(mpirun))
-    finding = doctor._examine("launcher")
-    assert not finding.sound and "does not match" in finding.text
+    diagnosis = doctor._examine("launcher")
+    assert not diagnosis.sound and "does not match" in diagnosis.text
+
+
+def test_the_probe_of_mpi_names_the_library_apart_from_its_text():
+    diagnosis = doctor._examine("MPI")
+    assert diagnosis.mpi_vendor and diagnosis.text.startswith(diagnosis.mpi_vendor)
 
 
 def test_a_probe_that_hangs_is_given_up(monkeypatch):
     monkeypatch.setattr(doctor, "_PATIENCE", 0.1)
-    finding = doctor._outcome([sys.executable, "-c", "import signal; signal.pause()"])
-    assert not finding.sound and "no answer" in finding.text
+    diagnosis = doctor._run_probe([sys.executable, "-c", "import signal; signal.pause()"])
+    assert not diagnosis.sound and "no answer" in diagnosis.text
