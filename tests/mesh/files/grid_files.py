@@ -9,7 +9,8 @@ def write_grid(path, points, edges, keep=None, digits=17):
     `edges` gives each group a test of an edge's two ends, and `keep` is a test of a cell's centre.
     """
     _, first, node = np.unique(np.round(points, 12) + 0.0, return_index=True, return_inverse=True)
-    points, node = points.ravel()[first], node.reshape(points.shape)
+    node = node.reshape(points.shape)
+    points = points.ravel()[first]
     cells = np.stack([node[:-1, :-1], node[:-1, 1:], node[1:, 1:], node[1:, :-1]], axis=2)
     cells = cells.reshape(-1, 4)
     if keep:

@@ -14,7 +14,8 @@ EDGES = {
     "across": on_segment(-2 - 1j, 2 - 1j),
     "floor": on_segment(-2 - 2j, 2 - 2j),
 }
-GROUND, WALL = {"dirichlet": 0}, {"outer": {"dirichlet": 0}}
+GROUND = {"dirichlet": 0}
+WALL = {"outer": {"dirichlet": 0}}
 
 
 def line(*points, **more):

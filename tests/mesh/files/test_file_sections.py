@@ -38,6 +38,11 @@ def charged(mesh, **obstacles):
     return {"mesh": mesh, "obstacles": obstacles, "far_field": {"charge": "-2 * pi"}}
 
 
+def is_off_the_tube(centre):
+    """For the cells of a polar grid: all but those between the radii 2 and 3."""
+    return abs(abs(centre) - 2.4) > 0.3
+
+
 def plate_in_flow(mesh):
     """Across the stream, u = Im sqrt(z^2 - 1), which is +-sqrt(1 - x^2) on the two faces."""
     return {"mesh": mesh, "obstacles": {"strip": {"neumann": 0}}, "far_field": {"applied": "y"}}
@@ -120,7 +125,8 @@ def test_insulating_strips_between_two_conductors_part_their_fields(tmp_path):
         "regions": {"one": {"shape": "rectangle", "x": [0, 5], "y": [0, 5], "source": 4}},
     }
     solution = parsolve.solve(job, order=9, level=1)
-    r, share = 1.3, 1 - np.log2(1.3)
+    r = 1.3
+    share = 1 - np.log2(1.3)
     assert solution(r, -1e-7) == pytest.approx(share, abs=1e-8)
     assert solution(r, 1e-7) == pytest.approx(4 - r**2 - 2 * share, abs=1e-8)
 
@@ -129,7 +135,7 @@ def test_insulating_strips_between_two_conductors_part_their_fields(tmp_path):
 @pytest.mark.parametrize("claim", ["holes", "pieces", "shell"])
 def test_a_floating_tube_parts_a_coaxial_line_into_two(tmp_path, claim, case):
     outside = 2 if claim == "shell" else 3
-    keep = None if claim == "shell" else lambda z: abs(abs(z) - 2.4) > 0.3
+    keep = None if claim == "shell" else is_off_the_tube
     grid = polar_grid([1, 1.5, 2, 3, 4])
     tube = {
         "holes": {"tube": circle(3, holes=[circle(2)], charge=0)},
@@ -148,9 +154,9 @@ def test_a_floating_tube_parts_a_coaxial_line_into_two(tmp_path, claim, case):
 
 
 def test_a_hollow_conductor_shields_its_core_from_the_open_plane(tmp_path):
-    grid, keep = polar_grid([1, 1.5, 2, 3, 4]), lambda z: abs(abs(z) - 2.4) > 0.3
+    grid = polar_grid([1, 1.5, 2, 3, 4])
     job = {
-        "mesh": write_grid(tmp_path / "tube.msh", grid, {}, keep),
+        "mesh": write_grid(tmp_path / "tube.msh", grid, {}, keep=is_off_the_tube),
         "obstacles": {"core": circle(charge=1), "tube": circle(3, holes=[circle(2)], charge=0)},
         "far_field": {"applied": "x"},
         "output": {"probes": [[1.5, 0], [6, 0]]},

@@ -19,7 +19,8 @@ CELLS = [
 GROUPS = [1, 2] + [3] * 3 + [4] * 7
 OTHER = [1, 1] + [3] * 6 + [4] * 4
 ONE_SURFACE = [1, 2] + [3] * 10
-ZEROS, ONES = [0] * 12, [1] * 12
+ZEROS = [0] * 12
+ONES = [1] * 12
 NEAR = Part("regions.a", near=0.5 + 0.5j)
 
 
@@ -71,7 +72,7 @@ def test_near_finds_the_groups_among_other_arrays(write, arrays, count):
         ({"partition": OTHER}, 6, "numbers cells or partitions"),
     ],
 )
-def test_a_doubtful_choice_of_array_is_warned_of(write, arrays, count, warning):
+def test_an_uncertain_choice_of_array_is_warned_of(write, arrays, count, warning):
     cells, said = taken(write(arrays), NEAR)
     assert cells == count
     assert warning in said
@@ -93,7 +94,8 @@ def test_numbered_groups_are_found_behind_a_constant_array(write):
 
 
 def test_check_says_what_each_part_takes_and_run_warns(write, tmp_path, capsys):
-    path, job = write({"region": GROUPS, "material": OTHER}), tmp_path / "job.toml"
+    path = write({"region": GROUPS, "material": OTHER})
+    job = tmp_path / "job.toml"
     job.write_text(
         f'mesh.file = "{path.name}"\nouter.dirichlet = 0\n'
         "obstacles.plate = {group = 2, dirichlet = 1}\n"

@@ -93,7 +93,8 @@ def test_shapes_replace_a_files_own_curves():
 
 def test_edges_bend_to_splines_and_formulas(tmp_path):
     points, cells = rings([1, 2], 20)
-    spline, oval = outline(points[:20]), parametric(lambda t: 2 * np.exp(1j * (t + np.sin(t) / 2)))
+    spline = outline(points[:20])
+    oval = parametric(lambda t: 2 * np.exp(1j * (t + np.sin(t) / 2)))
     layout = Layout(Part("outer", oval), (Part("hole", spline),))
     mesh = import_mesh(write(tmp_path, points, cells), layout)
     assert areas(mesh).sum() == pytest.approx(4 * np.pi - spline.area, rel=1e-13)

@@ -15,7 +15,7 @@ from parsolve.mesh.files.formats import read_mesh
 from parsolve.mesh.files.formats.numbers import record_starts
 from parsolve.mesh.measures import areas
 
-PLAIN = Layout(Part("outer"))
+NO_PARTS = Layout(Part("outer"))
 SEVEN = Layout(Part("outer"), regions=(Part("regions.a", groups=("7",)),))
 RING = Layout(
     Part("outer"),
@@ -36,7 +36,8 @@ def write_ring():
         gmsh.initialize(readConfigFiles=False)
         try:
             gmsh.option.setNumber("General.Terminal", 0)
-            occ, model = gmsh.model.occ, gmsh.model
+            occ = gmsh.model.occ
+            model = gmsh.model
             circles = [occ.addCircle(0, 0, 0, radius) for radius in (1, 1.5, 2)]
             loops = [occ.addCurveLoop([circle]) for circle in circles]
             inner, outer = (occ.addPlaneSurface([loops[i + 1], loops[i]]) for i in (0, 1))
@@ -74,9 +75,9 @@ def test_every_msh_form_is_read(write_ring, tmp_path, version, binary, parametri
 
 
 @pytest.mark.parametrize("order", [2, 3, 5, 6, 7, 8, 9, 10])
-@pytest.mark.parametrize("hollow", [0, 1])
-def test_high_orders_approach_the_circle(write_ring, tmp_path, order, hollow):
-    path = write_ring(tmp_path / "a.msh", order, SecondOrderIncomplete=hollow, Binary=1)
+@pytest.mark.parametrize("serendipity", [0, 1])
+def test_high_orders_approach_the_circle(write_ring, tmp_path, order, serendipity):
+    path = write_ring(tmp_path / "a.msh", order, SecondOrderIncomplete=serendipity, Binary=1)
     assert ring_error(path) < max(0.03**order, 1e-11)
 
 
@@ -103,7 +104,7 @@ def test_every_partitioned_form_has_whole_groups(
 @pytest.mark.parametrize("version", [2.2, 4.1])
 def test_a_file_with_one_partition_of_several_is_warned_of(write_ring, tmp_path, version):
     write_ring(tmp_path / "a.msh", partitions=3, MshFileVersion=version, PartitionSplitMeshFiles=1)
-    (warning,) = assignment(tmp_path / "a_2.msh", PLAIN).warnings
+    (warning,) = assignment(tmp_path / "a_2.msh", NO_PARTS).warnings
     assert "only partition 2" in warning
 
 
@@ -118,7 +119,8 @@ def test_gmshs_vtk_files_have_curved_edges_and_groups(write_ring, tmp_path, bina
 def test_a_text_file_may_come_from_windows(tmp_path, encoding):
     path = tmp_path / "a.msh"
     path.write_text((JOBS / "coax.msh").read_text(), encoding, newline="\r\n")
-    raw, clean = read_mesh(path), read_mesh(JOBS / "coax.msh")
+    raw = read_mesh(path)
+    clean = read_mesh(JOBS / "coax.msh")
     assert np.array_equal(raw.points, clean.points)
     assert raw.names == clean.names
 
@@ -202,7 +204,8 @@ def test_damaged_files_give_messages_and_truncated_ones_are_never_half_read(writ
         for b in (0, 1)
     ]
     files += [(write_polygons(tmp_path / f"{i}", *f), SEVEN) for i, f in enumerate(VTK_FORMS)]
-    random, path = np.random.default_rng(0), tmp_path / "damaged"
+    random = np.random.default_rng(0)
+    path = tmp_path / "damaged"
     for source, layout in files:
         data = source.read_bytes()
         whole = areas(import_mesh(source, layout))
@@ -228,7 +231,7 @@ def test_damaged_files_give_messages_and_truncated_ones_are_never_half_read(writ
 def test_a_damaged_msh_file_names_the_cause(tmp_path, old, new, message):
     (tmp_path / "a.msh").write_text((JOBS / "annulus80.msh").read_text().replace(old, new))
     with pytest.raises(InputError, match=f"^mesh.file: .*a.msh: .*{message}"):
-        import_mesh(tmp_path / "a.msh", PLAIN)
+        import_mesh(tmp_path / "a.msh", NO_PARTS)
 
 
 def test_records_are_found_whatever_their_lengths():
