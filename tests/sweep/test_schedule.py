@@ -14,9 +14,8 @@ def case(index):
 def planned(dofs, ranks, ranks_per_case=None, budget=1e12):
     sizes = {case(i): Size(n // 4, n, n, 0, False, 1000.0 * n) for i, n in enumerate(dofs)}
     found, refused = rounds(sizes, dict.fromkeys(sizes, ""), ranks, ranks_per_case, budget)
-    return [(r.group_size, [sizes[c].dofs for (c,) in r.bundles]) for r in found], list(
-        refused.values()
-    )
+    dofs_by_round = [(r.group_size, [sizes[c].dofs for (c,) in r.bundles]) for r in found]
+    return dofs_by_round, list(refused.values())
 
 
 @given(st.lists(st.floats(0.01, 100), min_size=1, max_size=40), st.integers(1, 9))
