@@ -65,6 +65,7 @@ class _ClaimsSoFar:
     def __init__(self, file: MeshFile, outer: Part) -> None:
         self.file = file
         self.outer = outer
+        self.twin = file.mesh.twin
         self.boundary = np.full(len(file.mesh.points), INTERIOR, np.int32)
         self.made: list[Claim] = []
 
@@ -76,14 +77,14 @@ class _ClaimsSoFar:
             if len(taken):
                 other = self._claimant(taken[0])
                 raise FileFault(f"{other} claims the edge {side_place(mesh, taken[0])} too")
-            inner = sides[mesh.twin[sides] >= 0]
+            inner = sides[self.twin[sides] >= 0]
             if len(inner) and part is self.outer:
                 raise FileFault(
                     f"its group has the edge {side_place(mesh, inner[0])}, which lies between two "
                     "cells and not on a boundary; only an obstacle can take such edges"
                 )
         self.boundary[sides] = tag
-        self.boundary[mesh.twin[inner]] = tag
+        self.boundary[self.twin[inner]] = tag
         self.made.append(Claim(part, tag, sides, bends))
 
     def add_outer(self, closed: bool) -> None:
@@ -111,7 +112,7 @@ class _ClaimsSoFar:
 
     def _claimant(self, side: int) -> str:
         """The key of the part that has this side's edge."""
-        both = [side, self.file.mesh.twin[side]]
+        both = [side, self.twin[side]]
         return next(claim.part.key for claim in self.made if np.isin(both, claim.sides).any())
 
 
@@ -152,10 +153,11 @@ def _check_contacts(file: MeshFile, layout: Layout, claims: list[Claim]) -> None
     Other groups of boundary edges may meet, as electrodes along one wall do.
     """
     mesh = file.mesh
+    is_inner = mesh.twin >= 0
     owners = (layout.outer, *layout.obstacles)  # by tag
     for one in claims:
         owner = owners[one.tag]
-        is_strip = (mesh.twin[one.sides] >= 0).any() or bool(owner.polyline)
+        is_strip = is_inner[one.sides].any() or bool(owner.polyline)
         is_piece = one.part is not owner or (one.tag != OUTER and bool(owner.pieces))
         if not (is_strip or is_piece):
             continue

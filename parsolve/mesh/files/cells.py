@@ -37,8 +37,9 @@ def mesh_of(raw: RawMesh) -> tuple[Mesh, float]:
     bulges = _bulges(raw, mesh, points, rounding)
     mesh, bulges = _anticlockwise(mesh, bulges, points)
     check_edges(mesh)
-    _check_twins_agree(mesh, bulges, rounding)
-    mesh = _curved(mesh, bulges)
+    twin = mesh.twin  # it is worked out anew on each use
+    _check_twins_agree(mesh, twin, bulges, rounding)
+    mesh = _curved(mesh, twin, bulges)
     check_cells(mesh)
     return mesh, rounding
 
@@ -58,9 +59,9 @@ def _anticlockwise(mesh: Mesh, bulges: Array, points: Array) -> tuple[Mesh, Arra
     return Mesh.from_cells(points, mesh.offsets, vertices, mesh.origin), bulges
 
 
-def _curved(mesh: Mesh, bulges: Array) -> Mesh:
+def _curved(mesh: Mesh, twin: Array, bulges: Array) -> Mesh:
     """Give each edge that bulges an arc: its chord plus the bulge of its later side."""
-    sides = np.flatnonzero(bulges.any(axis=1) & (mesh.twin < np.arange(len(bulges))))
+    sides = np.flatnonzero(bulges.any(axis=1) & (twin < np.arange(len(twin))))
     if not len(sides):
         return mesh
     chords = Arcs.segments(mesh.points[sides], mesh.points[mesh.following[sides]])
@@ -69,10 +70,10 @@ def _curved(mesh: Mesh, bulges: Array) -> Mesh:
     return mesh.bent(sides, Arcs(series))
 
 
-def _check_twins_agree(mesh: Mesh, bulges: Array, rounding: float) -> None:
+def _check_twins_agree(mesh: Mesh, twin: Array, bulges: Array, rounding: float) -> None:
     length = np.abs(mesh.points[mesh.following] - mesh.points)
-    gap = np.abs(bulges - _reversed(bulges[mesh.twin])).sum(axis=1)
-    apart = (mesh.twin >= 0) & (gap > 1e-6 * length + 20 * rounding)
+    gap = np.abs(bulges - _reversed(bulges[twin])).sum(axis=1)
+    apart = (twin >= 0) & (gap > 1e-6 * length + 20 * rounding)
     if apart.any():
         raise FileFault(
             "the mesh is not conforming: the two cells at the edge "

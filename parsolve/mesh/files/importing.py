@@ -76,6 +76,7 @@ def assignment(claimed: Claimed) -> Assignment:
     layout = claimed.layout
     region = claimed.region
     path = file.path
+    twin = file.mesh.twin
     lines = []
     warnings = [f"{KEY}: {path}: {text}" for text in file.warnings]
 
@@ -93,7 +94,7 @@ def assignment(claimed: Claimed) -> Assignment:
         return claim.part is not owners[claim.tag]
 
     for claim in sorted(claimed.claims, key=lambda claim: (claim.tag, is_piece(claim))):
-        twins = file.mesh.twin[claim.sides]
+        twins = twin[claim.sides]
         twins = twins[twins >= 0]
         count = _edges_in_words(file.mesh, claim.sides, inner=len(twins))
         if is_piece(claim):
