@@ -37,8 +37,9 @@ def test_a_random_stream_solves_alike_when_mirrored_shifted_and_scaled(seed):
 
 def test_an_alpha_that_the_job_chooses_comes_back_with_no_rounding():
     """Its estimate is that of its last digit alone."""
-    parts = random_stream(0)
-    row = quietly(as_job(parts) | {"far_field": {"applied": "x"}}, tolerance=1e-3)
+    floor = {"shape": "rectangle", "y": [-inf, 0], "neumann": 0}
+    obstacles = {"floor": floor, "cylinder": circle(1, (0.3, 2), neumann=0)}
+    row = quietly({"obstacles": obstacles, "far_field": {"applied": "x"}}, tolerance=1e-3)
     assert row["alpha"] == row["error"]["alpha"] == 0
 
 
