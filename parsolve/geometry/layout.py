@@ -1,5 +1,6 @@
 """What a problem's geometry consists of."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -11,7 +12,7 @@ from parsolve.geometry.curves.curve import Curve
 
 @dataclass(frozen=True)
 class Box:
-    """An axis-parallel rectangle with at least one infinite bound. Equal bounds make it a strip."""
+    """An axis-parallel rectangle with at least one infinite bound. With equal bounds it is flat."""
 
     left: float
     right: float
@@ -22,6 +23,9 @@ class Box:
         x = offset.real
         y = offset.imag
         return Box(self.left + x, self.right + x, self.bottom + y, self.top + y)
+
+
+PLANE = Box(-math.inf, math.inf, -math.inf, math.inf)
 
 
 @dataclass(frozen=True)
@@ -111,3 +115,11 @@ def origin_for(points: Array) -> complex:
 def place(point: complex) -> str:
     """A point as messages show it."""
     return f"({point.real + 0.0:.8g}, {point.imag + 0.0:.8g})"
+
+
+def place_without_noise(point: complex, tolerance: float) -> str:
+    """Like `place`, but a coordinate far below the tolerance is rounding error, and shown as 0."""
+    noise = 0.1 * tolerance
+    x = point.real if abs(point.real) > noise else 0.0
+    y = point.imag if abs(point.imag) > noise else 0.0
+    return place(complex(x, y))

@@ -1,118 +1,86 @@
-"""Checks of closed curves: each by itself, and together when they select parts of a mesh file."""
+"""Whether the shapes that claim edges and cells of a mesh file fit together."""
 
 from dataclasses import replace
-from typing import NoReturn
+from functools import lru_cache
 
-import numpy as np
+from parsolve.geometry.arrangement.arrangement import Arrangement
+from parsolve.geometry.arrangement.checks import (
+    check_curves,
+    check_obstacles_show,
+    check_regions_show,
+    check_sources,
+    name_of,
+    refuse,
+)
+from parsolve.geometry.arrangement.figures import touching_tolerances
+from parsolve.geometry.curves.proximity import overlaps
+from parsolve.geometry.layout import PLANE, Layout, Part
 
-from parsolve.arrays import Array
-from parsolve.errors import InputError
-from parsolve.geometry.arrangement.network import Drawing, cut, sides_inside
-from parsolve.geometry.layout import Layout, Part, place
 
-
-def check_curve(part: Part) -> None:
-    """Raise InputError unless the part's curve encloses an area and does not meet itself."""
-    _check_sizes([part])
-    _check_each_curve(Drawing.of(Layout(part)))
-
-
+@lru_cache(maxsize=2)  # a layout is checked with its job, and again when the file is read
 def check_claims(layout: Layout) -> None:
-    """Raise InputError unless the shapes that go with a mesh file fit together."""
-    if layout.outer.curve is not None:  # the file itself shows whether it holds the others
-        check_curve(layout.outer)
-        layout = replace(layout, outer=Part(layout.outer.key))
+    """Raise InputError unless the shapes that go with a mesh file fit together.
+
+    Only closed curves are checked here. The rest is checked later, against the file's edges:
+    whether the outer curve holds the others, and obstacles that have holes or pieces.
+    """
+    check_curves([layout.outer])
     for part in (layout.outer, *layout.obstacles, *layout.regions):
-        for shape in (shape for shape in part.shapes() if shape is not part and shape.curve):
-            check_curve(shape)
-    parts = [part for part in (*layout.obstacles, *layout.regions) if part.curve is not None]
-    if not parts:
-        return
-    _check_sizes(parts)
-    _check_each_curve(Drawing.of(layout))
-    # Obstacles with holes or pieces, and groups that may cover only part of a curve, are checked
-    # later, against the file's edges.
-    plain = [part for part in layout.obstacles if not (part.holes or part.pieces)]
-    if apart := _drawn(layout, [part for part in plain if part.conducts or not part.groups]):
-        _check_contacts(apart)
-    if solid := _drawn(layout, [part for part in plain if not part.groups]):
-        _check_nesting(solid)
-        _check_sources(solid)
+        for shape in part.shapes():
+            if shape is not part:
+                check_curves([shape])
+    check_curves([*layout.obstacles, *layout.regions])
+
+    obstacles = [
+        part
+        for part in layout.obstacles
+        if part.curve is not None and not part.holes and not part.pieces
+    ]
+    # A group may cover only a part of its obstacle's curve. So the inside of that curve may belong
+    # to the domain, and if the obstacle insulates, other obstacles may meet the curve.
+    apart = [part for part in obstacles if part.conducts or not part.groups]
+    whole = [part for part in obstacles if not part.groups]
+    if len(apart) > len(whole):
+        _check_apart(_arrangement_of(Layout(layout.outer, tuple(apart))))
+
+    regions = [replace(part, holes=()) for part in layout.regions if part.curve is not None]
+    arrangement = _arrangement_of(
+        Layout(layout.outer, tuple(whole), tuple(regions), layout.sources)
+    )
+    _check_apart(arrangement)
+    check_obstacles_show(arrangement)
+    check_regions_show(arrangement)
+    check_sources(arrangement)
 
 
-def _drawn(layout: Layout, obstacles: list[Part]) -> Drawing | None:
-    """A drawing of the regions and just these obstacles; None if none of them has a curve."""
-    if all(part.curve is None for part in (*obstacles, *layout.regions)):
-        return None
-    return Drawing.of(replace(layout, obstacles=tuple(obstacles)))
+def _arrangement_of(layout: Layout) -> Arrangement:
+    """The arrangement of a layout's closed curves and sources, in the whole plane.
+
+    Any of them whose bounding box meets no other's is left out: it can be at no fault, and to
+    overlay an outline of thousands of points takes tenths of a second.
+    """
+    parts = [*layout.obstacles, *layout.regions]
+    curves = [part.curve for part in parts if part.curve is not None]
+    tolerances = touching_tolerances(curves)
+    boxes = [curve.bounds(margin) for curve, margin in zip(curves, tolerances, strict=True)]
+    spots = [(z.real, z.imag, z.real, z.imag) for z in layout.sources]
+    sources_in_boxes = overlaps(spots, boxes)
+    close_parts = {parts[i] for i, j in overlaps(boxes, boxes) if i != j}
+    close_parts |= {parts[j] for _, j in sources_in_boxes}
+    close_sources = sorted({i for i, _ in sources_in_boxes})
+    return Arrangement.of(
+        Layout(
+            outer=Part(layout.outer.key, box=PLANE),
+            obstacles=tuple(part for part in layout.obstacles if part in close_parts),
+            regions=tuple(part for part in layout.regions if part in close_parts),
+            sources=tuple(layout.sources[i] for i in close_sources),
+        )
+    )
 
 
-def _check_sizes(parts: list[Part]) -> None:
-    for part in parts:
-        if part.curve is not None and not 0 < part.curve.size < np.inf:
-            raise InputError(f"{part.key}: the shape has no area")
-
-
-def _refuse(drawing: Drawing, index: int, cause: str, point: complex) -> NoReturn:
-    raise InputError(f"{drawing.parts[index].key}: {cause} at {_place(drawing, point)}")
-
-
-def _place(drawing: Drawing, point: complex) -> str:
-    """In the user's coordinates, with a coordinate that is only rounding error shown as 0."""
-    point += drawing.origin
-    noise = 0.1 * drawing.tolerance.min()
-    return place(complex(*(x if abs(x) > noise else 0.0 for x in (point.real, point.imag))))
-
-
-def _check_each_curve(drawing: Drawing) -> None:
-    for index, curve in enumerate(drawing.curves):
-        # Test the width and not the signed area, so that a figure of eight is reported as crossing.
-        points = curve.facet_arcs.sample(np.zeros(1))[:, 0]
-        points -= points[0]
-        width = np.abs((points * np.exp(-1j * np.angle(points[np.abs(points).argmax()]))).imag)
-        if width.max() <= drawing.tolerance[index]:
-            _refuse(drawing, index, "the shape has no area; it lies", curve.at(np.zeros(1))[0])
-    contacts = drawing.contacts
-    for row in np.flatnonzero(contacts.curve[:, 0] == contacts.curve[:, 1])[:1]:
-        cause = "the curve crosses or touches itself"
-        _refuse(drawing, contacts.curve[row, 0], cause, contacts.point[row])
-
-
-def _check_contacts(drawing: Drawing) -> None:
-    contacts = drawing.contacts
-    earlier, later = contacts.curve.T
-    for row in np.flatnonzero(later < drawing.walls)[:1]:
-        cause = f"overlaps or touches {drawing.parts[earlier[row]].key}"
-        _refuse(drawing, later[row], cause, contacts.point[row])
-
-
-def _check_nesting(drawing: Drawing) -> None:
-    pieces = cut(drawing)[0]
-    middle = drawing.at(pieces.curve, pieces.span.mean(axis=1))
-
-    def refuse_any(rows: Array, cause: str) -> None:
-        for row in np.flatnonzero(rows)[:1]:
-            _refuse(drawing, pieces.curve[row], cause, middle[row])
-
-    covered = np.zeros((len(pieces), 2), bool)
-    for index, inside in sides_inside(pieces):
-        if index < drawing.walls:
-            others = (pieces.curve < drawing.walls) & (pieces.curve != index)
-            refuse_any(others & inside[:, 0], f"lies inside {drawing.parts[index].key}")
-            covered |= inside
-        elif not (inside & ~covered).any():
-            refuse_any(pieces.curve == index, "is wholly hidden by an obstacle")
-
-
-def _check_sources(drawing: Drawing) -> None:
-    sources = drawing.sources
-    for index, curve in enumerate(drawing.curves if len(sources) else ()):
-        near = sources[curve.in_box(sources, drawing.tolerance[index])]
-        on = near[curve.nearest(near)[1] <= drawing.tolerance[index]] if len(near) else near
-        wrong = [(point, "on the edge of") for point in on]
-        if index < drawing.walls:
-            wrong += [(point, "inside") for point in near[curve.encloses(near)]]
-        for point, where in wrong:
-            at = _place(drawing, point)
-            name = drawing.parts[index].key
-            raise InputError(f"source.points: the source at {at} lies {where} {name}")
+def _check_apart(arrangement: Arrangement) -> None:
+    """No two obstacles may meet."""
+    for earlier, later, point in arrangement.overlay.contacts:
+        if earlier != later and {earlier, later} <= arrangement.obstacles.keys():
+            cause = f"overlaps or touches {name_of(arrangement, earlier)}"
+            refuse(arrangement, later, cause, point)

@@ -1,14 +1,14 @@
-"""Strands: the smooth stretches of boundary and interface that a mesh must follow."""
+"""Feature curves: the smooth pieces of boundary and interface that a mesh must follow."""
 
 from collections import defaultdict
 from dataclasses import replace
 
 from parsolve.geometry.arrangement.overlay import NO_NODE
-from parsolve.geometry.curves.paths import Path, Segment, cross, dot
+from parsolve.geometry.curves.paths import PARALLEL, Path, Segment, cross, dot
 from parsolve.records import record
 
-OFF = -1  # in place of a region's number, for a side of a strand that is outside the domain
-INTERFACE = -1  # in place of a boundary's number, for a strand between two regions
+OFF = -1  # in place of a region's number, for a side of a curve that is outside the domain
+INTERFACE = -1  # in place of a boundary's number, for a curve between two regions
 
 
 @record
@@ -38,58 +38,64 @@ class FeatureCurve:
         return self.path.at(t) + (first + (last - first) * (t - self.low) / (self.high - self.low))
 
     def pinned(self, nodes: dict[int, complex]) -> "FeatureCurve":
-        """The strand, moved so that it ends exactly at its nodes."""
+        """The curve, moved so that it ends exactly at its nodes."""
         if self.start == NO_NODE:
             return self
         start = nodes[self.start]
         end = nodes[self.end]
         if isinstance(self.path, Segment):
-            labels = self.left, self.right, self.boundary, self.figure
-            return FeatureCurve(Segment(start, end), 0.0, 1.0, self.start, self.end, *labels)
+            return replace(self, path=Segment(start, end), low=0.0, high=1.0)
         return replace(self, shifts=(start - self.path.at(self.low), end - self.path.at(self.high)))
 
     def reversed(self) -> "FeatureCurve":
-        """A straight strand, run the other way."""
-        line = Segment(self.path.at(self.high), self.path.at(self.low))
-        labels = self.right, self.left, self.boundary, self.figure
-        return FeatureCurve(line, 0.0, 1.0, self.end, self.start, *labels)
+        """A straight feature curve, run the other way."""
+        return FeatureCurve(
+            path=Segment(self.path.at(self.high), self.path.at(self.low)),
+            low=0.0,
+            high=1.0,
+            start=self.end,
+            end=self.start,
+            left=self.right,
+            right=self.left,
+            boundary=self.boundary,
+            figure=self.figure,
+        )
 
 
-def dissolved(features: list[FeatureCurve]) -> list[FeatureCurve]:
-    """Merge strands across each node at which one merely continues another.
+def merged(features: list[FeatureCurve]) -> list[FeatureCurve]:
+    """Merge feature curves across each node at which one merely continues another.
 
-    Such nodes are left by hidden parts, and by the ends of shared stretches.
+    Such nodes are left by hidden parts, and by the ends of sides that two shapes share.
     """
-    alive = dict(enumerate(features))
+    remaining = dict(enumerate(features))
     at_node: dict[int, list[int]] = defaultdict(list)
-    for index, feature in alive.items():
+    for index, feature in remaining.items():
         at_node[feature.start].append(index)
         at_node[feature.end].append(index)
     for node, members in at_node.items():
         if node == NO_NODE or len(members) != 2:
             continue
-        i, j = members if alive[members[0]].end == node else members[::-1]
+        i, j = members if remaining[members[0]].end == node else members[::-1]
         if i == j:
-            feature = alive[i]
-            path = alive[i].path
+            path = remaining[i].path
             if path.closed:
-                alive[i] = replace(
-                    feature, low=path.low, high=path.high, start=NO_NODE, end=NO_NODE
+                remaining[i] = replace(
+                    remaining[i], low=path.low, high=path.high, start=NO_NODE, end=NO_NODE
                 )
-        elif (whole := _joined(alive[i], alive[j], node)) is not None:
-            alive[i] = whole
-            del alive[j]
+        elif (whole := _joined(remaining[i], remaining[j], node)) is not None:
+            remaining[i] = whole
+            del remaining[j]
             at_node[whole.end][at_node[whole.end].index(j)] = i
-    return list(alive.values())
+    return list(remaining.values())
 
 
 def _joined(first: FeatureCurve, second: FeatureCurve, node: int) -> FeatureCurve | None:
-    """Two strands that meet at the node, merged; None unless their path and labels agree."""
+    """Two curves that meet at the node, merged; None unless their path and labels agree."""
     straight = isinstance(first.path, Segment) and isinstance(second.path, Segment)
     if straight:
         u = first.path.velocity(0)
         v = second.path.velocity(0)
-        if abs(cross(u, v)) > 1e-14 * abs(dot(u, v)):
+        if abs(cross(u, v)) > PARALLEL * abs(dot(u, v)):
             return None
         first = first if first.end == node else first.reversed()
         second = second if second.start == node else second.reversed()

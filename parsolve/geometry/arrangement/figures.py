@@ -1,12 +1,16 @@
 """Each shape of a layout as a chain of smooth paths, with a test for the points inside it."""
 
+import cmath
 import math
+from collections.abc import Sequence
+from dataclasses import field
 from functools import cached_property
 from itertools import pairwise
 
+from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.geometry.curves.curve import Curve
-from parsolve.geometry.curves.paths import Bounds, Circle, Path, Segment, Series, bounds_of
-from parsolve.geometry.curves.shapes import radius_of, true_joints
+from parsolve.geometry.curves.paths import Bounds, Circle, Path, Segment, Series
+from parsolve.geometry.curves.shapes import nonsmooth_breaks, radius_of
 from parsolve.geometry.layout import Box, Part
 from parsolve.records import record
 from parsolve.roots import root
@@ -14,20 +18,35 @@ from parsolve.roots import root
 TOUCH = 1e-9  # of the smaller shape's size: shapes that come nearer than this touch
 
 
+def rounding_within(distance: float) -> float:
+    """The error of coordinates within this distance of (0, 0). Far out, it exceeds TOUCH."""
+    return 8 * EPSILON * distance
+
+
+def touching_tolerances(curves: Sequence[Curve]) -> list[float]:
+    """Like `Figure.tolerance`, for curves that are not part of an arrangement."""
+    rounding = rounding_within(max((abs(c.centre) + c.size for c in curves), default=0.0))
+    return [TOUCH * curve.size + rounding for curve in curves]
+
+
 @record
 class Figure:
-    """The outline of one shape: anticlockwise if it is `solid`, and otherwise an open chain."""
+    """The outline of one shape: anticlockwise if it `has_area`, and otherwise an open chain."""
 
     part: Part
     paths: list[Path]
-    solid: bool
+    has_area: bool
     rounding: float  # the error of its coordinates
     touch: float  # the touching tolerance, over its size
+    curve: Curve | None = None  # what the paths follow, if the shape is a closed curve
+    # For each path, the curve's parameter at its `low` and at its `high`.
+    spans: dict[Path, tuple[float, float]] = field(default_factory=dict)
 
     @cached_property
     def bounds(self) -> Bounds:
         boxes = [path.bounds(0.0) for path in self.paths]
-        return bounds_of([complex(*box[k : k + 2]) for box in boxes for k in (0, 2)])
+        left, bottom, right, top = zip(*boxes, strict=True)
+        return min(left), min(bottom), max(right), max(top)
 
     @cached_property
     def size(self) -> float:
@@ -40,7 +59,10 @@ class Figure:
 
     @cached_property
     def _monotone(self) -> list[tuple[Path, float, float, complex, complex]]:
-        """The outline, cut into consecutive pieces along which both x and y are monotone."""
+        """The outline, cut into consecutive pieces along which both x and y are monotone.
+
+        Each is a path, two of its parameters, and the points there.
+        """
         spans = [
             (path, a, b)
             for path in self.paths
@@ -57,8 +79,11 @@ class Figure:
         y = point.imag
         if isinstance(first, Circle):
             return abs(point - first.centre) < first.radius
+        if not self.has_area:
+            return False
+        # Count the crossings of the ray from the point towards +x.
         inside = False
-        for path, a, b, start, end in self._monotone if self.solid else ():
+        for path, a, b, start, end in self._monotone:
             if (start.imag > y) == (end.imag > y) or x > max(start.real, end.real):
                 continue
             if x < min(start.real, end.real):
@@ -74,13 +99,31 @@ class Figure:
     def distance(self, point: complex) -> float:
         return min(path.distance(point) for path in self.paths)
 
+    def curve_parameter(self, path: Path, t: float) -> float:
+        """The parameter of `curve` at a point of one of the paths. It may exceed the period."""
+        low, high = self.spans[path]
+        share = (t - path.low) / (path.high - path.low)
+        return low * (1 - share) + high * share
+
 
 def figure_of(part: Part, origin: complex, frame: Box, rounding: float, touch: float) -> Figure:
     """A part's own shape, measured from `origin`. An endless one is cut off at `frame`."""
     if part.curve is not None:
-        return Figure(part, _paths_of(part.curve, origin, rounding), True, rounding, touch)
+        curve = part.curve.anticlockwise()
+        if origin:
+            curve = curve.moved(-origin)
+        spans = _paths_of(curve, radius_of(part.curve), rounding)
+        return Figure(
+            part,
+            list(spans),
+            has_area=True,
+            rounding=rounding,
+            touch=touch,
+            curve=curve,
+            spans=spans,
+        )
     points = [point - origin for point in part.polyline]
-    solid = False
+    has_area = False
     if part.box is not None:
         box = part.box.moved(-origin)
         left = max(box.left, frame.left)
@@ -88,14 +131,14 @@ def figure_of(part: Part, origin: complex, frame: Box, rounding: float, touch: f
         bottom = max(box.bottom, frame.bottom)
         top = min(box.top, frame.top)
         points = [complex(left, bottom), complex(right, top)]
-        solid = left < right and bottom < top
-        if solid:
+        has_area = left < right and bottom < top
+        if has_area:
             points = [points[0], complex(right, bottom), points[1], complex(left, top), points[0]]
-    lines: list[Path] = [_line(a, b, rounding) for a, b in pairwise(points) if a != b]
-    return Figure(part, lines, solid, rounding, touch)
+    segments: list[Path] = [_segment(a, b, rounding) for a, b in pairwise(points) if a != b]
+    return Figure(part, segments, has_area, rounding, touch)
 
 
-def _line(start: complex, end: complex, rounding: float) -> Segment:
+def _segment(start: complex, end: complex, rounding: float) -> Segment:
     """A segment, made exactly horizontal or vertical if it is so to within rounding."""
     chord = end - start
     if abs(chord.imag) <= rounding < 1e-6 * abs(chord.real):
@@ -105,26 +148,35 @@ def _line(start: complex, end: complex, rounding: float) -> Segment:
     return Segment(start, end)
 
 
-def _paths_of(curve: Curve, origin: complex, rounding: float) -> list[Path]:
-    radius = radius_of(curve)
-    if radius is not None:
-        return [Circle(complex(curve.centre - origin), radius)]
-    curve = curve.anticlockwise()
-    curve = curve.moved(-origin) if origin else curve
-    count = len(curve.arcs)
-    starts = list(range(count)) if curve.arcs.degree <= 3 else true_joints(curve).tolist()
-    if not starts:
-        return [Series(curve, 0, count, closed=True)]
-    straight = curve.arcs.straight.tolist()
+def _paths_of(
+    curve: Curve, radius: float | None, rounding: float
+) -> dict[Path, tuple[float, float]]:
+    """The smooth paths of a curve, in order, each with the span of the curve that it covers.
+
+    `radius` is given if the curve is a circle.
+    """
     centre = complex(curve.centre)
+    if radius is not None:
+        # The curve may start at any angle. Its first arc ends a quarter turn further on.
+        start_angle = cmath.phase(curve.arcs.coefficients[0].sum()) - math.pi / 2
+        return {Circle(centre, radius): (-start_angle, math.tau - start_angle)}
+    count = len(curve.arcs)
+    # Each side of a polygon and each cubic of a spline is a path of its own.
+    starts = list(range(count)) if curve.arcs.degree <= 3 else nonsmooth_breaks(curve).tolist()
+    if not starts:
+        return {Series(curve, 0, count, closed=True): (0.0, curve.period)}
+    straight = curve.arcs.straight.tolist()
     middle, half = curve.arcs.coefficients[:, :2].T.tolist()
-    paths: list[Path] = []
+    breaks = [*curve.breaks.tolist(), *(curve.breaks[1:] + curve.period).tolist()]  # for two laps
+    spans: dict[Path, tuple[float, float]] = {}
     for first, stop in pairwise([*starts, starts[0] + count]):
+        path: Path
         if all(straight[k % count] for k in range(first, stop)):
             last = (stop - 1) % count
             start = middle[first] - half[first]
             end = middle[last] + half[last]
-            paths.append(_line(centre + start, centre + end, rounding))
+            path = _segment(centre + start, centre + end, rounding)
         else:
-            paths.append(Series(curve, first, stop - first, closed=False))
-    return paths
+            path = Series(curve, first, stop - first, closed=False)
+        spans[path] = breaks[first], breaks[stop]
+    return spans

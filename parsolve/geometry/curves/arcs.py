@@ -14,6 +14,8 @@ from parsolve.arrays import Array, dot
 from parsolve.records import record
 
 EPSILON = float(np.finfo(float).eps)
+# A tangent at an end is taken this far inside, as a fraction, since the speed vanishes at a cusp.
+JUST_INSIDE = 1e-7
 
 
 @record

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from parsolve.arrays import Array, cross, ragged
-from parsolve.geometry.curves.arcs import EPSILON, Arcs, along, crosses_ray
+from parsolve.geometry.curves.arcs import EPSILON, JUST_INSIDE, Arcs, along, crosses_ray
 from parsolve.geometry.curves.proximity import boxes_of
 from parsolve.geometry.curves.quadrature import gauss
 from parsolve.records import record
@@ -50,8 +50,7 @@ class Curve:
     @cached_property
     def corners(self) -> Array:
         """The breaks at which the tangent jumps."""
-        # Just inside the ends, since the speed vanishes at a cusp.
-        ends = self.arcs.derivative.sample(np.array([-1 + 1e-7, 1 - 1e-7]))
+        ends = self.arcs.derivative.sample(np.array([-1 + JUST_INSIDE, 1 - JUST_INSIDE]))
         turn = np.angle(ends[:, 0] * np.roll(ends[:, 1], 1).conj())
         return self.breaks[:-1][np.abs(turn) > CORNER_ANGLE]
 
@@ -145,35 +144,45 @@ class Curve:
         high = self.facets[index[first] + 1]
         return (low + (high - low) * (1 + s[first]) / 2) % self.period, distance[first]
 
-    def in_box(self, points: Array, margin: float = 0.0) -> Array:
-        """Whether each point is in a box that holds the curve: a cheap test to make first."""
-        x, y, minus_x, minus_y = self._box - margin
-        local = points - self.centre
-        return (
-            (local.real >= x)
-            & (local.imag >= y)
-            & (local.real <= -minus_x)
-            & (local.imag <= -minus_y)
-        )
+    def bounds(self, margin: float) -> tuple[float, float, float, float]:
+        """The least x and y, then the greatest, of a box that holds the curve with this margin."""
+        left, bottom, minus_right, minus_top = (self._box - margin).tolist()
+        x = self.centre.real
+        y = self.centre.imag
+        return x + left, y + bottom, x - minus_right, y - minus_top
 
     def encloses(self, points: Array) -> Array:
         """Whether each of points: (n,) is inside. On the curve itself either answer may come."""
-        inside = self.in_box(points)
-        if not inside.any():
-            return inside
+        local = points - self.centre
+        left, bottom, minus_right, minus_top = self._box
+        in_box = (local.real >= left) & (local.real <= -minus_right)
+        in_box &= (local.imag >= bottom) & (local.imag <= -minus_top)
+        inside = np.zeros(points.shape, bool)
+        if in_box.any():
+            inside[in_box] = self._ray_crossings(local[in_box]) % 2 == 1
+        return inside
+
+    def _ray_crossings(self, local: Array) -> Array:
+        """For each point, a count with the parity of the crossings of its ray towards +x.
+
+        It counts the facets' chords that the ray crosses, and the bulges that the point lies in.
+        """
         arcs = self.facet_arcs
-        local = points[inside] - self.centre
         start = arcs.sample(np.array([-1.0]))[:, 0]
         end = np.roll(start, -1)
-        x, y, minus_x, minus_y = boxes_of(start, end, self.bulges)
+        left, bottom, minus_right, minus_top = boxes_of(start, end, self.bulges)
+        # Pair each facet with the points that are level with its box.
         order = np.argsort(local.imag)
-        low = np.searchsorted(local.imag[order], y)
-        facet, place = ragged(np.searchsorted(local.imag[order], -minus_y, side="right") - low)
-        point = order[low[facet] + place]
+        first = np.searchsorted(local.imag[order], bottom)
+        stop = np.searchsorted(local.imag[order], -minus_top, side="right")
+        facet, place = ragged(stop - first)
+        point = order[first[facet] + place]
         crossed = point[crosses_ray(start[facet], end[facet], local[point])]
 
-        near = (local.real[point] >= x[facet]) & (local.real[point] <= -minus_x[facet])
-        point, facet = (a[near & ~arcs.straight[facet]] for a in (point, facet))
+        near = (local.real[point] >= left[facet]) & (local.real[point] <= -minus_right[facet])
+        near &= ~arcs.straight[facet]
+        point = point[near]
+        facet = facet[near]
         height = np.abs(cross((end - start)[facet], local[point] - start[facet]))
         near = height <= (self.bulges * np.abs(end - start))[facet]
         point = point[near]
@@ -181,8 +190,7 @@ class Curve:
         if len(point):
             bulged = arcs.in_bulge(facet, local[point], start[facet], end[facet])
             crossed = np.concatenate([crossed, point[bulged]])
-        inside[inside.copy()] = np.bincount(crossed, minlength=len(local)) % 2 == 1
-        return inside
+        return np.bincount(crossed, minlength=len(local))
 
     def _local(self, t: Array) -> tuple[Array, Array]:
         """The arc that holds each parameter, and the parameter on that arc."""

@@ -9,14 +9,14 @@ from bisect import bisect_right
 from functools import cached_property
 from itertools import pairwise
 
+from parsolve.geometry.curves.arcs import JUST_INSIDE
 from parsolve.geometry.curves.curve import Curve
 from parsolve.roots import root
 
 Bounds = tuple[float, float, float, float]  # the least x and y, then the greatest
 
+PARALLEL = 1e-14  # segments at a smaller angle than this are parallel, but for rounding
 _FACET_TURN = math.radians(10)
-# Tangents are taken this fraction inside a span's ends, since dz/dt vanishes at a cusp.
-_INSIDE = 1e-7
 
 
 def cross(a: complex, b: complex) -> float:
@@ -73,7 +73,7 @@ class Path:
 
     def heading(self, t: float, towards: float) -> complex:
         """The unit tangent with which the path leaves t for the parameter `towards`."""
-        velocity = self.velocity(t + _INSIDE * (towards - t))
+        velocity = self.velocity(t + JUST_INSIDE * (towards - t))
         return velocity / math.copysign(abs(velocity) or 1.0, towards - t)
 
     def bounds(self, margin: float) -> Bounds:

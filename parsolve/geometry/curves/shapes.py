@@ -103,7 +103,7 @@ def parametric(position: Position) -> Curve:
     return Curve(arcs, breaks, joints, centre, noise).anticlockwise()
 
 
-def true_joints(curve: Curve) -> Array:
+def nonsmooth_breaks(curve: Curve) -> Array:
     """The arcs at whose start the curve is not smooth. Its other joints only place vertices."""
     starts = curve.breaks[:-1]
     tail = np.abs(curve.arcs.coefficients[:, _DEGREE - 3 :]).max(axis=1, initial=0)

@@ -6,9 +6,9 @@ import numpy as np
 
 from parsolve.arrays import Array, cross
 from parsolve.errors import InputError
-from parsolve.geometry.arrangement.network import TOUCH
+from parsolve.geometry.arrangement.figures import TOUCH
+from parsolve.geometry.arrangement.meetings import self_contact
 from parsolve.geometry.curves.arcs import EPSILON, Arcs
-from parsolve.geometry.curves.contacts import find_contacts
 from parsolve.geometry.curves.curve import Curve
 from parsolve.geometry.outlines.tips import THIN, crosses_at_a_tip, opened, without_thin_tips
 
@@ -55,10 +55,10 @@ def _repairs(points: Array) -> Iterator[Curve]:
 def _touches_itself(curve: Curve) -> bool:
     # Twice the tolerance of `check_layout`, so that a curve which passes here passes there.
     tolerance = 2 * TOUCH * curve.size
-    # `find_contacts` does not compare a piece with the next one.
+    # `self_contact` does not compare a piece with the next one.
     if crosses_at_a_tip(curve, tolerance):
         return True
-    return len(find_contacts([curve], np.array([tolerance])).point) > 0
+    return self_contact(curve, tolerance) is not None
 
 
 def _spline(points: Array, forced_corners: Array | bool = False) -> Curve:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from parsolve.arrays import Array, cross, offsets_of, ragged
-from parsolve.geometry.arrangement.network import Network
 from parsolve.geometry.curves.arcs import along, crosses_ray
 from parsolve.geometry.curves.proximity import boxes_of, overlapping, separation
 from parsolve.mesh.gmsh.edge_lengths import TURN, Steps
+from parsolve.mesh.gmsh.graph import CurveGraph
 from parsolve.mesh.gmsh.sizes import Seeds
 from parsolve.records import record
 
@@ -15,7 +15,7 @@ _DEGREE = 16  # an edge whose Chebyshev series is longer than this is halved
 
 @record
 class Border:
-    """Edges along the pieces of a network, in order."""
+    """Edges along the pieces of a graph, in order."""
 
     piece: Array  # (edges,)
     span: Array  # (edges, 2)
@@ -36,11 +36,11 @@ class Face:
     loops: list[Array]  # the outline, then the holes: 2e runs along edge e, and 2e + 1 back
 
 
-def trace_loops(network: Network) -> list[Array]:
+def trace_loops(graph: CurveGraph) -> list[Array]:
     """The closed chains of halves that have the domain on their left."""
-    before = np.argsort(network.wedges[0])
+    before = np.argsort(graph.wedges[0])
     following = before[np.arange(len(before)) ^ 1].tolist()
-    waiting = (network.labels.ravel() >= 0).tolist()
+    waiting = graph.in_domain.ravel().tolist()
     loops = []
     for half in range(len(waiting)):
         loop = []
@@ -53,28 +53,28 @@ def trace_loops(network: Network) -> list[Array]:
     return loops
 
 
-def divide(network: Network, steps: Steps, wanted: Array, even: list[Array]) -> Border:
+def divide(graph: CurveGraph, steps: Steps, wanted: Array, even: list[Array]) -> Border:
     """Edges of the wanted lengths, an even number of them around each of the loops `even`."""
     weight = steps.length / wanted
     ideal = np.bincount(steps.piece, weight)
     counts = np.maximum(np.ceil(ideal - 0.1), 1).astype(int)
     # Two pieces between the same nodes need two edges each, or their chords would coincide.
-    ends = np.sort(network.nodes, axis=1) @ [network.nodes.max() + 1, 1]
+    ends = np.sort(graph.nodes, axis=1) @ [graph.nodes.max() + 1, 1]
     _, index, repeats = np.unique(ends, return_inverse=True, return_counts=True)
     counts = np.maximum(counts, np.minimum(repeats[index], 2))
     for _ in range(3):
-        border = _spread(network, steps, weight, _made_even(counts, ideal, even))
-        rough = np.unique(border.piece[_unresolved(network, border)])
+        border = _spread(graph, steps, weight, _made_even(counts, ideal, even))
+        rough = np.unique(border.piece[_unresolved(graph, border)])
         if not len(rough):
             break
         counts[rough] += 1 + counts[rough] // 2
     return border
 
 
-def _spread(network: Network, steps: Steps, weight: Array, counts: Array) -> Border:
+def _spread(graph: CurveGraph, steps: Steps, weight: Array, counts: Array) -> Border:
     """`counts` edges on each piece, with equal shares of its weight."""
     total = np.append(0, np.cumsum(weight))
-    bounds = np.searchsorted(steps.piece, np.arange(len(network) + 1))
+    bounds = np.searchsorted(steps.piece, np.arange(len(graph) + 1))
     piece, place = ragged(counts)
     low = total[bounds[piece]]
     high = total[bounds[piece + 1]]
@@ -84,23 +84,23 @@ def _spread(network: Network, steps: Steps, weight: Array, counts: Array) -> Bor
     first = place == 0
     last = place == counts[piece] - 1
     t = steps.span[step, 0] * (1 - share) + steps.span[step, 1] * share
-    t[first] = network.span[:, 0]
+    t[first] = graph.span[:, 0]
 
-    nodes = network.nodes.max() + 1
-    vertex = np.where(first, network.nodes[piece, 0], nodes + np.cumsum(~first) - 1)
+    nodes = graph.nodes.max() + 1
+    vertex = np.where(first, graph.nodes[piece, 0], nodes + np.cumsum(~first) - 1)
     points = np.empty(nodes + (~first).sum(), complex)
-    points[network.nodes.ravel()] = network.ends
-    points[nodes:] = network.at(piece[~first], t[~first])
-    span = np.stack([t, np.where(last, network.span[piece, 1], np.roll(t, -1))], axis=1)
-    ends = np.where(last, network.nodes[piece, 1], np.roll(vertex, -1))
+    points[graph.nodes.ravel()] = graph.ends
+    points[nodes:] = graph.at(piece[~first], t[~first])
+    span = np.stack([t, np.where(last, graph.span[piece, 1], np.roll(t, -1))], axis=1)
+    ends = np.where(last, graph.nodes[piece, 1], np.roll(vertex, -1))
     return Border(piece, span, np.stack([vertex, ends], axis=1), points)
 
 
-def _unresolved(network: Network, border: Border) -> Array:
+def _unresolved(graph: CurveGraph, border: Border) -> Array:
     """Which edges turn too far, or need a long series."""
-    steps = np.diff(network.at(border.piece, along(border.span, np.linspace(-1, 1, 9))))
+    steps = np.diff(graph.at(border.piece, along(border.span, np.linspace(-1, 1, 9))))
     rough = np.abs(np.angle(steps[:, 1:] * steps[:, :-1].conj())).sum(axis=1) > 1.6 * TURN
-    for curve, rows in network.drawing.by_curve(network.curve[border.piece]):
+    for curve, rows in graph.domain.by_curve(graph.curve[border.piece]):
         if curve.arcs.degree > _DEGREE:
             rough[rows] |= (
                 curve.pieces(border.span[rows]).coefficients[:, _DEGREE + 1 :].any(axis=1)
@@ -137,7 +137,7 @@ def _made_even(counts: Array, ideal: Array, loops: list[Array]) -> Array:
     return counts
 
 
-def tangled(network: Network, border: Border) -> Array:
+def tangled(graph: CurveGraph, border: Border) -> Array:
     """The edges whose chords meet another's, which happens across thin curved shapes."""
     start, end = border.points[border.vertices.T]
     boxes = boxes_of(start, end)
@@ -148,15 +148,15 @@ def tangled(network: Network, border: Border) -> Array:
     crossing = i[separation(start[i], end[i], start[j], end[j]) == 0]
 
     # The chords must also leave each node in the order in which the curves do.
-    halves = np.arange(2 * len(network))
+    halves = np.arange(2 * len(graph))
     edge = np.searchsorted(border.piece, halves // 2 + halves % 2) - halves % 2
     chord = (end - start)[edge] * (1 - 2 * (halves % 2))
-    after, angle = network.wedges
+    after, angle = graph.wedges
     swapped = (angle < np.pi / 2) & (np.angle(chord[after] * chord.conj()) < angle / 4)
     return np.unique(np.concatenate([crossing, edge[swapped], edge[after[swapped]]]))
 
 
-def faces_of(network: Network, loops: list[Array], border: Border) -> list[Face]:
+def faces_of(graph: CurveGraph, loops: list[Array], border: Border) -> list[Face]:
     """The loops as chains of edges, each hole with the outline around it."""
     bounds = offsets_of(np.bincount(border.piece))
     outlines = []
@@ -168,7 +168,7 @@ def faces_of(network: Network, loops: list[Array], border: Border) -> list[Face]
         chain = 2 * np.where(back, bounds[piece + 1] - 1 - place, bounds[piece] + place) + back
         points = border.points[border.vertices.ravel()[chain]]
         area = cross(points - points[0], np.roll(points, -1) - points[0]).sum()
-        face = Face(int(network.labels.ravel()[loop[0]]), [chain])
+        face = Face(int(graph.regions.ravel()[loop[0]]), [chain])
         if area > 0:
             outlines.append((area, points, face))
         else:

@@ -6,12 +6,13 @@ import numpy as np
 
 from parsolve.arrays import Array, cross, offsets_of
 from parsolve.errors import MeshingFailure
-from parsolve.geometry.arrangement.network import BEYOND, Drawing, Network, arrange
+from parsolve.geometry.arrangement.features import INTERFACE
 from parsolve.geometry.curves.arcs import Arcs
 from parsolve.geometry.layout import Layout, place
 from parsolve.mesh.gmsh.border import Border, divide, faces_of, tangled, trace_loops
 from parsolve.mesh.gmsh.edge_lengths import wanted_lengths
 from parsolve.mesh.gmsh.filling import Filling, FillingFailed, fill
+from parsolve.mesh.gmsh.graph import CurveGraph
 from parsolve.mesh.gmsh.sizes import NO_SEEDS, SHORTEST, Seeds, SizeField, SizeFunction
 from parsolve.mesh.gmsh.voronoi import dual
 from parsolve.mesh.measures import centres, diameters
@@ -27,29 +28,29 @@ _DENSITY = {"quad": (1.2, 0.4), "triangle": (2.5, 1.0), "voronoi": (1.2, 1.1)}
 
 def estimate_cells(layout: Layout, cells: str, size: SizeFunction | None) -> float:
     """About how many cells `generate` makes, at a cost that is bounded whatever the size."""
-    network = arrange(Drawing.of(layout))
+    graph = CurveGraph.of(layout)
     # If the size falls to zero along a line, finer sampling finds ever more cells: repeat until
     # the estimate settles or passes the limit.
     budget = 20_000
-    estimate = _estimate(network, cells, size, 20_000)
+    estimate = _estimate(graph, cells, size, 20_000)
     while budget < estimate < MOST_CELLS:
         budget = 4 * budget
         previous = estimate
-        if (estimate := _estimate(network, cells, size, budget)) < 1.2 * previous:
+        if (estimate := _estimate(graph, cells, size, budget)) < 1.2 * previous:
             break
     return estimate
 
 
-def _estimate(network: Network, cells: str, size: SizeFunction | None, budget: int) -> float:
-    steps, wanted = wanted_lengths(network, size, NO_SEEDS, budget)
+def _estimate(graph: CurveGraph, cells: str, size: SizeFunction | None, budget: int) -> float:
+    steps, wanted = wanted_lengths(graph, size, NO_SEEDS, budget)
     wanted = np.minimum(wanted, np.bincount(steps.piece, steps.length)[steps.piece])
     wanted = np.maximum(wanted, 1e-100 * steps.length)
-    field = SizeField(network.drawing, Seeds(steps.points[:, 1], wanted), size)
+    field = SizeField(graph.domain, Seeds(steps.points[:, 1], wanted), size)
     middles, halves, lengths = field.squares(budget)
-    inside = network.drawing.in_domain(middles)
+    inside = graph.domain.contains(middles)
     squares = ((2 * halves / np.maximum(lengths, 1e-100 * halves))[inside] ** 2).sum()
     # Sampling by squares misses narrow gaps, so also count cells by the edges along the curves.
-    sides = (steps.length / wanted * (network.labels[steps.piece] >= 0).sum(axis=1)).sum()
+    sides = (steps.length / wanted * graph.in_domain[steps.piece].sum(axis=1)).sum()
     return float(np.dot(_DENSITY[cells], (squares, sides)))
 
 
@@ -58,23 +59,23 @@ def generate(layout: Layout, cells: str, size: SizeFunction | None) -> Mesh:
 
     `size` maps points to the longest edge wanted there; the geometry may call for shorter ones.
     """
-    network = arrange(Drawing.of(layout))
-    loops = trace_loops(network)
+    graph = CurveGraph.of(layout)
+    loops = trace_loops(graph)
     finer = NO_SEEDS
     for attempt in range(_ATTEMPTS):
         # The last attempts fall back on triangles, which Gmsh makes more reliably.
         quadrilaterals = cells == "quad" and attempt < _ATTEMPTS - 3
-        border = _border(network, size, finer, loops if quadrilaterals else [])
-        faults = border.seeds(tangled(network, border), 0.5)
+        border = _border(graph, size, finer, loops if quadrilaterals else [])
+        faults = border.seeds(tangled(graph, border), 0.5)
         cause = "curves lie too close together"
         if not len(faults.points):
-            field = SizeField(network.drawing, border.seeds() + finer, size)
+            field = SizeField(graph.domain, border.seeds() + finer, size)
             try:
-                filled = fill(border, faces_of(network, loops, border), field, quadrilaterals)
+                filled = fill(border, faces_of(graph, loops, border), field, quadrilaterals)
                 if cells == "voronoi":
                     edge = _edges_of(_straight(filled), border)[0]
-                    border, filled = dual(network, border, filled, edge)
-                mesh = _bent(network, border, filled)
+                    border, filled = dual(graph, border, filled, edge)
+                mesh = _bent(graph, border, filled)
             except FillingFailed as error:
                 shortest = np.argsort(border.seeds().lengths)[:1]
                 faults = border.seeds(shortest, 0.8)
@@ -86,21 +87,23 @@ def generate(layout: Layout, cells: str, size: SizeFunction | None) -> Mesh:
                 faults = Seeds(unsound.points, 0.3 * diameters(unsound)[unsound.owner])
                 cause = "a cell stays folded however fine"
         finer += faults
-    where = place(faults.points[0] + network.drawing.origin)
+    where = place(faults.points[0] + graph.domain.origin)
     raise MeshingFailure(f"no mesh can be made: {cause} near {where}")
 
 
-def _border(network: Network, size: SizeFunction | None, finer: Seeds, even: list[Array]) -> Border:
-    steps, wanted = wanted_lengths(network, size, finer, budget=6 * MOST_EDGES)
-    wanted = np.maximum(wanted, SHORTEST * network.drawing.curves[0].size)
+def _border(
+    graph: CurveGraph, size: SizeFunction | None, finer: Seeds, even: list[Array]
+) -> Border:
+    steps, wanted = wanted_lengths(graph, size, finer, budget=6 * MOST_EDGES)
+    wanted = np.maximum(wanted, SHORTEST * graph.domain.outer.size)
     edges = (steps.length / wanted).sum()
     if edges > MOST_EDGES:
-        where = place(steps.points[wanted.argmin(), 1] + network.drawing.origin)
+        where = place(steps.points[wanted.argmin(), 1] + graph.domain.origin)
         raise MeshingFailure(
             f"no mesh can be made: the curves need {edges:.2g} edges, and the limit is "
             f"{MOST_EDGES}; a gap is too narrow or mesh.size too small near {where}"
         )
-    return divide(network, steps, wanted, even)
+    return divide(graph, steps, wanted, even)
 
 
 def _straight(cells: Filling) -> Mesh:
@@ -122,22 +125,22 @@ def _edges_of(mesh: Mesh, border: Border) -> tuple[Array, Array]:
     return edge, np.where(found, side, -1)
 
 
-def _bent(network: Network, border: Border, cells: Filling) -> Mesh:
+def _bent(graph: CurveGraph, border: Border, cells: Filling) -> Mesh:
     """The cells as a mesh, with the border's edges on their curves."""
     mesh = _straight(cells)
     edge, side = _edges_of(mesh, border)
-    labels = network.labels[border.piece]
-    if ((side >= 0) != (labels >= 0)).any() or (edge[mesh.twin < 0] < 0).any():
+    if ((side >= 0) != graph.in_domain[border.piece]).any() or (edge[mesh.twin < 0] < 0).any():
         raise FillingFailed("the cells do not fill the domain")
     back = side[:, 0] < 0
     side = np.where(back, side[:, 1], side[:, 0])
     span = np.where(back[:, None], border.span[:, ::-1], border.span)
     boundary = mesh.boundary.copy()
-    boundary[side] = np.where(labels.min(axis=1) < 0, BEYOND - labels.min(axis=1), INTERIOR)
+    on = graph.boundary[border.piece]
+    boundary[side] = np.where(on == INTERFACE, INTERIOR, on)
     # The edges are in the order of their curves.
-    groups = network.drawing.by_curve(network.curve[border.piece])
+    groups = graph.domain.by_curve(graph.curve[border.piece])
     mesh = mesh.bent(side, Arcs.joined([curve.pieces(span[rows]) for curve, rows in groups]))
-    return replace(mesh, boundary=boundary, origin=network.drawing.origin).renumbered()
+    return replace(mesh, boundary=boundary, origin=graph.domain.origin).renumbered()
 
 
 def _unsound(mesh: Mesh) -> Array:

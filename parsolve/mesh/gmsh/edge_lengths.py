@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from parsolve.arrays import Array, cross, dot, ragged
-from parsolve.geometry.arrangement.network import Network
 from parsolve.geometry.curves.arcs import along
 from parsolve.geometry.curves.curve import tree_of
 from parsolve.geometry.curves.proximity import boxes_of, fraction_nearest, overlapping
+from parsolve.mesh.gmsh.graph import CurveGraph
 from parsolve.mesh.gmsh.sizes import NO_SEEDS, SHORTEST, Seeds, SizeFunction, asked
 from parsolve.records import record
 
@@ -37,37 +37,37 @@ class Steps:
         chord = self.points[:, 2] - self.points[:, 0]
         return chord / np.maximum(np.abs(chord), 1e-300)
 
-    def divided(self, network: Network, counts: Array) -> "Steps":
+    def divided(self, graph: CurveGraph, counts: Array) -> "Steps":
         row, place = ragged(counts)
         share = (place[:, None] + np.arange(2)) / counts[row, None]
         span = self.span[row, :1] * (1 - share) + self.span[row, 1:] * share
         points = self.points[row]
         new = counts[row] > 1
-        points[new] = network.at(self.piece[row[new]], along(span[new], np.linspace(-1, 1, 3)))
+        points[new] = graph.at(self.piece[row[new]], along(span[new], np.linspace(-1, 1, 3)))
         return Steps(self.piece[row], span, points)
 
 
 def wanted_lengths(
-    network: Network, size: SizeFunction | None, extra: Seeds, budget: int
+    graph: CurveGraph, size: SizeFunction | None, extra: Seeds, budget: int
 ) -> tuple[Steps, Array]:
     """Steps, no more than about `budget`, and the edge length wanted at the middle of each."""
-    drawing = network.drawing
-    sizes = np.array([curve.size for curve in drawing.curves])[network.curve]
-    steps = _facets(network)
+    domain = graph.domain
+    sizes = graph.curve_sizes
+    steps = _facets(graph)
     lengths = np.bincount(steps.piece, steps.length)
     longest = np.minimum(_SHARE * sizes, _JOINTS * lengths)
-    shortest = SHORTEST * drawing.curves[0].size
-    tips = _tips(network)
-    fixed = extra + _between_tips(network.ends[tips])
+    shortest = SHORTEST * domain.outer.size
+    tips = _tips(graph)
+    fixed = extra + _between_tips(graph.ends[tips])
     # The solver subtracts a source's singularity, but its images lie just behind nearby curves.
-    fixed += Seeds(drawing.sources, np.full(len(drawing.sources), shortest))
+    fixed += Seeds(domain.sources, np.full(len(domain.sources), shortest))
     while True:
         middle = steps.points[:, 1]
         halves = np.diff(steps.points)
         turn = np.maximum(2 * np.abs(np.angle(halves[:, 1] * halves[:, 0].conj())), 1e-9)
         wanted = np.minimum(longest[steps.piece], TURN * steps.length / turn)
-        wanted = np.minimum(wanted, _asked_beside(network, size, steps))
-        gaps = _gaps(network, steps, tips)
+        wanted = np.minimum(wanted, _asked_beside(graph, size, steps))
+        gaps = _gaps(graph, steps, tips)
         seeds = Seeds(middle, wanted) + fixed + gaps
         seeds = Seeds(seeds.points, np.maximum(seeds.lengths, shortest))
         allowed = np.minimum(wanted, seeds(middle))
@@ -75,25 +75,25 @@ def wanted_lengths(
         counts = np.minimum(counts, 4).astype(int)
         if counts.max() == 1 or counts.sum() > budget:
             return steps, allowed
-        steps = steps.divided(network, counts)
+        steps = steps.divided(graph, counts)
 
 
-def _asked_beside(network: Network, size: SizeFunction | None, steps: Steps) -> Array:
+def _asked_beside(graph: CurveGraph, size: SizeFunction | None, steps: Steps) -> Array:
     """The user's size just inside the domain, since it may jump or end at a curve."""
-    aside = 0.5j * steps.heading * network.drawing.tolerance[network.curve[steps.piece]]
+    aside = 0.5j * steps.heading * graph.domain.tolerance[graph.curve[steps.piece]]
     points = steps.points[:, 1:2] + aside[:, None] * [1, -1]
-    open_ = network.labels[steps.piece] >= 0
+    open_ = graph.in_domain[steps.piece]
     lengths = np.full(points.shape, np.inf)
-    lengths[open_] = asked(network.drawing, size, points[open_])
+    lengths[open_] = asked(graph.domain, size, points[open_])
     return lengths.min(axis=1)
 
 
-def _facets(network: Network) -> Steps:
+def _facets(graph: CurveGraph) -> Steps:
     """Every piece, divided at its curve's facets."""
     pieces = []
     spans = []
-    for curve, rows in network.drawing.by_curve(network.curve):
-        low, high = network.span[rows].T
+    for curve, rows in graph.domain.by_curve(graph.curve):
+        low, high = graph.span[rows].T
         # A facet's end just beside a piece's would leave a step too short to have a direction.
         margin = np.minimum(1e-2 * (high - low), np.diff(curve.facets).min() / 4)
         first = np.searchsorted(curve.facets, low + margin, side="right")
@@ -105,13 +105,13 @@ def _facets(network: Network) -> Steps:
         spans.append(np.stack([start, end], axis=1))
     piece = np.concatenate(pieces)
     span = np.concatenate(spans)
-    return Steps(piece, span, network.at(piece, along(span, np.linspace(-1, 1, 3))))
+    return Steps(piece, span, graph.at(piece, along(span, np.linspace(-1, 1, 3))))
 
 
-def _tips(network: Network) -> Array:
+def _tips(graph: CurveGraph) -> Array:
     """One half for each node at which curves branch or turn sharply."""
-    sharp = np.flatnonzero(np.abs(network.wedges[1] - np.pi) > _KINK)
-    return sharp[np.unique(network.nodes.ravel()[sharp], return_index=True)[1]]
+    sharp = np.flatnonzero(np.abs(graph.wedges[1] - np.pi) > _KINK)
+    return sharp[np.unique(graph.nodes.ravel()[sharp], return_index=True)[1]]
 
 
 def _between_tips(tips: Array) -> Seeds:
@@ -121,10 +121,10 @@ def _between_tips(tips: Array) -> Seeds:
     return Seeds(tips, _GAP * tree.query(tree.data, 2)[0][:, 1])
 
 
-def _gaps(network: Network, steps: Steps, tips: Array) -> Seeds:
+def _gaps(graph: CurveGraph, steps: Steps, tips: Array) -> Seeds:
     """Lengths that fit the gaps between steps, or tips and steps, that face across the domain."""
     start, middle, end = steps.points.T
-    points = np.append(middle, network.ends[tips])
+    points = np.append(middle, graph.ends[tips])
     # Search only this far: a wider gap would not call for a shorter step.
     at_ends = np.searchsorted(steps.piece, tips // 2 + tips % 2) - tips % 2
     reach = 4 * np.append(steps.length, steps.length[at_ends])
@@ -140,27 +140,27 @@ def _gaps(network: Network, steps: Steps, tips: Array) -> Seeds:
     bulge = 1j * steps.heading * cross(steps.heading, middle - start)
     across = start[j] + (end - start)[j] * u + 4 * u * (1 - u) * bulge[j] - points[i]
     width = np.abs(across)
-    open_ = network.labels[steps.piece] >= 0
+    open_ = graph.in_domain[steps.piece]
     side = cross(steps.heading[j], across)
     facing = (np.abs(side) > 0.8 * width) & open_[j, (side > 0).astype(int)]
-    facing &= width > 10 * network.drawing.tolerance[network.curve[steps.piece[j]]]
+    facing &= width > 10 * graph.domain.tolerance[graph.curve[steps.piece[j]]]
     own_open = np.concatenate([open_, np.ones((len(tips), 2), bool)])
     facing &= own_open[i, (cross(heading[i], across) < 0).astype(int)]
 
     widths = np.full(len(points), np.inf)
     np.minimum.at(widths, i[facing], width[facing])
     rows = np.flatnonzero(widths < np.inf)
-    rows = rows[~_in_wedge(network, points[rows], widths[rows])]
+    rows = rows[~_in_wedge(graph, points[rows], widths[rows])]
     return Seeds(points[rows], _GAP * widths[rows])
 
 
-def _in_wedge(network: Network, points: Array, widths: Array) -> Array:
+def _in_wedge(graph: CurveGraph, points: Array, widths: Array) -> Array:
     """Which gaps are only the tip of a sharp wedge, where refining would never end."""
-    after, angle = network.wedges
-    half = np.flatnonzero((angle < 1.5 * _FACING) & (network.labels.ravel() >= 0))
-    sizes = np.array([curve.size for curve in network.drawing.curves])[network.curve]
+    after, angle = graph.wedges
+    half = np.flatnonzero((angle < 1.5 * _FACING) & graph.in_domain.ravel())
+    sizes = graph.curve_sizes
     reach = _SHARE * np.minimum(sizes[half // 2], sizes[after[half] // 2])
-    tips = network.ends[half]
+    tips = graph.ends[half]
     i, j = overlapping(boxes_of(points, points), boxes_of(tips, tips, reach))
     distance = np.abs(points[i] - tips[j])
     explained = (distance < reach[j]) & (widths[i] > angle[half[j]] * distance / 3)

@@ -62,7 +62,7 @@ def fill(border: Border, faces: list[Face], field: SizeField, quadrilaterals: bo
     scale = np.abs(border.points - centre).max()
     corners, lengths = field.triangles()
     areas = cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
-    expected = (areas / lengths.mean(axis=1) ** 2)[field.drawing.in_domain(corners[:, 0])].sum()
+    expected = (areas / lengths.mean(axis=1) ** 2)[field.domain.contains(corners[:, 0])].sum()
     corners = (corners - centre) / scale
     view_data = np.hstack([corners.real, corners.imag, 0 * lengths, lengths / scale]).ravel()
     view_data = _rounded(view_data)

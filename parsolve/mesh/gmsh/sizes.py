@@ -8,9 +8,9 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.errors import InputError
-from parsolve.geometry.arrangement.network import Drawing
 from parsolve.geometry.curves.curve import tree_of
 from parsolve.geometry.layout import place
+from parsolve.mesh.gmsh.graph import Domain
 from parsolve.records import record
 
 if TYPE_CHECKING:
@@ -56,19 +56,21 @@ class Seeds:
 NO_SEEDS = Seeds(np.empty(0, complex), np.empty(0))
 
 
-def asked(drawing: Drawing, size: SizeFunction | None, points: Array) -> Array:
+def asked(domain: Domain, size: SizeFunction | None, points: Array) -> Array:
     """The user's size at points of the domain. On a boundary, a bad value is infinite."""
     if size is None or not len(points):
         return np.full(len(points), np.inf)
     with np.errstate(all="ignore"):
-        values = np.broadcast_to(np.asarray(size(points + drawing.origin), float), points.shape)
+        values = np.broadcast_to(np.asarray(size(points + domain.origin), float), points.shape)
     valid = np.isfinite(values) & (values > 0)
     wrong = np.flatnonzero(~valid)
-    for curve, tolerance in zip(drawing.curves[: drawing.walls], drawing.tolerance, strict=False):
+    for curve, tolerance in zip(
+        domain.curves[: domain.boundary_count], domain.tolerance, strict=False
+    ):
         if len(wrong):
             wrong = wrong[curve.nearest(points[wrong])[1] > tolerance / 4]
     for row in wrong[:1]:
-        where = place(points[row] + drawing.origin)
+        where = place(points[row] + domain.origin)
         raise InputError(
             f"mesh.size: is {values[row]:g} at {where}; it must be positive and finite"
         )
@@ -79,15 +81,15 @@ def asked(drawing: Drawing, size: SizeFunction | None, points: Array) -> Array:
 class SizeField:
     """The edge length wanted throughout the domain."""
 
-    drawing: Drawing
+    domain: Domain
     seeds: Seeds
     size: SizeFunction | None
 
     def __call__(self, points: Array) -> Array:
         lengths = self.seeds(points)
         if self.size is not None:
-            rows = np.flatnonzero(self.drawing.in_domain(points))
-            lengths[rows] = np.minimum(lengths[rows], asked(self.drawing, self.size, points[rows]))
+            rows = np.flatnonzero(self.domain.contains(points))
+            lengths[rows] = np.minimum(lengths[rows], asked(self.domain, self.size, points[rows]))
         return lengths
 
     def squares(self, budget: float = np.inf) -> tuple[Array, Array, Array]:
@@ -95,7 +97,7 @@ class SizeField:
 
         Returns their centres, half their widths, and the field at the centres.
         """
-        outer = self.drawing.curves[0]
+        outer = self.domain.outer
         points = outer.at(outer.facets)
         x = points.real
         y = points.imag
@@ -122,7 +124,7 @@ class SizeField:
         centres, halves, lengths = self.squares()
         corners = centres[:, None] + halves[:, None] * _CORNERS
         values = self(corners.ravel()).reshape(-1, 4)
-        values = np.maximum(values, SHORTEST * self.drawing.curves[0].size)
+        values = np.maximum(values, SHORTEST * self.domain.outer.size)
 
         def fan(middle: Array, around: Array) -> Array:
             parts = np.broadcast_arrays(middle[:, None], around, np.roll(around, -1, axis=1))

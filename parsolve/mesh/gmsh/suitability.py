@@ -9,12 +9,12 @@ import numpy as np
 
 from parsolve.geometry.arrangement.arrangement import Arrangement
 from parsolve.geometry.arrangement.meetings import meetings
-from parsolve.geometry.arrangement.network import Drawing, arrange
 from parsolve.geometry.arrangement.overlay import NO_NODE
 from parsolve.geometry.arrangement.validity import arranged
 from parsolve.geometry.curves.proximity import overlaps
 from parsolve.geometry.layout import Layout
 from parsolve.mesh.gmsh.edge_lengths import wanted_lengths
+from parsolve.mesh.gmsh.graph import CurveGraph
 from parsolve.mesh.gmsh.sizes import NO_SEEDS, SHORTEST
 
 _SHARPEST = math.radians(0.05)  # Gmsh's cells cannot fill a sharper wedge
@@ -37,12 +37,12 @@ def suits_gmsh(layout: Layout) -> bool:
         return False
     if _sharpest_wedge(arrangement) > _NARROW_WEDGE and not _has_fine_detail(arrangement):
         return True
-    network = arrange(Drawing.of(layout))
-    if (network.wedges[1][network.labels.ravel() >= 0] < _SHARPEST).any():
+    graph = CurveGraph.of(layout)
+    if (graph.wedges[1][graph.in_domain.ravel()] < _SHARPEST).any():
         return False
-    needed = 24 * len(arrangement.figures) + len(network) + _MOST_EDGES
-    steps, wanted = wanted_lengths(network, None, NO_SEEDS, budget=4 * needed)
-    shortest = SHORTEST * network.drawing.curves[0].size
+    needed = 24 * len(arrangement.figures) + len(graph) + _MOST_EDGES
+    steps, wanted = wanted_lengths(graph, None, NO_SEEDS, budget=4 * needed)
+    shortest = SHORTEST * graph.domain.outer.size
     return bool(wanted.min() > shortest and np.sum(steps.length / wanted) < needed)
 
 
@@ -52,7 +52,7 @@ def _parts_overlap(arrangement: Arrangement) -> bool:
     overlay = arrangement.overlay
     if any(a != b and {a, b} <= walls for a, b, _ in overlay.contacts):
         return True
-    return any(0 not in stretch.left | stretch.right for stretch in overlay.stretches)
+    return any(0 not in edge.left | edge.right for edge in overlay.edges)
 
 
 def _sharpest_wedge(arrangement: Arrangement) -> float:

@@ -3,22 +3,22 @@
 import numpy as np
 
 from parsolve.arrays import Array, dot
-from parsolve.geometry.arrangement.network import Network
 from parsolve.mesh.gmsh.border import Border
 from parsolve.mesh.gmsh.filling import Filling
+from parsolve.mesh.gmsh.graph import CurveGraph
 
 _INSIDE = 0.15  # about the least barycentric coordinate of a Voronoi vertex in its triangle
 _REFLEX = np.radians(215)  # a cell with a wider corner is cut in two
 
 
 def dual(
-    network: Network, border: Border, triangles: Filling, edge: Array
+    graph: CurveGraph, border: Border, triangles: Filling, edge: Array
 ) -> tuple[Border, Filling]:
     """The border with its edges halved, and the cells.
 
     `edge` gives, for each side of the triangles, the border's edge that it lies on, or -1.
     """
-    halved = _halved(network, border, triangles.points)
+    halved = _halved(graph, border, triangles.points)
     points = np.append(halved.points, _centres(triangles.points[triangles.vertices.reshape(-1, 3)]))
     vertex = triangles.vertices
     sides = np.arange(len(vertex))
@@ -59,7 +59,7 @@ def dual(
     return halved, Filling(points, np.bincount(cell[present]), entries[present], region)
 
 
-def _halved(network: Network, border: Border, points: Array) -> Border:
+def _halved(graph: CurveGraph, border: Border, points: Array) -> Border:
     t = border.span.mean(axis=1)
     middle = len(points) + np.arange(len(t))
 
@@ -70,7 +70,7 @@ def _halved(network: Network, border: Border, points: Array) -> Border:
         np.repeat(border.piece, 2),
         halves(border.span, t),
         halves(border.vertices, middle),
-        np.append(points, network.at(border.piece, t)),
+        np.append(points, graph.at(border.piece, t)),
     )
 
 

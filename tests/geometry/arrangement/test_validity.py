@@ -18,8 +18,9 @@ from geometry.sample_layouts import (
 from support import ROOT
 
 from parsolve.errors import InputError
+from parsolve.geometry.arrangement.meetings import meetings
 from parsolve.geometry.arrangement.validity import check_layout
-from parsolve.geometry.curves.contacts import find_contacts
+from parsolve.geometry.curves.paths import Circle, Series
 from parsolve.geometry.curves.shapes import circle, ellipse, parametric
 from parsolve.geometry.layout import Layout, Part
 
@@ -116,9 +117,15 @@ def test_a_distant_fault_is_named_in_the_users_coordinates():
 
 
 @pytest.mark.parametrize("overlap", [1, 1e-2, 1e-6])
-def test_both_crossings_of_two_circles_are_found_however_shallow(overlap):
+@pytest.mark.parametrize("as_series", [False, True])
+def test_both_crossings_of_two_circles_are_found_however_shallow(overlap, as_series):
     half = 1 - overlap / 2
-    found = find_contacts([DISK, circle(2 * half * SLANT, 1)], np.full(2, 1e-12)).point
+    centres = [0j, 2 * half * SLANT]
+    if as_series:
+        first, second = [Series(circle(centre, 1), 0, 4, closed=True) for centre in centres]
+    else:
+        first, second = [Circle(centre, 1) for centre in centres]
+    found = np.array([first.at(s) for s, _ in meetings(first, second, 1e-12)])
     exact = SLANT * (half + np.array([1j, -1j]) * np.sqrt(1 - half**2))
     distance = np.abs(found[:, None] - exact)
     assert distance.min(axis=0).max() < 1e-11
