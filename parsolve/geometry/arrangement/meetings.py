@@ -29,7 +29,7 @@ Span = tuple[float, float]
 _TANGENT = 1e-6  # paths that meet at a smaller angle are tangent
 # Two points of a curve that are this close along it, relative to its size, are no contact with
 # itself. The two sides of a cusp are within the tolerance of each other for about that far.
-_SAME_PLACE = 1e-5
+SAME_PLACE = 1e-5
 
 
 def meetings(first: Path, second: Path, tolerance: float) -> list[Meeting]:
@@ -83,7 +83,7 @@ def self_contact(curve: Curve, tolerance: float) -> complex | None:
     for i, j in _close_facets(start, end, curve.bulges + tolerance):
         for s, t in _contact_samples(path_of(i), path_of(j), tolerance):
             apart = distance_along(j, t) - distance_along(i, s)
-            if min(apart, arc_length[-1] - apart) > _SAME_PLACE * curve.size:
+            if min(apart, arc_length[-1] - apart) > SAME_PLACE * curve.size:
                 return curve.centre + path_of(i).at(s)
     return None
 

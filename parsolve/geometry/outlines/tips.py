@@ -8,7 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.geometry.arrangement.meetings import SAME_PLACE, meetings
 from parsolve.geometry.curves.curve import Curve
+from parsolve.geometry.curves.paths import Series
 
 # Thicknesses, over the outline's size, that rounding to between seven and four decimals can erase.
 THIN = (1e-7, 1.5e-6, 5e-6, 1.5e-5, 5e-5, 1.5e-4, 2.5e-4)
@@ -38,20 +40,12 @@ def crosses_at_a_tip(curve: Curve, tolerance: float) -> bool:
     knots = curve.at(curve.joints)
     if (np.abs(knots - np.roll(knots, 2)) <= tolerance).any():
         return True
-    t = np.linspace(-1, 1, 33)
     for tip in _reversals(knots):
-        leaving, arriving = curve.arcs[np.array([tip, tip - 1])].sample(t)
-        leaving = leaving - leaving[0]
-        arriving = arriving[::-1] - arriving[-1]
-        shorter, longer = sorted([leaving, arriving], key=lambda piece: abs(piece[-1]))
-        # Seen from the tip, direction is nearly linear in distance, so it interpolates well.
-        turn = np.angle(longer[1:] / shorter[-1])
-        angle = np.interp(np.abs(shorter[1:]), np.abs(longer[1:]), turn)
-        angle -= np.angle(shorter[1:] / shorter[-1])
-        width = np.abs(shorter[1:]) * (angle if shorter is leaving else -angle)
-        # Nothing but a crossing makes the width positive at one place and negative at another.
-        if width.min() < -tolerance and width.max() > 0:
-            return True
+        leaving = Series(curve, tip, 1, closed=False)
+        arriving = Series(curve, (tip - 1) % len(knots), 1, closed=False)
+        for t, _ in meetings(leaving, arriving, tolerance):
+            if abs(leaving.at(t) - knots[tip]) > SAME_PLACE * curve.size:
+                return True
     return False
 
 
