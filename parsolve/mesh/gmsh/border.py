@@ -6,24 +6,24 @@ from parsolve.arrays import Array, cross, offsets_of, ragged
 from parsolve.geometry.curves.arcs import along, crosses_ray
 from parsolve.geometry.curves.proximity import boxes_of, overlapping, separation
 from parsolve.mesh.gmsh.edge_lengths import TURN, Steps
-from parsolve.mesh.gmsh.graph import CurveGraph
+from parsolve.mesh.gmsh.graph import CurveGraph, rows_at_starts
 from parsolve.mesh.gmsh.sizes import Seeds
 from parsolve.records import record
 
-_DEGREE = 16  # an edge whose Chebyshev series is longer than this is halved
+_DEGREE = 16  # if an edge's Chebyshev series is longer than this, its piece gets more edges
 
 
 @record
 class Border:
-    """Edges along the pieces of a graph, in order."""
+    """Edges along the pieces of a `CurveGraph`, in order."""
 
     piece: Array  # (edges,)
-    span: Array  # (edges, 2)
+    span: Array  # (edges, 2): the curve's parameters at the two ends
     vertices: Array  # (edges, 2), into `points`
     points: Array
 
     def seeds(self, edges: Array | slice = slice(None), share: float = 1.0) -> Seeds:
-        """These edges' middles, with a share of their lengths."""
+        """Seeds at these edges' middles, which ask for this share of their lengths."""
         start, end = self.points[self.vertices[edges].T]
         return Seeds((start + end) / 2, share * np.abs(end - start))
 
@@ -38,8 +38,9 @@ class Face:
 
 def trace_loops(graph: CurveGraph) -> list[Array]:
     """The closed chains of halves that have the domain on their left."""
-    before = np.argsort(graph.wedges[0])
-    following = before[np.arange(len(before)) ^ 1].tolist()
+    # A half is followed by the one that is next clockwise from its reverse, which is half ^ 1.
+    clockwise = np.argsort(graph.wedges[0])
+    following = clockwise[np.arange(len(clockwise)) ^ 1].tolist()
     waiting = graph.in_domain.ravel().tolist()
     loops = []
     for half in range(len(waiting)):
@@ -55,7 +56,7 @@ def trace_loops(graph: CurveGraph) -> list[Array]:
 
 def divide(graph: CurveGraph, steps: Steps, wanted: Array, even: list[Array]) -> Border:
     """Edges of the wanted lengths, an even number of them around each of the loops `even`."""
-    weight = steps.length / wanted
+    weight = steps.length / wanted  # how many edges each step calls for
     ideal = np.bincount(steps.piece, weight)
     counts = np.maximum(np.ceil(ideal - 0.1), 1).astype(int)
     # Two pieces between the same nodes need two edges each, or their chords would coincide.
@@ -74,10 +75,10 @@ def divide(graph: CurveGraph, steps: Steps, wanted: Array, even: list[Array]) ->
 def _spread(graph: CurveGraph, steps: Steps, weight: Array, counts: Array) -> Border:
     """`counts` edges on each piece, with equal shares of its weight."""
     total = np.append(0, np.cumsum(weight))
-    bounds = np.searchsorted(steps.piece, np.arange(len(graph) + 1))
+    first_step = np.searchsorted(steps.piece, np.arange(len(graph) + 1))
     piece, place = ragged(counts)
-    low = total[bounds[piece]]
-    high = total[bounds[piece + 1]]
+    low = total[first_step[piece]]
+    high = total[first_step[piece + 1]]
     target = low + (high - low) * place / counts[piece]
     step = np.searchsorted(total, target, side="right") - 1
     share = (target - total[step]) / weight[step]
@@ -86,11 +87,12 @@ def _spread(graph: CurveGraph, steps: Steps, weight: Array, counts: Array) -> Bo
     t = steps.span[step, 0] * (1 - share) + steps.span[step, 1] * share
     t[first] = graph.span[:, 0]
 
-    nodes = graph.nodes.max() + 1
-    vertex = np.where(first, graph.nodes[piece, 0], nodes + np.cumsum(~first) - 1)
-    points = np.empty(nodes + (~first).sum(), complex)
+    # The graph's nodes are the first vertices, and those inside the pieces follow.
+    node_count = graph.nodes.max() + 1
+    vertex = np.where(first, graph.nodes[piece, 0], node_count + np.cumsum(~first) - 1)
+    points = np.empty(node_count + (~first).sum(), complex)
     points[graph.nodes.ravel()] = graph.ends
-    points[nodes:] = graph.at(piece[~first], t[~first])
+    points[node_count:] = graph.at(piece[~first], t[~first])
     span = np.stack([t, np.where(last, graph.span[piece, 1], np.roll(t, -1))], axis=1)
     ends = np.where(last, graph.nodes[piece, 1], np.roll(vertex, -1))
     return Border(piece, span, np.stack([vertex, ends], axis=1), points)
@@ -102,9 +104,8 @@ def _unresolved(graph: CurveGraph, border: Border) -> Array:
     rough = np.abs(np.angle(steps[:, 1:] * steps[:, :-1].conj())).sum(axis=1) > 1.6 * TURN
     for curve, rows in graph.domain.by_curve(graph.curve[border.piece]):
         if curve.arcs.degree > _DEGREE:
-            rough[rows] |= (
-                curve.pieces(border.span[rows]).coefficients[:, _DEGREE + 1 :].any(axis=1)
-            )
+            series = curve.pieces(border.span[rows]).coefficients
+            rough[rows] |= series[:, _DEGREE + 1 :].any(axis=1)
     return rough
 
 
@@ -116,10 +117,10 @@ def _made_even(counts: Array, ideal: Array, loops: list[Array]) -> Array:
     loop gets one more edge on the piece that it shares with its parent.
     """
     counts = counts.copy()
-    owner = np.full(2 * len(counts), -1)
+    owner = np.full(2 * len(counts), -1)  # each half's loop; -1, the last, for outside the domain
     for index, loop in enumerate(loops):
         owner[loop] = index
-    cost = (counts + 1) / ideal
+    cost = (counts + 1) / ideal  # of one more edge; the tree takes the pieces where it is least
     exits: dict[int, int] = {}  # for each loop, in the order reached, the piece towards the root
     reached = np.append(np.zeros(len(loops), bool), True)
     halves = np.arange(len(owner))
@@ -149,7 +150,7 @@ def tangled(graph: CurveGraph, border: Border) -> Array:
 
     # The chords must also leave each node in the order in which the curves do.
     halves = np.arange(2 * len(graph))
-    edge = np.searchsorted(border.piece, halves // 2 + halves % 2) - halves % 2
+    edge = rows_at_starts(border.piece, halves)
     chord = (end - start)[edge] * (1 - 2 * (halves % 2))
     after, angle = graph.wedges
     swapped = (angle < np.pi / 2) & (np.angle(chord[after] * chord.conj()) < angle / 4)
@@ -157,15 +158,12 @@ def tangled(graph: CurveGraph, border: Border) -> Array:
 
 
 def faces_of(graph: CurveGraph, loops: list[Array], border: Border) -> list[Face]:
-    """The loops as chains of edges, each hole with the outline around it."""
-    bounds = offsets_of(np.bincount(border.piece))
+    """The loops as chains of edges, each hole with the smallest outline around it."""
+    first_edge = offsets_of(np.bincount(border.piece))
     outlines = []
     holes = []
     for loop in loops:
-        row, place = ragged(np.diff(bounds)[loop // 2])
-        piece = loop[row] // 2
-        back = loop[row] % 2
-        chain = 2 * np.where(back, bounds[piece + 1] - 1 - place, bounds[piece] + place) + back
+        chain = _edges_along(loop, first_edge)
         points = border.points[border.vertices.ravel()[chain]]
         area = cross(points - points[0], np.roll(points, -1) - points[0]).sum()
         face = Face(int(graph.regions.ravel()[loop[0]]), [chain])
@@ -175,11 +173,21 @@ def faces_of(graph: CurveGraph, loops: list[Array], border: Border) -> list[Face
             holes.append((points[:2].mean(keepdims=True), face))
     outlines.sort(key=lambda outline: outline[0])
     for point, hole in holes:
-        for _, points, face in outlines:
-            if (
-                face.region == hole.region
-                and crosses_ray(points, np.roll(points, -1), point).sum() % 2
-            ):
+        for _, polygon, face in outlines:
+            if face.region == hole.region and _encloses(polygon, point):
                 face.loops.extend(hole.loops)
                 break
     return [face for _, _, face in outlines]
+
+
+def _edges_along(loop: Array, first_edge: Array) -> Array:
+    """A loop of the pieces' halves as a loop of the edges' halves."""
+    row, place = ragged(np.diff(first_edge)[loop // 2])
+    piece = loop[row] // 2
+    back = loop[row] % 2
+    edge = np.where(back, first_edge[piece + 1] - 1 - place, first_edge[piece] + place)
+    return 2 * edge + back
+
+
+def _encloses(polygon: Array, point: Array) -> bool:
+    return bool(crosses_ray(polygon, np.roll(polygon, -1), point).sum() % 2)

@@ -22,6 +22,9 @@ from parsolve.mesh.refine import children, refine
 MOST_EDGES = 100_000  # on all curves together
 MOST_CELLS = 2_000_000  # every rank holds the level-0 mesh
 _ATTEMPTS = 12
+_ATTEMPTS_WITH_TRIANGLES = 3  # the last attempts fall back on triangles, which are more reliable
+_FIRST_BUDGET = 20_000  # samples of the size, for a first estimate of the number of cells
+_CHECKED_LEVELS = 3  # a cell must stay star-shaped through this many uniform refinements
 # The cells in an area h^2, for edges of length h; and the extra cells beside each edge of a curve.
 _DENSITY = {"quad": (1.2, 0.4), "triangle": (2.5, 1.0), "voronoi": (1.2, 1.1)}
 
@@ -31,12 +34,13 @@ def estimate_cells(layout: Layout, cells: str, size: SizeFunction | None) -> flo
     graph = CurveGraph.of(layout)
     # If the size falls to zero along a line, finer sampling finds ever more cells: repeat until
     # the estimate settles or passes the limit.
-    budget = 20_000
-    estimate = _estimate(graph, cells, size, 20_000)
+    budget = _FIRST_BUDGET
+    estimate = _estimate(graph, cells, size, budget)
     while budget < estimate < MOST_CELLS:
         budget = 4 * budget
         previous = estimate
-        if (estimate := _estimate(graph, cells, size, budget)) < 1.2 * previous:
+        estimate = _estimate(graph, cells, size, budget)
+        if estimate < 1.2 * previous:
             break
     return estimate
 
@@ -46,9 +50,9 @@ def _estimate(graph: CurveGraph, cells: str, size: SizeFunction | None, budget: 
     wanted = np.minimum(wanted, np.bincount(steps.piece, steps.length)[steps.piece])
     wanted = np.maximum(wanted, 1e-100 * steps.length)
     field = SizeField(graph.domain, Seeds(steps.points[:, 1], wanted), size)
-    middles, halves, lengths = field.squares(budget)
-    inside = graph.domain.contains(middles)
-    squares = ((2 * halves / np.maximum(lengths, 1e-100 * halves))[inside] ** 2).sum()
+    middles, half_widths, lengths = field.squares(budget)
+    edges_across = 2 * half_widths / np.maximum(lengths, 1e-100 * half_widths)
+    squares = (edges_across[graph.domain.contains(middles)] ** 2).sum()
     # Sampling by squares misses narrow gaps, so also count cells by the edges along the curves.
     sides = (steps.length / wanted * graph.in_domain[steps.piece].sum(axis=1)).sum()
     return float(np.dot(_DENSITY[cells], (squares, sides)))
@@ -61,12 +65,11 @@ def generate(layout: Layout, cells: str, size: SizeFunction | None) -> Mesh:
     """
     graph = CurveGraph.of(layout)
     loops = trace_loops(graph)
-    finer = NO_SEEDS
+    finer = NO_SEEDS  # shorter edges, asked for wherever an earlier attempt went wrong
     for attempt in range(_ATTEMPTS):
-        # The last attempts fall back on triangles, which Gmsh makes more reliably.
-        quadrilaterals = cells == "quad" and attempt < _ATTEMPTS - 3
-        border = _border(graph, size, finer, loops if quadrilaterals else [])
-        faults = border.seeds(tangled(graph, border), 0.5)
+        quadrilaterals = cells == "quad" and attempt < _ATTEMPTS - _ATTEMPTS_WITH_TRIANGLES
+        border = _border(graph, size, finer, even=loops if quadrilaterals else [])
+        faults = border.seeds(tangled(graph, border), share=0.5)
         cause = "curves lie too close together"
         if not len(faults.points):
             field = SizeField(graph.domain, border.seeds() + finer, size)
@@ -78,7 +81,7 @@ def generate(layout: Layout, cells: str, size: SizeFunction | None) -> Mesh:
                 mesh = _bent(graph, border, filled)
             except FillingFailed as error:
                 shortest = np.argsort(border.seeds().lengths)[:1]
-                faults = border.seeds(shortest, 0.8)
+                faults = border.seeds(shortest, share=0.8)
                 cause = f"Gmsh fails ({error})"
             else:
                 unsound = mesh.select(_unsound(mesh))
@@ -94,6 +97,7 @@ def generate(layout: Layout, cells: str, size: SizeFunction | None) -> Mesh:
 def _border(
     graph: CurveGraph, size: SizeFunction | None, finer: Seeds, even: list[Array]
 ) -> Border:
+    """The edges on all curves, an even number of them around each of the loops `even`."""
     steps, wanted = wanted_lengths(graph, size, finer, budget=6 * MOST_EDGES)
     wanted = np.maximum(wanted, SHORTEST * graph.domain.outer.size)
     edges = (steps.length / wanted).sum()
@@ -112,7 +116,11 @@ def _straight(cells: Filling) -> Mesh:
 
 
 def _edges_of(mesh: Mesh, border: Border) -> tuple[Array, Array]:
-    """The border's edge under each side, or -1; and the side that runs along each edge, or back."""
+    """Match the cells' sides with the border's edges.
+
+    Returns the edge that each side lies on; and for each edge, the side that runs the same way and
+    the one that runs back: (edges, 2). Where there is none, the entry is -1.
+    """
     keys = mesh.vertex * mesh.limits[0] + mesh.vertex[mesh.following]
     wanted = border.vertices * mesh.limits[0] + border.vertices[:, ::-1]
     order = np.argsort(keys)
@@ -135,8 +143,8 @@ def _bent(graph: CurveGraph, border: Border, cells: Filling) -> Mesh:
     side = np.where(back, side[:, 1], side[:, 0])
     span = np.where(back[:, None], border.span[:, ::-1], border.span)
     boundary = mesh.boundary.copy()
-    on = graph.boundary[border.piece]
-    boundary[side] = np.where(on == INTERFACE, INTERIOR, on)
+    edge_boundary = graph.boundary[border.piece]
+    boundary[side] = np.where(edge_boundary == INTERFACE, INTERIOR, edge_boundary)
     # The edges are in the order of their curves.
     groups = graph.domain.by_curve(graph.curve[border.piece])
     mesh = mesh.bent(side, Arcs.joined([curve.pieces(span[rows]) for curve, rows in groups]))
@@ -146,16 +154,18 @@ def _bent(graph: CurveGraph, border: Border, cells: Filling) -> Mesh:
 def _unsound(mesh: Mesh) -> Array:
     """The cells that are not star-shaped, or have a descendant that is not."""
     chord = mesh.points[mesh.following] - mesh.points
-    blunt = cross(chord, chord[mesh.following]) < 1e-3 * np.abs(chord * chord[mesh.following])
-    ancestor = np.flatnonzero(mesh.curved | (np.bincount(mesh.owner, blunt) > 0))
+    next_chord = chord[mesh.following]
+    # A straight cell is sound if it is clearly convex at every corner.
+    not_convex = cross(chord, next_chord) < 1e-3 * np.abs(chord * next_chord)
+    ancestor = np.flatnonzero(mesh.curved | (np.bincount(mesh.owner, not_convex) > 0))
     part = mesh.select(ancestor)
     unsound = []
-    for level in range(4):
+    for level in range(_CHECKED_LEVELS + 1):
         sound = centres(part)[1]
         unsound.append(ancestor[~sound])
         # Convex straight cells have convex children, so after the first split few remain.
         kept = np.flatnonzero(sound & (part.curved | (level == 0)))
-        if level == 3 or not len(kept):
+        if level == _CHECKED_LEVELS or not len(kept):
             break
         part = part.select(kept)
         ancestor = np.repeat(ancestor[kept], children(part.counts))

@@ -57,28 +57,22 @@ class Filling:
 
 
 def fill(border: Border, faces: list[Face], field: SizeField, quadrilaterals: bool) -> Filling:
+    """Cells of the field's size in each face. Raises FillingFailed if Gmsh gives up."""
     # Gmsh's tolerances are partly absolute, so it sees every domain at the same size and place.
     centre = border.points.mean()
     scale = np.abs(border.points - centre).max()
+    outline = _rounded((border.points - centre) / scale)
     corners, lengths = field.triangles()
     areas = cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
-    expected = (areas / lengths.mean(axis=1) ** 2)[field.domain.contains(corners[:, 0])].sum()
-    corners = (corners - centre) / scale
-    view_data = np.hstack([corners.real, corners.imag, 0 * lengths, lengths / scale]).ravel()
-    view_data = _rounded(view_data)
-    outline = _rounded((border.points - centre) / scale)
+    expected_cells = (areas / lengths.mean(axis=1) ** 2)[field.domain.contains(corners[:, 0])].sum()
     with _session() as gmsh, _silence():
         view = gmsh.view.add("size")
         try:
             _draw(gmsh, outline, border.vertices, faces, quadrilaterals)
-            if quadrilaterals and expected > _MOST_MATCHED:
+            if quadrilaterals and expected_cells > _MOST_MATCHED:
                 gmsh.option.setNumber("Mesh.Algorithm", 8)  # right triangles, which pair well
                 gmsh.option.setNumber("Mesh.RecombinationAlgorithm", 0)
-            gmsh.view.addListData(view, "ST", len(corners), view_data)
-            fields = gmsh.model.mesh.field
-            background = fields.add("PostView")
-            fields.setNumber(background, "ViewIndex", gmsh.view.getIndex(view))
-            fields.setAsBackgroundMesh(background)
+            _set_size_field(gmsh, view, (corners - centre) / scale, lengths / scale)
             gmsh.model.mesh.generate(2)
             points, counts, vertices, region = _read(gmsh.model.mesh, faces)
         except Exception as error:
@@ -94,14 +88,24 @@ def fill(border: Border, faces: list[Face], field: SizeField, quadrilaterals: bo
     return Filling(points, counts, vertices, region)
 
 
+def _set_size_field(gmsh: Any, view: int, corners: Array, lengths: Array) -> None:
+    """Make Gmsh interpolate the edge length between the corners of these triangles: (n, 3)."""
+    data = np.hstack([corners.real, corners.imag, 0 * lengths, lengths])  # x, y, z and value
+    gmsh.view.addListData(view, "ST", len(corners), _rounded(data.ravel()))  # scalars on triangles
+    fields = gmsh.model.mesh.field
+    background = fields.add("PostView")
+    fields.setNumber(background, "ViewIndex", gmsh.view.getIndex(view))
+    fields.setAsBackgroundMesh(background)
+
+
 def _rounded(values: Array) -> Array:
-    """Gmsh breaks ties by the last bits, which would give a scaled geometry another mesh."""
+    """Drop the last bits. Gmsh breaks ties by them, so a scaled geometry would get another mesh."""
     return np.round(values * 2.0**38) / 2.0**38 + 0.0
 
 
 @contextmanager
 def _silence() -> Iterator[None]:
-    """Gmsh's matching library prints to standard output, where the results go."""
+    """Discard standard output: the results go there, and Gmsh's matching library prints to it."""
     libc = ctypes.CDLL(None)
     libc.fflush(None)
     kept = os.dup(1)
@@ -116,6 +120,7 @@ def _silence() -> Iterator[None]:
 
 
 def _draw(gmsh: Any, points: Array, edges: Array, faces: list[Face], quadrilaterals: bool) -> None:
+    """Give Gmsh the faces as plane surfaces, with each edge as a line that it must not divide."""
     geo = gmsh.model.geo
     for tag, point in enumerate(points.tolist(), start=1):
         geo.addPoint(point.real, point.imag, 0, 0, tag)
@@ -131,6 +136,7 @@ def _draw(gmsh: Any, points: Array, edges: Array, faces: list[Face], quadrilater
 
 
 def _read(mesh: Any, faces: list[Face]) -> tuple[Array, Array, Array, Array]:
+    """The fields of a `Filling`, in the coordinates that Gmsh was given."""
     tags, xyz, _ = mesh.getNodes()
     tags = np.asarray(tags, np.int64)
     xyz = np.reshape(xyz, (-1, 3))
@@ -182,10 +188,13 @@ def _session() -> Iterator[Any]:
 
 def _initialize(gmsh: Any) -> None:
     """Start Gmsh, which resets signal handlers as it does so, and put those back."""
-    main = threading.current_thread() is threading.main_thread()
-    handlers = {number: signal.getsignal(number) for number in signal.valid_signals() if main}
-    polite = "interruptible" in inspect.signature(gmsh.initialize).parameters
-    gmsh.initialize([], readConfigFiles=False, **({"interruptible": False} if polite else {}))
+    handlers = {}
+    if threading.current_thread() is threading.main_thread():  # no other may set a handler
+        handlers = {number: signal.getsignal(number) for number in signal.valid_signals()}
+    if "interruptible" in inspect.signature(gmsh.initialize).parameters:
+        gmsh.initialize([], readConfigFiles=False, interruptible=False)
+    else:
+        gmsh.initialize([], readConfigFiles=False)
     for number, handler in handlers.items():
         if handler not in (None, signal.SIG_DFL):
             signal.signal(number, handler)

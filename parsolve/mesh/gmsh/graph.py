@@ -147,6 +147,15 @@ class CurveGraph:
         return chord
 
 
+def rows_at_starts(piece: Array, halves: Array) -> Array:
+    """Of rows that run along the pieces in order, the one at which each of the halves starts.
+
+    That is its piece's first row, or its last if the half runs back.
+    """
+    back = halves % 2
+    return np.searchsorted(piece, halves // 2 + back) - back
+
+
 def _numbered_along_curves(nodes: Array, curve: Array, t: Array) -> Array:
     """The nodes, numbered from 0 in the order in which the curves pass them, one after another.
 

@@ -18,8 +18,9 @@ from parsolve.mesh.gmsh.graph import CurveGraph
 from parsolve.mesh.gmsh.sizes import NO_SEEDS, SHORTEST
 
 _SHARPEST = math.radians(0.05)  # Gmsh's cells cannot fill a sharper wedge
-_MOST_EDGES = 3000  # on curves, beyond those that the shapes need by themselves
-# Only a layout with a wedge, gap or strand below these can come near the limits.
+_EDGES_TO_A_SHAPE = 24  # what a circle needs by itself
+_MOST_EXTRA_EDGES = 3000  # on curves, beyond those that the shapes need by themselves
+# Only a layout with a wedge, gap or feature curve below these can come near the limits.
 _NARROW_WEDGE = math.radians(5)
 _NARROW_GAP = 2e-3  # of the smaller shape's size
 _SHORT = 100 * SHORTEST  # of the outer curve's size
@@ -38,25 +39,26 @@ def suits_gmsh(layout: Layout) -> bool:
     if _sharpest_wedge(arrangement) > _NARROW_WEDGE and not _has_fine_detail(arrangement):
         return True
     graph = CurveGraph.of(layout)
-    if (graph.wedges[1][graph.in_domain.ravel()] < _SHARPEST).any():
+    _, angles = graph.wedges
+    if (angles[graph.in_domain.ravel()] < _SHARPEST).any():
         return False
-    needed = 24 * len(arrangement.figures) + len(graph) + _MOST_EDGES
-    steps, wanted = wanted_lengths(graph, None, NO_SEEDS, budget=4 * needed)
+    most_edges = _EDGES_TO_A_SHAPE * len(arrangement.figures) + len(graph) + _MOST_EXTRA_EDGES
+    steps, wanted = wanted_lengths(graph, None, NO_SEEDS, budget=4 * most_edges)
     shortest = SHORTEST * graph.domain.outer.size
-    return bool(wanted.min() > shortest and np.sum(steps.length / wanted) < needed)
+    return bool(wanted.min() > shortest and np.sum(steps.length / wanted) < most_edges)
 
 
 def _parts_overlap(arrangement: Arrangement) -> bool:
     """Whether obstacles meet each other or the outer curve, or a part reaches beyond that."""
-    walls = {0, *arrangement.obstacles}
+    boundaries = {0, *arrangement.obstacles}
     overlay = arrangement.overlay
-    if any(a != b and {a, b} <= walls for a, b, _ in overlay.contacts):
+    if any(a != b and {a, b} <= boundaries for a, b, _ in overlay.contacts):
         return True
     return any(0 not in edge.left | edge.right for edge in overlay.edges)
 
 
 def _sharpest_wedge(arrangement: Arrangement) -> float:
-    """The least angle between two strands at a node, whether in the domain or not."""
+    """The least angle between two feature curves at a node, whether in the domain or not."""
     headings = defaultdict(list)
     for feature in arrangement.features:
         if feature.start != NO_NODE:
@@ -67,7 +69,7 @@ def _sharpest_wedge(arrangement: Arrangement) -> float:
 
 
 def _has_fine_detail(arrangement: Arrangement) -> bool:
-    """Whether a strand is very short, or comes close to one with which it shares no node."""
+    """Whether a feature curve is very short, or comes close to one that it shares no node with."""
     figures = arrangement.figures
     features = arrangement.reaching(None)[1]
     short = _SHORT * figures[0].size

@@ -25,41 +25,49 @@ def dual(
     following = sides - sides % 3 + (sides + 1) % 3
     before = sides - sides % 3 + (sides + 2) % 3
     leaving = points[vertex[following]] - points[vertex]
-    opening = np.angle(-leaving[before] * leaving.conj())
+    angle = np.angle(-leaving[before] * leaving.conj())  # at the corner where each side starts
 
-    # The triangles' corners in turn around each vertex, from an edge of the border if it has one.
-    zero = np.zeros(len(points))
-    zero[vertex[edge >= 0]] = np.angle(leaving[edge >= 0])
-    order = np.lexsort(((np.angle(leaving) - zero[vertex]) % (2 * np.pi), vertex))
+    # Sort the triangles' corners around each vertex, from an edge of the border if it has one.
+    first_direction = np.zeros(len(points))
+    first_direction[vertex[edge >= 0]] = np.angle(leaving[edge >= 0])
+    order = np.lexsort(((np.angle(leaving) - first_direction[vertex]) % (2 * np.pi), vertex))
     vertex = vertex[order]
-    opening = opening[order]
-    opens = edge[order]
-    closes = edge[before[order]]
-    starts = (opens >= 0) | (np.diff(vertex, prepend=-1) > 0)
-    first = np.flatnonzero(starts)
-    fan = np.cumsum(starts) - 1
-
-    total = np.bincount(fan, opening)
-    bisector = np.cumsum(opening) - opening / 2
-    bisector -= (bisector - opening / 2)[first][fan] + total[fan] / 2
-    nearest = np.lexsort((np.abs(bisector), fan))[first]
-    cut = np.zeros(len(fan), bool)
-    cut[nearest[(opens[first] >= 0) & (total > _REFLEX)]] = True
+    opens = edge[order]  # the border's edge that leaves each corner, or -1
+    closes = edge[before[order]]  # and the one that arrives at it
+    # A fan is a run of corners around a vertex that the border does not part. It makes one cell.
+    starts_fan = (opens >= 0) | (np.diff(vertex, prepend=-1) > 0)
+    cut = _reflex_middles(angle[order], starts_fan, on_border=opens >= 0)
 
     # The vertices that each triangle's corner adds to the Voronoi cell around it. Where a
     # re-entrant cell is cut in two, the corner ends one half and begins the other.
-    middles = len(triangles.points)
+    middles = len(triangles.points)  # the vertex at the middle of the border's first edge
     centre = len(halved.points) + order // 3
-    every = np.ones(len(fan), bool)
+    always = np.ones(len(vertex), bool)
     entries = np.stack([vertex, middles + opens, centre, vertex, centre, middles + closes], axis=1)
-    present = np.stack([opens >= 0, opens >= 0, every, cut, cut, closes >= 0], axis=1)
-    cell = (np.cumsum(starts) + np.cumsum(cut) - 1)[:, None] - np.outer(cut, [1, 1, 1, 0, 0, 0])
+    present = np.stack([opens >= 0, opens >= 0, always, cut, cut, closes >= 0], axis=1)
+    last_cell = np.cumsum(starts_fan) + np.cumsum(cut) - 1
+    cell = last_cell[:, None] - np.outer(cut, [1, 1, 1, 0, 0, 0])
     region = np.empty(cell.max() + 1, np.int32)
     region[cell] = triangles.region[order // 3, None]
     return halved, Filling(points, np.bincount(cell[present]), entries[present], region)
 
 
+def _reflex_middles(angle: Array, starts_fan: Array, on_border: Array) -> Array:
+    """A mask of the corners at which to cut: the middle one of each reflex fan on the border."""
+    first = np.flatnonzero(starts_fan)
+    fan = np.cumsum(starts_fan) - 1
+    fan_angle = np.bincount(fan, angle)
+    # The angle from the bisector of each corner's fan to its own.
+    offset = np.cumsum(angle) - angle / 2
+    offset -= (offset - angle / 2)[first][fan] + fan_angle[fan] / 2
+    middle = np.lexsort((np.abs(offset), fan))[first]
+    cut = np.zeros(len(fan), bool)
+    cut[middle[on_border[first] & (fan_angle > _REFLEX)]] = True
+    return cut
+
+
 def _halved(graph: CurveGraph, border: Border, points: Array) -> Border:
+    """The border with a vertex at the middle of each edge. These are appended to `points`."""
     t = border.span.mean(axis=1)
     middle = len(points) + np.arange(len(t))
 
@@ -67,10 +75,10 @@ def _halved(graph: CurveGraph, border: Border, points: Array) -> Border:
         return np.stack([ends[:, 0], between, between, ends[:, 1]], axis=1).reshape(-1, 2)
 
     return Border(
-        np.repeat(border.piece, 2),
-        halves(border.span, t),
-        halves(border.vertices, middle),
-        np.append(points, graph.at(border.piece, t)),
+        piece=np.repeat(border.piece, 2),
+        span=halves(border.span, t),
+        vertices=halves(border.vertices, middle),
+        points=np.append(points, graph.at(border.piece, t)),
     )
 
 
