@@ -49,8 +49,10 @@ def core_of(layout: Layout) -> tuple[complex, float]:
         if part.box is not None:
             x += filter(math.isfinite, (part.box.left, part.box.right))
             y += filter(math.isfinite, (part.box.bottom, part.box.top))
-    x = x + [z.real for z in points] or [0.0]
-    y = y + [z.imag for z in points] or [0.0]
+    x += [z.real for z in points]
+    y += [z.imag for z in points]
+    x = x or [0.0]
+    y = y or [0.0]
     half_width = max(max(x) - min(x), max(y) - min(y)) / 2
     return complex(min(x) + max(x), min(y) + max(y)) / 2, float(half_width) or 1.0
 

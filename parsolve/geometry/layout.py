@@ -12,7 +12,7 @@ from parsolve.geometry.curves.curve import Curve
 
 @dataclass(frozen=True)
 class Box:
-    """An axis-parallel rectangle with at least one infinite bound. With equal bounds it is flat."""
+    """An axis-parallel rectangle whose bounds may be infinite. Equal bounds make it a line."""
 
     left: float
     right: float
@@ -85,12 +85,12 @@ class Layout:
 
     def moved(self, offset: complex) -> "Layout":
         return Layout(
-            self.outer.moved(offset),
-            tuple(part.moved(offset) for part in self.obstacles),
-            tuple(part.moved(offset) for part in self.regions),
-            tuple(source + offset for source in self.sources),
-            self.closed,
-            tuple(replace(landmark, at=landmark.at + offset) for landmark in self.landmarks),
+            outer=self.outer.moved(offset),
+            obstacles=tuple(part.moved(offset) for part in self.obstacles),
+            regions=tuple(part.moved(offset) for part in self.regions),
+            sources=tuple(source + offset for source in self.sources),
+            closed=self.closed,
+            landmarks=tuple(replace(mark, at=mark.at + offset) for mark in self.landmarks),
         )
 
     def shapes(self) -> Iterator[Part]:

@@ -35,7 +35,7 @@ class Opening:
 
 
 def openings_of(layout: Layout) -> list[Opening]:
-    """Those to the right, to the left, upwards and downwards."""
+    """The layout's openings to the right, to the left, upwards and downwards."""
     openings = []
     for direction in (1, -1, 1j, -1j):
         spans = sorted(
@@ -43,6 +43,7 @@ def openings_of(layout: Layout) -> list[Opening]:
             for obstacle in layout.obstacles
             for low, high in _spans_far_out(obstacle, direction)
         )
+        # Sweep across the direction. A last span at infinity ends the opening beyond the others.
         covered_to = -math.inf
         insulated_there = False
         for low, high, insulates in [*spans, (math.inf, math.inf, False)]:
@@ -55,7 +56,7 @@ def openings_of(layout: Layout) -> list[Opening]:
 
 
 def _spans_far_out(part: Part, direction: complex) -> list[tuple[float, float]]:
-    """The intervals that a part covers of a line across `direction`, beyond all that is finite."""
+    """The intervals that a part covers on a line normal to `direction`, far out that way."""
     spans = [span for piece in part.pieces for span in _spans_far_out(piece, direction)]
     if part.box is None or (own := _span_of(part.box, direction)) is None:
         return spans

@@ -10,7 +10,7 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from parsolve.arrays import Array, dot
+from parsolve.arrays import Array, cross, dot
 from parsolve.records import record
 
 EPSILON = float(np.finfo(float).eps)
@@ -106,10 +106,12 @@ class Arcs:
         for _ in range(30):
             gap = self.at(index, t) - points
             velocity = self.derivative.at(index, t)
-            speed = dot(velocity, velocity)
-            slope = np.maximum(speed + dot(gap, self.derivative.derivative.at(index, t)), speed / 4)
+            speed_squared = dot(velocity, velocity)
+            acceleration = self.derivative.derivative.at(index, t)
+            # The second derivative of |gap|^2 / 2, kept positive so that the step goes downhill.
+            second = np.maximum(speed_squared + dot(gap, acceleration), speed_squared / 4)
             previous = t
-            t = np.clip(t - dot(gap, velocity) / np.maximum(slope, 1e-300), -1, 1)
+            t = np.clip(t - dot(gap, velocity) / np.maximum(second, 1e-300), -1, 1)
             if np.abs(t - previous).max(initial=0) < 1e-11:
                 break
         return t
@@ -123,11 +125,12 @@ class Arcs:
         """
         chord = end - start
         local = (points - start) / chord
+        # Newton's method, for the arc's point that lies over the same point of the chord.
         t = np.clip(2 * local.real - 1, -1, 1)
         for _ in range(12):
             miss = ((self.at(index, t) - start) / chord).real - local.real
-            slope = np.maximum((self.derivative.at(index, t) / chord).real, 0.05)
-            t = np.clip(t - miss / slope, -1, 1)
+            rate = np.maximum((self.derivative.at(index, t) / chord).real, 0.05)
+            t = np.clip(t - miss / rate, -1, 1)
         above_arc = local.imag > ((self.at(index, t) - start) / chord).imag
         above_chord = _left_of(start, end, points)
         return (local.real > 0) & (local.real < 1) & (above_arc != above_chord)
@@ -147,11 +150,10 @@ def crosses_ray(start: Array, end: Array, points: Array) -> Array:
 
 def _left_of(start: Array, end: Array, points: Array) -> Array:
     """Whether each point is left of its segment. Reversing the segment always flips the result."""
-    a = start - points
-    b = end - points
-    side = a.real * b.imag - a.imag * b.real
+    side = cross(start - points, end - points)
     chord = end - start
-    return np.where(side != 0, side > 0, np.where(chord.imag != 0, chord.imag < 0, chord.real > 0))
+    tie_break = np.where(chord.imag != 0, chord.imag < 0, chord.real > 0)
+    return np.where(side != 0, side > 0, tie_break)
 
 
 @cache

@@ -16,16 +16,23 @@ if TYPE_CHECKING:
     from scipy.spatial import cKDTree
 
 CORNER_ANGLE = np.radians(0.5)  # a smaller turn is no corner
-_FLAT = np.radians(6)  # the most that the tangent may turn along a facet: a nearly straight piece
+_FACET_TURN = np.radians(6)  # the most that the tangent may turn along a facet
+_LONGEST_FACET = 1 / 16  # of the curve's size
+_SHORTEST_FACET = 1e-9  # likewise: one this short is not halved, however far it turns
 
 
 @record
 class Curve:
-    """A closed curve, periodic in its parameter; arc i runs from breaks[i] to breaks[i + 1]."""
+    """A closed curve, periodic in its parameter. Four sets of parameters divide it:
+
+    - `breaks`, where one Chebyshev series ends: arc i runs from breaks[i] to breaks[i + 1];
+    - `joints`, where a mesh must have a vertex;
+    - `corners`, the breaks at which the tangent jumps;
+    - `facets`, between which it is nearly straight, for searches.
+    """
 
     arcs: Arcs  # relative to `centre`, so that moving the curve loses no accuracy
     breaks: Array  # (arcs + 1,), increasing from 0
-    # Parameters at which a mesh must have a vertex.
     joints: Array = field(default_factory=lambda: np.empty(0))
     centre: complex = 0j
     noise: float = 0.0  # the error of the points that the arcs were fitted to
@@ -62,11 +69,11 @@ class Curve:
             return self
         signs = (-1.0) ** np.arange(self.arcs.degree + 1)
         return Curve(
-            Arcs(self.arcs.coefficients[::-1] * signs),
-            self.period - self.breaks[::-1],
-            np.sort((self.period - self.joints) % self.period),
-            self.centre,
-            self.noise,
+            arcs=Arcs(self.arcs.coefficients[::-1] * signs),
+            breaks=self.period - self.breaks[::-1],
+            joints=np.sort((self.period - self.joints) % self.period),
+            centre=self.centre,
+            noise=self.noise,
         )
 
     def at(self, t: Array) -> Array:
@@ -104,7 +111,8 @@ class Curve:
             velocity = self.velocity(along(span, inside))
             turn = np.abs(np.angle(velocity[:, 1:] * velocity[:, :-1].conj())).sum(axis=1)
             length = np.abs(velocity).mean(axis=1) * np.diff(t)
-            split = ((turn > _FLAT) & (length > 1e-9 * self.size)) | (length > self.size / 16)
+            split = (turn > _FACET_TURN) & (length > _SHORTEST_FACET * self.size)
+            split |= length > _LONGEST_FACET * self.size
             if not split.any():
                 break
             t = np.sort(np.concatenate([t, span[split].mean(axis=1)]))
@@ -132,7 +140,7 @@ class Curve:
         index = self._tree.query(np.stack([local.real, local.imag], axis=1))[1]
         best = np.abs(arcs.at(index, arcs.foot(index, local, np.zeros(len(local)))) - local)
         # Any nearer facet has its middle within the best distance so far plus its own half length.
-        point, index = self._within(local, best + self._reach.max())
+        point, index = _pairs_within(self._tree, local, best + self._reach.max())
         close = np.abs(arcs.at(index, 0.0) - local[point]) <= best[point] + self._reach[index]
         point = point[close]
         index = index[close]
@@ -202,6 +210,7 @@ class Curve:
 
     @cached_property
     def _box(self) -> Array:
+        """A box that holds the curve, relative to `centre`, in the form of `boxes_of`."""
         points = self.facet_arcs.sample(np.array([-1.0, 1.0]))
         return boxes_of(points[:, 0], points[:, 1], self.bulges).min(axis=1)
 
@@ -213,11 +222,8 @@ class Curve:
 
     @cached_property
     def _tree(self) -> "cKDTree":
+        """A k-d tree of the facets' middles."""
         return tree_of(self.facet_arcs.sample(np.zeros(1))[:, 0])
-
-    def _within(self, points: Array, radius: Array | float) -> tuple[Array, Array]:
-        """The pairs (point, facet) for which the facet's middle is within the point's radius."""
-        return pairs_within(self._tree, points, radius)
 
 
 def tree_of(points: Array) -> "cKDTree":
@@ -227,7 +233,7 @@ def tree_of(points: Array) -> "cKDTree":
     return cKDTree(np.stack([points.real, points.imag], axis=1))
 
 
-def pairs_within(tree: "cKDTree", points: Array, radius: Array | float) -> tuple[Array, Array]:
+def _pairs_within(tree: "cKDTree", points: Array, radius: Array | float) -> tuple[Array, Array]:
     """The pairs (point, entry of the tree) that lie within that point's radius."""
     xy = np.stack([points.real, points.imag], axis=1)
     radius = np.broadcast_to(radius, len(points))

@@ -59,14 +59,21 @@ class Path:
         """The parameters at which x (axis 0) or y (axis 1) turns back, each with that axis."""
         raise NotImplementedError
 
+    @property
+    def laps(self) -> tuple[float, ...]:
+        """What may be added to a parameter: a part of a closed path can run on past `high`."""
+        return (0.0, self.high - self.low) if self.closed else (0.0,)
+
     def extremes_between(self, a: float, b: float) -> list[tuple[float, int]]:
-        laps = (0.0, self.high - self.low) if self.closed else (0.0,)
-        return [(t + lap, axis) for lap in laps for t, axis in self.extremes if a < t + lap < b]
+        shifted = ((t + lap, axis) for lap in self.laps for t, axis in self.extremes)
+        return [(t, axis) for t, axis in shifted if a < t < b]
 
     def foot_between(self, point: complex, a: float, b: float) -> float:
-        """The parameter of the nearest point from a to b, for a point near that stretch."""
+        """The parameter of the nearest point from a to b, for a point near that part."""
         t = self.foot(point)
-        return min(max(t + self.high - self.low if self.closed and t < a else t, a), b)
+        if self.closed and t < a:
+            t = t + self.high - self.low
+        return min(max(t, a), b)
 
     def distance(self, point: complex) -> float:
         return abs(self.at(self.foot(point)) - point)
@@ -97,7 +104,9 @@ class Segment(Path):
         return self.chord
 
     def foot(self, point: complex) -> float:
-        return min(max(((point - self.start) / self.chord).real, 0.0), 1.0) if self.chord else 0.0
+        if not self.chord:
+            return 0.0
+        return min(max(((point - self.start) / self.chord).real, 0.0), 1.0)
 
     def turn(self, a: float, b: float) -> float:
         return 0.0
@@ -134,7 +143,7 @@ class Circle(Path):
 
 
 class Series(Path):
-    """A smooth stretch of a curve, in the curve's parameter, which may run past its period."""
+    """`count` arcs of a curve from arc `first` on, in its parameter, which may pass its period."""
 
     def __init__(self, curve: Curve, first: int, count: int, closed: bool) -> None:
         self.curve = curve
@@ -156,7 +165,7 @@ class Series(Path):
             t = self.low + (t - self.low) % (self.high - self.low)
         k = bisect_right(self.breaks, t, 1, len(series)) - 1
         width = self.breaks[k + 1] - self.breaks[k]
-        twice = 4 * (t - self.breaks[k]) / width - 2
+        twice = 4 * (t - self.breaks[k]) / width - 2  # twice the arc's own parameter
         a = b = 0j
         for term in series[k]:
             a, b = term + twice * a - b, a
@@ -207,7 +216,7 @@ class Series(Path):
     def extremes(self) -> list[tuple[float, int]]:
         knots = [a + (b - a) * s for a, b in pairwise(self.facets) for s in (0, 1 / 3, 2 / 3)]
         knots.append(self.high)
-        if not self.closed:
+        if not self.closed:  # the speed may vanish at an end
             knots[0] += 1e-6 * (knots[1] - knots[0])
             knots[-1] += 1e-6 * (knots[-2] - knots[-1])
         velocities = [self.velocity(t) for t in knots]
@@ -248,15 +257,16 @@ class Series(Path):
 
     def foot_between(self, point: complex, a: float, b: float) -> float:
         # A facet strays from its chord by less than a tenth of the chord's length.
-        least = [chord.distance(point) - 0.1 * abs(chord.chord) for chord in self._chords]
-        best = (math.inf, a)
-        for k in sorted(range(len(least)), key=least.__getitem__):
-            if least[k] > best[0]:
+        at_least = [chord.distance(point) - 0.1 * abs(chord.chord) for chord in self._chords]
+        best = (math.inf, a)  # the least distance so far, and its parameter
+        for k in sorted(range(len(at_least)), key=at_least.__getitem__):
+            if at_least[k] > best[0]:
                 break
-            for lap in (0.0, self.high - self.low) if self.closed else (0.0,):
+            for lap in self.laps:
                 low = max(self.facets[k] + lap, a)
                 high = min(self.facets[k + 1] + lap, b)
                 if low < high:
                     t = self.project(point, low, high)
-                    best = min(best, *((abs(self.at(s) - point), s) for s in (t, low, high)))
+                    for s in (t, low, high):
+                        best = min(best, (abs(self.at(s) - point), s))
         return best[1]

@@ -7,10 +7,15 @@ import numpy as np
 from parsolve.arrays import Array, cross, dot
 
 _TOP = 128  # the tree's top level has at most this many boxes, which are compared pair by pair
+_FEW_PAIRS = 400  # for fewer pairs of boxes than this, a loop is quicker than NumPy
 
 
 def boxes_of(start: Array, end: Array, margin: Array | float = 0.0) -> Array:
-    """The bounding boxes of segments: (4, n), with rows min x, min y, -max x and -max y."""
+    """The bounding boxes of segments: (4, n), with rows min x, min y, -max x and -max y.
+
+    With these signs, the box around several boxes is their minimum; and two boxes overlap if the
+    minima of each, plus the negated maxima of the other, are at most 0.
+    """
     x = np.stack([start.real, end.real])
     y = np.stack([start.imag, end.imag])
     return np.stack([x.min(axis=0), y.min(axis=0), -x.max(axis=0), -y.max(axis=0)]) - margin
@@ -18,11 +23,12 @@ def boxes_of(start: Array, end: Array, margin: Array | float = 0.0) -> Array:
 
 def overlapping(first: Array, second: Array) -> tuple[Array, Array]:
     """The pairs (box of the first set, box of the second) that overlap."""
-    (order_a, tree_a) = _tree(first)
-    (order_b, tree_b) = _tree(second)
+    order_a, tree_a = _tree(first)
+    order_b, tree_b = _tree(second)
     a = tree_a.pop()
     b = tree_b.pop()
     i, j = np.nonzero((a[:, :, None] + b[[2, 3, 0, 1], None, :] <= 0).all(axis=0))
+    # Go down the deeper tree, and keep the pairs of children that still overlap.
     while tree_a or tree_b:
         if len(tree_a) >= len(tree_b):
             a = tree_a.pop()
@@ -44,14 +50,15 @@ def overlaps(
     first: Sequence[Sequence[float]], second: Sequence[Sequence[float]]
 ) -> list[tuple[int, int]]:
     """Like `overlapping`, but sorted, and for lists of (min x, min y, max x, max y)."""
-    if len(first) * len(second) < 400:
+    if len(first) * len(second) < _FEW_PAIRS:
         return [
             (i, j)
             for i, (left, bottom, right, top) in enumerate(first)
             for j, box in enumerate(second)
             if box[0] <= right and box[2] >= left and box[1] <= top and box[3] >= bottom
         ]
-    i, j = overlapping(*((np.array(boxes) * [1, 1, -1, -1]).T for boxes in (first, second)))
+    signs = [1, 1, -1, -1]
+    i, j = overlapping((np.array(first) * signs).T, (np.array(second) * signs).T)
     return sorted(zip(i.tolist(), j.tolist(), strict=True))
 
 
@@ -100,6 +107,7 @@ def _z_order(xy: Array) -> Array:
     """The order of points along Morton's curve, which keeps neighbours together."""
     xy = xy - xy.min(axis=1, keepdims=True)
     bits = (xy / max(xy.max(), 1e-300) * (2**31 - 1)).astype(np.int64)
+    # Spread the bits of x and of y apart, so that they can be interleaved.
     for shift in (16, 8, 4, 2, 1):
         bits = (bits | bits << shift) & (2**64 - 1) // (2**shift + 1)
     return np.argsort(bits[0] | bits[1] << 1, kind="stable")

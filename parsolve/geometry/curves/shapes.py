@@ -14,6 +14,7 @@ from parsolve.geometry.curves.curve import Curve
 Position = Callable[[Array], Array]
 
 _DEGREE = 24
+_TAIL = slice(_DEGREE - 3, None)  # the last terms of a series, which vanish if it is resolved
 _NARROW = 5e-3  # a span that bisection has made narrower than this may contain a kink
 _ORDERS = 3  # a jump in a derivative of at most this order counts as a joint
 
@@ -83,38 +84,51 @@ def parametric(position: Position) -> Curve:
         opening = (probe[-1] - probe[0]) * t / (2 * np.pi)
         return np.reshape(position(t.ravel()), t.shape) - centre - opening
 
-    quarters = np.linspace(0, 2 * np.pi, 5)
-    arcs, breaks = _bisected(local, quarters, noise, 48)
-    kinks = np.append(_kinks(local, breaks, noise), _standstills(arcs, breaks)) % (2 * np.pi)
-    kinks = np.sort(kinks[np.abs(kinks[:, None] - quarters).min(axis=1) > 1e-9])
-    kinks = kinks[np.diff(kinks, prepend=-1) > 1e-6]
-    # Drop a joint at a multiple of pi / 2 that is just beside a kink: it would force a tiny edge.
-    crowded = np.abs(quarters[1:-1, None] - kinks).min(axis=1, initial=1) < 0.05
-    joints = np.union1d(np.append(0, quarters[1:-1][~crowded]), kinks)
-    arcs, breaks = _bisected(local, np.append(joints, 2 * np.pi), noise, 12)
-
-    tail = np.abs(arcs.coefficients[:, _DEGREE - 3 :]).max(axis=1, initial=0)
+    joints = _joints(local, noise)
+    arcs, breaks = _bisected(local, np.append(joints, 2 * np.pi), noise, depth=12)
+    tail = _largest_tail_terms(arcs)
     if not (tail <= 1e-9 * size + noise).all():
         raise InputError(
             f"the curve jumps or has an unbounded derivative near t = {breaks[tail.argmax()]:.4g}; "
             "give it as a polygon or an outline"
         )
-    joints = np.union1d(joints, breaks[:-1][_rough(arcs, breaks, np.maximum(tail, noise))])
+    joints = np.union1d(
+        joints, breaks[:-1][_derivative_jumps(arcs, breaks, np.maximum(tail, noise))]
+    )
     return Curve(arcs, breaks, joints, centre, noise).anticlockwise()
 
 
 def nonsmooth_breaks(curve: Curve) -> Array:
     """The arcs at whose start the curve is not smooth. Its other joints only place vertices."""
     starts = curve.breaks[:-1]
-    tail = np.abs(curve.arcs.coefficients[:, _DEGREE - 3 :]).max(axis=1, initial=0)
+    tail = _largest_tail_terms(curve.arcs)
     error = np.maximum(tail, max(curve.noise, 8 * EPSILON * curve.size))
-    return np.flatnonzero(_rough(curve.arcs, curve.breaks, error) | np.isin(starts, curve.corners))
+    return np.flatnonzero(
+        _derivative_jumps(curve.arcs, curve.breaks, error) | np.isin(starts, curve.corners)
+    )
+
+
+def _joints(position: Position, noise: float) -> Array:
+    """A formula's kinks, where some derivative jumps or the speed vanishes, and its quarters."""
+    quarters = np.linspace(0, 2 * np.pi, 5)
+    arcs, breaks = _bisected(position, quarters, noise, depth=48)
+    kinks = np.append(_kinks(position, breaks, noise), _standstills(arcs, breaks)) % (2 * np.pi)
+    kinks = np.sort(kinks[np.abs(kinks[:, None] - quarters).min(axis=1) > 1e-9])
+    kinks = kinks[np.diff(kinks, prepend=-1) > 1e-6]
+    # Drop a joint at a multiple of pi / 2 that is just beside a kink: it would force a tiny edge.
+    crowded = np.abs(quarters[1:-1, None] - kinks).min(axis=1, initial=1) < 0.05
+    return np.union1d(np.append(0, quarters[1:-1][~crowded]), kinks)
+
+
+def _largest_tail_terms(arcs: Arcs) -> Array:
+    """An estimate of the error of each arc's series."""
+    return np.abs(arcs.coefficients[:, _TAIL]).max(axis=1, initial=0)
 
 
 def _fit(position: Position, span: Array, noise: float) -> tuple[Arcs, Array]:
     """Arcs over these spans of the parameter, and which of them are not resolved."""
     arcs = Arcs.fit(lambda t: position(along(span, t)), _DEGREE, noise)
-    return arcs, arcs.coefficients[:, _DEGREE - 3 :].any(axis=1)
+    return arcs, arcs.coefficients[:, _TAIL].any(axis=1)
 
 
 def _bisected(position: Position, breaks: Array, noise: float, depth: int) -> tuple[Arcs, Array]:
@@ -131,30 +145,30 @@ def _bisected(position: Position, breaks: Array, noise: float, depth: int) -> tu
 def _kinks(position: Position, breaks: Array, noise: float) -> Array:
     """The parameters at which the curve is not smooth, found where bisection made tiny spans."""
     width = np.diff(breaks)
-    least = (width < 0.75 * np.roll(width, 1)) & (width < 1.5 * np.roll(width, -1))
-    tips = np.flatnonzero(least & (width < _NARROW))
+    narrowest_around = (width < 0.75 * np.roll(width, 1)) & (width < 1.5 * np.roll(width, -1))
+    narrow = np.flatnonzero(narrowest_around & (width < _NARROW))
     kinks: list[float] = []
-    for tip in tips[np.argsort(width[tips], kind="stable")][:1000]:
-        guess = breaks[tip + 1]
-        doubt = max(2 * width[tip], 1e-9)
-        if all(abs(guess - kink) > max(doubt, 1e-4) for kink in kinks):
-            found = _parting(position, guess, doubt, noise)
-            if found is not None or width[tip] < 1e-4:
+    for arc in narrow[np.argsort(width[narrow], kind="stable")][:1000]:
+        guess = breaks[arc + 1]
+        margin = max(2 * width[arc], 1e-9)
+        if all(abs(guess - kink) > max(margin, 1e-4) for kink in kinks):
+            found = _exact_kink(position, guess, margin, noise)
+            if found is not None or width[arc] < 1e-4:
                 kinks.append(guess if found is None else found)
     return np.array(kinks)
 
 
-def _parting(position: Position, guess: float, doubt: float, noise: float) -> float | None:
-    """The exact parameter of a kink within `doubt` of the guess, or None.
+def _exact_kink(position: Position, guess: float, margin: float, noise: float) -> float | None:
+    """The exact parameter of a kink within `margin` of the guess, or None.
 
     Bisection locates a jump in curvature only to about 1e-5, where its effect falls below
     rounding. So fit a series on either side and extrapolate both. If the first derivative to
     jump is the m-th, the difference of their (m - 1)-th derivatives has a simple zero at the kink.
     """
     for reach in 0.2 / 4.0 ** np.arange(6):
-        span = guess + np.array([[-reach - doubt, -doubt], [doubt, doubt + reach]])
+        span = guess + np.array([[-reach - margin, -margin], [margin, margin + reach]])
         arcs, unresolved = _fit(position, span, noise)
-        if reach > 4 * doubt and not unresolved.any():
+        if reach > 4 * margin and not unresolved.any():
             break
     else:
         return None
@@ -164,13 +178,14 @@ def _parting(position: Position, guess: float, doubt: float, noise: float) -> fl
     kink = guess
     for _ in range(4):
         t = (kink - span.mean(axis=1)) * 2 / reach
-        jumps = [np.diff(s.at(np.arange(2), t))[0] * (2 / reach) ** m for m, s in enumerate(series)]
-        terms = [abs(jump) * (5 * doubt) ** m / factorial(m) for m, jump in enumerate(jumps)]
+        sides = [derivative.at(np.arange(2), t) for derivative in series]
+        jumps = [(right - left) * (2 / reach) ** m for m, (left, right) in enumerate(sides)]
+        terms = [abs(jump) * (5 * margin) ** m / factorial(m) for m, jump in enumerate(jumps)]
         order = int(np.argmax(terms))
         if order == 0 or terms[order] < 10 * noise:
             return None
         kink -= (jumps[order - 1] / jumps[order]).real
-        if abs(kink - guess) > doubt:
+        if abs(kink - guess) > margin:
             return None
     return float(kink)
 
@@ -180,22 +195,22 @@ def _standstills(arcs: Arcs, breaks: Array) -> Array:
     t = np.linspace(-1, 1, 33)
     speed = np.abs(arcs.derivative.sample(t))
     around = np.pad(speed, ((0, 0), (1, 1)), constant_values=np.inf)
-    least = (speed < around[:, :-2]) & (speed <= around[:, 2:])
-    index, place = np.nonzero(least & (np.diff(breaks) > _NARROW)[:, None])
+    slowest = (speed < around[:, :-2]) & (speed <= around[:, 2:])
+    index, place = np.nonzero(slowest & (np.diff(breaks) > _NARROW)[:, None])
     s = arcs.derivative.foot(index, np.zeros(len(index), complex), t[place])
     still = np.abs(arcs.derivative.at(index, s)) < 1e-7 * speed.max(axis=1)[index]
     return (breaks[index] + np.diff(breaks)[index] * (1 + s) / 2)[still]
 
 
-def _rough(arcs: Arcs, breaks: Array, error: Array) -> Array:
+def _derivative_jumps(arcs: Arcs, breaks: Array, error: Array) -> Array:
     """At which breaks a derivative jumps by more than the arcs' errors can explain."""
-    rough = np.zeros(len(arcs), bool)
+    jumps_there = np.zeros(len(arcs), bool)
     rate = 2 / np.diff(breaks)
     for order in range(1, _ORDERS + 1):
         arcs = arcs.derivative
         ends = arcs.sample(np.array([-1.0, 1.0])) * rate[:, None] ** order
         # Markov's inequality: each derivative magnifies an error by up to the degree squared.
-        doubt = 4 * error * (rate * _DEGREE**2) ** order
+        bound = 4 * error * (rate * _DEGREE**2) ** order
         jump = np.abs(ends[:, 0] - np.roll(ends[:, 1], 1))
-        rough |= jump > 1e-4 * np.median(np.abs(ends)) + doubt + np.roll(doubt, 1)
-    return rough
+        jumps_there |= jump > 1e-4 * np.median(np.abs(ends)) + bound + np.roll(bound, 1)
+    return jumps_there

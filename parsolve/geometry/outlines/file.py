@@ -10,7 +10,7 @@ import numpy as np
 from parsolve.arrays import Array, dot
 from parsolve.errors import InputError
 from parsolve.geometry.outlines.lines import (
-    Line,
+    TextLine,
     has_y_first,
     lacks_a_value,
     lone_count,
@@ -21,13 +21,15 @@ from parsolve.geometry.outlines.spline import SAME_POINT
 from parsolve.geometry.outlines.tips import THIN, without_thin_tips
 from parsolve.text import decode, read_bytes
 
+_NEXT_BODY = 999 + 999j  # the row that parts two bodies in an MSES file
 _SURFACE = re.compile(r"\D*\b(upper|lower|top|bottom|suction|pressure)\b\D*", re.IGNORECASE)
 
 
 def read_outline(path: Path) -> Array:
     """The points of a file, in order around the outline."""
-    text = decode(read_bytes(path))
-    lines = [line for entry in enumerate(text.split("\n"), 1) if (line := parse_line(*entry))]
+    texts = decode(read_bytes(path)).split("\n")
+    parsed = [parse_line(number, text) for number, text in enumerate(texts, start=1)]
+    lines = [line for line in parsed if line is not None]
     if not any(len(line.values) >= 2 for line in lines):
         raise InputError(f"{path} has no points: each needs a line with its x and y")
     try:
@@ -43,17 +45,19 @@ def read_outline(path: Path) -> Array:
         raise InputError(f"{path}, {error}") from None
 
 
-def _usual_width(lines: list[Line]) -> int:
+def _usual_width(lines: list[TextLine]) -> int:
     """How many numbers the line of a point has."""
     return Counter(len(line.values) for line in lines if len(line.values) > 1).most_common()[0][0]
 
 
-def _unbracketed(lines: list[Line], width: int) -> list[Line]:
+def _unbracketed(lines: list[TextLine], width: int) -> list[TextLine]:
     """Read a number in brackets as a coordinate, where that completes a point."""
     low, high = _surroundings([line for line in lines if len(line.values) == width])
 
-    def completed(line: Line) -> Line:
-        other = parse_line(line.number, line.text, r"\1") if len(line.values) < width else None
+    def completed(line: TextLine) -> TextLine:
+        if len(line.values) >= width:
+            return line
+        other = parse_line(line.number, line.text, stand_in=r"\1")
         if other and len(other.values) == width and _within(other.values, low, high):
             return replace(other, bracketed=True)
         return line
@@ -61,7 +65,7 @@ def _unbracketed(lines: list[Line], width: int) -> list[Line]:
     return [completed(line) for line in lines]
 
 
-def _check_brackets(rows: list[Line], points: Array) -> None:
+def _check_brackets(rows: list[TextLine], points: Array) -> None:
     """Printed tables put brackets around a less certain value; spreadsheets, around a negative one.
 
     The first reading is taken only if the file uses minus signs and the point fits its neighbours.
@@ -73,8 +77,10 @@ def _check_brackets(rows: list[Line], points: Array) -> None:
         beside = points[[j for j in (i - 1, i + 1) if 0 <= j < len(rows)]]
         distance = np.abs(beside - points[i])
         mirrored = np.abs(beside - points[i].conjugate())
-        across_only = np.abs((beside - points[i]).real) < 0.1 * distance  # a blunt trailing edge
-        if not signed or (mirrored - distance)[~across_only].sum() < -1e-12 * step:
+        # A neighbour straight above or below, as on a blunt trailing edge, tells nothing.
+        vertical = np.abs((beside - points[i]).real) < 0.1 * distance
+        minus_fits_better = (mirrored - distance)[~vertical].sum() < -1e-12 * step
+        if not signed or minus_fits_better:
             raise rows[i].fault(
                 "has brackets that may stand for a minus; write the number without them"
             )
@@ -82,7 +88,7 @@ def _check_brackets(rows: list[Line], points: Array) -> None:
             raise rows[i].fault("lies far from the points beside it; mend it, or put # before it")
 
 
-def _surroundings(rows: list[Line]) -> tuple[Array, Array]:
+def _surroundings(rows: list[TextLine]) -> tuple[Array, Array]:
     """The corners of a box in which another point is plausible: the rows' own, widened by half."""
     table = np.array([row.values for row in rows])
     low = table.min(axis=0)
@@ -92,37 +98,38 @@ def _surroundings(rows: list[Line]) -> tuple[Array, Array]:
         return low - margin, high + margin
 
 
-def _without_notes(lines: list[Line], found: list[int]) -> list[int]:
+def _without_notes(lines: list[TextLine], found: list[int]) -> list[int]:
     """Of the lines with as many numbers as a point, those that are not titles or notes.
 
-    A line with words after its numbers, before or after all plain points, can be either. It is a
+    A line with words after its numbers, before or after all bare points, can be either. It is a
     point if it lies near the others. After the points it is a note if two of three signs say so:
     the outline is closed without it, it is far from the last point, and a blank line precedes it.
     """
-    plain = [i for i in found if not lines[i].rest and not lines[i].has_percentage]
-    if len(plain) <= len(found) / 2:
+    bare = [i for i in found if not lines[i].rest and not lines[i].has_percentage]
+    if len(bare) <= len(found) / 2:
         return found
-    low, high = _surroundings([lines[i] for i in plain])
+    low, high = _surroundings([lines[i] for i in bare])
     near = {i for i in found if _within(lines[i].values, low, high)}
-    first = plain[0] - (plain[0] - 1 in near)
-    last = plain[-1]
-    table = np.array([lines[i].values for i in plain])
+    first = bare[0] - (bare[0] - 1 in near)
+    last = bare[-1]
+    table = np.array([lines[i].values for i in bare])
     with np.errstate(invalid="ignore", over="ignore"):
         # The longest step may be the jump from one surface to the other, in Lednicer's order.
-        *_, step, longest = [0, 0, *np.sort(np.abs(np.diff(table, axis=0)).max(axis=1))]
+        steps = np.abs(np.diff(table, axis=0)).max(axis=1)
+        second_longest, longest = np.append([0, 0], np.sort(steps))[-2:]
         closed = np.abs(table[-1] - table[0]).max() <= longest
     while last + 1 in near:
         before, line = lines[last : last + 2]
-        jumps = np.abs(np.subtract(line.values, before.values)).max() > step
+        jumps = np.abs(np.subtract(line.values, before.values)).max() > second_longest
         # A blank line sets a note apart, unless the points have blank lines between them too.
         set_apart = line.number - before.number > before.number - lines[last - 1].number
-        if len(plain) >= 12 and sum([jumps, closed, set_apart]) >= 2:
+        if len(bare) >= 12 and sum([jumps, closed, set_apart]) >= 2:
             break
         last += 1
     return [i for i in found if first <= i <= last]
 
 
-def _is_note(line: Line, rows: list[Line]) -> bool:
+def _is_note(line: TextLine, rows: list[TextLine]) -> bool:
     """Whether the line after the last point is a note, and not a point that is cut or mistyped."""
     low, high = _surroundings(rows)
     if line.has_percentage or (line.values and not low[0] <= line.values[0] <= high[0]):
@@ -130,7 +137,7 @@ def _is_note(line: Line, rows: list[Line]) -> bool:
     return bool(line.rest) and not looks_mistyped(line)
 
 
-def _rows(lines: list[Line], width: int, blanks: int) -> list[Line]:
+def _rows(lines: list[TextLine], width: int, blanks: int) -> list[TextLine]:
     """The lines that hold points. The first may later turn out to hold the counts of points.
 
     Any other line that might be a mistyped point is an error. `blanks` is the number of rows that
@@ -145,48 +152,57 @@ def _rows(lines: list[Line], width: int, blanks: int) -> list[Line]:
     for i in range(first, last):
         line = lines[i]
         heading = line.text in titles or _SURFACE.fullmatch(line.text[:200])
-        if i not in points and not heading and not 0 <= lone_count(line) - (last - i) <= blanks:
+        counts_the_rest = 0 <= lone_count(line) - (last - i) <= blanks
+        if i not in points and not heading and not counts_the_rest:
             raise line.fault("is not a point, but points follow; mend it, or put # before it")
     _check_titles(lines[:first], width)
-    for line in lines[last + 1 : last + 2]:
-        if not _is_note(line, rows):
-            raise line.fault("is not a whole point; mend it, or put # before it")
+    if last + 1 < len(lines) and not _is_note(lines[last + 1], rows):
+        raise lines[last + 1].fault("is not a whole point; mend it, or put # before it")
     # Check a count above the points, except on the first line, where "2412" may be a name.
     unbroken = last - first + 1 == len(found)
     if first > 1 and unbroken and lone_count(lines[first - 1]) > len(found) + blanks + 1:
         raise lines[first - 1].fault(f"counts more than the {len(found)} points that follow")
+    _check_decimal_marks(rows)
+    return rows
 
+
+def _check_decimal_marks(rows: list[TextLine]) -> None:
     marks = Counter(row.mark for row in rows[1:] if row.mark)
     if len(marks) > 1:
         odd = next(row for row in rows[1:] if row.mark == marks.most_common()[1][0])
         raise odd.fault("has another decimal mark than most lines; use no thousands separators")
-    return rows
 
 
-def _check_titles(titles: list[Line], width: int) -> None:
+def _check_titles(titles: list[TextLine], width: int) -> None:
     """The lines before the first point must not be points that were mistyped."""
-    numeric = [line for line in titles if len(line.values) > 1 and not line.rest]
-    for line in titles[-1:]:
+    if not titles:
+        return
+    line = titles[-1]
+    numeric = [title for title in titles if len(title.values) > 1 and not title.rest]
+    if line in numeric:
         # One line of numbers may precede the points: counts, or the domain bounds of an MSES file.
         usual = len(line.values) > width + 1 or all(value.is_integer() for value in line.values)
-        if (not usual or len(numeric) > 1) if line in numeric else looks_mistyped(line):
-            raise line.fault("is neither a point nor a title; mend it, or put # before it")
+        is_title = usual and len(numeric) == 1
+    else:
+        is_title = not looks_mistyped(line)
+    if not is_title:
+        raise line.fault("is neither a point nor a title; mend it, or put # before it")
 
 
 def _within(values: list[float], low: Array, high: Array) -> bool:
     return bool(((low <= values) & (values <= high)).all())
 
 
-def _coordinates(rows: list[Line]) -> Array:
+def _coordinates(rows: list[TextLine]) -> Array:
     """The rows as points, without columns that number them or hold a constant z."""
     table = np.array([row.values for row in rows])
-    wild = ~(np.abs(table) < 1e100).all(axis=1)
-    if wild.any():
-        raise rows[wild.argmax()].fault("holds too large a number")
+    huge = ~(np.abs(table) < 1e100).all(axis=1)
+    if huge.any():
+        raise rows[huge.argmax()].fault("holds too large a number")
     columns = list(table.T)
-    for spare in (lambda c: (c == c[0]).all(), lambda c: (np.diff(c) == 1).all()):
+    for is_spare in (_is_constant, _counts_up):
         for i in reversed(range(len(columns))):
-            if len(columns) > 2 and spare(columns[i]):
+            if len(columns) > 2 and is_spare(columns[i]):
                 del columns[i]
     if len(columns) > 2:
         raise rows[0].fault(
@@ -196,12 +212,20 @@ def _coordinates(rows: list[Line]) -> Array:
     return columns[0] + 1j * columns[1]
 
 
-def _in_order(rows: list[Line], points: Array, blanks: int) -> Array:
+def _is_constant(column: Array) -> bool:
+    return bool((column == column[0]).all())
+
+
+def _counts_up(column: Array) -> bool:
+    return bool((np.diff(column) == 1).all())
+
+
+def _in_order(rows: list[TextLine], points: Array, blanks: int) -> Array:
     """The points in order around the outline, without a first row that holds counts."""
     if _has_counts(rows[0], points, blanks):
         rows = rows[1:]
         points = points[1:]
-    separator = np.flatnonzero(points == 999 + 999j)
+    separator = np.flatnonzero(points == _NEXT_BODY)
     if len(separator) and np.median(np.abs(points)) < 100:
         raise rows[separator[0]].fault("starts another body; give each body a file of its own")
 
@@ -213,22 +237,27 @@ def _in_order(rows: list[Line], points: Array, blanks: int) -> Array:
     apart = order[np.abs(points[order] - np.roll(points[order], 1)) > tiny]
     if len(apart) < 3:
         raise InputError(f"line {rows[-1].number}: it ends before three different points")
-    rank = np.argsort(points[apart], kind="stable")
-    # Near a thin trailing edge the two surfaces may share points; `outline` deals with those.
-    alike = apart[rank]
-    thin = ~without_thin_tips(points[apart], THIN[-1])[rank]
-    twice = np.flatnonzero((np.diff(points[alike]) == 0) & ~(thin[:-1] & thin[1:]))
-    if len(twice):
-        pairs = np.sort([alike[twice], alike[twice + 1]], axis=0)
-        early, late = pairs[:, pairs[1].argmin()]
-        raise rows[late].fault(
-            f"repeats line {rows[early].number}, so the outline touches itself or is more than "
-            "one loop"
-        )
+    _check_no_repeats([rows[i] for i in apart], points[apart])
     return points[order]
 
 
-def _has_counts(row: Line, points: Array, blanks: int) -> bool:
+def _check_no_repeats(rows: list[TextLine], points: Array) -> None:
+    """Of points in order around the outline, no two may be the same."""
+    order = np.argsort(points, kind="stable")
+    # Near a thin trailing edge the two surfaces may share points; `outline` deals with those.
+    thin = ~without_thin_tips(points, THIN[-1])[order]
+    twice = np.flatnonzero((np.diff(points[order]) == 0) & ~(thin[:-1] & thin[1:]))
+    if len(twice):
+        pairs = [
+            sorted([rows[order[k]], rows[order[k + 1]]], key=lambda row: row.number) for k in twice
+        ]
+        early, late = min(pairs, key=lambda pair: pair[1].number)
+        raise late.fault(
+            f"repeats line {early.number}, so the outline touches itself or is more than one loop"
+        )
+
+
+def _has_counts(row: TextLine, points: Array, blanks: int) -> bool:
     """Whether the first row is no point, but the counts of the two surfaces or of all points."""
     counts = (points[0].real, points[0].imag)
     rest = points[1:]
@@ -255,6 +284,7 @@ def _second_surface(points: Array) -> int:
     """Where the second of two surfaces that run the same way starts (Lednicer's order), or 0."""
     if len(points) < 6:
         return 0
+    # The longest step would be the jump back. Turning one surface round must close both gaps.
     second = int(np.abs(np.diff(points)).argmax()) + 1
     one = points[:second]
     other = points[second:]

@@ -5,22 +5,25 @@ import re
 from parsolve.errors import InputError
 from parsolve.records import record
 
+# Typographic minus signs become plain ones; quotes, brackets and invisible characters, spaces.
 _SIGNS = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-")
     | dict.fromkeys("\"'()[]{};|\ufeff\u200b\0", " ")
 )
 _COMMENT = re.compile(r"[#!%]|//")
+# A comma that cannot be a decimal mark.
 _BETWEEN_FIELDS = re.compile(r"(?<!\S),(?!\d)|,(?!\S)|,(?=,)")
 _BRACKETED = re.compile(r"\(([\d.,]+)\)")
 _NO_VALUE = re.compile(r"[.\u2026\u00b7]+|-+|\u2014+")  # how printed tables mark a missing entry
 _Y_THEN_X = re.compile(r"\s*y(/c)?( +mm| +m)?[\s,]+x(/c)?( +mm| +m)?[\s,]*", re.IGNORECASE)
 _PERCENTAGE = re.compile(r"\s*(?:[\d.,]+\s*|[^#!%]*\d)%")
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?", re.IGNORECASE | re.ASCII)
+# The start of a word that is meant as a number, even if it is none.
 _NUMERIC = re.compile(r"[-+]?(?:[.,]?\d|(?:nan|inf|infinity)$)", re.IGNORECASE)
 
 
 @record
-class Line:
+class TextLine:
     """A line that holds more than a comment."""
 
     number: int
@@ -40,7 +43,7 @@ class Line:
         return InputError(f"line {self.number}: {text!r} {cause}")
 
 
-def parse_line(number: int, text: str, stand_in: str = r"\1?") -> Line | None:
+def parse_line(number: int, text: str, stand_in: str = r"\1?") -> TextLine | None:
     """Split a line into numbers and words; None if it holds only a comment.
 
     A number in brackets is replaced by `stand_in`. The default turns it into a word, so that it is
@@ -51,9 +54,17 @@ def parse_line(number: int, text: str, stand_in: str = r"\1?") -> Line | None:
         # Brackets around a whole point mean nothing. Around one number they may mean a minus.
         content = _BRACKETED.sub(stand_in, content)
     content = _BETWEEN_FIELDS.sub(" ", content.translate(_SIGNS))
-    words = content.split()
-    if not words:
+    if not content.split():
         return None
+    words, mark = _words_and_decimal_mark(content)
+    count = next((i for i, word in enumerate(words) if not _NUMBER.fullmatch(word)), len(words))
+    values = [float(word.lower().replace("d", "e")) for word in words[:count]]
+    return TextLine(number, text.strip(), values, rest=words[count:], mark=mark)
+
+
+def _words_and_decimal_mark(content: str) -> tuple[list[str], str]:
+    """A line's fields, with decimal commas turned into points; and its decimal mark, if any."""
+    words = content.split()
     # A comma between digits is a decimal mark only if something else separates the columns.
     if len(words) > 1 and _NUMERIC.match(words[1]) and "." not in words[0] + words[1]:
         mark = "," if "," in words[0] + words[1] else ""
@@ -64,18 +75,16 @@ def parse_line(number: int, text: str, stand_in: str = r"\1?") -> Line | None:
             words = content.replace(",", " ").split()
         else:
             words = [word.lstrip(",") for word in words]
-    count = next((i for i, word in enumerate(words) if not _NUMBER.fullmatch(word)), len(words))
-    values = [float(word.lower().replace("d", "e")) for word in words[:count]]
-    return Line(number, text.strip(), values, words[count:], mark)
+    return words, mark
 
 
-def has_y_first(lines: list[Line], first_row: Line) -> bool:
+def has_y_first(lines: list[TextLine], first_row: TextLine) -> bool:
     """Whether the line above the points names the columns, with y before x."""
-    above = [line.text for line in lines if line.number < first_row.number][-1:]
-    return any(_Y_THEN_X.fullmatch(text.translate(_SIGNS)) for text in above)
+    above = [line for line in lines if line.number < first_row.number]
+    return bool(above and _Y_THEN_X.fullmatch(above[-1].text.translate(_SIGNS)))
 
 
-def lacks_a_value(line: Line, width: int) -> bool:
+def lacks_a_value(line: TextLine, width: int) -> bool:
     """Whether the line is a row of the table with dots or dashes in place of a coordinate."""
     gaps = sum(bool(_NO_VALUE.fullmatch(word)) for word in line.rest)
     numbers = sum(bool(_NUMBER.fullmatch(word.rstrip("?"))) for word in line.rest)
@@ -83,13 +92,13 @@ def lacks_a_value(line: Line, width: int) -> bool:
     return is_row and len(line.values) + numbers < width
 
 
-def lone_count(line: Line) -> float:
+def lone_count(line: TextLine) -> float:
     """The line's value if it consists of one whole number, and otherwise -1."""
     alone = len(line.values) == 1 and not line.rest and line.values[0].is_integer()
     return line.values[0] if alone else -1
 
 
-def looks_mistyped(line: Line) -> bool:
+def looks_mistyped(line: TextLine) -> bool:
     """Whether a line that is no point looks as if it was meant to be one."""
     if not line.rest:
         return lone_count(line) < 0

@@ -15,22 +15,27 @@ from parsolve.geometry.curves.paths import Series
 # Thicknesses, over the outline's size, that rounding to between seven and four decimals can erase.
 THIN = (1e-7, 1.5e-6, 5e-6, 1.5e-5, 5e-5, 1.5e-4, 2.5e-4)
 
-_REACH = 0.25  # of the size: how far from its tip a thin stretch is looked for
-_REVERSAL = np.radians(146)  # a point where the outline turns by more is a tip
+_REACH = 0.25  # of the size: how far from a tip thin points are looked for
+TIP_TURN = 146  # degrees: a point where the outline turns by more is a tip
+
+
+def size_of(points: Array) -> float:
+    """The diagonal of the bounding box."""
+    return float(np.hypot(np.ptp(points.real), np.ptp(points.imag)))
 
 
 def without_thin_tips(points: Array, thickness: float) -> Array:
     """A mask of the points to keep: False from each tip to where the body exceeds `thickness`."""
     kept = np.ones(len(points), bool)
-    for thin, _, _ in _thin_stretches(points, thickness):
+    for thin, _, _ in _thin_points(points, thickness):
         kept[thin] = False
     return kept
 
 
 def opened(points: Array, thickness: float) -> Array:
-    """Anticlockwise points, with each thin stretch widened to a wedge that ends this thick."""
+    """Anticlockwise points, with each thin tip widened to a wedge that ends this thick."""
     result = points.copy()
-    for thin, middle, outward in _thin_stretches(points, thickness):
+    for thin, middle, outward in _thin_points(points, thickness):
         result[thin] = middle + outward
     return result
 
@@ -49,17 +54,18 @@ def crosses_at_a_tip(curve: Curve, tolerance: float) -> bool:
     return False
 
 
-def _thin_stretches(points: Array, thickness: float) -> Iterator[tuple[Array, Array, Array]]:
+def _thin_points(points: Array, thickness: float) -> Iterator[tuple[Array, Array, Array]]:
     """The thin points of each surface at each tip.
 
     Yields their indices, the points of the camber line beside them, and the offsets from there to
     the surface of a wedge.
     """
-    size = np.hypot(np.ptp(points.real), np.ptp(points.imag))
+    size = size_of(points)
     done: set[int] = set()
     for tip in _tips(points):
         if tip in done:
             continue
+        # The surface that follows the tip is way 1, and the one that leads up to it is way -1.
         sides = {way: _side(points, tip, way, size) for way in (1, -1)}
         own = {way: points[side] - points[tip] for way, side in sides.items()}
         radius = {way: np.abs(offset) for way, offset in own.items()}
@@ -71,11 +77,14 @@ def _thin_stretches(points: Array, thickness: float) -> Iterator[tuple[Array, Ar
         is_thin = np.concatenate([np.abs(own[w] - opposite[w]) <= thickness * size for w in sides])
         radii = np.concatenate([radius[way] for way in sides])
         reach = radii[is_thin & (radii <= _REACH * size)].max()
-        for way, side in sides.items() if reach else ():
+        if not reach:
+            continue
+        for way, side in sides.items():
             thin = (radius[way] > 0) & (radius[way] <= reach + thickness * size)
             middle = (own[way] + opposite[way])[thin] / 2
             done.update(side[thin].tolist())
-            yield side[thin], points[tip] + middle, -0.5j * way * middle * thickness * size / reach
+            outward = -0.5j * way * middle * thickness * size / reach
+            yield side[thin], points[tip] + middle, outward
 
 
 def _tips(points: Array) -> list[int]:
@@ -87,7 +96,8 @@ def _tips(points: Array) -> list[int]:
 
 def _reversals(points: Array) -> list[int]:
     step = np.roll(points, -1) - points
-    return np.flatnonzero(np.abs(np.angle(step * np.roll(step, 1).conj())) > _REVERSAL).tolist()
+    turn = np.angle(step * np.roll(step, 1).conj())
+    return np.flatnonzero(np.abs(turn) > np.radians(TIP_TURN)).tolist()
 
 
 def _side(points: Array, tip: int, way: int, size: float) -> Array:
