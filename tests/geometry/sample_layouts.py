@@ -46,8 +46,9 @@ def part(shape, holes=(), pieces=(), conducts=True):
     """A part of any shape: a curve, an endless box, or a tuple of points for a polyline."""
     if isinstance(shape, Part):
         return shape
-    kind = "box" if isinstance(shape, Box) else "polyline" if isinstance(shape, tuple) else "curve"
-    holes, pieces = (tuple(part(other) for other in others) for others in (holes, pieces))
+    kind = {Box: "box", tuple: "polyline"}.get(type(shape), "curve")
+    holes = tuple(part(hole) for hole in holes)
+    pieces = tuple(part(piece) for piece in pieces)
     return Part("piece", holes=holes, pieces=pieces, conducts=conducts, **{kind: shape})
 
 

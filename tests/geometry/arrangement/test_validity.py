@@ -24,7 +24,9 @@ from parsolve.geometry.curves.paths import Circle, Series
 from parsolve.geometry.curves.shapes import circle, ellipse, parametric
 from parsolve.geometry.layout import Layout, Part
 
-DISK, SQUARE, SLANT = circle(0, 1), box(-2, 2, -2, 2), np.exp(0.3j)
+DISK = circle(0, 1)
+SQUARE = box(-2, 2, -2, 2)
+SLANT = np.exp(0.3j)
 GROUND = endless(top=0)
 
 REFUSED = {
@@ -132,7 +134,7 @@ def test_both_crossings_of_two_circles_are_found_however_shallow(overlap, as_ser
     assert distance.min(axis=1).max() < 1e-8
 
 
-def test_checking_plain_shapes_imports_no_slow_module():
+def test_checking_simple_shapes_imports_no_slow_module():
     script = (
         "import sys; from geometry.sample_layouts import *;"
         "from parsolve.geometry.arrangement.validity import check_layout;"

@@ -66,7 +66,8 @@ def test_joints_are_where_a_derivative_jumps_and_nowhere_else(power, shift):
         s = np.sin(t - shift)
         return (1 + 0.3 * np.abs(s) * s ** (power - 1)) * np.exp(1j * t)
 
-    curve, kinks = parametric(position), [shift, shift + np.pi]
+    curve = parametric(position)
+    kinks = [shift, shift + np.pi]
     assert curve.joints == pytest.approx(np.union1d(QUARTERS, kinks), abs=1e-9)
     assert curve.corners == pytest.approx(kinks if power == 1 else [], abs=1e-12)
     t = np.linspace(0, 2 * np.pi, 1001)

@@ -9,7 +9,8 @@ from parsolve.geometry.outlines.spline import outline
 PUBLIC = ROOT.parent / "shared" / "public"
 POINTS = read_outline(ROOT / "jobs" / "naca2412.dat")
 ROWS = [f"{z.real:.7f} {z.imag:.7f}" for z in [*POINTS, POINTS[0]]]
-UPPER, LOWER = ROWS[40::-1], ROWS[40:]
+UPPER = ROWS[40::-1]
+LOWER = ROWS[40:]
 
 
 def read(folder, lines, encoding="utf-8", newline="\n"):
@@ -138,7 +139,7 @@ def test_a_line_that_is_no_point_is_named(tmp_path, line, text):
         ([*ROWS[:9], "1,000 0,5", *ROWS[9:]], "line 10.*decimal mark"),
     ],
 )
-def test_doubtful_files_are_refused(tmp_path, lines, message):
+def test_ambiguous_files_are_refused(tmp_path, lines, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, lines)
 

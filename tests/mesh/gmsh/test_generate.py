@@ -37,6 +37,10 @@ CASES = {
     "coated wire": (layout([DISK], [circle(0, 1.5)]), [1.25 * np.pi]),
     "microstrip": (layout([box(-1, 1, 1, 1.2), box(-3, 3, -1, 0)], [box(-3, 3, 0, 1)]), [6]),
     "overlaps": (layout([], [DISK, circle(1, 1), circle(1, 1)]), [np.pi - LENS, 0, np.pi]),
+    "three on one side": (
+        layout([], [box(-3, 3, -3, 0), box(0, 1, -1, 0), box(-0.5, 0.5, 0, 1.5)]),
+        [17, 1, 1.5],
+    ),
     "cut region": (layout([circle(1j, 1)], [DISK]), [np.pi - LENS]),
     "pinched": (layout([polygon(0, 0.5 + 0.3j, 0.5 - 0.3j)], [box(0, 1, -1, 1)]), [1.85]),
     "shield": (
@@ -49,10 +53,10 @@ CASES = {
 def assert_sound(mesh, given):
     """The cells tile the domain, with its curves as their edges."""
     given = given.moved(-mesh.origin)
-    walls = [part.curve for part in (given.outer, *given.obstacles)]
+    boundaries = [part.curve for part in (given.outer, *given.obstacles)]
     centre, found = centres(mesh)
     assert found.all()
-    area = walls[0].area - sum(curve.area for curve in walls[1:])
+    area = boundaries[0].area - sum(curve.area for curve in boundaries[1:])
     assert areas(mesh).sum() == pytest.approx(area, rel=1e-11)
     counts = MeshCounts.of(mesh)
     assert mesh.limits == (counts.vertices, counts.edges, counts.cells)
@@ -63,13 +67,13 @@ def assert_sound(mesh, given):
     for index, part in enumerate(given.regions):
         region[part.curve.encloses(centre)] = index + 1
     assert (mesh.region == region).all()
-    for index, curve in enumerate(walls):
+    for index, curve in enumerate(boundaries):
         sides = np.flatnonzero(mesh.boundary == index)
         points, velocity = mesh.trace(sides, np.array([-0.999, 0.3, 0.999]))
-        assert curve.nearest(points[:, 1])[1].max() < 1e-12 * walls[0].size
+        assert curve.nearest(points[:, 1])[1].max() < 1e-12 * boundaries[0].size
         assert np.abs(np.angle(velocity[:, 2] / velocity[:, 0])).max() < np.radians(30)
         joints = curve.at(np.union1d(curve.joints, curve.corners))
-        assert np.abs(joints[:, None] - mesh.points).min(axis=1).max() < 1e-12 * walls[0].size
+        assert np.abs(joints[:, None] - mesh.points).min(axis=1).max() < 1e-12 * boundaries[0].size
     assert mesh.arcs.degree <= 16
 
 
@@ -126,7 +130,9 @@ def test_the_mesh_is_as_good_at_any_scale_and_place(scale, shift):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_same_job_gives_the_same_mesh(kind):
-    first, _, second = (generate(given, kind, None) for given in (WIRES, ANNULUS, WIRES))
+    first = generate(WIRES, kind, None)
+    generate(ANNULUS, kind, None)
+    second = generate(WIRES, kind, None)
     assert np.array_equal(first.points, second.points)
     assert np.array_equal(first.vertex, second.vertex)
 
@@ -138,7 +144,8 @@ def test_edges_follow_a_size_that_exists_only_in_the_domain():
 
     given = ANNULUS.moved(100)
     mesh = generate(given, "quad", size)
-    start, end = mesh.points, mesh.points[mesh.following]
+    start = mesh.points
+    end = mesh.points[mesh.following]
     ratio = np.abs(end - start) / (0.03 + 0.1 * np.abs((start + end) / 2 + mesh.origin - 100 - 1j))
     assert 0.8 < np.median(ratio) < 1.1
     assert ratio.max() < 1.8

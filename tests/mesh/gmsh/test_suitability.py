@@ -5,7 +5,9 @@ from geometry.sample_layouts import box, endless, insulator, joukowski, part, se
 from parsolve.geometry.curves.shapes import circle, parametric
 from parsolve.mesh.gmsh import suits_gmsh
 
-DISK, SQUARE, SLANT = circle(0, 1), box(-2, 2, -2, 2), np.exp(0.3j)
+DISK = circle(0, 1)
+SQUARE = box(-2, 2, -2, 2)
+SLANT = np.exp(0.3j)
 
 SUITED = {
     "many wires": section([circle(3 * k, 1) for k in range(150)]),
