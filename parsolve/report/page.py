@@ -7,9 +7,10 @@ from itertools import chain, count
 from pathlib import Path
 
 from parsolve.job.cases import label
+from parsolve.job.problem import Problem
 from parsolve.report import markup
-from parsolve.report.data.context import Context
 from parsolve.report.data.names import for_file
+from parsolve.report.data.stored import stored_problem
 from parsolve.report.figures import style as charts
 from parsolve.report.figures.convergence import accuracy_charts
 from parsolve.report.figures.curves import answer_charts, profile_charts, time_charts
@@ -20,7 +21,7 @@ from parsolve.report.tables.overview import counted, described, overview, swept,
 from parsolve.results.files import DamagedFile, atomic, remove_abandoned
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
-from parsolve.results.run_file import load_problem, load_summary
+from parsolve.results.run_file import load_summary
 
 _MOST_LISTED = 1000
 
@@ -37,7 +38,8 @@ def write_report(results: Results) -> Path:
     names: list[str] = []
     parts = {"Unfinished cases": list(_unfinished(results))}
     if rows:
-        parts["Problem"] = list(_problem(results))
+        problem = stored_problem(folder, rows[0])
+        parts["Problem"] = list(_problem(results, problem))
         makers = {
             "Solution": chain(
                 field_charts(rows, folder),
@@ -45,7 +47,7 @@ def write_report(results: Results) -> Path:
                 profile_charts(rows, folder),
             ),
             "Mesh": mesh_charts(rows, folder),
-            "Answers": answer_charts(rows, Context.of(results)),
+            "Answers": answer_charts(rows, problem),
             "Accuracy": chain(accuracy_charts(rows), error_charts(rows, folder)),
             "Time": time_charts(rows),
         }
@@ -106,14 +108,13 @@ def _unfinished(results: Results) -> Iterator[str]:
         yield markup.words(lines[:_MOST_LISTED])
 
 
-def _problem(results: Results) -> Iterator[str]:
+def _problem(results: Results, problem: Problem) -> Iterator[str]:
     row = results.rows[0]
     parameters = swept(results.rows)
     equation = "-div(c grad u) = f outside the obstacles"
     which = f", here for {described(row, parameters)}" if parameters else ""
     yield markup.element("p", f"{equation}{which}.")
-    tables = load_problem(Folder(results.folder).run_file(row["name"]))
-    yield markup.problem({"parameters": row["parameters"]} | tables)
+    yield markup.problem({"parameters": row["parameters"]} | problem.tables)
     if warnings := warnings_of(results.rows):
         yield markup.words(("warning", text) for text in warnings[:_MOST_LISTED])
 

@@ -13,6 +13,7 @@ import parsolve
 from parsolve.report.data.field_lines import field_lines
 from parsolve.report.data.outlines import Outlines
 from parsolve.report.data.raster import Raster
+from parsolve.report.data.stored import stored_problem
 from parsolve.report.data.windows import Window
 from parsolve.report.export.vtu import export
 from parsolve.report.figures import style as charts
@@ -22,7 +23,7 @@ from parsolve.report.figures.maps import field_charts
 from parsolve.report.figures.meshes import mesh_charts
 from parsolve.report.page import write_report
 from parsolve.results.folder import Folder
-from parsolve.results.run_file import load_potential, load_problem
+from parsolve.results.run_file import load_potential
 
 BLOCKED = """
 import sys
@@ -114,7 +115,8 @@ def test_decoupled_orders_get_a_panel_for_each_bem_order(annulus):
 
 
 def test_answers_come_from_the_finest_case_of_each_value(wires):
-    axes = by_name(answer_charts(wires.rows))["obstacles-vs-_v"].figure.axes[0]
+    problem = stored_problem(Folder(wires.folder), wires.rows[0])
+    axes = by_name(answer_charts(wires.rows, problem))["obstacles-vs-_v"].figure.axes[0]
     expected = [[v, wires.row(_v=v, order=4)["alpha"]] for v in (1, 2)]
     assert axes.lines[0].get_xydata().tolist() == expected
 
@@ -125,7 +127,8 @@ def test_a_thousand_cases_make_a_few_lines(wires):
         for a in range(40)
         for b in range(25)
     ]
-    made = by_name([*answer_charts(rows), *time_charts(rows)])
+    problem = stored_problem(Folder(wires.folder), wires.rows[0])
+    made = by_name([*answer_charts(rows, problem), *time_charts(rows)])
     assert len(made["obstacles-vs-a"].figure.axes[0].lines) == charts.MOST_LINES
     assert "Of 25 series, 12 are shown" in made["obstacles-vs-a"].caption
     assert made["time"].figure.get_figheight() < 5
@@ -147,10 +150,11 @@ def test_the_meshes_of_levels_0_and_2_have_curved_edges(annulus):
 
 
 def test_field_lines_follow_the_dipole_across_the_outer_curve_with_equal_flux(annulus):
-    path = Folder(annulus.folder).run_file(annulus.rows[-1]["name"])
-    potential, tables = load_potential(path), load_problem(path)
-    raster = Raster.of(potential, tables, Window(-3 - 3j, 3 + 3j))
-    lines = field_lines(raster, Outlines.of(potential.mesh, tables).boundary, [])
+    folder = Folder(annulus.folder)
+    potential = load_potential(folder.run_file(annulus.rows[-1]["name"]))
+    problem = stored_problem(folder, annulus.rows[-1])
+    raster = Raster.of(potential, problem, Window(-3 - 3j, 3 + 3j))
+    lines = field_lines(raster, Outlines.of(potential.mesh, problem).boundary, [])
     assert any(abs(line[0]) < 1.1 and np.abs(line).max() > 2.9 for line in lines)
     streams = [(1 / line[np.abs(line) > 1]).imag for line in lines]
     assert max(map(np.ptp, streams)) < 5e-3

@@ -6,9 +6,9 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.errors import CaseError
-from parsolve.job.formulas.fields import Field, harmonic_jet
-from parsolve.job.values import Tables
-from parsolve.report.data.parts import boundary_tables
+from parsolve.job.formulas.fields import harmonic_jet
+from parsolve.job.problem import Problem
+from parsolve.report.data.parts import insulating_boundaries
 
 _SAMPLES = np.array([0.31 + 0.73j, -1.7 + 0.2j, 12.3 - 45.6j])
 
@@ -18,30 +18,33 @@ class Flow:
     stream: complex  # the uniform velocity far away; 0 if there is none
 
     @staticmethod
-    def of(tables: Tables) -> "Flow | None":
+    def of(problem: Problem) -> "Flow | None":
         """The job as a flow, or None if it is not one.
 
         A flow has a body with a circulation, or only insulating bodies in a uniform applied field.
         """
-        bodies = boundary_tables(tables)[1:]
-        stream = _stream(tables)
-        insulating = bool(bodies) and all(body.get("neumann") == 0 for body in bodies)
-        lifting = any("circulation" in body for body in bodies)
-        return (
-            Flow(stream) if lifting or (stream and insulating and not tables["regions"]) else None
-        )
+        bodies = problem.obstacles
+        stream = _stream(problem)
+        if any(body.circulation is not None for body in bodies):
+            return Flow(stream)
+        insulating = insulating_boundaries(problem)
+        all_insulate = bool(bodies) and all(body in insulating for body in bodies)
+        if stream and all_insulate and not problem.regions:
+            return Flow(stream)
+        return None
 
     def pressure_coefficient(self, velocity: Array) -> Array:
         """1 - |velocity|^2 / |stream|^2, from Bernoulli's equation. `stream` must not be 0."""
         return 1 - np.abs(velocity / self.stream) ** 2
 
 
-def _stream(tables: Tables) -> complex:
-    applied = tables["far_field"].get("applied")
-    if not isinstance(applied, str):  # a report does not run a Python function
+def _stream(problem: Problem) -> complex:
+    """The gradient of the applied field, if that is uniform, and else 0."""
+    applied = problem.far_field.applied
+    if applied is None or callable(applied.definition):  # a report does not run a Python function
         return 0j
     try:
-        gradient = harmonic_jet(Field("far_field.applied", applied), _SAMPLES, 0.0)[1]
+        gradient = harmonic_jet(applied, _SAMPLES, 0.0)[1]
     except CaseError:
         return 0j
     uniform = np.abs(gradient - gradient[0]).max() <= 1e-9 * abs(gradient[0])

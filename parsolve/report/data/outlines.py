@@ -6,12 +6,11 @@ from itertools import chain
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.job.keys.boundaries import is_closed
-from parsolve.job.keys.shapes import as_points
-from parsolve.job.values import Tables
+from parsolve.job.inputs import AbsentInputs
+from parsolve.job.problem import Problem
 from parsolve.mesh.polygons import OUTER, STRAIGHT, Mesh
 from parsolve.records import record
-from parsolve.report.data.parts import Drawn, Kind, boundary_tables, extent_of, is_endless, parts_of
+from parsolve.report.data.parts import Drawn, Kind, extent_of, insulating_boundaries, parts_of
 from parsolve.report.data.patches import pieces_to_a_curve
 from parsolve.report.data.windows import Window, endless_windows
 
@@ -33,7 +32,7 @@ class Outlines:
     endless: bool  # whether it is only the far wall, which no picture shows
 
     @staticmethod
-    def of(mesh: Mesh, tables: Tables) -> "Outlines":
+    def of(mesh: Mesh, problem: Problem) -> "Outlines":
         t = np.linspace(-1, 1, pieces_to_a_curve(mesh) + 1)
 
         def lines(chosen: Array) -> list[Array]:
@@ -42,20 +41,17 @@ class Outlines:
         region = mesh.region[mesh.owner]
         twin = mesh.twin
         border = (twin < 0) | (region != region[twin])
-        closed = is_closed(tables)
-        endless = is_endless(tables)
+        closed = problem.closed
+        endless = problem.endless
         numbers = np.unique(mesh.boundary[mesh.boundary >= OUTER + endless]).tolist()
-        owners = list(enumerate(boundary_tables(tables)))
-        reference = tables["output"].get("capacitance")
-        signals = [i for i, own in owners[1:] if "neumann" not in own and own["name"] != reference]
         return Outlines(
             {i: lines(mesh.boundary == i) for i in numbers},
             lines(mesh.boundary >= OUTER if closed or endless else mesh.boundary > OUTER),
             {i: lines(border & (region == i)) for i in np.unique(mesh.region).tolist() if i},
-            parts_of(tables),
-            as_points([point["at"] for point in tables["source"]["points"]]),
-            [i for i, own in owners if own.get("neumann") == 0],
-            signals if reference is not None else [],
+            parts_of(problem, AbsentInputs()),
+            problem.point_sources[0],
+            [boundary.index for boundary in insulating_boundaries(problem)],
+            problem.signal_conductors,
             closed,
             endless,
         )

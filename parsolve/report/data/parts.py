@@ -1,7 +1,6 @@
-"""A job's parts as lines to draw, from its tables alone: no mesh is needed."""
+"""A problem's parts as lines to draw, from their shapes alone: no mesh is needed."""
 
 import math
-from collections.abc import Iterator
 from enum import Enum
 from itertools import pairwise
 
@@ -11,17 +10,16 @@ from parsolve.arrays import Array, cross
 from parsolve.errors import ParsolveError
 from parsolve.geometry.layout import Part
 from parsolve.job.inputs import Inputs
-from parsolve.job.keys.boundaries import WALL, is_closed
 from parsolve.job.keys.parts import Placement
-from parsolve.job.keys.shapes import as_points
-from parsolve.job.values import Tables
+from parsolve.job.problem import Problem
+from parsolve.job.settings import Boundary
 from parsolve.records import record
 from parsolve.report.data.windows import Window
 
 
 class Kind(Enum):
-    CONDUCTOR = "conductor"  # also any other boundary with Dirichlet data
-    INSULATOR = "insulator"  # a boundary with Neumann data
+    CONDUCTOR = "conductor"  # a boundary whose condition constrains u itself
+    INSULATOR = "insulator"  # any other obstacle or wall
     REGION = "region"
     OPEN = "outer curve"  # where the boundary elements take over
 
@@ -49,35 +47,37 @@ class Drawn:
         return [loop if i == 0 else loop[::-1] for i, loop in enumerate(loops)]
 
 
-def is_endless(tables: Tables) -> bool:
-    """Whether some part runs to infinity, with no wall to cut it off."""
-    parts = tables["obstacles"] + tables["regions"]
-    return not is_closed(tables) and any(Placement("", part).endless for part in parts)
+def parts_of(problem: Problem, inputs: Inputs) -> list[Drawn]:
+    """The regions, the obstacles and the outer boundary, each drawn over those before it.
+
+    A shape that needs a file is left out if `inputs` lacks the file.
+    """
+    parts = []
+    for number, region in enumerate(problem.regions, start=1):
+        shapes = _shapes(region.placement, inputs) if region.placement else []
+        parts.append(Drawn(region.name, Kind.REGION, number, shapes))
+    for placement, boundary in _obstacles_as_listed(problem):
+        label = placement.name
+        if placement is not boundary.placements[0]:
+            label += f" (part of {boundary.name})"
+        parts.append(Drawn(label, _kind(boundary), boundary.index, _shapes(placement, inputs)))
+    outer = problem.outer
+    kind = _kind(outer) if problem.closed else Kind.OPEN
+    shapes = _shapes(outer.placements[0], inputs)
+    parts.append(Drawn(outer.name, kind, outer.index, shapes, outer=True))
+    return parts
 
 
-def boundary_tables(tables: Tables) -> list[Tables]:
-    """The outer boundary's table and the obstacles', in the order that a mesh numbers them."""
-    owners = [table for table in tables["obstacles"] if "part_of" not in table]
-    return [tables["outer"] | {"name": WALL}, *owners]
-
-
-def parts_of(tables: Tables, inputs: Inputs | None = None) -> list[Drawn]:
-    """The regions, the obstacles and the outer boundary. Outline files need `inputs`."""
-    owners = boundary_tables(tables)
-    numbers = {table["name"]: i for i, table in enumerate(owners)}
-    if is_closed(tables):
-        numbers[WALL] = 0
-    kinds = [Kind.INSULATOR if "neumann" in table else Kind.CONDUCTOR for table in owners]
-    parts = [
-        Drawn(table["name"], Kind.REGION, i + 1, list(_shapes(table, inputs)))
-        for i, table in enumerate(tables["regions"])
+def insulating_boundaries(problem: Problem) -> list[Boundary]:
+    """The obstacles, and the wall if there is one, that no flux crosses."""
+    boundaries = problem.boundaries if problem.closed else problem.obstacles
+    return [
+        boundary
+        for boundary in boundaries
+        if not boundary.conducts
+        and boundary.condition.transfer is None
+        and boundary.condition.is_homogeneous
     ]
-    for table in tables["obstacles"]:
-        number = numbers[table.get("part_of", table["name"])]
-        label = table["name"] + (f" (part of {table['part_of']})" if "part_of" in table else "")
-        parts.append(Drawn(label, kinds[number], number, list(_shapes(table, inputs))))
-    kind = kinds[0] if is_closed(tables) else Kind.OPEN
-    return [*parts, Drawn(WALL, kind, 0, list(_shapes(tables["outer"], inputs)), outer=True)]
 
 
 def outline_of(shape: Part, frame: Window | None = None) -> Array:
@@ -114,17 +114,32 @@ def signed_area(loop: Array) -> float:
     return float(cross(loop[:-1] - loop[0], loop[1:] - loop[0]).sum() / 2)
 
 
-def _shapes(table: Tables, inputs: Inputs | None) -> Iterator[Part]:
-    """A part's shape and its holes, as far as they can be built."""
-    for own in (table, *table.get("holes", ())):
-        shape = own.get("shape")
-        if shape is None or (shape["kind"] == "outline" and inputs is None):
-            return
+def _kind(boundary: Boundary) -> Kind:
+    return Kind.CONDUCTOR if boundary.conducts else Kind.INSULATOR
+
+
+def _obstacles_as_listed(problem: Problem) -> list[tuple[Placement, Boundary]]:
+    """Each obstacle or piece of one, with the boundary that it belongs to, in the job's order."""
+    placed = [(piece, problem.outer) for piece in problem.outer.placements[1:]]
+    for boundary in problem.obstacles:
+        placed += [(placement, boundary) for placement in boundary.placements]
+    # A boundary gathers its pieces, so only the tables tell where the job lists them.
+    position = {table["name"]: i for i, table in enumerate(problem.tables["obstacles"])}
+    return sorted(placed, key=lambda pair: position[pair[0].name])
+
+
+def _shapes(placement: Placement, inputs: Inputs) -> list[Part]:
+    """A part's shape and then its holes, up to the first that can be neither built nor sketched."""
+    if not placement.has_shape:
+        return []
+    shapes = []
+    for one in (placement, *placement.holes):
         try:
-            yield Placement("", own).shape(inputs)  # type: ignore[arg-type]
+            shapes.append(one.shape(inputs))
         except ParsolveError:
-            if shape["kind"] != "polygon" or not shape["points"]:
-                return
-            # A refused polygon is still worth seeing: its picture shows where it crosses itself.
-            corners = as_points([*shape["points"], shape["points"][0]]) + complex(*shape["center"])
-            yield Part("", polyline=tuple(corners.tolist()))
+            points = one.listed_points.tolist()
+            if not points:
+                break
+            # Points that make no shape are still worth seeing: the picture shows what is wrong.
+            shapes.append(Part(one.key, polyline=(*points, points[0])))
+    return shapes

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from parsolve.arrays import Array, dot
 from parsolve.field.potential import Potential
-from parsolve.job.values import Tables
+from parsolve.job.problem import Problem
 from parsolve.records import record
 from parsolve.report.data.windows import Window
 
@@ -24,7 +24,7 @@ class Raster:
     depth: Array  # the distance, in pixels, from where the solution is defined
 
     @staticmethod
-    def of(potential: Potential, tables: Tables, window: Window) -> "Raster":
+    def of(potential: Potential, problem: Problem, window: Window) -> "Raster":
         size = window.size
         mesh = potential.mesh
         pixel = np.sqrt(window.area / _PIXELS)
@@ -47,7 +47,7 @@ class Raster:
         source = tuple(nearest)
         u = u[source] + dot(gradient[source], points - points[source])
         gradient = gradient[source]
-        mean, anisotropy = _coefficients(tables)[:, region[source]]
+        mean, anisotropy = _coefficients(problem)[:, region[source]]
         flux = mean * gradient + anisotropy * gradient.conj()
         return Raster(window, points, u, gradient, flux, depth)
 
@@ -70,19 +70,14 @@ class Raster:
         return ((np.abs(offsets.imag) <= 0.501 * row) & (offsets.real > -row)).any(axis=-1)
 
 
-def _coefficients(tables: Tables) -> Array:
+def _coefficients(problem: Problem) -> Array:
     """(2, materials): m and a, such that c g = m g + a conj(g) for a complex gradient g.
 
     The background's value stands in for a formula, which changes only the field lines' spacing.
     """
-    background = float(tables["far_field"]["coefficient"])
-    found = [(background, 0j)]
-    for region in tables["regions"]:
-        match region.get("coefficient"):
-            case [[xx, xy], [_, yy]]:
-                found.append(((xx + yy) / 2, complex((xx - yy) / 2, xy)))
-            case int() | float() as value:
-                found.append((value, 0j))
-            case _:
-                found.append((background, 0j))
+    found = []
+    for material in problem.materials:
+        constant = material.coefficient.constant
+        mean = problem.far_field.coefficient if constant is None else constant
+        found.append((mean, material.anisotropy))
     return np.transpose(found)

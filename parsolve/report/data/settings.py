@@ -5,6 +5,7 @@ from typing import Any
 
 from parsolve.job.cases import ACCURACY, DISCRETISATION
 from parsolve.job.rows import Row
+from parsolve.job.settings import Target
 
 
 def settings(row: Row) -> dict[str, Any]:
@@ -36,6 +37,11 @@ def varying(rows: list[Row]) -> list[str]:
 def swept(rows: list[Row]) -> list[str]:
     """The job's parameters that tell the rows apart."""
     return [key for key in varying(rows) if key in rows[0]["parameters"]]
+
+
+def without_target(keys: Iterable[str], target: Target | None) -> list[str]:
+    """These keys without the parameter that a target varies, which is shown as an answer."""
+    return [key for key in keys if target is None or key != target.vary]
 
 
 def finest(rows: list[Row]) -> Row:

@@ -2,16 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
-from parsolve.arrays import Array, cross
-from parsolve.job.keys.boundaries import WALL
-from parsolve.job.keys.parts import Placement
-from parsolve.job.keys.schema import LENGTHS
+from parsolve.arrays import Array, connected_components, cross
+from parsolve.job.problem import Problem
 from parsolve.job.quantities import MU_0
 from parsolve.mesh.polygons import Mesh
 
@@ -20,19 +15,20 @@ _RAYS = 64
 _CHORDS_TO_A_SIDE = 8
 
 
-def thin_skin_limits(tables: dict[str, Any], mesh: Mesh) -> Iterator[tuple[str, float, float]]:
+def thin_skin_limits(problem: Problem, mesh: Mesh) -> Iterator[tuple[str, float, float]]:
     """Each resistive conductor's name, smallest dimension in metres, and lowest frequency.
 
-    `tables` is the stored problem. The skin depth is 1 / sqrt(pi f mu_0 conductivity).
+    The skin depth is 1 / sqrt(pi f mu_0 conductivity).
     """
-    owners = [table for table in tables["obstacles"] if "part_of" not in table]
-    for boundary, table in enumerate([tables["outer"], *owners]):
-        if "conductivity" in table:
-            size = smallest_dimension(mesh, boundary, Placement("", table).endless)
-            size *= LENGTHS[tables["units"]["length"]]
-            if size > 0:
-                lowest = (DEPTHS / size) ** 2 / (math.pi * MU_0 * table["conductivity"])
-                yield table.get("name", WALL), size, lowest
+    for boundary in problem.boundaries:
+        if boundary.conductivity is None:
+            continue
+        assert problem.metres is not None, "a job with a conductivity has a unit of length"
+        endless = boundary.placements[0].endless
+        size = smallest_dimension(mesh, boundary.index, endless) * problem.metres
+        if size > 0:
+            lowest = (DEPTHS / size) ** 2 / (math.pi * MU_0 * boundary.conductivity)
+            yield boundary.name, size, lowest
 
 
 def smallest_dimension(mesh: Mesh, boundary: int, endless: bool = False) -> float:
@@ -66,8 +62,7 @@ def _pieces(mesh: Mesh, sides: Array) -> Array:
     """A label for each side, the same for sides that are connected."""
     ends = np.concatenate([mesh.vertex[sides], mesh.vertex[mesh.following[sides]]])
     start, end = np.unique(ends, return_inverse=True)[1].reshape(2, -1)
-    graph = coo_matrix((np.ones(len(sides)), (start, end)), shape=(len(ends), len(ends)))
-    return connected_components(graph, directed=False)[1][start]
+    return connected_components(len(ends), start, end)[start]
 
 
 def _ray(start: complex, chord: complex, starts: Array, chords: Array) -> float:

@@ -9,12 +9,13 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.errors import InputError
 from parsolve.job.cases import label
+from parsolve.report.data.stored import stored_problem
 from parsolve.report.export.skin_depth import DEPTHS, thin_skin_limits
 from parsolve.report.tables.notes import counted, unreached
 from parsolve.results.files import atomic, remove_abandoned
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
-from parsolve.results.run_file import load_mesh, load_problem
+from parsolve.results.run_file import load_mesh
 from parsolve.version import __version__
 
 _LONGEST = 1e9  # the longest line, in radians of phase; rounding error grows in proportion
@@ -70,20 +71,21 @@ def _check(results: Results, length: float, frequencies: Array) -> None:
 
 def _warnings(results: Results, lowest: float) -> Iterator[str]:
     """Warnings about the losses, each given once however many cases it concerns."""
+    folder = Folder(results.folder)
     rows = results.rows
     if short := unreached(rows):
         yield f"the tolerance is not reached in {counted(len(short), 'case')}; see the table"
     infinite = 0
     limits: dict[str, tuple[float, float]] = {}  # the highest frequency, and its conductor's size
     for row in rows:
-        path = Folder(results.folder).run_file(row["name"])
-        tables = load_problem(path)
-        if not any("conductivity" in part for part in [tables["outer"], *tables["obstacles"]]):
+        problem = stored_problem(folder, row)
+        if not problem.has_skin_losses:
             continue
         if np.isnan(np.array(row["skin_resistance"], float)).any():  # null, whole or in part
             infinite += 1
             continue
-        for name, size, limit in thin_skin_limits(tables, load_mesh(path)):
+        mesh = load_mesh(folder.run_file(row["name"]))
+        for name, size, limit in thin_skin_limits(problem, mesh):
             limits[name] = max(limits.get(name, (0, 0)), (limit, size))
     if infinite:
         yield (

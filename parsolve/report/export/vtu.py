@@ -10,19 +10,19 @@ import numpy as np
 from parsolve.arrays import Array, dot
 from parsolve.errors import InputError
 from parsolve.field.potential import Potential
+from parsolve.job.problem import Problem
 from parsolve.job.rows import Row
-from parsolve.job.values import Tables
 from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.report.data.flow import Flow
 from parsolve.report.data.outlines import Outlines, cells_in
-from parsolve.report.data.parts import is_endless
 from parsolve.report.data.patches import Patches, patches, pieces_to_a_curve
+from parsolve.report.data.stored import stored_problem
 from parsolve.report.data.surfaces import cellwise, surfaces
 from parsolve.report.tables.overview import settings, varying
 from parsolve.results.files import atomic, remove_abandoned
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
-from parsolve.results.run_file import load_cell_errors, load_potential, load_problem
+from parsolve.results.run_file import load_cell_errors, load_potential
 
 _ROOM = 2  # the exported part of an endless geometry, over the report's view of it
 
@@ -31,15 +31,16 @@ def export(results: Results) -> Path:
     """Write DIR/fields/, and return the collection of the fields."""
     if not results.rows:
         raise InputError(f"{results.folder} holds no finished case to export")
-    fields = results.folder / "fields"
+    folder = Folder(results.folder)
+    fields = folder.path / "fields"
     remove_abandoned(fields)
     collections: dict[str, list[tuple[float, str]]] = defaultdict(list)
     for row, step in zip(results.rows, _steps(results.rows), strict=True):
-        path = Folder(results.folder).run_file(row["name"])
+        path = folder.run_file(row["name"])
         potential = load_potential(path)
-        tables = load_problem(path)
-        cells = _exported_cells(potential.mesh, tables)
-        flow = Flow.of(tables)
+        problem = stored_problem(folder, row)
+        cells = _exported_cells(potential.mesh, problem)
+        flow = Flow.of(problem)
         pieces = max(row["order"], 2)
         grids = {
             ("sweep", ""): _field(potential, cells, pieces, load_cell_errors(path), flow),
@@ -75,11 +76,11 @@ def _steps(rows: list[Row]) -> list[float]:
     return list(range(len(rows)))
 
 
-def _exported_cells(mesh: Mesh, tables: Tables) -> Array:
+def _exported_cells(mesh: Mesh, problem: Problem) -> Array:
     """The cells to export. An endless geometry's far cells are left out: they would dwarf it."""
-    if not is_endless(tables):
+    if not problem.endless:
         return np.arange(len(mesh))
-    return cells_in(mesh, Outlines.of(mesh, tables).windows(0)[0].scaled(_ROOM))
+    return cells_in(mesh, Outlines.of(mesh, problem).windows(0)[0].scaled(_ROOM))
 
 
 def _field(

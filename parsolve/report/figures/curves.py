@@ -7,11 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from parsolve.arrays import Array
+from parsolve.job.problem import Problem
 from parsolve.job.quantities import SECTIONS
 from parsolve.job.rows import Row
 from parsolve.records import record
 from parsolve.report.data.answers import Answer, answers
-from parsolve.report.data.context import Context
+from parsolve.report.data.settings import without_target
+from parsolve.report.data.stored import length_name
 from parsolve.report.figures.style import (
     INK,
     MOST_LINES,
@@ -33,10 +35,9 @@ _MOST_BARS = 24
 _PHASES = ("mesh", "vem", "bem", "solve", "post", "write")
 
 
-def answer_charts(rows: list[Row], context: Context | None = None) -> Iterator[Chart]:
+def answer_charts(rows: list[Row], problem: Problem) -> Iterator[Chart]:
     """For each swept parameter, a figure for each section of the table."""
-    context = context or Context()
-    parameters = context.without_target(swept(rows))
+    parameters = without_target(swept(rows), problem.target)
     best = [finest(family) for family in grouped(rows, parameters)]
     moving = [answer for answer in answers(best) if len(set(answer.values)) > 1]
     place = {row["name"]: i for i, row in enumerate(best)}
@@ -49,7 +50,7 @@ def answer_charts(rows: list[Row], context: Context | None = None) -> Iterator[C
         shown = [sorted(line, key=lambda r: r["parameters"][name]) for line in lines]
         series = _Series(name, others, spread(shown, MOST_LINES), place)
         omitted = left_out(len(series.lines), len(lines), "series")
-        if (target := context.target) is not None:
+        if (target := problem.target) is not None:
             figure, (axes,) = panels(1)
             series.draw(axes, [row["parameters"][target.vary] for row in best])
             axes.set_ylabel(short(target.vary, 30))
@@ -61,7 +62,7 @@ def answer_charts(rows: list[Row], context: Context | None = None) -> Iterator[C
             figure, grid = panels(len(found[:_MOST_PANELS]), 2 if len(found) in (2, 4) else 3, 2.7)
             for axes, answer in zip(grid, found, strict=False):
                 series.draw(axes, answer.values)
-                _label(axes, answer, context.length)
+                _label(axes, answer, length_name(problem))
             add_legend(figure)
             caption = f"{title} against {name}, each value from its finest case.{omitted}"
             caption += left_out(len(grid), len(found), "answers")

@@ -17,12 +17,13 @@ from parsolve.report.data.flow import Flow
 from parsolve.report.data.outlines import Outlines
 from parsolve.report.data.parts import Kind
 from parsolve.report.data.raster import Raster
+from parsolve.report.data.stored import stored_problem
 from parsolve.report.data.windows import Window
 from parsolve.report.figures.drawing import canvas, draw_geometry, fill, is_film, pairs, stroke
 from parsolve.report.figures.pictured import case_name, pictured
 from parsolve.report.figures.style import INK, Chart
 from parsolve.results.folder import Folder
-from parsolve.results.run_file import load_potential, load_problem
+from parsolve.results.run_file import load_potential
 
 # The colour map's dark ends are cut off, so that dark lines show on every colour.
 _COLOURS = ListedColormap(colormaps["RdYlBu_r"](np.linspace(0.08, 0.92, 256)))
@@ -33,21 +34,22 @@ def field_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
     """The solution for the first, the middle and the last values of the parameters."""
     cases = list(pictured(rows))
     for index, (suffix, row) in enumerate(cases):
-        tables = load_problem(folder.run_file(row["name"]))
-        if not tables["output"]["fields"]:
+        problem = stored_problem(folder, row)
+        if not problem.outputs.fields:
             return
         potential = load_potential(folder.run_file(row["name"]))
-        flow = Flow.of(tables)
-        outlines = Outlines.of(potential.mesh, tables)
+        flow = Flow.of(problem)
+        outlines = Outlines.of(potential.mesh, problem)
         case = case_name(row, rows)
         vortices = potential.vortices.at + potential.mesh.origin
         vortices = vortices[potential.vortices.circulation != 0]
-        cut_off = isinstance(tables["far_field"].get("applied"), dict) and bool(potential.exterior)
+        applied = problem.far_field.applied
+        cut_off = applied is not None and callable(applied.definition) and bool(potential.exterior)
         whole, *near = outlines.windows(0.03 if outlines.closed else 0.06)
         whole = whole.widened(1.5) if potential.exterior else whole
         window = near[0].widened(1.5) if near else whole
 
-        raster = Raster.of(potential, tables, window)
+        raster = Raster.of(potential, problem, window)
         lines = _lines(raster, outlines, vortices, flow, cut_off)
         notes = _notes(outlines, window, cut_off)
         if flow:
@@ -60,7 +62,7 @@ def field_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
         figure = _field(raster, outlines, lines, vortices, cut_off, distant=False)
         yield Chart(f"field{suffix}", caption + notes, figure)
         if near and index == len(cases) // 2:
-            raster = Raster.of(potential, tables, whole)
+            raster = Raster.of(potential, problem, whole)
             lines = _lines(raster, outlines, vortices, flow, cut_off)
             figure = _field(raster, outlines, lines, vortices, cut_off, distant=True)
             caption = "The same, from further away." + _notes(outlines, whole, cut_off)

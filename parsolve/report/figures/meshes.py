@@ -13,6 +13,7 @@ from parsolve.mesh.measures import diameters
 from parsolve.mesh.polygons import Mesh
 from parsolve.report.data.outlines import Outlines, cells_in
 from parsolve.report.data.patches import pieces_to_a_curve
+from parsolve.report.data.stored import stored_problem
 from parsolve.report.figures.drawing import (
     MOST_CELLS,
     VECTOR_CELLS,
@@ -25,7 +26,7 @@ from parsolve.report.figures.pictured import best_of, case_name, middle_family
 from parsolve.report.figures.style import INK, WIDTH, Chart, panels
 from parsolve.report.tables.overview import described, swept
 from parsolve.results.folder import Folder
-from parsolve.results.run_file import load_cell_errors, load_mesh, load_problem
+from parsolve.results.run_file import load_cell_errors, load_mesh
 
 _DECADES = 3  # of the error's colour scale
 
@@ -34,11 +35,11 @@ def mesh_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
     """A tolerance's final mesh; or else the coarsest mesh, beside the one two levels finer."""
     family = middle_family(rows)
     parameters = swept(rows)
-    tables = load_problem(folder.run_file(family[0]["name"]))
+    problem = stored_problem(folder, family[0])
     best = best_of(family)
     which = f" for {described(family[0], parameters)}" * bool(parameters)
     caption = f"The mesh{which}."
-    if not tables["output"]["fields"]:  # without fields, a run stores only its starting mesh
+    if not problem.outputs.fields:  # without fields, a run stores only its starting mesh
         chosen = {"level 0" if best["tolerance"] is None else "starting mesh": best}
     elif best["tolerance"] is not None:
         chosen = {f"order {best['order']}": best}
@@ -50,7 +51,7 @@ def mesh_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
         chosen = {f"level {n}": by_level[n] for n in (first, max(finer, default=first))}
     meshes = {title: load_mesh(folder.run_file(row["name"])) for title, row in chosen.items()}
     coarsest = next(iter(meshes.values()))
-    outlines = Outlines.of(coarsest, tables)
+    outlines = Outlines.of(coarsest, problem)
     whole, *near = outlines.windows(0.02)
     windows = [whole, *(window for window in near if window.size.real < 0.7 * whole.size.real)]
     shown = [(title, window) for window in windows for title in meshes]
@@ -76,7 +77,7 @@ def error_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
     if errors is None or not 0 < errors.max() < np.inf:
         return
     mesh = load_mesh(path)
-    outlines = Outlines.of(mesh, load_problem(path))
+    outlines = Outlines.of(mesh, stored_problem(folder, row))
     windows = outlines.windows(0.02)
     # The closer view is taken only if it holds most of the error.
     window = windows[-1]

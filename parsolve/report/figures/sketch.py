@@ -7,12 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from parsolve.arrays import Array
-from parsolve.job.keys.boundaries import is_closed
 from parsolve.job.problem import Problem
 from parsolve.mesh.polygons import Mesh
 from parsolve.report.data.names import for_matplotlib
 from parsolve.report.data.outlines import Outlines
-from parsolve.report.data.parts import Drawn, Kind, extent_of, is_endless, parts_of
+from parsolve.report.data.parts import Drawn, Kind, extent_of, parts_of
 from parsolve.report.data.windows import Window, endless_windows
 from parsolve.report.figures.drawing import (
     FILLS,
@@ -39,9 +38,9 @@ def sketch(problem: Problem, mesh: Mesh | None, case: str, refusal: str) -> Char
     If the geometry was refused there is no mesh. The message `refusal` then stands above the parts,
     and a cross marks the place that it names.
     """
-    parts = parts_of(problem.tables, problem.inputs)
+    parts = parts_of(problem, problem.inputs)
     sources = problem.point_sources[0]
-    outlines = None if mesh is None else Outlines.of(mesh, problem.tables)
+    outlines = None if mesh is None else Outlines.of(mesh, problem)
     windows = outlines.windows(0.05) if outlines else _windows(problem, parts, sources)
     height = sum(min(5.2, (WIDTH - 0.8) / window.aspect) + 0.7 for window in windows)
     figure, grid = panels(len(windows), columns=1, height=height / len(windows))
@@ -71,9 +70,9 @@ def sketch(problem: Problem, mesh: Mesh | None, case: str, refusal: str) -> Char
 def _windows(problem: Problem, parts: list[Drawn], sources: Array) -> list[Window]:
     points, x, y = extent_of(parts)
     points = np.append(points, sources)
-    if is_endless(problem.tables) or not len(points):
+    if problem.endless or not len(points):
         return endless_windows(points, x, y)
-    return [Window.around(points, 0.05 if is_closed(problem.tables) else 0.2)]
+    return [Window.around(points, 0.05 if problem.closed else 0.2)]
 
 
 def _draw_parts(axes: Axes, parts: list[Drawn], window: Window) -> None:

@@ -10,13 +10,13 @@ from parsolve.field.potential import Potential
 from parsolve.job.rows import Row
 from parsolve.report.data.flow import Flow
 from parsolve.report.data.outlines import Outlines, cells_in
-from parsolve.report.data.parts import boundary_tables
+from parsolve.report.data.stored import stored_problem
 from parsolve.report.data.surfaces import Surface, surfaces
 from parsolve.report.data.windows import Window
 from parsolve.report.figures.pictured import case_name, pictured
 from parsolve.report.figures.style import Chart, add_legend, left_out, panels, short, spread
 from parsolve.results.folder import Folder
-from parsolve.results.run_file import load_potential, load_problem
+from parsolve.results.run_file import load_potential
 
 _MOST_PANELS = 8
 _SAMPLES = 400  # along an obstacle, at least
@@ -25,18 +25,18 @@ _SAMPLES = 400  # along an obstacle, at least
 def surface_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
     """For flows, and for jobs that ask for peak fields or forces."""
     for suffix, row in pictured(rows):
-        tables = load_problem(folder.run_file(row["name"]))
-        output = tables["output"]
-        flow = Flow.of(tables)
+        problem = stored_problem(folder, row)
+        outputs = problem.outputs
+        flow = Flow.of(problem)
         in_stream = flow is not None and bool(flow.stream)
-        asked = output.get("peak_fields") or output.get("forces") or (flow and not in_stream)
-        if not output["fields"] or not (asked or in_stream):
+        asked = outputs.peak_fields or outputs.forces or (flow and not in_stream)
+        if not outputs.fields or not (asked or in_stream):
             continue
         potential = load_potential(folder.run_file(row["name"]))
-        outlines = Outlines.of(potential.mesh, tables)
+        outlines = Outlines.of(potential.mesh, problem)
         window = outlines.windows(0)[0] if outlines.endless else None
         numbers = [number for number in outlines.boundaries if number]
-        names = [table["name"] for table in boundary_tables(tables)]
+        names = [boundary.name for boundary in problem.boundaries]
         shown = {names[i]: _sampled(potential, i, window) for i in spread(numbers, _MOST_PANELS)}
         if not (shown := {name: own for name, own in shown.items() if own}):
             continue

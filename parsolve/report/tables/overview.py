@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import field
 from itertools import groupby
 
+from parsolve.job.problem import Problem
 from parsolve.job.quantities import SECTIONS, Shape
 from parsolve.job.rows import Row
 from parsolve.job.settings import Target
 from parsolve.records import record
 from parsolve.report.data.answers import Answer, answers
-from parsolve.report.data.context import Context
 from parsolve.report.data.settings import (
     asked,
     described,
@@ -19,10 +19,13 @@ from parsolve.report.data.settings import (
     shown,
     swept,
     varying,
+    without_target,
 )
+from parsolve.report.data.stored import length_name, stored_problem
 from parsolve.report.tables.columns import Column, answer_columns, filled, formatted, setting_column
 from parsolve.report.tables.digits import is_given, supported
 from parsolve.report.tables.notes import advice, counted, legend, troubles, unreached, warnings_of
+from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
 
 # The modules that draw figures take their words for cases from here too.
@@ -82,9 +85,9 @@ def overview(results: Results) -> Overview:
     rows = results.rows
     if not rows:
         return Overview(f"{results.title}: no finished case", [], [], [], list(troubles(results)))
-    context = Context.of(results)
+    problem = stored_problem(Folder(results.folder), rows[0])
     found = answers(rows)
-    keys = context.without_target(varying(rows))
+    keys = without_target(varying(rows), problem.target)
     keys = keys or ["order" if rows[0]["tolerance"] is None else "tolerance"]
     cases = [setting_column(key, rows) for key in keys]
     if unreached(rows):
@@ -92,22 +95,22 @@ def overview(results: Results) -> Overview:
         cases.append(Column("reached", marks, numeric=False))
 
     common = {key: values[0] for key, values in asked(rows).items() if key not in keys}
-    shared = [f"{key} = {shown(common[key])}" for key in context.without_target(list(common))]
-    measures, same_sizes = _measures(rows, keys, context.endless)
+    shared = [f"{key} = {shown(common[key])}" for key in without_target(common, problem.target)]
+    measures, same_sizes = _measures(rows, keys, problem.endless)
     shared += same_sizes
     shared += [f"{a.title} = {supported(a.values[0] or 0, 0)}" for a in found if _is_fixed(a)]
     heading = f"{results.title}: {counted(len(rows), 'case')}"
     heading += f"; {', '.join(shared)}" if shared else ""
 
-    sections = list(_answer_sections([a for a in found if not _is_fixed(a)], rows, context))
+    sections = list(_answer_sections([a for a in found if not _is_fixed(a)], rows, problem))
     notes = list(legend([c for s in sections for group in s.groups for c in group], rows))
-    notes += advice(found, rows, context.without_target(swept(rows)))
+    notes += advice(found, rows, without_target(swept(rows), problem.target))
     if any(row["l2_error"] is not None for row in rows):
         sections.insert(0, Section("", "", measures))
     else:
         sections.append(Section("Sizes and times", "", measures))
-    if context.target is not None:
-        sections.insert(0, _target_section(context.target, rows))
+    if problem.target is not None:
+        sections.insert(0, _target_section(problem.target, rows))
     return Overview(heading, cases, sections, notes, list(troubles(results)))
 
 
@@ -121,19 +124,21 @@ def _is_fixed(answer: Answer) -> bool:
     return not has_unit and all(is_given(value, error or 0) for error in errors)
 
 
-def _answer_sections(found: list[Answer], rows: list[Row], context: Context) -> Iterator[Section]:
+def _answer_sections(found: list[Answer], rows: list[Row], problem: Problem) -> Iterator[Section]:
     groups = [list(own) for _, own in groupby(found, lambda answer: answer.quantity.section)]
-    if (target := context.target) is not None:
+    if (target := problem.target) is not None:
         groups.sort(key=lambda own: all(a.entry.column != target.answer for a in own))
     unexplained = len(rows[0]["conductors"] or ()) > 1
     for own in groups:
         title = own[0].quantity.section
         note = SECTIONS[title].note if title in SECTIONS else ""
-        note = note.format(reference=context.reference, length=context.length)
+        note = note.format(reference=problem.outputs.reference or "", length=length_name(problem))
         if unexplained and any(answer.quantity.shape is Shape.MATRIX for answer in own):
             note = ". ".join(filter(None, [note, _SEVERAL_LINES]))
             unexplained = False
-        columns = [group for answer in own for group in answer_columns(answer, context.length)]
+        columns = [
+            group for answer in own for group in answer_columns(answer, length_name(problem))
+        ]
         yield Section(title, note, columns)
 
 

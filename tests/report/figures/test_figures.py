@@ -101,4 +101,4 @@ def test_a_flow_has_streamlines_and_no_false_contours_along_the_cut(cylinder):
 def test_only_insulating_bodies_in_a_uniform_field_are_a_flow(condition, applied, flow):
     body = {"shape": "circle", "radius": 1, condition: 0}
     job = load_job({"obstacles": {"body": body}, "far_field": {"applied": applied}})
-    assert Flow.of(job.problem(job.cases[0]).tables) == flow
+    assert Flow.of(job.problem(job.cases[0])) == flow
