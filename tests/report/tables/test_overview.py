@@ -118,7 +118,7 @@ def test_status_lists_what_has_not_reached_its_tolerance(coax, monkeypatch, caps
     assert main(["status", "anywhere"]) == 0
     assert capsys.readouterr().out.splitlines() == [
         "2 done, 0 failed, 0 missing",
-        "not reached: a=0.5 c=2.25 tolerance=1e-07: it is not reached: rounding",
+        "not reached: a=0.5 c=2.25 tolerance=1e-07: other; it is not reached: rounding",
     ]
 
 
