@@ -5,7 +5,7 @@ from pathlib import Path
 from parsolve.cli.status import say
 from parsolve.errors import CaseError, InputError
 from parsolve.job.study import Job
-from parsolve.report.figures import style as charts
+from parsolve.report.figures import style
 from parsolve.report.figures.sketch import sketch
 from parsolve.results.files import atomic
 from parsolve.sweep.survey import misfits, recipe_of
@@ -33,7 +33,7 @@ def plot_job(job: Job, path: Path) -> None:
     except (InputError, CaseError) as error:
         refusal = str(error)
     values = ", ".join(f"{key} = {value:g}" for key, value in case.values if key not in job.fixed)
-    with charts.style():
+    with style.applied():
         image = sketch(job.problem(case), mesh, values, refusal).rendered(suffix)
     with atomic(path) as file:
         file.write(image)

@@ -11,9 +11,10 @@ from parsolve.cli.status import DONE, warn
 from parsolve.cli.terminal import terminal_columns
 from parsolve.errors import InputError, StorageError
 from parsolve.job.cases import label
-from parsolve.report.data.names import printable
+from parsolve.report.data.escaping import printable
+from parsolve.report.data.phrases import counted
+from parsolve.report.data.selection import unreached
 from parsolve.report.tables import formats as tables
-from parsolve.report.tables.notes import counted, unreached
 from parsolve.results.reader import Results, load, refresh_table_file
 
 _LISTED = 20

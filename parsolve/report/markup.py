@@ -6,8 +6,8 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from parsolve.report.data.names import printable
-from parsolve.report.tables.overview import Column
+from parsolve.report.data.escaping import printable
+from parsolve.report.tables.columns import Column
 
 _LONGEST = 300  # characters of a value in the problem, such as a polygon's points
 _STYLE = """

@@ -9,15 +9,19 @@ from pathlib import Path
 from parsolve.job.cases import label
 from parsolve.job.problem import Problem
 from parsolve.report import markup
-from parsolve.report.data.names import for_file
+from parsolve.report.data.escaping import for_file
+from parsolve.report.data.phrases import counted, described, left_out, warnings_of
+from parsolve.report.data.settings import swept
 from parsolve.report.data.stored import stored_problem
-from parsolve.report.figures import style as charts
-from parsolve.report.figures.convergence import accuracy_charts
-from parsolve.report.figures.curves import answer_charts, profile_charts, time_charts
-from parsolve.report.figures.maps import field_charts
-from parsolve.report.figures.meshes import error_charts, mesh_charts
-from parsolve.report.figures.surfaces import surface_charts
-from parsolve.report.tables.overview import counted, described, overview, swept, warnings_of
+from parsolve.report.figures import style
+from parsolve.report.figures.convergence import accuracy_plots
+from parsolve.report.figures.maps import field_plots
+from parsolve.report.figures.meshes import error_plots, mesh_plots
+from parsolve.report.figures.parameters import answer_plots
+from parsolve.report.figures.profiles import profile_plots
+from parsolve.report.figures.surfaces import surface_plots
+from parsolve.report.figures.times import time_plots
+from parsolve.report.tables.overview import overview
 from parsolve.results.files import DamagedFile, atomic, remove_abandoned
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
@@ -42,14 +46,14 @@ def write_report(results: Results) -> Path:
         parts["Problem"] = list(_problem(results, problem))
         makers = {
             "Solution": chain(
-                field_charts(rows, folder),
-                surface_charts(rows, folder),
-                profile_charts(rows, folder),
+                field_plots(rows, folder),
+                surface_plots(rows, folder),
+                profile_plots(rows, folder),
             ),
-            "Mesh": mesh_charts(rows, folder),
-            "Answers": answer_charts(rows, problem),
-            "Accuracy": chain(accuracy_charts(rows), error_charts(rows, folder)),
-            "Time": time_charts(rows),
+            "Mesh": mesh_plots(rows, folder),
+            "Answers": answer_plots(rows, problem),
+            "Accuracy": chain(accuracy_plots(rows), error_plots(rows, folder)),
+            "Time": time_plots(rows),
         }
         parts["Table"] = []
         for section in view.sections:
@@ -58,7 +62,7 @@ def write_report(results: Results) -> Path:
             parts["Table"] += [markup.element(tag, text) for tag, text in titles if text]
             parts["Table"].append(markup.numbers(columns))
         parts["Table"] += [markup.element("p", note) for note in view.notes]
-        with charts.style():
+        with style.applied():
             parts |= {part: list(_saved(made, figures, names)) for part, made in makers.items()}
     lead = view.heading.removeprefix(f"{results.title}: ")
     with atomic(page) as file:
@@ -71,18 +75,18 @@ def write_report(results: Results) -> Path:
     return page
 
 
-def _saved(made: Iterable[charts.Chart], figures: Path, names: list[str]) -> Iterator[str]:
-    """Write each chart's files under a name that is added to `names`, and yield its HTML."""
+def _saved(made: Iterable[style.Plot], figures: Path, names: list[str]) -> Iterator[str]:
+    """Write each plot's files under a name that is added to `names`, and yield its HTML."""
     try:
-        for chart in made:
-            stem = for_file(chart.name)
+        for plot in made:
+            stem = for_file(plot.name)
             choices = chain([stem], (f"{stem}-{number}" for number in count(2)))
             names.append(next(name for name in choices if name not in names))
-            images = {suffix: chart.rendered(suffix) for suffix in ("png", "pdf")}
+            images = {suffix: plot.rendered(suffix) for suffix in ("png", "pdf")}
             for suffix, image in images.items():
                 with atomic(figures / f"{names[-1]}.{suffix}") as file:
                     file.write(image)
-            yield markup.figure(names[-1], chart.caption, images["png"])
+            yield markup.figure(names[-1], plot.caption, images["png"])
     except DamagedFile as error:  # a large file is checked in full only when its field is read
         yield markup.element("p", f"A figure is left out: {error}.")
 
@@ -104,7 +108,7 @@ def _unfinished(results: Results) -> Iterator[str]:
     ]
     if lines:
         counts = f"{counted(len(results.failed), 'case')} failed, {len(results.missing):,} missing."
-        yield markup.element("p", counts + charts.left_out(_MOST_LISTED, len(lines), "lines"))
+        yield markup.element("p", counts + left_out(_MOST_LISTED, len(lines), "lines"))
         yield markup.words(lines[:_MOST_LISTED])
 
 

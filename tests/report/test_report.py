@@ -16,11 +16,13 @@ from parsolve.report.data.raster import Raster
 from parsolve.report.data.stored import stored_problem
 from parsolve.report.data.windows import Window
 from parsolve.report.export.vtu import export
-from parsolve.report.figures import style as charts
-from parsolve.report.figures.convergence import accuracy_charts
-from parsolve.report.figures.curves import answer_charts, profile_charts, time_charts
-from parsolve.report.figures.maps import field_charts
-from parsolve.report.figures.meshes import mesh_charts
+from parsolve.report.figures import style
+from parsolve.report.figures.convergence import accuracy_plots
+from parsolve.report.figures.maps import field_plots
+from parsolve.report.figures.meshes import mesh_plots
+from parsolve.report.figures.parameters import answer_plots
+from parsolve.report.figures.profiles import profile_plots
+from parsolve.report.figures.times import time_plots
 from parsolve.report.page import write_report
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_potential
@@ -64,8 +66,8 @@ def reported(wires):
 
 
 def by_name(made):
-    with charts.style():
-        return {chart.name: chart for chart in made}
+    with style.applied():
+        return {plot.name: plot for plot in made}
 
 
 def test_the_page_needs_no_other_file_and_each_figure_is_saved_too(reported, wires):
@@ -100,8 +102,8 @@ def test_a_new_report_removes_only_its_own_old_figures(reported, wires, copy_of)
 
 
 def test_errors_are_drawn_against_h_with_the_optimal_slopes(annulus):
-    chart = by_name(accuracy_charts(annulus.rows))["error-vs-h"]
-    for axes, norm, powers in zip(chart.figure.axes, ["l2", "h1"], [[3, 4], [2, 3]], strict=True):
+    plot = by_name(accuracy_plots(annulus.rows))["error-vs-h"]
+    for axes, norm, powers in zip(plot.figure.axes, ["l2", "h1"], [[3, 4], [2, 3]], strict=True):
         assert list(axes.lines[0].get_ydata()) == [r[f"{norm}_error"] for r in annulus.rows[:3]]
         slopes = [np.polyfit(*np.log(line.get_data()), 1)[0] for line in axes.lines[2:]]
         assert slopes == pytest.approx(powers)
@@ -109,14 +111,14 @@ def test_errors_are_drawn_against_h_with_the_optimal_slopes(annulus):
 
 def test_decoupled_orders_get_a_panel_for_each_bem_order(annulus):
     rows = [row | {"bem_order": k} for k in (2, 3) for row in annulus.rows]
-    grid = by_name(accuracy_charts(rows))["h1-error-vs-order"].figure.axes
+    grid = by_name(accuracy_plots(rows))["h1-error-vs-order"].figure.axes
     assert [axes.get_title() for axes in grid] == ["bem_order = 2", "bem_order = 3"]
     assert [line.get_label() for line in grid[0].lines] == [f"level = {n}" for n in range(3)]
 
 
 def test_answers_come_from_the_finest_case_of_each_value(wires):
     problem = stored_problem(Folder(wires.folder), wires.rows[0])
-    axes = by_name(answer_charts(wires.rows, problem))["obstacles-vs-_v"].figure.axes[0]
+    axes = by_name(answer_plots(wires.rows, problem))["obstacles-vs-_v"].figure.axes[0]
     expected = [[v, wires.row(_v=v, order=4)["alpha"]] for v in (1, 2)]
     assert axes.lines[0].get_xydata().tolist() == expected
 
@@ -128,22 +130,22 @@ def test_a_thousand_cases_make_a_few_lines(wires):
         for b in range(25)
     ]
     problem = stored_problem(Folder(wires.folder), wires.rows[0])
-    made = by_name([*answer_charts(rows, problem), *time_charts(rows)])
-    assert len(made["obstacles-vs-a"].figure.axes[0].lines) == charts.MOST_LINES
+    made = by_name([*answer_plots(rows, problem), *time_plots(rows)])
+    assert len(made["obstacles-vs-a"].figure.axes[0].lines) == style.MOST_LINES
     assert "Of 25 series, 12 are shown" in made["obstacles-vs-a"].caption
     assert made["time"].figure.get_figheight() < 5
 
 
 def test_a_profile_is_drawn_against_the_exact_one(annulus):
-    chart = by_name(profile_charts(annulus.rows, Folder(annulus.folder)))["profile-0"]
-    values, errors = chart.figure.axes
+    plot = by_name(profile_plots(annulus.rows, Folder(annulus.folder)))["profile-0"]
+    values, errors = plot.figure.axes
     x, exact = values.lines[-1].get_data()
     assert exact == pytest.approx(1 / x + 2)
     assert np.nanmax(errors.lines[-1].get_ydata()) < 1e-4
 
 
 def test_the_meshes_of_levels_0_and_2_have_curved_edges(annulus):
-    grid = by_name(mesh_charts(annulus.rows, Folder(annulus.folder)))["mesh"].figure.axes
+    grid = by_name(mesh_plots(annulus.rows, Folder(annulus.folder)))["mesh"].figure.axes
     assert [axes.get_title() for axes in grid] == ["level 0: 80 cells", "level 2: 1,280 cells"]
     radii = np.hypot(*grid[0].lines[0].get_data())
     assert np.isclose(radii, 2).sum() > 100
@@ -167,7 +169,7 @@ def test_without_fields_there_is_the_coarsest_mesh_and_nothing_to_export(tmp_pat
     job = {"obstacles": {"disk": disk}, "output": {"fields": False}, "sweep": {"level": 1}}
     parsolve.run(job, tmp_path)
     results, folder = parsolve.load(tmp_path), Folder(tmp_path)
-    made = by_name([*mesh_charts(results.rows, folder), *field_charts(results.rows, folder)])
+    made = by_name([*mesh_plots(results.rows, folder), *field_plots(results.rows, folder)])
     assert list(made) == ["mesh"]
     assert made["mesh"].figure.axes[0].get_title().startswith("level 0")
     with pytest.raises(parsolve.InputError, match="fields = false"):

@@ -9,7 +9,7 @@ from parsolve.records import record
 
 
 @record
-class Answer:
+class SweptAnswer:
     """One number of each case. The lists have an item for each row, None where it has none."""
 
     entry: Entry
@@ -48,7 +48,7 @@ class Answer:
         return self.quantity.unit.format(length=length)
 
 
-def answers(rows: list[Row]) -> list[Answer]:
+def answers(rows: list[Row]) -> list[SweptAnswer]:
     """The answers that any row has, in the tables' order. A matrix gives its upper triangle."""
     every = {entry.path: entry for row in rows for entry in entries(row)}
     found = []
@@ -57,7 +57,7 @@ def answers(rows: list[Row]) -> list[Answer]:
         if any(value is not None for value in values) and not _is_below_diagonal(entry):
             errors = [value_at(row["error"], entry.path) for row in rows]
             changes = [value_at(row["change"], entry.path) for row in rows]
-            found.append(Answer(entry, _subject(entry, rows), values, errors, changes))
+            found.append(SweptAnswer(entry, _subject(entry, rows), values, errors, changes))
     return found
 
 

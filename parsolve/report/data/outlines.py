@@ -10,7 +10,13 @@ from parsolve.job.inputs import AbsentInputs
 from parsolve.job.problem import Problem
 from parsolve.mesh.polygons import OUTER, STRAIGHT, Mesh
 from parsolve.records import record
-from parsolve.report.data.parts import Drawn, Kind, extent_of, insulating_boundaries, parts_of
+from parsolve.report.data.parts import (
+    DrawnPart,
+    PartKind,
+    extent_of,
+    insulating_boundaries,
+    parts_of,
+)
 from parsolve.report.data.patches import pieces_to_a_curve
 from parsolve.report.data.windows import Window, endless_windows
 
@@ -24,7 +30,7 @@ class Outlines:
     boundaries: dict[int, list[Array]]  # by number; open where one boundary meets another
     boundary: list[Array]  # closed loops around the domain, without an open outer curve
     regions: dict[int, list[Array]]  # closed loops
-    parts: list[Drawn]
+    parts: list[DrawnPart]
     sources: Array
     sealed: list[int]  # the boundaries that no flux crosses
     signals: list[int]  # a transmission line's conductors, without its reference
@@ -80,9 +86,11 @@ class Outlines:
             near_view = closer if closer.size.real < 0.3 * near_view.size.real else near_view
         return [whole, near_view] if whole.area > _ZOOM * near_view.area else [whole]
 
-    def lines_of(self, part: Drawn) -> list[Array]:
+    def lines_of(self, part: DrawnPart) -> list[Array]:
         """Where the mesh has a part's boundary or region."""
-        return (self.regions if part.kind is Kind.REGION else self.boundaries).get(part.number, [])
+        return (self.regions if part.kind is PartKind.REGION else self.boundaries).get(
+            part.number, []
+        )
 
 
 def chains(mesh: Mesh, chosen: Array) -> list[Array]:

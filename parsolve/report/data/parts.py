@@ -17,7 +17,7 @@ from parsolve.records import record
 from parsolve.report.data.windows import Window
 
 
-class Kind(Enum):
+class PartKind(Enum):
     CONDUCTOR = "conductor"  # a boundary whose condition constrains u itself
     INSULATOR = "insulator"  # any other obstacle or wall
     REGION = "region"
@@ -25,11 +25,11 @@ class Kind(Enum):
 
 
 @record
-class Drawn:
+class DrawnPart:
     """The outer boundary, an obstacle or a region, with what is needed to draw it."""
 
     label: str
-    kind: Kind
+    kind: PartKind
     number: int  # of its boundary, or of its region, in a mesh
     shapes: list[Part]  # its own and then its holes'; empty if it has none that can be built
     outer: bool = False
@@ -47,7 +47,7 @@ class Drawn:
         return [loop if i == 0 else loop[::-1] for i, loop in enumerate(loops)]
 
 
-def parts_of(problem: Problem, inputs: Inputs) -> list[Drawn]:
+def parts_of(problem: Problem, inputs: Inputs) -> list[DrawnPart]:
     """The regions, the obstacles and the outer boundary, each drawn over those before it.
 
     A shape that needs a file is left out if `inputs` lacks the file.
@@ -55,16 +55,16 @@ def parts_of(problem: Problem, inputs: Inputs) -> list[Drawn]:
     parts = []
     for number, region in enumerate(problem.regions, start=1):
         shapes = _shapes(region.placement, inputs) if region.placement else []
-        parts.append(Drawn(region.name, Kind.REGION, number, shapes))
+        parts.append(DrawnPart(region.name, PartKind.REGION, number, shapes))
     for placement, boundary in _obstacles_as_listed(problem):
         label = placement.name
         if placement is not boundary.placements[0]:
             label += f" (part of {boundary.name})"
-        parts.append(Drawn(label, _kind(boundary), boundary.index, _shapes(placement, inputs)))
+        parts.append(DrawnPart(label, _kind(boundary), boundary.index, _shapes(placement, inputs)))
     outer = problem.outer
-    kind = _kind(outer) if problem.closed else Kind.OPEN
+    kind = _kind(outer) if problem.closed else PartKind.OPEN
     shapes = _shapes(outer.placements[0], inputs)
-    parts.append(Drawn(outer.name, kind, outer.index, shapes, outer=True))
+    parts.append(DrawnPart(outer.name, kind, outer.index, shapes, outer=True))
     return parts
 
 
@@ -93,7 +93,7 @@ def outline_of(shape: Part, frame: Window | None = None) -> Array:
     return Window(complex(x[0], y[0]), complex(x[1], y[1])).loop
 
 
-def extent_of(parts: list[Drawn]) -> tuple[Array, Array, Array]:
+def extent_of(parts: list[DrawnPart]) -> tuple[Array, Array, Array]:
     """Points on all that is finite, and the x and the y of the endless rectangles' sides."""
     points = [np.empty(0, complex)]
     all_x = []
@@ -114,8 +114,8 @@ def signed_area(loop: Array) -> float:
     return float(cross(loop[:-1] - loop[0], loop[1:] - loop[0]).sum() / 2)
 
 
-def _kind(boundary: Boundary) -> Kind:
-    return Kind.CONDUCTOR if boundary.conducts else Kind.INSULATOR
+def _kind(boundary: Boundary) -> PartKind:
+    return PartKind.CONDUCTOR if boundary.conducts else PartKind.INSULATOR
 
 
 def _obstacles_as_listed(problem: Problem) -> list[tuple[Placement, Boundary]]:

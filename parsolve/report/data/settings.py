@@ -44,17 +44,6 @@ def without_target(keys: Iterable[str], target: Target | None) -> list[str]:
     return [key for key in keys if target is None or key != target.vary]
 
 
-def finest(rows: list[Row]) -> Row:
-    return max(rows, key=lambda row: (row["dofs"], row["bem_dofs"] or 0, -(row["tolerance"] or 1)))
-
-
-def described(row: Row, keys: Iterable[str]) -> str:
-    """As in "w = 0.3, order = 4". A fixed-order case has no tolerance to mention."""
-    own = settings(row)
-    words = [f"{key} = {shown(own[key])}" if own[key] is not None else f"no {key}" for key in keys]
-    return ", ".join(words)
-
-
 def grouped(rows: list[Row], keys: Sequence[str]) -> list[list[Row]]:
     """The rows that agree in these settings, in order of first appearance."""
     groups: dict[tuple[Any, ...], list[Row]] = {}
@@ -62,12 +51,6 @@ def grouped(rows: list[Row], keys: Sequence[str]) -> list[list[Row]]:
         own = settings(row)
         groups.setdefault(tuple(own[key] for key in keys), []).append(row)
     return list(groups.values())
-
-
-def shown(value: float | str | None, digits: int = 6) -> str:
-    if value is None:
-        return ""
-    return value if isinstance(value, str) else f"{value:.{digits}g}"
 
 
 def _goes_without_saying(key: str, rows: list[Row]) -> bool:

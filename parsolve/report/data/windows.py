@@ -42,7 +42,7 @@ class Window:
         return self.size.real / self.size.imag
 
     @property
-    def fine_print(self) -> float:
+    def resolution(self) -> float:
         """The length below which a shape is too small to see in a picture of this window."""
         return max(self.size.real, self.size.imag) / 200
 

@@ -13,7 +13,7 @@ from parsolve.records import record
 
 
 @record
-class Line:
+class TransmissionLine:
     """Symmetric matrices, with a row for each signal conductor."""
 
     inductance: Array  # H/m, outside the conductors
@@ -22,7 +22,7 @@ class Line:
     dielectric_conductance: Array  # G / f
 
     @staticmethod
-    def of(row: Row) -> "Line":
+    def of(row: Row) -> "TransmissionLine":
         """A loss that the row lacks, or has as null, is left out."""
 
         def matrix(key: str) -> Array:
@@ -31,7 +31,7 @@ class Line:
                 return np.zeros((len(row["conductors"]),) * 2)
             return (values + values.T) / 2
 
-        return Line(
+        return TransmissionLine(
             MU_0 * matrix("inductance"),
             EPSILON_0 * matrix("capacitance"),
             matrix("skin_resistance"),
@@ -48,7 +48,9 @@ class Line:
         return series, f * (self.dielectric_conductance + 2j * np.pi * self.capacitance)
 
 
-def network(line: Line, length: float, frequencies: Array, reference: float) -> skrf.Network:
+def network(
+    line: TransmissionLine, length: float, frequencies: Array, reference: float
+) -> skrf.Network:
     """The line as 2n ports of `reference` ohms: first the near ends, then the far ends.
 
     With z = Z / reference and y = Y reference, the telegrapher's equations give the backward and

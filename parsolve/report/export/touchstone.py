@@ -9,9 +9,10 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.errors import InputError
 from parsolve.job.cases import label
+from parsolve.report.data.phrases import counted
+from parsolve.report.data.selection import unreached
 from parsolve.report.data.stored import stored_problem
 from parsolve.report.export.skin_depth import DEPTHS, thin_skin_limits
-from parsolve.report.tables.notes import counted, unreached
 from parsolve.results.files import atomic, remove_abandoned
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
@@ -30,7 +31,10 @@ def export_networks(
 ) -> list[Path]:
     """Write DIR/networks/, and return the files. The arguments are in metres, hertz and ohms."""
     _check(results, length, frequencies)
-    from parsolve.report.export.scattering import Line, network  # only this needs scikit-rf
+    from parsolve.report.export.scattering import (  # only this needs scikit-rf
+        TransmissionLine,
+        network,
+    )
 
     for message in _warnings(results, float(frequencies.min())):
         warn(message)
@@ -38,7 +42,7 @@ def export_networks(
     paths = []
     remove_abandoned(folder)
     for row in results.rows:
-        ports = network(Line.of(row), length, frequencies, reference)
+        ports = network(TransmissionLine.of(row), length, frequencies, reference)
         names = [f"{name} {end}" for end in ("near", "far") for name in row["conductors"]]
         ports.port_names = [_in_ascii(name) for name in names]
         about = f" parsolve {__version__}: {length:.12g} m of {results.title}, {label(row)}"

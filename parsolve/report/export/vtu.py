@@ -16,9 +16,9 @@ from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.report.data.flow import Flow
 from parsolve.report.data.outlines import Outlines, cells_in
 from parsolve.report.data.patches import Patches, patches, pieces_to_a_curve
+from parsolve.report.data.sampling import cellwise, surfaces
+from parsolve.report.data.settings import settings, varying
 from parsolve.report.data.stored import stored_problem
-from parsolve.report.data.surfaces import cellwise, surfaces
-from parsolve.report.tables.overview import settings, varying
 from parsolve.results.files import atomic, remove_abandoned
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results

@@ -7,25 +7,25 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from parsolve.job.rows import Row
-from parsolve.report.figures.estimates import estimate_charts
+from parsolve.report.data.phrases import described, left_out
+from parsolve.report.data.selection import spread
+from parsolve.report.data.settings import grouped, settings, varying
+from parsolve.report.figures.estimates import estimate_plots
 from parsolve.report.figures.style import (
     MOST_LINES,
-    Chart,
+    Plot,
     add_legend,
+    decimal_ticks,
     fit_scale,
-    left_out,
     panels,
-    plain_ticks,
     short,
-    spread,
 )
-from parsolve.report.tables.overview import described, grouped, settings, varying
 
 _NORMS = {"l2": "relative L² error", "h1": "relative H¹ error"}
 _MOST_PANELS = 6
 
 
-def accuracy_charts(rows: list[Row]) -> Iterator[Chart]:
+def accuracy_plots(rows: list[Row]) -> Iterator[Plot]:
     """The true errors, where they are known, and then the estimated ones."""
     known = [row for row in rows if row["l2_error"] is not None]
     if any(row["l2_error"] for row in known):
@@ -36,7 +36,7 @@ def accuracy_charts(rows: list[Row]) -> Iterator[Chart]:
         for key in varying(known):
             if key == "bem_split" or key in known[0]["parameters"]:
                 yield from _against(key, fixed or known, [key])
-    yield from estimate_charts(rows)
+    yield from estimate_plots(rows)
 
 
 def _studies(rows: list[Row], along: Sequence[str]) -> list[list[Row]]:
@@ -72,7 +72,7 @@ def _draw(axes: Axes, studies: list[list[Row]], key: str, norm: str) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def _against_h(rows: list[Row]) -> Iterator[Chart]:
+def _against_h(rows: list[Row]) -> Iterator[Plot]:
     studies = _studies(rows, ["level"])
     norms = _norms(rows)
     if not studies:
@@ -86,10 +86,10 @@ def _against_h(rows: list[Row]) -> Iterator[Chart]:
             _slope(axes, study, norm, order + (norm == "l2"))
         axes.set(xscale="log")
         axes.margins(x=0.12)
-        plain_ticks(axes)
+        decimal_ticks(axes)
     add_legend(figure)
     caption = "Errors against the largest cell diameter. Dashed lines have the optimal slopes."
-    yield Chart("error-vs-h", caption + left_out(len(shown), len(studies), "series"), figure)
+    yield Plot("error-vs-h", caption + left_out(len(shown), len(studies), "series"), figure)
 
 
 def _slope(axes: Axes, study: list[Row], norm: str, power: int) -> None:
@@ -101,7 +101,7 @@ def _slope(axes: Axes, study: list[Row], norm: str, power: int) -> None:
     axes.annotate(rf"$\mathrm{{h}}^{{{power}}}$", (h[0], error[0]), color="0.3", **place)  # type: ignore[arg-type]
 
 
-def _against_order(rows: list[Row]) -> Iterator[Chart]:
+def _against_order(rows: list[Row]) -> Iterator[Plot]:
     fixed = [_studies(own, ["order"]) for own in grouped(rows, ["bem_order"])]
     fixed = sorted(filter(None, fixed), key=lambda studies: studies[0][0]["bem_order"])
     in_step = _studies(rows, ["order", "bem_order"])
@@ -113,7 +113,7 @@ def _against_order(rows: list[Row]) -> Iterator[Chart]:
         yield from (_decoupled(fixed, norm) for norm in _norms(rows))
 
 
-def _decoupled(fixed: list[list[list[Row]]], norm: str) -> Chart:
+def _decoupled(fixed: list[list[list[Row]]], norm: str) -> Plot:
     """The error against the order, with a panel for each bem_order."""
     shown = spread(fixed, _MOST_PANELS)
     figure, grid = panels(len(shown))
@@ -133,10 +133,10 @@ def _decoupled(fixed: list[list[list[Row]]], norm: str) -> Chart:
     caption = f"The {norm.upper()} error against the order, at a fixed bem_order."
     caption += left_out(len(shown), len(fixed), "values of bem_order")
     caption += left_out(MOST_LINES, max(map(len, shown)), "series")
-    return Chart(f"{norm}-error-vs-order", caption, figure)
+    return Plot(f"{norm}-error-vs-order", caption, figure)
 
 
-def _against(key: str, rows: list[Row], along: list[str]) -> Iterator[Chart]:
+def _against(key: str, rows: list[Row], along: list[str]) -> Iterator[Plot]:
     studies = _studies(rows, along)
     norms = _norms(rows)
     if not studies:
@@ -149,4 +149,4 @@ def _against(key: str, rows: list[Row], along: list[str]) -> Iterator[Chart]:
             fit_scale(axes, [settings(row)[key] for row in rows])
     add_legend(figure)
     caption = f"Errors against {key}." + left_out(len(shown), len(studies), "series")
-    yield Chart(f"error-vs-{key}", caption, figure)
+    yield Plot(f"error-vs-{key}", caption, figure)

@@ -12,14 +12,14 @@ from matplotlib.path import Path
 from parsolve.arrays import Array
 from parsolve.mesh.polygons import Mesh
 from parsolve.report.data.outlines import Outlines, cells_in, edges
-from parsolve.report.data.parts import Drawn, Kind, signed_area
+from parsolve.report.data.parts import DrawnPart, PartKind, signed_area
 from parsolve.report.data.windows import Window
 from parsolve.report.figures.style import INK, WIDTH
 
 MOST_CELLS = 100_000  # more cells than this would merge into a solid area
 VECTOR_CELLS = 10_000  # more would make a PDF slow to open
-FILLS = {Kind.CONDUCTOR: "#c9cdd3", Kind.INSULATOR: "#f3ecdc"}
-STROKES = {Kind.CONDUCTOR: INK, Kind.INSULATOR: "#8a6d3b"}
+FILLS = {PartKind.CONDUCTOR: "#c9cdd3", PartKind.INSULATOR: "#f3ecdc"}
+STROKES = {PartKind.CONDUCTOR: INK, PartKind.INSULATOR: "#8a6d3b"}
 DASHES = (0, (5, 4))
 # Each region's tint, and a darker shade of it for a film that is too thin to fill.
 _TINTS = ("#cdebc5", "#c6dcf0", "#fbd0c9", "#e2d3ea", "#fee0b0", "#c4ebe6", "#fbdcee")
@@ -79,7 +79,7 @@ def draw_geometry(axes: Axes, outlines: Outlines, window: Window, tinted: bool) 
     for number, loops in outlines.regions.items():
         draw_region(axes, number, loops, window, tinted)
     _fill_solids(axes, outlines, window)
-    for part in {p.number: p for p in outlines.parts if p.kind is not Kind.REGION}.values():
+    for part in {p.number: p for p in outlines.parts if p.kind is not PartKind.REGION}.values():
         draw_surface(axes, part.kind, outlines.lines_of(part), window)
     for part in outlines.parts:
         if part.flat:
@@ -89,11 +89,11 @@ def draw_geometry(axes: Axes, outlines: Outlines, window: Window, tinted: bool) 
 
 
 def draw_surface(
-    axes: Axes, kind: Kind, lines: list[Array], window: Window, flat: bool = False
+    axes: Axes, kind: PartKind, lines: list[Array], window: Window, flat: bool = False
 ) -> None:
     """A boundary: bold if it has no thickness, and a dot if it is too small to see."""
     lines = [within_reach(line, window) for line in lines]
-    if kind is Kind.OPEN:
+    if kind is PartKind.OPEN:
         stroke(axes, lines, colors=INK, linewidths=0.8, linestyles=[DASHES], zorder=3)
         return
     stroke(axes, lines, colors=STROKES[kind], linewidths=2.4 if flat else 1, zorder=4.5)
@@ -107,14 +107,14 @@ def draw_sources(axes: Axes, sources: Array) -> None:
 
 
 def is_speck(line: Array, window: Window) -> bool:
-    return bool(np.abs(line - line[0]).max() < window.fine_print)
+    return bool(np.abs(line - line[0]).max() < window.resolution)
 
 
 def is_film(loops: list[Array], window: Window) -> bool:
     """Whether a region's mean thickness, as far as it is in view, is too small to see."""
     loops = [window.clamped(loop) for loop in loops]
     perimeter = sum(np.abs(np.diff(loop)).sum() for loop in loops)
-    return bool(2 * sum(map(signed_area, loops)) < 0.4 * window.fine_print * perimeter)
+    return bool(2 * sum(map(signed_area, loops)) < 0.4 * window.resolution * perimeter)
 
 
 def within_reach(points: Array, window: Window) -> Array:
@@ -145,16 +145,16 @@ def _fill_solids(axes: Axes, outlines: Outlines, window: Window) -> None:
     loops = [within_reach(loop, window) for loop in outlines.boundary]
     if outlines.closed or outlines.endless:
         loops.append(window.scaled(201).loop[::-1])
-    solid = fill(axes, loops, facecolor=FILLS[Kind.CONDUCTOR], edgecolor="none", zorder=4)
-    insulators = [part for part in outlines.parts if part.kind is Kind.INSULATOR]
+    solid = fill(axes, loops, facecolor=FILLS[PartKind.CONDUCTOR], edgecolor="none", zorder=4)
+    insulators = [part for part in outlines.parts if part.kind is PartKind.INSULATOR]
     for part in insulators if solid else ():
-        style = {"facecolor": FILLS[Kind.INSULATOR], "edgecolor": "none", "zorder": 4.1}
+        style = {"facecolor": FILLS[PartKind.INSULATOR], "edgecolor": "none", "zorder": 4.1}
         if solid and (patch := fill(axes, _filling(part, outlines, window), **style)):
             patch.set_clip_path(solid)
             patch.set_clip_box(axes.bbox)
 
 
-def _filling(part: Drawn, outlines: Outlines, window: Window) -> list[Array]:
+def _filling(part: DrawnPart, outlines: Outlines, window: Window) -> list[Array]:
     """The loops to fill for a part: around an obstacle, or around all that lies beyond a wall."""
     loops = part.lines(window) or [
         within_reach(line, window) for line in outlines.lines_of(part) if line[0] == line[-1]

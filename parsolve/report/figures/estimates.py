@@ -1,4 +1,4 @@
-"""Charts of the estimated errors against the number of unknowns."""
+"""Plots of the estimated errors against the number of unknowns."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -7,30 +7,22 @@ import numpy as np
 
 from parsolve.job.quantities import Entry, Quantity, Shape
 from parsolve.job.rows import Row, entries, value_at
-from parsolve.report.figures.pictured import case_name, middle_family
-from parsolve.report.figures.style import (
-    MOST_LINES,
-    Chart,
-    add_legend,
-    left_out,
-    panels,
-    plain_ticks,
-    short,
-    spread,
-)
-from parsolve.report.tables.overview import described, grouped, swept, varying
+from parsolve.report.data.phrases import case_name, described, left_out
+from parsolve.report.data.selection import middle_family, spread
+from parsolve.report.data.settings import grouped, swept, varying
+from parsolve.report.figures.style import MOST_LINES, Plot, add_legend, decimal_ticks, panels, short
 
 _MOST_PANELS = 6
 
 
-def estimate_charts(rows: list[Row]) -> Iterator[Chart]:
+def estimate_plots(rows: list[Row]) -> Iterator[Plot]:
     if adaptive := [row for row in rows if row["attempts"] and row["tolerance"] is not None]:
         yield _refinement(adaptive)
     if fixed := [row for row in rows if row["tolerance"] is None]:
         yield from _fixed_orders(fixed)
 
 
-def _refinement(rows: list[Row]) -> Chart:
+def _refinement(rows: list[Row]) -> Plot:
     """A line for each case, through the solver's attempts at its tolerance."""
     shown = spread(rows, MOST_LINES)
     figure, (axes,) = panels(1, height=3.6)
@@ -49,16 +41,16 @@ def _refinement(rows: list[Row]) -> Chart:
     axes.margins(y=0.12)
     unknowns = [attempt["dofs"] for row in shown for attempt in row["attempts"]]
     axes.set_xlim(min(unknowns) / 1.6, max(unknowns) * 1.6)
-    plain_ticks(axes)
+    decimal_ticks(axes)
     add_legend(figure)
     caption = "The largest estimated error of any answer, at each attempt. The tolerance is dashed."
     if len(rows) == 1:
         caption += " Beside each attempt is its order."
         caption += " The tolerance was not reached." * (not rows[0]["reached"])
-    return Chart("refinement", caption + left_out(len(shown), len(rows), "cases"), figure)
+    return Plot("refinement", caption + left_out(len(shown), len(rows), "cases"), figure)
 
 
-def _fixed_orders(rows: list[Row]) -> Iterator[Chart]:
+def _fixed_orders(rows: list[Row]) -> Iterator[Plot]:
     """A panel for each kind of answer. Runs of format 1 have no estimates, and show `change`."""
     family = sorted(middle_family(rows), key=lambda row: row["dofs"])
     key = "error" if all(row["error"] for row in family) else "change"
@@ -95,7 +87,7 @@ def _fixed_orders(rows: list[Row]) -> Iterator[Chart]:
         title += " of regions" * (quantity.shape is Shape.REGION)
         axes.set(title=title.replace("_", " "), xlabel="unknowns")
         axes.set_ylabel("estimated error" if key == "error" else "change")
-        plain_ticks(axes)
+        decimal_ticks(axes)
     add_legend(figure)
     what = "estimated error" if key == "error" else "change from the next coarser case"
     which = f", for {described(family[0], swept(rows))}" if swept(rows) else ""
@@ -103,4 +95,4 @@ def _fixed_orders(rows: list[Row]) -> Iterator[Chart]:
     caption += left_out(len(shown), len(kinds), "kinds") + left_out(
         len(lines), len(series), "series"
     )
-    yield Chart(f"{'estimate' if key == 'error' else key}-vs-unknowns", caption, figure)
+    yield Plot(f"{'estimate' if key == 'error' else key}-vs-unknowns", caption, figure)

@@ -8,7 +8,7 @@ from matplotlib.path import Path
 from scipy import ndimage
 
 from parsolve.arrays import Array
-from parsolve.report.data.parts import Drawn, Kind
+from parsolve.report.data.parts import DrawnPart, PartKind
 from parsolve.report.data.windows import Window
 from parsolve.report.figures.drawing import pairs
 from parsolve.report.figures.style import INK, short
@@ -23,7 +23,7 @@ _POINTER = {"arrowstyle": "-", "color": INK, "linewidth": 0.6, "shrinkA": 0, "sh
 
 
 def draw_labels(
-    axes: Axes, parts: list[Drawn], lines: list[list[Array]], window: Window, inches: float
+    axes: Axes, parts: list[DrawnPart], lines: list[list[Array]], window: Window, inches: float
 ) -> None:
     """`lines` holds each part's outline, and the window is about `inches` wide on the page."""
     pixel = window.size.real / _COLUMNS
@@ -61,12 +61,12 @@ def draw_labels(
             bbox=_BOX,
             ha="center",
             va="center",
-            style="italic" if part.kind is Kind.REGION else "normal",
+            style="italic" if part.kind is PartKind.REGION else "normal",
             zorder=7,
         ).set_in_layout(False)
 
 
-def _on_outline(part: Drawn, lines: list[Array], window: Window) -> complex | None:
+def _on_outline(part: DrawnPart, lines: list[Array], window: Window) -> complex | None:
     """Where a label should point: at the top of the visible outline, further left for a region."""
     shares = np.linspace(0, 1, 31)[:, None]
     points = np.concatenate([(line[:-1] + shares * np.diff(line)).ravel() for line in lines])
@@ -75,7 +75,7 @@ def _on_outline(part: Drawn, lines: list[Array], window: Window) -> complex | No
         return None
     x = points.real
     y = points.imag
-    share = 0.25 if part.kind is Kind.REGION else 0.5
+    share = 0.25 if part.kind is PartKind.REGION else 0.5
     wanted = complex(x.min() + share * np.ptp(x), y.max())
     return complex(points[np.abs(points - wanted).argmin()])
 

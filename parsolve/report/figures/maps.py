@@ -15,13 +15,14 @@ from parsolve.mesh.polygons import OUTER
 from parsolve.report.data.field_lines import closed_lines, field_lines
 from parsolve.report.data.flow import Flow
 from parsolve.report.data.outlines import Outlines
-from parsolve.report.data.parts import Kind
+from parsolve.report.data.parts import PartKind
+from parsolve.report.data.phrases import case_name
 from parsolve.report.data.raster import Raster
+from parsolve.report.data.selection import pictured
 from parsolve.report.data.stored import stored_problem
 from parsolve.report.data.windows import Window
 from parsolve.report.figures.drawing import canvas, draw_geometry, fill, is_film, pairs, stroke
-from parsolve.report.figures.pictured import case_name, pictured
-from parsolve.report.figures.style import INK, Chart
+from parsolve.report.figures.style import INK, Plot
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_potential
 
@@ -30,7 +31,7 @@ _COLOURS = ListedColormap(colormaps["RdYlBu_r"](np.linspace(0.08, 0.92, 256)))
 _HIDDEN = 3  # pixels: how far into an obstacle contours are drawn, to end beneath its fill
 
 
-def field_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
+def field_plots(rows: list[Row], folder: Folder) -> Iterator[Plot]:
     """The solution for the first, the middle and the last values of the parameters."""
     cases = list(pictured(rows))
     for index, (suffix, row) in enumerate(cases):
@@ -56,24 +57,24 @@ def field_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
             shown = "The pressure coefficient" if flow.stream else "The speed"
             caption = f"{shown} for {case}, with streamlines along grad u.{notes}"
             figure = _flow(raster, outlines, lines, flow, cut_off)
-            yield Chart(f"flow{suffix}", caption, figure)
+            yield Plot(f"flow{suffix}", caption, figure)
         caption = f"u for {case}, with equipotentials (white) and field lines along -c grad u."
         caption += " Across the dotted line u jumps by the circulation." * bool(len(vortices))
         figure = _field(raster, outlines, lines, vortices, cut_off, distant=False)
-        yield Chart(f"field{suffix}", caption + notes, figure)
+        yield Plot(f"field{suffix}", caption + notes, figure)
         if near and index == len(cases) // 2:
             raster = Raster.of(potential, problem, whole)
             lines = _lines(raster, outlines, vortices, flow, cut_off)
             figure = _field(raster, outlines, lines, vortices, cut_off, distant=True)
             caption = "The same, from further away." + _notes(outlines, whole, cut_off)
-            yield Chart(f"field{suffix}-whole", caption, figure)
+            yield Plot(f"field{suffix}-whole", caption, figure)
 
 
 def _notes(outlines: Outlines, window: Window, cut_off: bool) -> str:
     """Sentences for a caption, on whatever the picture holds that needs explaining."""
     is_open = not (outlines.closed or outlines.endless)
     notes = {
-        "Insulators are beige.": any(part.kind is Kind.INSULATOR for part in outlines.parts),
+        "Insulators are beige.": any(part.kind is PartKind.INSULATOR for part in outlines.parts),
         "A coloured line is a region too thin to see.": any(
             is_film(loops, window) for loops in outlines.regions.values()
         ),

@@ -13,6 +13,9 @@ from parsolve.mesh.measures import diameters
 from parsolve.mesh.polygons import Mesh
 from parsolve.report.data.outlines import Outlines, cells_in
 from parsolve.report.data.patches import pieces_to_a_curve
+from parsolve.report.data.phrases import case_name, described
+from parsolve.report.data.selection import best_of, middle_family
+from parsolve.report.data.settings import swept
 from parsolve.report.data.stored import stored_problem
 from parsolve.report.figures.drawing import (
     MOST_CELLS,
@@ -22,16 +25,14 @@ from parsolve.report.figures.drawing import (
     draw_geometry,
     pairs,
 )
-from parsolve.report.figures.pictured import best_of, case_name, middle_family
-from parsolve.report.figures.style import INK, WIDTH, Chart, panels
-from parsolve.report.tables.overview import described, swept
+from parsolve.report.figures.style import INK, WIDTH, Plot, panels
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_cell_errors, load_mesh
 
 _DECADES = 3  # of the error's colour scale
 
 
-def mesh_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
+def mesh_plots(rows: list[Row], folder: Folder) -> Iterator[Plot]:
     """A tolerance's final mesh; or else the coarsest mesh, beside the one two levels finer."""
     family = middle_family(rows)
     parameters = swept(rows)
@@ -66,10 +67,10 @@ def mesh_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
     caption += " Regions are tinted." * bool(outlines.regions)
     caption += " The cells go on growing, far beyond the picture." * outlines.endless
     caption += " Its cells are too many to draw." * (len(coarsest) > MOST_CELLS)
-    yield Chart("mesh", caption, figure)
+    yield Plot("mesh", caption, figure)
 
 
-def error_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
+def error_plots(rows: list[Row], folder: Folder) -> Iterator[Plot]:
     """Each cell's estimated error, for the case whose solution is pictured."""
     row = best_of(middle_family(rows))
     path = folder.run_file(row["name"])
@@ -94,7 +95,7 @@ def error_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
     draw_geometry(axes, outlines, window, tinted=False)
     figure.colorbar(cells, cax=key, label="estimated error of the cell", extend="min")
 
-    small = shown[diameters(mesh)[shown] < window.fine_print]
+    small = shown[diameters(mesh)[shown] < window.resolution]
     small = small[errors[small] > errors.max() / 10]
     small = small[np.argsort(errors[small])]  # the worst are drawn last, on top
     at = mesh.points[mesh.offsets[small]] + mesh.origin
@@ -104,7 +105,7 @@ def error_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
     caption += " Dots mark cells with a large error that are too small to see." * bool(len(small))
     if (share := 1 - (errors[shown] ** 2).sum() / (errors**2).sum()) > 0.05:
         caption += f" Of the squared error, {share:.0%} lies outside the picture."
-    yield Chart("error-map", caption, figure)
+    yield Plot("error-map", caption, figure)
 
 
 def _polygons(mesh: Mesh) -> list[Array]:

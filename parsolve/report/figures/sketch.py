@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from parsolve.arrays import Array
 from parsolve.job.problem import Problem
 from parsolve.mesh.polygons import Mesh
-from parsolve.report.data.names import for_matplotlib
+from parsolve.report.data.escaping import for_matplotlib
 from parsolve.report.data.outlines import Outlines
-from parsolve.report.data.parts import Drawn, Kind, extent_of, parts_of
+from parsolve.report.data.parts import DrawnPart, PartKind, extent_of, parts_of
+from parsolve.report.data.phrases import counted
 from parsolve.report.data.windows import Window, endless_windows
 from parsolve.report.figures.drawing import (
     FILLS,
@@ -24,15 +25,14 @@ from parsolve.report.figures.drawing import (
     frame,
 )
 from parsolve.report.figures.labels import draw_labels
-from parsolve.report.figures.style import WIDTH, Chart, panels
-from parsolve.report.tables.overview import counted
+from parsolve.report.figures.style import WIDTH, Plot, panels
 
 _NUMBER = r"(-?\d[\d.]*(?:e[-+]?\d+)?)"
 _PLACE = re.compile(rf"\({_NUMBER}, {_NUMBER}\)")  # a point, as messages give it
 _ALARM = "#d6281e"
 
 
-def sketch(problem: Problem, mesh: Mesh | None, case: str, refusal: str) -> Chart:
+def sketch(problem: Problem, mesh: Mesh | None, case: str, refusal: str) -> Plot:
     """Draw a problem's parts and its mesh.
 
     If the geometry was refused there is no mesh. The message `refusal` then stands above the parts,
@@ -64,10 +64,10 @@ def sketch(problem: Problem, mesh: Mesh | None, case: str, refusal: str) -> Char
     title = refusal if mesh is None else f"starting mesh: {counted(len(mesh), 'cell')}"
     wrapped = textwrap.wrap(f"{case}: {title}" if case else title, 85, max_lines=4)
     grid[0].set_title("\n".join(map(for_matplotlib, wrapped)), color=_ALARM if refusal else "k")
-    return Chart("parts", title, figure)
+    return Plot("parts", title, figure)
 
 
-def _windows(problem: Problem, parts: list[Drawn], sources: Array) -> list[Window]:
+def _windows(problem: Problem, parts: list[DrawnPart], sources: Array) -> list[Window]:
     points, x, y = extent_of(parts)
     points = np.append(points, sources)
     if problem.endless or not len(points):
@@ -75,11 +75,11 @@ def _windows(problem: Problem, parts: list[Drawn], sources: Array) -> list[Windo
     return [Window.around(points, 0.05 if problem.closed else 0.2)]
 
 
-def _draw_parts(axes: Axes, parts: list[Drawn], window: Window) -> None:
+def _draw_parts(axes: Axes, parts: list[DrawnPart], window: Window) -> None:
     """Obstacles are translucent, so that an overlap shows."""
     for part in parts:
         lines = part.lines(window)
-        if part.kind is Kind.REGION:
+        if part.kind is PartKind.REGION:
             if lines:
                 draw_region(axes, part.number, lines, window, tinted=True)
             continue

@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
 import matplotlib.style
 import numpy as np
@@ -15,9 +15,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from parsolve.records import record
-from parsolve.report.data.names import for_matplotlib
-
-T = TypeVar("T")
+from parsolve.report.data.escaping import for_matplotlib
 
 WIDTH = 8.0  # inches
 INK = "#22262b"
@@ -39,7 +37,7 @@ _STYLE = {
 
 
 @record
-class Chart:
+class Plot:
     name: str  # the stem of its files, once `for_file` has made it safe
     caption: str
     figure: Figure
@@ -54,7 +52,7 @@ class Chart:
 
 
 @contextmanager
-def style() -> Iterator[None]:
+def applied() -> Iterator[None]:
     """Apply parsolve's style. The user's matplotlibrc is ignored: it could pass names on to TeX."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
@@ -89,10 +87,10 @@ def fit_scale(axes: Axes, values: Sequence[float]) -> None:
     x = np.unique(values)
     if len(x) > 2 and x[0] > 0 and x[-1] >= 8 * x[0] and np.median(x) < 0.4 * x[-1]:
         axes.set_xscale("log")
-        plain_ticks(axes)
+        decimal_ticks(axes)
 
 
-def plain_ticks(axes: Axes) -> None:
+def decimal_ticks(axes: Axes) -> None:
     """Label a logarithmic abscissa with plain numbers; the default labels collide."""
     low, high = axes.get_xlim()
     if high < 3 * low:
@@ -106,14 +104,3 @@ def plain_ticks(axes: Axes) -> None:
 def short(text: str, most: int = 60) -> str:
     """A user's text as a label: escaped, and cut short so that it leaves room for the panels."""
     return for_matplotlib(text if len(text) <= most else f"{text[: most - 3]}...")
-
-
-def spread(items: Sequence[T], most: int) -> list[T]:
-    """At most `most` of the items, evenly spaced, including the first and the last."""
-    places = np.linspace(0, len(items) - 1, min(most, len(items)))
-    return [items[round(place)] for place in places]
-
-
-def left_out(shown: int, total: int, things: str) -> str:
-    """A caption's sentence on how many things are shown, if not all of them are."""
-    return f" Of {total:,} {things}, {shown} are shown." if shown < total else ""

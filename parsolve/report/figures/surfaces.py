@@ -1,4 +1,4 @@
-"""Charts along each obstacle's surface: the field, or a flow's pressure coefficient."""
+"""Plots along each obstacle's surface: the field, or a flow's pressure coefficient."""
 
 from collections.abc import Iterator
 
@@ -10,11 +10,12 @@ from parsolve.field.potential import Potential
 from parsolve.job.rows import Row
 from parsolve.report.data.flow import Flow
 from parsolve.report.data.outlines import Outlines, cells_in
+from parsolve.report.data.phrases import case_name, left_out
+from parsolve.report.data.sampling import SurfaceSamples, surfaces
+from parsolve.report.data.selection import pictured, spread
 from parsolve.report.data.stored import stored_problem
-from parsolve.report.data.surfaces import Surface, surfaces
 from parsolve.report.data.windows import Window
-from parsolve.report.figures.pictured import case_name, pictured
-from parsolve.report.figures.style import Chart, add_legend, left_out, panels, short, spread
+from parsolve.report.figures.style import Plot, add_legend, panels, short
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_potential
 
@@ -22,7 +23,7 @@ _MOST_PANELS = 8
 _SAMPLES = 400  # along an obstacle, at least
 
 
-def surface_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
+def surface_plots(rows: list[Row], folder: Folder) -> Iterator[Plot]:
     """For flows, and for jobs that ask for peak fields or forces."""
     for suffix, row in pictured(rows):
         problem = stored_problem(folder, row)
@@ -49,7 +50,7 @@ def surface_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
                 axes.set_title(short(name))
             add_legend(figure)
             caption = f"The pressure coefficient on each body, for {case}. Suction is upwards."
-            yield Chart(f"pressure{suffix}", caption + rest, figure)
+            yield Plot(f"pressure{suffix}", caption + rest, figure)
         if asked:
             figure, grid = panels(len(shown), height=2.9)
             for axes, (name, own) in zip(grid, shown.items(), strict=True):
@@ -59,10 +60,10 @@ def surface_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
                 f"The size of grad u along each obstacle's surface, clockwise, for {case}."
                 " At a sharp corner it is infinite, and the spike's height there means nothing."
             )
-            yield Chart(f"surface-field{suffix}", caption + rest, figure)
+            yield Plot(f"surface-field{suffix}", caption + rest, figure)
 
 
-def _sampled(potential: Potential, number: int, window: Window | None) -> list[Surface]:
+def _sampled(potential: Potential, number: int, window: Window | None) -> list[SurfaceSamples]:
     """A boundary's stretches; of an endless geometry, those in the window."""
     mesh = potential.mesh
     chosen = mesh.boundary == number
@@ -73,12 +74,12 @@ def _sampled(potential: Potential, number: int, window: Window | None) -> list[S
     return [one for one in found if window is None or window.holds(one.points).any()]
 
 
-def _in_view(surface: Surface, window: Window | None) -> Array:
+def _in_view(surface: SurfaceSamples, window: Window | None) -> Array:
     return np.ones(surface.points.shape, bool) if window is None else window.holds(surface.points)
 
 
 def _draw_field(
-    axes: Axes, stretches: list[Surface], peak: float | None, window: Window | None
+    axes: Axes, stretches: list[SurfaceSamples], peak: float | None, window: Window | None
 ) -> None:
     """Plot |grad u| along a surface, its stretches one after another with a grey line between."""
     end = 0.0
@@ -103,7 +104,9 @@ def _draw_field(
     axes.set(xlim=(0, end or 1), ylim=(0, 1.15 * top or 1))
 
 
-def _draw_pressure(axes: Axes, stretches: list[Surface], flow: Flow, window: Window | None) -> None:
+def _draw_pressure(
+    axes: Axes, stretches: list[SurfaceSamples], flow: Flow, window: Window | None
+) -> None:
     """Plot the pressure coefficient against x, or against y if the stream is nearer to vertical."""
     along_x = abs(flow.stream.real) >= abs(flow.stream.imag)
     faces = ("upper side", "lower side") if along_x else ("left side", "right side")

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 from parsolve.job.rows import Row
 from parsolve.records import record
-from parsolve.report.data.answers import Answer
-from parsolve.report.data.settings import settings, shown
+from parsolve.report.data.answers import SweptAnswer
+from parsolve.report.data.phrases import shown
+from parsolve.report.data.settings import settings
 from parsolve.report.tables.digits import good_digits, is_given, significant, supported
 
 UNCHECKED_DIGITS = 6  # the most that are shown of an answer with no estimate
@@ -46,7 +47,7 @@ def filled(columns: Iterable[Column]) -> list[Column]:
     return [column for column in columns if any(column.cells)]
 
 
-def answer_columns(answer: Answer, length: str) -> list[list[Column]]:
+def answer_columns(answer: SweptAnswer, length: str) -> list[list[Column]]:
     """The answer with its estimate; and the same again in its customary unit, if it has one."""
     values, *beside = _scaled(answer, 1.0)
     own = Column(answer.symbol, values, answer.subject, True, answer.unit(length), answer.latex)
@@ -58,7 +59,7 @@ def answer_columns(answer: Answer, length: str) -> list[list[Column]]:
     return groups
 
 
-def _scaled(answer: Answer, factor: float) -> tuple[list[str], ...]:
+def _scaled(answer: SweptAnswer, factor: float) -> tuple[list[str], ...]:
     """The cells of the values, the errors and the changes, each times a factor."""
     lines = []
     for value, error, change in zip(answer.values, answer.errors, answer.changes, strict=True):

@@ -4,7 +4,7 @@ import csv
 import io
 import json
 
-from parsolve.report.data.names import for_spreadsheet
+from parsolve.report.data.escaping import for_spreadsheet
 from parsolve.report.tables.latex import as_latex
 from parsolve.report.tables.overview import overview
 from parsolve.report.tables.text import LOG_WIDTH, as_markdown, as_text

@@ -5,9 +5,12 @@ from collections.abc import Iterator, Sequence
 
 from parsolve.job.cases import DISCRETISATION
 from parsolve.job.rows import Row
-from parsolve.report.data.names import for_latex
+from parsolve.report.data.escaping import for_latex
+from parsolve.report.data.phrases import described
+from parsolve.report.data.settings import grouped, varying
+from parsolve.report.tables.columns import Column
 from parsolve.report.tables.digits import ROUGHLY
-from parsolve.report.tables.overview import Column, Overview, described, grouped, varying
+from parsolve.report.tables.overview import Overview
 
 _CHARACTERS = 84  # how many fit on a line in \small type
 _ROWS_TO_A_PAGE = 40

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from parsolve.job.cases import label
 from parsolve.job.quantities import Quantity
 from parsolve.job.rows import Row
-from parsolve.report.data.answers import Answer
+from parsolve.report.data.answers import SweptAnswer
+from parsolve.report.data.phrases import counted, warnings_of
+from parsolve.report.data.selection import unreached
 from parsolve.report.data.settings import grouped
 from parsolve.report.tables.columns import UNCHECKED_DIGITS, Column
 from parsolve.report.tables.digits import ROUGHLY, good_digits, is_given, is_noise
@@ -21,19 +23,6 @@ _UNCHECKED = (
 )
 _FEW_DIGITS = 4
 _LISTED = 10
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
-
-
-def warnings_of(rows: list[Row]) -> list[str]:
-    return list(dict.fromkeys(text for row in rows for text in row["warnings"]))
-
-
-def unreached(rows: list[Row]) -> list[Row]:
-    """The rows that have not reached their tolerance. With a fixed order, `reached` is None."""
-    return [row for row in rows if row["reached"] is False]
 
 
 def legend(columns: list[Column], rows: list[Row]) -> Iterator[str]:
@@ -54,7 +43,7 @@ def legend(columns: list[Column], rows: list[Row]) -> Iterator[str]:
         )
 
 
-def advice(found: list[Answer], rows: list[Row], parameters: list[str]) -> Iterator[str]:
+def advice(found: list[SweptAnswer], rows: list[Row], parameters: list[str]) -> Iterator[str]:
     """How to get more digits, if for some values of the parameters no case has enough."""
     digits = {row["name"]: _fewest_digits(found, index) for index, row in enumerate(rows)}
     best = [
@@ -83,7 +72,7 @@ def troubles(results: Results) -> Iterator[str]:
         yield f"missing: {counted(len(results.missing), 'case')}, which `parsolve status` lists"
 
 
-def _fewest_digits(found: list[Answer], index: int) -> int:
+def _fewest_digits(found: list[SweptAnswer], index: int) -> int:
     """The fewest good digits among one row's quantities.
 
     Each quantity is judged by its largest entry, since small entries always have fewer digits.

@@ -9,40 +9,16 @@ from parsolve.job.quantities import SECTIONS, Shape
 from parsolve.job.rows import Row
 from parsolve.job.settings import Target
 from parsolve.records import record
-from parsolve.report.data.answers import Answer, answers
-from parsolve.report.data.settings import (
-    asked,
-    described,
-    finest,
-    grouped,
-    settings,
-    shown,
-    swept,
-    varying,
-    without_target,
-)
+from parsolve.report.data.answers import SweptAnswer, answers
+from parsolve.report.data.phrases import counted, shown
+from parsolve.report.data.selection import unreached
+from parsolve.report.data.settings import asked, swept, varying, without_target
 from parsolve.report.data.stored import length_name, stored_problem
 from parsolve.report.tables.columns import Column, answer_columns, filled, formatted, setting_column
 from parsolve.report.tables.digits import is_given, supported
-from parsolve.report.tables.notes import advice, counted, legend, troubles, unreached, warnings_of
+from parsolve.report.tables.notes import advice, legend, troubles
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
-
-# The modules that draw figures take their words for cases from here too.
-__all__ = [
-    "Column",
-    "Overview",
-    "Section",
-    "counted",
-    "described",
-    "finest",
-    "grouped",
-    "overview",
-    "settings",
-    "swept",
-    "varying",
-    "warnings_of",
-]
 
 # Each is a row's key, a heading, a format and a formula.
 _SIZES = (("cells", "cells", ",", ""), ("h", "h", ".2e", "$h$"), ("dofs", "dofs", ",", ""))
@@ -54,7 +30,7 @@ _SEVERAL_LINES = (
 
 
 @record
-class Section:
+class TableSection:
     title: str  # empty for the errors against an exact solution, which lead a table
     note: str
     groups: list[list[Column]]  # each stays together, as a value does with its error
@@ -64,11 +40,13 @@ class Section:
 class Overview:
     heading: str  # the job, and what all its cases share
     cases: list[Column]  # what tells the rows apart
-    sections: list[Section]
+    sections: list[TableSection]
     notes: list[str]  # on the table itself
     troubles: list[str] = field(default_factory=list)  # warnings, and failed and missing cases
 
-    def panels(self, section: Section, fits: Callable[[list[Column]], bool]) -> list[list[Column]]:
+    def panels(
+        self, section: TableSection, fits: Callable[[list[Column]], bool]
+    ) -> list[list[Column]]:
         """A section in as many tables as it takes, each led by the cases' columns."""
         panels: list[list[Column]] = []
         for group in section.groups:
@@ -106,15 +84,15 @@ def overview(results: Results) -> Overview:
     notes = list(legend([c for s in sections for group in s.groups for c in group], rows))
     notes += advice(found, rows, without_target(swept(rows), problem.target))
     if any(row["l2_error"] is not None for row in rows):
-        sections.insert(0, Section("", "", measures))
+        sections.insert(0, TableSection("", "", measures))
     else:
-        sections.append(Section("Sizes and times", "", measures))
+        sections.append(TableSection("Sizes and times", "", measures))
     if problem.target is not None:
         sections.insert(0, _target_section(problem.target, rows))
     return Overview(heading, cases, sections, notes, list(troubles(results)))
 
 
-def _is_fixed(answer: Answer) -> bool:
+def _is_fixed(answer: SweptAnswer) -> bool:
     """Whether an answer is the same given value in all cases, like a Dirichlet potential."""
     value = answer.values[0]
     errors = answer.errors
@@ -124,7 +102,9 @@ def _is_fixed(answer: Answer) -> bool:
     return not has_unit and all(is_given(value, error or 0) for error in errors)
 
 
-def _answer_sections(found: list[Answer], rows: list[Row], problem: Problem) -> Iterator[Section]:
+def _answer_sections(
+    found: list[SweptAnswer], rows: list[Row], problem: Problem
+) -> Iterator[TableSection]:
     groups = [list(own) for _, own in groupby(found, lambda answer: answer.quantity.section)]
     if (target := problem.target) is not None:
         groups.sort(key=lambda own: all(a.entry.column != target.answer for a in own))
@@ -139,14 +119,16 @@ def _answer_sections(found: list[Answer], rows: list[Row], problem: Problem) -> 
         columns = [
             group for answer in own for group in answer_columns(answer, length_name(problem))
         ]
-        yield Section(title, note, columns)
+        yield TableSection(title, note, columns)
 
 
-def _target_section(target: Target, rows: list[Row]) -> Section:
+def _target_section(target: Target, rows: list[Row]) -> TableSection:
     pairs = [(r["parameters"][target.vary], r["error"]["parameters"][target.vary]) for r in rows]
     values = Column(target.vary, [supported(value, error) for value, error in pairs])
     errors = Column("error", [f"{error:.1e}" for _, error in pairs])
-    return Section("Target", f"where {target.answer} = {target.value:.14g}", [[values, errors]])
+    return TableSection(
+        "Target", f"where {target.answer} = {target.value:.14g}", [[values, errors]]
+    )
 
 
 def _measures(

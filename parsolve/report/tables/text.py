@@ -8,8 +8,9 @@ import re
 import textwrap
 from dataclasses import replace
 
-from parsolve.report.data.names import for_markdown, printable
-from parsolve.report.tables.overview import Column, Overview
+from parsolve.report.data.escaping import for_markdown, printable
+from parsolve.report.tables.columns import Column
+from parsolve.report.tables.overview import Overview
 
 LOG_WIDTH = 120
 _GAP = "  "

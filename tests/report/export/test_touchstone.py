@@ -13,7 +13,7 @@ from skrf.media import Coaxial, DistributedCircuit
 import parsolve
 from parsolve.cli import main
 from parsolve.job.quantities import EPSILON_0, MU_0
-from parsolve.report.export.scattering import Line, network
+from parsolve.report.export.scattering import TransmissionLine, network
 from parsolve.report.export.skin_depth import smallest_dimension
 from parsolve.report.export.touchstone import export_networks
 from parsolve.results.folder import Folder
@@ -54,7 +54,9 @@ def test_a_cable_is_scikit_rfs_coaxial_line(coax, copy_of, capsys):
 @pytest.mark.parametrize("length", [0.03, 1, 100])
 def test_one_conductor_is_scikit_rfs_distributed_circuit(length):
     f = np.geomspace(1e3, 1e10, 15)
-    ours = network(Line(*np.reshape([3e-7, 1e-10, 8e-4, 1e-11], (4, 1, 1))), length, f, 50)
+    ours = network(
+        TransmissionLine(*np.reshape([3e-7, 1e-10, 8e-4, 1e-11], (4, 1, 1))), length, f, 50
+    )
     resistance = 8e-4 * np.sqrt(f)
     inductance = 3e-7 + resistance / (2 * np.pi * f)
     medium = DistributedCircuit(
@@ -68,7 +70,10 @@ def test_one_conductor_is_scikit_rfs_distributed_circuit(length):
 def test_three_coupled_lines_agree_with_their_modes():
     random = np.random.default_rng(0).normal(size=(4, 3, 3))
     sizes = np.reshape([1e-7, 3e-11, 1e-4, 1e-12], (4, 1, 1))
-    line, f = Line(*(random @ random.transpose(0, 2, 1) + np.eye(3)) * sizes), np.array([7e8])
+    line, f = (
+        TransmissionLine(*(random @ random.transpose(0, 2, 1) + np.eye(3)) * sizes),
+        np.array([7e8]),
+    )
     (series,), (shunt,) = line.per_metre(f)
     squares, modes = np.linalg.eig(series @ shunt)
     gamma, currents = np.sqrt(squares), np.linalg.solve(modes, series)
@@ -121,8 +126,10 @@ def test_a_null_resistance_is_warned_of_and_left_out(coax, null):
     assert "not reached" in warnings[0]
     assert "skin resistance is null" in warnings[1]
     assert np.isfinite(ports.s).all()
-    assert Line.of(row).skin_resistance == 0
-    assert Line.of(row).capacitance == pytest.approx(EPSILON_0 * row["capacitance"][0][0], abs=0)
+    assert TransmissionLine.of(row).skin_resistance == 0
+    assert TransmissionLine.of(row).capacitance == pytest.approx(
+        EPSILON_0 * row["capacitance"][0][0], abs=0
+    )
 
 
 def test_the_smallest_dimension_is_a_thickness(tmp_path):

@@ -9,64 +9,64 @@ from matplotlib.contour import ContourSet
 
 from parsolve.job.study import load_job
 from parsolve.report.data.flow import Flow
-from parsolve.report.data.parts import Kind
-from parsolve.report.figures import style as charts
-from parsolve.report.figures.convergence import accuracy_charts
+from parsolve.report.data.parts import PartKind
+from parsolve.report.figures import style
+from parsolve.report.figures.convergence import accuracy_plots
 from parsolve.report.figures.drawing import FILLS
-from parsolve.report.figures.maps import field_charts
-from parsolve.report.figures.meshes import error_charts, mesh_charts
-from parsolve.report.figures.surfaces import surface_charts
+from parsolve.report.figures.maps import field_plots
+from parsolve.report.figures.meshes import error_plots, mesh_plots
+from parsolve.report.figures.surfaces import surface_plots
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_cell_errors
 
 
 def made(maker, results):
-    with charts.style():
-        return {chart.name: chart for chart in maker(results.rows, Folder(results.folder))}
+    with style.applied():
+        return {plot.name: plot for plot in maker(results.rows, Folder(results.folder))}
 
 
-def colours(chart, *points):
-    canvas = FigureCanvasAgg(chart.figure)
+def colours(plot, *points):
+    canvas = FigureCanvasAgg(plot.figure)
     canvas.draw()
     image = np.asarray(canvas.buffer_rgba())[::-1]
-    places = chart.figure.axes[0].transData.transform(points).astype(int)
+    places = plot.figure.axes[0].transData.transform(points).astype(int)
     return [to_hex(image[y, x, :3] / 255) for x, y in places]
 
 
-@pytest.mark.parametrize(("maker", "name"), [(field_charts, "field"), (mesh_charts, "mesh")])
+@pytest.mark.parametrize(("maker", "name"), [(field_plots, "field"), (mesh_plots, "mesh")])
 def test_a_picture_frames_the_finite_parts_and_fills_the_endless_ones(board, maker, name):
-    chart = made(maker, board)[name]
-    left, right = chart.figure.axes[0].get_xlim()
+    plot = made(maker, board)[name]
+    left, right = plot.figure.axes[0].get_xlim()
     assert -1 < left < 0 and 2.5 < right < 8
-    ground, bump, mirror, strip = colours(chart, (1, -0.1), (2.2, 0.1), (-0.1, 1.5), (0.9, 1))
-    assert ground == bump == FILLS[Kind.CONDUCTOR]
-    assert mirror == FILLS[Kind.INSULATOR]
-    assert strip == charts.INK
+    ground, bump, mirror, strip = colours(plot, (1, -0.1), (2.2, 0.1), (-0.1, 1.5), (0.9, 1))
+    assert ground == bump == FILLS[PartKind.CONDUCTOR]
+    assert mirror == FILLS[PartKind.INSULATOR]
+    assert strip == style.INK
 
 
 def test_a_tolerance_shows_its_final_mesh_its_attempts_and_where_the_error_lies(board):
     (row,) = board.rows
-    title = made(mesh_charts, board)["mesh"].figure.axes[0].get_title()
+    title = made(mesh_plots, board)["mesh"].figure.axes[0].get_title()
     assert title == f"order {row['order']}: {row['cells']:,} cells"
-    (chart,) = accuracy_charts(board.rows)
-    attempts, tolerance = chart.figure.axes[0].lines
+    (plot,) = accuracy_plots(board.rows)
+    attempts, tolerance = plot.figure.axes[0].lines
     assert attempts.get_xydata().tolist() == [[a["dofs"], a["error"]] for a in row["attempts"]]
     assert tolerance.get_ydata()[0] == 1e-3
-    drawn = made(error_charts, board)["error-map"].figure.axes[0].collections
+    drawn = made(error_plots, board)["error-map"].figure.axes[0].collections
     cells = next(one for one in drawn if isinstance(one, PolyCollection))
     errors = load_cell_errors(Folder(board.folder).run_file(row["name"]))
     assert cells.get_array().max() == errors.max()
 
 
-def test_fixed_orders_are_charted_by_their_estimates(wires):
-    (chart,) = accuracy_charts(wires.rows)
-    (axes,) = (axes for axes in chart.figure.axes if axes.get_title() == "capacitance")
+def test_fixed_orders_are_plotted_by_their_estimates(wires):
+    (plot,) = accuracy_plots(wires.rows)
+    (axes,) = (axes for axes in plot.figure.axes if axes.get_title() == "capacitance")
     expected = [wires.row(_v=2, order=k)["error"]["capacitance"][0][0] for k in (3, 4)]
     assert list(axes.lines[0].get_ydata()) == expected
 
 
 def test_the_field_and_the_pressure_along_a_cylinder_are_the_exact_ones(cylinder):
-    found = made(surface_charts, cylinder)
+    found = made(surface_plots, cylinder)
     distance, field = found["surface-field"].figure.axes[0].lines[0].get_data()
     assert distance[-1] == pytest.approx(2 * np.pi, rel=1e-3)
     assert field.max() == pytest.approx(4 + 3 / (2 * np.pi), rel=1e-3)
@@ -78,7 +78,7 @@ def test_the_field_and_the_pressure_along_a_cylinder_are_the_exact_ones(cylinder
 
 
 def test_a_flow_has_streamlines_and_no_false_contours_along_the_cut(cylinder):
-    found = made(field_charts, cylinder)
+    found = made(field_plots, cylinder)
     drawn = found["field"].figure.axes[0].collections
     (contours,) = (one for one in drawn if isinstance(one, ContourSet) and not one.filled)
     for level, path in zip(contours.levels, contours.get_paths(), strict=True):

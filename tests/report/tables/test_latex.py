@@ -7,9 +7,10 @@ import subprocess
 import pytest
 
 import parsolve
+from parsolve.report.tables.columns import Column
 from parsolve.report.tables.formats import table
 from parsolve.report.tables.latex import as_latex
-from parsolve.report.tables.overview import Column, Overview, Section
+from parsolve.report.tables.overview import Overview, TableSection
 
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs ./setup.sh --latex")
 
@@ -33,7 +34,9 @@ def compiled(text, folder):
 
 def with_names(names):
     """One table for each name, which stands in its caption, its head and its body."""
-    sections = [Section(name, "", [[Column(name, [name], name, numeric=False)]]) for name in names]
+    sections = [
+        TableSection(name, "", [[Column(name, [name], name, numeric=False)]]) for name in names
+    ]
     return as_latex(Overview("names", [], sections, []), [])
 
 

@@ -11,11 +11,13 @@ import parsolve
 from parsolve.cli import main
 from parsolve.job import quantities, rows
 from parsolve.job.quantities import EPSILON_0, MU_0, Quantity, Scale, Shape
+from parsolve.report.data.phrases import described
+from parsolve.report.data.settings import swept, varying
 from parsolve.report.data.stored import stored_problem
-from parsolve.report.figures.curves import answer_charts
+from parsolve.report.figures.parameters import answer_plots
 from parsolve.report.page import write_report
 from parsolve.report.tables.formats import table
-from parsolve.report.tables.overview import described, overview, swept, varying
+from parsolve.report.tables.overview import overview
 from parsolve.results.folder import Folder
 
 VACUUM = math.sqrt(MU_0 / EPSILON_0)
@@ -32,7 +34,7 @@ def with_rows(results, **changes):
 
 def plots_of(results):
     problem = stored_problem(Folder(results.folder), results.rows[0])
-    return list(answer_charts(results.rows, problem))
+    return list(answer_plots(results.rows, problem))
 
 
 def is_right(cell, exact):
@@ -140,7 +142,7 @@ def test_a_parameter_may_have_the_name_of_a_setting_or_an_answer(name, tmp_path)
     view = overview(results)
     assert [(column.heading, column.cells) for column in view.cases] == [(name, ["1", "2"])]
     assert is_right(cells(view, "energy [eps0 V^2]")[1], 4 * math.pi / math.log(2))
-    assert f"energy-vs-{name}" in [chart.name for chart in plots_of(results)]
+    assert f"energy-vs-{name}" in [plot.name for plot in plots_of(results)]
 
 
 def test_a_targets_parameter_leads_the_table_and_the_figures(coax_job, tmp_path):
@@ -156,9 +158,9 @@ def test_a_targets_parameter_leads_the_table_and_the_figures(coax_job, tmp_path)
     ]
     assert all(map(is_right, cells(view, "a"), exact))
     assert min(map(len, cells(view, "a"))) >= 5
-    charts = plots_of(results)
-    assert all(chart.name.endswith("-vs-c") for chart in charts)
-    assert sorted(charts[0].figure.axes[0].lines[0].get_ydata()) == pytest.approx(
+    plots = plots_of(results)
+    assert all(plot.name.endswith("-vs-c") for plot in plots)
+    assert sorted(plots[0].figure.axes[0].lines[0].get_ydata()) == pytest.approx(
         sorted(exact), rel=1e-4
     )
 
@@ -173,8 +175,8 @@ def test_a_new_quantity_needs_only_its_description(coax, monkeypatch):
     view = overview(replace(coax, rows=own))
     assert view.sections[0].title == "Delay"
     assert cells(view, "tau [ns/m]") == ["0.167", "0.167", "0.333", "0.333"]
-    chart = plots_of(replace(coax, rows=own))[0]
-    assert (chart.name, chart.figure.axes[0].get_ylabel()) == ("delay-vs-a", "tau [ns/m]")
+    plot = plots_of(replace(coax, rows=own))[0]
+    assert (plot.name, plot.figure.axes[0].get_ylabel()) == ("delay-vs-a", "tau [ns/m]")
 
 
 def test_results_without_estimates_print_few_digits_and_say_so():

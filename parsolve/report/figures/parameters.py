@@ -1,4 +1,4 @@
-"""Figures of answers against parameters, of u along lines, and of where the time went."""
+"""Plots of the answers against the swept parameters."""
 
 from collections.abc import Iterator
 from itertools import groupby
@@ -6,36 +6,28 @@ from itertools import groupby
 import numpy as np
 from matplotlib.axes import Axes
 
-from parsolve.arrays import Array
 from parsolve.job.problem import Problem
 from parsolve.job.quantities import SECTIONS
 from parsolve.job.rows import Row
 from parsolve.records import record
-from parsolve.report.data.answers import Answer, answers
-from parsolve.report.data.settings import without_target
+from parsolve.report.data.answers import SweptAnswer, answers
+from parsolve.report.data.phrases import described, left_out
+from parsolve.report.data.selection import finest, spread
+from parsolve.report.data.settings import grouped, swept, without_target
 from parsolve.report.data.stored import length_name
 from parsolve.report.figures.style import (
-    INK,
     MOST_LINES,
-    Chart,
+    Plot,
     add_legend,
     fit_scale,
-    left_out,
     panels,
     short,
-    spread,
 )
-from parsolve.report.tables.overview import counted, described, finest, grouped, swept, varying
-from parsolve.results.folder import Folder
-from parsolve.results.run_file import load_profiles
 
 _MOST_PANELS = 18
-_MOST_PROFILES = 6
-_MOST_BARS = 24
-_PHASES = ("mesh", "vem", "bem", "solve", "post", "write")
 
 
-def answer_charts(rows: list[Row], problem: Problem) -> Iterator[Chart]:
+def answer_plots(rows: list[Row], problem: Problem) -> Iterator[Plot]:
     """For each swept parameter, a figure for each section of the table."""
     parameters = without_target(swept(rows), problem.target)
     best = [finest(family) for family in grouped(rows, parameters)]
@@ -56,7 +48,7 @@ def answer_charts(rows: list[Row], problem: Problem) -> Iterator[Chart]:
             axes.set_ylabel(short(target.vary, 30))
             add_legend(figure)
             caption = f"The {target.vary} at which {target.answer} = {target.value:g}."
-            yield Chart(f"target-vs-{name}", caption + omitted, figure)
+            yield Plot(f"target-vs-{name}", caption + omitted, figure)
         for title, group in groupby(moving, lambda answer: answer.quantity.section):
             found = list(group)
             figure, grid = panels(len(found[:_MOST_PANELS]), 2 if len(found) in (2, 4) else 3, 2.7)
@@ -67,7 +59,7 @@ def answer_charts(rows: list[Row], problem: Problem) -> Iterator[Chart]:
             caption = f"{title} against {name}, each value from its finest case.{omitted}"
             caption += left_out(len(grid), len(found), "answers")
             stem = (SECTIONS[title].figure if title in SECTIONS else "") or title.lower()
-            yield Chart(f"{stem}-vs-{name}", caption, figure)
+            yield Plot(f"{stem}-vs-{name}", caption, figure)
 
 
 @record
@@ -89,7 +81,7 @@ class _Series:
         fit_scale(axes, [row["parameters"][self.parameter] for own in self.lines for row in own])
 
 
-def _label(axes: Axes, answer: Answer, length: str) -> None:
+def _label(axes: Axes, answer: SweptAnswer, length: str) -> None:
     symbol = answer.latex or answer.symbol
     unit = answer.unit(length)
     axes.set(ylabel=f"{symbol} [{unit}]" if unit else symbol, title=short(answer.subject, 24))
@@ -107,65 +99,3 @@ def _label(axes: Axes, answer: Answer, length: str) -> None:
         unit, factor = answer.quantity.converted
         scale = (lambda y: y * factor, lambda y: y / factor)
         axes.secondary_yaxis("right", functions=scale).set_ylabel(unit)
-
-
-def profile_charts(rows: list[Row], folder: Folder) -> Iterator[Chart]:
-    """For each of the job's lines, u along it, and beside that the error."""
-    shown = spread(rows, _MOST_PROFILES)
-    varied = varying(rows)
-    stored = [load_profiles(folder.run_file(row["name"])) for row in shown]
-    for index, tables in enumerate(zip(*stored, strict=True)):
-        known = any((np.abs(table[:, 2] - table[:, 3]) > 0).any() for table in tables)
-        figure, grid = panels(1 + known)
-        name = _abscissa(tables[0])[0]
-        for row, table in zip(shown, tables, strict=True):
-            along = _abscissa(table, name)[1]
-            u = table[:, 2]
-            exact = table[:, 3]
-            grid[0].plot(along, u, marker="", label=short(described(row, varied or ["order"])))
-            if known:
-                error = np.abs(u - exact)
-                grid[1].semilogy(along, np.where(error > 0, error, np.nan), marker="", lw=0.9)
-        grid[0].set(xlabel=name, ylabel="u")
-        if known:
-            for table in tables if swept(rows) else tables[:1]:
-                along = _abscissa(table, name)[1]
-                grid[0].plot(along, table[:, 3], ":", color=INK, marker="", label="exact")
-            grid[1].set(xlabel=name, ylabel="absolute error")
-        add_legend(figure)
-        ends = "from ({:g}, {:g}) to ({:g}, {:g})".format(*tables[0][0, :2], *tables[0][-1, :2])
-        moves = any((table[:, :2] != tables[0][:, :2]).any() for table in tables)
-        caption = f"u along profile {index}." if moves else f"u along the line {ends}."
-        yield Chart(f"profile-{index}", caption + left_out(len(shown), len(rows), "cases"), figure)
-
-
-def _abscissa(table: Array, name: str | None = None) -> tuple[str, Array]:
-    """The coordinate that varies along the line, or the distance if both do."""
-    x = table[:, 0]
-    y = table[:, 1]
-    name = name or ("x" if y[0] == y[-1] else "y" if x[0] == x[-1] else "distance")
-    return name, {"x": x, "y": y}.get(name, np.hypot(x - x[0], y - y[0]))
-
-
-def time_charts(rows: list[Row]) -> Iterator[Chart]:
-    many = len(rows) > _MOST_BARS
-    if many:
-        rows = sorted(rows, key=lambda row: row["seconds"]["total"])
-    seconds = np.array([[row["seconds"][phase] for row in rows] for phase in _PHASES])
-    figure, (axes,) = panels(1, height=3.3 if many else 0.9 + 0.22 * len(rows))
-    if many:
-        steps = np.column_stack([seconds, seconds[:, -1]])
-        axes.stackplot(np.arange(len(rows) + 1), steps, labels=_PHASES, step="post")
-        axes.set(xlabel="cases, the quickest first", ylabel="seconds", xlim=(0, len(rows)))
-    else:
-        varied = varying(rows) or ["order"]
-        places = np.arange(len(rows))
-        for phase, own, end in zip(_PHASES, seconds, seconds.cumsum(axis=0), strict=True):
-            axes.barh(places, own, left=end - own, label=phase)
-        axes.set_yticks(places, [short(described(row, varied)) for row in rows])
-        axes.set(xlabel="seconds", ylim=(len(rows) - 0.4, -0.6))
-        axes.set_xlim(0, 1.03 * seconds.sum(axis=0).max())
-        axes.grid(False, axis="y")
-    add_legend(figure)
-    total = sum(row["seconds"]["total"] for row in rows)
-    yield Chart("time", f"Time by phase: {total:,.1f} s for {counted(len(rows), 'case')}.", figure)

@@ -1,13 +1,35 @@
-"""Choosing the few cases of a sweep whose solutions the report draws."""
+"""Choosing among a sweep's cases: the finest, the unreached, and the few that the report draws.
 
-from collections.abc import Iterator
+A family is the cases that have the same parameter values, and differ only in their accuracy.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
 
 from parsolve.job.rows import Row
-from parsolve.report.figures.style import spread
-from parsolve.report.tables.overview import described, finest, grouped, swept, varying
+from parsolve.report.data.settings import grouped, swept
+
+T = TypeVar("T")
 
 _MOST_CASES = 3
 _AMPLE_UNKNOWNS = 300_000  # a finer case looks the same, and takes longer to read
+
+
+def spread(items: Sequence[T], most: int) -> list[T]:
+    """At most `most` of the items, evenly spaced, including the first and the last."""
+    places = np.linspace(0, len(items) - 1, min(most, len(items)))
+    return [items[round(place)] for place in places]
+
+
+def finest(rows: list[Row]) -> Row:
+    return max(rows, key=lambda row: (row["dofs"], row["bem_dofs"] or 0, -(row["tolerance"] or 1)))
+
+
+def unreached(rows: list[Row]) -> list[Row]:
+    """The rows that have not reached their tolerance. With a fixed order, `reached` is None."""
+    return [row for row in rows if row["reached"] is False]
 
 
 def pictured(rows: list[Row]) -> Iterator[tuple[str, Row]]:
@@ -29,12 +51,3 @@ def best_of(family: list[Row]) -> Row:
     if adaptive := [row for row in ample if row["tolerance"] is not None]:
         return min(adaptive, key=lambda row: row["tolerance"])
     return finest(ample) if ample else min(family, key=lambda row: row["dofs"])
-
-
-def case_name(row: Row, rows: list[Row]) -> str:
-    """What tells a case from the other rows, for a caption."""
-    if row["tolerance"] is None:
-        return described(row, [key for key in varying(rows) if key != "tolerance"] or ["order"])
-    return ", ".join(
-        filter(None, [described(row, swept(rows)), f"tolerance = {row['tolerance']:g}"])
-    )

@@ -12,7 +12,7 @@ from parsolve.report.data.outlines import chains
 
 
 @record
-class Surface:
+class SurfaceSamples:
     """A connected stretch of one boundary, with the domain on its left.
 
     The arrays are (sides, samples), and include both ends of each side.
@@ -25,7 +25,7 @@ class Surface:
     gradient: Array
 
 
-def surfaces(potential: Potential, chosen: Array, pieces: int) -> Iterator[Surface]:
+def surfaces(potential: Potential, chosen: Array, pieces: int) -> Iterator[SurfaceSamples]:
     """The stretches that the chosen sides make. A closed one starts at its leftmost vertex."""
     mesh = potential.mesh
     t = np.linspace(-1, 1, pieces + 1)
@@ -36,7 +36,7 @@ def surfaces(potential: Potential, chosen: Array, pieces: int) -> Iterator[Surfa
         u, gradient = cellwise(potential, np.repeat(mesh.owner[sides], len(t)), points.ravel())
         distance = np.append(0, np.abs(np.diff(points.ravel())).cumsum())
         arrays = (array.reshape(points.shape) for array in (distance, u, gradient))
-        yield Surface(points + mesh.origin, 1j * np.exp(1j * np.angle(velocity)), *arrays)
+        yield SurfaceSamples(points + mesh.origin, 1j * np.exp(1j * np.angle(velocity)), *arrays)
 
 
 def cellwise(potential: Potential, cells: Array, points: Array) -> tuple[Array, Array]:
