@@ -14,28 +14,29 @@ from parsolve.job.cases import label
 from parsolve.report.data.escaping import printable
 from parsolve.report.data.phrases import counted
 from parsolve.report.data.selection import unreached
-from parsolve.report.tables import formats as tables
+from parsolve.report.tables import formats
 from parsolve.results.reader import Results, load, refresh_table_file
 
-_LISTED = 20
-_OHMS = 50.0
+_MOST_MISSING = 20  # cases that `status` lists
+_DEFAULT_OHMS = 50.0
 
 
 def print_table(results: Results, form: str) -> None:
     _warn_of_damage(results)
-    if form in ("json", "csv") and (results.failed or results.missing):  # they have no room for it
+    # The other formats tell of failed and missing cases below the table.
+    if form in ("json", "csv") and (results.failed or results.missing):
         failed = counted(len(results.failed), "failed case")
         warn(f"the table lacks {failed} and {len(results.missing):,} missing")
-    text = tables.table(results, form, terminal_columns(1))
+    text = formats.table(results, form, terminal_columns(1))
     encoding = sys.stdout.encoding or "utf-8"  # a batch job's locale may lack a name's letters
     sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def table(arguments: argparse.Namespace) -> int:
     results = load(arguments.folder)
-    _warn_of_faults(results)
+    _warn_of_outdated(results)
     print_table(results, arguments.format)
-    with suppress(StorageError):  # someone else's results can be looked at too
+    with suppress(StorageError):  # the folder may be someone else's, and not writable
         refresh_table_file(results)
     return DONE
 
@@ -47,10 +48,10 @@ def status(arguments: argparse.Namespace) -> int:
         print(f"not reached: {label(row)}: {printable('; '.join(row['warnings']))}")
     for case in results.failed:
         print(f"failed: {label(case)}: {printable(case['cause'])}")
-    for case in results.missing[:_LISTED]:
+    for case in results.missing[:_MOST_MISSING]:
         print(f"missing: {label(case)}")
-    if len(results.missing) > _LISTED:
-        print(f"missing: {len(results.missing) - _LISTED} more")
+    if len(results.missing) > _MOST_MISSING:
+        print(f"missing: {len(results.missing) - _MOST_MISSING} more")
     for message in results.damaged:
         print(f"damaged: {message}")
     for message in results.outdated:
@@ -74,10 +75,10 @@ def export(arguments: argparse.Namespace) -> int:
     for flag in ("length", "frequencies", "reference"):
         if getattr(arguments, flag) is not None:
             raise InputError(f"--{flag} goes with --touchstone")
-    from parsolve.report.export.vtu import export as write_fields
+    from parsolve.report.export.vtu import export_fields
 
     results = _load_with_warnings(arguments.folder)
-    print(write_fields(results))
+    print(export_fields(results))
     return DONE
 
 
@@ -91,9 +92,9 @@ def _export_networks(arguments: argparse.Namespace) -> int:
         )
     results = _load_with_warnings(arguments.folder)
     frequencies = np.linspace(*arguments.frequencies)
-    reference = arguments.reference or _OHMS
+    reference = arguments.reference or _DEFAULT_OHMS
     paths = export_networks(
-        results, arguments.length, frequencies, reference, lambda text: warn(printable(text))
+        results, arguments.length, frequencies, reference, warn=lambda text: warn(printable(text))
     )
     for path in paths:
         print(path)
@@ -103,7 +104,7 @@ def _export_networks(arguments: argparse.Namespace) -> int:
 def _load_with_warnings(folder: Path) -> Results:
     results = load(folder)
     _warn_of_damage(results)
-    _warn_of_faults(results)
+    _warn_of_outdated(results)
     return results
 
 
@@ -112,6 +113,6 @@ def _warn_of_damage(results: Results) -> None:
         warn(f"{message}; it is left out")
 
 
-def _warn_of_faults(results: Results) -> None:
+def _warn_of_outdated(results: Results) -> None:
     for message in results.outdated:
         warn(printable(message))

@@ -70,25 +70,28 @@ def figure(name: str, caption: str, png: bytes) -> str:
     )
 
 
-def numbers(columns: list[Column]) -> str:
+def table_of_numbers(columns: list[Column]) -> str:
     head = "".join(f"<th>{element('span', c.subject)}{escaped(c.label)}</th>" for c in columns)
     rows = zip(*(column.cells for column in columns), strict=True)
     return _table("numbers", f"<thead><tr>{head}</tr></thead>", rows)
 
 
-def words(rows: Iterable[Sequence[str]]) -> str:
+def table_of_words(rows: Iterable[Sequence[str]]) -> str:
     return _table("words", "", rows)
 
 
-def problem(tables: dict[str, Any]) -> str:
+def job_table(tables: dict[str, Any]) -> str:
     """The stored problem, a row to each table of the job file."""
     rows = []
     for key, table in tables.items():
-        for part in table if isinstance(table, list) else [table]:
-            name = f"{key}.{part['name']}" if isinstance(table, list) else key
+        if isinstance(table, list):  # the obstacles, or the regions
+            named = {f"{key}.{part['name']}": part for part in table}
+        else:
+            named = {key: table}
+        for name, part in named.items():
             if text := ", ".join(_entries(part)):
                 rows.append((name, text))
-    return words(rows)
+    return table_of_words(rows)
 
 
 def _table(kind: str, head: str, rows: Iterable[Sequence[str]]) -> str:
@@ -108,10 +111,11 @@ def _entries(table: dict[str, Any]) -> Iterator[str]:
 def _value(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]"
-    if isinstance(value, dict) and "sha256" in value:
+    if isinstance(value, dict) and "sha256" in value:  # a file, or a function in one
         return ":".join(value[key] for key in ("path", "function") if key in value)
     if isinstance(value, dict):
-        return f"{{{', '.join(f'{key} = {_value(own)}' for key, own in value.items())}}}"
+        entries = ", ".join(f"{key} = {_value(item)}" for key, item in value.items())
+        return "{" + entries + "}"
     if isinstance(value, float):
         return f"{value:.12g}"
     return value if isinstance(value, str) else json.dumps(value)

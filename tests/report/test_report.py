@@ -15,7 +15,7 @@ from parsolve.report.data.outlines import Outlines
 from parsolve.report.data.raster import Raster
 from parsolve.report.data.stored import stored_problem
 from parsolve.report.data.windows import Window
-from parsolve.report.export.vtu import export
+from parsolve.report.export.vtu import export_fields
 from parsolve.report.figures import style
 from parsolve.report.figures.convergence import accuracy_plots
 from parsolve.report.figures.maps import field_plots
@@ -44,7 +44,8 @@ assert abs(parsolve.load(folder).case(_v=1, order=4)(100, 0) - 0.5) < 1e-4
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
-        self.tags, self.text = [], ""
+        self.tags = []
+        self.text = ""
         self.feed(path.read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag, attributes):
@@ -91,6 +92,24 @@ def test_names_stay_text_in_the_page(reported, hostile_names):
     assert "script" not in {tag for tag, _ in reported.tags}
     assert f"obstacles.{hostile_names[0]}" in reported.text
     assert "regions.</td>" in reported.text
+
+
+def test_a_report_neither_runs_the_jobs_code_nor_needs_its_files(tmp_path):
+    code = tmp_path / "code.py"
+    code.write_text("def stream(x, y): return x\ndef two(x, y): return 2 + 0 * x\n")
+    outline = tmp_path / "square.dat"
+    outline.write_text("0 0\n1 0\n1 1\n0 1\n")
+    coefficient = {"python": f"{code}:two"}
+    job = {
+        "obstacles": {"body": {"shape": "outline", "file": str(outline), "neumann": 0}},
+        "regions": {"coat": {"shape": "circle", "radius": 2, "coefficient": coefficient}},
+        "far_field": {"applied": {"python": f"{code}:stream"}},
+    }
+    results = parsolve.run(job, tmp_path / "results")
+    code.write_text("raise SystemExit")
+    outline.unlink()
+    assert "a Python function, which a report does not run" in Page(write_report(results)).text
+    assert export_fields(results).exists()
 
 
 def test_a_new_report_removes_only_its_own_old_figures(reported, wires, copy_of):
@@ -156,7 +175,7 @@ def test_field_lines_follow_the_dipole_across_the_outer_curve_with_equal_flux(an
     potential = load_potential(folder.run_file(annulus.rows[-1]["name"]))
     problem = stored_problem(folder, annulus.rows[-1])
     raster = Raster.of(potential, problem, Window(-3 - 3j, 3 + 3j))
-    lines = field_lines(raster, Outlines.of(potential.mesh, problem).boundary, [])
+    lines = field_lines(raster, Outlines.of(potential.mesh, problem).domain_loops, [])
     assert any(abs(line[0]) < 1.1 and np.abs(line).max() > 2.9 for line in lines)
     streams = [(1 / line[np.abs(line) > 1]).imag for line in lines]
     assert max(map(np.ptp, streams)) < 5e-3
@@ -168,9 +187,10 @@ def test_without_fields_there_is_the_coarsest_mesh_and_nothing_to_export(tmp_pat
     disk = {"shape": "circle", "radius": 1, "dirichlet": "x"}
     job = {"obstacles": {"disk": disk}, "output": {"fields": False}, "sweep": {"level": 1}}
     parsolve.run(job, tmp_path)
-    results, folder = parsolve.load(tmp_path), Folder(tmp_path)
+    results = parsolve.load(tmp_path)
+    folder = Folder(tmp_path)
     made = by_name([*mesh_plots(results.rows, folder), *field_plots(results.rows, folder)])
     assert list(made) == ["mesh"]
     assert made["mesh"].figure.axes[0].get_title().startswith("level 0")
     with pytest.raises(parsolve.InputError, match="fields = false"):
-        export(results)
+        export_fields(results)

@@ -10,7 +10,7 @@ from parsolve.records import record
 
 @record
 class SweptAnswer:
-    """One number of each case. The lists have an item for each row, None where it has none."""
+    """One answer through a sweep. The lists have an item for each row, None where it has none."""
 
     entry: Entry
     subject: str  # an obstacle, a region, two conductors, a mode or a point
@@ -30,7 +30,7 @@ class SweptAnswer:
     def latex(self) -> str:
         """The symbol as a formula between dollar signs, or else empty."""
         formula = self.quantity.latex.replace("{c}", self.entry.component)
-        return formula and f"${formula}$"
+        return f"${formula}$" if formula else ""
 
     @property
     def title(self) -> str:
@@ -57,7 +57,8 @@ def answers(rows: list[Row]) -> list[SweptAnswer]:
         if any(value is not None for value in values) and not _is_below_diagonal(entry):
             errors = [value_at(row["error"], entry.path) for row in rows]
             changes = [value_at(row["change"], entry.path) for row in rows]
-            found.append(SweptAnswer(entry, _subject(entry, rows), values, errors, changes))
+            subject = _subject(entry, rows)
+            found.append(SweptAnswer(entry, subject, values, errors, changes))
     return found
 
 
@@ -83,6 +84,8 @@ def _subject(entry: Entry, rows: list[Row]) -> str:
         return f"mode {entry.subjects[0]}"
     if entry.quantity.shape is Shape.PROBE:
         places = {tuple(row["probes"][entry.path[1]]["at"]) for row in rows}
-        moves = len(places) > 1
-        return f"probe {entry.subjects[0]}" if moves else "({:.10g}, {:.10g})".format(*places.pop())
+        if len(places) > 1:  # the probe moves with a parameter
+            return f"probe {entry.subjects[0]}"
+        x, y = places.pop()
+        return f"({x:.10g}, {y:.10g})"
     return ", ".join(dict.fromkeys(entry.subjects))  # one name marks a diagonal entry

@@ -22,7 +22,7 @@ def printable(text: str) -> str:
 
 
 def for_markdown(text: str) -> str:
-    # An underscore within a word is no emphasis, and bem_order reads better without a backslash.
+    # An underscore within a word does not start emphasis, so bem_order can do without a backslash.
     return re.sub(r"[\\`*\[\]<>|&$~#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", printable(text))
 
 

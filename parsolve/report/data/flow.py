@@ -10,6 +10,7 @@ from parsolve.job.formulas.fields import harmonic_jet
 from parsolve.job.problem import Problem
 from parsolve.report.data.parts import insulating_boundaries
 
+# Arbitrary points, at which the applied field is tested for being uniform.
 _SAMPLES = np.array([0.31 + 0.73j, -1.7 + 0.2j, 12.3 - 45.6j])
 
 

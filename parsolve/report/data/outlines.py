@@ -28,11 +28,11 @@ class Outlines:
     """Lines of points, each with the domain, or the region, on its left."""
 
     boundaries: dict[int, list[Array]]  # by number; open where one boundary meets another
-    boundary: list[Array]  # closed loops around the domain, without an open outer curve
+    domain_loops: list[Array]  # closed loops around the domain, without an open outer curve
     regions: dict[int, list[Array]]  # closed loops
     parts: list[DrawnPart]
     sources: Array
-    sealed: list[int]  # the boundaries that no flux crosses
+    insulating: list[int]  # the boundaries that no flux crosses
     signals: list[int]  # a transmission line's conductors, without its reference
     closed: bool  # whether the outer boundary is a wall
     endless: bool  # whether it is only the far wall, which no picture shows
@@ -44,53 +44,62 @@ class Outlines:
         def lines(chosen: Array) -> list[Array]:
             return [_along(mesh, sides, t) for sides in chains(mesh, chosen)]
 
+        on_obstacles = mesh.boundary > OUTER
+        on_any_boundary = mesh.boundary >= OUTER
+        visible = on_obstacles if problem.endless else on_any_boundary
+        boundaries = np.unique(mesh.boundary[visible]).tolist()
+        regions = np.unique(mesh.region[mesh.region > 0]).tolist()
         region = mesh.region[mesh.owner]
-        twin = mesh.twin
-        border = (twin < 0) | (region != region[twin])
-        closed = problem.closed
-        endless = problem.endless
-        numbers = np.unique(mesh.boundary[mesh.boundary >= OUTER + endless]).tolist()
+        on_border = (mesh.twin < 0) | (region != region[mesh.twin])
         return Outlines(
-            {i: lines(mesh.boundary == i) for i in numbers},
-            lines(mesh.boundary >= OUTER if closed or endless else mesh.boundary > OUTER),
-            {i: lines(border & (region == i)) for i in np.unique(mesh.region).tolist() if i},
-            parts_of(problem, AbsentInputs()),
-            problem.point_sources[0],
-            [boundary.index for boundary in insulating_boundaries(problem)],
-            problem.signal_conductors,
-            closed,
-            endless,
+            boundaries={i: lines(mesh.boundary == i) for i in boundaries},
+            domain_loops=lines(on_obstacles if problem.open else on_any_boundary),
+            regions={i: lines(on_border & (region == i)) for i in regions},
+            parts=parts_of(problem, AbsentInputs()),  # the mesh has the shapes of outline files
+            sources=problem.point_sources[0],
+            insulating=[boundary.index for boundary in insulating_boundaries(problem)],
+            signals=problem.signal_conductors,
+            closed=problem.closed,
+            endless=problem.endless,
         )
 
     @property
     def outer(self) -> list[Array]:
         return self.boundaries.get(OUTER, [])
 
+    @property
+    def open(self) -> bool:
+        """Whether the outer boundary is a curve with boundary elements."""
+        return not (self.closed or self.endless)
+
     def windows(self, margin: float) -> list[Window]:
         """A view of the whole, and then a closer one of the parts, if they look small in that."""
         if self.endless:
-            points, x, y = extent_of(self.parts)
-            # The shapes of outline files are known only from the mesh.
-            from_mesh = [line for p in self.parts if not p.shapes for line in self.lines_of(p)]
-            whole, *near = endless_windows(np.concatenate([points, self.sources, *from_mesh]), x, y)
-            return [whole.trimmed(np.concatenate(self.boundary)), *near]
-        whole = Window.around(np.concatenate([*self.outer, *self.boundary]), margin)
-        obstacles = (lines for i, lines in self.boundaries.items() if i != OUTER)
+            return self._endless_windows()
+        whole = Window.around(np.concatenate([*self.outer, *self.domain_loops]), margin)
+        obstacles = [lines for i, lines in self.boundaries.items() if i != OUTER]
         content = list(chain(*obstacles, *self.regions.values()))
         if not content:
             return [whole]
-        near_view = Window.around(np.concatenate([*content, self.sources]), 0.35)
+        near = Window.around(np.concatenate([*content, self.sources]), margin=0.35)
         # The closest view frames a line's signal conductors, where the field is concentrated.
         if traces := [line for i in self.signals for line in self.boundaries.get(i, [])]:
-            closer = Window.around(np.concatenate(traces), 1.2)
-            near_view = closer if closer.size.real < 0.3 * near_view.size.real else near_view
-        return [whole, near_view] if whole.area > _ZOOM * near_view.area else [whole]
+            closest = Window.around(np.concatenate(traces), margin=1.2)
+            if closest.size.real < 0.3 * near.size.real:
+                near = closest
+        return [whole, near] if whole.area > _ZOOM * near.area else [whole]
 
     def lines_of(self, part: DrawnPart) -> list[Array]:
         """Where the mesh has a part's boundary or region."""
-        return (self.regions if part.kind is PartKind.REGION else self.boundaries).get(
-            part.number, []
-        )
+        by_number = self.regions if part.kind is PartKind.REGION else self.boundaries
+        return by_number.get(part.number, [])
+
+    def _endless_windows(self) -> list[Window]:
+        points, x, y = extent_of(self.parts)
+        # The shapes of outline files are known only from the mesh.
+        from_mesh = [line for part in self.parts if not part.shapes for line in self.lines_of(part)]
+        whole, *near = endless_windows(np.concatenate([points, self.sources, *from_mesh]), x, y)
+        return [whole.trimmed(np.concatenate(self.domain_loops)), *near]
 
 
 def chains(mesh: Mesh, chosen: Array) -> list[Array]:
@@ -102,7 +111,8 @@ def chains(mesh: Mesh, chosen: Array) -> list[Array]:
     for side, start, end in zip(sides.tolist(), starts.tolist(), ends.tolist(), strict=True):
         leaving[start].append((side, end))
     found = []
-    for vertex in [*starts[~np.isin(starts, ends)].tolist(), *starts.tolist()]:
+    loose_starts = starts[~np.isin(starts, ends)]  # no side ends there, so an open chain begins
+    for vertex in [*loose_starts.tolist(), *starts.tolist()]:
         walked = []
         while leaving[vertex]:
             side, vertex = leaving[vertex].pop()
@@ -114,16 +124,17 @@ def chains(mesh: Mesh, chosen: Array) -> list[Array]:
 
 def cells_in(mesh: Mesh, window: Window) -> Array:
     """The cells that may reach into a window."""
-    points = mesh.trace(np.arange(len(mesh.points)), np.array([-1, -0.5, 0, 0.5]))[0]
-    return np.flatnonzero(window.meets(points.ravel() + mesh.origin, 4 * mesh.offsets[:-1]))
+    t = np.array([-1, -0.5, 0, 0.5])
+    points = mesh.trace(np.arange(len(mesh.points)), t)[0].ravel() + mesh.origin
+    return np.flatnonzero(window.meets(points, starts=len(t) * mesh.offsets[:-1]))
 
 
 def edges(mesh: Mesh) -> Array:
     """Every edge once, as a single line that is broken by NaN: far quicker to draw than many."""
     sides = np.unique(mesh.edge, return_index=True)[1]
-    bent = mesh.arc[sides] != STRAIGHT
+    curved = mesh.arc[sides] != STRAIGHT
     lines = []
-    for chosen, pieces in ((sides[~bent], 1), (sides[bent], pieces_to_a_curve(mesh))):
+    for chosen, pieces in ((sides[~curved], 1), (sides[curved], pieces_to_a_curve(mesh))):
         points = mesh.trace(chosen, np.linspace(-1, 1, pieces + 1))[0] + mesh.origin
         lines.append(np.pad(points, ((0, 0), (0, 1)), constant_values=np.nan).ravel())
     return np.concatenate(lines)

@@ -32,13 +32,16 @@ class DrawnPart:
     kind: PartKind
     number: int  # of its boundary, or of its region, in a mesh
     shapes: list[Part]  # its own and then its holes'; empty if it has none that can be built
-    outer: bool = False
+    is_outer: bool = False
 
     @property
-    def flat(self) -> bool:
+    def is_strip(self) -> bool:
         """Whether it has no thickness."""
-        if not self.shapes or (box := self.shapes[0].box) is None:
-            return bool(self.shapes) and self.shapes[0].curve is None
+        if not self.shapes:
+            return False
+        box = self.shapes[0].box
+        if box is None:
+            return self.shapes[0].curve is None
         return box.left == box.right or box.bottom == box.top
 
     def lines(self, window: Window) -> list[Array]:
@@ -64,7 +67,7 @@ def parts_of(problem: Problem, inputs: Inputs) -> list[DrawnPart]:
     outer = problem.outer
     kind = _kind(outer) if problem.closed else PartKind.OPEN
     shapes = _shapes(outer.placements[0], inputs)
-    parts.append(DrawnPart(outer.name, kind, outer.index, shapes, outer=True))
+    parts.append(DrawnPart(outer.name, kind, outer.index, shapes, is_outer=True))
     return parts
 
 
@@ -81,12 +84,13 @@ def insulating_boundaries(problem: Problem) -> list[Boundary]:
 
 
 def outline_of(shape: Part, frame: Window | None = None) -> Array:
-    """Points along a shape, without its holes. An endless one is cut off at `frame`."""
+    """Points along a shape, without its holes. An endless one needs a `frame` to cut it off."""
     if shape.curve is not None:
         curve = shape.curve.anticlockwise()
         steps = [np.linspace(a, b, 4, endpoint=False) for a, b in pairwise(curve.facets)]
         return curve.at(np.append(steps, 0))
-    if (box := shape.box) is None or frame is None:
+    box = shape.box
+    if box is None or frame is None:
         return np.array(shape.polyline, complex)
     x = np.clip([box.left, box.right], frame.low.real, frame.high.real)
     y = np.clip([box.bottom, box.top], frame.low.imag, frame.high.imag)

@@ -12,6 +12,8 @@ from parsolve.records import record
 
 _TURN = np.radians(3)  # how far a curve may turn from one straight piece to the next
 _MOST_PIECES = 32
+_HALVINGS = 45  # of a bisection, which then is near to rounding
+_MOST_PAIRS = 1_000_000  # of corners, that ear clipping compares at once
 
 
 @record
@@ -32,43 +34,45 @@ def pieces_to_a_curve(mesh: Mesh) -> int:
 
 def patches(mesh: Mesh, pieces: int) -> Iterator[Patches]:
     """Cover each cell exactly once, with at least this many pieces to a side."""
-    across = np.linspace(0, 1, pieces + 1)
-    rest = np.ones(len(mesh), bool)
+    steps = np.linspace(0, 1, pieces + 1)
+    curve_pieces = max(pieces, pieces_to_a_curve(mesh))
+    uncovered = np.ones(len(mesh), bool)
     if (charts := Charts.of(mesh)) is not None:
-        along = np.linspace(0, 1, max(pieces, pieces_to_a_curve(mesh)) + 1)
+        curve_steps = np.linspace(0, 1, curve_pieces + 1)
         for cells, sides in mesh.alike(np.flatnonzero(charts.bend)):
-            if (film := _film(mesh, charts, cells, sides, along, across)) is not None:
-                rest[film.cells] = False
+            film = _film(mesh, charts, cells, sides, angular=curve_steps, radial=steps)
+            if film is not None:
+                uncovered[film.cells] = False
                 yield film
     for curved in (False, True):
-        t = np.linspace(-1, 1, max(pieces, pieces_to_a_curve(mesh) if curved else 1) + 1)
-        for cells, sides in mesh.alike(np.flatnonzero(rest & (mesh.curved == curved))):
+        t = np.linspace(-1, 1, (curve_pieces if curved else pieces) + 1)
+        for cells, sides in mesh.alike(np.flatnonzero(uncovered & (mesh.curved == curved))):
             corners = mesh.points[sides]
-            simple = (_turns(corners) > 0).all(axis=1) & (not curved and sides.shape[1] <= 4)
+            is_convex = (_turns(corners) > 0).all(axis=1)
+            simple = is_convex & (not curved and sides.shape[1] <= 4)
             if simple.any():
-                yield _bilinear(cells[simple], corners[simple], across)
+                yield _bilinear(cells[simple], corners[simple], steps)
             if not simple.all():
-                cells = cells[~simple]
-                sides = sides[~simple]
-                yield from _general(mesh, cells, mesh.trace(sides, t)[0], across, curved)
+                loops = mesh.trace(sides[~simple], t)[0]
+                yield from _general(mesh, cells[~simple], loops, steps, curved)
 
 
 def _film(
-    mesh: Mesh, charts: Charts, cells: Array, sides: Array, along: Array, across: Array
+    mesh: Mesh, charts: Charts, cells: Array, sides: Array, angular: Array, radial: Array
 ) -> Patches | None:
     """Patches for thin curved cells, cut along rays from their centre of curvature.
 
     A chord of such a cell's side leaves the cell, so the pieces' corners on the inner and the outer
-    side must lie on the same rays. There is a patch between each two vertices' rays. A cell that
-    some ray crosses twice is left out.
+    side must lie on the same rays. There is a patch between each two vertices' rays, which is cut
+    at the fractions `angular` and `radial`. A cell that some ray crosses twice is left out.
     """
 
-    def polar(owners: Array, points: Array) -> Array:
-        """log(radius) + i angle, about the centre of curvature."""
-        own = charts[owners]
-        return own.offsets(points) * own.bend.reshape(-1, *[1] * (points.ndim - 1))
+    def angle_of(owners: Array, points: Array) -> Array:
+        """The angle about the centre of curvature of the cell that owns each row of points."""
+        chart = charts[owners]
+        return (chart.offsets(points) * chart.bend[:, None]).imag
 
-    start = polar(cells, mesh.points[sides]).imag
+    start = angle_of(cells, mesh.points[sides])
     end = np.roll(start, -1, axis=1)
     rays = np.sort(start, axis=1)
     middle = ((rays[:, 1:] + rays[:, :-1]) / 2)[..., None]
@@ -76,24 +80,31 @@ def _film(
     outer = (start[:, None] < middle) & (middle < end[:, None])
     inner = (end[:, None] < middle) & (middle < start[:, None])
     wide = np.diff(rays) > 1e-9 * np.ptp(rays, axis=1, keepdims=True)
-    once = (outer.sum(axis=2) == 1) & (inner.sum(axis=2) == 1)
-    row, gap = np.nonzero(wide & (once | ~wide).all(axis=1, keepdims=True))
+    crossed_once = (outer.sum(axis=2) == 1) & (inner.sum(axis=2) == 1)
+    row, gap = np.nonzero(wide & (crossed_once | ~wide).all(axis=1, keepdims=True))
     if not len(row):
         return None
-    angles = rays[row, gap, None] + np.diff(rays)[row, gap, None] * along
+    angles = rays[row, gap, None] + np.diff(rays)[row, gap, None] * angular
     index = np.arange(len(row))[:, None]
-    ends = []
-    for spanning, sign in ((inner, -1), (outer, 1)):
+
+    def on_rays(spanning: Array, sign: int) -> Array:
+        """Where the sides meet the rays at `angles`. `sign` is that of d angle / dt along them.
+
+        This bisects for all points at once. `roots.root` would take them one by one, far slower.
+        """
         arcs = mesh.side_arcs(sides[row, spanning[row, gap].argmax(axis=1)])
         t = np.zeros(angles.shape)
-        for halving in range(1, 46):  # bisection for the side's point on each ray
-            t += sign * np.sign(angles - polar(cells[row], arcs.at(index, t)).imag) / 2**halving
-        ends.append(arcs.at(index, t)[:, None])
-    return Patches(cells[row], ends[0] + across[:, None] * (ends[1] - ends[0]), pointed=False)
+        for halving in range(1, _HALVINGS + 1):
+            t += sign * np.sign(angles - angle_of(cells[row], arcs.at(index, t))) / 2**halving
+        return arcs.at(index, t)[:, None]
+
+    on_inner = on_rays(inner, sign=-1)
+    on_outer = on_rays(outer, sign=1)
+    return Patches(cells[row], on_inner + radial[:, None] * (on_outer - on_inner), pointed=False)
 
 
 def _general(
-    mesh: Mesh, cells: Array, loops: Array, across: Array, bent: bool
+    mesh: Mesh, cells: Array, loops: Array, steps: Array, curved: bool
 ) -> Iterator[Patches]:
     """A fan from the centre of each star-shaped cell, and a triangulation of any other.
 
@@ -101,24 +112,30 @@ def _general(
     """
     centre = centres(mesh.select(cells))[0][:, None, None]
     rays = loops - centre
-    seen = (cross(rays[..., :-1], rays[..., 1:]) > 0).all(axis=(1, 2))
-    if seen.any():
-        fans = centre[seen, None] + across[:, None] * rays[seen][:, :, None]
-        yield Patches(np.repeat(cells[seen], loops.shape[1]), np.concatenate(fans), pointed=True)
-    if not seen.all():
-        outlines = (loops[~seen, :, :-1] if bent else loops[~seen, :, 0]).reshape((~seen).sum(), -1)
-        count = outlines.shape[1]
-        parts = chunks(len(outlines), 1_000_000 // count**2)
-        triangles = np.concatenate([_ears(outlines[part]) for part in parts])
-        yield _bilinear(np.repeat(cells[~seen], count - 2), triangles.reshape(-1, 3), across)
+    is_star = (cross(rays[..., :-1], rays[..., 1:]) > 0).all(axis=(1, 2))
+    if is_star.any():
+        fans = centre[is_star, None] + steps[:, None] * rays[is_star][:, :, None]
+        yield Patches(np.repeat(cells[is_star], loops.shape[1]), np.concatenate(fans), pointed=True)
+    if not is_star.all():
+        others = cells[~is_star]
+        corners = loops[~is_star, :, :-1] if curved else loops[~is_star, :, 0]
+        polygons = corners.reshape(len(others), -1)
+        count = polygons.shape[1]
+        batches = chunks(len(polygons), _MOST_PAIRS // count**2)
+        triangles = np.concatenate([_ears(polygons[batch]) for batch in batches])
+        yield _bilinear(np.repeat(others, count - 2), triangles.reshape(-1, 3), steps)
 
 
 def _bilinear(cells: Array, corners: Array, steps: Array) -> Patches:
     """Convex quadrilaterals, or triangles as quadrilaterals whose last corner is the first."""
-    a, b, c, d = (corners[:, i % corners.shape[1], None, None] for i in range(4))
-    near = a + steps * (d - a)
-    far = b + steps * (c - b)
-    return Patches(cells, near + steps[:, None] * (far - near), pointed=corners.shape[1] == 3)
+    pointed = corners.shape[1] == 3
+    a = corners[:, 0, None, None]
+    b = corners[:, 1, None, None]
+    c = corners[:, 2, None, None]
+    d = a if pointed else corners[:, 3, None, None]
+    first_row = a + steps * (d - a)
+    last_row = b + steps * (c - b)
+    return Patches(cells, first_row + steps[:, None] * (last_row - first_row), pointed)
 
 
 def _turns(corners: Array) -> Array:
@@ -137,7 +154,8 @@ def _ears(polygons: Array) -> Array:
         depth = cross(edges[..., None], polygons[:, None, None] - ears[..., None]).min(axis=2)
         # An ear must hold no other corner, not even on its edge: hence the allowance for rounding.
         covered = (depth >= -1e-12 * size[..., None]).sum(axis=2)
-        best = np.where(covered > 3, -1, _turns(polygons) / size).argmax(axis=1)
+        quality = np.where(covered > 3, -1, _turns(polygons) / size)
+        best = quality.argmax(axis=1)
         triangles.append(ears[rows, best])
         polygons = polygons[np.arange(count) != best[:, None]].reshape(len(rows), -1)
     return np.stack(triangles, axis=1)

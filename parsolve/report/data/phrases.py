@@ -23,19 +23,21 @@ def shown(value: float | str | None, digits: int = 6) -> str:
 
 def described(row: Row, keys: Iterable[str]) -> str:
     """As in "w = 0.3, order = 4". A fixed-order case has no tolerance to mention."""
-    own = settings(row)
-    words = [f"{key} = {shown(own[key])}" if own[key] is not None else f"no {key}" for key in keys]
+    values = settings(row)
+    words = [f"no {k}" if values[k] is None else f"{k} = {shown(values[k])}" for k in keys]
     return ", ".join(words)
 
 
 def case_name(row: Row, rows: list[Row]) -> str:
     """What tells a case from the other rows, for a caption."""
     if row["tolerance"] is None:
-        return described(row, [key for key in varying(rows) if key != "tolerance"] or ["order"])
-    return ", ".join(
-        filter(None, [described(row, swept(rows)), f"tolerance = {row['tolerance']:g}"])
-    )
+        keys = [key for key in varying(rows) if key != "tolerance"]
+        return described(row, keys or ["order"])
+    tolerance = f"tolerance = {row['tolerance']:g}"
+    parameters = swept(rows)
+    return f"{described(row, parameters)}, {tolerance}" if parameters else tolerance
 
 
 def warnings_of(rows: list[Row]) -> list[str]:
+    """The rows' warnings, each once."""
     return list(dict.fromkeys(text for row in rows for text in row["warnings"]))

@@ -26,30 +26,21 @@ class Raster:
     @staticmethod
     def of(potential: Potential, problem: Problem, window: Window) -> "Raster":
         size = window.size
-        mesh = potential.mesh
         pixel = np.sqrt(window.area / _PIXELS)
-        x, y = (np.linspace(0, side, round(side / pixel)) for side in (size.real, size.imag))
+        x = np.linspace(0, size.real, round(size.real / pixel))
+        y = np.linspace(0, size.imag, round(size.imag / pixel))
         points = window.low + x + 1j * y[:, None]
-        # This repeats the steps of `Potential.evaluate`, because the points' cells are needed too.
-        local = points.ravel() - mesh.origin
-        cell, miss = potential.locator.find(local)
-        miss[miss > pixel] = np.inf  # the locator's slack grows with the cell, which may be huge
-        found = np.isfinite(miss)
-        u = np.full(len(local), np.nan)
-        gradient = np.full(len(local), complex(np.nan, np.nan))
-        u[found], gradient[found] = potential.regular(cell[found], local[found])
-        u, gradient = potential.completed(points.ravel(), (miss, u, gradient))
-        region = np.where(found, mesh.region[cell], 0)
-        u, gradient, region = (array.reshape(points.shape) for array in (u, gradient, region))
+        u, gradient, region = _evaluate(potential, points, pixel)
 
+        # Where the solution is undefined, continue it linearly from the nearest pixel where it is.
         undefined = ~(np.isfinite(u) & np.isfinite(gradient))
-        depth, nearest = ndimage.distance_transform_edt(undefined, return_indices=True)
-        source = tuple(nearest)
-        u = u[source] + dot(gradient[source], points - points[source])
-        gradient = gradient[source]
-        mean, anisotropy = _coefficients(problem)[:, region[source]]
+        depth, indices = ndimage.distance_transform_edt(undefined, return_indices=True)
+        nearest = tuple(indices)
+        u = u[nearest] + dot(gradient[nearest], points - points[nearest])
+        gradient = gradient[nearest]
+        mean, anisotropy = _coefficients(problem)[:, region[nearest]]
         flux = mean * gradient + anisotropy * gradient.conj()
-        return Raster(window, points, u, gradient, flux, depth)
+        return Raster(window=window, points=points, u=u, gradient=gradient, flux=flux, depth=depth)
 
     @property
     def pixel(self) -> float:
@@ -59,21 +50,41 @@ class Raster:
         """One of the arrays, interpolated; NaN outside the window."""
         offset = points - self.window.low
         size = self.window.size
-        (rows, columns) = array.shape
+        rows, columns = array.shape
         index = [offset.imag / size.imag * (rows - 1), offset.real / size.real * (columns - 1)]
         return ndimage.map_coordinates(array, index, order=1, cval=np.nan)
 
     def on_cuts(self, vortices: Array) -> Array:
         """The pixels nearest to the ray from each vortex towards +x, across which u jumps."""
         offsets = self.points[..., None] - vortices
-        row = self.window.size.imag / (self.u.shape[0] - 1)
-        return ((np.abs(offsets.imag) <= 0.501 * row) & (offsets.real > -row)).any(axis=-1)
+        row_height = self.window.size.imag / (self.u.shape[0] - 1)
+        on_ray = (np.abs(offsets.imag) <= 0.501 * row_height) & (offsets.real > -row_height)
+        return on_ray.any(axis=-1)
+
+
+def _evaluate(potential: Potential, points: Array, pixel: float) -> tuple[Array, Array, Array]:
+    """u, its gradient and the region at each point.
+
+    This repeats the steps of `Potential.evaluate`, because the points' cells are needed too.
+    """
+    mesh = potential.mesh
+    local = points.ravel() - mesh.origin
+    cell, miss = potential.locator.find(local)
+    miss[miss > pixel] = np.inf  # the locator's slack grows with the cell, which may be huge
+    found = np.isfinite(miss)
+    u = np.full(len(local), np.nan)
+    gradient = np.full(len(local), complex(np.nan, np.nan))
+    u[found], gradient[found] = potential.regular(cell[found], local[found])
+    u, gradient = potential.completed(points.ravel(), (miss, u, gradient))
+    region = np.where(found, mesh.region[cell], 0)
+    return u.reshape(points.shape), gradient.reshape(points.shape), region.reshape(points.shape)
 
 
 def _coefficients(problem: Problem) -> Array:
     """(2, materials): m and a, such that c g = m g + a conj(g) for a complex gradient g.
 
-    The background's value stands in for a formula, which changes only the field lines' spacing.
+    The background's value stands in for a formula or a Python function. That changes only the
+    spacing of the field lines, and not their directions.
     """
     found = []
     for material in problem.materials:

@@ -1,4 +1,4 @@
-"""The solution sampled along the obstacles' surfaces."""
+"""The solution sampled along the obstacles' surfaces, and at points of given cells."""
 
 from collections.abc import Iterator
 
@@ -13,33 +13,38 @@ from parsolve.report.data.outlines import chains
 
 @record
 class SurfaceSamples:
-    """A connected stretch of one boundary, with the domain on its left.
+    """Samples along one chain of a boundary's sides, which has the domain on its left.
 
     The arrays are (sides, samples), and include both ends of each side.
     """
 
     points: Array  # in the user's coordinates
     normal: Array  # of unit length, into the domain
-    distance: Array  # along the stretch, from its start
+    distance: Array  # along the chain, from its start
     u: Array
     gradient: Array
 
 
-def surfaces(potential: Potential, chosen: Array, pieces: int) -> Iterator[SurfaceSamples]:
-    """The stretches that the chosen sides make. A closed one starts at its leftmost vertex."""
+def sample_surfaces(potential: Potential, chosen: Array, pieces: int) -> Iterator[SurfaceSamples]:
+    """Sample each chain that the chosen sides make. A closed one starts at its leftmost vertex."""
     mesh = potential.mesh
     t = np.linspace(-1, 1, pieces + 1)
     for chain in chains(mesh, chosen):
         sides = _from_the_left(mesh, chain)
         points = mesh.trace(sides, t)[0]
-        velocity = mesh.trace(sides, t * (1 - 1e-6))[1]  # the speed vanishes at a cusp
-        u, gradient = cellwise(potential, np.repeat(mesh.owner[sides], len(t)), points.ravel())
+        velocity = mesh.trace(sides, t * (1 - 1e-6))[1]  # at a cusp itself it would vanish
+        u, gradient = sample_cells(potential, np.repeat(mesh.owner[sides], len(t)), points.ravel())
         distance = np.append(0, np.abs(np.diff(points.ravel())).cumsum())
-        arrays = (array.reshape(points.shape) for array in (distance, u, gradient))
-        yield SurfaceSamples(points + mesh.origin, 1j * np.exp(1j * np.angle(velocity)), *arrays)
+        yield SurfaceSamples(
+            points=points + mesh.origin,
+            normal=1j * np.exp(1j * np.angle(velocity)),
+            distance=distance.reshape(points.shape),
+            u=u.reshape(points.shape),
+            gradient=gradient.reshape(points.shape),
+        )
 
 
-def cellwise(potential: Potential, cells: Array, points: Array) -> tuple[Array, Array]:
+def sample_cells(potential: Potential, cells: Array, points: Array) -> tuple[Array, Array]:
     """Like `Potential.in_cells`, but with NaN for infinity, and u continuous within each cell.
 
     With a circulation, u then jumps on the cells' edges nearest to the cut. A jump within a cell
@@ -47,14 +52,16 @@ def cellwise(potential: Potential, cells: Array, points: Array) -> tuple[Array, 
     """
     u, gradient = potential.in_cells(cells, points)
     if len(potential.vortices):
-        u += potential.vortices.gained(potential.frames[cells, :2] @ [1, 1j], points)
-    # At a point source: ParaView's colour ranges skip NaN, but not infinity.
+        centres = potential.frames[cells, :2] @ [1, 1j]
+        u += potential.vortices.gained(centres, points)
+    # Both are infinite at a point source. ParaView's colour ranges skip NaN, but not infinity.
     u[~np.isfinite(u)] = np.nan
     gradient[~np.isfinite(gradient)] = complex(np.nan, np.nan)
     return u, gradient
 
 
 def _from_the_left(mesh: Mesh, sides: Array) -> Array:
+    """A closed chain, turned to start at its leftmost vertex; an open one as it is."""
     if mesh.vertex[sides[0]] != mesh.vertex[mesh.following[sides[-1]]]:
         return sides
     starts = mesh.points[sides]

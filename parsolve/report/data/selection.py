@@ -14,7 +14,7 @@ from parsolve.report.data.settings import grouped, swept
 T = TypeVar("T")
 
 _MOST_CASES = 3
-_AMPLE_UNKNOWNS = 300_000  # a finer case looks the same, and takes longer to read
+_MOST_UNKNOWNS = 300_000  # a finer case looks the same, and takes longer to read
 
 
 def spread(items: Sequence[T], most: int) -> list[T]:
@@ -24,6 +24,7 @@ def spread(items: Sequence[T], most: int) -> list[T]:
 
 
 def finest(rows: list[Row]) -> Row:
+    """The row with the most unknowns, and of several such, the one with the least tolerance."""
     return max(rows, key=lambda row: (row["dofs"], row["bem_dofs"] or 0, -(row["tolerance"] or 1)))
 
 
@@ -36,7 +37,8 @@ def pictured(rows: list[Row]) -> Iterator[tuple[str, Row]]:
     """A case for the first, the middle and the last parameter values, with a suffix for files."""
     families = spread(grouped(rows, swept(rows)), _MOST_CASES)
     for index, family in enumerate(families):
-        yield f"-{index}" if len(families) > 1 else "", best_of(family)
+        suffix = f"-{index}" if len(families) > 1 else ""
+        yield suffix, best_of(family)
 
 
 def middle_family(rows: list[Row]) -> list[Row]:
@@ -47,7 +49,7 @@ def middle_family(rows: list[Row]) -> list[Row]:
 
 def best_of(family: list[Row]) -> Row:
     """The most accurate case that is quick to read."""
-    ample = [row for row in family if row["dofs"] <= _AMPLE_UNKNOWNS]
-    if adaptive := [row for row in ample if row["tolerance"] is not None]:
+    quick = [row for row in family if row["dofs"] <= _MOST_UNKNOWNS]
+    if adaptive := [row for row in quick if row["tolerance"] is not None]:
         return min(adaptive, key=lambda row: row["tolerance"])
-    return finest(ample) if ample else min(family, key=lambda row: row["dofs"])
+    return finest(quick) if quick else min(family, key=lambda row: row["dofs"])

@@ -9,7 +9,7 @@ from parsolve.job.settings import Target
 
 
 def settings(row: Row) -> dict[str, Any]:
-    """All that a sweep can vary. A parameter hides the setting whose name it has."""
+    """All that a sweep can vary. If a parameter is named like a setting, it takes its place."""
     parameters = row["parameters"]
     keys = [key for key in (*DISCRETISATION, *ACCURACY) if key not in parameters]
     return parameters | {key: row[key] for key in keys}
@@ -26,7 +26,9 @@ def asked(rows: list[Row]) -> dict[str, list[Any]]:
             values = found.setdefault(key, [])
             if row["tolerance"] is None or key not in DISCRETISATION:
                 values.append(value)
-    return {key: own for key, own in found.items() if own and not _goes_without_saying(key, rows)}
+    return {
+        key: values for key, values in found.items() if values and not _is_default_in_all(key, rows)
+    }
 
 
 def varying(rows: list[Row]) -> list[str]:
@@ -48,18 +50,22 @@ def grouped(rows: list[Row], keys: Sequence[str]) -> list[list[Row]]:
     """The rows that agree in these settings, in order of first appearance."""
     groups: dict[tuple[Any, ...], list[Row]] = {}
     for row in rows:
-        own = settings(row)
-        groups.setdefault(tuple(own[key] for key in keys), []).append(row)
+        values = settings(row)
+        groups.setdefault(tuple(values[key] for key in keys), []).append(row)
     return list(groups.values())
 
 
-def _goes_without_saying(key: str, rows: list[Row]) -> bool:
-    """Whether every row has the setting's default."""
+def _is_default_in_all(key: str, rows: list[Row]) -> bool:
+    """Whether every row has the setting's default, so that it need not be shown."""
 
     def is_default(row: Row) -> bool:
-        stabilisation = "dofi" if row["tolerance"] is None else "diagonal"
-        defaults = {"bem_order": row["order"], "bem_space": "discontinuous", "bem_split": 1}
-        defaults |= {"tolerance": None, "stabilisation": stabilisation}
+        defaults = {
+            "bem_order": row["order"],
+            "bem_space": "discontinuous",
+            "bem_split": 1,
+            "tolerance": None,
+            "stabilisation": "dofi" if row["tolerance"] is None else "diagonal",
+        }
         return key in defaults and key not in row["parameters"] and row[key] == defaults[key]
 
     return all(map(is_default, rows))

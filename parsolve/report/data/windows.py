@@ -51,11 +51,12 @@ class Window:
         """The corners, anticlockwise, with the first one repeated."""
         low = self.low
         high = self.high
-        right = complex(high.real, low.imag)
-        left = complex(low.real, high.imag)
-        return np.array([low, right, high, left, low])
+        lower_right = complex(high.real, low.imag)
+        upper_left = complex(low.real, high.imag)
+        return np.array([low, lower_right, high, upper_left, low])
 
     def widened(self, aspect: float) -> "Window":
+        """The window, made at least `aspect` times as wide as high."""
         more = max(aspect * self.size.imag - self.size.real, 0) / 2
         return Window(self.low - more, self.high + more)
 
@@ -70,7 +71,8 @@ class Window:
         y = self.clamped(points).imag
         border = 0.06 * max(np.ptp(x), np.ptp(y)) * (1 + 1j)
         corners = [complex(x.min(), y.min()) - border, complex(x.max(), y.max()) + border]
-        return Window(*self.clamped(np.array(corners)).tolist())
+        low, high = self.clamped(np.array(corners)).tolist()
+        return Window(low, high)
 
     def clamped(self, points: Array) -> Array:
         """The window's nearest point to each point."""
@@ -82,10 +84,10 @@ class Window:
 
     def meets(self, points: Array, starts: Array) -> Array:
         """Whether it overlaps the bounding box of each run of points: starts[i]:starts[i + 1]."""
-        low, high = (
-            pick.reduceat(points.real, starts) + 1j * pick.reduceat(points.imag, starts)
-            for pick in (np.minimum, np.maximum)
-        )
+        x = points.real
+        y = points.imag
+        low = np.minimum.reduceat(x, starts) + 1j * np.minimum.reduceat(y, starts)
+        high = np.maximum.reduceat(x, starts) + 1j * np.maximum.reduceat(y, starts)
         ahead = high - self.low
         behind = self.high - low
         return (ahead.real > 0) & (ahead.imag > 0) & (behind.real > 0) & (behind.imag > 0)
@@ -96,11 +98,15 @@ def endless_windows(points: Array, x: Array, y: Array) -> list[Window]:
 
     `points` lie on the finite parts. Endless vertical lines are at `x`, and horizontal ones at `y`.
     """
-    x, y = (np.append(*own) for own in ((x, points.real), (y, points.imag)))
-    x, y = (own if len(own) else np.zeros(1) for own in (x, y))
-    corners = np.array([complex(x.min(), y.min()), complex(x.max(), y.max())])
-    whole = Window.around(corners, 0.5).widened(1.6)
+    left, right = _range_of(np.append(x, points.real))
+    bottom, top = _range_of(np.append(y, points.imag))
+    corners = np.array([complex(left, bottom), complex(right, top)])
+    whole = Window.around(corners, margin=0.5).widened(aspect=1.6)
     if not len(points) or (points == points[0]).all():
         return [whole]
-    near = Window.around(points, 0.35)
+    near = Window.around(points, margin=0.35)
     return [whole, near] if whole.size.real > 8 * near.size.real else [whole]
+
+
+def _range_of(values: Array) -> tuple[float, float]:
+    return (values.min(), values.max()) if len(values) else (0.0, 0.0)

@@ -24,18 +24,19 @@ class TransmissionLine:
     @staticmethod
     def of(row: Row) -> "TransmissionLine":
         """A loss that the row lacks, or has as null, is left out."""
+        count = len(row["conductors"])
 
         def matrix(key: str) -> Array:
             values = np.array(row[key], float)  # None becomes NaN
             if np.isnan(values).any():
-                return np.zeros((len(row["conductors"]),) * 2)
+                return np.zeros((count, count))
             return (values + values.T) / 2
 
         return TransmissionLine(
-            MU_0 * matrix("inductance"),
-            EPSILON_0 * matrix("capacitance"),
-            matrix("skin_resistance"),
-            matrix("dielectric_conductance"),
+            inductance=MU_0 * matrix("inductance"),
+            capacitance=EPSILON_0 * matrix("capacitance"),
+            skin_resistance=matrix("skin_resistance"),
+            dielectric_conductance=matrix("dielectric_conductance"),
         )
 
     def per_metre(self, frequencies: Array) -> tuple[Array, Array]:
@@ -45,7 +46,8 @@ class TransmissionLine:
         """
         f = frequencies[:, None, None]
         series = (1 + 1j) * self.skin_resistance * np.sqrt(f) + 2j * np.pi * f * self.inductance
-        return series, f * (self.dielectric_conductance + 2j * np.pi * self.capacitance)
+        shunt = f * (self.dielectric_conductance + 2j * np.pi * self.capacitance)
+        return series, shunt
 
 
 def network(
@@ -66,7 +68,8 @@ def network(
     z = series / reference
     y = shunt * reference
     exponent = length / 2 * np.block([[-(z + y), z - y], [-(z - y), z + y]])
-    doublings = math.ceil(math.log2(max(np.abs(exponent).sum(axis=-1).max(), 1)))
+    norm = np.abs(exponent).sum(axis=-1).max()
+    doublings = math.ceil(math.log2(max(norm, 1)))
     transfer = np.array([expm(matrix / 2**doublings) for matrix in exponent])
     axis = skrf.Frequency.from_f(frequencies, unit="Hz")
     piece = skrf.Network(frequency=axis, s=skrf.network.t2s(transfer), z0=reference)

@@ -32,7 +32,7 @@ def thin_skin_limits(problem: Problem, mesh: Mesh) -> Iterator[tuple[str, float,
 
 
 def smallest_dimension(mesh: Mesh, boundary: int, endless: bool = False) -> float:
-    """A trace's thickness, a wire's diameter or a tube's wall; of several pieces, the least.
+    """The thickness of a trace or a tube, or a wire's diameter; of several pieces, the least.
 
     Rays go from a piece's surface straight into the metal, until they leave it. Their median
     length is taken, since the shortest would be zero beside any sharp corner. Where the rays never
@@ -52,9 +52,9 @@ def smallest_dimension(mesh: Mesh, boundary: int, endless: bool = False) -> floa
         chord = chords[pieces == piece].ravel()
         travelled = np.cumsum(np.abs(chord))
         evenly = np.searchsorted(travelled, (np.arange(_RAYS) + 0.5) / _RAYS * travelled[-1])
-        rays = [_ray(start[i], chord[i], starts.ravel(), chords.ravel()) for i in evenly]
+        depths = [_depth(start[i], chord[i], starts.ravel(), chords.ravel()) for i in evenly]
         extent = math.inf if endless else math.hypot(np.ptp(start.real), np.ptp(start.imag))
-        sizes.append(min(float(np.median(rays)), extent))
+        sizes.append(min(float(np.median(depths)), extent))
     return min(sizes)
 
 
@@ -65,7 +65,7 @@ def _pieces(mesh: Mesh, sides: Array) -> Array:
     return connected_components(len(ends), start, end)[start]
 
 
-def _ray(start: complex, chord: complex, starts: Array, chords: Array) -> float:
+def _depth(start: complex, chord: complex, starts: Array, chords: Array) -> float:
     """The metal's depth along the normal at one chord's middle. Metal is on each chord's right."""
     direction = np.array(-1j * chord / abs(chord))
     offsets = starts - (start + chord / 2)

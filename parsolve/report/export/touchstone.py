@@ -20,6 +20,7 @@ from parsolve.results.run_file import load_mesh
 from parsolve.version import __version__
 
 _LONGEST = 1e9  # the longest line, in radians of phase; rounding error grows in proportion
+_SPEED_OF_LIGHT = 3e8  # m/s, roughly
 
 
 def export_networks(
@@ -47,10 +48,11 @@ def export_networks(
         ports.port_names = [_in_ascii(name) for name in names]
         about = f" parsolve {__version__}: {length:.12g} m of {results.title}, {label(row)}"
         ports.comments = _in_ascii(about)
-        paths.append(folder / f"{row['name']}.s{ports.nports}p")
-        text = ports.write_touchstone(paths[-1].name, return_string=True, skrf_comment=False)
-        with atomic(paths[-1]) as file:
+        path = folder / f"{row['name']}.s{ports.nports}p"
+        text = ports.write_touchstone(path.name, return_string=True, skrf_comment=False)
+        with atomic(path) as file:
             file.write(str(text).encode())
+        paths.append(path)
     return paths
 
 
@@ -62,7 +64,8 @@ def _check(results: Results, length: float, frequencies: Array) -> None:
             f"{results.folder} holds no line matrices; name the reference conductor in the job, as "
             'in output.capacitance = "ground", and run it again'
         )
-    if 2 * np.pi * float(frequencies.max()) * length / 3e8 > _LONGEST:
+    phase = 2 * np.pi * float(frequencies.max()) * length / _SPEED_OF_LIGHT
+    if phase > _LONGEST:
         raise InputError(
             "the line is too many wavelengths long for its phase to be computed; "
             "--length is in metres, and --frequencies in hertz"
@@ -77,10 +80,11 @@ def _warnings(results: Results, lowest: float) -> Iterator[str]:
     """Warnings about the losses, each given once however many cases it concerns."""
     folder = Folder(results.folder)
     rows = results.rows
-    if short := unreached(rows):
-        yield f"the tolerance is not reached in {counted(len(short), 'case')}; see the table"
-    infinite = 0
-    limits: dict[str, tuple[float, float]] = {}  # the highest frequency, and its conductor's size
+    if count := len(unreached(rows)):
+        yield f"the tolerance is not reached in {counted(count, 'case')}; see the table"
+    infinite = 0  # cases with an infinite skin resistance
+    # For each conductor: the frequency from which its skin is thin in all cases, and its size.
+    limits: dict[str, tuple[float, float]] = {}
     for row in rows:
         problem = stored_problem(folder, row)
         if not problem.has_skin_losses:

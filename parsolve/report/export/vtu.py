@@ -16,7 +16,7 @@ from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.report.data.flow import Flow
 from parsolve.report.data.outlines import Outlines, cells_in
 from parsolve.report.data.patches import Patches, patches, pieces_to_a_curve
-from parsolve.report.data.sampling import cellwise, surfaces
+from parsolve.report.data.sampling import sample_cells, sample_surfaces
 from parsolve.report.data.settings import settings, varying
 from parsolve.report.data.stored import stored_problem
 from parsolve.results.files import atomic, remove_abandoned
@@ -24,10 +24,10 @@ from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
 from parsolve.results.run_file import load_cell_errors, load_potential
 
-_ROOM = 2  # the exported part of an endless geometry, over the report's view of it
+_ROOM = 2  # an endless geometry is exported to this many times the width that the report shows
 
 
-def export(results: Results) -> Path:
+def export_fields(results: Results) -> Path:
     """Write DIR/fields/, and return the collection of the fields."""
     if not results.rows:
         raise InputError(f"{results.folder} holds no finished case to export")
@@ -36,25 +36,35 @@ def export(results: Results) -> Path:
     remove_abandoned(fields)
     collections: dict[str, list[tuple[float, str]]] = defaultdict(list)
     for row, step in zip(results.rows, _steps(results.rows), strict=True):
-        path = folder.run_file(row["name"])
-        potential = load_potential(path)
-        problem = stored_problem(folder, row)
-        cells = _exported_cells(potential.mesh, problem)
-        flow = Flow.of(problem)
-        pieces = max(row["order"], 2)
-        grids = {
-            ("sweep", ""): _field(potential, cells, pieces, load_cell_errors(path), flow),
-            ("surfaces", "-surfaces"): _surfaces(potential, cells, 2 * pieces, flow),
-        }
-        for (collection, suffix), grid in grids.items():
-            if grid is not None:
-                collections[collection].append((step, name := f"{row['name']}{suffix}.vtu"))
-                with atomic(fields / name) as file:
-                    # meshio takes only a path, so it opens the same scratch file a second time.
-                    meshio.write(file.name, grid, "vtu")
+        field, surfaces = _grids(folder, row)
+        collections["sweep"].append((step, _write_grid(fields, row["name"], field)))
+        if surfaces is not None:
+            name = _write_grid(fields, f"{row['name']}-surfaces", surfaces)
+            collections["surfaces"].append((step, name))
     for collection, files in collections.items():
         _write_collection(fields / f"{collection}.pvd", files)
     return fields / "sweep.pvd"
+
+
+def _grids(folder: Folder, row: Row) -> tuple[meshio.Mesh, meshio.Mesh | None]:
+    """A case's field, and its obstacles' surfaces if it has any."""
+    path = folder.run_file(row["name"])
+    potential = load_potential(path)
+    problem = stored_problem(folder, row)
+    cells = _exported_cells(potential.mesh, problem)
+    flow = Flow.of(problem)
+    pieces = max(row["order"], 2)
+    field = _field(potential, cells, pieces, load_cell_errors(path), flow)
+    return field, _surfaces(potential, cells, 2 * pieces, flow)
+
+
+def _write_grid(folder: Path, stem: str, grid: meshio.Mesh) -> str:
+    """Write a VTU file, and return its name."""
+    name = f"{stem}.vtu"
+    with atomic(folder / name) as file:
+        # meshio takes only a path, so it opens the same scratch file a second time.
+        meshio.write(file.name, grid, "vtu")
+    return name
 
 
 def _write_collection(path: Path, files: list[tuple[float, str]]) -> None:
@@ -80,7 +90,8 @@ def _exported_cells(mesh: Mesh, problem: Problem) -> Array:
     """The cells to export. An endless geometry's far cells are left out: they would dwarf it."""
     if not problem.endless:
         return np.arange(len(mesh))
-    return cells_in(mesh, Outlines.of(mesh, problem).windows(0)[0].scaled(_ROOM))
+    whole = Outlines.of(mesh, problem).windows(margin=0)[0]
+    return cells_in(mesh, whole.scaled(_ROOM))
 
 
 def _field(
@@ -89,29 +100,30 @@ def _field(
     """The field as a VTU grid. Cells share no points, so the gradient's jumps stay sharp."""
     mesh = potential.mesh
     points = []
-    owners = []
+    point_cells = []  # the mesh's cell that each point lies in
+    # For each kind of face: the indices of the faces' points, and the cell that each lies in.
+    faces = defaultdict(list)
+    face_cells = defaultdict(list)
     first = 0
-    corners = defaultdict(list)
-    cells = defaultdict(list)
-    for some in patches(mesh if len(chosen) == len(mesh) else mesh.select(chosen), pieces):
-        for kind, block in _faces(some, first).items():
-            corners[kind].append(block.reshape(-1, block.shape[-1]))
-            cells[kind].append(np.repeat(chosen[some.cells], block.shape[1]))
-        points.append(some.points.ravel())
-        owners.append(np.repeat(chosen[some.cells], some.points[0].size))
-        first += some.points.size
+    for batch in patches(mesh if len(chosen) == len(mesh) else mesh.select(chosen), pieces):
+        cells = chosen[batch.cells]
+        for kind, corners in _faces(batch, first).items():
+            faces[kind].append(corners.reshape(-1, corners.shape[-1]))
+            face_cells[kind].append(np.repeat(cells, corners.shape[1]))
+        points.append(batch.points.ravel())
+        point_cells.append(np.repeat(cells, batch.points[0].size))
+        first += batch.points.size
     local = np.concatenate(points)
-    owner = [np.concatenate(cells[kind]) for kind in corners]
-    by_cell = {"region": mesh.region, "cell": np.arange(len(mesh)), "error": errors}
+    u, gradient = sample_cells(potential, np.concatenate(point_cells), local)
+    by_cell = {"region": mesh.region, "cell": np.arange(len(mesh))}
+    if errors is not None:
+        by_cell["error"] = errors
+    owners = [np.concatenate(face_cells[kind]) for kind in faces]
     return meshio.Mesh(
         _in_space(local + mesh.origin),
-        [(kind, np.concatenate(blocks)) for kind, blocks in corners.items()],
-        point_data=_point_data(*cellwise(potential, np.concatenate(owners), local), flow),
-        cell_data={
-            name: [values[cell] for cell in owner]
-            for name, values in by_cell.items()
-            if values is not None
-        },
+        [(kind, np.concatenate(faces[kind])) for kind in faces],
+        point_data=_point_data(u, gradient, flow),
+        cell_data={name: [values[owner] for owner in owners] for name, values in by_cell.items()},
     )
 
 
@@ -122,25 +134,26 @@ def _surfaces(
     mesh = potential.mesh
     boundary = np.where(np.isin(mesh.owner, cells), mesh.boundary, OUTER)
     pieces = max(pieces, pieces_to_a_curve(mesh))
-    found = [
-        (number, surface)
-        for number in np.unique(boundary[boundary > OUTER])
-        for surface in surfaces(potential, boundary == number, pieces)
-    ]
-    if not found:
+    surfaces = []
+    obstacles = []  # the boundary that each segment lies on
+    for number in np.unique(boundary[boundary > OUTER]):
+        for surface in sample_surfaces(potential, boundary == number, pieces):
+            surfaces.append(surface)
+            obstacles.append(np.full(len(surface.points) * pieces, number))
+    if not surfaces:
         return None
-    points, normal, distance, u, gradient = (
-        np.concatenate([getattr(surface, name).ravel() for _, surface in found])
-        for name in ("points", "normal", "distance", "u", "gradient")
-    )
+    points = np.concatenate([surface.points.ravel() for surface in surfaces])
+    normal = np.concatenate([surface.normal.ravel() for surface in surfaces])
+    distance = np.concatenate([surface.distance.ravel() for surface in surfaces])
+    u = np.concatenate([surface.u.ravel() for surface in surfaces])
+    gradient = np.concatenate([surface.gradient.ravel() for surface in surfaces])
     starts = np.arange(len(points)).reshape(-1, pieces + 1)[:, :-1].ravel()
     along = {"field": np.abs(gradient), "du_dn": dot(gradient, normal), "distance": distance}
-    numbers = [np.full(len(surface.points) * pieces, number) for number, surface in found]
     return meshio.Mesh(
         _in_space(points),
         [("line", np.stack([starts, starts + 1], axis=1))],
         point_data=_point_data(u, gradient, flow) | along,
-        cell_data={"obstacle": [np.concatenate(numbers)]},
+        cell_data={"obstacle": [np.concatenate(obstacles)]},
     )
 
 
@@ -151,15 +164,16 @@ def _point_data(u: Array, gradient: Array, flow: Flow | None) -> dict[str, Array
     return data
 
 
-def _faces(some: Patches, first: int) -> dict[str, Array]:
+def _faces(batch: Patches, first: int) -> dict[str, Array]:
     """Indices of points, counted from `first`: (patches, faces, corners) for each kind of face."""
-    index = first + np.arange(some.points.size).reshape(some.points.shape)
-    around = index[:, :-1, :-1], index[:, 1:, :-1], index[:, 1:, 1:], index[:, :-1, 1:]
+    index = first + np.arange(batch.points.size).reshape(batch.points.shape)
+    around = [index[:, :-1, :-1], index[:, 1:, :-1], index[:, 1:, 1:], index[:, :-1, 1:]]
     quads = np.stack(around, axis=-1)
-    if not some.pointed:
+    if not batch.pointed:
         return {"quad": quads.reshape(len(index), -1, 4)}
     return {"quad": quads[:, 1:].reshape(len(index), -1, 4), "triangle": quads[:, 0, :, :3]}
 
 
 def _in_space(vectors: Array) -> Array:
+    """Complex numbers as rows of x, y and 0."""
     return np.stack([vectors.real, vectors.imag, np.zeros(len(vectors))], axis=1)

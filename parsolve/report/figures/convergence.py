@@ -1,6 +1,7 @@
 """Errors from an exact solution, against h, order and parameters."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,6 +24,9 @@ from parsolve.report.figures.style import (
 
 _NORMS = {"l2": "relative L² error", "h1": "relative H¹ error"}
 _MOST_PANELS = 6
+_MOST_MARKERS = 40  # on one line
+
+Study = list[Row]  # the cases of one line in a plot
 
 
 def accuracy_plots(rows: list[Row]) -> Iterator[Plot]:
@@ -35,34 +39,35 @@ def accuracy_plots(rows: list[Row]) -> Iterator[Plot]:
             yield from _against_order(fixed)
         for key in varying(known):
             if key == "bem_split" or key in known[0]["parameters"]:
-                yield from _against(key, fixed or known, [key])
+                yield from _against(key, fixed or known, along=[key])
     yield from estimate_plots(rows)
 
 
-def _studies(rows: list[Row], along: Sequence[str]) -> list[list[Row]]:
+def _studies(rows: list[Row], along: Sequence[str]) -> list[Study]:
     """The sets of several rows that differ only in these settings, sorted by the first."""
     others = [key for key in varying(rows) if key not in along]
-    found = (sorted(own, key=lambda row: settings(row)[along[0]]) for own in grouped(rows, others))
-    return [study for study in found if len(study) > 1]
+    groups = [group for group in grouped(rows, others) if len(group) > 1]
+    return [sorted(group, key=lambda row: settings(row)[along[0]]) for group in groups]
 
 
 def _norms(rows: list[Row]) -> list[str]:
     return [norm for norm in _NORMS if any(row[f"{norm}_error"] for row in rows)]
 
 
-def _errors(study: list[Row], norm: str) -> list[float]:
+def _errors(study: Study, norm: str) -> list[float]:
     return [row[f"{norm}_error"] or np.nan for row in study]
 
 
-def _draw(axes: Axes, studies: list[list[Row]], key: str, norm: str) -> None:
+def _draw(axes: Axes, studies: list[Study], key: str, norm: str) -> None:
     """A line for each study, labelled with what sets it apart from the others."""
     firsts = [study[0] for study in studies]
     constant = [k for k in varying(firsts) if all(k not in varying(study) for study in studies)]
     for study in studies:
         x = [row["h"] if key == "h" else settings(row)[key] for row in study]
-        marker = {"marker": ""} if len(study) > 40 else {}
-        label = short(described(study[0], constant))
-        axes.semilogy(x, _errors(study, norm), label=label, **marker)  # type: ignore[arg-type]
+        style: dict[str, Any] = {"label": short(described(study[0], constant))}
+        if len(study) > _MOST_MARKERS:
+            style["marker"] = ""
+        axes.semilogy(x, _errors(study, norm), **style)
     axes.set(xlabel=short(key), ylabel=_NORMS[norm])
     low, high = axes.get_ylim()
     if high < 2 * low:  # a nearly constant error: do not magnify its rounding
@@ -81,9 +86,10 @@ def _against_h(rows: list[Row]) -> Iterator[Plot]:
     figure, grid = panels(len(norms), height=3.8)
     for axes, norm in zip(grid, norms, strict=True):
         _draw(axes, shown, "h", norm)
-        best = sorted(shown, key=lambda study: -(study[-1][f"{norm}_error"] or 0))
-        for order, study in {study[0]["order"]: study for study in best}.items():
-            _slope(axes, study, norm, order + (norm == "l2"))
+        worst_first = sorted(shown, key=lambda study: -(study[-1][f"{norm}_error"] or 0))
+        best_by_order = {study[0]["order"]: study for study in worst_first}
+        for order, study in best_by_order.items():
+            _draw_slope(axes, study, norm, power=order + 1 if norm == "l2" else order)
         axes.set(xscale="log")
         axes.margins(x=0.12)
         decimal_ticks(axes)
@@ -92,30 +98,39 @@ def _against_h(rows: list[Row]) -> Iterator[Plot]:
     yield Plot("error-vs-h", caption + left_out(len(shown), len(studies), "series"), figure)
 
 
-def _slope(axes: Axes, study: list[Row], norm: str, power: int) -> None:
+def _draw_slope(axes: Axes, study: Study, norm: str, power: int) -> None:
     """A dashed line of slope `power`, just below the study's last step."""
     h = np.array([study[-1]["h"], study[-2]["h"]])
     error = 0.55 * _errors(study, norm)[-1] * (h / h[0]) ** power
     axes.plot(h, error, "--", color="0.4", marker="", linewidth=0.8)
-    place = {"xytext": (-3, 0), "textcoords": "offset points", "ha": "right", "va": "center"}
-    axes.annotate(rf"$\mathrm{{h}}^{{{power}}}$", (h[0], error[0]), color="0.3", **place)  # type: ignore[arg-type]
+    axes.annotate(
+        rf"$\mathrm{{h}}^{{{power}}}$",
+        xy=(h[0], error[0]),
+        xytext=(-3, 0),
+        textcoords="offset points",
+        ha="right",
+        va="center",
+        color="0.3",
+    )
 
 
 def _against_order(rows: list[Row]) -> Iterator[Plot]:
-    fixed = [_studies(own, ["order"]) for own in grouped(rows, ["bem_order"])]
-    fixed = sorted(filter(None, fixed), key=lambda studies: studies[0][0]["bem_order"])
-    in_step = _studies(rows, ["order", "bem_order"])
-    if all(len({row["order"] for row in study}) == len(study) for study in in_step):
-        yield from _against("order", rows, ["order", "bem_order"])
-    elif not fixed:
-        yield from _against("bem_order", rows, ["bem_order"])
+    """Against the order, the bem_order or both, depending on how the sweep varies the two."""
+    found = [_studies(group, ["order"]) for group in grouped(rows, ["bem_order"])]
+    by_bem_order = sorted(filter(None, found), key=lambda studies: studies[0][0]["bem_order"])
+    of_both = _studies(rows, ["order", "bem_order"])
+    in_step = all(len({row["order"] for row in study}) == len(study) for study in of_both)
+    if in_step:  # each order has one bem_order
+        yield from _against("order", rows, along=["order", "bem_order"])
+    elif not by_bem_order:
+        yield from _against("bem_order", rows, along=["bem_order"])
     else:
-        yield from (_decoupled(fixed, norm) for norm in _norms(rows))
+        yield from (_decoupled(by_bem_order, norm) for norm in _norms(rows))
 
 
-def _decoupled(fixed: list[list[list[Row]]], norm: str) -> Plot:
+def _decoupled(by_bem_order: list[list[Study]], norm: str) -> Plot:
     """The error against the order, with a panel for each bem_order."""
-    shown = spread(fixed, _MOST_PANELS)
+    shown = spread(by_bem_order, _MOST_PANELS)
     figure, grid = panels(len(shown))
     for axes, studies in zip(grid, shown, strict=True):
         _draw(axes, spread(studies, MOST_LINES), "order", norm)
@@ -131,12 +146,13 @@ def _decoupled(fixed: list[list[list[Row]]], norm: str) -> Plot:
             if axes.get_legend_handles_labels()[1]:
                 axes.legend(fontsize="small")
     caption = f"The {norm.upper()} error against the order, at a fixed bem_order."
-    caption += left_out(len(shown), len(fixed), "values of bem_order")
+    caption += left_out(len(shown), len(by_bem_order), "values of bem_order")
     caption += left_out(MOST_LINES, max(map(len, shown)), "series")
     return Plot(f"{norm}-error-vs-order", caption, figure)
 
 
 def _against(key: str, rows: list[Row], along: list[str]) -> Iterator[Plot]:
+    """The errors against one setting. The settings `along` vary along each line."""
     studies = _studies(rows, along)
     norms = _norms(rows)
     if not studies:

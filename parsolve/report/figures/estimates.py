@@ -13,6 +13,7 @@ from parsolve.report.data.settings import grouped, swept, varying
 from parsolve.report.figures.style import MOST_LINES, Plot, add_legend, decimal_ticks, panels, short
 
 _MOST_PANELS = 6
+_OVERFLOWED = 1e100  # an estimate above this says nothing, and is not drawn
 
 
 def estimate_plots(rows: list[Row]) -> Iterator[Plot]:
@@ -26,14 +27,19 @@ def _refinement(rows: list[Row]) -> Plot:
     """A line for each case, through the solver's attempts at its tolerance."""
     shown = spread(rows, MOST_LINES)
     figure, (axes,) = panels(1, height=3.6)
+    is_single = len(rows) == 1
     for row in shown:
-        dofs, errors = ([attempt[key] for attempt in row["attempts"]] for key in ("dofs", "error"))
-        errors = [error if 0 < error < 1e100 else np.nan for error in errors]
-        label = short(case_name(row, rows)) + " (not reached)" * (not row["reached"])
-        axes.plot(dofs, errors, label=label if len(rows) > 1 else None)
-        for attempt, error in zip(row["attempts"], errors, strict=True) if len(rows) == 1 else ():
-            place = attempt["dofs"], error
-            axes.annotate(str(attempt["order"]), place, (4, 4), textcoords="offset points")
+        attempts = row["attempts"]
+        dofs = [attempt["dofs"] for attempt in attempts]
+        errors = [a["error"] if 0 < a["error"] < _OVERFLOWED else np.nan for a in attempts]
+        if is_single:
+            axes.plot(dofs, errors)
+            for attempt, error in zip(attempts, errors, strict=True):
+                place = (attempt["dofs"], error)
+                axes.annotate(str(attempt["order"]), place, (4, 4), textcoords="offset points")
+        else:
+            label = short(case_name(row, rows))
+            axes.plot(dofs, errors, label=label if row["reached"] else f"{label} (not reached)")
     for tolerance in {row["tolerance"] for row in shown}:
         axes.axhline(tolerance, color="0.4", linestyle="--", linewidth=0.9, marker="")
     axes.set(xscale="log", yscale="log", xlabel="unknowns", ylabel="estimated relative error")
@@ -44,9 +50,10 @@ def _refinement(rows: list[Row]) -> Plot:
     decimal_ticks(axes)
     add_legend(figure)
     caption = "The largest estimated error of any answer, at each attempt. The tolerance is dashed."
-    if len(rows) == 1:
+    if is_single:
         caption += " Beside each attempt is its order."
-        caption += " The tolerance was not reached." * (not rows[0]["reached"])
+        if not rows[0]["reached"]:
+            caption += " The tolerance was not reached."
     return Plot("refinement", caption + left_out(len(shown), len(rows), "cases"), figure)
 
 
@@ -57,11 +64,7 @@ def _fixed_orders(rows: list[Row]) -> Iterator[Plot]:
     family = [row for row in family if row[key]]
     if len(family) < 2:
         return
-    kinds: dict[Quantity, list[Entry]] = defaultdict(list)
-    for entry in entries(family[0]):
-        # Skip values that the job prescribes: they are the same in every case, with no error.
-        if len({value_at(row[key], entry.path) for row in family}) > 1:
-            kinds[entry.quantity].append(entry)
+    kinds = _entries_by_kind(family, key)
     if not kinds:
         return
     varied = varying(family)
@@ -72,27 +75,44 @@ def _fixed_orders(rows: list[Row]) -> Iterator[Plot]:
     lines = spread(series, MOST_LINES)
     figure, grid = panels(len(shown), height=2.8)
     for axes, quantity in zip(grid, shown, strict=True):
-        for own in lines:
-            largest = [
-                max(value_at(row[key], entry.path) or 0 for entry in kinds[quantity]) or np.nan
-                for row in own
-            ]
-            axes.loglog(
-                [row["dofs"] for row in own], largest, label=short(described(own[0], others))
-            )
+        for line in lines:
+            dofs = [row["dofs"] for row in line]
+            largest = [_largest(row[key], kinds[quantity]) for row in line]
+            axes.loglog(dofs, largest, label=short(described(line[0], others)))
         low, high = axes.get_ylim()
         if high < 10 * low:  # do not magnify a nearly constant error
             axes.set_ylim(low / 3, high * 3)
-        title = quantity.column.split(".")[0].replace("probe{}", f"probes' {quantity.key}")
-        title += " of regions" * (quantity.shape is Shape.REGION)
-        axes.set(title=title.replace("_", " "), xlabel="unknowns")
+        axes.set(title=_title(quantity), xlabel="unknowns")
         axes.set_ylabel("estimated error" if key == "error" else "change")
         decimal_ticks(axes)
     add_legend(figure)
     what = "estimated error" if key == "error" else "change from the next coarser case"
     which = f", for {described(family[0], swept(rows))}" if swept(rows) else ""
     caption = f"The largest absolute {what} of each kind of answer{which}."
-    caption += left_out(len(shown), len(kinds), "kinds") + left_out(
-        len(lines), len(series), "series"
-    )
-    yield Plot(f"{'estimate' if key == 'error' else key}-vs-unknowns", caption, figure)
+    caption += left_out(len(shown), len(kinds), "kinds")
+    caption += left_out(len(lines), len(series), "series")
+    yield Plot("estimate-vs-unknowns" if key == "error" else "change-vs-unknowns", caption, figure)
+
+
+def _entries_by_kind(family: list[Row], key: str) -> dict[Quantity, list[Entry]]:
+    """The entries whose "error" or "change", as `key` says, differs between the cases.
+
+    That skips the values that the job prescribes: they have no error in any case.
+    """
+    kinds = defaultdict(list)
+    for entry in entries(family[0]):
+        if len({value_at(row[key], entry.path) for row in family}) > 1:
+            kinds[entry.quantity].append(entry)
+    return kinds
+
+
+def _largest(errors: Row, chosen: list[Entry]) -> float:
+    """The largest of these entries; NaN in place of 0, which a logarithmic axis cannot show."""
+    return max(value_at(errors, entry.path) or 0 for entry in chosen) or np.nan
+
+
+def _title(quantity: Quantity) -> str:
+    title = quantity.column.split(".")[0].replace("probe{}", f"probes' {quantity.key}")
+    if quantity.shape is Shape.REGION:
+        title += " of regions"
+    return title.replace("_", " ")

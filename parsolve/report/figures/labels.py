@@ -1,7 +1,5 @@
 """Writing each part's name on it, or beside it with a pointer where it has no room."""
 
-from itertools import product
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.path import Path
@@ -21,6 +19,9 @@ _LINE = 0.2
 _BOX = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
 _POINTER = {"arrowstyle": "-", "color": INK, "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0}
 
+# A label's middle, and half its width and height as a complex number.
+LabelBox = tuple[complex, complex]
+
 
 def draw_labels(
     axes: Axes, parts: list[DrawnPart], lines: list[list[Array]], window: Window, inches: float
@@ -30,40 +31,60 @@ def draw_labels(
     inch = window.size.real / inches
     rows = max(round(_COLUMNS / window.aspect), 1)
     grid = window.low + pixel * (np.arange(_COLUMNS) + 0.5 + 1j * (np.arange(rows) + 0.5)[:, None])
-    named = [(p, own) for p, own in zip(parts, lines, strict=True) if own][:_MOST_LABELS]
-    owner = np.full(grid.shape, -1)  # the part on top, at each point of the grid
-    for index, (part, own) in enumerate(named):
-        if not (part.flat or part.outer):
-            within = [Path(pairs(loop)).contains_points(pairs(grid.ravel())) for loop in own]
-            owner[np.logical_xor.reduce(within).reshape(grid.shape)] = index
+    labelled = [(part, outline) for part, outline in zip(parts, lines, strict=True) if outline]
+    labelled = labelled[:_MOST_LABELS]
+    on_top = _parts_on_top(labelled, grid)
 
-    taken: list[tuple[complex, complex]] = []  # each label's middle and half its size
-    for index, (part, own) in enumerate(named):
-        text = short(part.label, 40)
+    taken: list[LabelBox] = []
+    for index, (part, outline) in enumerate(labelled):
+        text = short(part.label, most=40)
         half = complex(_LETTER * (len(text) + 1), _LINE) * inch / 2
-        mine = np.pad(owner == index, 1)
-        room = ndimage.distance_transform_edt(mine, (half.real / half.imag, 1))[1:-1, 1:-1]
-        # Of the points with the most free room around them, take the one nearest to the middle.
-        best = (room - 1e-3 * np.abs(grid - grid.mean()) / pixel).argmax()
-        if room.flat[best] * pixel > 1.2 * half.real and _is_free(grid.flat[best], half, taken):
-            target = middle = grid.flat[best]
-        else:
-            target = grid.flat[best] if room.flat[best] > 1 else _on_outline(part, own, window)
-            if target is None:
-                continue
+        spot, room = _roomiest(on_top == index, grid, pixel, half)
+        if room * pixel > 1.2 * half.real and _is_free(spot, half, taken):
+            _write(axes, part, text, middle=spot, target=spot)
+            taken.append((spot, half))
+            continue
+        target = spot if room > 1 else _on_outline(part, outline, window)
+        if target is not None:
             middle = _beside(target, half, inch, window, taken)
-        taken.append((middle, half))
-        axes.annotate(
-            text,
-            (target.real, target.imag),
-            (middle.real, middle.imag),
-            arrowprops=None if middle == target else _POINTER,
-            bbox=_BOX,
-            ha="center",
-            va="center",
-            style="italic" if part.kind is PartKind.REGION else "normal",
-            zorder=7,
-        ).set_in_layout(False)
+            _write(axes, part, text, middle=middle, target=target)
+            taken.append((middle, half))
+
+
+def _parts_on_top(labelled: list[tuple[DrawnPart, list[Array]]], grid: Array) -> Array:
+    """The index of the part that shows at each point of the grid, or -1."""
+    on_top = np.full(grid.shape, -1)
+    for index, (part, outline) in enumerate(labelled):
+        if not (part.is_strip or part.is_outer):
+            within = [Path(pairs(loop)).contains_points(pairs(grid.ravel())) for loop in outline]
+            on_top[np.logical_xor.reduce(within).reshape(grid.shape)] = index
+    return on_top
+
+
+def _roomiest(visible: Array, grid: Array, pixel: float, half: complex) -> tuple[complex, float]:
+    """The point of a part with the most room for a label, and that room's half width in pixels.
+
+    Of several such points, it is the one nearest to the picture's middle.
+    """
+    sampling = (half.real / half.imag, 1)  # a label needs less height than width
+    room = ndimage.distance_transform_edt(np.pad(visible, 1), sampling)[1:-1, 1:-1]
+    best = (room - 1e-3 * np.abs(grid - grid.mean()) / pixel).argmax()
+    return grid.flat[best], room.flat[best]
+
+
+def _write(axes: Axes, part: DrawnPart, text: str, middle: complex, target: complex) -> None:
+    label = axes.annotate(
+        text,
+        xy=(target.real, target.imag),
+        xytext=(middle.real, middle.imag),
+        arrowprops=None if middle == target else _POINTER,
+        bbox=_BOX,
+        ha="center",
+        va="center",
+        style="italic" if part.kind is PartKind.REGION else "normal",
+        zorder=7,
+    )
+    label.set_in_layout(False)
 
 
 def _on_outline(part: DrawnPart, lines: list[Array], window: Window) -> complex | None:
@@ -81,22 +102,20 @@ def _on_outline(part: DrawnPart, lines: list[Array], window: Window) -> complex 
 
 
 def _beside(
-    target: complex,
-    half: complex,
-    inch: float,
-    window: Window,
-    taken: list[tuple[complex, complex]],
+    target: complex, half: complex, inch: float, window: Window, taken: list[LabelBox]
 ) -> complex:
     """The nearest free place for a label that points at `target`, above it if possible."""
     inner = Window(window.low + half, window.high - half)
     directions = np.exp(1j * np.radians([90, 45, 135, -90, -45, -135]))
-    offsets = np.array([far * way for far, way in product((0.35, 0.6, 0.9, 1.3), directions)])
+    distances = [0.35, 0.6, 0.9, 1.3]  # inches
+    offsets = np.outer(distances, directions).ravel()
     places = inner.clamped(target + inch * offsets).tolist()
-    clear = [place for place in places if _is_free(place, half, [*taken, (target, 0.3 * half)])]
+    avoided = [*taken, (target, 0.3 * half)]
+    clear = [place for place in places if _is_free(place, half, avoided)]
     return complex((clear or places)[0])
 
 
-def _is_free(middle: complex, half: complex, taken: list[tuple[complex, complex]]) -> bool:
+def _is_free(middle: complex, half: complex, taken: list[LabelBox]) -> bool:
     return all(
         abs((middle - other).real) > (half + size).real
         or abs((middle - other).imag) > (half + size).imag

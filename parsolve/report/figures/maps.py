@@ -1,6 +1,7 @@
 """Pictures of the solution: u with its field lines, and a flow's pressure with its streamlines."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -10,8 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from parsolve.arrays import Array
+from parsolve.field.potential import Potential
+from parsolve.job.problem import Problem
 from parsolve.job.rows import Row
 from parsolve.mesh.polygons import OUTER
+from parsolve.records import record
 from parsolve.report.data.field_lines import closed_lines, field_lines
 from parsolve.report.data.flow import Flow
 from parsolve.report.data.outlines import Outlines
@@ -21,7 +25,13 @@ from parsolve.report.data.raster import Raster
 from parsolve.report.data.selection import pictured
 from parsolve.report.data.stored import stored_problem
 from parsolve.report.data.windows import Window
-from parsolve.report.figures.drawing import canvas, draw_geometry, fill, is_film, pairs, stroke
+from parsolve.report.figures.drawing import (
+    blank_outside,
+    canvas,
+    draw_geometry,
+    is_film,
+    stroke,
+)
 from parsolve.report.figures.style import INK, Plot
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_potential
@@ -29,6 +39,44 @@ from parsolve.results.run_file import load_potential
 # The colour map's dark ends are cut off, so that dark lines show on every colour.
 _COLOURS = ListedColormap(colormaps["RdYlBu_r"](np.linspace(0.08, 0.92, 256)))
 _HIDDEN = 3  # pixels: how far into an obstacle contours are drawn, to end beneath its fill
+_ASPECT = 1.5  # the least width over height of a picture that has room to be widened
+_FEWEST_FOR_ARROW = 31  # points of a line
+_ARROW: dict[str, Any] = {
+    "units": "inches",
+    "width": 0.007,
+    "scale": 1 / 0.063,
+    "pivot": "middle",
+    "headwidth": 7,
+    "headlength": 9,
+    "headaxislength": 7,
+    "minlength": 0,
+}
+
+
+@record
+class _Scene:
+    """What all pictures of one case's solution share."""
+
+    problem: Problem
+    potential: Potential
+    outlines: Outlines
+    flow: Flow | None
+    vortices: Array  # where those with a circulation are, in the user's coordinates
+    unknown_outside: bool  # whether u needs a Python function beyond the outer curve
+
+    @staticmethod
+    def of(problem: Problem, potential: Potential) -> "_Scene":
+        vortices = potential.vortices
+        applied = problem.far_field.applied
+        needs_python = applied is not None and callable(applied.definition)
+        return _Scene(
+            problem=problem,
+            potential=potential,
+            outlines=Outlines.of(potential.mesh, problem),
+            flow=Flow.of(problem),
+            vortices=vortices.at[vortices.circulation != 0] + potential.mesh.origin,
+            unknown_outside=needs_python and potential.exterior is not None,
+        )
 
 
 def field_plots(rows: list[Row], folder: Folder) -> Iterator[Plot]:
@@ -38,63 +86,69 @@ def field_plots(rows: list[Row], folder: Folder) -> Iterator[Plot]:
         problem = stored_problem(folder, row)
         if not problem.outputs.fields:
             return
-        potential = load_potential(folder.run_file(row["name"]))
-        flow = Flow.of(problem)
-        outlines = Outlines.of(potential.mesh, problem)
-        case = case_name(row, rows)
-        vortices = potential.vortices.at + potential.mesh.origin
-        vortices = vortices[potential.vortices.circulation != 0]
-        applied = problem.far_field.applied
-        cut_off = applied is not None and callable(applied.definition) and bool(potential.exterior)
-        whole, *near = outlines.windows(0.03 if outlines.closed else 0.06)
-        whole = whole.widened(1.5) if potential.exterior else whole
-        window = near[0].widened(1.5) if near else whole
-
-        raster = Raster.of(potential, problem, window)
-        lines = _lines(raster, outlines, vortices, flow, cut_off)
-        notes = _notes(outlines, window, cut_off)
-        if flow:
-            shown = "The pressure coefficient" if flow.stream else "The speed"
-            caption = f"{shown} for {case}, with streamlines along grad u.{notes}"
-            figure = _flow(raster, outlines, lines, flow, cut_off)
-            yield Plot(f"flow{suffix}", caption, figure)
-        caption = f"u for {case}, with equipotentials (white) and field lines along -c grad u."
-        caption += " Across the dotted line u jumps by the circulation." * bool(len(vortices))
-        figure = _field(raster, outlines, lines, vortices, cut_off, distant=False)
-        yield Plot(f"field{suffix}", caption + notes, figure)
+        scene = _Scene.of(problem, load_potential(folder.run_file(row["name"])))
+        whole, *near = scene.outlines.windows(margin=0.03 if problem.closed else 0.06)
+        if scene.potential.exterior is not None:
+            whole = whole.widened(_ASPECT)
+        window = near[0].widened(_ASPECT) if near else whole
+        yield from _close_views(scene, window, case_name(row, rows), suffix)
         if near and index == len(cases) // 2:
-            raster = Raster.of(potential, problem, whole)
-            lines = _lines(raster, outlines, vortices, flow, cut_off)
-            figure = _field(raster, outlines, lines, vortices, cut_off, distant=True)
-            caption = "The same, from further away." + _notes(outlines, whole, cut_off)
-            yield Plot(f"field{suffix}-whole", caption, figure)
+            yield _distant_view(scene, whole, suffix)
 
 
-def _notes(outlines: Outlines, window: Window, cut_off: bool) -> str:
+def _close_views(scene: _Scene, window: Window, case: str, suffix: str) -> Iterator[Plot]:
+    raster = Raster.of(scene.potential, scene.problem, window)
+    lines = _lines(scene, raster)
+    notes = _notes(scene, window)
+    if scene.flow:
+        shown = "The pressure coefficient" if scene.flow.stream else "The speed"
+        caption = f"{shown} for {case}, with streamlines along grad u.{notes}"
+        yield Plot(f"flow{suffix}", caption, _draw_flow(scene, raster, lines, scene.flow))
+    caption = f"u for {case}, with equipotentials (white) and field lines along -c grad u."
+    if len(scene.vortices):
+        caption += " Across the dotted line u jumps by the circulation."
+    # u is infinite at a point source, so the extremes are left out of the colours' range.
+    outliers = 0.1 if len(scene.outlines.sources) else 0
+    yield Plot(f"field{suffix}", caption + notes, _draw_u(scene, raster, lines, outliers))
+
+
+def _distant_view(scene: _Scene, window: Window, suffix: str) -> Plot:
+    raster = Raster.of(scene.potential, scene.problem, window)
+    # The colours' range suits the far field, and clips the extremes near the parts.
+    figure = _draw_u(scene, raster, _lines(scene, raster), outliers=1)
+    caption = "The same, from further away." + _notes(scene, window)
+    return Plot(f"field{suffix}-whole", caption, figure)
+
+
+def _notes(scene: _Scene, window: Window) -> str:
     """Sentences for a caption, on whatever the picture holds that needs explaining."""
-    is_open = not (outlines.closed or outlines.endless)
-    notes = {
-        "Insulators are beige.": any(part.kind is PartKind.INSULATOR for part in outlines.parts),
-        "A coloured line is a region too thin to see.": any(
-            is_film(loops, window) for loops in outlines.regions.values()
-        ),
-        "The dashed line is the outer curve.": is_open
-        and any(window.holds(line).any() for line in outlines.outer),
-        "Outside the outer curve u needs a Python function, which a report does not run.": cut_off,
-    }
-    return "".join(f" {note}" for note, applies in notes.items() if applies)
+    outlines = scene.outlines
+    notes = ""
+    if any(part.kind is PartKind.INSULATOR for part in outlines.parts):
+        notes += " Insulators are beige."
+    if any(is_film(loops, window) for loops in outlines.regions.values()):
+        notes += " A coloured line is a region too thin to see."
+    if outlines.open and any(window.holds(line).any() for line in outlines.outer):
+        notes += " The dashed line is the outer curve."
+    if scene.unknown_outside:
+        notes += " Outside the outer curve u needs a Python function, which a report does not run."
+    return notes
 
 
-def _lines(
-    raster: Raster, outlines: Outlines, vortices: Array, flow: Flow | None, cut_off: bool
-) -> list[Array]:
-    """The field lines, if u is not constant. If `cut_off`, u is unknown outside the outer curve."""
-    if _levels(raster.u[raster.depth == 0], 0)[1]:
+def _lines(scene: _Scene, raster: Raster) -> list[Array]:
+    """The field lines; none if u is constant."""
+    _, is_constant = _levels(raster.u[raster.depth == 0], outliers=0)
+    if is_constant:
         return []
-    if flow and len(vortices) and _only_circles(raster):
-        return closed_lines(raster, vortices)
-    skipped = outlines.sealed + ([] if cut_off or outlines.closed else [OUTER])
-    surfaces = [line for i, own in outlines.boundaries.items() if i not in skipped for line in own]
+    if scene.flow and len(scene.vortices) and _only_circles(raster):
+        return closed_lines(raster, scene.vortices)
+    outlines = scene.outlines
+    skipped = set(outlines.insulating)
+    if not (outlines.closed or scene.unknown_outside):
+        skipped.add(OUTER)  # lines pass through it
+    surfaces = [
+        line for i, lines in outlines.boundaries.items() if i not in skipped for line in lines
+    ]
     return field_lines(raster, surfaces, outlines.sources.tolist())
 
 
@@ -108,71 +162,60 @@ def _only_circles(raster: Raster) -> bool:
     return round(np.angle(edge[1:] * edge[:-1].conj()).sum() / (2 * np.pi)) == 1
 
 
-def _field(
-    raster: Raster,
-    outlines: Outlines,
-    lines: list[Array],
-    vortices: Array,
-    cut_off: bool,
-    distant: bool,
-) -> Figure:
-    """Draw u. In a `distant` view the colour range suits the far field, and clips the extremes."""
-    figure, axes, key = canvas(raster.window)
+def _draw_u(scene: _Scene, raster: Raster, lines: list[Array], outliers: float) -> Figure:
+    """Draw u, with colours that span its values but for `outliers` per cent at each end."""
+    figure, axes, colour_bar = canvas(raster.window)
     # Contouring across a cut would draw every level that the jump skips.
-    u = np.ma.masked_where((raster.depth > _HIDDEN) | raster.on_cuts(vortices), raster.u)
-    outliers = 1 if distant else 0.1 if len(outlines.sources) else 0
-    levels, flat = _levels(raster.u[raster.depth == 0], outliers)
+    u = np.ma.masked_where((raster.depth > _HIDDEN) | raster.on_cuts(scene.vortices), raster.u)
+    levels, is_constant = _levels(raster.u[raster.depth == 0], outliers)
     x = raster.points[0].real
     y = raster.points[:, 0].imag
     filled = axes.contourf(x, y, u, levels, cmap=_COLOURS, extend="both")
-    figure.colorbar(filled, cax=key, label="u", ticks=levels if flat else _every_other(levels))
-    if not flat:
+    ticks = levels if is_constant else _every_other(levels)
+    figure.colorbar(filled, cax=colour_bar, label="u", ticks=ticks)
+    if not is_constant:
         style = {"colors": "white", "linewidths": 0.5, "linestyles": "solid", "zorder": 1.5}
         axes.contour(x, y, u, levels[1:-1], **style)
-    cuts = [np.array([at, complex(max(at.real, x[-1]), at.imag)]) for at in vortices]
+    cuts = [np.array([at, complex(max(at.real, x[-1]), at.imag)]) for at in scene.vortices]
     stroke(axes, cuts, colors=INK, linewidths=1, linestyles="dotted", zorder=2)
-    _finish(axes, raster.window, outlines, lines, cut_off)
+    _draw_lines_and_parts(axes, scene, raster.window, lines)
     return figure
 
 
-def _flow(
-    raster: Raster, outlines: Outlines, lines: list[Array], flow: Flow, cut_off: bool
-) -> Figure:
-    figure, axes, key = canvas(raster.window)
+def _draw_flow(scene: _Scene, raster: Raster, lines: list[Array], flow: Flow) -> Figure:
+    figure, axes, colour_bar = canvas(raster.window)
     velocity = raster.gradient
     values = flow.pressure_coefficient(velocity) if flow.stream else np.abs(velocity)
     # The speed is infinite at a sharp edge, so the extremes are left out of the range.
-    levels, flat = _levels(values[raster.depth == 0], 0.02)
+    levels, is_constant = _levels(values[raster.depth == 0], outliers=0.02)
     norm = TwoSlopeNorm(0, levels[0], levels[-1]) if levels[0] < 0 < levels[-1] else None
     x = raster.points[0].real
     y = raster.points[:, 0].imag
     shown = np.ma.masked_where(raster.depth > _HIDDEN, values)
     filled = axes.contourf(x, y, shown, levels, cmap=_COLOURS, norm=norm, extend="both")
     label = "pressure coefficient" if flow.stream else "speed"
-    figure.colorbar(filled, cax=key, label=label, ticks=levels if flat else _every_other(levels))
-    _finish(axes, raster.window, outlines, [line[::-1] for line in lines], cut_off)
+    ticks = levels if is_constant else _every_other(levels)
+    figure.colorbar(filled, cax=colour_bar, label=label, ticks=ticks)
+    streamlines = [line[::-1] for line in lines]  # the velocity points up the gradient
+    _draw_lines_and_parts(axes, scene, raster.window, streamlines)
     return figure
 
 
-def _finish(
-    axes: Axes, window: Window, outlines: Outlines, lines: list[Array], cut_off: bool
-) -> None:
+def _draw_lines_and_parts(axes: Axes, scene: _Scene, window: Window, lines: list[Array]) -> None:
     """Add the lines, each with an arrow at its middle, and the geometry."""
     stroke(axes, lines, colors=INK, linewidths=0.55, zorder=2)
-    if long := [line for line in lines if len(line) > 30]:
-        before, at = np.transpose([line[len(line) // 2 - 1 :][:2] for line in long])
+    if long := [line for line in lines if len(line) >= _FEWEST_FOR_ARROW]:
+        at = np.array([line[len(line) // 2] for line in long])
+        before = np.array([line[len(line) // 2 - 1] for line in long])
         heading = (at - before) / np.abs(at - before)
-        head = {"headwidth": 7, "headlength": 9, "headaxislength": 7, "minlength": 0}
-        size = {"units": "inches", "width": 0.007, "scale": 1 / 0.063, "pivot": "middle"}
-        axes.quiver(*pairs(at).T, *pairs(heading).T, color=INK, zorder=2, **head, **size)
-    if cut_off:
-        outside = [window.scaled(200).loop[::-1], *outlines.outer]
-        fill(axes, outside, facecolor="white", edgecolor="none", zorder=2.6)
-    draw_geometry(axes, outlines, window, tinted=False)
+        axes.quiver(at.real, at.imag, heading.real, heading.imag, color=INK, zorder=2, **_ARROW)
+    if scene.unknown_outside:
+        blank_outside(axes, scene.outlines.outer, window)
+    draw_geometry(axes, scene.outlines, window, tinted=False)
 
 
 def _levels(values: Array, outliers: float) -> tuple[Array, bool]:
-    """Round contour levels, and whether the values are all equal.
+    """Contour levels at round numbers, and whether the values are all equal.
 
     The levels span the values but for `outliers` per cent at each end.
     """

@@ -30,30 +30,18 @@ from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_cell_errors, load_mesh
 
 _DECADES = 3  # of the error's colour scale
+_MARGIN = 0.02  # around the mesh, over its size
 
 
 def mesh_plots(rows: list[Row], folder: Folder) -> Iterator[Plot]:
     """A tolerance's final mesh; or else the coarsest mesh, beside the one two levels finer."""
     family = middle_family(rows)
-    parameters = swept(rows)
     problem = stored_problem(folder, family[0])
-    best = best_of(family)
-    which = f" for {described(family[0], parameters)}" * bool(parameters)
-    caption = f"The mesh{which}."
-    if not problem.outputs.fields:  # without fields, a run stores only its starting mesh
-        chosen = {"level 0" if best["tolerance"] is None else "starting mesh": best}
-    elif best["tolerance"] is not None:
-        chosen = {f"order {best['order']}": best}
-        caption = f"The final mesh for {case_name(best, rows)}."
-    else:
-        by_level = {row["level"]: row for row in reversed(family) if row["tolerance"] is None}
-        first = min(by_level)
-        finer = [n for n in by_level if n <= first + 2 and by_level[n]["cells"] <= MOST_CELLS]
-        chosen = {f"level {n}": by_level[n] for n in (first, max(finer, default=first))}
+    chosen, caption = _cases_to_draw(family, rows, has_fields=problem.outputs.fields)
     meshes = {title: load_mesh(folder.run_file(row["name"])) for title, row in chosen.items()}
     coarsest = next(iter(meshes.values()))
     outlines = Outlines.of(coarsest, problem)
-    whole, *near = outlines.windows(0.02)
+    whole, *near = outlines.windows(_MARGIN)
     windows = [whole, *(window for window in near if window.size.real < 0.7 * whole.size.real)]
     shown = [(title, window) for window in windows for title in meshes]
     width = WIDTH / min(len(shown), 2) - 0.6
@@ -62,12 +50,33 @@ def mesh_plots(rows: list[Row], folder: Folder) -> Iterator[Plot]:
     for axes, (title, window) in zip(grid, shown, strict=True):
         draw_cells(axes, meshes[title], window)
         draw_geometry(axes, outlines, window, tinted=True)
-        about = f"{len(meshes[title]):,} cells" if window is windows[0] else "detail"
+        about = f"{len(meshes[title]):,} cells" if window is whole else "detail"
         axes.set_title(f"{title}: {about}")
-    caption += " Regions are tinted." * bool(outlines.regions)
-    caption += " The cells go on growing, far beyond the picture." * outlines.endless
-    caption += " Its cells are too many to draw." * (len(coarsest) > MOST_CELLS)
+    if outlines.regions:
+        caption += " Regions are tinted."
+    if outlines.endless:
+        caption += " The cells go on growing, far beyond the picture."
+    if len(coarsest) > MOST_CELLS:
+        caption += " Its cells are too many to draw."
     yield Plot("mesh", caption, figure)
+
+
+def _cases_to_draw(
+    family: list[Row], rows: list[Row], has_fields: bool
+) -> tuple[dict[str, Row], str]:
+    """The family's cases whose meshes are drawn, by their titles; and a caption."""
+    best = best_of(family)
+    parameters = swept(rows)
+    caption = f"The mesh for {described(family[0], parameters)}." if parameters else "The mesh."
+    if not has_fields:  # the run has then stored only its starting mesh
+        return {"level 0" if best["tolerance"] is None else "starting mesh": best}, caption
+    if best["tolerance"] is not None:
+        return {f"order {best['order']}": best}, f"The final mesh for {case_name(best, rows)}."
+    by_level = {row["level"]: row for row in reversed(family) if row["tolerance"] is None}
+    first = min(by_level)
+    finer = [n for n in by_level if n <= first + 2 and by_level[n]["cells"] <= MOST_CELLS]
+    last = max(finer, default=first)
+    return {f"level {n}": by_level[n] for n in (first, last)}, caption
 
 
 def error_plots(rows: list[Row], folder: Folder) -> Iterator[Plot]:
@@ -79,12 +88,13 @@ def error_plots(rows: list[Row], folder: Folder) -> Iterator[Plot]:
         return
     mesh = load_mesh(path)
     outlines = Outlines.of(mesh, stored_problem(folder, row))
-    windows = outlines.windows(0.02)
+    windows = outlines.windows(_MARGIN)
+    squares = errors**2
     # The closer view is taken only if it holds most of the error.
     window = windows[-1]
-    if (errors[cells_in(mesh, window)] ** 2).sum() < 0.5 * (errors**2).sum():
+    if squares[cells_in(mesh, window)].sum() < 0.5 * squares.sum():
         window = windows[0]
-    figure, axes, key = canvas(window)
+    figure, axes, colour_bar = canvas(window)
     shown = cells_in(mesh, window)
     floor = errors.max() / 10**_DECADES
     norm = LogNorm(floor, errors.max(), clip=True)
@@ -93,18 +103,21 @@ def error_plots(rows: list[Row], folder: Folder) -> Iterator[Plot]:
     axes.add_collection(cells, autolim=False)
     draw_cells(axes, mesh, window, colour=(0.2, 0.2, 0.2, 0.45))
     draw_geometry(axes, outlines, window, tinted=False)
-    figure.colorbar(cells, cax=key, label="estimated error of the cell", extend="min")
+    figure.colorbar(cells, cax=colour_bar, label="estimated error of the cell", extend="min")
 
-    small = shown[diameters(mesh)[shown] < window.resolution]
-    small = small[errors[small] > errors.max() / 10]
-    small = small[np.argsort(errors[small])]  # the worst are drawn last, on top
-    at = mesh.points[mesh.offsets[small]] + mesh.origin
-    colours = cells.cmap(norm(errors[small])) if len(small) else None
+    too_small = shown[diameters(mesh)[shown] < window.resolution]
+    dotted = too_small[errors[too_small] > errors.max() / 10]
+    dotted = dotted[np.argsort(errors[dotted])]  # the worst are drawn last, on top
+    at = mesh.points[mesh.offsets[dotted]] + mesh.origin
+    colours = cells.cmap(norm(errors[dotted])) if len(dotted) else None
     axes.scatter(at.real, at.imag, s=36, c=colours, edgecolors=INK, linewidths=0.6, zorder=5.5)
+
     caption = f"Each cell's estimated error in the energy norm, for {case_name(row, rows)}."
-    caption += " Dots mark cells with a large error that are too small to see." * bool(len(small))
-    if (share := 1 - (errors[shown] ** 2).sum() / (errors**2).sum()) > 0.05:
-        caption += f" Of the squared error, {share:.0%} lies outside the picture."
+    if len(dotted):
+        caption += " Dots mark cells with a large error that are too small to see."
+    outside = 1 - squares[shown].sum() / squares.sum()
+    if outside > 0.05:
+        caption += f" Of the squared error, {outside:.0%} lies outside the picture."
     yield Plot("error-map", caption, figure)
 
 

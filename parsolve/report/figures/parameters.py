@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from parsolve.job.problem import Problem
 from parsolve.job.quantities import SECTIONS
 from parsolve.job.rows import Row
+from parsolve.job.settings import Target
 from parsolve.records import record
 from parsolve.report.data.answers import SweptAnswer, answers
 from parsolve.report.data.phrases import described, left_out
@@ -25,66 +26,89 @@ from parsolve.report.figures.style import (
 )
 
 _MOST_PANELS = 18
+_MOST_MARKERS = 30  # on one line
 
 
 def answer_plots(rows: list[Row], problem: Problem) -> Iterator[Plot]:
     """For each swept parameter, a figure for each section of the table."""
     parameters = without_target(swept(rows), problem.target)
     best = [finest(family) for family in grouped(rows, parameters)]
-    moving = [answer for answer in answers(best) if len(set(answer.values)) > 1]
-    place = {row["name"]: i for i, row in enumerate(best)}
-    for name in parameters:
-        others = [other for other in parameters if other != name]
-        lines = [line for line in grouped(best, others) if len(line) > 1]
-        if not lines:  # the parameters move together, as one that is a formula in another does
-            others = []
-            lines = [best]
-        shown = [sorted(line, key=lambda r: r["parameters"][name]) for line in lines]
-        series = _Series(name, others, spread(shown, MOST_LINES), place)
-        omitted = left_out(len(series.lines), len(lines), "series")
-        if (target := problem.target) is not None:
-            figure, (axes,) = panels(1)
-            series.draw(axes, [row["parameters"][target.vary] for row in best])
-            axes.set_ylabel(short(target.vary, 30))
-            add_legend(figure)
-            caption = f"The {target.vary} at which {target.answer} = {target.value:g}."
-            yield Plot(f"target-vs-{name}", caption + omitted, figure)
-        for title, group in groupby(moving, lambda answer: answer.quantity.section):
-            found = list(group)
-            figure, grid = panels(len(found[:_MOST_PANELS]), 2 if len(found) in (2, 4) else 3, 2.7)
-            for axes, answer in zip(grid, found, strict=False):
-                series.draw(axes, answer.values)
-                _label(axes, answer, length_name(problem))
-            add_legend(figure)
-            caption = f"{title} against {name}, each value from its finest case.{omitted}"
-            caption += left_out(len(grid), len(found), "answers")
-            stem = (SECTIONS[title].figure if title in SECTIONS else "") or title.lower()
-            yield Plot(f"{stem}-vs-{name}", caption, figure)
+    changing = [answer for answer in answers(best) if len(set(answer.values)) > 1]
+    for parameter in parameters:
+        series = _ParameterSeries.of(best, parameter, parameters)
+        if problem.target is not None:
+            yield _target_plot(series, problem.target)
+        for title, group in groupby(changing, lambda answer: answer.quantity.section):
+            yield _section_plot(series, title, list(group), length_name(problem))
 
 
 @record
-class _Series:
+class _ParameterSeries:
     """The lines of a panel. Along each, one parameter varies and the others are fixed."""
 
+    rows: list[Row]
     parameter: str
     others: list[str]
     lines: list[list[Row]]
-    place: dict[str, int]  # where each row's value stands in a list of values, by the row's name
+    omitted: str  # a caption's sentence on the lines that there is no room for
+
+    @staticmethod
+    def of(rows: list[Row], parameter: str, parameters: list[str]) -> "_ParameterSeries":
+        others = [other for other in parameters if other != parameter]
+        lines = [line for line in grouped(rows, others) if len(line) > 1]
+        if not lines:  # the parameters move together, as when one is a formula in another
+            others = []
+            lines = [rows]
+        shown = [
+            sorted(line, key=lambda row: row["parameters"][parameter])
+            for line in spread(lines, MOST_LINES)
+        ]
+        omitted = left_out(len(shown), len(lines), "series")
+        return _ParameterSeries(rows, parameter, others, lines=shown, omitted=omitted)
 
     def draw(self, axes: Axes, values: list[float | None]) -> None:
+        """Plot values, of which there is one for each of `rows`."""
+        by_name = {row["name"]: value for row, value in zip(self.rows, values, strict=True)}
+        all_x = []
         for line in self.lines:
             x = [row["parameters"][self.parameter] for row in line]
-            y = np.array([values[self.place[row["name"]]] for row in line], float)
+            y = np.array([by_name[row["name"]] for row in line], float)
             (drawn,) = axes.plot(x, y, label=short(described(line[0], self.others)))
-            drawn.set_markersize(4 if len(line) <= 30 else 0)
-        axes.set_xlabel(short(self.parameter, 30))
-        fit_scale(axes, [row["parameters"][self.parameter] for own in self.lines for row in own])
+            drawn.set_markersize(4 if len(line) <= _MOST_MARKERS else 0)
+            all_x += x
+        axes.set_xlabel(short(self.parameter, most=30))
+        fit_scale(axes, all_x)
 
 
-def _label(axes: Axes, answer: SweptAnswer, length: str) -> None:
+def _target_plot(series: _ParameterSeries, target: Target) -> Plot:
+    figure, (axes,) = panels(1)
+    series.draw(axes, [row["parameters"][target.vary] for row in series.rows])
+    axes.set_ylabel(short(target.vary, most=30))
+    add_legend(figure)
+    caption = f"The {target.vary} at which {target.answer} = {target.value:g}.{series.omitted}"
+    return Plot(f"target-vs-{series.parameter}", caption, figure)
+
+
+def _section_plot(
+    series: _ParameterSeries, title: str, found: list[SweptAnswer], length: str
+) -> Plot:
+    shown = found[:_MOST_PANELS]
+    figure, grid = panels(len(shown), columns=2 if len(shown) in (2, 4) else 3, height=2.7)
+    for axes, answer in zip(grid, shown, strict=True):
+        series.draw(axes, answer.values)
+        _set_ordinate(axes, answer, length)
+    add_legend(figure)
+    caption = f"{title} against {series.parameter}, each value from its finest case."
+    caption += series.omitted + left_out(len(shown), len(found), "answers")
+    stem = SECTIONS[title].figure if title in SECTIONS else ""
+    return Plot(f"{stem or title.lower()}-vs-{series.parameter}", caption, figure)
+
+
+def _set_ordinate(axes: Axes, answer: SweptAnswer, length: str) -> None:
+    """Label the answer's axis and set its range. A customary unit gets an axis on the right."""
     symbol = answer.latex or answer.symbol
     unit = answer.unit(length)
-    axes.set(ylabel=f"{symbol} [{unit}]" if unit else symbol, title=short(answer.subject, 24))
+    axes.set(ylabel=f"{symbol} [{unit}]" if unit else symbol, title=short(answer.subject, most=24))
     # If the answer is constant to within its error, widen the axis. Stretched over the whole panel,
     # the discretisation error would look like a trend.
     values = np.array(answer.values, float)

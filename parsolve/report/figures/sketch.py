@@ -30,6 +30,9 @@ from parsolve.report.figures.style import WIDTH, Plot, panels
 _NUMBER = r"(-?\d[\d.]*(?:e[-+]?\d+)?)"
 _PLACE = re.compile(rf"\({_NUMBER}, {_NUMBER}\)")  # a point, as messages give it
 _ALARM = "#d6281e"
+# Of a panel, in inches.
+_MOST_WIDTH = WIDTH - 0.8
+_MOST_HEIGHT = 5.2
 
 
 def sketch(problem: Problem, mesh: Mesh | None, case: str, refusal: str) -> Plot:
@@ -41,11 +44,10 @@ def sketch(problem: Problem, mesh: Mesh | None, case: str, refusal: str) -> Plot
     parts = parts_of(problem, problem.inputs)
     sources = problem.point_sources[0]
     outlines = None if mesh is None else Outlines.of(mesh, problem)
-    windows = outlines.windows(0.05) if outlines else _windows(problem, parts, sources)
-    height = sum(min(5.2, (WIDTH - 0.8) / window.aspect) + 0.7 for window in windows)
+    windows = outlines.windows(margin=0.05) if outlines else _windows(problem, parts, sources)
+    height = sum(min(_MOST_HEIGHT, _MOST_WIDTH / window.aspect) + 0.7 for window in windows)
     figure, grid = panels(len(windows), columns=1, height=height / len(windows))
-    probes = problem.outputs.probes
-    places = np.array([complex(float(x), float(y)) for x, y in _PLACE.findall(refusal)], complex)
+    faults = np.array([complex(float(x), float(y)) for x, y in _PLACE.findall(refusal)], complex)
     for axes, window in zip(grid, windows, strict=True):
         if mesh is not None and outlines is not None:
             draw_cells(axes, mesh, window, colour="#7f93a8")
@@ -53,18 +55,28 @@ def sketch(problem: Problem, mesh: Mesh | None, case: str, refusal: str) -> Plot
         else:
             _draw_parts(axes, parts, window)
             draw_sources(axes, sources)
-        axes.scatter(probes.real, probes.imag, marker="+", color="#1c5fb0", zorder=5.5)
-        axes.scatter(
-            places.real, places.imag, s=90, marker="x", color=_ALARM, linewidths=2, zorder=8
-        )
+        _draw_marks(axes, problem.outputs.probes, faults)
         frame(axes, window)
-        lines = [p.lines(window) or (outlines.lines_of(p) if outlines else []) for p in parts]
-        draw_labels(axes, parts, lines, window, inches=min(WIDTH - 0.8, 5.2 * window.aspect))
-        axes.set_title("detail")
+        lines = [_lines_of(part, outlines, window) for part in parts]
+        inches = min(_MOST_WIDTH, _MOST_HEIGHT * window.aspect)
+        draw_labels(axes, parts, lines, window, inches)
+        axes.set_title("detail")  # the first panel's is replaced below
     title = refusal if mesh is None else f"starting mesh: {counted(len(mesh), 'cell')}"
-    wrapped = textwrap.wrap(f"{case}: {title}" if case else title, 85, max_lines=4)
+    wrapped = textwrap.wrap(f"{case}: {title}" if case else title, width=85, max_lines=4)
     grid[0].set_title("\n".join(map(for_matplotlib, wrapped)), color=_ALARM if refusal else "k")
     return Plot("parts", title, figure)
+
+
+def _lines_of(part: DrawnPart, outlines: Outlines | None, window: Window) -> list[Array]:
+    """A part's outline: from its shape, or else from the mesh, if there is one."""
+    if part.shapes or outlines is None:
+        return part.lines(window)
+    return outlines.lines_of(part)
+
+
+def _draw_marks(axes: Axes, probes: Array, faults: Array) -> None:
+    axes.scatter(probes.real, probes.imag, marker="+", color="#1c5fb0", zorder=5.5)
+    axes.scatter(faults.real, faults.imag, s=90, marker="x", color=_ALARM, linewidths=2, zorder=8)
 
 
 def _windows(problem: Problem, parts: list[DrawnPart], sources: Array) -> list[Window]:
@@ -72,7 +84,7 @@ def _windows(problem: Problem, parts: list[DrawnPart], sources: Array) -> list[W
     points = np.append(points, sources)
     if problem.endless or not len(points):
         return endless_windows(points, x, y)
-    return [Window.around(points, 0.05 if problem.closed else 0.2)]
+    return [Window.around(points, margin=0.05 if problem.closed else 0.2)]
 
 
 def _draw_parts(axes: Axes, parts: list[DrawnPart], window: Window) -> None:
@@ -83,6 +95,6 @@ def _draw_parts(axes: Axes, parts: list[DrawnPart], window: Window) -> None:
             if lines:
                 draw_region(axes, part.number, lines, window, tinted=True)
             continue
-        if not (part.outer or part.flat):
+        if not (part.is_outer or part.is_strip):
             fill(axes, lines, facecolor=FILLS[part.kind], edgecolor="none", alpha=0.75, zorder=4)
-        draw_surface(axes, part.kind, lines, window, part.flat)
+        draw_surface(axes, part.kind, lines, window, part.is_strip)

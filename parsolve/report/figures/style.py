@@ -1,6 +1,7 @@
 """What all figures share: their look, their grid of panels, and how they become files."""
 
 import io
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -21,6 +22,9 @@ WIDTH = 8.0  # inches
 INK = "#22262b"
 _COLOURS = [*colormaps["tab10"](range(10)), "#000000", "#f0b400"]
 MOST_LINES = len(_COLOURS)
+_LEGEND_WIDTH = 115  # characters
+_LEGEND_SYMBOL = 9  # the characters that an entry's line and spacing take up
+_LEGEND_ROW = 0.2  # inches
 _STYLE = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -38,12 +42,14 @@ _STYLE = {
 
 @record
 class Plot:
+    """A figure with what the page needs to show it."""
+
     name: str  # the stem of its files, once `for_file` has made it safe
     caption: str
     figure: Figure
 
     def rendered(self, suffix: str) -> bytes:
-        """In a format such as "png" or "pdf". For those two, the same bytes each time."""
+        """The figure as a file's content. A "png" or a "pdf" has the same bytes each time."""
         buffer = io.BytesIO()
         metadata = {"CreationDate": None} if suffix == "pdf" else None
         self.figure.savefig(buffer, format=suffix, metadata=metadata)
@@ -62,12 +68,12 @@ def applied() -> Iterator[None]:
 def panels(count: int, columns: int = 2, height: float = 3.3) -> tuple[Figure, list[Axes]]:
     """A figure with a grid of `count` axes. Each row is `height` inches high."""
     columns = min(count, columns)
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     figure = Figure(figsize=(WIDTH, rows * height), layout="constrained")
-    axes = [figure.add_subplot(rows, columns, i + 1, axisbelow=True) for i in range(count)]
-    for one in axes:
-        one.grid()
-    return figure, axes
+    grid = [figure.add_subplot(rows, columns, i + 1, axisbelow=True) for i in range(count)]
+    for axes in grid:
+        axes.grid()
+    return figure, grid
 
 
 def add_legend(figure: Figure) -> None:
@@ -77,8 +83,10 @@ def add_legend(figure: Figure) -> None:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        columns = int(np.clip(115 // (max(map(len, entries)) + 9), 1, len(entries)))
-        figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(entries) // columns))
+        entry_width = max(map(len, entries)) + _LEGEND_SYMBOL
+        columns = int(np.clip(_LEGEND_WIDTH // entry_width, 1, len(entries)))
+        rows = math.ceil(len(entries) / columns)
+        figure.set_figheight(figure.get_figheight() + _LEGEND_ROW * rows)
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
 
 
@@ -91,7 +99,7 @@ def fit_scale(axes: Axes, values: Sequence[float]) -> None:
 
 
 def decimal_ticks(axes: Axes) -> None:
-    """Label a logarithmic abscissa with plain numbers; the default labels collide."""
+    """Label a logarithmic abscissa with decimal numbers; the default powers of ten collide."""
     low, high = axes.get_xlim()
     if high < 3 * low:
         axes.xaxis.set_major_locator(MaxNLocator(5))

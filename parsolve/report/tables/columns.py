@@ -44,35 +44,45 @@ def formatted(values: Iterable[float | None], form: str) -> list[str]:
 
 
 def filled(columns: Iterable[Column]) -> list[Column]:
+    """The columns that are not blank."""
     return [column for column in columns if any(column.cells)]
 
 
 def answer_columns(answer: SweptAnswer, length: str) -> list[list[Column]]:
     """The answer with its estimate; and the same again in its customary unit, if it has one."""
-    values, *beside = _scaled(answer, 1.0)
-    own = Column(answer.symbol, values, answer.subject, True, answer.unit(length), answer.latex)
-    groups = [[own, *filled(map(Column, ("error", "change"), beside))]]
+    values, errors, changes = _cells(answer, factor=1.0)
+    main = Column(
+        answer.symbol, values, subject=answer.subject, unit=answer.unit(length), latex=answer.latex
+    )
+    groups = [[main, *filled([Column("error", errors), Column("change", changes)])]]
     if answer.quantity.converted:
         unit, factor = answer.quantity.converted
-        values, errors, _ = _scaled(answer, factor)
-        groups.append(filled([Column(unit, values, answer.subject), Column("error", errors)]))
+        values, errors, _ = _cells(answer, factor)
+        converted = Column(unit, values, subject=answer.subject)
+        groups.append(filled([converted, Column("error", errors)]))
     return groups
 
 
-def _scaled(answer: SweptAnswer, factor: float) -> tuple[list[str], ...]:
+def _cells(answer: SweptAnswer, factor: float) -> tuple[list[str], list[str], list[str]]:
     """The cells of the values, the errors and the changes, each times a factor."""
-    lines = []
-    for value, error, change in zip(answer.values, answer.errors, answer.changes, strict=True):
+    count = len(answer.values)
+    values = [""] * count
+    errors = [""] * count
+    changes = [""] * count
+    for i, value in enumerate(answer.values):
         if value is None:
-            lines.append(("", "", ""))
-        elif error is None:
-            gap = "" if not change else f"{change * factor:.1e}"
-            lines.append((_unchecked(value * factor, (change or 0) * factor), "", gap))
+            continue
+        error = answer.errors[i]
+        if error is None:
+            change = answer.changes[i] or 0
+            values[i] = _unchecked(value * factor, change * factor)
+            if change:
+                changes[i] = f"{change * factor:.1e}"
         else:
-            estimate = "" if is_given(value, error) or not error else f"{error * factor:.1e}"
-            digits = supported(value * factor, error * factor, answer.may_vanish)
-            lines.append((digits, estimate, ""))
-    return tuple(map(list, zip(*lines, strict=True)))
+            values[i] = supported(value * factor, error * factor, answer.may_vanish)
+            if error and not is_given(value, error):
+                errors[i] = f"{error * factor:.1e}"
+    return values, errors, changes
 
 
 def _unchecked(value: float, change: float) -> str:

@@ -21,14 +21,20 @@ def table(results: Results, form: str, width: int | None = None) -> str:
     view = overview(results)
     if form == "latex":
         return as_latex(view, results.rows)
-    return as_markdown(view) if form == "markdown" else as_text(view, width or LOG_WIDTH)
+    if form == "markdown":
+        return as_markdown(view)
+    return as_text(view, width or LOG_WIDTH)
 
 
 def _as_csv(rows: list[Row]) -> str:
+    if not rows:
+        return ""
     flat = [flattened(row) for row in rows]
     keys = dict.fromkeys(key for row in flat for key in row)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    for line in [keys, *(map(row.get, keys) for row in flat)] if rows else ():
-        writer.writerow(for_spreadsheet(cell) if isinstance(cell, str) else cell for cell in line)
+    writer.writerow(map(for_spreadsheet, keys))
+    for row in flat:
+        cells = [row.get(key) for key in keys]
+        writer.writerow(for_spreadsheet(cell) if isinstance(cell, str) else cell for cell in cells)
     return text.getvalue()

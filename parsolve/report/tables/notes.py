@@ -21,8 +21,8 @@ _UNCHECKED = (
     f"Cases stored without error estimates show up to {UNCHECKED_DIGITS} digits, which may not all "
     "be right; `parsolve run --force` adds estimates."
 )
-_FEW_DIGITS = 4
-_LISTED = 10
+_FEW_DIGITS = 4  # with no more than these, the table says how to get more
+_LISTED = 10  # warnings, and failed cases
 
 
 def legend(columns: list[Column], rows: list[Row]) -> Iterator[str]:
@@ -36,9 +36,10 @@ def legend(columns: list[Column], rows: list[Row]) -> Iterator[str]:
         yield _CHANGE
     if any(row["error"] is None for row in rows):
         yield _UNCHECKED
-    if short := unreached(rows):
+    if unreached_rows := unreached(rows):
+        cases = counted(len(unreached_rows), "case")
         yield (
-            f"reached = NO: the tolerance is not reached in {counted(len(short), 'case')}. "
+            f"reached = NO: the tolerance is not reached in {cases}. "
             "The best answers found are shown, and a warning says why."
         )
 
@@ -60,6 +61,7 @@ def advice(found: list[SweptAnswer], rows: list[Row], parameters: list[str]) -> 
 
 
 def troubles(results: Results) -> Iterator[str]:
+    """Lines on the warnings, and on the failed and the missing cases."""
     lists = {
         "warning": warnings_of(results.rows),
         "failed": [f"{label(case)}: {case['cause']}" for case in results.failed],
@@ -85,4 +87,5 @@ def _fewest_digits(found: list[SweptAnswer], index: int) -> int:
             continue
         if not (answer.may_vanish and is_noise(value, error)):
             pairs[answer.quantity].append((abs(value), error))
-    return min((good_digits(*max(own)) for own in pairs.values()), default=_FEW_DIGITS + 1)
+    largest = [max(of_quantity) for of_quantity in pairs.values()]
+    return min((good_digits(size, error) for size, error in largest), default=_FEW_DIGITS + 1)

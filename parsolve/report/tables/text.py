@@ -32,40 +32,40 @@ def as_text(view: Overview, width: int) -> str:
         return sum(_width(column) + len(_GAP) for column in columns) - len(_GAP) <= width
 
     view = replace(view, cases=list(map(_aligned, view.cases)))
-    blocks = [wrapped(view.heading)]
+    paragraphs = [wrapped(view.heading)]
     for section in view.sections:
-        section = replace(section, groups=[list(map(_aligned, own)) for own in section.groups])
-        panels = [_panel(columns) for columns in view.panels(section, fits)]
+        section = replace(section, groups=[list(map(_aligned, group)) for group in section.groups])
+        tables = [_table(columns) for columns in view.split(section, fits)]
         if section.title:
-            title = ": ".join(filter(None, [section.title, section.note]))
-            panels[0] = f"{wrapped(title)}\n{panels[0]}"
-        blocks += panels
+            tables[0] = f"{wrapped(section.caption)}\n{tables[0]}"
+        paragraphs += tables
     if notes := view.notes + view.troubles:
-        blocks.append("\n".join(map(wrapped, notes)))
-    return "\n\n".join(blocks) + "\n"
+        paragraphs.append("\n".join(map(wrapped, notes)))
+    return "\n\n".join(paragraphs) + "\n"
 
 
 def as_markdown(view: Overview) -> str:
-    blocks = [for_markdown(view.heading)]
+    paragraphs = [for_markdown(view.heading)]
     for section in view.sections:
         if section.title:
             note = f": {for_markdown(section.note)}" if section.note else ""
-            blocks.append(f"**{section.title}**{note}")
-        (columns,) = view.panels(section, lambda _: True)
+            paragraphs.append(f"**{section.title}**{note}")
+        columns = view.cases + section.columns
         rows = [
             [for_markdown(column.title) for column in columns],
             ["---:" if column.numeric else "---" for column in columns],
             *zip(*(column.cells for column in columns), strict=True),
         ]
-        blocks.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
-    return "\n\n".join([*blocks, *map(for_markdown, view.notes + view.troubles)]) + "\n"
+        paragraphs.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
+    paragraphs += map(for_markdown, view.notes + view.troubles)
+    return "\n\n".join(paragraphs) + "\n"
 
 
 def _aligned(column: Column) -> Column:
     """Padded on the right, so that the decimal points are in line and settled digits stand out."""
     if not column.numeric:
         return column
-    tails = [len(re.sub(r"^[^.e]*", "", cell)) for cell in column.cells]
+    tails = [len(re.sub(r"^[^.e]*", "", cell)) for cell in column.cells]  # from the . or e on
     longest = max(tails, default=0)
     cells = [cell + " " * (longest - tail) for cell, tail in zip(column.cells, tails, strict=True)]
     return replace(column, cells=cells)
@@ -81,15 +81,14 @@ def _length(text: str) -> int:
 
 
 def _width(column: Column) -> int:
-    headings = _length(printable(column.subject)), len(column.label)
-    return max(*headings, *map(len, column.cells))
+    return max(_length(printable(column.subject)), len(column.label), *map(len, column.cells))
 
 
-def _panel(columns: list[Column]) -> str:
+def _table(columns: list[Column]) -> str:
     padded = []
     for column in columns:
         width = _width(column)
-        cells = printable(column.subject), column.label, "-" * width, *column.cells
+        cells = [printable(column.subject), column.label, "-" * width, *column.cells]
         padded.append([" " * (width - _length(cell)) + cell for cell in cells])
     lines = (_GAP.join(row).rstrip() for row in zip(*padded, strict=True))
     return "\n".join(filter(None, lines))

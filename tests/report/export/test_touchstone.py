@@ -54,9 +54,13 @@ def test_a_cable_is_scikit_rfs_coaxial_line(coax, copy_of, capsys):
 @pytest.mark.parametrize("length", [0.03, 1, 100])
 def test_one_conductor_is_scikit_rfs_distributed_circuit(length):
     f = np.geomspace(1e3, 1e10, 15)
-    ours = network(
-        TransmissionLine(*np.reshape([3e-7, 1e-10, 8e-4, 1e-11], (4, 1, 1))), length, f, 50
+    line = TransmissionLine(
+        inductance=np.array([[3e-7]]),
+        capacitance=np.array([[1e-10]]),
+        skin_resistance=np.array([[8e-4]]),
+        dielectric_conductance=np.array([[1e-11]]),
     )
+    ours = network(line, length, f, reference=50)
     resistance = 8e-4 * np.sqrt(f)
     inductance = 3e-7 + resistance / (2 * np.pi * f)
     medium = DistributedCircuit(
@@ -70,16 +74,15 @@ def test_one_conductor_is_scikit_rfs_distributed_circuit(length):
 def test_three_coupled_lines_agree_with_their_modes():
     random = np.random.default_rng(0).normal(size=(4, 3, 3))
     sizes = np.reshape([1e-7, 3e-11, 1e-4, 1e-12], (4, 1, 1))
-    line, f = (
-        TransmissionLine(*(random @ random.transpose(0, 2, 1) + np.eye(3)) * sizes),
-        np.array([7e8]),
-    )
+    line = TransmissionLine(*(random @ random.transpose(0, 2, 1) + np.eye(3)) * sizes)
+    f = np.array([7e8])
     (series,), (shunt,) = line.per_metre(f)
     squares, modes = np.linalg.eig(series @ shunt)
-    gamma, currents = np.sqrt(squares), np.linalg.solve(modes, series)
-    own = modes / (gamma * np.tanh(0.4 * gamma)) @ currents
-    across = modes / (gamma * np.sinh(0.4 * gamma)) @ currents
-    expected = np.block([[own, across], [across, own]])
+    gamma = np.sqrt(squares)
+    currents = np.linalg.solve(modes, series)
+    same_end = modes / (gamma * np.tanh(0.4 * gamma)) @ currents
+    other_end = modes / (gamma * np.sinh(0.4 * gamma)) @ currents
+    expected = np.block([[same_end, other_end], [other_end, same_end]])
     assert network(line, 0.4, f, 50).z[0] == pytest.approx(expected, rel=1e-9)
 
 

@@ -14,7 +14,7 @@ from parsolve.mesh.charts import Charts
 from parsolve.mesh.measures import areas
 from parsolve.mesh.polygons import Mesh
 from parsolve.report.data.patches import patches
-from parsolve.report.export.vtu import export
+from parsolve.report.export.vtu import export_fields
 from parsolve.results.folder import Folder
 from parsolve.results.run_file import load_mesh
 
@@ -52,8 +52,8 @@ def test_pieces_cover_a_cell_exactly_once(shape, bent):
         arc = Arcs.fit(lambda t: [points[1] * ((1 + t) / 2 - 0.1j * (1 - t * t))], 2)
         mesh = mesh.bent(np.array([0]), arc)
     pieces = []
-    for some in patches(mesh, 3):
-        z = some.points
+    for batch in patches(mesh, 3):
+        z = batch.points
         corners = z[:, :-1, :-1], z[:, 1:, :-1], z[:, 1:, 1:], z[:, :-1, 1:]
         pieces.extend(signed_areas(np.stack(corners, axis=-1)).ravel())
     assert min(pieces) > 1e-6
@@ -61,7 +61,7 @@ def test_pieces_cover_a_cell_exactly_once(shape, bent):
 
 
 def test_the_exported_field_is_the_solution_on_the_curved_domain(annulus):
-    grids = read(export(annulus))
+    grids = read(export_fields(annulus))
     assert len(grids) == len(annulus.rows)
     # With straight edges the coarsest mesh would lack 2.5% of the area.
     assert face_areas(grids[0]).sum() == pytest.approx(3 * np.pi, rel=1e-3)
@@ -74,7 +74,7 @@ def test_the_exported_field_is_the_solution_on_the_curved_domain(annulus):
 
 
 def test_regions_are_marked_in_the_users_coordinates(wires):
-    grid = read(export(wires))[0]
+    grid = read(export_fields(wires))[0]
     region = np.concatenate(grid.cell_data["region"])
     assert face_areas(grid)[region == 1].sum() == pytest.approx(np.pi / 4, rel=1e-3)
     assert grid.points[:, 0].mean() == pytest.approx(100, abs=0.5)
@@ -84,7 +84,7 @@ def test_a_single_swept_number_is_the_collections_time(tmp_path):
     disk = {"shape": "circle", "radius": 1, "dirichlet": "v"}
     job = {"parameters": {"v": 1}, "obstacles": {"disk": disk}, "sweep": {"v": [0.5, 3]}}
     parsolve.run(job, tmp_path)
-    collection = export(parsolve.load(tmp_path))
+    collection = export_fields(parsolve.load(tmp_path))
     steps = [float(one.get("timestep")) for one in ElementTree.parse(collection).iter("DataSet")]
     assert steps == [0.5, 3]
     assert [grid.point_data["u"].mean() for grid in read(collection)] == pytest.approx(steps)
@@ -98,7 +98,7 @@ def test_a_folder_that_cannot_be_written_is_named(annulus, tmp_path, capsys):
 
 
 def test_an_endless_geometry_is_exported_without_its_far_rings(board):
-    (grid,) = read(export(board))
+    (grid,) = read(export_fields(board))
     assert 3 < np.abs(grid.points).max() < 50
     assert np.concatenate(grid.cell_data["error"]).max() > 0
     (surfaces,) = read(board.folder / "fields" / "surfaces.pvd")
@@ -118,7 +118,7 @@ def test_the_pieces_of_a_curved_film_stay_within_it(tmp_path):
     }
     results = parsolve.run(job, tmp_path)
     assert Charts.of(load_mesh(Folder(tmp_path).run_file(results.rows[0]["name"]))) is not None
-    (grid,) = read(export(results))
+    (grid,) = read(export_fields(results))
     film = face_areas(grid)[np.concatenate(grid.cell_data["region"]) == 1]
     assert film.min() > 0
     assert film.sum() == pytest.approx(2e-5 * np.pi, rel=2e-3)
@@ -127,7 +127,7 @@ def test_the_pieces_of_a_curved_film_stay_within_it(tmp_path):
 
 
 def test_a_flow_has_its_pressure_and_no_jump_within_a_piece(cylinder):
-    (grid,) = read(export(cylinder))
+    (grid,) = read(export_fields(cylinder))
     assert max(np.ptp(grid.point_data["u"][block.data], axis=1).max() for block in grid.cells) < 1
     (surface,) = read(cylinder.folder / "fields" / "surfaces.pvd")
     speed = 4 * surface.points[:, 1] + 3 / (2 * np.pi)

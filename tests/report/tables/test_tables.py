@@ -23,7 +23,8 @@ def test_text_shows_errors_with_their_orders_and_no_column_that_says_nothing(ann
     assert (
         " ".join(lines[2].split()) == "level order cells h dofs L2 error EOC H1 error EOC seconds"
     )
-    row, cells = annulus.row(level=2, order=2), lines[6].split()
+    row = annulus.row(level=2, order=2)
+    cells = lines[6].split()
     assert cells[:6] == ["2", "2", "1,280", "2.22e-01", "5,312", f"{row['l2_error']:.2e}"]
     assert [float(cells[6]), float(cells[8])] == pytest.approx([3, 2], abs=0.1)
 
