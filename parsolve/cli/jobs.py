@@ -11,7 +11,7 @@ from parsolve.job.cases import label
 from parsolve.job.study import Job, load_job, parse_override
 from parsolve.prepare.sizes import START_UP_BYTES
 from parsolve.results.files import atomic
-from parsolve.sweep.survey import Survey, recipe_of, survey_job
+from parsolve.sweep.survey import Survey, mesh_spec_of, survey_job
 from parsolve.text import read_bytes, suggestion
 
 
@@ -35,7 +35,7 @@ def _print_file_notes(job: Job, found: Survey) -> None:
     """Say what each part takes from the mesh file, once for each way in which it is shared out."""
     texts = []
     for case in found.mesh_seconds:  # the first case of each mesh
-        lines, _ = recipe_of(job, case).file_notes()
+        lines, _ = mesh_spec_of(job, case).file_notes()
         if lines:
             texts.append("\n  ".join(lines))
     for text in dict.fromkeys(texts):
@@ -43,7 +43,7 @@ def _print_file_notes(job: Job, found: Survey) -> None:
 
 
 def _print_sizes(job: Job, found: Survey) -> None:
-    labels = [label(job.shown(case).described()) for case in job.cases]
+    labels = [label(job.without_target_parameter(case).described()) for case in job.cases]
     width = max(map(len, labels))
     print(f"{'case':{width}}  {'cells':>10}  {'dofs':>11}  {'bem_dofs':>8}  memory on one rank")
     for case, text in zip(job.cases, labels, strict=True):

@@ -8,7 +8,7 @@ from parsolve.job.study import Job
 from parsolve.report.figures import style
 from parsolve.report.figures.sketch import sketch
 from parsolve.results.files import atomic
-from parsolve.sweep.survey import misfits, recipe_of
+from parsolve.sweep.survey import geometry_failures, mesh_spec_of
 
 _FORMATS = ("png", "pdf", "svg")
 
@@ -22,12 +22,12 @@ def plot_job(job: Job, path: Path) -> None:
     if suffix not in _FORMATS:
         raise InputError(f"--plot: {path} must end in .png, .pdf or .svg")
     drawable = [case for case in job.cases if case.values in job.problems]
-    refused = misfits(job).failures
+    refused = geometry_failures(job).failures
     case = next((case for case in drawable if case in refused), drawable[0])
     mesh = None
     refusal = ""
     try:
-        spec = recipe_of(job, case)
+        spec = mesh_spec_of(job, case)
         spec.check()
         mesh = spec.mesh()
     except (InputError, CaseError) as error:

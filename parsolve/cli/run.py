@@ -83,10 +83,10 @@ def _sweep(arguments: argparse.Namespace, asked_to_stop: Callable[[], bool]) -> 
     start_petsc(comm, arguments.petsc)
 
     with _importing():
-        from parsolve.sweep.runner import Settings, run_sweep
+        from parsolve.sweep.runner import SweepSettings, run_sweep
 
     observer = observer_for(comm, arguments.watchdog)
-    settings = Settings(
+    settings = SweepSettings(
         arguments.ranks_per_case, arguments.shard, arguments.force, observer, asked_to_stop
     )
     ending = run_sweep(job, arguments.out or job.default_out, comm, settings)

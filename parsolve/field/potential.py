@@ -144,7 +144,7 @@ class Potential:
         if len(self.vortices):
             first_vertex = self.mesh.points[self.mesh.offsets[cells]]
             centroid = self.frames[cells, :2] @ [1, 1j]
-            value -= self.vortices.gained(first_vertex, centroid, points)
+            value -= self.vortices.jump_along(first_vertex, centroid, points)
         return value, gradient
 
     @cached_property

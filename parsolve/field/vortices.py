@@ -29,7 +29,7 @@ class Vortices:
     def gradient(self, points: Array) -> Array:
         return 1j / (points[..., None] - self.at).conj() @ self.circulation / (2 * np.pi)
 
-    def gained(self, *path: Array) -> Array:
+    def jump_along(self, *path: Array) -> Array:
         """The circulation picked up by crossing branch cuts, along the polyline through `path`.
 
         That is the continuous continuation of `value` along the path, less `value` at its end.

@@ -23,7 +23,7 @@ class Opening:
     def width(self) -> float:
         return self.high - self.low
 
-    def across(self, points: Array) -> Array:
+    def transverse_coordinate(self, points: Array) -> Array:
         """The coordinate that `low` and `high` bound."""
         return points.imag if self.direction.real else points.real
 

@@ -59,7 +59,7 @@ def _switches_on(part: Part, outline: Arcs, boundary: Boundary) -> tuple[Array, 
     ends: list[complex] = []
     for samples in (side for box in boxes for side in _sides(box, _SAMPLED)):
         with suppress(CaseError):  # a function need not be defined so far from the mesh
-            ends += _ends_of_change(samples, boundary.condition.data.wherever(samples))
+            ends += _ends_of_change(samples, boundary.condition.data.unchecked_at(samples))
     return np.array(ends, complex), np.zeros(len(ends))
 
 
@@ -102,7 +102,7 @@ def _flanks(outline: Arcs, data: Field, switches: Array) -> tuple[Array, Array]:
 def _width(data: Field, centre: complex, tangent: complex) -> float:
     """How far from a point the values stop spreading: 0 at a jump; infinite if they never do."""
     offsets = _OCTAVES[_FINEST * abs(centre) < _OCTAVES]
-    values = data.wherever(centre + tangent * np.outer([-1, 0, 1], offsets))
+    values = data.unchecked_at(centre + tangent * np.outer([-1, 0, 1], offsets))
     with np.errstate(invalid="ignore", over="ignore"):
         spread = np.maximum.accumulate(np.ptp(values, axis=0))
         is_real = spread > _SETTLED * np.abs(values).max(axis=0) + _UNDERFLOW

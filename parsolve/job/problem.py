@@ -66,13 +66,19 @@ class Problem:
         return Problem(tables, AbsentInputs())
 
     @cached_property
+    def obstacle_placements(self) -> list[Placement]:
+        """Those of the obstacles and of their pieces, in the job's order."""
+        return [
+            Placement(f"obstacles.{table['name']}", table, may_be_strip=True)
+            for table in self.tables["obstacles"]
+        ]
+
+    @cached_property
     def boundaries(self) -> list[Boundary]:
         """The outer boundary and then the obstacles, each at its `index`."""
+        pieces = [part for part in self.obstacle_placements if "part_of" in part.table]
         owners = [Placement(WALL, self.tables["outer"])]
-        pieces: list[Placement] = []
-        for table in self.tables["obstacles"]:
-            placement = Placement(f"obstacles.{table['name']}", table, may_be_strip=True)
-            (pieces if "part_of" in table else owners).append(placement)
+        owners += [part for part in self.obstacle_placements if "part_of" not in part.table]
         return [self._boundary(index, owner, pieces) for index, owner in enumerate(owners)]
 
     @property

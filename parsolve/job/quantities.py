@@ -1,6 +1,6 @@
 """What a case can answer: one description for each kind of answer.
 
-A row's layout, its flat columns, `change`, `error`, the tables and the charts all follow from
+A row's layout, its flat columns, `change`, `error`, the tables and the plots all follow from
 these descriptions.
 """
 
@@ -20,7 +20,7 @@ EPSILON_0 = 8.8541878188e-12
 MU_0 = 1.25663706127e-6
 
 
-class Shape(Enum):
+class Per(Enum):
     """What a quantity has one value for. OBSTACLE, REGION and PROBE name tables of a row."""
 
     SCALAR = "scalar"
@@ -83,8 +83,8 @@ class Entry:
 class Quantity:
     """One kind of answer: where it stands in a row, how it is shown, and its tolerance's scale."""
 
-    key: str  # in a row, or in the row's table for its shape
-    shape: Shape
+    key: str  # in a row, or in the row's table of obstacles, regions or probes
+    per: Per
     scale: Scale
     column: str  # {} stands for each subject, and {c} for a vector's component
     symbol: str  # its heading in a table; {c} likewise
@@ -102,18 +102,18 @@ class Quantity:
         """Its numbers for these subjects, in the order of the flattened array of its values."""
         places: list[tuple[tuple[str | int, ...], tuple[str, ...]]]
         conductors = list(enumerate(subjects.conductors))
-        match self.shape:
-            case Shape.SCALAR:
+        match self.per:
+            case Per.SCALAR:
                 places = [((self.key,), ())]
-            case Shape.MATRIX:
+            case Per.MATRIX:
                 pairs = product(conductors, repeat=2)
                 places = [((self.key, i, j), (a, b)) for (i, a), (j, b) in pairs]
-            case Shape.MODE:
+            case Per.MODE:
                 places = [((self.key, i), (str(i),)) for i, _ in conductors]
             case _:
-                table = self.shape.value
+                table = self.per.value
                 names = getattr(subjects, table)
-                names = range(names) if self.shape is Shape.PROBE else names
+                names = range(names) if self.per is Per.PROBE else names
                 places = [((table, name, self.key), (str(name),)) for name in names]
         for path, about in places:
             if self.is_vector:
@@ -188,24 +188,24 @@ def _has_circulation(problem: Problem) -> bool:
 
 
 def _scalar(key: str, symbol: str, scale: Scale, section: str, **more: Any) -> Quantity:
-    return Quantity(key, Shape.SCALAR, scale, column=key, symbol=symbol, section=section, **more)
+    return Quantity(key, Per.SCALAR, scale, column=key, symbol=symbol, section=section, **more)
 
 
-def _each(shape: Shape, key: str, scale: Scale, section: str, **more: Any) -> Quantity:
+def _each(per: Per, key: str, scale: Scale, section: str, **more: Any) -> Quantity:
     """One number for each obstacle, region or mode."""
     symbol = key.replace("_", " ")
-    return Quantity(key, shape, scale, column=key + ".{}", symbol=symbol, section=section, **more)
+    return Quantity(key, per, scale, column=key + ".{}", symbol=symbol, section=section, **more)
 
 
 def _matrix(key: str, symbol: str, section: str, asked: Any = _is_line, **more: Any) -> Quantity:
     column = key + ".{}.{}"
-    return Quantity(key, Shape.MATRIX, Scale.DIAGONAL, column, symbol, section, asked, **more)
+    return Quantity(key, Per.MATRIX, Scale.DIAGONAL, column, symbol, section, asked, **more)
 
 
-def _force(shape: Shape) -> Quantity:
+def _force(per: Per) -> Quantity:
     return Quantity(
         "force",
-        shape,
+        per,
         Scale.LARGEST,
         column="force.{}.{c}",
         symbol="F{c}",
@@ -216,8 +216,8 @@ def _force(shape: Shape) -> Quantity:
     )
 
 
-def _torque(shape: Shape) -> Quantity:
-    return _each(shape, "torque", Scale.LARGEST, "Forces", asked=_asks_forces, unit=_ENERGY_UNIT)
+def _torque(per: Per) -> Quantity:
+    return _each(per, "torque", Scale.LARGEST, "Forces", asked=_asks_forces, unit=_ENERGY_UNIT)
 
 
 def _pair_impedance(key: str, symbol: str) -> Quantity:
@@ -226,14 +226,14 @@ def _pair_impedance(key: str, symbol: str) -> Quantity:
 
 _ENERGY_UNIT = "eps0 V^2"  # which is 8.854 pJ/m
 ALPHA = _scalar("alpha", "alpha", Scale.RANGE_OF_U, _BASIC, latex=r"\alpha")
-CHARGE = _each(Shape.OBSTACLE, "charge", Scale.LARGEST, _BASIC)
-POTENTIAL = _each(Shape.OBSTACLE, "potential", Scale.RANGE_OF_U, _BASIC)
+CHARGE = _each(Per.OBSTACLE, "charge", Scale.LARGEST, _BASIC)
+POTENTIAL = _each(Per.OBSTACLE, "potential", Scale.RANGE_OF_U, _BASIC)
 PROBE_VALUE = Quantity(
-    "u", Shape.PROBE, Scale.RANGE_OF_U, column="probe{}.u", symbol="u", section="Probes", latex="u"
+    "u", Per.PROBE, Scale.RANGE_OF_U, column="probe{}.u", symbol="u", section="Probes", latex="u"
 )
 PROBE_GRADIENT = Quantity(
     "gradient",
-    Shape.PROBE,
+    Per.PROBE,
     Scale.LARGEST,
     column="probe{}.u{c}",
     symbol="du/d{c}",
@@ -254,7 +254,7 @@ IMPEDANCE = _matrix("impedance", "Z", "Impedance", unit="ohm", latex="Z")
 DIFFERENTIAL_IMPEDANCE = _pair_impedance("differential_impedance", "Z differential")
 COMMON_IMPEDANCE = _pair_impedance("common_impedance", "Z common")
 EFFECTIVE_PERMITTIVITY = _each(
-    Shape.MODE, "effective_permittivity", Scale.OWN_SIZE, "Modes", asked=_is_line
+    Per.MODE, "effective_permittivity", Scale.OWN_SIZE, "Modes", asked=_is_line
 )
 DIELECTRIC_CONDUCTANCE = _matrix(
     "dielectric_conductance",
@@ -276,19 +276,19 @@ ENERGY = _scalar(
     "energy", "energy", Scale.OWN_SIZE, "Energy", asked=_asks_energies, unit=_ENERGY_UNIT
 )
 REGION_ENERGY = _each(
-    Shape.REGION, "energy", Scale.OWN_SIZE, "Energy", asked=_asks_energies, unit=_ENERGY_UNIT
+    Per.REGION, "energy", Scale.OWN_SIZE, "Energy", asked=_asks_energies, unit=_ENERGY_UNIT
 )
-SHARE = _each(Shape.REGION, "share", Scale.OWN_SIZE, "Energy", asked=_asks_energies)
-FORCE = _force(Shape.OBSTACLE)
-REGION_FORCE = _force(Shape.REGION)
-TORQUE = _torque(Shape.OBSTACLE)
-REGION_TORQUE = _torque(Shape.REGION)
+SHARE = _each(Per.REGION, "share", Scale.OWN_SIZE, "Energy", asked=_asks_energies)
+FORCE = _force(Per.OBSTACLE)
+REGION_FORCE = _force(Per.REGION)
+TORQUE = _torque(Per.OBSTACLE)
+REGION_TORQUE = _torque(Per.REGION)
 PEAK_FIELD = _each(
-    Shape.OBSTACLE, "peak_field", Scale.LARGEST, "Peak fields", asked=_asks_peaks, unit="V/{length}"
+    Per.OBSTACLE, "peak_field", Scale.LARGEST, "Peak fields", asked=_asks_peaks, unit="V/{length}"
 )
-CIRCULATION = _each(Shape.OBSTACLE, "circulation", Scale.LARGEST, "Lift", asked=_has_circulation)
+CIRCULATION = _each(Per.OBSTACLE, "circulation", Scale.LARGEST, "Lift", asked=_has_circulation)
 LIFT_COEFFICIENT = _each(
-    Shape.OBSTACLE, "lift_coefficient", Scale.LARGEST, "Lift", asked=_has_circulation
+    Per.OBSTACLE, "lift_coefficient", Scale.LARGEST, "Lift", asked=_has_circulation
 )
 
 # Every description above, in the order of the flat columns.

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from parsolve.job.quantities import ALPHA, QUANTITIES, Entry, Quantity, Shape, Subjects
+from parsolve.job.quantities import ALPHA, QUANTITIES, Entry, Per, Quantity, Subjects
 
 Row = dict[str, Any]
 # Quantities of these shapes stand in a table for each obstacle, region or probe.
-_IN_TABLES = (Shape.OBSTACLE, Shape.REGION, Shape.PROBE)
-TOP_LEVEL = tuple(q.key for q in QUANTITIES if q.shape not in _IN_TABLES)
+_IN_TABLES = (Per.OBSTACLE, Per.REGION, Per.PROBE)
+TOP_LEVEL = tuple(q.key for q in QUANTITIES if q.per not in _IN_TABLES)
 
 
 def laid_out(values: Mapping[Quantity, Any], subjects: Subjects) -> Row:
@@ -19,10 +19,10 @@ def laid_out(values: Mapping[Quantity, Any], subjects: Subjects) -> Row:
     row: Row = dict.fromkeys(TOP_LEVEL)
     row["obstacles"] = {name: {} for name in subjects.obstacles}
     row["probes"] = [{} for _ in range(subjects.probes)]
-    by_region = subjects.regions and any(quantity.shape is Shape.REGION for quantity in values)
+    by_region = subjects.regions and any(quantity.per is Per.REGION for quantity in values)
     row["regions"] = {name: {} for name in subjects.regions} if by_region else None
     for quantity, nested in values.items():
-        if quantity.shape not in _IN_TABLES:
+        if quantity.per not in _IN_TABLES:
             row[quantity.key] = nested
             continue
         for table, value in zip(tables_of(row, quantity), nested, strict=True):
@@ -34,7 +34,7 @@ def answers_in(row: Row) -> dict[Quantity, Any]:
     """The inverse of `laid_out`."""
     found = {}
     for quantity in QUANTITIES:
-        if quantity.shape not in _IN_TABLES:
+        if quantity.per not in _IN_TABLES:
             if row[quantity.key] is not None or quantity is ALPHA:
                 found[quantity] = row[quantity.key]
         elif (tables := tables_of(row, quantity)) and quantity.key in tables[0]:
@@ -60,5 +60,5 @@ def value_at(tree: Any, path: Sequence[str | int]) -> Any:
 
 def tables_of(row: Row, quantity: Quantity) -> list[Row]:
     """The row's table for each obstacle, region or probe."""
-    tables = row[quantity.shape.value] or []
+    tables = row[quantity.per.value] or []
     return list(tables.values()) if isinstance(tables, dict) else tables

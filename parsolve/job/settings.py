@@ -121,6 +121,6 @@ def coefficient_at(
     for region in np.unique(regions):
         rows = regions == region
         material = materials[region]
-        c[rows] = material.coefficient.wherever(points[rows])
+        c[rows] = material.coefficient.unchecked_at(points[rows])
         anisotropy[rows] = material.anisotropy
     return c, anisotropy

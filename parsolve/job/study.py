@@ -61,7 +61,7 @@ class Job:
         asked = f"L{spaces.level}-k{spaces.order}" if tolerance is None else f"T{tolerance:.0e}"
         return f"{asked}-{digest([self.study, case.described()])}"
 
-    def shown(self, case: Case) -> Case:
+    def without_target_parameter(self, case: Case) -> Case:
         """The case without the parameter that a target varies, which has no value as yet."""
         values = [(name, value) for name, value in case.values if name != self.target_parameter]
         return replace(case, values=tuple(values))
@@ -74,7 +74,7 @@ class Job:
         return replace(case, values=tuple(values.items())), _problem_with(self, values)
 
     @contextmanager
-    def blamed(self, case: Case) -> Iterator[None]:
+    def locating_errors(self, case: Case) -> Iterator[None]:
         """Put the job's file and the case's varying parameters before an input error's message."""
         varying = {name: value for name, value in case.values if name not in self.fixed}
         with _locating_errors(self.path, varying):

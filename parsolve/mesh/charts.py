@@ -35,7 +35,7 @@ class Charts:
         """A mesh's charts, or None if no cell needs one."""
         centre = np.zeros(len(mesh), complex)
         bend = np.zeros(len(mesh), complex)
-        for cells, sides in mesh.alike(np.flatnonzero(mesh.curved)):
+        for cells, sides in mesh.by_side_count(np.flatnonzero(mesh.curved)):
             points = mesh.trace(sides, _SAMPLES)[0]
             outlines = points.reshape(len(cells), -1)
             width, length = extents(outlines)

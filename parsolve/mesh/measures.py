@@ -37,7 +37,7 @@ def turns(mesh: Mesh) -> Array:
 def diameters(mesh: Mesh) -> Array:
     """The largest distance between two vertices of each cell."""
     result = np.zeros(len(mesh))
-    for cells, sides in mesh.alike():
+    for cells, sides in mesh.by_side_count():
         points = mesh.points[sides.T]
         for shift in range(1, len(points) // 2 + 1):
             lengths = np.abs(points - np.roll(points, shift, axis=0))
@@ -56,7 +56,7 @@ def centres(mesh: Mesh) -> tuple[Array, Array]:
     on_straight_cells = np.zeros(1)
     on_curved_cells = np.linspace(-1, 1, 5) * (1 - 1e-6)
     for curved, t in ((False, on_straight_cells), (True, on_curved_cells)):
-        for cells, sides in mesh.alike(np.flatnonzero(mesh.curved == curved)):
+        for cells, sides in mesh.by_side_count(np.flatnonzero(mesh.curved == curved)):
             centre[cells], clearance[cells] = _centres_of_alike(mesh, sides, t)
     return centre, clearance > 1e-10
 

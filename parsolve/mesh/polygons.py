@@ -104,7 +104,7 @@ class Mesh:
         row, place = ragged(self.counts[cells])
         return self.offsets[cells][row] + place
 
-    def alike(self, cells: Array | None = None) -> Iterator[tuple[Array, Array]]:
+    def by_side_count(self, cells: Array | None = None) -> Iterator[tuple[Array, Array]]:
         """Group the cells by their number of sides. Yields cells: (n,) and sides: (n, count)."""
         cells = np.arange(len(self)) if cells is None else cells
         counts = self.counts[cells]

@@ -79,7 +79,7 @@ def with_side_channels_cut(problem: Problem, mesh: Mesh) -> Mesh:
     points = mesh.points + mesh.origin
     first = mesh.offsets[:-1]
     for channel, end in channels:
-        across = channel.across(np.add.reduceat(points, first) / mesh.counts)
+        across = channel.transverse_coordinate(np.add.reduceat(points, first) / mesh.counts)
         along = np.minimum.reduceat(((points - centre) / channel.direction).real, first)
         is_beyond |= (channel.low < across) & (across < channel.high) & (along > end)
     is_bare = (mesh.twin >= 0) & is_beyond[mesh.owner[mesh.twin]]
@@ -113,12 +113,14 @@ def _settling_length(problem: Problem, channel: Opening) -> float:
     layers = [m for m in problem.materials if m.placement is None or m.placement.endless]
     fields = [field for layer in layers for field in (layer.coefficient, layer.source)]
     fields += [boundary.condition.data for boundary in problem.boundaries if boundary.endless]
-    samples: list[Array] = [field.wherever(points) for field in fields if field.constant is None]
+    samples: list[Array] = [
+        field.unchecked_at(points) for field in fields if field.constant is None
+    ]
     changes = [(np.diff(np.nan_to_num(values), axis=0) != 0).any(axis=1) for values in samples]
     last_change = max((along[1:][rows].max(initial=0) for rows in changes), default=0.0)
 
     coefficients = [
-        layer.coefficient.wherever(points[-1]) + sign * abs(layer.anisotropy)
+        layer.coefficient.unchecked_at(points[-1]) + sign * abs(layer.anisotropy)
         for layer in layers
         for sign in (-1, 1)
     ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.errors import InputError, MeshingFailure
-from parsolve.geometry.arrangement.claims import check_claims
+from parsolve.geometry.arrangement.file_shapes import check_file_shapes
 from parsolve.geometry.arrangement.validity import check_layout
 from parsolve.geometry.layout import Layout
 from parsolve.job.problem import Problem, digest
@@ -28,7 +28,7 @@ from parsolve.prepare.far_wall import (
 from parsolve.records import record
 
 if TYPE_CHECKING:
-    from parsolve.mesh.files.importing import Claimed
+    from parsolve.mesh.files.importing import ClaimedMeshFile
 
 _GRADING = 1.2  # a tile's size over its distance from a singular point, at most
 _TINY = 1e-7  # a shape's size over the largest, below which Gmsh cannot mesh it
@@ -71,7 +71,7 @@ class MeshSpec:
         if self.problem.mesh.file is None:
             check_layout(self.problem.layout)
         else:
-            check_claims(self.problem.layout)
+            check_file_shapes(self.problem.layout)
 
     def mesh(self) -> Mesh:
         layout = self.problem.layout
@@ -123,18 +123,18 @@ class MeshSpec:
     @property
     def _size_function(self) -> Callable[[Array], Array] | None:
         size = self.problem.mesh.size
-        return None if size is None else size.wherever
+        return None if size is None else size.unchecked_at
 
     @property
     def _notes_key(self) -> tuple[str, ...]:
         parts = (part.key for part in self.problem.layout.shapes())
         return "assignment", self.problem.geometry_key, *parts
 
-    def _claimed(self, file: str) -> "Claimed":
+    def _claimed(self, file: str) -> "ClaimedMeshFile":
         """Read the mesh file, and remember the notes on it."""
-        from parsolve.mesh.files.importing import Claimed, assignment
+        from parsolve.mesh.files.importing import ClaimedMeshFile, assignment
 
-        claimed = Claimed.of(self.problem.inputs.path(file), self.problem.layout)
+        claimed = ClaimedMeshFile.of(self.problem.inputs.path(file), self.problem.layout)
         notes = assignment(claimed)
         self.problem.inputs.remembered[self._notes_key] = notes.lines, notes.warnings
         return claimed

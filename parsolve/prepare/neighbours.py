@@ -54,7 +54,7 @@ class Template:
 
     def _graph(self, spec: MeshSpec) -> FeatureGraph:
         arrangement = arranged(spec.problem.layout)
-        return FeatureGraph(*arrangement.reaching(self.far_wall or None), arrangement.origin)
+        return FeatureGraph(*arrangement.with_far_wall(self.far_wall or None), arrangement.origin)
 
 
 def _may_morph(spec: MeshSpec) -> bool:

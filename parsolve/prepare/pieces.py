@@ -31,9 +31,11 @@ def pieces_of_data(spec: MeshSpec, mesh: Mesh, boundary: Boundary) -> tuple[Roug
     arcs = mesh.side_arcs(sides).moved(mesh.origin)
     if not isinstance(data.definition, str):
         warnings = _warnings_for_function(data, arcs, boundary.endless) if len(sides) else []
-        return replace(rough_points(mesh, sides, data.wherever), of_u=boundary.conducts), warnings
+        return replace(
+            rough_points(mesh, sides, data.unchecked_at), of_u=boundary.conducts
+        ), warnings
     switches = switches_along(arcs, data.definition)
-    rough = replace(rough_points(mesh, sides, data.wherever, switches), of_u=boundary.conducts)
+    rough = replace(rough_points(mesh, sides, data.unchecked_at, switches), of_u=boundary.conducts)
     # With a tolerance, each rough point becomes a vertex.
     vertices = rough.points + mesh.origin if spec.adaptive else None
     return rough, _warnings_for_formula(data, arcs, switches, vertices)
@@ -48,7 +50,7 @@ def _warnings_for_function(data: Field, arcs: Arcs, is_endless: bool) -> list[st
             f"either side of the axis, and along the mesh; {advice}"
         ]
     t = np.linspace(-1, 1, SAMPLED_POINTS // len(arcs) + 2)
-    values = data.wherever(arcs.sample(t))
+    values = data.unchecked_at(arcs.sample(t))
     if np.ptp(values) != 0:
         return []
     return [
@@ -60,7 +62,7 @@ def _warnings_for_function(data: Field, arcs: Arcs, is_endless: bool) -> list[st
 def _warnings_for_formula(
     data: Field, arcs: Arcs, switches: Switches, new_vertices: Array | None
 ) -> list[str]:
-    if not switches.are_all:
+    if not switches.is_complete:
         return [
             f"{data.key}: switches too often for its pieces to be found, so it was only sampled, "
             f"at about {SAMPLED_POINTS:,} points along the mesh; a piece between them is missed"
@@ -88,7 +90,7 @@ def jump_within(mesh: Mesh, region: int, field: Field) -> complex | None:
     inside = mesh.region[mesh.owner] == region
     twin = mesh.twin
     sides = np.flatnonzero(inside & inside[twin] & (twin > np.arange(len(twin))))
-    on_sides = rough_points(mesh, sides[:: len(sides) // _MOST_SIDES + 1], field.wherever)
+    on_sides = rough_points(mesh, sides[:: len(sides) // _MOST_SIDES + 1], field.unchecked_at)
     points = on_sides.points[on_sides.jumps & (np.abs(on_sides.t) < 1 - 1e-6)] + mesh.origin
     if not len(points) and isinstance(field.definition, str) and can_jump(field.definition):
         points = _jumps_between_sides(mesh, region, field, field.definition)
@@ -111,8 +113,8 @@ def _jumps_between_sides(mesh: Mesh, region: int, field: Field, formula: str) ->
         return upright.points
     # A jump is a step that stays the same, however near to the switch its two sides are taken.
     aside = np.outer([-1j, 1j], upright.noise)
-    near = field.wherever(upright.points + aside)
-    far = field.wherever(upright.points + aside * 100)
+    near = field.unchecked_at(upright.points + aside)
+    far = field.unchecked_at(upright.points + aside * 100)
     step = np.abs(near[1] - near[0])
     jumps = (step > np.abs(far[1] - far[0]) / 2) & (step > _JUMP * np.abs(near).max(axis=0))
     # One on the region's own edge, or on the side of a cell, does no harm.

@@ -118,7 +118,7 @@ def _cut_off(problem: Problem, mesh: Mesh) -> Iterator[str]:
     inside = (np.abs(source.at(points)).max() for points, _ in region_samples(mesh, 0, 4))
     largest = max(inside, default=0)
     for where, points in samples.items():
-        values = np.nan_to_num(np.abs(source.wherever(points)))
+        values = np.nan_to_num(np.abs(source.unchecked_at(points)))
         if values.max() > _VANISHED * largest:
             yield (
                 f"source.f: has not vanished {where} the outer curve (|f| = {values.max():.3g} at "

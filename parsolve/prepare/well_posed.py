@@ -87,7 +87,7 @@ def _check_harmonic(applied: Field, mesh: Mesh) -> None:
     outline = boundary_samples(mesh, OUTER, 6)[0].ravel()
     centres = _disc_centres(mesh, outline)
     radii = 0.7 * np.abs(centres[:, None] - outline).min(axis=1)
-    values = applied.wherever(centres[:, None] + radii[:, None] * np.append(0, _ON_A_CIRCLE))
+    values = applied.unchecked_at(centres[:, None] + radii[:, None] * np.append(0, _ON_A_CIRCLE))
     with np.errstate(invalid="ignore"):
         off_mean = np.nan_to_num(np.abs(values[:, 1:].mean(axis=1) - values[:, 0]), nan=np.inf)
     finite = values[np.isfinite(values)]

@@ -25,7 +25,9 @@ class Plan:
 
     @staticmethod
     def of(job: Job) -> "Plan":
-        cases = {job.name(case): job.shown(case).described() for case in job.cases}
+        cases = {
+            job.name(case): job.without_target_parameter(case).described() for case in job.cases
+        }
         return Plan(job.stem, job.study, job.fixed, cases)
 
     def admits(self, summary: dict[str, Any]) -> bool:

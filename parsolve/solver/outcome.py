@@ -13,7 +13,7 @@ from parsolve.field.potential import Potential
 from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.job.cases import Case
 from parsolve.job.problem import Problem
-from parsolve.job.quantities import Shape, Subjects
+from parsolve.job.quantities import Per, Subjects
 from parsolve.job.rows import Row, laid_out, tables_of
 from parsolve.records import record
 from parsolve.solver.adapt.stopping import Attempt
@@ -159,7 +159,7 @@ def _answer_keys(answers: Sequence[Answer], subjects: Subjects) -> Row:
 
 def _nested(answer: Answer, array: Array) -> Any:
     """As lists, with None for a number, a vector or a matrix that has NaN in it."""
-    if answer.quantity.shape in (Shape.MATRIX, Shape.MODE):
+    if answer.quantity.per in (Per.MATRIX, Per.MODE):
         return None if np.isnan(array).any() else array.tolist()
     entries = [None if np.isnan(entry).any() else entry.tolist() for entry in array]
-    return entries[0] if answer.quantity.shape is Shape.SCALAR else entries
+    return entries[0] if answer.quantity.per is Per.SCALAR else entries

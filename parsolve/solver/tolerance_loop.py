@@ -97,7 +97,7 @@ class ToleranceLoop:
 
     def _keep_if_best(self, evaluated: Evaluated, check: ConvergenceCheck) -> None:
         last = self._attempts[-1]
-        self._runtime.tell(
+        self._runtime.report_progress(
             f"estimate {last.error:.1e} with {last.dofs:,} unknowns at order {last.order}"
         )
         if self._best is None or last.error < self._best.error:

@@ -30,7 +30,7 @@ from parsolve.sweep.process.memory import rank_budget
 from parsolve.sweep.process.signals import interrupting_stop_request, stop_request
 from parsolve.sweep.process.threads import one_thread
 from parsolve.sweep.schedule import rounds
-from parsolve.sweep.survey import Survey, examine_cases, recipe_of
+from parsolve.sweep.survey import Survey, examine_cases, mesh_spec_of
 
 
 class _Warner(Observer):
@@ -59,11 +59,11 @@ def run(
     comm = MPI.COMM_WORLD if comm is None else comm
     request = interrupting_stop_request if comm.size == 1 else stop_request
     with request() as asked, _session(comm):
-        from parsolve.sweep.runner import Settings, run_sweep
+        from parsolve.sweep.runner import SweepSettings, run_sweep
 
         with failing_together(comm):
             loaded = load_job(job)
-        settings = Settings(
+        settings = SweepSettings(
             ranks_per_case=ranks_per_case,
             shard=shard,
             force=force,
@@ -107,7 +107,7 @@ def solve(job: JobSource, *, comm: Comm | None = None, **case: Any) -> Solution:
             raise CaseError(refused[chosen])
 
         solver = Solver(comm)
-        start = StartingMesh(recipe_of(loaded, chosen), mesh, found.analysis[chosen])
+        start = StartingMesh(mesh_spec_of(loaded, chosen), mesh, found.analysis[chosen])
         try:
             _, outcome = solve_case(loaded, chosen, lambda: start, solver, runtime)
         except ParsolveError:
@@ -170,8 +170,8 @@ def _with_one_case(source: JobSource, case: dict[str, Any]) -> Job:
 
 def _surveyed(job: Job, case: Case) -> tuple[Mesh, Survey]:
     found = Survey()
-    with job.blamed(case):
-        mesh = recipe_of(job, case).mesh()
+    with job.locating_errors(case):
+        mesh = mesh_spec_of(job, case).mesh()
         examine_cases(job, [case], mesh, found)
         if found.failures:
             raise found.failures[case]

@@ -12,7 +12,7 @@ from parsolve.solver.evaluator import starting_mesh
 from parsolve.solver.outcome import Outcome
 from parsolve.solver.parallel.runtime import Runtime, forget_peak_memory, peak_memory_mb
 from parsolve.solver.solver import Solver
-from parsolve.sweep.survey import recipe_of
+from parsolve.sweep.survey import mesh_spec_of
 from parsolve.sweep.target import meet_target
 
 
@@ -31,13 +31,13 @@ def solve_case(
     def solved_with(name: str, value: float, loosened: Case) -> tuple[StartingMesh, Outcome]:
         varied, problem = job.varied(loosened, name, value)
         spec = MeshSpec.of(problem, varied.tolerance)
-        with job.blamed(varied):
+        with job.locating_errors(varied):
             return solver.solve(spec, varied, runtime, lambda: starting_mesh(spec, solver.comm))
 
     if (target := job.problem(case).target) is not None:
-        start, outcome = meet_target(target, case, solved_with, runtime.tell)
+        start, outcome = meet_target(target, case, solved_with, runtime.report_progress)
     else:
-        with job.blamed(case):
-            start, outcome = solver.solve(recipe_of(job, case), case, runtime, afresh)
+        with job.locating_errors(case):
+            start, outcome = solver.solve(mesh_spec_of(job, case), case, runtime, afresh)
     about_the_run = {"name": job.name(case), "peak_memory_mb": peak_memory_mb(solver.comm)}
     return start, replace(outcome, numbers=outcome.numbers | about_the_run)

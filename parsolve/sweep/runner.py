@@ -27,7 +27,7 @@ from parsolve.sweep.observer import Observer
 from parsolve.sweep.process.memory import rank_budget
 from parsolve.sweep.schedule import Round, rounds, shard_of
 from parsolve.sweep.sharing import shared_queue
-from parsolve.sweep.survey import Survey, by_mesh, recipe_of, refuse_if_none_is_possible, survey
+from parsolve.sweep.survey import Survey, by_mesh, mesh_spec_of, refuse_if_none_is_possible, survey
 from parsolve.sweep.work_queue import WorkQueue
 from parsolve.sweep.worker import Worker
 
@@ -36,7 +36,7 @@ _MOST_COLLECTIONS = 3  # how often the table is written while other shards' runs
 
 
 @record
-class Settings:
+class SweepSettings:
     """How to run a sweep, as opposed to what it solves."""
 
     ranks_per_case: int | None = None
@@ -56,7 +56,7 @@ class Ending:
     unreached: int = 0  # the job's finished cases that fall short of their tolerance
 
 
-def run_sweep(job: Job, out: Path, comm: Comm, settings: Settings) -> Ending:
+def run_sweep(job: Job, out: Path, comm: Comm, settings: SweepSettings) -> Ending:
     """Collective. Solve the cases that `out` lacks."""
     folder = Folder(out)
     plan = Plan.of(job)
@@ -136,7 +136,12 @@ def _warn_of(results: Results, observer: Observer, already_given: list[str]) -> 
 
 
 def _open_queue(
-    stack: ExitStack, job: Job, cases: list[Case], folder: Folder, settings: Settings, comm: Comm
+    stack: ExitStack,
+    job: Job,
+    cases: list[Case],
+    folder: Folder,
+    settings: SweepSettings,
+    comm: Comm,
 ) -> WorkQueue:
     """Collective. A work queue that all ranks see, and that `stack` removes."""
     stack.callback(settings.observer.scratch_folder, None)
@@ -172,7 +177,7 @@ def _collected(folder: Folder, plan: Plan) -> Results:
     return results
 
 
-def _check_settings(settings: Settings, out: Path, comm: Comm) -> None:
+def _check_settings(settings: SweepSettings, out: Path, comm: Comm) -> None:
     index, count = settings.shard
     if not 0 <= index < count:
         raise InputError(f"--shard {index}/{count}: shards count from 0, so I must be below N")
@@ -212,7 +217,7 @@ def _rough_cell_counts(job: Job, comm: Comm) -> dict[Case, float]:
             if len(groups) > 1:
                 # If the case fails, the shard that gets it will report that.
                 with suppress(InputError, CaseError), as_case_errors():
-                    estimate = recipe_of(job, cases[0]).rough_cell_count()
+                    estimate = mesh_spec_of(job, cases[0]).rough_cell_count()
             # Keep two digits, so that nodes which round differently still divide the cases alike.
             cells |= dict.fromkeys(cases, float(f"{estimate:.2g}"))
     for part in comm.allgather(cells):
@@ -244,7 +249,9 @@ def _missing(
     return [case for index, case in enumerate(cases) if index not in finished]
 
 
-def _survey(job: Job, cases: list[Case], folder: Folder, settings: Settings, comm: Comm) -> Survey:
+def _survey(
+    job: Job, cases: list[Case], folder: Folder, settings: SweepSettings, comm: Comm
+) -> Survey:
     """Collective. Make and check the meshes, which are dealt out among the ranks."""
     groups = by_mesh(job, cases)
     mine = groups[comm.rank :: comm.size]

@@ -61,7 +61,7 @@ class Survey:
             self.failures |= dict.fromkeys(cases, copy(error))
 
 
-def recipe_of(job: Job, case: Case) -> MeshSpec:
+def mesh_spec_of(job: Job, case: Case) -> MeshSpec:
     return MeshSpec.of(job.problem(case), case.tolerance)
 
 
@@ -71,23 +71,23 @@ def by_mesh(job: Job, cases: Iterable[Case]) -> list[list[Case]]:
     for case in cases:
         key: object = case
         with suppress(InputError, CaseError), as_case_errors():
-            key = recipe_of(job, case).key
+            key = mesh_spec_of(job, case).key
         groups[key].append(case)
     return list(groups.values())
 
 
-def misfits(job: Job) -> Survey:
+def geometry_failures(job: Job) -> Survey:
     """The failures of the cases whose shapes do not fit together. This needs no mesh."""
     result = Survey()
     for cases in by_mesh(job, job.cases):
         with result.recording_failure(cases):
-            recipe_of(job, cases[0]).check()
+            mesh_spec_of(job, cases[0]).check()
     return result
 
 
 def check_geometries(job: Job) -> Survey:
-    """Like `misfits`, but this raises InputError if no case is possible."""
-    result = misfits(job)
+    """Like `geometry_failures`, but this raises InputError if no case is possible."""
+    result = geometry_failures(job)
     if _all_impossible(job.cases, result):
         _refuse(job, result)
     return result
@@ -121,7 +121,7 @@ def _all_impossible(cases: Iterable[Case], found: Survey) -> bool:
 
 def _refuse(job: Job, found: Survey) -> None:
     first = next(case for case in job.cases if case in found.failures)
-    with job.blamed(first):
+    with job.locating_errors(first):
         raise found.failures[first]
 
 
@@ -153,7 +153,7 @@ def _survey_group(
 ) -> Template | None:
     """Add cases that share a mesh to `result`. Returns the template for the next group's mesh."""
     start = time.perf_counter()
-    spec = recipe_of(job, cases[0])
+    spec = mesh_spec_of(job, cases[0])
     path = folder.mesh_file(spec.key) if folder else None
     has_file = False
     stored = None
@@ -183,7 +183,7 @@ def examine_cases(job: Job, cases: list[Case], mesh: Mesh, result: Survey) -> No
         with result.recording_failure([case]):
             problem = job.problem(case)
             if problem not in by_problem:
-                analysis = analyse(recipe_of(job, case), mesh)
+                analysis = analyse(mesh_spec_of(job, case), mesh)
                 _check_target_ends(job, case)
                 by_problem[problem] = analysis
             analysis = by_problem[problem]

@@ -48,10 +48,10 @@ class _Sample:
 
 
 def meet_target(
-    target: Target, case: Case, solve: Solve, tell: Callable[[str], None]
+    target: Target, case: Case, solve: Solve, report_progress: Callable[[str], None]
 ) -> tuple[StartingMesh, Outcome]:
     """Collective. Search for the target. Raises CaseError if the answer never has the value."""
-    search = _TargetSearch(target, case, solve, tell)
+    search = _TargetSearch(target, case, solve, report_progress)
     search.sample_ends()
     search.look_for_bracket()
     search.narrow_bracket()
@@ -62,12 +62,12 @@ class _TargetSearch:
     """The samples of one search so far, and the steps that add to them."""
 
     def __init__(
-        self, target: Target, case: Case, solve: Solve, tell: Callable[[str], None]
+        self, target: Target, case: Case, solve: Solve, report_progress: Callable[[str], None]
     ) -> None:
         self.target = target
         self.case = case
         self.solve = solve
-        self.tell = tell
+        self.report_progress = report_progress
         # The answers depend on ratios of lengths or permittivities, so search a positive range in
         # the parameter's logarithm.
         self.in_logarithm = min(target.between) > 0
@@ -126,7 +126,7 @@ class _TargetSearch:
         value = self.value_at_end.get(x, self._parameter(x))
         start, outcome = self.solve(target.vary, value, loosened)
         answer, error = _answer(outcome, target, value)
-        self.tell(f"{target.answer} = {answer:.10g} at {target.vary} = {value:.10g}")
+        self.report_progress(f"{target.answer} = {answer:.10g} at {target.vary} = {value:.10g}")
         new = _Sample(x, answer - target.value, error, is_final=loosened == self.case)
         self.samples.append(new)
         if new.is_final and (self.best is None or abs(new.residual) < abs(self.best[0].residual)):

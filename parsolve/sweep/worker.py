@@ -18,7 +18,7 @@ from parsolve.solver.solver import Solver
 from parsolve.sweep.observer import Observer
 from parsolve.sweep.pipeline import solve_case
 from parsolve.sweep.storing import store
-from parsolve.sweep.survey import Survey, recipe_of
+from parsolve.sweep.survey import Survey, mesh_spec_of
 from parsolve.sweep.work_queue import WorkQueue
 
 
@@ -66,7 +66,7 @@ class Worker:
     def record_failure(self, case: Case, error: ParsolveError) -> None:
         self.failures += 1
         name = self.job.name(case)
-        shown = self.job.shown(case)
+        shown = self.job.without_target_parameter(case)
         details = {"cause": str(error)}
         if isinstance(error, Crash):
             details["cause"] += f"; its traceback is in {self.folder.failure_file(name)}"
@@ -91,7 +91,7 @@ class Worker:
 
     def _solve(self, case: Case, name: str, solver: Solver) -> None:
         group = solver.comm
-        shown = self.job.shown(case)
+        shown = self.job.without_target_parameter(case)
         observer = self.observer if group.rank == 0 else Observer()
 
         def asked_to_stop() -> bool:
@@ -102,7 +102,7 @@ class Worker:
             memory=self.memory,
             asked_to_stop=asked_to_stop,
             announce=lambda activity: observer.working(activity, shown),
-            tell=lambda words: observer.advanced(shown, words),
+            report_progress=lambda words: observer.advanced(shown, words),
         )
         runtime.clock.add("mesh", self.survey.mesh_seconds.get(case, 0))
         afresh = partial(self._starting_mesh, case, group)
@@ -115,7 +115,7 @@ class Worker:
 
     def _starting_mesh(self, case: Case, group: Comm) -> StartingMesh:
         """Collective. The mesh that the survey stored; or a new one, if it only morphed another."""
-        spec = recipe_of(self.job, case)
+        spec = mesh_spec_of(self.job, case)
         if case in self.survey.morphed:
             return starting_mesh(spec, group)
         key = spec.key

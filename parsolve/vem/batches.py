@@ -75,7 +75,7 @@ def batches(mesh: Mesh, order: int, fans: bool = False) -> Iterator[Batch]:
     cell that is curved or has over four sides. Integrals of data depend slightly on the rule.
     """
     charts = Charts.of(mesh)
-    for cells, sides in mesh.alike():
+    for cells, sides in mesh.by_side_count():
         coverings = _coverings(mesh, cells, sides, charts, fans)
         region = mesh.region[cells]
         curved = mesh.curved[cells]

@@ -169,7 +169,7 @@ class Arrangement:
         edges = [edge.on_earliest_figure() for edge in self.overlay.edges]
         return cut_at_joints(self._features_on(edges), self.figures)
 
-    def reaching(self, reach: float | None) -> tuple[dict[int, complex], list[FeatureCurve]]:
+    def with_far_wall(self, reach: float | None) -> tuple[dict[int, complex], list[FeatureCurve]]:
         """The nodes and feature curves, with the frame of an endless layout moved out to `reach`.
 
         Only horizontal and vertical lines meet the frame, so it suffices to move their nodes. Each

@@ -14,8 +14,8 @@ from parsolve.geometry.arrangement.checks import (
     point_on,
     refuse,
 )
-from parsolve.geometry.arrangement.claims import check_claims
 from parsolve.geometry.arrangement.figures import TOUCH
+from parsolve.geometry.arrangement.file_shapes import check_file_shapes
 from parsolve.geometry.arrangement.overlay import NO_NODE
 from parsolve.geometry.curves.shapes import radius_of
 from parsolve.geometry.layout import Layout, Part
@@ -25,7 +25,7 @@ def check_layout(layout: Layout) -> None:
     """Raise InputError, naming the parts and the place, unless the shapes fit together."""
     outer = layout.outer
     if outer.curve is None and outer.box is None and not layout.endless:
-        check_claims(layout)
+        check_file_shapes(layout)
     else:
         arranged(layout)
 

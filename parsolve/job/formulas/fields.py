@@ -42,7 +42,7 @@ class Field:
         """The values at complex points, which must be finite."""
         return self(points.real, points.imag)
 
-    def wherever(self, points: Array) -> Array:
+    def unchecked_at(self, points: Array) -> Array:
         """The values at complex points, which unlike those of `at` may be infinite or NaN."""
         return self.unchecked(points.real, points.imag)
 

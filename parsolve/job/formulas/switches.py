@@ -34,7 +34,7 @@ class Switches:
     t: Array
     points: Array
     noise: Array  # another switch that is nearer to the point than this is the same one
-    are_all: bool  # false if some term changes its sign too often to be followed
+    is_complete: bool  # false if some term changes its sign too often to be followed
 
 
 def switches_along(arcs: Arcs, formula: str) -> Switches:
@@ -46,7 +46,7 @@ def switches_along(arcs: Arcs, formula: str) -> Switches:
             t=np.empty(0),
             points=np.empty(0, complex),
             noise=np.empty(0),
-            are_all=True,
+            is_complete=True,
         )
     search = _Search(arcs, formula, terms, window=None)
     if not search.is_complete and len(window := search.aperiodic_switches()):
@@ -134,7 +134,7 @@ class _Search:
             t=t[is_new],
             points=points[is_new],
             noise=noise[is_new],
-            are_all=self.is_complete,
+            is_complete=self.is_complete,
         )
 
     def _sample(self, arc: Array, t: Array) -> tuple[Array, Array]:

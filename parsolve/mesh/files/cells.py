@@ -122,8 +122,8 @@ def _coarsest_unit(values: Array, units: Array) -> float:
     Each row of `units` is one number of digits. It fits if all values are whole multiples.
     """
     multiples = values / units
-    is_whole = (np.abs(multiples - np.rint(multiples)) < 1e-3) & (multiples < 1e12)
-    fits = is_whole.all(axis=1) & (multiples.min(axis=1) > 0.5)
+    has_full_pattern = (np.abs(multiples - np.rint(multiples)) < 1e-3) & (multiples < 1e12)
+    fits = has_full_pattern.all(axis=1) & (multiples.min(axis=1) > 0.5)
     return float(units[fits].max(initial=0))
 
 

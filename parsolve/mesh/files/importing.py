@@ -36,7 +36,7 @@ class Assignment:
 
 
 @record
-class Claimed:
+class ClaimedMeshFile:
     """A mesh file whose edges and cells have been shared out among a layout's parts."""
 
     file: MeshFile
@@ -47,7 +47,7 @@ class Claimed:
     interfaces: list[Bend]  # the bends that make edges follow the regions' shapes
 
     @staticmethod
-    def of(path: Path, layout: Layout) -> "Claimed":
+    def of(path: Path, layout: Layout) -> "ClaimedMeshFile":
         file = MeshFile.read(path)
         layout = layout.moved(-file.mesh.origin)
         try:
@@ -56,10 +56,10 @@ class Claimed:
             # If the file has a warning of missing partitions, they are the likely cause.
             raise InputError("\nNote that ".join([str(error), *file.warnings])) from None
         region, interfaces = _regions(file, layout)
-        return Claimed(file, layout, boundary, claims, region, interfaces)
+        return ClaimedMeshFile(file, layout, boundary, claims, region, interfaces)
 
 
-def import_mesh(claimed: Claimed) -> Mesh:
+def import_mesh(claimed: ClaimedMeshFile) -> Mesh:
     """The whole mesh, with boundaries and regions marked and bent to their shapes.
 
     It is cut open along the inner edges that obstacles take.
@@ -70,7 +70,7 @@ def import_mesh(claimed: Claimed) -> Mesh:
     return unzipped(replace(mesh, boundary=claimed.boundary, region=claimed.region)).renumbered()
 
 
-def assignment(claimed: Claimed) -> Assignment:
+def assignment(claimed: ClaimedMeshFile) -> Assignment:
     """Which edges and cells `import_mesh` gives to each part, and from which groups."""
     file = claimed.file
     layout = claimed.layout

@@ -71,7 +71,7 @@ def _sharpest_wedge(arrangement: Arrangement) -> float:
 def _has_fine_detail(arrangement: Arrangement) -> bool:
     """Whether a feature curve is very short, or comes close to one that it shares no node with."""
     figures = arrangement.figures
-    features = arrangement.reaching(None)[1]
+    features = arrangement.with_far_wall(None)[1]
     short = _SHORT * figures[0].size
     for feature in features:
         if abs(feature.at((feature.low + feature.high) / 2) - feature.at(feature.low)) < short:

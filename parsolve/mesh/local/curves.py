@@ -58,7 +58,7 @@ def _ill_shaped(mesh: Mesh) -> list[int]:
     area = np.abs(areas(mesh))
     thickness = np.zeros(len(mesh))
     found = []
-    for cells, sides in mesh.alike(np.flatnonzero(mesh.curved)):
+    for cells, sides in mesh.by_side_count(np.flatnonzero(mesh.curved)):
         points = mesh.trace(sides, np.array([-1, -0.5, 0, 0.5]))[0].reshape(len(cells), -1)
         if charts is not None:
             points = charts[cells].offsets(points)

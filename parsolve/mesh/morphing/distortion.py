@@ -22,9 +22,9 @@ def distortion(before: Mesh, after: Mesh) -> float:
         change = np.abs(np.log(_chords(after) / _chords(before)))
         changed = np.maximum.reduceat(change, before.offsets[:-1]) > _RIGID
         worst = [change.max()]
-        for _, sides in before.alike(np.flatnonzero(changed & ~before.curved)):
+        for _, sides in before.by_side_count(np.flatnonzero(changed & ~before.curved)):
             worst.append(_change_of_offsets(before, after, sides, _AT_STARTS))
-        for _, sides in before.alike(np.flatnonzero(before.curved)):
+        for _, sides in before.by_side_count(np.flatnonzero(before.curved)):
             worst.append(_change_of_offsets(before, after, sides, _ALONG_ARCS))
     return float(np.nan_to_num(np.max(worst), nan=np.inf))
 

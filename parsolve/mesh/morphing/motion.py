@@ -96,9 +96,7 @@ def _sample_fractions(feature: FeatureCurve) -> Array:
     inner = []
     count = _SAMPLES_TO_A_CIRCLE
     if isinstance(path, Series):
-        # On a closed path, the feature curve's parameter may run on into a second lap.
-        laps = (0.0, path.high - path.low) if path.closed else (0.0,)
-        breaks = [t + lap for lap in laps for t in path.breaks]
+        breaks = [t + lap for lap in path.laps for t in path.breaks]
         inner = [t for t in breaks if feature.low < t < feature.high]
         count = path.curve.arcs.degree + 1
     knots = [feature.low, *inner, feature.high]

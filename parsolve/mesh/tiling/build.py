@@ -54,7 +54,7 @@ def tile_mesh(
             raise ValueError(f"the far wall at {reach:g} must lie beyond the core, at {core:g}")
     for touch in _TOUCH_TOLERANCES:
         attempt = arrangement if touch == TOUCH else Arrangement.of(layout, touch)
-        nodes, features = attempt.reaching(reach if layout.endless else None)
+        nodes, features = attempt.with_far_wall(reach if layout.endless else None)
         sources = [source - attempt.origin for source in layout.sources]
         sites = find_sites(nodes, features, sources)
         # Each piece of boundary data gets at least one tile of its own.

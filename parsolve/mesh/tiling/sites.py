@@ -123,10 +123,11 @@ def _bends(features: list[FeatureCurve], corners: list[Site]) -> list[Site]:
         path = feature.path
         if not isinstance(path, Series):
             continue
-        # On a closed path, the feature curve's parameter may run on into a second lap.
-        laps = (0.0, path.high - path.low) if path.closed else (0.0,)
         inner = [
-            t + lap for lap in laps for t in path.facets if feature.low < t + lap < feature.high
+            t + lap
+            for lap in path.laps
+            for t in path.facets
+            if feature.low < t + lap < feature.high
         ]
         for a, b in pairwise([feature.low, *inner, feature.high]):
             turn = path.turn(a, b)

@@ -3,7 +3,7 @@
 Their names and their order come from `job.quantities`.
 """
 
-from parsolve.job.quantities import Entry, Quantity, Shape, section_rank
+from parsolve.job.quantities import Entry, Per, Quantity, section_rank
 from parsolve.job.rows import Row, entries, value_at
 from parsolve.records import record
 
@@ -39,9 +39,9 @@ class SweptAnswer:
     @property
     def may_vanish(self) -> bool:
         """Whether the true value may be 0. A mode's answer or a matrix's diagonal entry may not."""
-        shape = self.quantity.shape
-        on_diagonal = shape is Shape.MATRIX and len(set(self.entry.subjects)) == 1
-        return not (on_diagonal or shape is Shape.MODE)
+        per = self.quantity.per
+        on_diagonal = per is Per.MATRIX and len(set(self.entry.subjects)) == 1
+        return not (on_diagonal or per is Per.MODE)
 
     def unit(self, length: str) -> str:
         """The answer's unit, given the name of the job's unit of length."""
@@ -76,13 +76,13 @@ def _in_order(every: list[Entry]) -> list[Entry]:
 
 
 def _is_below_diagonal(entry: Entry) -> bool:
-    return entry.quantity.shape is Shape.MATRIX and int(entry.path[1]) > int(entry.path[2])
+    return entry.quantity.per is Per.MATRIX and int(entry.path[1]) > int(entry.path[2])
 
 
 def _subject(entry: Entry, rows: list[Row]) -> str:
-    if entry.quantity.shape is Shape.MODE:
+    if entry.quantity.per is Per.MODE:
         return f"mode {entry.subjects[0]}"
-    if entry.quantity.shape is Shape.PROBE:
+    if entry.quantity.per is Per.PROBE:
         places = {tuple(row["probes"][entry.path[1]]["at"]) for row in rows}
         if len(places) > 1:  # the probe moves with a parameter
             return f"probe {entry.subjects[0]}"

@@ -124,12 +124,8 @@ def _kind(boundary: Boundary) -> PartKind:
 
 def _obstacles_as_listed(problem: Problem) -> list[tuple[Placement, Boundary]]:
     """Each obstacle or piece of one, with the boundary that it belongs to, in the job's order."""
-    placed = [(piece, problem.outer) for piece in problem.outer.placements[1:]]
-    for boundary in problem.obstacles:
-        placed += [(placement, boundary) for placement in boundary.placements]
-    # A boundary gathers its pieces, so only the tables tell where the job lists them.
-    position = {table["name"]: i for i, table in enumerate(problem.tables["obstacles"])}
-    return sorted(placed, key=lambda pair: position[pair[0].name])
+    owner = {part: boundary for boundary in problem.boundaries for part in boundary.placements}
+    return [(placement, owner[placement]) for placement in problem.obstacle_placements]
 
 
 def _shapes(placement: Placement, inputs: Inputs) -> list[Part]:

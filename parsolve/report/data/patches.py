@@ -39,14 +39,14 @@ def patches(mesh: Mesh, pieces: int) -> Iterator[Patches]:
     uncovered = np.ones(len(mesh), bool)
     if (charts := Charts.of(mesh)) is not None:
         curve_steps = np.linspace(0, 1, curve_pieces + 1)
-        for cells, sides in mesh.alike(np.flatnonzero(charts.bend)):
+        for cells, sides in mesh.by_side_count(np.flatnonzero(charts.bend)):
             film = _film(mesh, charts, cells, sides, angular=curve_steps, radial=steps)
             if film is not None:
                 uncovered[film.cells] = False
                 yield film
     for curved in (False, True):
         t = np.linspace(-1, 1, (curve_pieces if curved else pieces) + 1)
-        for cells, sides in mesh.alike(np.flatnonzero(uncovered & (mesh.curved == curved))):
+        for cells, sides in mesh.by_side_count(np.flatnonzero(uncovered & (mesh.curved == curved))):
             corners = mesh.points[sides]
             is_convex = (_turns(corners) > 0).all(axis=1)
             simple = is_convex & (not curved and sides.shape[1] <= 4)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parsolve.job.quantities import Entry, Quantity, Shape
+from parsolve.job.quantities import Entry, Per, Quantity
 from parsolve.job.rows import Row, entries, value_at
 from parsolve.report.data.phrases import case_name, described, left_out
 from parsolve.report.data.selection import middle_family, spread
@@ -113,6 +113,6 @@ def _largest(errors: Row, chosen: list[Entry]) -> float:
 
 def _title(quantity: Quantity) -> str:
     title = quantity.column.split(".")[0].replace("probe{}", f"probes' {quantity.key}")
-    if quantity.shape is Shape.REGION:
+    if quantity.per is Per.REGION:
         title += " of regions"
     return title.replace("_", " ")

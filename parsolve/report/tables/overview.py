@@ -5,7 +5,7 @@ from dataclasses import field
 from itertools import groupby
 
 from parsolve.job.problem import Problem
-from parsolve.job.quantities import SECTIONS, Shape
+from parsolve.job.quantities import SECTIONS, Per
 from parsolve.job.rows import Row
 from parsolve.job.settings import Target
 from parsolve.records import record
@@ -143,7 +143,7 @@ def _answer_sections(
         title = members[0].quantity.section
         note = SECTIONS[title].note if title in SECTIONS else ""
         note = note.format(reference=problem.outputs.reference or "", length=length)
-        if explain_lines and any(answer.quantity.shape is Shape.MATRIX for answer in members):
+        if explain_lines and any(answer.quantity.per is Per.MATRIX for answer in members):
             note = f"{note}. {_SEVERAL_LINES}" if note else _SEVERAL_LINES
             explain_lines = False
         groups = [group for answer in members for group in answer_columns(answer, length)]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.job.quantities import Quantity, Scale, Shape
+from parsolve.job.quantities import Per, Quantity, Scale
 from parsolve.solver.estimates.answer import Answer
 from parsolve.solver.estimates.error_estimate import ErrorEstimate
 from parsolve.solver.parallel.collective import failing_together, summed
@@ -17,7 +17,7 @@ from parsolve.vem.batches import batches
 from parsolve.vem.norms import squared_errors
 
 # No row has this as an answer, but a tolerance holds for it too.
-_L2_ERROR = Quantity("l2_error", Shape.SCALAR, Scale.RANGE_OF_U, "l2_error", "", "")
+_L2_ERROR = Quantity("l2_error", Per.SCALAR, Scale.RANGE_OF_U, "l2_error", "", "")
 
 
 def true_errors(solution: CaseSolution) -> tuple[dict[str, float | None], list[Answer]]:

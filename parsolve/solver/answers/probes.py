@@ -57,7 +57,7 @@ def profiles(solution: CaseSolution) -> list[Array]:
         exact_u = np.full(len(points), np.nan)
         if exact is not None:
             with failing_together(solution.comm):
-                exact_u[np.isfinite(u)] = exact.wherever(points[np.isfinite(u)])
+                exact_u[np.isfinite(u)] = exact.unchecked_at(points[np.isfinite(u)])
         tables.append(np.stack([points.real, points.imag, u, exact_u], axis=1))
     return tables
 

@@ -88,7 +88,7 @@ def _copied_or_computed(
 ) -> Iterator[ElementBlock]:
     """The Laplace elements of the `wanted` cells, with only one of each new shape `computed`."""
     for curved in (False, True):
-        for cells, sides in mesh.alike(np.flatnonzero(wanted & (mesh.curved == curved))):
+        for cells, sides in mesh.by_side_count(np.flatnonzero(wanted & (mesh.curved == curved))):
             shapes = Shapes.of(mesh, sides, curved)
             original = shapes.originals()
             for block, row in _blocks_holding(cells, shapes, np.unique(original), known, computed):

@@ -136,5 +136,5 @@ def assemble(
         raise
     matrix.assemble()
     matrix.setOption(PETSc.Mat.Option.SPD, True)
-    into.is_whole = True
+    into.has_full_pattern = True
     return Interior(matrix=into, blocks=assembled, load=load, kept=kept, transfer=transfer)

@@ -44,7 +44,7 @@ class Operator:
         self.method = method
         with runtime.phase("vem"):
             transfer = Transfer.of(space, medium.c0)
-            matrix = matrices.lend(space, scope)
+            matrix = matrices.acquire(space, scope)
             self.interior = assemble(space, blocks, transfer, method.keeps_elements, into=matrix)
             self.outer_flux = OuterFlux.of(space, medium.materials)
         with runtime.phase("solve"):

@@ -26,7 +26,9 @@ class SparseMatrix:
         self.scope = PetscScope(space.comm)
         self.petsc = _preallocated(space, self.scope)
         self.cholesky = Cholesky(self.petsc, self.scope)
-        self.is_whole = False  # whether every cell has been added, so that the pattern is complete
+        self.has_full_pattern = (
+            False  # whether every cell has been added, so that the pattern is complete
+        )
         self._pattern = space.numbering.index, space.mesh.offsets
 
     def has_pattern_of(self, space: Space) -> bool:
@@ -41,7 +43,7 @@ class MatrixPool:
     def __init__(self) -> None:
         self._unused: list[SparseMatrix] = []
 
-    def lend(self, space: Space, scope: PetscScope) -> SparseMatrix:
+    def acquire(self, space: Space, scope: PetscScope) -> SparseMatrix:
         """A zero matrix for this space: an unused one with the same pattern, or else a new one.
 
         It is the caller's until `scope` is closed, and then returns to the pool.
@@ -61,7 +63,7 @@ class MatrixPool:
             self._unused.pop().scope.close()
 
     def _release(self, matrix: SparseMatrix) -> None:
-        if matrix.is_whole and matrix.petsc.getSize()[0] <= _KEPT_UP_TO:
+        if matrix.has_full_pattern and matrix.petsc.getSize()[0] <= _KEPT_UP_TO:
             self._unused.append(matrix)
         else:
             matrix.scope.close()

@@ -4,7 +4,7 @@ import pytest
 from geometry.sample_layouts import box, polygon
 
 from parsolve.errors import InputError
-from parsolve.geometry.arrangement.claims import check_claims
+from parsolve.geometry.arrangement.file_shapes import check_file_shapes
 from parsolve.geometry.curves.shapes import circle
 from parsolve.geometry.layout import Layout, Part
 
@@ -42,10 +42,10 @@ ACCEPTED = {
 @pytest.mark.parametrize("message", REFUSED)
 def test_shapes_that_do_not_fit_together_are_refused(message):
     with pytest.raises(InputError, match="^" + message):
-        check_claims(REFUSED[message])
+        check_file_shapes(REFUSED[message])
 
 
 @pytest.mark.parametrize("name", ACCEPTED)
 def test_shapes_that_may_fit_the_file_pass_wherever_they_lie(name):
-    check_claims(ACCEPTED[name])
-    check_claims(ACCEPTED[name].moved(1e6j))
+    check_file_shapes(ACCEPTED[name])
+    check_file_shapes(ACCEPTED[name].moved(1e6j))

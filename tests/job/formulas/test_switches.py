@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import circle
 
 from parsolve.job.study import load_job
-from parsolve.sweep.survey import recipe_of, survey_job
+from parsolve.sweep.survey import mesh_spec_of, survey_job
 
 # Ways to write a piece that reaches from c - w to c + w.
 PIECES = [
@@ -85,7 +85,7 @@ def test_many_narrow_pieces_on_a_circle_are_all_found():
 def test_wide_pieces_on_a_finite_boundary_share_the_mesh_of_constant_data():
     def key(data):
         job = load_job({"obstacles": {"d": circle(dirichlet=data)}, "sweep": {"tolerance": 1e-3}})
-        return recipe_of(job, job.cases[0]).key
+        return mesh_spec_of(job, job.cases[0]).key
 
     assert key("x > 0.3") == key("exp(2 * x)") == key(1) != key("abs(x - 0.3) < 1e-3")
 

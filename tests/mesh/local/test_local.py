@@ -79,7 +79,7 @@ def test_rings_shrink_by_their_ratio_are_copies_and_stop_at_rounding(start):
         editor = Editor(start)
         add_rings(editor, {corner: count})
         mesh = editor.mesh()
-        alike = (Shapes.of(mesh, sides, curved=True) for _, sides in mesh.alike())
+        alike = (Shapes.of(mesh, sides, curved=True) for _, sides in mesh.by_side_count())
         distinct = sum(len(np.unique(shapes.originals())) for shapes in alike)
         return diameters(mesh)[mesh.owner[mesh.vertex == corner]].max(), distinct, editor
 

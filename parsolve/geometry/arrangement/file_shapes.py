@@ -18,7 +18,7 @@ from parsolve.geometry.layout import PLANE, Layout, Part
 
 
 @lru_cache(maxsize=2)  # a layout is checked with its job, and again when the file is read
-def check_claims(layout: Layout) -> None:
+def check_file_shapes(layout: Layout) -> None:
     """Raise InputError unless the shapes that go with a mesh file fit together.
 
     Only closed curves are checked here. The rest is checked later, against the file's edges:
