@@ -6,7 +6,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib import import_module
 
 from parsolve.cli.launcher import launched_rank, start_mpi
 from parsolve.cli.status import (
@@ -22,9 +21,7 @@ from parsolve.cli.status import (
 from parsolve.errors import InputError, ParsolveError
 from parsolve.sweep.process.signals import stop_request
 
-_TIME_TO_COMPLAIN = 1.5
-# The modules with shared libraries, which cannot be imported while PETSc's are loading.
-_COMPILED = ("decimal", "h5py", "psutil", "scipy.linalg", "scipy.sparse")
+_TIME_TO_COMPLAIN = 1.5  # seconds
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -64,22 +61,15 @@ def _sweep(arguments: argparse.Namespace, asked_to_stop: Callable[[], bool]) -> 
     with _importing():
         from mpi4py import MPI
 
+        from parsolve.cli.progress import observer_for
+        from parsolve.cli.viewing import print_table
+        from parsolve.job.study import load_job, parse_override
         from parsolve.solver.parallel.collective import failing_together
-        from parsolve.solver.parallel.startup import preloading_petsc, start_petsc
-
-        for name in _COMPILED:
-            import_module(name)
+        from parsolve.solver.parallel.startup import start_petsc
 
     comm = MPI.COMM_WORLD
-    with preloading_petsc():
-        with _importing():
-            from parsolve.cli.progress import observer_for
-            from parsolve.cli.viewing import print_table
-            from parsolve.job.study import load_job, parse_override
-
-            import_module("parsolve.sweep.survey")
-        with failing_together(comm):
-            job = load_job(arguments.job, [parse_override(setting) for setting in arguments.set])
+    with failing_together(comm):
+        job = load_job(arguments.job, [parse_override(setting) for setting in arguments.set])
     start_petsc(comm, arguments.petsc)
 
     with _importing():
@@ -87,15 +77,21 @@ def _sweep(arguments: argparse.Namespace, asked_to_stop: Callable[[], bool]) -> 
 
     observer = observer_for(comm, arguments.watchdog)
     settings = SweepSettings(
-        arguments.ranks_per_case, arguments.shard, arguments.force, observer, asked_to_stop
+        ranks_per_case=arguments.ranks_per_case,
+        shard=arguments.shard,
+        force=arguments.force,
+        observer=observer,
+        asked_to_stop=asked_to_stop,
     )
     ending = run_sweep(job, arguments.out or job.default_out, comm, settings)
     if ending.results is not None and ending.stopped:
         say(f"parsolve: stopped with {len(ending.results.rows)} cases done; run again to go on")
     elif ending.results is not None:
         print_table(ending.results, "text")
-    if ending.stopped or ending.failures:
-        return STOPPED if ending.stopped else FAILED
+    if ending.stopped:
+        return STOPPED
+    if ending.failures:
+        return FAILED
     return NOT_REACHED if ending.unreached else DONE
 
 

@@ -23,11 +23,11 @@ MU_0 = 1.25663706127e-6
 class Per(Enum):
     """What a quantity has one value for. OBSTACLE, REGION and PROBE name tables of a row."""
 
-    SCALAR = "scalar"
+    CASE = "case"
     OBSTACLE = "obstacles"
     REGION = "regions"
     PROBE = "probes"
-    MATRIX = "matrix"  # each pair of signal conductors
+    PAIR = "pair"  # of signal conductors, so that the values form a matrix
     MODE = "mode"  # as many as there are signal conductors
 
 
@@ -103,9 +103,9 @@ class Quantity:
         places: list[tuple[tuple[str | int, ...], tuple[str, ...]]]
         conductors = list(enumerate(subjects.conductors))
         match self.per:
-            case Per.SCALAR:
+            case Per.CASE:
                 places = [((self.key,), ())]
-            case Per.MATRIX:
+            case Per.PAIR:
                 pairs = product(conductors, repeat=2)
                 places = [((self.key, i, j), (a, b)) for (i, a), (j, b) in pairs]
             case Per.MODE:
@@ -188,7 +188,7 @@ def _has_circulation(problem: Problem) -> bool:
 
 
 def _scalar(key: str, symbol: str, scale: Scale, section: str, **more: Any) -> Quantity:
-    return Quantity(key, Per.SCALAR, scale, column=key, symbol=symbol, section=section, **more)
+    return Quantity(key, Per.CASE, scale, column=key, symbol=symbol, section=section, **more)
 
 
 def _each(per: Per, key: str, scale: Scale, section: str, **more: Any) -> Quantity:
@@ -199,7 +199,7 @@ def _each(per: Per, key: str, scale: Scale, section: str, **more: Any) -> Quanti
 
 def _matrix(key: str, symbol: str, section: str, asked: Any = _is_line, **more: Any) -> Quantity:
     column = key + ".{}.{}"
-    return Quantity(key, Per.MATRIX, Scale.DIAGONAL, column, symbol, section, asked, **more)
+    return Quantity(key, Per.PAIR, Scale.DIAGONAL, column, symbol, section, asked, **more)
 
 
 def _force(per: Per) -> Quantity:

@@ -159,7 +159,7 @@ def _answer_keys(answers: Sequence[Answer], subjects: Subjects) -> Row:
 
 def _nested(answer: Answer, array: Array) -> Any:
     """As lists, with None for a number, a vector or a matrix that has NaN in it."""
-    if answer.quantity.per in (Per.MATRIX, Per.MODE):
+    if answer.quantity.per in (Per.PAIR, Per.MODE):
         return None if np.isnan(array).any() else array.tolist()
     entries = [None if np.isnan(entry).any() else entry.tolist() for entry in array]
-    return entries[0] if answer.quantity.per is Per.SCALAR else entries
+    return entries[0] if answer.quantity.per is Per.CASE else entries

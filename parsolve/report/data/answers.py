@@ -40,7 +40,7 @@ class SweptAnswer:
     def may_vanish(self) -> bool:
         """Whether the true value may be 0. A mode's answer or a matrix's diagonal entry may not."""
         per = self.quantity.per
-        on_diagonal = per is Per.MATRIX and len(set(self.entry.subjects)) == 1
+        on_diagonal = per is Per.PAIR and len(set(self.entry.subjects)) == 1
         return not (on_diagonal or per is Per.MODE)
 
     def unit(self, length: str) -> str:
@@ -76,7 +76,7 @@ def _in_order(every: list[Entry]) -> list[Entry]:
 
 
 def _is_below_diagonal(entry: Entry) -> bool:
-    return entry.quantity.per is Per.MATRIX and int(entry.path[1]) > int(entry.path[2])
+    return entry.quantity.per is Per.PAIR and int(entry.path[1]) > int(entry.path[2])
 
 
 def _subject(entry: Entry, rows: list[Row]) -> str:

@@ -143,7 +143,7 @@ def _answer_sections(
         title = members[0].quantity.section
         note = SECTIONS[title].note if title in SECTIONS else ""
         note = note.format(reference=problem.outputs.reference or "", length=length)
-        if explain_lines and any(answer.quantity.per is Per.MATRIX for answer in members):
+        if explain_lines and any(answer.quantity.per is Per.PAIR for answer in members):
             note = f"{note}. {_SEVERAL_LINES}" if note else _SEVERAL_LINES
             explain_lines = False
         groups = [group for answer in members for group in answer_columns(answer, length)]

@@ -17,7 +17,7 @@ from parsolve.vem.batches import batches
 from parsolve.vem.norms import squared_errors
 
 # No row has this as an answer, but a tolerance holds for it too.
-_L2_ERROR = Quantity("l2_error", Per.SCALAR, Scale.RANGE_OF_U, "l2_error", "", "")
+_L2_ERROR = Quantity("l2_error", Per.CASE, Scale.RANGE_OF_U, "l2_error", "", "")
 
 
 def true_errors(solution: CaseSolution) -> tuple[dict[str, float | None], list[Answer]]:

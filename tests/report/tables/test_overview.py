@@ -166,7 +166,7 @@ def test_a_targets_parameter_leads_the_table_and_the_figures(coax_job, tmp_path)
 
 
 def test_a_new_quantity_needs_only_its_description(coax, monkeypatch):
-    new = Quantity("delay", Per.SCALAR, Scale.OWN_SIZE, "delay", "tau", "Delay", unit="ns/m")
+    new = Quantity("delay", Per.CASE, Scale.OWN_SIZE, "delay", "tau", "Delay", unit="ns/m")
     monkeypatch.setattr(rows, "QUANTITIES", (*quantities.QUANTITIES, new))
     own = [
         row | {"delay": row["parameters"]["a"] / 3, "error": row["error"] | {"delay": 1e-4}}
