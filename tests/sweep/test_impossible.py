@@ -9,7 +9,7 @@ from support import circle, cli, quietly, write_job
 import parsolve
 from parsolve.cli import main
 from parsolve.prepare.mesh_spec import MeshSpec
-from parsolve.solver import solver
+from parsolve.solver import evaluator, solver, tolerance_loop
 from parsolve.solver.parallel.startup import start_petsc
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*failed")
@@ -102,7 +102,8 @@ def failing_at(monkeypatch, owner, name, call, error):
 
 
 @pytest.mark.parametrize(
-    ("owner", "name"), [(MeshSpec, "mesh"), (solver, "first_trial"), (solver.Evaluated, "of")]
+    ("owner", "name"),
+    [(MeshSpec, "mesh"), (evaluator, "first_attempt"), (evaluator.Evaluated, "of")],
 )
 def test_a_crash_fails_its_case_and_keeps_the_traceback(tmp_path, monkeypatch, owner, name):
     failing_at(monkeypatch, owner, name, 2, ZeroDivisionError("injected"))
@@ -116,7 +117,7 @@ def test_a_crash_fails_its_case_and_keeps_the_traceback(tmp_path, monkeypatch, o
 
 @pytest.mark.parametrize("error", [IndexError("injected"), parsolve.InputError("injected")])
 def test_an_error_while_refining_keeps_the_best_attempt(monkeypatch, error):
-    failing_at(monkeypatch, solver, "next_trial", 1, error)
+    failing_at(monkeypatch, tolerance_loop, "refined", 1, error)
     job = wires() | {"output": {"capacitance": "left", "peak_fields": True}}
     row = quietly(job, tolerance=1e-7)
     assert row["reached"] is False
