@@ -20,7 +20,7 @@ from benchmarks.harness import (
 )
 from parsolve.job.study import load_job
 from parsolve.mesh.partition import local_part
-from parsolve.prepare.mesh_spec import MeshSpec
+from parsolve.prepare.make_mesh import MeshSpec
 from parsolve.vem.batches import batches
 from parsolve.vem.elements import condense, stiffness
 from parsolve.vem.projectors import project

@@ -7,7 +7,7 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.bem.panels import Panels
 from parsolve.bem.spaces import PanelSpace, flux_space, layer_rows
-from parsolve.geometry.curves.shapes import circle
+from parsolve.geometry.curves.primitives import circle
 
 
 def circulant_inverse(flux: PanelSpace) -> Callable[[Array], Array]:

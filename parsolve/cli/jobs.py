@@ -10,7 +10,7 @@ from parsolve.errors import InputError
 from parsolve.job.cases import label
 from parsolve.job.study import Job, load_job, parse_override
 from parsolve.prepare.sizes import START_UP_BYTES
-from parsolve.results.files import atomic
+from parsolve.results.atomic_files import atomic
 from parsolve.sweep.survey import Survey, mesh_spec_of, survey_job
 from parsolve.text import read_bytes, suggestion
 

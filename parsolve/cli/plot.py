@@ -7,7 +7,7 @@ from parsolve.errors import CaseError, InputError
 from parsolve.job.study import Job
 from parsolve.report.figures import style
 from parsolve.report.figures.sketch import sketch
-from parsolve.results.files import atomic
+from parsolve.results.atomic_files import atomic
 from parsolve.sweep.survey import geometry_failures, mesh_spec_of
 
 _FORMATS = ("png", "pdf", "svg")

@@ -18,7 +18,7 @@ from parsolve.job.frozen import freeze
 from parsolve.job.keys.slurm import Slurm, read_slurm
 from parsolve.job.study import Job, load_job, parse_override
 from parsolve.job.values import Scope, Value, prefixed
-from parsolve.results.files import writing
+from parsolve.results.atomic_files import writing
 from parsolve.sweep.slurm.commands import Receipt, hand_in, largest_array, require_sbatch
 from parsolve.sweep.slurm.scripts import Script, sweep_script, table_script
 from parsolve.sweep.survey import check_geometries

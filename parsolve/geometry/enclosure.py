@@ -6,7 +6,7 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.geometry.curves.curve import Curve
-from parsolve.geometry.curves.shapes import circle, radius_of
+from parsolve.geometry.curves.primitives import circle, radius_of
 from parsolve.geometry.layout import Layout
 
 # The automatic outer curve's radius, over that of a circle which just holds everything.

@@ -12,8 +12,8 @@ from parsolve.mesh.partition import MeshCounts
 from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.prepare.bodies import LiftingBody, bodies_of
 from parsolve.prepare.infinity import Infinity, check_infinity
+from parsolve.prepare.make_mesh import MeshSpec
 from parsolve.prepare.materials import contrast_of, material_warnings
-from parsolve.prepare.mesh_spec import MeshSpec
 from parsolve.prepare.pieces import pieces_of_data
 from parsolve.prepare.roughness import RoughPoints
 from parsolve.prepare.sources import point_sources, source_warnings

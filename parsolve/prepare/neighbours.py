@@ -7,7 +7,7 @@ from parsolve.mesh.morphing import Morph, Ties, distortion
 from parsolve.mesh.morphing.motion import FeatureGraph
 from parsolve.mesh.polygons import Mesh
 from parsolve.prepare.far_wall import side_channels
-from parsolve.prepare.mesh_spec import MeshSpec
+from parsolve.prepare.make_mesh import MeshSpec
 from parsolve.records import record
 
 # A shorter sweep has little to gain. Its cases start afresh, so that even the digits beyond the

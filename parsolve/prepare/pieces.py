@@ -14,7 +14,7 @@ from parsolve.job.landmarks import SAMPLED_FROM, SAMPLED_TO, SAMPLES_TO_A_DECADE
 from parsolve.job.settings import Boundary
 from parsolve.mesh.locate import Locator
 from parsolve.mesh.polygons import Mesh
-from parsolve.prepare.mesh_spec import MeshSpec
+from parsolve.prepare.make_mesh import MeshSpec
 from parsolve.prepare.roughness import SAMPLED_POINTS, RoughPoints, rough_points
 
 _UNSEEN = 0.01  # of a side: a narrower piece may lie between the points of the error estimate

@@ -23,7 +23,7 @@ from parsolve.report.figures.profiles import profile_plots
 from parsolve.report.figures.surfaces import surface_plots
 from parsolve.report.figures.times import time_plots
 from parsolve.report.tables.overview import Overview, overview
-from parsolve.results.files import DamagedFile, atomic, remove_abandoned
+from parsolve.results.atomic_files import DamagedFile, atomic, remove_abandoned
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
 from parsolve.results.run_file import load_summary

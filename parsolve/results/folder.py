@@ -10,7 +10,13 @@ from typing import Any
 from parsolve.errors import StorageError
 from parsolve.job.study import Job
 from parsolve.records import record
-from parsolve.results.files import FORMAT_VERSION, atomic, check_version, remove_abandoned, writing
+from parsolve.results.atomic_files import (
+    FORMAT_VERSION,
+    atomic,
+    check_version,
+    remove_abandoned,
+    writing,
+)
 from parsolve.results.visibility import refresh, visible
 
 

@@ -13,7 +13,7 @@ from parsolve.job.quantities import PEAK_FIELD, PROBE_GRADIENT, Quantity, Scale
 from parsolve.job.rows import Row, entries, value_at
 from parsolve.job.settings import Boundary
 from parsolve.job.values import Tables
-from parsolve.prepare.mesh_spec import format_1_may_have_misread
+from parsolve.prepare.make_mesh import format_1_may_have_misread
 
 LAST_FAULTY_VERSION = 2
 _LARGE_TANGENT = 0.1

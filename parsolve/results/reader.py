@@ -16,7 +16,7 @@ from parsolve.errors import InputError, StorageError
 from parsolve.job.cases import ACCURACY, DISCRETISATION, label
 from parsolve.job.problem import digest
 from parsolve.job.rows import Row
-from parsolve.results.files import DamagedFile, new_hdf5, open_hdf5
+from parsolve.results.atomic_files import DamagedFile, new_hdf5, open_hdf5
 from parsolve.results.folder import Folder, Plan
 from parsolve.results.outdated import LAST_FAULTY_VERSION, outdated_messages
 from parsolve.results.run_file import load_potential, load_problem, load_summary

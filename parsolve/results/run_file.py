@@ -20,7 +20,7 @@ from parsolve.geometry.curves.arcs import Arcs
 from parsolve.job.formulas.fields import Field, harmonic_jet
 from parsolve.mesh.charts import Charts
 from parsolve.mesh.polygons import SIDE_ARRAYS, Mesh
-from parsolve.results.files import new_hdf5, open_hdf5
+from parsolve.results.atomic_files import new_hdf5, open_hdf5
 
 # Some consecutive cells' part of each dataset over cells or sides, by the dataset's name.
 Chunk = dict[str, Array]

@@ -7,7 +7,7 @@ from parsolve.job.cases import Case
 from parsolve.mesh.partition import MeshCounts
 from parsolve.mesh.polygons import Mesh
 from parsolve.prepare.analysis import MeshAnalysis, StartingMesh, analyse
-from parsolve.prepare.mesh_spec import MeshSpec
+from parsolve.prepare.make_mesh import MeshSpec
 from parsolve.prepare.sizes import Size
 from parsolve.solver.adapt.first_attempt import first_attempt
 from parsolve.solver.adapt.mesh_and_order import MeshAndOrder

@@ -7,7 +7,7 @@ from dataclasses import replace
 from parsolve.errors import CaseError, ParsolveError
 from parsolve.job.cases import Case
 from parsolve.prepare.analysis import StartingMesh
-from parsolve.prepare.mesh_spec import MeshSpec
+from parsolve.prepare.make_mesh import MeshSpec
 from parsolve.solver.adapt.warm_start import WarmStart
 from parsolve.solver.evaluator import Evaluator
 from parsolve.solver.outcome import Outcome

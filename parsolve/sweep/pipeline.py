@@ -6,7 +6,7 @@ from dataclasses import replace
 from parsolve.job.cases import Case
 from parsolve.job.study import Job
 from parsolve.prepare.analysis import StartingMesh
-from parsolve.prepare.mesh_spec import MeshSpec
+from parsolve.prepare.make_mesh import MeshSpec
 from parsolve.prepare.neighbours import BORROWING_FROM
 from parsolve.solver.evaluator import starting_mesh
 from parsolve.solver.outcome import Outcome

@@ -19,7 +19,7 @@ from parsolve.job.cases import Case
 from parsolve.job.study import Job
 from parsolve.prepare.sizes import cost
 from parsolve.records import record
-from parsolve.results.files import DamagedFile, scratch_name, verify
+from parsolve.results.atomic_files import DamagedFile, scratch_name, verify
 from parsolve.results.folder import Folder, Plan
 from parsolve.results.reader import Results, read_results, refresh_table_file
 from parsolve.solver.parallel.collective import Comm, failing_together, from_root

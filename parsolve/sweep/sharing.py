@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from parsolve.errors import InputError
-from parsolve.results.files import scratch_name, writing
+from parsolve.results.atomic_files import scratch_name, writing
 from parsolve.results.visibility import visible
 from parsolve.solver.parallel.collective import Comm, failing_together, from_root
 from parsolve.sweep.work_queue import WorkQueue

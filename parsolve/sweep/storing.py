@@ -19,7 +19,7 @@ from parsolve.arrays import chunks
 from parsolve.job.study import Job
 from parsolve.prepare.analysis import StartingMesh
 from parsolve.results import run_file
-from parsolve.results.files import new_hdf5
+from parsolve.results.atomic_files import new_hdf5
 from parsolve.solver.outcome import Outcome
 from parsolve.solver.parallel.collective import Comm, failing_together, summed
 from parsolve.solver.parallel.runtime import Runtime

@@ -20,7 +20,7 @@ from parsolve.job.study import Job
 from parsolve.job.values import prefixed
 from parsolve.mesh.polygons import Mesh
 from parsolve.prepare.analysis import MeshAnalysis, analyse
-from parsolve.prepare.mesh_spec import MeshSpec
+from parsolve.prepare.make_mesh import MeshSpec
 from parsolve.prepare.neighbours import BORROWING_FROM, Template
 from parsolve.prepare.sizes import Size
 from parsolve.results.folder import Folder

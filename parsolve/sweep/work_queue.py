@@ -16,7 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from parsolve.records import record
-from parsolve.results.files import writing
+from parsolve.results.atomic_files import writing
 
 _MISSES_BEFORE_COUNTING = 8
 

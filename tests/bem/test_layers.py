@@ -8,8 +8,8 @@ from parsolve.bem.panels import Panels
 from parsolve.bem.potentials import LayerPotentials
 from parsolve.bem.spaces import flux_space, layer_rows, trace_space
 from parsolve.geometry.curves.arcs import Arcs
+from parsolve.geometry.curves.primitives import circle, ellipse, parametric
 from parsolve.geometry.curves.quadrature import gauss, lobatto
-from parsolve.geometry.curves.shapes import circle, ellipse, parametric
 
 
 def matrices(panels, order, continuous=False):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from parsolve.geometry.curves import shapes
+from parsolve.geometry.curves import primitives
 from parsolve.geometry.enclosure import enclosing_circle
 from parsolve.geometry.layout import Box, Layout, Part
 
@@ -21,7 +21,7 @@ def layout(obstacles=(), regions=(), outer=None, sources=(), closed=False):
 
 
 def polygon(*points):
-    return shapes.polygon(np.array(points, complex))
+    return primitives.polygon(np.array(points, complex))
 
 
 def box(left, right, bottom, top):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from geometry.sample_layouts import box, endless, part, section
 
-from parsolve.geometry.curves.shapes import circle, ellipse
+from parsolve.geometry.curves.primitives import circle, ellipse
 from parsolve.geometry.enclosure import core_of, enclosing_circle
 
 

@@ -9,7 +9,7 @@ from geometry.sample_layouts import box, layout
 
 from parsolve.errors import CaseError
 from parsolve.geometry.curves.arcs import Arcs
-from parsolve.geometry.curves.shapes import circle
+from parsolve.geometry.curves.primitives import circle
 from parsolve.mesh.corners import Junctions, corner_vertices
 from parsolve.mesh.gmsh import generate
 from parsolve.mesh.measures import areas, centres, diameters, zero_along

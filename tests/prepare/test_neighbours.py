@@ -12,7 +12,7 @@ from parsolve.job.study import load_job
 from parsolve.mesh.measures import areas
 from parsolve.mesh.morphing import distortion
 from parsolve.mesh.polygons import Mesh
-from parsolve.prepare.mesh_spec import MeshSpec
+from parsolve.prepare.make_mesh import MeshSpec
 from parsolve.prepare.neighbours import Template
 
 

@@ -10,7 +10,7 @@ from support import annulus
 
 import parsolve
 from parsolve.errors import StorageError
-from parsolve.results.files import DamagedFile, open_hdf5, verify
+from parsolve.results.atomic_files import DamagedFile, open_hdf5, verify
 
 JOB = annulus("x + 2", sweep={"order": [1, 2]})
 

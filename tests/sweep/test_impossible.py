@@ -8,7 +8,7 @@ from support import circle, cli, quietly, write_job
 
 import parsolve
 from parsolve.cli import main
-from parsolve.prepare.mesh_spec import MeshSpec
+from parsolve.prepare.make_mesh import MeshSpec
 from parsolve.solver import evaluator, solver, tolerance_loop
 from parsolve.solver.parallel.startup import start_petsc
 

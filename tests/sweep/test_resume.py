@@ -7,7 +7,7 @@ import pytest
 from support import annulus, circle
 
 import parsolve
-from parsolve.results import files
+from parsolve.results import atomic_files
 from parsolve.sweep import runner
 
 
@@ -112,13 +112,13 @@ def test_a_full_disk_gives_one_message_and_damages_nothing(tmp_path, monkeypatch
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
             return super().write(data)
 
-    class OnFullDisk(files._DeferringErrors, Full):
+    class OnFullDisk(atomic_files._DeferringErrors, Full):
         pass
 
     parsolve.run(swept(), tmp_path)
     before = stamps(tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr(files, "_DeferringErrors", OnFullDisk)
+        patch.setattr(atomic_files, "_DeferringErrors", OnFullDisk)
         with pytest.raises(parsolve.StorageError, match=r"cannot write .*No space left"):
             parsolve.run(swept(level=[0, 1]), tmp_path)
     assert stamps(tmp_path) == before

@@ -10,7 +10,7 @@ from support import ENVIRONMENT, TIME_OUT, annulus, circle, command, write_job
 
 import parsolve
 from parsolve.errors import StorageError
-from parsolve.results import files, visibility
+from parsolve.results import atomic_files, visibility
 from parsolve.sweep.work_queue import WorkQueue
 
 
@@ -70,14 +70,14 @@ def test_bad_input_leaves_no_folder_behind(tmp_path):
 
 
 def test_scratch_files_are_removed_only_if_their_process_is_known_to_be_dead(tmp_path, monkeypatch):
-    alive = files.scratch_name()
+    alive = atomic_files.scratch_name()
     with subprocess.Popen([sys.executable, "-S", "-c", ""]) as gone:
         monkeypatch.setattr(os, "getpid", lambda: gone.pid)
-    dead = files.scratch_name()
+    dead = atomic_files.scratch_name()
     with monkeypatch.context() as container:
         container.setattr(os, "readlink", lambda _: b"pid:[1]")
-        elsewhere = files.scratch_name()
+        elsewhere = atomic_files.scratch_name()
     for name in (alive, dead, elsewhere):
         (tmp_path / name).mkdir()
-    files.remove_abandoned(tmp_path)
+    atomic_files.remove_abandoned(tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {alive, elsewhere}

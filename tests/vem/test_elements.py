@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from parsolve.geometry.curves.shapes import circle
+from parsolve.geometry.curves.primitives import circle
 from parsolve.mesh.measures import turns
 from parsolve.mesh.polygons import Mesh
 from parsolve.vem import polynomials

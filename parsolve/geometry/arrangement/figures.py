@@ -10,7 +10,7 @@ from itertools import pairwise
 from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.geometry.curves.curve import Curve
 from parsolve.geometry.curves.paths import Bounds, Circle, Path, Segment, Series
-from parsolve.geometry.curves.shapes import nonsmooth_breaks, radius_of
+from parsolve.geometry.curves.primitives import nonsmooth_breaks, radius_of
 from parsolve.geometry.layout import Box, Part
 from parsolve.records import record
 from parsolve.roots import root

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from parsolve.geometry.arrangement.arrangement import Arrangement
-from parsolve.geometry.arrangement.checks import (
+from parsolve.geometry.arrangement.common_checks import (
     check_curves,
     check_obstacles_show,
     check_regions_show,

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from parsolve.errors import InputError
 from parsolve.geometry.arrangement.arrangement import Arrangement
-from parsolve.geometry.arrangement.checks import (
+from parsolve.geometry.arrangement.common_checks import (
     check_curves,
     check_obstacles_show,
     check_regions_show,
@@ -17,7 +17,7 @@ from parsolve.geometry.arrangement.checks import (
 from parsolve.geometry.arrangement.figures import TOUCH
 from parsolve.geometry.arrangement.file_shapes import check_file_shapes
 from parsolve.geometry.arrangement.overlay import NO_NODE
-from parsolve.geometry.curves.shapes import radius_of
+from parsolve.geometry.curves.primitives import radius_of
 from parsolve.geometry.layout import Layout, Part
 
 

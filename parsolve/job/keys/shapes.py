@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.geometry.curves import shapes
+from parsolve.geometry.curves import primitives
 from parsolve.geometry.curves.curve import Curve
 from parsolve.geometry.layout import Box
 from parsolve.job.formulas.calculus import evaluate
@@ -112,12 +112,12 @@ def _rectangle_keys(part: Value) -> tuple[str, ...]:
 
 
 def _circle(shape: Tables, _: Inputs) -> Geometry:
-    return shapes.circle(0, shape["radius"])
+    return primitives.circle(0, shape["radius"])
 
 
 def _ellipse(shape: Tables, _: Inputs) -> Geometry:
     a, b = shape["semi_axes"]
-    return shapes.ellipse(0, a, b, shape["angle"])
+    return primitives.ellipse(0, a, b, shape["angle"])
 
 
 def _rectangle(shape: Tables, _: Inputs) -> Geometry:
@@ -135,7 +135,7 @@ def _rectangle(shape: Tables, _: Inputs) -> Geometry:
     corners: Array = turn * as_points([[left, bottom], [right, bottom], [right, top], [left, top]])
     if left == right or bottom == top:  # a strip, from one corner to the opposite one
         return corners[::2]
-    return shapes.polygon(corners)
+    return primitives.polygon(corners)
 
 
 def _with_infinities(low: float | None, high: float | None) -> tuple[float, float]:
@@ -143,7 +143,7 @@ def _with_infinities(low: float | None, high: float | None) -> tuple[float, floa
 
 
 def _polygon(shape: Tables, _: Inputs) -> Geometry:
-    return shapes.polygon(as_points(shape["points"]))
+    return primitives.polygon(as_points(shape["points"]))
 
 
 def _polyline(shape: Tables, _: Inputs) -> Geometry:
@@ -155,7 +155,7 @@ def _curve(shape: Tables, _: Inputs) -> Geometry:
         values = evaluate(parse(str(shape[key])), {"t": (t, None, None)})[0]
         return np.broadcast_to(values, t.shape)
 
-    return shapes.parametric(lambda t: coordinate("x", t) + 1j * coordinate("y", t))
+    return primitives.parametric(lambda t: coordinate("x", t) + 1j * coordinate("y", t))
 
 
 def _outline(shape: Tables, inputs: Inputs) -> Geometry:

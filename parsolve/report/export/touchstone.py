@@ -13,7 +13,7 @@ from parsolve.report.data.phrases import counted
 from parsolve.report.data.selection import unreached
 from parsolve.report.data.stored import stored_problem
 from parsolve.report.export.skin_depth import DEPTHS, thin_skin_limits
-from parsolve.results.files import atomic, remove_abandoned
+from parsolve.results.atomic_files import atomic, remove_abandoned
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
 from parsolve.results.run_file import load_mesh

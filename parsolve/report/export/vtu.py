@@ -19,7 +19,7 @@ from parsolve.report.data.patches import Patches, patches, pieces_to_a_curve
 from parsolve.report.data.sampling import sample_cells, sample_surfaces
 from parsolve.report.data.settings import settings, varying
 from parsolve.report.data.stored import stored_problem
-from parsolve.results.files import atomic, remove_abandoned
+from parsolve.results.atomic_files import atomic, remove_abandoned
 from parsolve.results.folder import Folder
 from parsolve.results.reader import Results
 from parsolve.results.run_file import load_cell_errors, load_potential

@@ -12,7 +12,7 @@ from parsolve.job.cases import Case
 from parsolve.mesh.corners import Corners
 from parsolve.mesh.polygons import Mesh
 from parsolve.prepare.analysis import MeshAnalysis, StartingMesh, analyse
-from parsolve.prepare.mesh_spec import MeshSpec
+from parsolve.prepare.make_mesh import MeshSpec
 from parsolve.prepare.neighbours import Template
 from parsolve.records import record
 from parsolve.solver.adapt.mesh_and_order import MeshAndOrder

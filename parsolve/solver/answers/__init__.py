@@ -3,11 +3,19 @@
 Each module has a collective function `answers(solution)`, which yields nothing unless it is asked.
 """
 
-from parsolve.solver.answers import conductors, energies, forces, lift, lines, peaks, probes
+from parsolve.solver.answers import (
+    charges_and_potentials,
+    energies,
+    forces,
+    lift,
+    line_matrices,
+    peaks,
+    probes,
+)
 from parsolve.solver.estimates.answer import Answer
 from parsolve.solver.solution.case_solution import CaseSolution
 
-MODULES = (conductors, probes, lines, energies, forces, peaks, lift)
+MODULES = (charges_and_potentials, probes, line_matrices, energies, forces, peaks, lift)
 
 
 def all_answers(solution: CaseSolution) -> list[Answer]:

@@ -13,7 +13,7 @@ from parsolve.job.formulas.fields import Field
 from parsolve.mesh.polygons import Mesh
 from parsolve.records import record
 from parsolve.solver.assembly.elements import Medium
-from parsolve.solver.assembly.excitation import Excitation
+from parsolve.solver.assembly.right_hand_side import Excitation
 from parsolve.solver.assembly.transfer import transfer_along
 from parsolve.solver.estimates import fitted
 from parsolve.solver.parallel.collective import failing_together

@@ -11,9 +11,9 @@ from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.mesh.corners import Corners
 from parsolve.mesh.polygons import OUTER
 from parsolve.records import record
-from parsolve.solver.assembly.excitation import Excitation
 from parsolve.solver.assembly.loads import Load
 from parsolve.solver.assembly.operator import Operator
+from parsolve.solver.assembly.right_hand_side import Excitation
 from parsolve.solver.assembly.state import State
 from parsolve.solver.estimates import fitted
 from parsolve.solver.estimates.data_errors import DataErrors, operator_errors, with_boundary_errors

@@ -16,8 +16,8 @@ from parsolve.mesh.polygons import Mesh
 from parsolve.prepare.analysis import MeshAnalysis
 from parsolve.records import record
 from parsolve.solver.assembly.applied import AppliedSplit
-from parsolve.solver.assembly.excitation import Excitation
 from parsolve.solver.assembly.operator import Operator
+from parsolve.solver.assembly.right_hand_side import Excitation
 from parsolve.solver.assembly.state import State
 from parsolve.solver.estimates import fitted
 from parsolve.solver.estimates.duals import Functionals

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from parsolve.errors import InputError
 from parsolve.records import record
-from parsolve.results.files import writing
+from parsolve.results.atomic_files import writing
 from parsolve.sweep.slurm.scripts import Script
 
 _PATIENCE = 30  # seconds for scontrol to answer

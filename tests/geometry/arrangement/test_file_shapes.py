@@ -5,7 +5,7 @@ from geometry.sample_layouts import box, polygon
 
 from parsolve.errors import InputError
 from parsolve.geometry.arrangement.file_shapes import check_file_shapes
-from parsolve.geometry.curves.shapes import circle
+from parsolve.geometry.curves.primitives import circle
 from parsolve.geometry.layout import Layout, Part
 
 DISK = Part("disk", circle(0, 1))

@@ -5,7 +5,7 @@ import pytest
 from geometry.sample_layouts import box, layout
 
 from parsolve.geometry.arrangement.validity import arranged
-from parsolve.geometry.curves.shapes import circle, ellipse, parametric
+from parsolve.geometry.curves.primitives import circle, ellipse, parametric
 
 QUARTERS = np.arange(5) * np.pi / 2
 

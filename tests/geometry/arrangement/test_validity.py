@@ -21,7 +21,7 @@ from parsolve.errors import InputError
 from parsolve.geometry.arrangement.meetings import meetings
 from parsolve.geometry.arrangement.validity import check_layout
 from parsolve.geometry.curves.paths import Circle, Series
-from parsolve.geometry.curves.shapes import circle, ellipse, parametric
+from parsolve.geometry.curves.primitives import circle, ellipse, parametric
 from parsolve.geometry.layout import Layout, Part
 
 DISK = circle(0, 1)

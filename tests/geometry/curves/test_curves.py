@@ -4,8 +4,8 @@ from geometry.sample_layouts import joukowski, polygon, star
 
 from parsolve.errors import InputError
 from parsolve.geometry.curves.arcs import Arcs, along
+from parsolve.geometry.curves.primitives import circle, ellipse, parametric
 from parsolve.geometry.curves.proximity import boxes_of, overlapping, separation
-from parsolve.geometry.curves.shapes import circle, ellipse, parametric
 
 T = np.linspace(-1, 1, 11)
 QUARTERS = np.arange(4) * np.pi / 2

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import parsolve
-from parsolve.geometry.curves.shapes import polygon
+from parsolve.geometry.curves.primitives import polygon
 from parsolve.job.keys.shapes import SHAPES, ShapeKind
 from parsolve.job.values import Value
 

@@ -4,7 +4,7 @@ from mesh.files.importing import import_mesh
 from support import JOBS, PUBLIC
 
 from parsolve.errors import InputError
-from parsolve.geometry.curves.shapes import circle, parametric, polygon
+from parsolve.geometry.curves.primitives import circle, parametric, polygon
 from parsolve.geometry.layout import Layout, Part
 from parsolve.geometry.outlines.spline import outline
 from parsolve.mesh.measures import areas

@@ -6,7 +6,7 @@ from geometry.sample_layouts import box, joukowski, layout, polygon, star
 
 from parsolve.errors import CaseError, InputError
 from parsolve.geometry.arrangement.validity import check_layout
-from parsolve.geometry.curves.shapes import circle, ellipse, parametric
+from parsolve.geometry.curves.primitives import circle, ellipse, parametric
 from parsolve.geometry.outlines.spline import outline
 from parsolve.mesh.corners import corner_vertices
 from parsolve.mesh.gmsh import estimate_cells, generate

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from geometry.sample_layouts import box, endless, insulator, joukowski, part, section
 
-from parsolve.geometry.curves.shapes import circle, parametric
+from parsolve.geometry.curves.primitives import circle, parametric
 from parsolve.mesh.gmsh import suits_gmsh
 
 DISK = circle(0, 1)

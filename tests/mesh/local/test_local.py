@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from parsolve.geometry.curves.shapes import circle, polygon
+from parsolve.geometry.curves.primitives import circle, polygon
 from parsolve.geometry.layout import Layout, Part
 from parsolve.mesh.charts import Charts
 from parsolve.mesh.corners import Junctions, least_exponent

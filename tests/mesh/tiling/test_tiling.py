@@ -19,7 +19,7 @@ from support import JOBS
 from parsolve.errors import CaseError, InputError
 from parsolve.geometry.arrangement import arrangement
 from parsolve.geometry.arrangement.validity import check_layout
-from parsolve.geometry.curves.shapes import circle, ellipse, parametric
+from parsolve.geometry.curves.primitives import circle, ellipse, parametric
 from parsolve.geometry.enclosure import core_of
 from parsolve.geometry.outlines.spline import outline
 from parsolve.mesh.gmsh import suits_gmsh

@@ -4,8 +4,8 @@ import numpy as np
 from geometry.sample_layouts import box, endless, part, polygon, section
 
 from parsolve.arrays import connected_components
+from parsolve.geometry.curves.primitives import circle, ellipse
 from parsolve.geometry.curves.quadrature import gauss
-from parsolve.geometry.curves.shapes import circle, ellipse
 from parsolve.mesh.measures import areas
 from parsolve.mesh.polygons import INTERIOR, STRAIGHT
 

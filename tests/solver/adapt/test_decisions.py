@@ -17,7 +17,7 @@ from parsolve.mesh.measures import areas, diameters
 from parsolve.mesh.polygons import OUTER
 from parsolve.prepare.analysis import StartingMesh, analyse
 from parsolve.prepare.far_wall import FARTHEST
-from parsolve.prepare.mesh_spec import MeshSpec
+from parsolve.prepare.make_mesh import MeshSpec
 from parsolve.solver.adapt import stopping
 from parsolve.solver.adapt.far_wall import farther_reach, nearer_reach
 from parsolve.solver.adapt.first_attempt import first_attempt
