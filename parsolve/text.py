@@ -39,7 +39,13 @@ def decode(data: bytes) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def closest(word: str, known: Collection[str]) -> str | None:
+    """The known word that an unknown one was probably meant to be, if any."""
+    close = difflib.get_close_matches(word.lower(), known, 1, 0.5)
+    return close[0] if close else None
+
+
 def suggestion(word: str, known: Collection[str]) -> str:
     """The end of a message about an unknown word, which names the nearest known one."""
-    close = difflib.get_close_matches(word.lower(), known, 1, 0.5)
-    return f"did you mean {close[0]!r}?" if close else f"expected one of {', '.join(known)}"
+    meant = closest(word, known)
+    return f"expected one of {', '.join(known)}" if meant is None else f"did you mean {meant!r}?"

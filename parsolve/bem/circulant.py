@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.bem.matrices import layer_rows
 from parsolve.bem.panels import Panels
-from parsolve.bem.spaces import PanelSpace, flux_space, layer_rows
+from parsolve.bem.spaces import PanelSpace, flux_space
 from parsolve.geometry.curves.primitives import circle
 
 

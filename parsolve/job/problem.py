@@ -166,7 +166,7 @@ class Problem:
         return None if self.length_unit is None else LENGTHS[self.length_unit]
 
     @property
-    def grounded(self) -> bool:
+    def level_is_fixed(self) -> bool:
         """Whether a condition fixes the solution's constant, as Dirichlet data do."""
         return any(boundary.condition.fixes_level for boundary in self.boundaries)
 

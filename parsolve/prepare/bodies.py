@@ -4,7 +4,7 @@ import numpy as np
 
 from parsolve.arrays import Array, cross, dot
 from parsolve.errors import InputError
-from parsolve.job.formulas.fields import Field, harmonic_jet
+from parsolve.job.formulas.fields import Field, harmonic_jet, uniform_gradient
 from parsolve.job.problem import Problem
 from parsolve.job.settings import Boundary
 from parsolve.mesh.corners import Junctions
@@ -18,6 +18,7 @@ _WIDEST_BASE = 0.25  # of the chord: two corners that are nearer form a blunt ed
 _POINTED = 0.7  # unless a third is about as near: the ratio of their distances from the last corner
 _FOLDED = np.radians(350)  # above this angle the surface runs into a corner along the base
 _STRAIGHT = 1e-6  # in radians: by how much a straight base may miss the other corner
+_UNIFORM = 1e-9  # the relative change of a stream that counts as none
 _LEVEL = 1e-9  # of a body's size: points that differ by less are equally far downstream
 
 
@@ -60,7 +61,7 @@ def _body(
     _check_free(mesh, sides, key)
     points = mesh.points[sides]
     size = float(np.abs(points - points[0]).max())
-    stream, speed = _stream(applied, points.mean(), size, mesh.origin)
+    stream, speed = _stream(applied, points.mean() + mesh.origin, size)
     downstream = np.array(stream / abs(stream) if stream else 1, complex)
     edges = _edges(mesh, junctions, obstacle.index)
     if obstacle.circulation == "kutta" and not (len(edges.points) and stream):
@@ -93,17 +94,13 @@ def _body(
     )
 
 
-def _stream(
-    applied: Field | None, centre: complex, size: float, origin: complex
-) -> tuple[complex, float | None]:
+def _stream(applied: Field | None, centre: complex, size: float) -> tuple[complex, float | None]:
     """The applied velocity at a body's centre; and its size, if it is uniform round the body."""
     if applied is None:
         return 0j, None
-    spiral = centre + size * np.exp(2j * np.arange(7)) * np.arange(7) / 2
-    gradients = harmonic_jet(applied, spiral + origin, size / 10)[1]
-    stream = complex(gradients[0])
-    is_uniform = np.abs(gradients - stream).max() < 1e-9 * abs(stream)
-    return stream, abs(stream) if is_uniform else None
+    if uniform := uniform_gradient(applied, centre, size, _UNIFORM):
+        return uniform, abs(uniform)
+    return complex(harmonic_jet(applied, np.array([centre]), size / 10)[1][0]), None
 
 
 def _edges(mesh: Mesh, junctions: Junctions, boundary: int) -> _Edges:

@@ -21,13 +21,16 @@ from parsolve.mesh.polygons import OUTER, Mesh
 
 FARTHEST = 1e11  # the limit on the wall's distance, over the size of the finite parts
 _USUAL_REACH = 1e5  # for a case with a fixed order
+# A dipole's energy beyond the wall falls with the square of the reach. At first it is left this
+# many times smaller than the tolerance.
+_ENERGY_MARGIN = 2000
 _LEAST_REACH = 3
 _LEAST_CHANNEL_REACH = 20
 # The next two are lengths of a channel, in its widths. In one material a disturbance dies at least
-# like exp(-pi x / 2), and an answer's error at twice that rate. So it is below rounding at this.
+# like exp(-pi x / 2), and an answer's error at twice that rate. After 20 it is below rounding.
 _DECAY_LENGTH = 20
 _LONGEST_INSULATED = 3e4  # that rounding allows
-# Of a channel's varying data.
+# The numbers of points at which a channel's varying data are sampled.
 _SAMPLES_ALONG = 200
 _SAMPLES_ACROSS = 64
 
@@ -36,8 +39,7 @@ def first_reach(problem: Problem, tolerance: float | None) -> float:
     """The reach of a case's first mesh; 0 if its geometry is not endless."""
     if not problem.endless:
         return 0.0
-    # A dipole's energy beyond the wall falls with the square of its distance.
-    reach = _USUAL_REACH if tolerance is None else math.sqrt(2000 / tolerance)
+    reach = _USUAL_REACH if tolerance is None else math.sqrt(_ENERGY_MARGIN / tolerance)
     insulated, is_open = _insulated_channels(problem)
     if is_open or not insulated:
         return reach

@@ -107,16 +107,16 @@ def check_infinity(problem: Problem, mesh: Mesh) -> Infinity:
         return Infinity(alpha=None, unequal=False, charged=charged)
     unequal = bool(np.ptp(levels) > far.value_tolerance(np.array(levels)))
     if unequal and far.steepest:
-        demand = "u must differ from it by one constant on them all"
-        _refuse(problem, "more than one conductor", demand)
+        requirement = "u must differ from it by one constant on them all"
+        _refuse(problem, "more than one conductor", requirement)
     return Infinity(alpha=None if unequal else float(levels[0]), unequal=unequal, charged=charged)
 
 
-def _refuse(problem: Problem, name: str, demand: str) -> NoReturn:
+def _refuse(problem: Problem, name: str, requirement: str) -> NoReturn:
     which = "the applied field" if problem.far_field.applied else "a field that dies away"
     raise InputError(
         f"far_field.applied: {name} is endless, so {which} must satisfy its condition far "
-        f"away, and does not: {demand}"
+        f"away, and does not: {requirement}"
     )
 
 
@@ -128,8 +128,8 @@ def _check_interfaces(far: _FarSamples, mesh: Mesh) -> None:
     is_wrong = (twins >= 0) & (jump > far.flux_tolerance)
     if is_wrong.any():
         material = far.problem.materials[np.maximum(here, there)[is_wrong][0]]
-        demand = "c du/dn must be the same on both sides of its surface"
-        _refuse(far.problem, f"regions.{material.name}", demand)
+        requirement = "c du/dn must be the same on both sides of its surface"
+        _refuse(far.problem, f"regions.{material.name}", requirement)
 
 
 def _conductor_levels(far: _FarSamples, boundary: Boundary, data: Array, rows: Array) -> Array:
@@ -140,8 +140,8 @@ def _conductor_levels(far: _FarSamples, boundary: Boundary, data: Array, rows: A
     # With no applied field, each of its ends may have a potential of its own.
     change = np.ptp(levels) if far.steepest else np.ptp(levels, axis=1).max()
     if change > tolerance:
-        demand = "u must differ from it only by a constant along the conductor"
-        _refuse(problem, boundary.key, demand)
+        requirement = "u must differ from it only by a constant along the conductor"
+        _refuse(problem, boundary.key, requirement)
     if boundary.index in problem.signal_conductors:
         raise InputError(
             f"{boundary.key}: is endless, so it cannot be a line of its own; make it the reference "

@@ -41,7 +41,7 @@ class MeshSpec:
 
     problem: Problem
     adaptive: bool  # whether the solver will grade and refine it, to a tolerance
-    reach: float  # of an endless geometry: the far wall's distance over the finite parts' size
+    reach: float  # the far wall's distance over the farthest part's or probe's; 0 for no far wall
 
     @staticmethod
     def of(problem: Problem, tolerance: float | None) -> "MeshSpec":
@@ -209,9 +209,9 @@ class MeshSpec:
 
 def format_1_may_have_misread(problem: Problem) -> bool:
     """Its stored meshes may hold the wrong cells for `near`, or an outline with x and y swapped."""
-    tables = problem.tables
-    parts = [tables["outer"], *tables["obstacles"], *tables["regions"]]
-    return any("near" in part or "file" in part.get("shape", {}) for part in parts)
+    parts = [problem.outer.placements[0], *problem.obstacle_placements]
+    parts += [region.placement for region in problem.regions if region.placement]
+    return any(part.near is not None or part.has_outline_file for part in parts)
 
 
 def _format_2_may_have_mistiled(layout: Layout) -> bool:

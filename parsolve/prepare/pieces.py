@@ -18,7 +18,7 @@ from parsolve.prepare.make_mesh import MeshSpec
 from parsolve.prepare.roughness import SAMPLED_POINTS, RoughPoints, rough_points
 
 _UNSEEN = 0.01  # of a side: a narrower piece may lie between the points of the error estimate
-# Along which a region is searched for a jump.
+# Limits on the sides, and on the straight lines, along which a region is searched for a jump.
 _MOST_SIDES = 2000
 _MOST_LINES = 64
 _JUMP = 1e-6  # the least step that counts as one, over the values on its two sides

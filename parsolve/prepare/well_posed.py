@@ -37,13 +37,13 @@ def check_far_field(problem: Problem, mesh: Mesh) -> None:
     if far.applied is not None:
         _check_harmonic(far.applied, mesh)
     is_net_charge_known = far.net_charge is not None or problem.closed or is_enclosed
-    if is_net_charge_known and not problem.grounded:
+    if is_net_charge_known and not problem.level_is_fixed:
         _check_net_charge(problem, mesh)
 
 
 def _check_shielded(problem: Problem) -> None:
     """For a mesh file whose outermost loop is an obstacle."""
-    if not problem.grounded:
+    if not problem.level_is_fixed:
         raise InputError("obstacles: the mesh is closed, so one boundary must have dirichlet data")
     far = problem.far_field
     for key, value in {

@@ -61,7 +61,7 @@ def _may_flow_along_a_channel(problem: Problem, endless: list[Boundary]) -> bool
     insulators = [obstacle for obstacle in endless if not obstacle.conducts]
     sides = [part for obstacle in insulators for part in obstacle.placements if part.endless]
     has_two_sides = len(sides) > 1 or any(part.holes for part in sides)
-    return has_two_sides and bool(problem.far_field.net_charge or not problem.grounded)
+    return has_two_sides and bool(problem.far_field.net_charge or not problem.level_is_fixed)
 
 
 def _may_be_blunt(body: Boundary) -> bool:

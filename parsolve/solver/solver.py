@@ -26,9 +26,9 @@ class Solver:
         self._warm_start: WarmStart | None = None
 
     def solve(
-        self, spec: MeshSpec, case: Case, runtime: Runtime, afresh: Callable[[], StartingMesh]
+        self, spec: MeshSpec, case: Case, runtime: Runtime, make_start: Callable[[], StartingMesh]
     ) -> tuple[StartingMesh, Outcome]:
-        """`afresh` gives the case's own starting mesh. A warm start may make that needless."""
+        """`make_start` gives the case's own starting mesh. A warm start may make that needless."""
         with default_options(spec.problem.solver.petsc):
             # A case that fails from a neighbour's mesh gets the chance that it would have alone.
             with suppress(CaseError), self._releasing_on_error():
@@ -36,7 +36,7 @@ class Solver:
                     return solved
             self._warm_start = None
             with self._releasing_on_error():
-                return self._from_start(afresh, case, runtime)
+                return self._from_start(make_start, case, runtime)
 
     def forget_warm_start(self) -> None:
         """Let the next case start afresh."""
@@ -57,11 +57,11 @@ class Solver:
             raise
 
     def _from_start(
-        self, afresh: Callable[[], StartingMesh], case: Case, runtime: Runtime
+        self, make_start: Callable[[], StartingMesh], case: Case, runtime: Runtime
     ) -> tuple[StartingMesh, Outcome]:
         evaluator = self._evaluator
         with runtime.phase("mesh"):
-            start = afresh()
+            start = make_start()
             first = evaluator.reusable(start, case) or evaluator.first(start, case)
         if case.tolerance is None:
             return start, Outcome.of(case, evaluator.evaluate(start, case, first, runtime))

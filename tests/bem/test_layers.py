@@ -4,9 +4,10 @@ from numpy.polynomial.legendre import legvander
 
 from parsolve.bem.circulant import circulant_inverse
 from parsolve.bem.distant import distant_blocks
+from parsolve.bem.matrices import layer_rows
 from parsolve.bem.panels import Panels
 from parsolve.bem.potentials import LayerPotentials
-from parsolve.bem.spaces import flux_space, layer_rows, trace_space
+from parsolve.bem.spaces import flux_space, trace_space
 from parsolve.geometry.curves.arcs import Arcs
 from parsolve.geometry.curves.primitives import circle, ellipse, parametric
 from parsolve.geometry.curves.quadrature import gauss, lobatto

@@ -135,6 +135,7 @@ def test_a_line_beside_it_does_not_take_constants_for_solutions():
         (circle(), "give one of dirichlet, neumann, charge and robin"),
         (circle(robin=robin(1), conductivity=1), "is only for a conductor"),
         (circle(robin=robin(1), circulation=1), "is only for a body in a flow"),
+        (circle(robin=robin("x")), "robin.transfer: must be positive"),
         ({"shape": "rectangle", "y": [-math.inf, 0], "robin": robin(1)}, "a finite boundary"),
     ],
 )

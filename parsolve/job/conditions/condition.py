@@ -40,7 +40,7 @@ class Condition:
     value: Field = ZERO
     flux: Field = ZERO
     charge: float = 0.0
-    transfer: Field | None = None
+    transfer: Field | None = None  # positive
     # The part of the normal form that `transfer` is made from. Cases share an assembled operator
     # only if they agree in this, whatever their `value`, `flux` and `charge`.
     operator_key: Any = None

@@ -102,3 +102,16 @@ def harmonic_jet(field: Field, points: Array, radius: Array | float) -> tuple[Ar
     around = np.exp(2j * np.pi * np.arange(_ON_CIRCLE) / _ON_CIRCLE)
     circles = points[:, None] + np.multiply.outer(radius, around)
     return value, field.at(circles) @ around / (_ON_CIRCLE / 2 * radius)
+
+
+def uniform_gradient(
+    field: Field, centre: complex, size: float, tolerance: float
+) -> complex | None:
+    """A harmonic field's gradient, if that is uniform to a relative tolerance; else None.
+
+    It is sampled on a spiral, out to a few times `size` from the centre.
+    """
+    turns = np.arange(7)
+    gradients = harmonic_jet(field, centre + size * np.exp(2j * turns) * turns / 2, size / 10)[1]
+    is_uniform = np.abs(gradients - gradients[0]).max() <= tolerance * abs(gradients[0])
+    return complex(gradients[0]) if is_uniform else None

@@ -72,6 +72,15 @@ class Placement:
         return is_endless(self.table.get("shape", {}))
 
     @property
+    def has_outline_file(self) -> bool:
+        return "file" in self.table.get("shape", {})
+
+    @property
+    def near(self) -> complex | None:
+        """The point by which it picks a loop of the mesh file, if it does."""
+        return complex(*self.table["near"]) if "near" in self.table else None
+
+    @property
     def holes(self) -> list["Placement"]:
         tables = self.table.get("holes", ())
         return [Placement(f"{self.key}.holes[{i}]", table) for i, table in enumerate(tables)]
@@ -102,7 +111,7 @@ class Placement:
         return replace(
             part,
             groups=tuple(self.table.get("groups", ())),
-            near=complex(*self.table["near"]) if "near" in self.table else None,
+            near=self.near,
             holes=tuple(hole.part(inputs) for hole in self.holes),
         )
 

@@ -6,7 +6,7 @@ import shlex
 
 from parsolve.job.values import Value
 from parsolve.records import record
-from parsolve.text import suggestion
+from parsolve.text import closest, suggestion
 
 _WITH_VALUE = """
     account acctg-freq batch bb bbf begin chdir cluster-constraint clusters comment constraint
@@ -84,10 +84,9 @@ def _by_option_name(table: Value) -> dict[str, Value]:
         if name in _REFUSED:
             value.fail(f"cannot be set here; {_REFUSED[name]}")
         if name not in _KNOWN:
-            hint = suggestion(name, _KNOWN)
             advice = 'give sbatch any other option as other_options = ["--NAME=VALUE"]'
-            if len(name) > 1 and hint.endswith("?"):  # it names a similar key, and not all keys
-                advice = f"{hint} If not, {advice}"
+            if len(name) > 1 and closest(name, _KNOWN):
+                advice = f"{suggestion(name, _KNOWN)} If not, {advice}"
             value.fail(f"unknown key; {advice}")
         if name in given:
             value.fail(f"is the same option as {given[name].key}")

@@ -6,12 +6,13 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.errors import CaseError
-from parsolve.job.formulas.fields import harmonic_jet
+from parsolve.job.formulas.fields import uniform_gradient
 from parsolve.job.problem import Problem
 from parsolve.report.data.parts import insulating_boundaries
 
-# Arbitrary points, at which the applied field is tested for being uniform.
-_SAMPLES = np.array([0.31 + 0.73j, -1.7 + 0.2j, 12.3 - 45.6j])
+# Where the applied field is sampled: at no place that a job would make special.
+_SAMPLED_AROUND = 0.31 + 0.73j
+_SAMPLED_SIZE = 15.0
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,6 @@ def _stream(problem: Problem) -> complex:
     if applied is None or callable(applied.definition):  # a report does not run a Python function
         return 0j
     try:
-        gradient = harmonic_jet(applied, _SAMPLES, 0.0)[1]
+        return uniform_gradient(applied, _SAMPLED_AROUND, _SAMPLED_SIZE, 1e-9) or 0j
     except CaseError:
         return 0j
-    uniform = np.abs(gradient - gradient[0]).max() <= 1e-9 * abs(gradient[0])
-    return complex(gradient[0]) if uniform else 0j

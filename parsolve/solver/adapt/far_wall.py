@@ -11,7 +11,7 @@ _OF_TOLERANCE = 0.3
 _OF_ERROR = 1 / 20
 _MARGIN = 10  # its error falls at least like its distance, and it moves this much farther still
 _RETREAT = 10  # the factor by which it is brought nearer
-_LEAST_AFTER_RETREAT = 100  # the reach below which it is not
+_LEAST_AFTER_RETREAT = 100  # it never retreats to a smaller reach
 
 
 def farther_reach(reach: float, mesh: Mesh, check: ConvergenceCheck) -> float | None:

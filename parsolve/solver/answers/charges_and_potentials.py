@@ -39,15 +39,15 @@ class _Duals:
 
     def load(self, operator: Operator, mixture: Array) -> Load:
         """These duals' loads, as `Functionals`."""
-        of_alpha, of_potentials, of_charges, of_transfers = (mixture[rows] for rows in self.rows())
+        net_charges, unit_charges, given_values, fluxes = (mixture[rows] for rows in self.rows())
         levels = np.zeros((len(operator.space.conditions), mixture.shape[1]))
-        levels[self.charges] = of_charges
+        levels[self.charges] = given_values
         load = Load.of_potentials(operator.space, levels)
-        load.outflow = of_alpha.sum(axis=0)
-        load.charges = of_potentials
+        load.outflow = net_charges.sum(axis=0)
+        load.charges = unit_charges
         if (transfer := operator.interior.transfer) is not None:
             weights = np.zeros(levels.shape)
-            weights[self.transfers] = of_transfers
+            weights[self.transfers] = fluxes
             load.nodal += transfer.integrals_as_load(weights)
         return load
 
@@ -66,31 +66,35 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
         transfers=[o.index for o in problem.obstacles if o.condition.transfer is not None],
     )
     estimate = solution.estimate(("conductors", duals.counts), sum(duals.counts), duals.load)
-    of_alpha, of_potentials, of_charges, of_transfers = (estimate[some] for some in duals.rows())
+    alpha_error, potential_errors, charge_errors, transfer_errors = (
+        estimate[some] for some in duals.rows()
+    )
 
     alpha = np.array([np.nan if solution.alpha is None else solution.alpha])
-    of_alpha = of_alpha + solution.level_estimate if duals.alpha else ErrorEstimate.zero(1)
-    yield Answer(quantities.ALPHA, alpha, of_alpha, solution.range_of_u)
+    alpha_error = alpha_error + solution.level_estimate if duals.alpha else ErrorEstimate.zero(1)
+    yield Answer(quantities.ALPHA, alpha, alpha_error, solution.range_of_u)
 
     charges = solution.given_charges + solution.c0 * solution.state.charges[:, 0]
     charges[_with_infinite_charge(solution)] = np.nan
     if units is not None:
         given = units.conductors
-        of_charges = solution.discretisation.estimator.estimate(solution.primal, units.indicators)
+        charge_errors = solution.discretisation.estimator.estimate(
+            solution.primal, units.indicators
+        )
     place_of_row = positions_in(given + duals.transfers, rows)
-    of_charges = ErrorEstimate.joined([of_charges, of_transfers])[place_of_row]
+    charge_errors = ErrorEstimate.joined([charge_errors, transfer_errors])[place_of_row]
     left_by_solve = fitted.CHARGE_PER_IMBALANCE * solution.state.charge_defect
-    of_charges = of_charges.with_rounding(left_by_solve * (place_of_row != NO_ERROR))
-    of_charges = (of_charges + _of_given_fluxes(solution, rows)) * solution.c0
-    yield Answer(quantities.CHARGE, charges[rows], of_charges, solution.c0 * solution.range_of_u)
+    charge_errors = charge_errors.with_rounding(left_by_solve * (place_of_row != NO_ERROR))
+    charge_errors = (charge_errors + _given_flux_errors(solution, rows)) * solution.c0
+    yield Answer(quantities.CHARGE, charges[rows], charge_errors, solution.c0 * solution.range_of_u)
 
     place_of_row = positions_in(floating, rows)
     # If nothing fixes the level of u, a floating potential also has the error of that level.
-    has_level = (place_of_row != NO_ERROR) & (not problem.grounded)
-    of_levels = solution.level_estimate[np.where(has_level, 0, NO_ERROR)]
-    of_potentials = of_potentials[place_of_row] + of_levels
+    has_level = (place_of_row != NO_ERROR) & (not problem.level_is_fixed)
+    level_errors = solution.level_estimate[np.where(has_level, 0, NO_ERROR)]
+    potential_errors = potential_errors[place_of_row] + level_errors
     yield Answer(
-        quantities.POTENTIAL, _potentials(solution)[rows], of_potentials, solution.range_of_u
+        quantities.POTENTIAL, _potentials(solution)[rows], potential_errors, solution.range_of_u
     )
 
 
@@ -98,7 +102,7 @@ def _is_alpha_solved_for(solution: CaseSolution) -> bool:
     """It is not if the job chooses it, or if an endless conductor's potential sets it."""
     infinity = solution.analysis.infinity
     is_set = infinity is not None and infinity.alpha is not None
-    return solution.alpha is not None and solution.problem.grounded and not is_set
+    return solution.alpha is not None and solution.problem.level_is_fixed and not is_set
 
 
 def _potentials(solution: CaseSolution) -> Array:
@@ -130,7 +134,7 @@ def _with_infinite_charge(solution: CaseSolution) -> list[int]:
     return found
 
 
-def _of_given_fluxes(solution: CaseSolution, rows: list[int]) -> ErrorEstimate:
+def _given_flux_errors(solution: CaseSolution, rows: list[int]) -> ErrorEstimate:
     """A given flux enters an obstacle's charge by quadrature, and has that rule's error."""
     mesh = solution.mesh
     varying = [o.index for o in solution.problem.obstacles if o.condition.flux.constant is None]

@@ -8,7 +8,7 @@ from parsolve.arrays import Array
 from parsolve.job import quantities
 from parsolve.mesh.locate import Locator
 from parsolve.mesh.polygons import OUTER
-from parsolve.solver.answers.integrals import medium_in, of_solution
+from parsolve.solver.answers.integrals import medium_in, quadratic_forms
 from parsolve.solver.assembly.blocks import ElementBlock
 from parsolve.solver.estimates import fitted
 from parsolve.solver.estimates.answer import Answer
@@ -37,9 +37,9 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
         )
         return
     share = energy[regions] / energy[0]
-    of_whole = estimate[np.zeros(len(regions), int)]
-    of_share = (estimate[regions] + of_whole * share) * (1 / energy[0])
-    yield Answer(quantities.SHARE, share, of_share, fitted.NEGLIGIBLE_ENERGY)
+    whole_estimate = estimate[np.zeros(len(regions), int)]
+    share_estimate = (estimate[regions] + whole_estimate * share) * (1 / energy[0])
+    yield Answer(quantities.SHARE, share, share_estimate, fitted.NEGLIGIBLE_ENERGY)
 
 
 def _energies(solution: CaseSolution, is_finite: Array) -> tuple[Array, ErrorEstimate]:
@@ -54,7 +54,7 @@ def _energies(solution: CaseSolution, is_finite: Array) -> tuple[Array, ErrorEst
         c, anisotropy = medium_in(solution, block)
         return c * weights, anisotropy * weights
 
-    energy, estimate = of_solution(solution, count, forms, with_sources=True)
+    energy, estimate = quadratic_forms(solution, count, forms, with_sources=True)
     if (exterior := solution.operator.space.exterior) is not None:
         # The energy beyond the outer curve, by Green's formula. The net flux is 0, so u's level
         # adds nothing but rounding.

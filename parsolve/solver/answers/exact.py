@@ -24,9 +24,9 @@ def true_errors(solution: CaseSolution) -> tuple[dict[str, float | None], list[A
     """Collective. The relative L2 and H1 errors, and the first as something to refine for."""
     if solution.problem.exact is None:
         return {"l2_error": None, "h1_error": None}, []
-    of_l2, of_h1 = _squared_norms(solution, solution.problem.exact)
-    l2 = _relative(*of_l2)
-    errors = {"l2_error": l2, "h1_error": _relative(*of_h1)}
+    l2_squares, h1_squares = _squared_norms(solution, solution.problem.exact)
+    l2 = _relative(*l2_squares)
+    errors = {"l2_error": l2, "h1_error": _relative(*h1_squares)}
     if l2 is None:
         return errors, []
     estimate = ErrorEstimate.traced_to(_own_errors(solution)[:, None], np.array([l2]))
@@ -69,7 +69,7 @@ def _own_errors(solution: CaseSolution) -> Array:
     local = (primal.pointwise / solution.operator.space.order) ** 2
     pollution = primal.indicators.error[:, 0] ** 4 / max(solution.range_of_u**2, 1e-300)
     return np.asarray(
-        local * solution.operator.interior.rough_areas + pollution * solution.length**2
+        local * solution.operator.interior.approximate_areas + pollution * solution.length**2
     )
 
 

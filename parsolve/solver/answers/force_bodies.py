@@ -71,7 +71,8 @@ def _coarse_cells(solution: CaseSolution) -> tuple[Array, Array]:
     extremes = np.full((len(edges), 2), np.iinfo(np.int64).max)
     np.minimum.at(extremes, slot, np.stack([here, -here], axis=1))
     least, minus_greatest = least_by_key(comm, 2 * edges, extremes).T
-    return here, (least - minus_greatest)[slot] - here
+    sum_of_both = least - minus_greatest
+    return here, sum_of_both[slot] - here
 
 
 def _is_surrounded(solution: CaseSolution, faces: Array) -> bool:

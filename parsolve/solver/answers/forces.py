@@ -21,7 +21,7 @@ from parsolve.solver.answers.integrals import (
     extension_estimator,
     mean_gradients,
     medium_in,
-    of_solution,
+    quadratic_forms,
     sampler_of,
 )
 from parsolve.solver.answers.point_errors import gradient_errors
@@ -36,7 +36,7 @@ from parsolve.solver.estimates.estimator import Estimator
 from parsolve.solver.parallel.collective import joined, summed
 from parsolve.solver.parallel.petsc_objects import PetscScope
 from parsolve.solver.solution.case_solution import CaseSolution
-from parsolve.solver.space.numbering import FREE
+from parsolve.solver.space.numbering import UNCONSTRAINED
 
 _AT_ONCE = 4  # bodies
 _COMPONENTS = 3  # of each body's answer: Fx, Fy and the torque
@@ -59,12 +59,12 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
         (quantities.FORCE, quantities.TORQUE, slice(obstacles)),
         (quantities.REGION_FORCE, quantities.REGION_TORQUE, slice(obstacles, None)),
     ):
-        of_forces = estimate[index[rows, :2].ravel()]
-        forces = Answer(force, table[rows, :2], of_forces, energy / solution.length)
+        force_errors = estimate[index[rows, :2].ravel()]
+        forces = Answer(force, table[rows, :2], force_errors, energy / solution.length)
         yield forces
         # Beside a force, a torque that vanishes says that the force acts through the centroid.
-        of_torques = estimate[index[rows, 2]]
-        yield Answer(torque, table[rows, 2], of_torques, energy, may_vanish=not forces.vanishes)
+        torque_errors = estimate[index[rows, 2]]
+        yield Answer(torque, table[rows, 2], torque_errors, energy, may_vanish=not forces.vanishes)
 
 
 def _of_bodies(
@@ -78,10 +78,10 @@ def _of_bodies(
     with PetscScope(solution.comm) as scope:
         extension = extension_estimator(solution, solution.operator, interfaces, scope)
         for some in chunks(len(bodies), _AT_ONCE):
-            regular, of_regular = _of_regular_part(solution, extension, bodies[some])
-            singular, of_singular = _of_point_sources(solution, bodies[some])
+            regular, regular_estimate = _of_regular_part(solution, extension, bodies[some])
+            singular, singular_estimate = _of_point_sources(solution, bodies[some])
             values.append(regular + singular)
-            estimates.append(of_regular + of_singular)
+            estimates.append(regular_estimate + singular_estimate)
     return np.concatenate(values), ErrorEstimate.joined(estimates)
 
 
@@ -102,7 +102,7 @@ def _harmonic_weights(
         lifting[body.surface] = 1
         lifting[np.isin(mesh.vertex, joined(solution.comm, mesh.vertex[body.surface])), 0] = 1
         lifting[~body.outside[mesh.owner], 1:] = 1
-        lifting[extension.space.numbering.constrained_by == FREE] = 0
+        lifting[extension.space.numbering.constrained_by == UNCONSTRAINED] = 0
     return extension.solve(load, solution.runtime)
 
 
@@ -130,19 +130,19 @@ def _of_regular_part(
         weights = -motions / 2 * sampler.gradients(local)[..., None]
         return np.zeros((1, 1, 1)), weights.reshape(*weights.shape[:2], -1)
 
-    values, of_u = of_solution(solution, _COMPONENTS * len(bodies), forms, with_sources=False)
+    values, from_u = quadratic_forms(solution, _COMPONENTS * len(bodies), forms, with_sources=False)
 
     # H has an error of its own, which meets that of T.
     operator = solution.operator
     u = solution.primal.indicators
     gradient = mean_gradients(operator, u)
-    of_h = extension.of_state(harmonic).error
-    by_cell = (fitted.SAFETY * u.error * gradient * of_h)[..., None] * weighted_motion
+    h_error = extension.of_state(harmonic).error
+    by_cell = (fitted.SAFETY * u.error * gradient * h_error)[..., None] * weighted_motion
     # V is not linear in H, so H's error meets itself too. That remains even where u is exact.
-    node_spacing = np.sqrt(operator.interior.rough_areas)[:, None] / operator.space.order
-    by_cell += (gradient**2 * node_spacing * of_h**2)[..., None] * motion
+    node_spacing = np.sqrt(operator.interior.approximate_areas)[:, None] / operator.space.order
+    by_cell += (gradient**2 * node_spacing * h_error**2)[..., None] * motion
     by_cell = by_cell.reshape(len(solution.mesh), len(values))
-    return values, of_u + ErrorEstimate.summed_over_cells(by_cell, solution.comm)
+    return values, from_u + ErrorEstimate.summed_over_cells(by_cell, solution.comm)
 
 
 def _of_point_sources(
@@ -170,8 +170,8 @@ def _of_point_sources(
         factor = c * singular * (1j * velocity).conj() * weights
         traction = factor * (regular.reshape(points.shape) + singular / 2)
         values[row] = (motions.conj() * traction[..., None]).real.sum(axis=(0, 1))
-        # The gradient's error oscillates along a side, and so cancels in part.
-        sensitivity = np.abs(motions * factor[..., None]).sum(axis=1) / order**0.5
+        sensitivity = np.abs(motions * factor[..., None]).sum(axis=1)
+        sensitivity /= order**fitted.CANCELLATION_POWER
         np.add.at(errors[:, row], cells, sensitivity * gradient_errors(solution, cells)[:, None])
     estimate = ErrorEstimate.summed_over_cells(errors.reshape(len(mesh), count), solution.comm)
     return summed(solution.comm, values.ravel()), estimate

@@ -45,7 +45,7 @@ def medium_in(solution: CaseSolution, block: ElementBlock) -> tuple[Array, Array
     return c[..., None], a[..., None]
 
 
-def of_solution(
+def quadratic_forms(
     solution: CaseSolution, count: int, forms: Forms, with_sources: bool
 ) -> tuple[Array, ErrorEstimate]:
     """Collective. B(u, u) for each of `count` forms; `with_sources` adds their logarithms to u."""
@@ -72,7 +72,7 @@ def of_solution(
     return summed(solution.comm, values), linear + quadratic
 
 
-def of_pairs(
+def bilinear_matrix(
     solution: CaseSolution, units: UnitPotentials, form: Forms
 ) -> tuple[Array, ErrorEstimate]:
     """Collective. The matrix B(u_i, u_j) of one form, for the signals' unit potentials."""

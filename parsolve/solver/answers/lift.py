@@ -26,8 +26,10 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
     yield Answer(quantities.CIRCULATION, circulation, estimate, solution.range_of_u)
     # An anticlockwise circulation pushes the body to the right of the stream, against the lift.
     factor = by_row([-2 / ((body.speed or np.nan) * body.chord) for body in bodies])
-    of_lift = estimate * np.nan_to_num(factor)
-    yield Answer(quantities.LIFT_COEFFICIENT, factor * circulation, of_lift, reference_scale=1)
+    lift_estimate = estimate * np.nan_to_num(factor)
+    yield Answer(
+        quantities.LIFT_COEFFICIENT, factor * circulation, lift_estimate, reference_scale=1
+    )
     solution.warnings.extend(_warnings(solution))
 
 

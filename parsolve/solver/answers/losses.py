@@ -5,7 +5,7 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.job import quantities
 from parsolve.job.quantities import EPSILON_0
-from parsolve.solver.answers.integrals import medium_in, of_pairs
+from parsolve.solver.answers.integrals import bilinear_matrix, medium_in
 from parsolve.solver.answers.skin import surface_integrals
 from parsolve.solver.answers.unit_potentials import UnitPotentials, error_of_congruence
 from parsolve.solver.assembly.blocks import ElementBlock
@@ -18,7 +18,7 @@ _FIRST_ORDER_ERROR = 0.01  # a larger error from taking the losses to first orde
 
 
 def dielectric_conductance(solution: CaseSolution, units: UnitPotentials) -> Answer:
-    """G / f = 2 pi epsilon_0 times the integral of tan(delta) c grad u_i . grad u_j."""
+    """Collective. G / f = 2 pi eps0 times the integral of tan(delta) c grad u_i . grad u_j."""
     tangents = np.array([material.loss_tangent or 0.0 for material in solution.problem.materials])
     # The background reaches beyond an open outer curve. So its tangent is applied to all of C, and
     # the regions add only what theirs exceed it by.
@@ -29,7 +29,7 @@ def dielectric_conductance(solution: CaseSolution, units: UnitPotentials) -> Ans
         c, anisotropy = medium_in(solution, block)
         return weight * c, weight * anisotropy
 
-    matrix, estimate = of_pairs(solution, units, form)
+    matrix, estimate = bilinear_matrix(solution, units, form)
     matrix += everywhere * solution.c0 * units.capacitance
     estimate += units.estimate * (everywhere * solution.c0)
     factor = 2 * np.pi * EPSILON_0
@@ -69,16 +69,16 @@ def skin_resistance(
     warnings: list[str],
     scope: PetscScope,
 ) -> Answer:
-    """R / sqrt(f): the surface currents are distributed like the charges in a vacuum."""
+    """Collective. R / sqrt(f), with surface currents distributed like charges in a vacuum."""
     found = surface_integrals(solution, in_vacuum, warnings, scope)
     if found is None:
         infinite = np.full(inductance.shape, np.nan)
         return Answer(quantities.SKIN_RESISTANCE, infinite, ErrorEstimate.zero(infinite.size))
-    integrals, of_integrals = found
+    integrals, integrals_estimate = found
     # Column i of the inductance matrix holds the potentials for a unit charge on conductor i.
     resistance = inductance.T @ integrals @ inductance
     diagonal = np.sqrt(np.abs(np.diag(resistance)))
     sizes = np.outer(diagonal, diagonal).ravel()
-    of_inductances = in_vacuum.relative_error()[np.zeros(sizes.size, int)] * (2 * sizes)
-    estimate = error_of_congruence(inductance, of_integrals) + of_inductances
+    from_inductance = in_vacuum.relative_error()[np.zeros(sizes.size, int)] * (2 * sizes)
+    estimate = error_of_congruence(inductance, integrals_estimate) + from_inductance
     return Answer(quantities.SKIN_RESISTANCE, resistance, estimate)

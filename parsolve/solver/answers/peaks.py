@@ -15,6 +15,7 @@ from parsolve.solver.estimates.answer import Answer
 from parsolve.solver.estimates.error_estimate import ErrorEstimate
 from parsolve.solver.solution.case_solution import CaseSolution
 
+_ALONG_A_SIDE = np.linspace(-1, 1, 33)  # where each side's own largest field is looked for
 _BY_THE_EDGE = 1e-3  # of the chord: nearer to a trailing edge, the computed speed is not sampled
 
 
@@ -39,16 +40,16 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
             continue
         own = largest_along(mesh, sides, field_strength)
         peak[row], _, at[row] = max(comm.allgather(own), key=lambda found: found[0])
-        highest = field_strength(sides, mesh.trace(sides, np.linspace(-1, 1, 33))[0]).max(axis=1)
+        highest = field_strength(sides, mesh.trace(sides, _ALONG_A_SIDE)[0]).max(axis=1)
         cells = mesh.owner[sides]
         np.maximum.at(excess[:, row], cells, highest + gradient_errors(solution, cells) - peak[row])
     largest_excess = np.max(comm.allgather(excess.max(axis=0, initial=0)), axis=0)
     points = at + mesh.origin
     is_finite = np.isfinite(peak)
-    _, of_gradients = point_estimates(solution, points, is_finite, peak)
-    of_x = of_gradients[np.arange(0, 2 * len(points), 2)]
-    of_y = of_gradients[np.arange(1, 2 * len(points), 2)]
-    of_modulus = (of_x + of_y) * fitted.MODULUS_PER_COMPONENTS
+    _, gradient_estimate = point_estimates(solution, points, is_finite, peak)
+    x_estimate = gradient_estimate[np.arange(0, 2 * len(points), 2)]
+    y_estimate = gradient_estimate[np.arange(1, 2 * len(points), 2)]
+    modulus_estimate = (x_estimate + y_estimate) * fitted.MODULUS_PER_COMPONENTS
     places = [
         [z.real, z.imag] if known else None
         for z, known in zip(points.tolist(), is_finite, strict=True)
@@ -56,7 +57,7 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
     yield Answer(
         quantities.PEAK_FIELD,
         peak,
-        estimate=of_modulus + ErrorEstimate.traced_to(excess, largest_excess),
+        estimate=modulus_estimate + ErrorEstimate.traced_to(excess, largest_excess),
         reference_scale=solution.range_of_u / solution.length,
         extras={"peak_at": places},
         is_pointwise=True,

@@ -60,11 +60,11 @@ def _in_own_cells(
     cell, damping = _nearest_cells(solution.operator.space, points)
     mine = np.flatnonzero((cell >= 0) & is_wanted[:, 0])
     cells = cell[mine]
-    of_gradient = gradient_errors(solution, cells) * damping[mine]
-    of_gradient += _at_corners(solution, cells, points[mine], strength[mine])
+    gradient_error = gradient_errors(solution, cells) * damping[mine]
+    gradient_error += _at_corners(solution, cells, points[mine], strength[mine])
     errors = np.zeros(is_wanted.shape)
     errors[mine, 0] = solution.primal.pointwise[cells] * damping[mine]
-    errors[mine, 1:] = of_gradient[:, None] * is_wanted[mine, 1:]
+    errors[mine, 1:] = gradient_error[:, None] * is_wanted[mine, 1:]
     rounding = np.zeros(errors.shape)
     rounding[mine] = errors[mine] * solution.primal.pointwise_rounding[cells, None]
     errors -= rounding
@@ -139,9 +139,8 @@ def _point_load(operator: Operator, points: Array, weights: Array) -> Load:
             point = chart.straightened(point)
         values, gradients = monomials_at(block.frames[at, None], point, space.order)
         gradients = gradients[0, 0] * chain_rule
-        rows = np.stack([values[0, 0], gradients.real, gradients.imag]) @ block.recovery.l2_matrix(
-            at
-        )
+        on_monomials = np.stack([values[0, 0], gradients.real, gradients.imag])
+        rows = on_monomials @ block.recovery.l2_matrix(at)
         load.nodal[block.sides[at]] += (rows.T @ weights[row]).reshape(-1, *load.nodal.shape[1:])
     if space.exterior is None:
         return load

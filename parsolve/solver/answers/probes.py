@@ -24,14 +24,16 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
     steps = Locator(whole).steps_aside(points - whole.origin)
     u, gradient = solution.evaluate(points + steps)
     _drop_undefined(solution, points, steps, u, gradient)
-    of_values, of_gradients = point_estimates(solution, points + steps, np.isfinite(u), gradient)
-    if not solution.problem.grounded:
-        of_values += solution.level_estimate[np.zeros(len(points), int)]
+    value_estimate, gradient_estimate = point_estimates(
+        solution, points + steps, np.isfinite(u), gradient
+    )
+    if not solution.problem.level_is_fixed:
+        value_estimate += solution.level_estimate[np.zeros(len(points), int)]
     range_with_probes = np.ptp(np.append(u[np.isfinite(u)], solution.extremes))
     yield Answer(
         quantities.PROBE_VALUE,
         u,
-        of_values,
+        value_estimate,
         reference_scale=max(solution.range_of_u, range_with_probes),
         extras={"at": [[point.real, point.imag] for point in points.tolist()]},
         is_pointwise=True,
@@ -41,7 +43,7 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
     yield Answer(
         quantities.PROBE_GRADIENT,
         components,
-        of_gradients,
+        gradient_estimate,
         reference_scale=solution.range_of_u / solution.length,
         is_pointwise=True,
     )

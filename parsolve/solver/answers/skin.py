@@ -24,9 +24,9 @@ from parsolve.mesh.polygons import INTERIOR, Mesh
 from parsolve.prepare.analysis import SLIT_EXPONENT
 from parsolve.records import record
 from parsolve.solver.answers.integrals import (
+    bilinear_matrix,
     extension_estimator,
     mean_gradients,
-    of_pairs,
     sampler_of,
 )
 from parsolve.solver.answers.unit_potentials import UnitPotentials
@@ -109,19 +109,18 @@ def surface_integrals(
         gradients = sampler_of(block).gradients(block.local(motion.less_constant))
         return np.zeros((1, 1, 1)), gradients[..., :1] + 1j * gradients[..., 1:]
 
-    matrix, of_u = of_pairs(solution, units, form)
+    matrix, from_u = bilinear_matrix(solution, units, form)
     # V has an error of its own, which meets that of T.
     own = units.signal_indicators
-    of_motion = np.linalg.norm(extension.of_state(motion).error, axis=1, keepdims=True)
+    motion_error = np.linalg.norm(extension.of_state(motion).error, axis=1, keepdims=True)
     crossed = replace(
         own,
-        error=mean_gradients(operator, own) * of_motion,
+        error=mean_gradients(operator, own) * motion_error,
         energy_norm=np.zeros(own.error.shape),
         thin_energy_norm=np.zeros(own.error.shape),
     )
-    return matrix, of_u + units.estimator.matrix_estimate(
-        own, crossed
-    ) * fitted.MOTION_TIMES_SOLUTION
+    from_motion = units.estimator.matrix_estimate(own, crossed) * fitted.MOTION_TIMES_SOLUTION
+    return matrix, from_u + from_motion
 
 
 def _lossy_edges(surfaces: _Surfaces, corners: Corners) -> Array:

@@ -107,7 +107,8 @@ def _solve(
         charges.append(state.charges[signals])
         charge_defects.append(state.charge_defect)
         solve_errors.append(state.solve_error)
-        if problem.integrates_over_cells or len(state.outflow) == len(conductors):
+        holds_all = state.values.shape[2] == len(conductors)
+        if problem.integrates_over_cells or holds_all:
             states.append(state)
 
     def load_of(some: slice) -> Load:
@@ -118,8 +119,8 @@ def _solve(
     else:
         keep(known)
         indicators = estimator.of_state(known)
-    of_signals = indicators[slice(len(signals))]
-    estimate = estimator.matrix_estimate(of_signals, of_signals, max(solve_errors))
+    signal_indicators = indicators[slice(len(signals))]
+    estimate = estimator.matrix_estimate(signal_indicators, signal_indicators, max(solve_errors))
     return UnitPotentials(
         conductors=conductors,
         estimator=estimator,

@@ -14,7 +14,7 @@ import numpy as np
 
 from parsolve.arrays import Array, dot
 from parsolve.geometry.enclosure import core_of
-from parsolve.job.formulas.fields import harmonic_jet
+from parsolve.job.formulas.fields import harmonic_jet, uniform_gradient
 from parsolve.job.problem import Problem
 from parsolve.job.settings import Material, coefficient_at
 from parsolve.mesh.polygons import INTERIOR, OUTER, Mesh
@@ -22,7 +22,7 @@ from parsolve.records import record
 from parsolve.solver.assembly.loads import Load
 from parsolve.solver.assembly.state import State
 from parsolve.solver.parallel.collective import failing_together, least_by_key
-from parsolve.solver.space.numbering import FREE
+from parsolve.solver.space.numbering import UNCONSTRAINED
 from parsolve.solver.space.space import Space
 
 # In half-widths of the core, from its centre. The applied field is taken out of the unknowns by a
@@ -69,7 +69,7 @@ class AppliedSplit:
         boundary = space.numbering.constrained_by
         distant = self.is_distant[:, None]
         # Without Dirichlet data one node is pinned, and is marked as if it lay on the far wall.
-        on_conductor = (boundary != FREE) & (boundary != OUTER)
+        on_conductor = (boundary != UNCONSTRAINED) & (boundary != OUTER)
         load.lifting -= self.values * (on_conductor & distant)[..., None]
         load.lifting += self.values * self.share * (~on_conductor & ~distant)[..., None]
 
@@ -94,17 +94,11 @@ def applied_flux(problem: Problem, mesh: Mesh, sides: Array, t: Array) -> Array:
         return np.zeros((len(sides), len(t)))
     points, velocity = mesh.trace(sides, t)
     points = points + mesh.origin
-    gradient = _gradient(problem, points)
-    c, anisotropy = coefficient_at(problem.materials, mesh.region[mesh.owner[sides]], points)
-    return dot(c * gradient + anisotropy * gradient.conj(), -1j * velocity)
-
-
-def _gradient(problem: Problem, points: Array) -> Array:
-    applied = problem.far_field.applied
-    assert applied is not None
     centre, half_width = core_of(problem.layout)
     radius = 0.01 * (np.abs(points - centre).ravel() + half_width)
-    return harmonic_jet(applied, points.ravel(), radius)[1].reshape(points.shape)
+    gradient = harmonic_jet(applied, points.ravel(), radius)[1].reshape(points.shape)
+    c, anisotropy = coefficient_at(problem.materials, mesh.region[mesh.owner[sides]], points)
+    return dot(c * gradient + anisotropy * gradient.conj(), -1j * velocity)
 
 
 def _solves_the_equation(problem: Problem, material: Material) -> bool:
@@ -117,13 +111,13 @@ def _solves_the_equation(problem: Problem, material: Material) -> bool:
     if coefficient.constant is not None and not material.anisotropy:
         return True
     centre, half_width = core_of(problem.layout)
-    around = centre + half_width * np.arange(7) * np.exp(2j * np.arange(7))
-    first, *others = _gradient(problem, around)
-    noise = _UNIFORM * abs(first)
-    if any(abs(other - first) > noise for other in others):
+    assert problem.far_field.applied is not None
+    gradient = uniform_gradient(problem.far_field.applied, centre, 2 * half_width, _UNIFORM)
+    if gradient is None:
         return False
-    changes_along_x = coefficient.depends_on("x") and abs(first.real) > noise
-    changes_along_y = coefficient.depends_on("y") and abs(first.imag) > noise
+    noise = _UNIFORM * abs(gradient)
+    changes_along_x = coefficient.depends_on("x") and abs(gradient.real) > noise
+    changes_along_y = coefficient.depends_on("y") and abs(gradient.imag) > noise
     return not (changes_along_x or changes_along_y)
 
 

@@ -7,7 +7,7 @@ from parsolve.solver.linear.matrices import MatrixPool
 
 
 class AssemblyCache:
-    """What one discretisation leaves for the next to copy, or to fill again."""
+    """Element matrices to copy, and sparse matrices to fill again."""
 
     def __init__(self) -> None:
         self.matrices = MatrixPool()

@@ -33,7 +33,9 @@ class Charges:
         sides = space.constrained_sides
         reactions = -solution.nodal_residual[sides] * space.is_given[..., None]
         boundary = space.numbering.constrained_by[sides]
-        by_boundary = np.zeros((len(space.conditions) + 1, columns))  # the last row is for FREE
+        by_boundary = np.zeros(
+            (len(space.conditions) + 1, columns)
+        )  # the last row is for UNCONSTRAINED
         np.add.at(by_boundary, boundary[:, 0], reactions[:, 0])
         np.add.at(by_boundary, boundary[:, -1], reactions[:, 1:].sum(axis=1))
         by_boundary = by_boundary[:-1]

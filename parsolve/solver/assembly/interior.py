@@ -14,7 +14,7 @@ from parsolve.solver.assembly.blocks import ElementBlock
 from parsolve.solver.assembly.transfer import Transfer
 from parsolve.solver.linear.matrices import SparseMatrix
 from parsolve.solver.parallel.collective import failing_together
-from parsolve.solver.space.numbering import FREE
+from parsolve.solver.space.numbering import UNCONSTRAINED
 from parsolve.solver.space.space import Space
 
 
@@ -72,7 +72,7 @@ class Interior:
         return np.asarray(1 / np.sqrt(frames[:, 2] * frames[:, 4]))
 
     @property
-    def rough_areas(self) -> Array:
+    def approximate_areas(self) -> Array:
         """Those of rectangles with the cells' deviations."""
         return 12 * self.deviations**2
 
@@ -105,7 +105,7 @@ def assemble(
     """Collective. The element matrices of cells with a constrained node are kept, or else all."""
     matrix = into.petsc
     index = space.numbering.index.astype(PETSc.IntType)
-    constrained = space.numbering.constrained_by[:, 0] != FREE
+    constrained = space.numbering.constrained_by[:, 0] != UNCONSTRAINED
     load = None
     assembled = []
     kept = []

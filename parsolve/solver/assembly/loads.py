@@ -41,7 +41,9 @@ class Load:
         """Each Dirichlet boundary at a constant potential: (boundaries, columns)."""
         load = Load.zero(space, potentials.shape[1])
         sides = space.constrained_sides
-        with_free = np.vstack([potentials, np.zeros(potentials.shape[1])])  # FREE is the last row
+        with_free = np.vstack(
+            [potentials, np.zeros(potentials.shape[1])]
+        )  # UNCONSTRAINED is the last row
         load.lifting[sides] = with_free[space.numbering.constrained_by[sides]]
         return load
 

@@ -49,7 +49,7 @@ class Operator:
             self.outer_flux = OuterFlux.of(space, medium.materials)
         with runtime.phase("solve"):
             self._system = System(self.interior.matrix, space, method, scope)
-            if method.may_defy_correction:
+            if method.tests_corrections:
                 unloaded = Equations(space, self.interior, Load.zero(space, 1))
                 if not can_be_corrected(unloaded, self._system, runtime):
                     raise RoundingFailure(method.why_rounding)
@@ -95,11 +95,11 @@ class Operator:
             residual=residual,
             solve_error=max(residual, stall),
         )
-        return state if self.space.grounded else state.raised_by(-constant)
+        return state if self.space.level_is_fixed else state.raised_by(-constant)
 
     def _with_outflow(self, load: Load) -> Load:
         """The load with the net flux out of the domain settled, and spread over an outer wall."""
-        if not self.space.grounded:
+        if not self.space.level_is_fixed:
             load = replace(load, outflow=load.net_charge(self.space.comm))
         if (outer := self.outer_flux) is not None and load.outflow.any():
             load = replace(load, nodal=load.nodal.copy())

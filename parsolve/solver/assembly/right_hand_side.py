@@ -54,13 +54,15 @@ class Excitation:
         load.outflow[0] = (far.net_charge or 0.0) / far.coefficient
         if space.exterior is not None:  # the logarithms carry their own charge out
             load.outflow -= (self.sources.charge / self.sources.coefficient).sum()
-        if not space.grounded and (far.net_charge is not None or not operator.reaches_infinity):
+        if not space.level_is_fixed and (
+            far.net_charge is not None or not operator.reaches_infinity
+        ):
             _make_compatible(space, load)
         return load, charges
 
-    def disturbance(self, solved_for: State) -> Array:
+    def disturbance(self, split_state: State) -> Array:
         """In an endless geometry, a solution's values less the applied field."""
-        return solved_for.values if self.split is None else self.split.disturbance(solved_for)
+        return split_state.values if self.split is None else self.split.disturbance(split_state)
 
     def given_values(self, mesh: Mesh, boundary: Boundary, points: Array) -> Array:
         """The known part of the regular solution at points on a conductor."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.geometry.curves.quadrature import lagrange
+from parsolve.prepare.materials import positive_coefficient
 from parsolve.records import record
 from parsolve.solver.parallel.collective import failing_together
 from parsolve.solver.space.space import Space
@@ -63,7 +64,7 @@ def transfer_along(space: Space, sides: Array, t: Array) -> Array:
     points, velocity = mesh.trace(sides, t)
     values = np.zeros(points.shape)
     for index, condition in enumerate(space.conditions):
-        if condition.transfer is not None:
-            rows = mesh.boundary[sides] == index
-            values[rows] = condition.transfer.at(points[rows] + mesh.origin)
+        rows = mesh.boundary[sides] == index
+        if condition.transfer is not None and rows.any():
+            values[rows] = positive_coefficient(condition.transfer, points[rows] + mesh.origin)
     return np.asarray(values * np.abs(velocity))

@@ -10,6 +10,7 @@ from parsolve.records import record
 from parsolve.solver.estimates.answer import Answer
 from parsolve.solver.parallel.collective import Comm, joined
 
+_OVER_ROUNDING = 2  # an error is refined to no less than this many times its rounding
 _AIM = 0.5  # entries whose errors are below this share of the tolerance ask for no refinement
 
 
@@ -47,8 +48,7 @@ class ConvergenceCheck:
             if np.isinf(ratios.max()):
                 continue
             rounding = max(rounding, np.where(known, weights * estimate.rounding, 0).max())
-            # Where rounding already exceeds the tolerance, refine only down to the rounding.
-            weights /= np.maximum(2 * np.nan_to_num(weights * estimate.rounding), 1)
+            weights /= np.maximum(_OVER_ROUNDING * np.nan_to_num(weights * estimate.rounding), 1)
             ratios = np.where(known, weights * estimate.refinable, 0)
             refinable = max(refinable, ratios.max())
             if ratios.max() > 0:

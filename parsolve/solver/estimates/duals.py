@@ -9,6 +9,7 @@ from parsolve.arrays import Array
 from parsolve.records import record
 from parsolve.solver.assembly.loads import Load
 from parsolve.solver.assembly.operator import Operator
+from parsolve.solver.estimates import fitted
 from parsolve.solver.estimates.estimator import Estimator
 from parsolve.solver.estimates.indicators import Indicators
 from parsolve.solver.parallel.runtime import Runtime
@@ -81,7 +82,9 @@ class Duals:
         ancestor = coarser.ancestor
         shrunk = 0.5**coarser.levels  # the size of a fine cell over that of its ancestor
         corner = corners.touched_by(space.mesh)[ancestor]
-        rate = np.minimum(np.append(corners.exponent, np.inf)[corner], space.order - 0.5)
+        rate = np.minimum(
+            np.append(corners.exponent, np.inf)[corner], space.order - fitted.RATE_MARGIN
+        )
         # A coarse cell's energy is shared among its 4^levels descendants, unless one at a corner
         # has most of it.
         fall = shrunk ** np.where(corner < 0, rate + 1, rate)

@@ -68,9 +68,9 @@ class Estimator:
         return parts[0] if len(parts) == 1 else Indicators.joined(parts)
 
     def primal(
-        self, state: State, solved_for: State, excitation: Excitation, range_of_u: float
+        self, state: State, split_state: State, excitation: Excitation, range_of_u: float
     ) -> Primal:
-        """`solved_for` is u as the linear system held it, which is what its errors scale with."""
+        """`split_state` is u as the linear system held it, which is what its errors scale with."""
         space = self.operator.space
         root_of_c = np.sqrt(self.operator.interior.coefficient)
         found, pointwise = indicators(self.operator, state, self.corners)
@@ -78,11 +78,11 @@ class Estimator:
         pointwise += data_errors.values_norm
         rounding = fitted.ROUNDINGS_IN_VALUE * EPSILON * found.size[:, 0]
         rounding += self._rounding.matrix * (found.energy_norm[:, 0] / root_of_c)
-        if solved_for is not state:
-            held = indicators(self.operator, solved_for, self.corners)[0]
+        if split_state is not state:
+            held = indicators(self.operator, split_state, self.corners)[0]
             # The lowest orders compare neighbouring cells, and these must hold the same function.
             found = replace(held, error=found.error) if space.order <= 2 else held
-        found = self._with_truncation(found, solved_for, excitation)
+        found = self._with_truncation(found, split_state, excitation)
         return Primal(
             indicators=found.raised_by((data_errors.values_norm * root_of_c)[:, None]),
             pointwise=pointwise,

@@ -16,6 +16,8 @@ SAFETY = 3.0
 # power of the order by which that falls. [two_wires_in_notched_box]
 ADJOINT_SHARE = 0.7
 ADJOINT_DECAY = 4
+# A dual from a coarser level is taken to converge this much more slowly than its order promises.
+RATE_MARGIN = 0.5
 
 # A cell's indicator. These are factors on its square.
 
@@ -62,9 +64,9 @@ ROUNDINGS_IN_ARC = 8
 ROUNDINGS_IN_SUM = 8
 # Those in a value of a cell's polynomial.
 ROUNDINGS_IN_VALUE = 4
-# A long cell's projections lose further digits. This was found from the flux along channels, which
-# is known exactly. A cell is long from the first number as its largest diagonal entry, and then has
-# the second as a factor on its rounding. At high orders the factor is (order / third)^fourth.
+# A long cell's projections lose further digits, as found from the flux along channels, which is
+# known exactly. If its largest diagonal entry exceeds LONG_CELL, its rounding is multiplied by
+#     max(LONG_CELL_FACTOR, (order / WELL_CONDITIONED_ORDER)^ILL_CONDITIONING_POWER).
 LONG_CELL = 15
 LONG_CELL_FACTOR = 4
 WELL_CONDITIONED_ORDER = 7
@@ -90,6 +92,8 @@ MODULUS_PER_COMPONENTS = 0.7
 
 # The largest size of an integrand's weight in a cell, over its mean.
 WEIGHT_PER_MEAN = 2
+# The error of a gradient oscillates along a side, so its integral falls by this power of the order.
+CANCELLATION_POWER = 0.5
 # An error G in a circulation adds a vortex to u, whose velocity is G / (2 pi r): hence about 2 pi.
 VORTEX_DIVISOR = 6
 # In skin losses, the product of the errors of u and of the surfaces' motion counts this often, once

@@ -137,11 +137,10 @@ def _normal_flux(operator: Operator, state: State, c: Array) -> Array:
             tangent = velocity * charts.derivative(points) / np.abs(velocity)
             points = charts.straightened(points)
         gradients = monomials_at(block.frames, points, space.order)[1]
-        of_monomials = (gradients * (1j * tangent.conj())[..., None]).real * c[
-            block.cells, None, None
-        ]
+        normal_derivatives = (gradients * (1j * tangent.conj())[..., None]).real
+        monomial_fluxes = normal_derivatives * c[block.cells, None, None]
         h1 = block.recovery.polynomials(block.local(state.less_constant), state.with_sources)[1]
-        block.put(flux, of_monomials @ h1)
+        block.put(flux, monomial_fluxes @ h1)
     return flux
 
 

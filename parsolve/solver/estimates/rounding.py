@@ -25,6 +25,7 @@ class CellRounding:
     def of(operator: Operator) -> "CellRounding":
         mesh = operator.space.mesh
         interior = operator.interior
+        # A frame has the centre (x, y), and maps a step (dx, dy) to (p dx, q dx + s dy).
         x, y, p, q, s = interior.frames.T
 
         def over_width(x_error: Array, y_error: Array) -> Array:

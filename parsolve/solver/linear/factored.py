@@ -20,7 +20,7 @@ from parsolve.solver.linear.cholesky import Cholesky
 from parsolve.solver.linear.matrices import SparseMatrix
 from parsolve.solver.parallel.collective import joined
 from parsolve.solver.parallel.petsc_objects import PetscScope
-from parsolve.solver.space.numbering import FIXED
+from parsolve.solver.space.numbering import NO_UNKNOWN
 from parsolve.solver.space.space import Space
 
 
@@ -83,7 +83,7 @@ class Factored:
         index = exterior.trace_index
         rows = np.flatnonzero((index >= nodes.first) & (index < nodes.first + nodes.owned))
         rows = rows[np.argsort(index[rows])]
-        columns = np.flatnonzero(index != FIXED)
+        columns = np.flatnonzero(index != NO_UNKNOWN)
         columns = columns[np.argsort(index[columns])]
         block = (dirichlet_to_neumann + dirichlet_to_neumann.T)[np.ix_(rows, columns)] / 2
         counts = np.zeros(nodes.owned + 1, int)

@@ -26,9 +26,7 @@ class SparseMatrix:
         self.scope = PetscScope(space.comm)
         self.petsc = _preallocated(space, self.scope)
         self.cholesky = Cholesky(self.petsc, self.scope)
-        self.has_full_pattern = (
-            False  # whether every cell has been added, so that the pattern is complete
-        )
+        self.has_full_pattern = False  # until every cell has been added
         self._pattern = space.numbering.index, space.mesh.offsets
 
     def has_pattern_of(self, space: Space) -> bool:

@@ -64,7 +64,7 @@ class Method:
     rtol: float
     may_factor: bool  # whether to turn to the direct method if the iteration does not converge
     corrected: bool  # whether solutions need corrections
-    may_defy_correction: bool  # whether the rounding may be too large to correct
+    tests_corrections: bool  # whether to test first that corrections can work
     keeps_elements: bool  # whether the matrices of all cells are kept, as corrections need
     why_rounding: str  # what to tell the user if the corrections fail
 
@@ -102,9 +102,9 @@ class System:
         [ M/2 - K    V    -m ] [ lambda ] = [ u_applied    ]
         [ 0         -m^T   0 ] [ alpha  ]   [ the outflow  ]
 
-    M is the mass matrix between fluxes and traces, which the paper calls Q, and m holds the
-    fluxes' integrals. The preconditioner acts from the left, so that the preconditioned residual
-    is close to the error whatever the coefficients' contrast. All methods are collective.
+    M is the mass matrix between fluxes and traces, and m holds the fluxes' integrals.
+    The preconditioner acts from the left, so that the preconditioned residual is close to the error
+    whatever the coefficients' contrast. All methods are collective.
     """
 
     def __init__(

@@ -92,7 +92,9 @@ def least_by_key(comm: Comm, keys: Array, values: Array) -> Array:
     """
     if comm.size == 1:
         return values
-    home = (keys // 2) % comm.size
+    home = (
+        keys // 2
+    ) % comm.size  # not by the last bit, which callers use to tell vertex from edge
     order = np.argsort(home, kind="stable")
     cuts = np.searchsorted(home[order], np.arange(1, comm.size))
     messages = zip(np.split(keys[order], cuts), np.split(values[order], cuts), strict=True)

@@ -30,9 +30,7 @@ class Runtime:
     memory: float = math.inf  # the bytes that each rank may take
     asked_to_stop: Callable[[], bool] = lambda: False
     announce: Callable[[str], None] = lambda _: None  # takes each activity as it begins
-    report_progress: Callable[[str], None] = lambda _: (
-        None
-    )  # takes a few words on the case's progress
+    report_progress: Callable[[str], None] = lambda _: None  # takes a few words on the case
     clock: Clock = field(default_factory=Clock)
 
     @contextmanager

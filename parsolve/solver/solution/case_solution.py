@@ -32,6 +32,7 @@ from parsolve.solver.space.outer_flux import OuterFlux
 from parsolve.solver.space.space import Space
 from parsolve.vem.polynomials import dimension
 
+_CLEAR_OF_WALL = 0.9  # of the far wall's distance, from which u is taken to have its limiting form
 _MOST_DUALS = 12  # for one kind of answer; any more share theirs
 
 
@@ -45,7 +46,9 @@ class CaseSolution:
     runtime: Runtime
     excitation: Excitation
     state: State
-    solved_for: State  # the same, but in an endless geometry's distant cells less the applied field
+    split_state: (
+        State  # the same, but in an endless geometry's distant cells less the applied field
+    )
     given_charges: Array  # for each boundary, what its data give it
     circulations: Circulations
     warnings: list[str] = field(default_factory=list)  # the answers add to these
@@ -60,17 +63,17 @@ class CaseSolution:
             excitation = Excitation(problem, analysis.sources, split)
             load, charges = excitation.load(operator)
             load, circulations = with_circulation(problem, analysis, discretisation, load, runtime)
-            solved_for = operator.solve(load, runtime)
-        if not problem.grounded and operator.reaches_infinity:
-            solved_for = solved_for.raised_by(_missing_level(excitation, operator, solved_for))
+            split_state = operator.solve(load, runtime)
+        if not problem.level_is_fixed and operator.reaches_infinity:
+            split_state = split_state.raised_by(_missing_level(excitation, operator, split_state))
         return CaseSolution(
             problem=problem,
             analysis=analysis,
             discretisation=discretisation,
             runtime=runtime,
             excitation=excitation,
-            state=solved_for if split is None else split.restored(operator.space, solved_for),
-            solved_for=solved_for,
+            state=split_state if split is None else split.restored(operator.space, split_state),
+            split_state=split_state,
             given_charges=charges,
             circulations=circulations,
         )
@@ -108,15 +111,15 @@ class CaseSolution:
         is_directional = wall.ends_channels or any(m.anisotropy for m in self.problem.materials)
         if is_directional and self.has_net_charge:
             return None
-        if not self.problem.grounded:  # u has been given the level that the job chose
+        if not self.problem.level_is_fixed:  # u has been given the level that the job chose
             return self.problem.far_field.alpha or 0.0
-        return _far_constant(self.excitation, self.operator.space, wall, self.solved_for)
+        return _far_constant(self.excitation, self.operator.space, wall, self.split_state)
 
     @cached_property
     def has_net_charge(self) -> bool:
         if not self.operator.reaches_infinity:
             return False
-        if self.problem.grounded or self.problem.far_field.net_charge is not None:
+        if self.problem.level_is_fixed or self.problem.far_field.net_charge is not None:
             return bool(self.problem.far_field.net_charge)
         net = self.state.outflow[0]
         if self.operator.space.exterior is not None:  # the logarithms carry their own charge out
@@ -157,7 +160,7 @@ class CaseSolution:
     @cached_property
     def primal(self) -> Primal:
         estimator = self.discretisation.estimator
-        return estimator.primal(self.state, self.solved_for, self.excitation, self.range_of_u)
+        return estimator.primal(self.state, self.split_state, self.excitation, self.range_of_u)
 
     def estimate(
         self, key: Hashable, count: int, functionals: Functionals, most: int = _MOST_DUALS
@@ -257,7 +260,7 @@ class CaseSolution:
         # The wall is a square about the core's centre, which need not be the mesh's origin.
         points = self.whole_mesh.points
         off_centre = abs(core_of(self.problem.layout)[0] - self.mesh.origin)
-        reach = 0.9 * (float(np.abs([points.real, points.imag]).max()) - 2 * off_centre)
+        reach = _CLEAR_OF_WALL * (float(np.abs([points.real, points.imag]).max()) - 2 * off_centre)
         growth = -float(self.state.outflow[0]) / wall.conductance
         if wall.ends_channels:  # u then grows with the distance, and not with its logarithm
             return LimitingForm(reach, self.length, 0.0, growth, applied)
@@ -279,19 +282,19 @@ class CaseSolution:
             return self.potential.completed(points, best)
 
 
-def _missing_level(excitation: Excitation, operator: Operator, solved_for: State) -> float:
+def _missing_level(excitation: Excitation, operator: Operator, split_state: State) -> float:
     """The constant that gives a solution with no Dirichlet data the alpha that the job chose."""
     wanted = excitation.problem.far_field.alpha or 0.0
     if (wall := operator.far_wall) is None:
         return wanted
-    return wanted - _far_constant(excitation, operator.space, wall, solved_for)
+    return wanted - _far_constant(excitation, operator.space, wall, split_state)
 
 
 def _far_constant(
-    excitation: Excitation, space: Space, wall: OuterFlux, solved_for: State
+    excitation: Excitation, space: Space, wall: OuterFlux, split_state: State
 ) -> float:
     """The weighted mean, on the far wall, of u less the applied field and the logarithm."""
     points = space.points_along(wall.sides)
-    rest = excitation.sources.value(points) - wall.limiting_form(points) * solved_for.outflow[0]
-    rest += space.along(excitation.disturbance(solved_for), wall.sides)[..., 0]
+    rest = excitation.sources.value(points) - wall.limiting_form(points) * split_state.outflow[0]
+    rest += space.along(excitation.disturbance(split_state), wall.sides)[..., 0]
     return float(wall.mean(space, rest[..., None])[0])

@@ -25,6 +25,8 @@ from parsolve.solver.solution.discretisation import Discretisation
 from parsolve.solver.solution.kutta import Kutta
 from parsolve.solver.space.space import Space
 
+_OFF_VERTICES = np.array([-0.236])  # a parameter along a side that no halving makes a vertex
+
 
 @record
 class Circulations:
@@ -76,8 +78,7 @@ def _point_on(whole: Mesh, body: LiftingBody) -> complex:
     """A point of the body's surface, well within a side, and as far towards +x as that allows."""
     sides = np.flatnonzero(whole.boundary == body.boundary)
     length = np.abs(whole.points[whole.following[sides]] - whole.points[sides])
-    # At a parameter that no halving of the side makes a vertex.
-    points = whole.trace(sides[length > 0.02 * length.max()], np.array([-0.236]))[0][:, 0]
+    points = whole.trace(sides[length > 0.02 * length.max()], _OFF_VERTICES)[0][:, 0]
     return complex(points[points.real.argmax()])
 
 

@@ -149,7 +149,7 @@ def _method(problem: Problem, analysis: MeshAnalysis, size: Size, order: int) ->
         rtol=problem.solver.rtol,
         may_factor=problem.solver.method == "auto" and size.skeleton <= _FALL_BACK_UP_TO,
         corrected=corrected,
-        may_defy_correction=analysis.contrast > _EXTREME_CONTRAST,
+        tests_corrections=analysis.contrast > _EXTREME_CONTRAST,
         keeps_elements=corrected or size.direct or is_lifted or problem.integrates_over_cells,
         why_rounding=_why_rounding(analysis),
     )

@@ -12,15 +12,16 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from parsolve.arrays import Array, chunks
+from parsolve.bem.matrices import layer_rows
 from parsolve.bem.panels import Panels
-from parsolve.bem.spaces import PanelSpace, flux_space, layer_rows, trace_space
+from parsolve.bem.spaces import PanelSpace, flux_space, trace_space
 from parsolve.geometry.curves.arcs import Arcs
 from parsolve.job.cases import SpaceSettings
 from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.records import record
 from parsolve.solver.parallel.collective import Comm, failing_together, joined, summed
 from parsolve.solver.parallel.petsc_objects import PetscScope
-from parsolve.solver.space.numbering import FIXED, Numbering
+from parsolve.solver.space.numbering import NO_UNKNOWN, Numbering
 
 # V and K are computed a run of rows at a time. A short run has many panels that are far from all
 # its own, and the integrals over those are cheap.
@@ -142,7 +143,7 @@ def _on_interior(rows: sparse.csr_matrix, index: Array, columns: int) -> sparse.
     """
     entries = rows.tocoo()
     column = index[entries.col]
-    free = column != FIXED
+    free = column != NO_UNKNOWN
     shape = rows.shape[0], columns
     return sparse.coo_matrix((entries.data[free], (entries.row[free], column[free])), shape)
 

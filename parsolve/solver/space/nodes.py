@@ -9,7 +9,7 @@ from scipy import sparse
 from parsolve.arrays import Array
 from parsolve.solver.parallel.collective import summed
 from parsolve.solver.parallel.petsc_objects import PetscScope
-from parsolve.solver.space.numbering import FIXED, Numbering
+from parsolve.solver.space.numbering import NO_UNKNOWN, Numbering
 
 
 class Nodes:
@@ -25,11 +25,11 @@ class Nodes:
         self.comm = scope.comm
         self.first = numbering.first
         self.slot = index - numbering.first
-        is_ghost = (index != FIXED) & ((self.slot < 0) | (self.slot >= self.owned))
+        is_ghost = (index != NO_UNKNOWN) & ((self.slot < 0) | (self.slot >= self.owned))
         ghosts, ghost_of_node = np.unique(index[is_ghost], return_inverse=True)
         self.size = self.owned + len(ghosts)
         self.slot[is_ghost] = self.owned + ghost_of_node
-        self.slot[index == FIXED] = self.size
+        self.slot[index == NO_UNKNOWN] = self.size
         ghosts = ghosts.astype(PETSc.IntType)
         self.vector = scope(PETSc.Vec().createGhost(ghosts, (self.owned, None), comm=self.comm))
 
@@ -61,7 +61,7 @@ class Nodes:
         return local[: self.owned]
 
     def picked(self, unknowns: Array, index: Array) -> Array:
-        """Collective. On every rank, the unknowns with these global ids; 0 for FIXED."""
+        """Collective. On every rank, the unknowns with these global ids; 0 for NO_UNKNOWN."""
         local = index - self.first
         mine = (local >= 0) & (local < self.owned)
         values = np.zeros((len(index), unknowns.shape[1]))

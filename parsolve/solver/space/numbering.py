@@ -18,8 +18,8 @@ from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.records import record
 from parsolve.solver.parallel.collective import Comm, joined, least_by_key
 
-FIXED = -1  # the index of a node without an unknown, which PETSc skips
-FREE = -1  # in `constrained_by`, for a node that is on no conductor
+NO_UNKNOWN = -1  # the index of a node without an unknown, which PETSc skips
+UNCONSTRAINED = -1  # in `constrained_by`, for a node that is on no conductor
 _NOT_MINE = np.iinfo(np.int64).max
 # Unknowns are numbered twice, in two columns: all of them, and those at vertices alone, which form
 # the coarse space of the multigrid preconditioner.
@@ -29,8 +29,8 @@ _AT_VERTICES = 1
 
 @record
 class Numbering:
-    index: Array  # (sides, k): the global unknown, or FIXED
-    constrained_by: Array  # (sides, k): the boundary that sets the node's value, or FREE
+    index: Array  # (sides, k): the global unknown, or NO_UNKNOWN
+    constrained_by: Array  # (sides, k): the boundary that sets the node's value, or UNCONSTRAINED
     first: int  # this rank owns `owned` unknowns from here on
     owned: int
     floating: dict[int, int]  # the one unknown of each floating conductor, by its boundary
@@ -92,14 +92,14 @@ def number(mesh: Mesh, order: int, conditions: Sequence[Condition], comm: Comm) 
     sizes = np.array(comm.allgather(counts.sum(axis=0) + len(own_floating)))
     first = sizes[: comm.rank].sum(axis=0)
     total = sizes.sum(axis=0)
-    of_boundary = np.full((len(conditions), 2), FIXED)
+    of_boundary = np.full((len(conditions), 2), NO_UNKNOWN)
     of_boundary[floating] = total - np.arange(len(floating), 0, -1)[:, None]
 
     # Each entity's first unknown. Its owner tells the other ranks that have it.
     start = np.where(is_mine[:, None], first + np.cumsum(counts, axis=0) - counts, _NOT_MINE)
     exposed = entities.exposed
     start[exposed] = least_by_key(comm, entities.keys[exposed], start[exposed])
-    is_constrained = constrained_by != FREE
+    is_constrained = constrained_by != UNCONSTRAINED
     start[is_constrained] = of_boundary[constrained_by[is_constrained]]
 
     # An edge's unknowns run from its lower vertex to its higher, so that both its cells agree.
@@ -140,14 +140,14 @@ def _constraints_and_owners(
     Where conductors meet, the one of the highest index counts. The lowest rank owns what is shared.
     """
     keys = entities.keys
-    constrained_by = np.full(len(keys), FREE, np.int32)
+    constrained_by = np.full(len(keys), UNCONSTRAINED, np.int32)
     conductors = [i for i, condition in enumerate(conditions) if condition.conducts()]
     sides = entities.unpaired[np.isin(mesh.boundary[entities.unpaired], conductors)]
     for entity in (entities.edge, entities.vertex, entities.end):
         np.maximum.at(constrained_by, entity[sides], mesh.boundary[sides])
     if not any(condition.fixes_level for condition in conditions):
         # One value is fixed at 0, and the constant is added afterwards.
-        taken = joined(comm, keys[entities.is_vertex & (constrained_by != FREE)] // 2)
+        taken = joined(comm, keys[entities.is_vertex & (constrained_by != UNCONSTRAINED)] // 2)
         pinned = _pinned_vertex(mesh, isinstance(conditions[OUTER], OpenCurve), taken, comm)
         constrained_by[keys == 2 * pinned] = OUTER
 
@@ -155,7 +155,7 @@ def _constraints_and_owners(
     claims = np.stack([np.full(len(exposed), comm.rank), -constrained_by[exposed]], axis=1)
     lowest_rank, minus_boundary = least_by_key(comm, keys[exposed], claims).T
     constrained_by[exposed] = -minus_boundary
-    is_mine = constrained_by == FREE
+    is_mine = constrained_by == UNCONSTRAINED
     is_mine[exposed] &= lowest_rank == comm.rank
     return constrained_by, is_mine
 
@@ -184,6 +184,6 @@ def _interpolation(ends: Array, is_vertex: Array, order: int, columns: int) -> s
     t = lobatto(order + 1)[0]
     weights = (np.stack([1 - t, 1 + t], axis=1) / 2)[node]
     ends = ends[entity]
-    kept = (weights != 0) & (ends != FIXED)
+    kept = (weights != 0) & (ends != NO_UNKNOWN)
     rows = offsets_of(kept[:, 0].astype(int) + kept[:, 1])
     return sparse.csr_matrix((weights[kept], ends[kept], rows), shape=(len(entity), columns))

@@ -18,7 +18,7 @@ from parsolve.solver.parallel.petsc_objects import PetscScope
 from parsolve.solver.parallel.runtime import Runtime
 from parsolve.solver.space.boundary_elements import BoundaryBlocks, assemble_boundary
 from parsolve.solver.space.nodes import Nodes
-from parsolve.solver.space.numbering import FREE, Numbering, number
+from parsolve.solver.space.numbering import UNCONSTRAINED, Numbering, number
 
 
 @record
@@ -58,14 +58,14 @@ class Space:
         return self.nodes.comm
 
     @property
-    def grounded(self) -> bool:
+    def level_is_fixed(self) -> bool:
         """Whether a condition fixes the solution's constant, as Dirichlet data do."""
         return any(condition.fixes_level for condition in self.conditions)
 
     @cached_property
     def constrained_sides(self) -> Array:
         """The sides that have a node on a conductor. A constrained edge starts at such a vertex."""
-        return np.flatnonzero(self.numbering.constrained_by[:, 0] != FREE)
+        return np.flatnonzero(self.numbering.constrained_by[:, 0] != UNCONSTRAINED)
 
     @cached_property
     def is_given(self) -> Array:
