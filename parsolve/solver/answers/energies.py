@@ -24,7 +24,7 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
     energy[~is_finite] = np.nan
     whole = np.array([0])
     regions = np.arange(1, len(energy))
-    negligible = fitted.NEGLIGIBLE_ENERGY * solution.c0 * solution.range_of_u**2
+    negligible = fitted.NEGLIGIBLE_ENERGY * solution.c0 * np.square(solution.range_of_u)
     yield Answer(quantities.ENERGY, energy[whole], estimate[whole], negligible)
     yield Answer(quantities.REGION_ENERGY, energy[regions], estimate[regions], negligible)
     if energy[0] <= negligible and len(regions):

@@ -56,6 +56,8 @@ def _squared_norms(solution: CaseSolution, exact: Callable[[Array, Array], Any])
 
 
 def _relative(squared_error: float, squared_norm: float) -> float | None:
+    if math.isinf(squared_norm):  # it has overflowed, and the quotient would be 0
+        return math.inf
     return math.sqrt(abs(float(squared_error) / float(squared_norm))) if squared_norm else None
 
 
@@ -67,7 +69,7 @@ def _own_errors(solution: CaseSolution) -> Array:
     """
     primal = solution.primal
     local = (primal.pointwise / solution.operator.space.order) ** 2
-    pollution = primal.indicators.error[:, 0] ** 4 / max(solution.range_of_u**2, 1e-300)
+    pollution = primal.indicators.error[:, 0] ** 4 / max(np.square(solution.range_of_u), 1e-300)
     return np.asarray(
         local * solution.operator.interior.approximate_areas + pollution * solution.length**2
     )

@@ -53,7 +53,7 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
     index = np.full((len(bodies), _COMPONENTS), NO_ERROR)
     index[having] = np.arange(len(values)).reshape(-1, _COMPONENTS)
     table = np.append(values, np.nan)[index]
-    energy = solution.c0 * solution.range_of_u**2
+    energy = solution.c0 * np.square(solution.range_of_u)
     obstacles = len(solution.problem.obstacles)
     for force, torque, rows in (
         (quantities.FORCE, quantities.TORQUE, slice(obstacles)),

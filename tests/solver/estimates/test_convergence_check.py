@@ -76,6 +76,19 @@ def test_data_beyond_the_range_of_the_estimates_do_not_reach_a_tolerance(size):
     assert row["obstacles"]["a"]["charge"] / size == pytest.approx(math.pi / math.acosh(1.5), 1e-3)
 
 
+@pytest.mark.parametrize("asked", [{"output": {"energies": True}}, {"exact": {"u": "1e155*x/r^2"}}])
+def test_a_square_that_overflows_fails_its_case_with_that_cause(asked):
+    with pytest.raises(parsolve.CaseError, match="the data are too large"):
+        parsolve.solve({"obstacles": {"a": circle(dirichlet="1e155 * x")}} | asked, order=2)
+
+
+def test_a_force_that_overflows_is_null_with_a_warning():
+    obstacles = {"a": circle(dirichlet=1e200), "b": circle(1, (3, 0), dirichlet=0)}
+    row = quietly({"obstacles": obstacles, "output": {"forces": True}}, order=2)
+    assert row["obstacles"]["a"]["force"] is None
+    assert "too large or too small" in row["warnings"][0]
+
+
 @pytest.mark.parametrize(
     ("x", "tolerance"), [(2, 1e-2), (4, 1e-3), (4, 1e-5), (7, 1e-3), (12, 1e-6)]
 )
