@@ -138,8 +138,8 @@ def test_checking_simple_shapes_imports_no_slow_module():
     script = (
         "import sys; from geometry.sample_layouts import *;"
         "from parsolve.geometry.arrangement.validity import check_layout;"
-        "check_layout(layout([shapes.circle(0, 1)], outer=shapes.circle(0, 2)));"
-        "check_layout(layout([shapes.circle(0, 1)], outer=shapes.ellipse(0, 50, 15)));"
+        "check_layout(layout([primitives.circle(0, 1)], outer=primitives.circle(0, 2)));"
+        "check_layout(layout([primitives.circle(0, 1)], outer=primitives.ellipse(0, 50, 15)));"
         "assert not {'scipy.spatial', 'gmsh'} & set(sys.modules)"
     )
     tests = ROOT / "tests"
