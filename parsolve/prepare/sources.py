@@ -112,9 +112,8 @@ def _cut_off(problem: Problem, mesh: Mesh) -> Iterator[str]:
     if not problem.chooses_outer_curve:
         middle = outline.mean()
         radii = np.abs(outline - middle).max() * np.geomspace(1, 10, 60)
-        samples["outside"] = (
-            middle + np.outer(radii, np.exp(1j * np.arange(0, 6.28, 0.04)))
-        ).ravel()
+        directions = np.exp(1j * np.arange(0, 6.28, 0.04))
+        samples["outside"] = middle + np.outer(radii, directions).ravel()
     inside = (np.abs(source.at(points)).max() for points, _ in region_samples(mesh, 0, 4))
     largest = max(inside, default=0)
     for where, points in samples.items():
