@@ -181,7 +181,7 @@ class Problem:
     def endless(self) -> bool:
         """Whether some part runs to infinity, so that the mesh ends at a far wall."""
         parts = self.tables["obstacles"] + self.tables["regions"]
-        return not self.closed and any(is_endless(part.get("shape", {})) for part in parts)
+        return not self.closed and any(map(is_endless, parts))
 
     @property
     def open(self) -> bool:

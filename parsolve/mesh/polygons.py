@@ -89,7 +89,7 @@ class Mesh:
         """Which cells have a curved side."""
         return np.bincount(self.owner[self.arc != STRAIGHT], minlength=len(self)) > 0
 
-    @property
+    @cached_property
     def twin(self) -> Array:
         """For each side, the same edge as a side of the cell across it, or -1."""
         order = np.argsort(self.edge, kind="stable")
@@ -97,7 +97,19 @@ class Mesh:
         twin = np.full(len(order), -1)
         twin[order[pair]] = order[pair + 1]
         twin[order[pair + 1]] = order[pair]
+        twin.flags.writeable = False  # all callers share it
         return twin
+
+    @property
+    def runs_forward(self) -> Array:
+        """For each side, whether it starts at its lower vertex. Of two twins, exactly one does."""
+        return self.vertex < self.vertex[self.following]
+
+    @property
+    def on_surface(self) -> Array:
+        """For each side of a whole mesh, whether it lies on a boundary or an interface."""
+        region = self.region[self.owner]
+        return (self.twin < 0) | (region != region[self.twin])
 
     def sides_of(self, cells: Array) -> Array:
         """The sides of these cells, one cell after another."""

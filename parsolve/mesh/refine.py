@@ -22,7 +22,7 @@ def split_edges(mesh: Mesh, marked: Array, pieces: int) -> Mesh:
     side, step = ragged(counts)
     total = counts[side]
     # An edge's new vertices and pieces are numbered from its end with the lesser id.
-    forward = (mesh.vertex < mesh.vertex[mesh.following])[side]
+    forward = mesh.runs_forward[side]
 
     def between(start: Array, end: Array, steps: Array) -> Array:
         # Symmetric in the two ends, so that the cells on both sides get the same bits.

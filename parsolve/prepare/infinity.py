@@ -40,11 +40,9 @@ class _FarSamples:
     @staticmethod
     def of(problem: Problem, mesh: Mesh) -> "_FarSamples":
         on_wall = mesh.boundary == OUTER
-        region = mesh.region[mesh.owner]
         touches_wall = np.isin(mesh.vertex, mesh.vertex[on_wall])
         touches_wall |= touches_wall[mesh.following]
-        is_surface = (mesh.twin < 0) | (region != region[mesh.twin])
-        sides = np.flatnonzero(touches_wall & is_surface & ~on_wall)
+        sides = np.flatnonzero(touches_wall & mesh.on_surface & ~on_wall)
         points, velocity = mesh.trace(sides, _ALONG_A_SIDE)
         points = points + mesh.origin
         distance = float(np.abs(mesh.points).max())

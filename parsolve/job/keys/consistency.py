@@ -27,10 +27,6 @@ def _fixes_level(part: Tables) -> bool:
     return kind is not None and kind.fixes_level
 
 
-def _is_endless(part: Tables) -> bool:
-    return is_endless(part.get("shape", {}))
-
-
 def _check_far_field(job: Value, tables: Tables) -> None:
     far = job["far_field"]
     obstacles = tables["obstacles"]
@@ -63,15 +59,15 @@ def _check_pieces(job: Value, tables: Tables) -> None:
 
 
 def _check_endless(job: Value, tables: Tables) -> None:
-    if _is_endless(tables["outer"]):
+    if is_endless(tables["outer"]):
         job["outer"].fail("must be finite; make each endless wall an obstacle")
     from_file = "file" in tables["mesh"]
     has_open_curve = "shape" in tables["outer"] and not is_closed(tables)
     for kind in ("obstacles", "regions"):
         for part in tables[kind]:
-            if from_file and any(map(_is_endless, part.get("holes", ()))):
+            if from_file and any(map(is_endless, part.get("holes", ()))):
                 job[kind][part["name"]]["holes"].fail("must be finite with a mesh file")
-        for part in filter(_is_endless, tables[kind]):
+        for part in filter(is_endless, tables[kind]):
             if from_file:
                 job[kind][part["name"]].fail("is endless, which a mesh file cannot hold")
             if has_open_curve:
@@ -119,5 +115,5 @@ def _check_circulations(job: Value, tables: Tables) -> None:
         if any(_conducts(part) or _fixes_level(part) for part in (tables["outer"], *obstacles)):
             key.fail("makes u many-valued, so every obstacle and wall must have neumann data")
         pieces = [piece for piece in obstacles if piece.get("part_of") == name]
-        if any(map(_is_endless, [body, *pieces])):
+        if any(map(is_endless, [body, *pieces])):
             key.fail("no path leads round an endless obstacle")

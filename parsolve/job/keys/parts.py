@@ -69,7 +69,7 @@ class Placement:
     @property
     def endless(self) -> bool:
         """Whether its shape runs to infinity."""
-        return is_endless(self.table.get("shape", {}))
+        return is_endless(self.table)
 
     @property
     def has_outline_file(self) -> bool:

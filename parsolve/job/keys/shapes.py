@@ -45,9 +45,14 @@ def as_points(pairs: list[list[float]]) -> Array:
     return np.array([complex(*pair) for pair in pairs], complex)
 
 
-def is_endless(shape: Tables) -> bool:
-    """Whether a shape, in normal form, runs to infinity."""
-    return shape.get("kind") == "rectangle" and None in shape.get("x", []) + shape.get("y", [])
+def is_endless(part: Tables) -> bool:
+    """Whether a part, in normal form, has a shape that runs to infinity."""
+    shape = part.get("shape", {})
+    return shape.get("kind") == "rectangle" and _has_infinite_bound(shape)
+
+
+def _has_infinite_bound(rectangle: Tables) -> bool:
+    return None in rectangle.get("x", []) + rectangle.get("y", [])
 
 
 def _read_centre(centre: Value) -> Any:
@@ -128,7 +133,7 @@ def _rectangle(shape: Tables, _: Inputs) -> Geometry:
     else:
         left, right = _with_infinities(*shape["x"])
         bottom, top = _with_infinities(*shape["y"])
-        if is_endless(shape):
+        if _has_infinite_bound(shape):
             return Box(left, right, bottom, top)
     quarters, rest = divmod(shape.get("angle", 0.0), 90)  # right angles turn it without rounding
     turn = (1, 1j, -1, -1j)[int(quarters) % 4] * np.exp(1j * np.radians(rest))

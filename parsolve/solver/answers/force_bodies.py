@@ -79,18 +79,16 @@ def _is_surrounded(solution: CaseSolution, faces: Array) -> bool:
     """Whether these sides of the whole mesh lie in a simple medium, and touch no other surface."""
     whole = solution.whole_mesh
     twin = whole.twin
-    region = whole.region[whole.owner]
     is_simple = [
         bool(m.coefficient.constant) and not m.anisotropy and m.source.constant == 0
         for m in solution.problem.materials
     ]
-    if not faces.any() or not np.array(is_simple)[region[faces]].all():
+    if not faces.any() or not np.array(is_simple)[whole.region[whole.owner[faces]]].all():
         return False
-    is_surface = (twin < 0) | (region != region[twin])
     is_own = faces | (faces[twin] & (twin >= 0))
     starts_on_body = np.isin(whole.points, whole.points[faces])
     touches = starts_on_body | starts_on_body[whole.following]
-    return not (is_surface & ~is_own & touches).any()
+    return not (whole.on_surface & ~is_own & touches).any()
 
 
 def _outside(whole: Mesh, region: int) -> Array:

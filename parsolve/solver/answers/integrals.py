@@ -114,8 +114,7 @@ def extension_estimator(
     """
     discretisation = solution.discretisation
     mesh = solution.mesh
-    forward = mesh.vertex < mesh.vertex[mesh.following]
-    edge = 2 * mesh.edge + (cut & forward)  # so that the two faces of a cut are two edges
+    edge = 2 * mesh.edge + (cut & mesh.runs_forward)  # so that the two faces of a cut are two edges
     mesh = replace(mesh, edge=edge, boundary=np.where(cut, OUTER, mesh.boundary))
     conditions = [Dirichlet()] * len(solution.problem.boundaries)
     extension = Operator(

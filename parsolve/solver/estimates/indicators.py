@@ -149,7 +149,7 @@ def _at_twins(space: Space, *arrays: Array) -> list[Array]:
     mesh = space.mesh
     twin = mesh.twin
     facing = np.flatnonzero((twin < 0) & (mesh.boundary == INTERIOR))  # another rank
-    forward = mesh.vertex[facing] < mesh.vertex[mesh.following[facing]]
+    forward = mesh.runs_forward[facing]
     keys = joined(space.comm, 2 * mesh.edge[facing] + forward)
     by_key = np.argsort(keys)
     among_all = by_key[np.searchsorted(keys[by_key], 2 * mesh.edge[facing] + ~forward)]

@@ -87,8 +87,7 @@ def _unit_circulations(space: Space, bodies: Sequence[LiftingBody], at: Array) -
     mesh = space.mesh
     load = Load.zero(space, len(bodies))
     # The nodes inside an edge take the branch of its lower vertex, on which both cells agree.
-    forward = mesh.vertex < mesh.vertex[mesh.following]
-    lower = np.where(forward, np.arange(len(forward)), mesh.following)
+    lower = np.where(mesh.runs_forward, np.arange(len(mesh.points)), mesh.following)
     for column, (body, centre) in enumerate(zip(bodies, at, strict=True)):
         turns = _turns_before(mesh, body, centre)
         load.lifting[..., column] = turns[lower, None]

@@ -103,7 +103,7 @@ def number(mesh: Mesh, order: int, conditions: Sequence[Condition], comm: Comm) 
     start[is_constrained] = of_boundary[constrained_by[is_constrained]]
 
     # An edge's unknowns run from its lower vertex to its higher, so that both its cells agree.
-    forward = (mesh.vertex < mesh.vertex[mesh.following])[:, None]
+    forward = mesh.runs_forward[:, None]
     steps = np.arange(order - 1)
     index = np.empty((len(entities.edge), order), np.int64)
     index[:, 0] = start[entities.vertex, _ALL]
