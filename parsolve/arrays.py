@@ -50,3 +50,10 @@ def connected_components(count: int, first: Array, second: Array) -> Array:
 
     graph = sparse.coo_matrix((np.ones(len(first), bool), (first, second)), shape=(count, count))
     return np.asarray(csgraph.connected_components(graph, directed=False)[1])
+
+
+def as_pairs(array: Array) -> Array:
+    """Complex numbers as a last axis of x and y. A real array is returned as it is."""
+    if not np.iscomplexobj(array):
+        return array
+    return np.ascontiguousarray(array).view(float).reshape(*array.shape, 2)

@@ -25,6 +25,7 @@ class Verdict:
     order: int | None
     seconds: float = 0.0
     exception: Exception | None = None
+    elements: str | None = None
     dofs: int = 0
     reached: bool | None = None
     warnings: tuple[str, ...] = ()
@@ -53,22 +54,29 @@ class Verdict:
 
 
 def judge(
-    problem: Benchmark, *, tolerance: float | None = None, order: int | None = None
+    problem: Benchmark,
+    *,
+    tolerance: float | None = None,
+    order: int | None = None,
+    elements: str | None = None,
 ) -> Verdict:
-    """Solve the problem to a tolerance, or at a fixed order."""
+    """Solve the problem to a tolerance, or at a fixed order; by default with the usual elements."""
     if (tolerance is None) == (order is None):
         raise ValueError("give either a tolerance or an order")
     case = {"order": order} if tolerance is None else {"tolerance": tolerance}
+    case |= {"elements": elements} if elements else {}
     start = time.perf_counter()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the row holds them
             row = parsolve.solve(problem.job, **case).numbers
     except Exception as exception:
-        return Verdict(problem.name, tolerance, order, time.perf_counter() - start, exception)
+        return Verdict(
+            problem.name, tolerance, order, time.perf_counter() - start, exception, elements
+        )
     seconds = time.perf_counter() - start
     verdict = compare(problem, flattened(row), tolerance)
-    return replace(verdict, seconds=seconds, warnings=tuple(row["warnings"]))
+    return replace(verdict, seconds=seconds, elements=elements, warnings=tuple(row["warnings"]))
 
 
 def compare(problem: Benchmark, flat: dict[str, Any], tolerance: float | None) -> Verdict:

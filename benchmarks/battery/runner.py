@@ -28,8 +28,8 @@ def battery(
         for tolerance in tolerances:
             verdicts.append(judge(problem, tolerance=tolerance))
             _show(_tolerance_line(verdicts[-1]), verdicts[-1:])
-        if orders:
-            fixed = [judge(problem, order=order) for order in orders]
+        for elements in (None, "harmonic") if orders else ():
+            fixed = [judge(problem, order=order, elements=elements) for order in orders]
             _show(_orders_line(fixed), fixed)
             verdicts += fixed
     print(f"\n{summary(verdicts)}")
@@ -64,7 +64,8 @@ def summary(verdicts: Sequence[Verdict]) -> str:
 
 
 def _label(run: Verdict) -> str:
-    return f"order {run.order}" if run.tolerance is None else f"tolerance {run.tolerance:.0e}"
+    asked = f"order {run.order}" if run.tolerance is None else f"tolerance {run.tolerance:.0e}"
+    return f"{asked}, {run.elements}" if run.elements else asked
 
 
 def _median_margin(runs: Sequence[Verdict]) -> str:

@@ -6,23 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from parsolve.arrays import Array, chunks, dot
+from parsolve.arrays import Array, dot
 from parsolve.bem.potentials import LayerPotentials
+from parsolve.field.cell_functions import CellFunctions, CellKind
 from parsolve.field.sources import PointSources
 from parsolve.field.vortices import Vortices
-from parsolve.mesh.charts import Charts
 from parsolve.mesh.locate import Locator
 from parsolve.mesh.polygons import Mesh
 from parsolve.records import record
-from parsolve.vem import polynomials
 
 # Points in the user's coordinates -> a function's values and complex gradients.
 Smooth = Callable[[Array], tuple[Array, Array]]
 # For each point: its distance from the nearest cell (infinite if none is near), and the value and
-# gradient of that cell's polynomial there.
+# gradient of that cell's function there.
 Candidates = tuple[Array, Array, Array]
-
-_POINTS_AT_ONCE = 4096
 
 
 @record
@@ -70,15 +67,12 @@ class LimitingForm:
 
 @record
 class Potential:
-    """A polynomial on each cell, layer potentials outside, and the point sources' logarithms."""
+    """A function in each cell, layer potentials outside, and the point sources' logarithms."""
 
     mesh: Mesh  # whole, or a rank's part
-    frames: Array  # (cells, 5)
-    coefficients: Array  # (cells, monomials): the L2 projection of the discrete solution
+    cells: CellFunctions
     sources: PointSources
     exterior: Exterior | None  # None if the outer boundary is a wall or a far wall
-    # The coordinates of thin, curved cells' polynomials; None if no cell has a chart.
-    charts: Charts | None = None
     vortices: Vortices = field(default_factory=Vortices.none)
     limiting_form: LimitingForm | None = None
 
@@ -91,7 +85,7 @@ class Potential:
         return value, gradient
 
     def candidates(self, points: Array) -> Candidates:
-        """Locate the points in this rank's cells, and evaluate the polynomials there.
+        """Locate the points in this rank's cells, and evaluate their functions there.
 
         On several ranks, the caller keeps for each point the candidate with the least distance, and
         passes those to `completed`.
@@ -124,27 +118,17 @@ class Potential:
 
     def regular(self, cells: Array, points: Array) -> tuple[Array, Array]:
         """Like `in_cells`, but only the regular part: u less the point sources' logarithms."""
-        value = np.empty(len(points))
-        gradient = np.empty(len(points), complex)
-        charts = self.charts and self.charts[cells]
-        in_chart = points if charts is None else charts.straightened(points)
-        for part in chunks(len(points), _POINTS_AT_ONCE):
-            frames = self.frames[cells[part]]
-            coefficients = self.coefficients[cells[part]]
-            x = in_chart[part].real
-            y = in_chart[part].imag
-            value[part] = polynomials.evaluate(frames, coefficients, x, y)
-            gradient.real[part], gradient.imag[part] = polynomials.gradient(
-                frames, coefficients, x, y
-            )
-        if charts is not None:
-            gradient *= charts.derivative(points).conj()
-        # Each cell's polynomial is continuous, and lies on the branch of the cell's first vertex.
+        value, gradient = self.cells.at(cells, points)
+        if len(self.sources):
+            in_sector = self.cells.kind[cells] == CellKind.SECTOR
+            value[in_sector] -= self.sources.value(points[in_sector])
+            gradient[in_sector] -= self.sources.gradient(points[in_sector])
+
+        # Each cell's function is continuous, and lies on the branch of the cell's first vertex.
         # Subtract the circulation wherever the way from there to the point crosses a branch cut.
         if len(self.vortices):
             first_vertex = self.mesh.points[self.mesh.offsets[cells]]
-            centroid = self.frames[cells, :2] @ [1, 1j]
-            value -= self.vortices.jump_along(first_vertex, centroid, points)
+            value -= self.vortices.jump_along(first_vertex, self.cells.centres(cells), points)
         return value, gradient
 
     @cached_property

@@ -49,6 +49,15 @@ class PointSources:
             return total + anisotropy * self.gradient(points).conj()
         return total
 
+    def stream(self, points: Array) -> Array:
+        """The harmonic conjugate of `value`, along sides with these points: (..., points)."""
+        return self._stream(points, list(self.charge / self.coefficient))
+
+    def excess_stream(self, points: Array, coefficient: Array | float) -> Array:
+        """Likewise, the stream function of `excess_flux`."""
+        pairs = zip(self.charge, self.coefficient, strict=True)
+        return self._stream(points, [(coefficient / c - 1) * charge for charge, c in pairs])
+
     def nearness(self, arcs: Arcs) -> Array:
         """Each arc's length over its distance from the nearest source."""
         index = np.arange(len(arcs))
@@ -63,3 +72,12 @@ class PointSources:
         """The values, d/dx and d/dy."""
         gradient = self.gradient(x + 1j * y)
         return self.value(x + 1j * y), gradient.real, gradient.imag
+
+    def _stream(self, points: Array, strengths: list[Array | float]) -> Array:
+        """Angles are measured from each side's middle, so that none jumps along the side."""
+        total = np.zeros(points.shape)
+        for at, strength in zip(self.at, strengths, strict=True):
+            rays = points - at
+            angle = np.angle(rays * rays[..., rays.shape[-1] // 2, None].conj())
+            total -= strength / (2 * np.pi) * angle
+        return total

@@ -14,13 +14,17 @@ from parsolve.job.formulas.syntax import COORDINATES
 from parsolve.job.values import Value
 
 DISCRETISATION = ("level", "order", "bem_order", "bem_space", "bem_split")
-ACCURACY = ("tolerance", "stabilisation")
+ACCURACY = ("tolerance", "elements", "stabilisation")
 LOOSEST = 1e-2
 TIGHTEST = 1e-12
 HIGHEST_LEVEL = 12
 HIGHEST_ORDER = 12
 MOST_CASES = 100_000
-_CHOICES = {"bem_space": ("discontinuous", "continuous"), "stabilisation": ("dofi", "diagonal")}
+_CHOICES = {
+    "bem_space": ("discontinuous", "continuous"),
+    "elements": ("polynomial", "harmonic"),
+    "stabilisation": ("dofi", "diagonal"),
+}
 # For each key: its least and its greatest value, and the reason that the user is given.
 _WHOLE_NUMBERS = {
     "level": (0, HIGHEST_LEVEL, " (each level has four times the cells: no memory holds more)"),
@@ -39,20 +43,19 @@ class SpaceSettings:
     bem_order: int
     bem_space: str = "discontinuous"
     bem_split: int = 1
-    stabilisation: str = "dofi"
+    elements: str = "polynomial"  # the paper's in all cells; or "harmonic" wherever those apply
+    stabilisation: str = "dofi"  # of the paper's elements
 
-    @staticmethod
-    def first_for(tolerance: float) -> "SpaceSettings":
-        """The orders of the first attempt at a tolerance, usually enough on a graded mesh."""
-        order = min(max(round(1 - math.log10(tolerance)), 4), HIGHEST_ORDER)
-        return SpaceSettings(level=0, order=order, bem_order=order, stabilisation="diagonal")
+    @property
+    def is_harmonic(self) -> bool:
+        return self.elements == "harmonic"
 
 
 @dataclass(frozen=True)
 class Case:
     """One point of a sweep, as it was asked for."""
 
-    spaces: SpaceSettings  # with a tolerance, only the first to be tried
+    spaces: SpaceSettings  # with a tolerance, the orders are 0 until the solver chooses them
     tolerance: float | None
     values: tuple[tuple[str, float], ...]  # of all parameters
 
@@ -63,11 +66,11 @@ class Case:
     def described(self) -> dict[str, Any]:
         """The settings that were asked for, by their keys in a row. A case's name hashes these."""
         asked = asdict(self.spaces)
-        stabilisation = asked.pop("stabilisation")
+        usual = usual_elements(self.tolerance)
+        elements = {key: asked.pop(key) for key in usual}
         if self.tolerance is not None:
             asked = {"tolerance": self.tolerance}
-        if stabilisation != _usual_stabilisation(self.tolerance):
-            asked["stabilisation"] = stabilisation
+        asked |= {key: value for key, value in elements.items() if value != usual[key]}
         return asked | {"parameters": self.parameters}
 
 
@@ -78,17 +81,20 @@ def label(case: Mapping[str, Any]) -> str:
         "bem_order": case.get("order"),
         "bem_space": "discontinuous",
         "bem_split": 1,
-        "stabilisation": _usual_stabilisation(tolerance),
+        **usual_elements(tolerance),
     }
     keys = list(DISCRETISATION) if tolerance is None else ["tolerance"]
-    keys.append("stabilisation")
+    keys += usual_elements(tolerance)
     words = [f"{name}={value:.10g}" for name, value in case["parameters"].items()]
-    words += [f"{key}={case[key]}" for key in keys if key in case and case[key] != usual.get(key)]
+    words += [f"{key}={case[key]}" for key in keys if case.get(key) not in (None, usual.get(key))]
     return " ".join(words)
 
 
-def _usual_stabilisation(tolerance: float | None) -> str:
-    return "dofi" if tolerance is None else "diagonal"
+def usual_elements(tolerance: float | None) -> dict[str, Any]:
+    """The settings whose defaults depend on whether a case has a tolerance."""
+    if tolerance is None:
+        return {"elements": "polynomial", "stabilisation": "dofi"}
+    return {"elements": "harmonic", "stabilisation": "diagonal"}
 
 
 def parameter_values(table: Value, swept: Mapping[str, float]) -> dict[str, float]:
@@ -140,7 +146,7 @@ def _space_settings(grid: Value, asked: dict[str, Any], tolerance: float | None)
         if clashes:
             cause = "a tolerance chooses the mesh and the orders; give one or the other"
             grid[clashes[0]].fail(cause)
-        return replace(SpaceSettings.first_for(tolerance), **asked)
+        return SpaceSettings(level=0, order=0, bem_order=0, **usual_elements(tolerance) | asked)
     order = asked.get("order", 2)
     chosen = replace(SpaceSettings(level=0, order=order, bem_order=order), **asked)
     if chosen.bem_order == 1 and chosen.bem_space == "continuous":

@@ -63,8 +63,15 @@ class Charts:
             bend=np.concatenate([part.bend for part in filled]),
         )
 
-    def __getitem__(self, cells: Array) -> "Charts":
+    def __getitem__(self, cells: Array | slice) -> "Charts":
         return Charts(self.centre[cells], self.bend[cells])
+
+    def about(self, origin: Array) -> "Charts":
+        """The same for points that are measured from each cell's `origin`.
+
+        Without a bend, their `offsets` are then the points themselves.
+        """
+        return Charts(np.where(self.bend == 0, 0, self.centre - origin), self.bend)
 
     def offsets(self, points: Array) -> Array:
         """The values of w - centre at the points z."""

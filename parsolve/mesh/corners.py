@@ -28,6 +28,9 @@ from parsolve.records import record
 MaterialLookup = Callable[[Array, Array], tuple[Array, Array]]
 # The angle of a sector, and its coefficient.
 Sector = tuple[float, float]
+# Whether u is given on a fan's first and last face, rather than its flux. None if it has no faces,
+# but goes right round its vertex.
+Faces = tuple[bool, bool] | None
 
 _LEAST_TURN = 1e-4  # in radians, at a junction: a smaller turn is left to ordinary refinement
 _ENDS = np.array([-1 + 1e-7, 1 - 1e-7])  # just inside a side, since dz/dt vanishes at a cusp
@@ -75,6 +78,10 @@ class Corners:
         np.minimum.at(exponent, slot, np.append(self.exponent, other.exponent))
         return Corners(vertex, exponent)
 
+    def without(self, vertices: Array) -> "Corners":
+        kept = ~np.isin(self.vertex, vertices)
+        return Corners(self.vertex[kept], self.exponent[kept])
+
     def touched_by(self, mesh: Mesh) -> Array:
         """For each cell, the index of its most singular corner, or -1."""
         index = np.full(len(mesh), -1)
@@ -102,8 +109,13 @@ class Junctions:
     @staticmethod
     def of(mesh: Mesh, with_outer: bool) -> "Junctions":
         """Those of a whole mesh. Give `with_outer` if the outer curve is a wall, and so counts."""
+        return Junctions.at(mesh, _junction_vertices(mesh, with_outer))
+
+    @staticmethod
+    def at(mesh: Mesh, vertices: Array) -> "Junctions":
+        """The fans around these vertices."""
         preceding = np.argsort(mesh.following)
-        sides = np.flatnonzero(np.isin(mesh.vertex, _junction_vertices(mesh, with_outer)))
+        sides = np.flatnonzero(np.isin(mesh.vertex, vertices))
         closing = preceding[sides]
         heading = mesh.trace(sides, _ENDS[:1])[1][:, 0]
         back = -mesh.trace(closing, _ENDS[1:])[1][:, 0]

@@ -11,7 +11,7 @@ from parsolve.mesh.refine import children, refine, split_edges
 
 @dataclass(frozen=True)
 class MeshCounts:
-    """How many of each thing a whole mesh has."""
+    """How many of each thing a whole mesh has. The tips and rays of corner cells do not count."""
 
     vertices: int
     edges: int
@@ -23,8 +23,8 @@ class MeshCounts:
     @staticmethod
     def of(mesh: Mesh) -> "MeshCounts":
         return MeshCounts(
-            vertices=len(np.unique(mesh.vertex)),
-            edges=len(np.unique(mesh.edge)),
+            vertices=len(np.unique(mesh.vertex)) - len(mesh.tips),
+            edges=len(np.unique(mesh.edge[~mesh.is_ray])),
             triangles=int((mesh.counts == 3).sum()),
             cells=len(mesh),
             sides=len(mesh.points),
@@ -66,7 +66,10 @@ class MeshCounts:
 
 
 def in_compact_order(mesh: Mesh) -> Mesh:
-    """A whole mesh, its cells ordered by recursive bisection so that any range is compact."""
+    """A whole mesh, its cells ordered by recursive bisection so that any range is compact.
+
+    The sectors of a corner cell follow each other.
+    """
     middle = np.add.reduceat(mesh.points, mesh.offsets[:-1]) / mesh.counts
     order = np.arange(len(mesh))
     starts = np.zeros(1, int)  # of the groups in `order`; each pass halves every group
@@ -79,6 +82,11 @@ def in_compact_order(mesh: Mesh) -> Mesh:
         along_longer_axis = np.where(is_wide[group], xy[0], xy[1])
         order = order[np.lexsort((along_longer_axis, group))]
         starts = np.union1d(starts, starts + sizes // 2)
+    if len(mesh.tips):
+        _, first, element = np.unique(
+            _elements(mesh)[order], return_index=True, return_inverse=True
+        )
+        order = order[np.argsort(first[element], kind="stable")]
     return replace(mesh.select(order), cell=np.arange(len(mesh)))
 
 
@@ -118,6 +126,16 @@ def _descendants(mesh: Mesh, levels: int) -> Array:
 
 
 def _share(coarse: Mesh, level: int, rank: int, ranks: int) -> tuple[int, int]:
-    """The range of the refined mesh's cells that a rank owns."""
+    """The range of the refined mesh's cells that a rank owns. No corner cell is divided."""
     total = int(_descendants(coarse, level).sum())
-    return total * rank // ranks, total * (rank + 1) // ranks
+    bounds = np.array([total * rank // ranks, total * (rank + 1) // ranks])
+    if len(coarse.tips):
+        assert level == 0, "uniform refinement would divide the corner cells"
+        starts = np.append(np.flatnonzero(np.diff(_elements(coarse), prepend=-1)), total)
+        bounds = starts[np.searchsorted(starts, bounds)]
+    return int(bounds[0]), int(bounds[1])
+
+
+def _elements(mesh: Mesh) -> Array:
+    """A label for each cell, which only the sectors of one corner cell share."""
+    return np.where(mesh.tip < 0, np.arange(len(mesh)), len(mesh) + mesh.tip)

@@ -1,7 +1,7 @@
 """The mesh: a list of curved polygons."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import field, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,6 +42,8 @@ class Mesh:
     arcs: Arcs
     limits: tuple[int, int, int]  # upper bounds on all ranks' ids of vertices, edges and cells
     origin: complex = 0j
+    # The ids of the vertices around which all cells form one element: see `corner_cells.py`.
+    tips: Array = field(default_factory=lambda: np.empty(0, np.int64))
 
     @staticmethod
     def from_cells(points: Array, offsets: Array, vertices: Array, origin: complex = 0j) -> "Mesh":
@@ -110,6 +112,20 @@ class Mesh:
         """For each side of a whole mesh, whether it lies on a boundary or an interface."""
         region = self.region[self.owner]
         return (self.twin < 0) | (region != region[self.twin])
+
+    @cached_property
+    def is_ray(self) -> Array:
+        """For each side, whether it starts or ends at one of the `tips`."""
+        is_leaving = np.isin(self.vertex, self.tips)
+        return np.asarray(is_leaving | is_leaving[self.following])
+
+    @cached_property
+    def tip(self) -> Array:
+        """For each cell, the one of the `tips` that it touches, or -1."""
+        tip = np.full(len(self), -1)
+        sides = np.flatnonzero(np.isin(self.vertex, self.tips))
+        tip[self.owner[sides]] = self.vertex[sides]
+        return tip
 
     def sides_of(self, cells: Array) -> Array:
         """The sides of these cells, one cell after another."""
@@ -182,7 +198,9 @@ class Mesh:
         vertices, vertex = np.unique(self.vertex, return_inverse=True)
         edges, edge = np.unique(self.edge, return_inverse=True)
         limits = (len(vertices), len(edges), len(self))
-        return replace(self, vertex=vertex, edge=edge, cell=np.arange(len(self)), limits=limits)
+        tips = np.searchsorted(vertices, self.tips)
+        cell = np.arange(len(self))
+        return replace(self, vertex=vertex, edge=edge, cell=cell, limits=limits, tips=tips)
 
 
 def concatenate(parts: list[Mesh]) -> Mesh:

@@ -4,6 +4,7 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.field.sources import PointSources
+from parsolve.job.cases import SpaceSettings
 from parsolve.job.problem import Problem
 from parsolve.job.settings import coefficient_at
 from parsolve.mesh.corners import Corners, Junctions
@@ -11,6 +12,7 @@ from parsolve.mesh.measures import areas, diameters
 from parsolve.mesh.partition import MeshCounts
 from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.prepare.bodies import LiftingBody, bodies_of
+from parsolve.prepare.cell_kinds import exact_corners
 from parsolve.prepare.infinity import Infinity, check_infinity
 from parsolve.prepare.make_mesh import MeshSpec
 from parsolve.prepare.materials import contrast_of, material_warnings
@@ -34,11 +36,19 @@ class MeshAnalysis:
     corners: Corners  # where u is singular
     # The same for c = c0 everywhere, which the inductance matrix is solved with.
     vacuum_corners: Corners
-    all_corners: Corners  # where anything that the answers need is singular
+    # Where the weight is singular by which the paper's elements find forces.
+    weight_corners: Corners
+    # The junctions at which a corner cell would be exact, each with its coefficients' contrast.
+    exact_corners: dict[int, float]
     rough: dict[int, RoughPoints]  # by boundary: where its data jump or kink
     bodies: list[LiftingBody]
     infinity: Infinity | None  # for an endless geometry
     warnings: list[str]
+
+    def all_corners(self, spaces: SpaceSettings) -> Corners:
+        """Where anything is singular that the answers need with these elements."""
+        corners = self.corners | self.vacuum_corners
+        return corners if spaces.is_harmonic else corners | self.weight_corners
 
 
 @record
@@ -71,12 +81,12 @@ def analyse(spec: MeshSpec, mesh: Mesh) -> MeshAnalysis:
     vacuum_corners = corners
     if problem.outputs.reference is not None and problem.regions:
         vacuum_corners = junctions.singular(_conducting(problem), _vacuum)
-    all_corners = corners | vacuum_corners
+    weight_corners = Corners(np.empty(0, int), np.empty(0))
     if problem.outputs.forces and problem.regions:
         # The forces' weight is singular at a region's corners, even if u is not. Its error is
         # squared and multiplied by a length, which adds a half to the exponent.
         of_weight = junctions.reentrant()
-        all_corners |= Corners(of_weight.vertex, of_weight.exponent + 0.5)
+        weight_corners = Corners(of_weight.vertex, of_weight.exponent + 0.5)
 
     rough = {}
     data_warnings = []
@@ -90,6 +100,7 @@ def analyse(spec: MeshSpec, mesh: Mesh) -> MeshAnalysis:
         *data_warnings,
         *material_warnings(problem, mesh),
     ]
+    bodies = bodies_of(problem, mesh, junctions)
     return MeshAnalysis(
         counts=MeshCounts.of(mesh),
         contrast=contrast,
@@ -97,9 +108,10 @@ def analyse(spec: MeshSpec, mesh: Mesh) -> MeshAnalysis:
         sources=sources,
         corners=corners,
         vacuum_corners=vacuum_corners,
-        all_corners=all_corners,
+        weight_corners=weight_corners,
+        exact_corners=exact_corners(problem, junctions, bodies),
         rough=rough,
-        bodies=bodies_of(problem, mesh, junctions),
+        bodies=bodies,
         infinity=infinity,
         warnings=warnings,
     )

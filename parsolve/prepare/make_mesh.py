@@ -15,10 +15,11 @@ from parsolve.job.problem import Problem, digest
 from parsolve.mesh.corners import Junctions, corner_vertices
 from parsolve.mesh.local.curves import follow_curves
 from parsolve.mesh.local.editor import Editor
-from parsolve.mesh.local.rings import RATIO, add_rings
+from parsolve.mesh.local.rings import NARROW_RINGS, add_rings
 from parsolve.mesh.partition import in_compact_order
 from parsolve.mesh.polygons import OUTER, Mesh
 from parsolve.mesh.refine import grade
+from parsolve.prepare.cell_kinds import all_suit_harmonic_cells
 from parsolve.prepare.far_wall import (
     first_reach,
     side_channels,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from parsolve.mesh.files.importing import ClaimedMeshFile
 
 _GRADING = 1.2  # a tile's size over its distance from a singular point, at most
+_FOR_SERIES = 1.7  # by which that is raised where all cells can hold a series
 _TINY = 1e-7  # a shape's size over the largest, below which Gmsh cannot mesh it
 _KUTTA_LAYERS = 20  # the fewest corner layers with which the Kutta condition can be evaluated
 
@@ -62,6 +64,8 @@ class MeshSpec:
         more += [end for _, end in side_channels(problem)]
         if problem.mesh.file is None and _format_2_may_have_mistiled(problem.layout):
             more.append("tiled anew")
+        if self._coarsening != 1:
+            more.append(self._coarsening)
         if not any(more) and not any(insulates):
             return problem.geometry_key
         return digest([problem.geometry_key, insulates, more])
@@ -112,6 +116,13 @@ class MeshSpec:
     @property
     def far_wall(self) -> float:
         return wall_distance(self.problem, self.reach) if self.reach else 0.0
+
+    @property
+    def _coarsening(self) -> float:
+        # With point sources, the unknowns hold logarithms all the way out to a far wall.
+        dies_away = not (self.problem.endless and self.problem.layout.sources)
+        is_coarse = self.adaptive and dies_away and all_suit_harmonic_cells(self.problem)
+        return _FOR_SERIES if is_coarse else 1.0
 
     @property
     def _layers(self) -> int:
@@ -175,8 +186,12 @@ class MeshSpec:
     def _tiled(self, layout: Layout) -> Mesh:
         from parsolve.mesh.tiling import tile_mesh
 
-        mesh = tile_mesh(layout, self._size_function, self.far_wall or None, _GRADING)
-        mesh = follow_curves(with_side_channels_cut(self.problem, mesh))
+        mesh = tile_mesh(
+            layout, self._size_function, self.far_wall or None, _GRADING, self._coarsening
+        )
+        mesh = follow_curves(
+            with_side_channels_cut(self.problem, mesh), spares_corners=self.adaptive
+        )
         if self.adaptive:
             return mesh
         # Cases with different coefficients share this mesh, since `key` does not include them. So
@@ -184,9 +199,9 @@ class MeshSpec:
         conducts = [boundary.conducts for boundary in self.problem.boundaries]
         junctions = Junctions.of(mesh, layout.closed)
         corners = junctions.singular(conducts, lambda region, _: (np.sqrt(region + 1), 0 * region))
-        rings = max(math.ceil(self._layers * math.log(0.5) / math.log(RATIO)), 1)
+        rings = max(math.ceil(self._layers * math.log(0.5) / math.log(NARROW_RINGS.ratio)), 1)
         editor = Editor(mesh)
-        add_rings(editor, dict.fromkeys(corners.vertex.tolist(), rings))
+        add_rings(editor, dict.fromkeys(corners.vertex.tolist(), rings), NARROW_RINGS)
         return editor.mesh()
 
     def _graded(self, mesh: Mesh, layout: Layout) -> Mesh:

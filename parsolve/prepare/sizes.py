@@ -7,6 +7,7 @@ from parsolve.errors import InputError
 from parsolve.job.cases import Case, SpaceSettings
 from parsolve.job.problem import Problem
 from parsolve.mesh.partition import MeshCounts
+from parsolve.prepare.strategy import FOR_POLYNOMIALS, Strategy, usual_spaces
 from parsolve.records import record
 
 MOST_UNKNOWNS = 2**31 - 1  # PETSc's usual indices
@@ -29,9 +30,17 @@ class Size:
     bem_dofs: int  # 0 for a closed problem; a continuous flux has one more for each corner
     direct: bool
     bytes: float  # an estimate for all ranks together, above their start-up
+    order: int
 
     @staticmethod
-    def of(problem: Problem, spaces: SpaceSettings, start: MeshCounts, adaptive: bool) -> "Size":
+    def of(
+        problem: Problem,
+        spaces: SpaceSettings,
+        start: MeshCounts,
+        adaptive: bool,
+        polynomial_share: float = 1.0,
+    ) -> "Size":
+        """`polynomial_share` of the cells are the paper's elements, which have moments."""
         counts = start.refined(spaces.level, spaces.bem_split)
         order = spaces.order
         skeleton = counts.skeleton(order)
@@ -43,8 +52,9 @@ class Size:
         small &= max(fluxes, traces) <= _DIRECT_BOUNDARY_UP_TO
         direct = problem.solver.method == "direct" or (problem.solver.method == "auto" and small)
         return Size(
+            order=order,
             cells=counts.cells,
-            dofs=counts.dofs(order),
+            dofs=skeleton + round(polynomial_share * (counts.dofs(order) - skeleton)),
             skeleton=skeleton,
             bem_dofs=fluxes,
             direct=direct,
@@ -57,6 +67,7 @@ class Size:
 
         With a tolerance, this is a guess at the first attempt, with rings at this many `corners`.
         """
+        spaces = usual_spaces(problem, case)
         if case.tolerance is not None:
             more = round(corners * _CELLS_TO_A_RING * -math.log10(case.tolerance))
             start = replace(
@@ -66,10 +77,11 @@ class Size:
                 cells=start.cells + more,
                 sides=start.sides + 4 * more,
             )
-        size = Size.of(problem, case.spaces, start, case.tolerance is not None)
+        polynomial_share = float(Strategy.of(problem, spaces) is FOR_POLYNOMIALS)
+        size = Size.of(problem, spaces, start, case.tolerance is not None, polynomial_share)
         if size.skeleton + size.bem_dofs >= MOST_UNKNOWNS:
-            level = case.spaces.level
-            order = case.spaces.order
+            level = spaces.level
+            order = spaces.order
             raise InputError(
                 f"sweep.level: level {level} at order {order} has {size.skeleton:.3g} "
                 f"vertex and edge unknowns and needs about {size.bytes / 1e12:.2g} TB; "

@@ -1,7 +1,7 @@
 """The layout of a case's file, and of a stored level-0 mesh. docs/results.md describes it."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,10 +9,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from parsolve.arrays import Array, offsets_of
+from parsolve.arrays import Array, as_pairs, offsets_of
 from parsolve.bem.panels import Panels
 from parsolve.bem.potentials import LayerPotentials
 from parsolve.errors import CaseError, InputError
+from parsolve.field.cell_functions import BASES, CellFunctions, CellKind, CellSeries
 from parsolve.field.potential import Exterior, LimitingForm, Potential, Smooth
 from parsolve.field.sources import PointSources
 from parsolve.field.vortices import Vortices
@@ -20,10 +21,13 @@ from parsolve.geometry.curves.arcs import Arcs
 from parsolve.job.formulas.fields import Field, harmonic_jet
 from parsolve.mesh.charts import Charts
 from parsolve.mesh.polygons import SIDE_ARRAYS, Mesh
+from parsolve.records import record
 from parsolve.results.atomic_files import new_hdf5, open_hdf5
 
 # Some consecutive cells' part of each dataset over cells or sides, by the dataset's name.
 Chunk = dict[str, Array]
+_SERIES_GROUPS = {CellKind.HARMONIC: "solution/harmonic", CellKind.SECTOR: "solution/sectors"}
+_COMPLEX_IN_BASES = {"origin", "shear", "centre", "scale", "amplitudes"}
 _QUICKLY_VERIFIED = 32e6  # bytes; reading a larger file's summary skips its checksum
 
 
@@ -44,54 +48,77 @@ def mesh_chunk(mesh: Mesh) -> Chunk:
 def solution_chunk(potential: Potential, errors: Array, cells: slice, with_charts: bool) -> Chunk:
     """The chunk of these cells. It must be `with_charts` if any cell on any rank has a chart."""
     mesh = potential.mesh
-    charts = potential.charts
-    part = mesh if cells == slice(0, len(mesh)) else mesh.select(np.arange(cells.start, cells.stop))
-    chunk = mesh_chunk(part) | {
-        "solution/frames": potential.frames[cells],
-        "solution/coefficients": potential.coefficients[cells],
+    functions = potential.cells
+    if cells != slice(0, len(mesh)):
+        mesh = mesh.select(np.arange(cells.start, cells.stop))
+        functions = functions[cells]
+    chunk = mesh_chunk(mesh) | {
+        "solution/kind": functions.kind,
+        "solution/frames": functions.frames,
+        "solution/coefficients": functions.coefficients,
         "solution/error": errors[cells],
     }
+    for kind, series in functions.series.items():
+        arrays = series.basis.arrays | {"coefficients": series.coefficients}
+        chunk |= {f"{_SERIES_GROUPS[kind]}/{name}": array for name, array in arrays.items()}
     if with_charts:
-        centre_and_bend = np.zeros((len(part), 2), complex)
-        if charts is not None:
-            centre_and_bend[:, 0] = charts.centre[cells]
-            centre_and_bend[:, 1] = charts.bend[cells]
+        centre_and_bend = np.zeros((len(mesh), 2), complex)
+        if (charts := functions.charts) is not None:
+            centre_and_bend[:, 0] = charts.centre
+            centre_and_bend[:, 1] = charts.bend
         chunk["solution/charts"] = centre_and_bend
     return chunk
 
 
-def write_mesh(
-    file: h5py.File, part: Mesh, chunks: Iterable[Chunk], level: int, cells: int, sides: int
-) -> None:
-    """Write a mesh and its per-cell data, chunk by chunk.
+@record
+class Totals:
+    """The numbers of rows in the datasets, over all chunks."""
 
-    `cells` and `sides` are the totals. Any `part` of the mesh gives its arcs and its origin.
-    """
+    sides: int
+    by_kind: Sequence[int]  # the cells of each `CellKind`
+
+    def rows_of(self, name: str) -> int:
+        if name.removeprefix("mesh/") in SIDE_ARRAYS:
+            return self.sides
+        if name == "solution/coefficients":
+            return self.by_kind[CellKind.POLYNOMIAL]
+        for kind, group in _SERIES_GROUPS.items():
+            if name.startswith(f"{group}/"):
+                return self.by_kind[kind]
+        return sum(self.by_kind)
+
+
+def write_mesh(
+    file: h5py.File, part: Mesh, chunks: Iterable[Chunk], level: int, totals: Totals
+) -> None:
+    """Write a mesh and its per-cell data, chunk by chunk. Any `part` gives its arcs and origin."""
     datasets: dict[str, Any] = {}
     filled: dict[str, int] = {}  # how many rows of each dataset are written
     for chunk in chunks:
         for name, array in chunk.items():
-            array = _as_pairs(array)
+            array = as_pairs(array)
             first = filled.get(name, 0)
-            rows = sides if name.removeprefix("mesh/") in SIDE_ARRAYS else cells
+            rows = totals.rows_of(name)
             filled[name] = first + len(array)
             if name not in datasets:
                 # Creating a dataset with its data takes half the time of filling it afterwards.
                 data = array if len(array) == rows else None
                 shape = (rows, *array.shape[1:])
                 datasets[name] = file.create_dataset(name, shape, array.dtype, data=data)
-            if len(array) < rows:
+            if 0 < len(array) < rows:
                 datasets[name][first : filled[name]] = array
-    if filled.get("mesh/sides") != cells:
+    if filled.get("mesh/sides") != sum(totals.by_kind):
         raise CaseError("a rank could not send its part of the solution")
     group = file["mesh"]
-    group["arcs"] = _as_pairs(part.arcs.coefficients)
+    group["arcs"] = as_pairs(part.arcs.coefficients)
     group.attrs.update(level=level, origin=[part.origin.real, part.origin.imag])
 
 
 def write_whole_mesh(file: h5py.File, mesh: Mesh) -> None:
     """Write a level-0 mesh, all of which this rank holds."""
-    write_mesh(file, mesh, [mesh_chunk(mesh)], level=0, cells=len(mesh), sides=len(mesh.points))
+    write_mesh(
+        file, mesh, [mesh_chunk(mesh)], level=0, totals=Totals(len(mesh.points), [len(mesh)])
+    )
 
 
 def write_outside(file: h5py.File, potential: Potential) -> None:
@@ -100,10 +127,10 @@ def write_outside(file: h5py.File, potential: Potential) -> None:
     sources = potential.sources
     if len(sources):
         group["sources"] = np.column_stack(
-            [_as_pairs(sources.at), sources.charge, sources.coefficient]
+            [as_pairs(sources.at), sources.charge, sources.coefficient]
         )
     if len(vortices := potential.vortices):
-        group["vortices"] = np.column_stack([_as_pairs(vortices.at), vortices.circulation])
+        group["vortices"] = np.column_stack([as_pairs(vortices.at), vortices.circulation])
     if (limiting_form := potential.limiting_form) is not None:
         group["far_wall"] = [
             limiting_form.reach,
@@ -113,7 +140,7 @@ def write_outside(file: h5py.File, potential: Potential) -> None:
         ]
     if potential.exterior is not None:
         layers = potential.exterior.layers
-        group["panels"] = _as_pairs(layers.panels.arcs.coefficients)
+        group["panels"] = as_pairs(layers.panels.arcs.coefficients)
         group["trace"] = layers.trace
         group["flux"] = layers.flux
 
@@ -154,11 +181,9 @@ def load_potential(path: Path) -> Potential:
         group = file["solution"]
         return Potential(
             mesh=_read_mesh(file["mesh"]),
-            frames=group["frames"][()],
-            coefficients=group["coefficients"][()],
+            cells=_read_cell_functions(group),
             sources=_read_sources(group),
             exterior=_read_exterior(file),
-            charts=_read_charts(group),
             vortices=_read_vortices(group),
             limiting_form=_read_limiting_form(file),
         )
@@ -168,6 +193,25 @@ def load_cell_errors(path: Path) -> Array | None:
     """Each cell's estimated error in the energy norm, if the run holds that."""
     with open_hdf5(path, verify_up_to=0) as file:
         return file["solution/error"][()] if "solution/error" in file else None
+
+
+def _read_cell_functions(group: h5py.Group) -> CellFunctions:
+    frames = group["frames"][()]
+    series = {}
+    for kind, name in _SERIES_GROUPS.items():
+        if name in group.file:
+            arrays = {key: dataset[()] for key, dataset in group.file[name].items()}
+            coefficients = arrays.pop("coefficients")
+            arrays |= {key: _as_complex(arrays[key]) for key in _COMPLEX_IN_BASES & set(arrays)}
+            series[kind] = CellSeries(BASES[kind](**arrays), coefficients)
+    return CellFunctions(
+        # Format versions 1 and 2 have only polynomials.
+        kind=group["kind"][()] if "kind" in group else np.zeros(len(frames), np.int8),
+        frames=frames,
+        coefficients=group["coefficients"][()],
+        series=series,
+        charts=_read_charts(group),
+    )
 
 
 def _read_sources(group: h5py.Group) -> PointSources:
@@ -233,13 +277,6 @@ def _read_mesh(group: h5py.Group) -> Mesh:
         origin=complex(*group.attrs["origin"]),
         **arrays,
     )
-
-
-def _as_pairs(array: Array) -> Array:
-    """Complex numbers as a last axis of x and y, which any HDF5 reader understands."""
-    if not np.iscomplexobj(array):
-        return array
-    return np.ascontiguousarray(array).view(float).reshape(*array.shape, 2)
 
 
 def _as_complex(pairs: Array) -> Array:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.job.cases import usual_elements
 from parsolve.job.quantities import Subjects
 from parsolve.job.rows import TOP_LEVEL, Row, answers_in, entries, laid_out, value_at
 
@@ -27,7 +28,7 @@ _SCALARS = (
     "h1_eoc",
     "alpha",
 )
-_ACCURACY = ("tolerance", "reached", "stabilisation")
+_ACCURACY = ("tolerance", "reached", "elements", "stabilisation")
 _ABOUT_THE_RUN = ("ranks", "iterations", "residual", "peak_memory_mb", "name")
 
 
@@ -40,7 +41,8 @@ def upgraded(row: Row) -> Row:
 
 def family(row: Row) -> tuple[Any, ...]:
     """A key that is equal for rows that differ only in level, orders and tolerance."""
-    spaces = row["bem_space"], row["bem_split"], row["stabilisation"]
+    elements = row["elements"] or usual_elements(row["tolerance"])["elements"]
+    spaces = row["bem_space"], row["bem_split"], elements, row["stabilisation"]
     return tuple(sorted(row["parameters"].items())), row["tolerance"] is not None, *spaces
 
 

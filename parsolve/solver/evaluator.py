@@ -3,15 +3,19 @@
 from collections.abc import Hashable
 from dataclasses import replace
 
+import numpy as np
+
+from parsolve.field.cell_functions import CellKind
 from parsolve.job.cases import Case
 from parsolve.mesh.partition import MeshCounts
 from parsolve.mesh.polygons import Mesh
 from parsolve.prepare.analysis import MeshAnalysis, StartingMesh, analyse
+from parsolve.prepare.cell_kinds import cell_kinds
 from parsolve.prepare.make_mesh import MeshSpec
 from parsolve.prepare.sizes import Size
 from parsolve.solver.adapt.first_attempt import first_attempt
 from parsolve.solver.adapt.mesh_and_order import MeshAndOrder
-from parsolve.solver.assembly.cache import AssemblyCache
+from parsolve.solver.linear.matrices import MatrixPool
 from parsolve.solver.outcome import Evaluated
 from parsolve.solver.parallel.collective import (
     Comm,
@@ -34,7 +38,7 @@ class Evaluator:
     def __init__(self, comm: Comm) -> None:
         self.comm = comm
         self._scope = PetscScope(comm)
-        self._cache = AssemblyCache()
+        self._matrices = MatrixPool()
         self._discretisation: Discretisation | None = None
         self._key: Hashable = None
 
@@ -59,7 +63,7 @@ class Evaluator:
             if self._discretisation is None:
                 size = size_of(start, mesh_and_order)
                 self._discretisation = Discretisation(
-                    problem, analysis, mesh_and_order, size, runtime, self._scope, self._cache
+                    problem, analysis, mesh_and_order, size, runtime, self._scope, self._matrices
                 )
                 self._key = _discretisation_key(start, case)
             return Evaluated.of(CaseSolution.of(problem, analysis, self._discretisation, runtime))
@@ -70,9 +74,9 @@ class Evaluator:
         self._scope.close()
 
     def release(self) -> None:
-        """Free the assembly cache too."""
+        """Free the sparse matrices that are kept for reuse too."""
         self.drop_discretisation()
-        self._cache.clear()
+        self._matrices.clear()
 
 
 def starting_mesh(spec: MeshSpec, comm: Comm) -> StartingMesh:
@@ -88,7 +92,10 @@ def starting_mesh(spec: MeshSpec, comm: Comm) -> StartingMesh:
 def size_of(start: StartingMesh, mesh_and_order: MeshAndOrder) -> Size:
     mesh = mesh_and_order.mesh
     counts = start.analysis.counts if mesh is start.mesh else MeshCounts.of(mesh)
-    return Size.of(start.problem, mesh_and_order.spaces, counts, start.spec.adaptive)
+    spaces = mesh_and_order.spaces
+    kinds = cell_kinds(mesh, spaces, start.problem.materials, start.analysis.sources)
+    polynomial_share = float(np.mean(kinds == CellKind.POLYNOMIAL))
+    return Size.of(start.problem, spaces, counts, start.spec.adaptive, polynomial_share)
 
 
 def _discretisation_key(start: StartingMesh, case: Case) -> Hashable:
@@ -103,4 +110,5 @@ def _discretisation_key(start: StartingMesh, case: Case) -> Hashable:
             tuple(problem.boundaries[index].condition.data.definition for index in analysis.rough),
         )
     mesh = (start.spec.key, start.mesh.points.tobytes())
-    return problem.operator_key, mesh, replace(case, values=()), refined_for
+    corner_cells = tuple(analysis.exact_corners) if case.spaces.is_harmonic else None
+    return problem.operator_key, mesh, replace(case, values=()), refined_for, corner_cells

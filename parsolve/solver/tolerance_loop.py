@@ -9,10 +9,11 @@ from dataclasses import replace
 from parsolve.errors import CaseError, InputError, RoundingFailure
 from parsolve.job.cases import Case
 from parsolve.prepare.analysis import StartingMesh
+from parsolve.prepare.strategy import Strategy
 from parsolve.records import record
 from parsolve.solver.adapt.far_wall import farther_reach, nearer_reach
 from parsolve.solver.adapt.mesh_and_order import MeshAndOrder
-from parsolve.solver.adapt.refinement import refined
+from parsolve.solver.adapt.refinement import for_weak_answers, refined
 from parsolve.solver.adapt.stopping import OVERFLOW, Attempt, reason_to_stop, shortfall
 from parsolve.solver.adapt.warm_start import Success
 from parsolve.solver.estimates.convergence import ConvergenceCheck
@@ -51,6 +52,7 @@ class ToleranceLoop:
         self._current = first
         self._attempts: list[Attempt] = []
         self._best: _Best | None = None
+        self._met: Outcome | None = None  # an attempt that has met the tolerance
 
     def run(self) -> tuple[Outcome, Success | None]:
         """If the tolerance is not met, the outcome is the best attempt's, with a warning."""
@@ -58,17 +60,23 @@ class ToleranceLoop:
             evaluated = self._evaluate_first()
             while True:
                 check = self._record(evaluated)
+                sharper = None
                 if check.is_met:
                     success = Success(self._start, self._current, self._attempts[-1].dofs, check)
-                    return Outcome.of(self._case, evaluated).after(self._attempts), success
-                self._keep_if_best(evaluated, check)
+                    self._met = Outcome.of(self._case, evaluated).after(self._attempts)
+                    if (sharper := for_weak_answers(self._current, check)) is None:
+                        return self._met, success
+                else:
+                    self._keep_if_best(evaluated, check)
                 del evaluated  # the next attempt needs its memory
                 self._evaluator.drop_discretisation()
-                if reason := self._advance(check):
+                if sharper is not None:
+                    self._current = sharper
+                elif reason := self._advance(check):
                     return self._giving_up(reason), None
                 evaluated = self._evaluate()
         except (CaseError, InputError) as error:
-            if self._best is None:
+            if self._best is None and self._met is None:
                 raise
             self._evaluator.release()
             return self._giving_up(f"a finer mesh fails: {error}"), None
@@ -117,8 +125,9 @@ class ToleranceLoop:
             ):
                 self._move_far_wall(reach)
             else:
+                strategy = Strategy.of(start.problem, self._case.spaces)
                 with failing_together(comm):
-                    self._current, too_small = refined(self._current, check)
+                    self._current, too_small = refined(self._current, check, strategy)
         return reason_to_stop(
             check,
             self._attempts,
@@ -132,5 +141,7 @@ class ToleranceLoop:
         self._current = self._evaluator.first(self._start, self._case)
 
     def _giving_up(self, reason: str) -> Outcome:
+        if self._met is not None:
+            return self._met
         assert self._best is not None
         return self._best.outcome.after(self._attempts, f"{self._best.shortfall}; {reason}")

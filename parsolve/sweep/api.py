@@ -13,10 +13,10 @@ from mpi4py import MPI
 from mpi4py.util import pkl5
 
 from parsolve.errors import CaseError, InputError, ParsolveError, Stopped
+from parsolve.field.cell_functions import CellFunctions
 from parsolve.field.potential import Potential
 from parsolve.job.cases import Case, label
 from parsolve.job.study import Job, JobSource, load_job, without_replaced
-from parsolve.mesh.charts import Charts
 from parsolve.mesh.polygons import Mesh, concatenate
 from parsolve.prepare.analysis import StartingMesh
 from parsolve.results.reader import Results
@@ -81,7 +81,7 @@ def solve(job: JobSource, *, comm: Comm | None = None, **case: Any) -> Solution:
     """Collective. Solve one case of `job`, a path or a dict, and store nothing.
 
     The keywords are those of [sweep]: tolerance, level, order, bem_order, bem_space, bem_split,
-    stabilisation and any parameter. One that is left out has the job's value, or its default if
+    elements, stabilisation and any parameter. One that is left out has the job's value, or its default if
     the job sweeps it. Every rank gets the whole solution, and can then evaluate it on its own.
     """
     comm = MPI.COMM_WORLD if comm is None else comm
@@ -136,16 +136,10 @@ def _gathered(part: Potential, comm: Comm) -> Potential:
         return part
     # An ordinary `bcast` sends one message, which MPI caps at 2 GiB. These broadcasts have no cap.
     large = pkl5.Intracomm(comm)
-    mine = (part.mesh, part.frames, part.coefficients, part.charts)
+    mine = (part.mesh, part.cells)
     parts = [large.bcast(mine if rank == comm.rank else None, rank) for rank in range(comm.size)]
-    meshes, frames, coefficients, charts = zip(*parts, strict=True)
-    return replace(
-        part,
-        mesh=concatenate(list(meshes)),
-        frames=np.concatenate(frames),
-        coefficients=np.concatenate(coefficients),
-        charts=Charts.joined(charts, list(map(len, meshes))),
-    )
+    meshes, cells = zip(*parts, strict=True)
+    return replace(part, mesh=concatenate(list(meshes)), cells=CellFunctions.joined(cells))
 
 
 def _with_one_case(source: JobSource, case: dict[str, Any]) -> Job:

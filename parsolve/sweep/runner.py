@@ -18,6 +18,7 @@ from parsolve.errors import (
 from parsolve.job.cases import Case
 from parsolve.job.study import Job
 from parsolve.prepare.sizes import cost
+from parsolve.prepare.strategy import FOR_SERIES
 from parsolve.records import record
 from parsolve.results.atomic_files import DamagedFile, scratch_name, verify
 from parsolve.results.folder import Folder, Plan
@@ -201,7 +202,11 @@ def _shard(job: Job, shard: tuple[int, int], comm: Comm) -> list[Case]:
         return job.cases
     cells = _rough_cell_counts(job, comm)
     costs = {
-        case: cost(cells[case] * 4**case.spaces.level, case.spaces.order) for case in job.cases
+        case: cost(
+            cells[case] * 4**case.spaces.level,
+            case.spaces.order or FOR_SERIES.order_for(case.tolerance or 1),
+        )
+        for case in job.cases
     }
     mine = shard_of(costs, index, count)
     return [case for case in job.cases if case in mine]

@@ -94,7 +94,7 @@ def _priority(
     The largest cases come first, and those that share an operator are adjacent. Cases with a
     tolerance otherwise keep the job's order, in which neighbours follow each other.
     """
-    costs = {case: cost(size.cells, case.spaces.order) for case, size in sizes.items()}
+    costs = {case: cost(size.cells, size.order) for case, size in sizes.items()}
     operator_number: dict[str, int] = {}  # in the order of their first cases
     # Cases that ask for the same tolerance count as equally large, so that they stay in order.
     largest: dict[float | None, float] = defaultdict(float)

@@ -16,6 +16,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from parsolve.arrays import chunks
+from parsolve.field.cell_functions import CellKind
 from parsolve.job.study import Job
 from parsolve.prepare.analysis import StartingMesh
 from parsolve.results import run_file
@@ -39,8 +40,9 @@ def store(
     began = time.perf_counter()
     mesh = potential.mesh
     numbers = dict(outcome.numbers)
-    counts = np.array([len(mesh), len(mesh.points), potential.charts is not None])
-    cells, sides, ranks_with_charts = map(int, summed(comm, counts))
+    by_kind = np.bincount(potential.cells.kind, minlength=len(CellKind))
+    counts = np.array([len(mesh.points), potential.cells.charts is not None, *by_kind])
+    sides, ranks_with_charts, *cells = map(int, summed(comm, counts))
 
     def own_chunks() -> Iterator[run_file.Chunk]:
         if problem.outputs.fields:
@@ -53,7 +55,7 @@ def store(
         with new_hdf5(path, replace) as file:
             if problem.outputs.fields:
                 run_file.write_mesh(
-                    file, mesh, all_chunks, level=numbers["level"], cells=cells, sides=sides
+                    file, mesh, all_chunks, numbers["level"], run_file.Totals(sides, cells)
                 )
                 run_file.write_outside(file, potential)
             else:

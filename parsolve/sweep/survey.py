@@ -7,6 +7,8 @@ from contextlib import contextmanager, suppress
 from copy import copy
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from parsolve.errors import (
     CaseError,
     InputError,
@@ -187,7 +189,8 @@ def examine_cases(job: Job, cases: list[Case], mesh: Mesh, result: Survey) -> No
                 _check_target_ends(job, case)
                 by_problem[problem] = analysis
             analysis = by_problem[problem]
-            corner_count = len(analysis.corners)
+            exact = list(analysis.exact_corners) if case.spaces.is_harmonic else []
+            corner_count = len(analysis.corners.without(np.array(exact)))
             result.sizes[case] = Size.foreseen(problem, case, analysis.counts, corner_count)
             result.analysis[case] = analysis
 

@@ -16,7 +16,7 @@ from itertools import pairwise
 import numpy as np
 
 from parsolve.errors import CaseError
-from parsolve.job.cases import Case, SpaceSettings
+from parsolve.job.cases import Case
 from parsolve.job.rows import entries, value_at
 from parsolve.job.settings import Target
 from parsolve.prepare.analysis import StartingMesh
@@ -198,7 +198,7 @@ def _loosened(case: Case, tolerance: float) -> Case:
     """The case with this tolerance; or the case itself, if that would save little or nothing."""
     if case.tolerance is None or tolerance <= 3 * case.tolerance:
         return case
-    return replace(case, tolerance=tolerance, spaces=SpaceSettings.first_for(tolerance))
+    return replace(case, tolerance=tolerance)
 
 
 def _answer(outcome: Outcome, target: Target, value: float) -> tuple[float, float]:

@@ -13,7 +13,6 @@ from parsolve.arrays import Array
 from parsolve.records import record
 from parsolve.vem.batches import Batch, BoundaryRule, boundary_rule, volume_rule
 from parsolve.vem.polynomials import dimension, orthonormal_basis
-from parsolve.vem.similarity import Copies
 from parsolve.vem.small_matrices import gram, inverse_cholesky, transposed
 
 
@@ -45,24 +44,6 @@ class Projectors:
     @property
     def moments(self) -> int:
         return self.nabla.shape[2] - self.skeleton
-
-    def copied(self, copies: Copies) -> "Projectors":
-        """The projectors of shifted and scaled copies of these cells."""
-        rows = copies.rows
-        scale = copies.scale
-        return Projectors(
-            points=copies.points(self.points),
-            dw_dz=self.dw_dz[rows] if self.dw_dz.ndim else self.dw_dz,
-            weights=self.weights[rows],
-            area=self.area[rows] * scale**2,
-            values=self.values[rows],
-            monomials=self.monomials[rows],
-            frames=copies.frames(self.frames),
-            nodal=self.nodal[rows],
-            gradient=self.gradient[rows] / scale[:, None, None, None],
-            energy=self.energy[rows] / scale[:, None, None],
-            nabla=self.nabla[rows],
-        )
 
 
 def project(batch: Batch, order: int, inside: bool = True) -> Projectors:

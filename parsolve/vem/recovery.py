@@ -10,7 +10,6 @@ from parsolve.arrays import Array
 from parsolve.records import record
 from parsolve.vem.polynomials import degree_of, monomial_values
 from parsolve.vem.projectors import Projectors
-from parsolve.vem.similarity import Copies
 from parsolve.vem.small_matrices import transposed
 
 
@@ -24,16 +23,6 @@ class Recovery:
     nodes: Array  # (cells, 2, skeleton): the skeleton's nodes in the frame
     weights: Array  # (cells, dofs or 1): those of the stabilisation
     particular: Array | None = None  # (cells, basis + moments, 1): the response to the load alone
-
-    def copied(self, copies: Copies) -> "Recovery":
-        """The recovery for shifted and scaled copies of these cells, which must have no load."""
-        return Recovery(
-            frames=copies.frames(self.frames),
-            monomials=self.monomials[copies.rows],
-            response=self.response[copies.rows],
-            nodes=self.nodes[copies.rows],
-            weights=self.weights[copies.rows],
-        )
 
     def projections(self, less_constant: Array, loaded: bool) -> tuple[Array, Array]:
         """The H1 projection and the moments, in the orthonormal basis. `loaded` adds the source."""

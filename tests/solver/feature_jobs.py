@@ -128,7 +128,7 @@ OUT_OF_REACH = within(
     outer=rectangle(x=[0, 2], y=[0, 2], dirichlet="y"),
     regions={
         "a": rectangle(x=[1, 2], y=[1, 2], coefficient=1e4),
-        "b": rectangle(x=[0, 1], y=[0, 1], coefficient=1e4),
+        "b": rectangle(x=[0, 1], y=[0, 1], coefficient=1e4, source=1),  # so no corner cell
     },
     output={"energies": True},
 )

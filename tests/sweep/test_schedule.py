@@ -12,7 +12,7 @@ def case(index):
 
 
 def planned(dofs, ranks, ranks_per_case=None, budget=1e12):
-    sizes = {case(i): Size(n // 4, n, n, 0, False, 1000.0 * n) for i, n in enumerate(dofs)}
+    sizes = {case(i): Size(n // 4, n, n, 0, False, 1000.0 * n, order=2) for i, n in enumerate(dofs)}
     found, refused = rounds(sizes, dict.fromkeys(sizes, ""), ranks, ranks_per_case, budget)
     dofs_by_round = [(r.group_size, [sizes[c].dofs for (c,) in r.bundles]) for r in found]
     return dofs_by_round, list(refused.values())
@@ -52,7 +52,7 @@ def test_neighbours_are_claimed_in_bundles_that_shrink_towards_the_end(count, ra
         for index in range(count)
         for tolerance in (1e-4, 1e-6)
     ]
-    sizes = {c: Size(100 + i % 7, 999, 999, 0, True, 1e6) for i, c in enumerate(cases)}
+    sizes = {c: Size(100 + i % 7, 999, 999, 0, True, 1e6, order=2) for i, c in enumerate(cases)}
     (round_,) = rounds(sizes, {c: str(c.values) for c in cases}, ranks, 1, 1e12)[0]
     assert [c for bundle in round_.bundles for c in bundle] in (
         cases[::2] + cases[1::2],

@@ -96,7 +96,7 @@ def with_fault(tmp_path, rank, module, name, kind):
     ("rank", "module", "name"),
     [
         (1, "solver.solution.discretisation", "local_part"),
-        (1, "solver.assembly.elements", "project"),
+        (1, "solver.elements.polynomial", "project"),
         (1, "solver.space.boundary_elements", "layer_rows"),
         (1, "solver.answers.exact", "squared_errors"),
         (0, "results.run_file", "write_outside"),
@@ -120,7 +120,7 @@ def test_a_crash_while_the_others_wait_ends_the_run(tmp_path):
     ("rank", "module", "name", "kind"),
     [
         (1, "solver.solution.discretisation", "local_part", "memory"),
-        (1, "solver.assembly.elements", "project", "expected"),
+        (1, "solver.elements.polynomial", "project", "expected"),
         (1, "solver.space.boundary_elements", "layer_rows", "memory"),
         (1, "solver.answers.exact", "squared_errors", "expected"),
         (0, "results.run_file", "solution_chunk", "expected"),

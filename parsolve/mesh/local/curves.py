@@ -14,6 +14,7 @@ from parsolve.arrays import Array, cross, dot
 from parsolve.mesh.charts import Charts, extents
 from parsolve.mesh.local.chords import bisect, halve_arc
 from parsolve.mesh.local.editor import Editor
+from parsolve.mesh.local.rings import opening
 from parsolve.mesh.measures import areas
 from parsolve.mesh.polygons import STRAIGHT, Mesh
 
@@ -21,11 +22,16 @@ _MOST_TURN = math.radians(40)  # of a side
 _MOST_CROOKED = 8  # a cell's width over its thickness
 _MOST_FOLDING = 0.05  # see `_folding`
 _NARROWEST = 0.2  # the gap between two curves in a cell, over its thickness
+_WRAPPING = math.radians(260)
 _MOST_ROUNDS = 40
 
 
-def follow_curves(mesh: Mesh) -> Mesh:
-    """Halve the arcs that turn far, and then bisect ill-shaped cells until none is left."""
+def follow_curves(mesh: Mesh, spares_corners: bool = False) -> Mesh:
+    """Halve the arcs that turn far, and then bisect ill-shaped cells until none is left.
+
+    A cell that wraps round a sharp corner may seem to have a neck, and a cut would pass close by the
+    corner. If this `spares_corners`, such a cell is left to be cut from the corner itself.
+    """
     if not mesh.curved.any():
         return mesh
     editor = Editor(mesh)
@@ -37,7 +43,8 @@ def follow_curves(mesh: Mesh) -> Mesh:
     for _ in range(_MOST_ROUNDS):
         cells_before = len(editor.loops)
         for cell in _ill_shaped(editor.mesh()):
-            bisect(editor, cell)
+            if not (spares_corners and _wraps_a_corner(editor, cell)):
+                bisect(editor, cell)
         if len(editor.loops) == cells_before:
             break
     return editor.mesh()
@@ -50,6 +57,11 @@ def bisected(mesh: Mesh, times: int) -> Mesh:
         for cell in range(len(editor.loops)):
             bisect(editor, cell)
     return editor.mesh()
+
+
+def _wraps_a_corner(editor: Editor, cell: int) -> bool:
+    """Whether the cell has a vertex at which it fills well over a half turn."""
+    return any(opening(editor, side) > _WRAPPING for side in editor.loops[cell])
 
 
 def _ill_shaped(mesh: Mesh) -> list[int]:

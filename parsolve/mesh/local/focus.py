@@ -10,24 +10,24 @@ from parsolve.arrays import Array
 from parsolve.mesh.local.chords import bisect
 from parsolve.mesh.local.editor import Editor
 from parsolve.mesh.locate import Locator
-from parsolve.mesh.measures import diameters
 from parsolve.mesh.polygons import Mesh
 
 _GRADING = 1.3  # a cell's size over its centre's distance from a point, at most
 
 
-def focus_on(editor: Editor, mesh: Mesh, points: Array, shrink: float, spared: Array) -> None:
-    """Cut the cell at each point down to `shrink` times its size, and grade the cells around it.
+def focus_on(editor: Editor, points: Array, sizes: Array, spared: Array) -> None:
+    """Cut the cell at each point down to its size, and grade the cells around it.
 
-    `mesh` is the editor's, as it is now. The `spared` cells are left whole.
+    The cells around the `spared` vertices are left whole.
     """
-    cells, miss = Locator(mesh).find(points)
-    inside = np.isfinite(miss) & ~spared[cells]
-    if not inside.any():
+    if not len(points):
         return
-    points = points[inside]
-    sizes = shrink * diameters(mesh)[cells[inside]]
-    waiting = np.flatnonzero(~spared).tolist()
+    spared_vertices = set(spared.tolist())
+    waiting = [
+        cell
+        for cell, loop in enumerate(editor.loops)
+        if spared_vertices.isdisjoint(side.start for side in loop)
+    ]
     while waiting:
         cell = waiting.pop()
         corners = [editor.points[side.start] for side in editor.loops[cell]]
@@ -38,3 +38,9 @@ def focus_on(editor: Editor, mesh: Mesh, points: Array, shrink: float, spared: A
             parts = bisect(editor, cell)
             if len(parts) > 1:
                 waiting += parts
+
+
+def cells_at(mesh: Mesh, points: Array) -> tuple[Array, Array]:
+    """Those of the points that lie in a whole mesh, and their cells."""
+    cells, miss = Locator(mesh).find(points)
+    return points[np.isfinite(miss)], cells[np.isfinite(miss)]

@@ -15,33 +15,53 @@ from parsolve.mesh.local.chords import bisect, cut_along
 from parsolve.mesh.local.editor import Editor, Side
 from parsolve.mesh.polygons import STRAIGHT
 from parsolve.mesh.refine import SMALLEST
+from parsolve.records import record
 
-RATIO = 0.38  # of one ring's radius to that of the ring around it
-_WIDEST = math.radians(40)  # a sector's angle
+
+@record
+class RingShape:
+    ratio: float  # of one ring's radius to that of the ring around it
+    widest: float  # a sector's angle
+
+
+NARROW_RINGS = RingShape(ratio=0.38, widest=math.radians(40))  # for the paper's elements
+WIDE_RINGS = RingShape(ratio=0.25, widest=math.radians(70))  # for harmonic cells
+
 _MOST_TURN = math.radians(25)  # of a curved side that leaves the corner
 _STRAIGHT_ON = math.radians(22)  # by which a ray may turn at a hanging node
 _NEAR_ENOUGH = 0.08  # of a ring's radius: a vertex that misses it by less will do
-_LARGEST_REST = 3.2  # of a sector beyond the rings: its area over its squared distance
+_LARGEST_REST = 3.2  # of a sector beyond narrow rings: its area over its squared distance
 _CLEAR = 0.6  # the first ring's radius, at most, over the distance to any other side
 
 
-def add_rings(editor: Editor, counts: dict[int, int]) -> list[int]:
+def add_rings(editor: Editor, counts: dict[int, int], shape: RingShape) -> list[int]:
     """Add this many rings around each vertex. Returns those where rounding allows no more."""
     side_at = {side.start: side for loop in editor.loops for side in loop if side.start in counts}
     exhausted = []
     for vertex, count in counts.items():
-        if count > 0 and not _add_rings_at(editor, side_at[vertex], count):
+        if count > 0 and not _add_rings_at(editor, side_at[vertex], count, shape):
             exhausted.append(vertex)
     return exhausted
 
 
-def _add_rings_at(editor: Editor, side: Side, count: int) -> bool:
+def cut_into_sectors(editor: Editor, vertices: list[int], widest: float) -> None:
+    """Cut the cells around each vertex along rays, until none is much wider than this angle."""
+    side_at = {side.start: side for loop in editor.loops for side in loop}
+    for vertex in vertices:
+        for sector in _sectors_around(editor, side_at[vertex]):
+            _cut_into_fan(editor, sector, widest)
+
+
+def _add_rings_at(editor: Editor, side: Side, count: int, shape: RingShape) -> bool:
     """Add rings around a side's start, from the outside in. Returns whether any had room."""
     for sector in _sectors_around(editor, side):
-        _cut_into_fan(editor, sector)
+        _cut_into_fan(editor, sector, shape.widest)
     sectors = _sectors_around(editor, side)
     corner = editor.points[side.start]
-    radius = _first_radius(editor, sectors)
+    radius = _first_radius(editor, sectors, shape.ratio)
+    largest_rest = (
+        _LARGEST_REST * shape.widest / NARROW_RINGS.widest * (NARROW_RINGS.ratio / shape.ratio) ** 2
+    )
     for ring in range(count):
         if radius <= SMALLEST * max(abs(corner), 1e-60):
             return ring > 0
@@ -49,17 +69,17 @@ def _add_rings_at(editor: Editor, side: Side, count: int) -> bool:
             leaving = _at_radius(editor, sector, corner, radius, outwards=True)
             returning = _at_radius(editor, editor.before(sector), corner, radius, outwards=False)
             editor.join(leaving, returning)
-            if ring == 0 and _is_large(editor, leaving.cell, corner):
+            if ring == 0 and _area_for_distance(editor, leaving.cell, corner) > largest_rest:
                 bisect(editor, leaving.cell)
-        radius *= RATIO
+        radius *= shape.ratio
     return True
 
 
-def _is_large(editor: Editor, cell: int, corner: complex) -> bool:
-    """Whether what the rings leave of a sector is too large for its distance from the corner."""
+def _area_for_distance(editor: Editor, cell: int, corner: complex) -> float:
+    """A cell's area, over the square of its distance from the corner."""
     points = [editor.points[side.start] - corner for side in editor.loops[cell]]
     area = sum((a.conjugate() * b).imag for a, b in pairwise([*points, points[0]])) / 2
-    return area > _LARGEST_REST * min(map(abs, points)) ** 2
+    return area / min(map(abs, points)) ** 2
 
 
 def _sectors_around(editor: Editor, side: Side) -> list[Side]:
@@ -75,7 +95,7 @@ def _sectors_around(editor: Editor, side: Side) -> list[Side]:
     return sectors
 
 
-def _cut_into_fan(editor: Editor, sector: Side) -> None:
+def _cut_into_fan(editor: Editor, sector: Side, widest: float) -> None:
     """Cut a cell into narrow sectors from the start of this side."""
     while abs(editor.turn(sector)) > _MOST_TURN:
         editor.split(sector, 0.5)
@@ -84,8 +104,8 @@ def _cut_into_fan(editor: Editor, sector: Side) -> None:
         closing = editor.split(closing, 0.5)
     rest: Side | None = sector
     while rest is not None:
-        angle = _opening(editor, rest)
-        count = math.ceil(angle / _WIDEST - 0.25)  # a little too wide is not worth another cut
+        angle = opening(editor, rest)
+        count = math.ceil(angle / widest - 0.25)  # a little too wide is not worth another cut
         if count < 2:
             return
         rest = cut_along(editor, rest, editor.leaving(rest) * cmath.exp(1j * angle / count))
@@ -115,15 +135,15 @@ def _far_outline(editor: Editor, sector: Side) -> list[complex]:
     return [point - corner for point in (*points, editor.points[far[-1].end])]
 
 
-def _opening(editor: Editor, sector: Side) -> float:
+def opening(editor: Editor, sector: Side) -> float:
     """The angle at the corner, summed round the cell, so that a cusp is not taken for a slit."""
     rays = [editor.leaving(sector), *_far_outline(editor, sector)]
     rays.append(editor.arriving(editor.before(sector)))
     return sum(cmath.phase(b / a) for a, b in pairwise(rays))
 
 
-def _first_radius(editor: Editor, sectors: list[Side]) -> float:
-    """The outermost ring's radius: RATIO times the longest ray, if the far outlines allow that."""
+def _first_radius(editor: Editor, sectors: list[Side], ratio: float) -> float:
+    """The outermost ring's radius: `ratio` times the longest ray, if the far outlines allow that."""
     nearest = math.inf
     farthest = 0.0
     for sector in sectors:
@@ -132,7 +152,7 @@ def _first_radius(editor: Editor, sectors: list[Side]) -> float:
         for a, b in pairwise(outline):
             fraction = min(max((-a / (b - a)).real, 0), 1) if a != b else 0
             nearest = min(nearest, abs(a + fraction * (b - a)))
-    return min(RATIO * farthest, _CLEAR * nearest)
+    return min(ratio * farthest, _CLEAR * nearest)
 
 
 def _at_radius(editor: Editor, side: Side, corner: complex, radius: float, outwards: bool) -> Side:

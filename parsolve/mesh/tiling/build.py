@@ -39,12 +39,14 @@ def tile_mesh(
     size: SizeFunction | None = None,
     reach: float | None = None,
     grading: float = 1.5,
+    coarsening: float = 1.0,
 ) -> Mesh:
     """A coarse mesh for high orders. Raises InputError for a layout that `check_layout` refuses.
 
     `size` maps points to the longest cell wanted there. An endless layout ends at a square far
     wall, of half-width `reach`, about the centre of its finite parts. A tile is at most `grading`
-    times as long as its distance from the nearest singular point.
+    times as long as its distance from the nearest singular point. With a `coarsening`, tiles grow
+    that many times as fast away from those points and from the curves.
     """
     arrangement = arranged(layout)
     centre, core = core_of(layout)  # the finite parts' centre and half-width
@@ -62,9 +64,11 @@ def tile_mesh(
             sites.append(Site.at(mark.at - attempt.origin, radius=min(mark.spacing, core) / 2))
         if layout.endless and not sites:  # or one tile would reach to the far wall
             sites.append(Site.at(centre - attempt.origin, radius=core))
+        if coarsening != 1:
+            sites = [site.shrunk(coarsening) for site in sites]
         tiling = Tiling(nodes, features, sites)
         try:
-            _subdivide(attempt, tiling, size, grading)
+            _subdivide(attempt, tiling, size, grading * coarsening)
             return unzipped(cells_of(tiling, attempt.origin))
         except Tangled as error:
             where = arrangement.place(error.point)

@@ -42,6 +42,11 @@ class Site(NamedTuple):
     def at(point: complex, radius: float) -> "Site":
         return Site(point.real, point.imag, radius)
 
+    def shrunk(self, factor: float) -> "Site":
+        """For a grading that is this many times larger, with the same tiles on the curve itself."""
+        radius = (self.radius + self.circle_radius) / factor - self.circle_radius
+        return self._replace(radius=radius, floor=self.floor / factor)
+
 
 class _Ray(NamedTuple):
     """A feature curve as it leaves a node."""

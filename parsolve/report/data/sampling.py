@@ -52,7 +52,7 @@ def sample_cells(potential: Potential, cells: Array, points: Array) -> tuple[Arr
     """
     u, gradient = potential.in_cells(cells, points)
     if len(potential.vortices):
-        centres = potential.frames[cells, :2] @ [1, 1j]
+        centres = potential.cells.centres(cells)
         u += potential.vortices.jump_along(centres, points)
     # Both are infinite at a point source. ParaView's colour ranges skip NaN, but not infinity.
     u[~np.isfinite(u)] = np.nan

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from parsolve.job.cases import ACCURACY, DISCRETISATION
+from parsolve.job.cases import ACCURACY, DISCRETISATION, usual_elements
 from parsolve.job.rows import Row
 from parsolve.job.settings import Target
 
@@ -64,8 +64,10 @@ def _is_default_in_all(key: str, rows: list[Row]) -> bool:
             "bem_space": "discontinuous",
             "bem_split": 1,
             "tolerance": None,
-            "stabilisation": "dofi" if row["tolerance"] is None else "diagonal",
+            **usual_elements(row["tolerance"]),
         }
-        return key in defaults and key not in row["parameters"] and row[key] == defaults[key]
+        return (
+            key in defaults and key not in row["parameters"] and row[key] in (None, defaults[key])
+        )
 
     return all(map(is_default, rows))

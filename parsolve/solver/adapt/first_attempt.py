@@ -6,17 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.job.cases import HIGHEST_ORDER, Case, SpaceSettings
+from parsolve.job.cases import HIGHEST_ORDER, Case
 from parsolve.mesh.corners import Corners
 from parsolve.mesh.local.curves import bisected
 from parsolve.mesh.local.editor import Editor
-from parsolve.mesh.local.focus import focus_on
-from parsolve.mesh.local.rings import RATIO
-from parsolve.mesh.measures import turns
-from parsolve.mesh.partition import in_compact_order
+from parsolve.mesh.local.focus import cells_at, focus_on
+from parsolve.mesh.local.rings import RingShape
+from parsolve.mesh.measures import diameters, turns
+from parsolve.mesh.partition import in_compact_order, local_part
 from parsolve.mesh.polygons import Mesh
 from parsolve.mesh.refine import can_refine
 from parsolve.prepare.analysis import SLIT_EXPONENT, StartingMesh
+from parsolve.prepare.strategy import Strategy
+from parsolve.solver.adapt.corner_cells import corner_cell_tips, with_corner_cells
 from parsolve.solver.adapt.grading import CORNER_BUDGET, grade, rings_for
 from parsolve.solver.adapt.mesh_and_order import MeshAndOrder
 
@@ -25,41 +27,69 @@ _LOWEST_RAISED_ORDER = 5  # lower ones are for tolerances so loose that they hav
 _CORNER_ERROR = 0.1  # at order 1, the relative error of a corner with no rings
 _WRAPPING_EXPONENT = 0.8  # a corner with less gets a ring in any event, so that no cell wraps it
 _AT_PROBES = 0.22  # by how much the cell at a probe is shrunk
+_AT_SOURCES = 0.4
+_CLEAR_OF_PROBE = 0.7  # a corner's innermost ring, over its distance from a probe
 
 
 def first_attempt(start: StartingMesh, case: Case) -> MeshAndOrder:
     if case.tolerance is None:
-        return _as_asked(start, case.spaces)
-    return _for_tolerance(start, case.spaces, case.tolerance)
+        return _as_asked(start, case)
+    return _for_tolerance(start, case, case.tolerance)
 
 
-def _as_asked(start: StartingMesh, spaces: SpaceSettings) -> MeshAndOrder:
+def _as_asked(start: StartingMesh, case: Case) -> MeshAndOrder:
     mesh = start.mesh
+    spaces = case.spaces
+    corners = start.analysis.all_corners(spaces)
     if spaces.level and start.problem.mesh.file is None and not can_refine(mesh):
         # Curved films and cusps have no centre to be split at.
         mesh = in_compact_order(bisected(mesh, 2 * spaces.level))
         spaces = replace(spaces, level=0)
-    return MeshAndOrder(mesh, spaces, start.analysis.all_corners)
+    if spaces.is_harmonic:  # the corner cells are those of the refined mesh
+        mesh = local_part(mesh, spaces.level, outer_split=1, rank=0, ranks=1)
+        spaces = replace(spaces, level=0)
+        tips = corner_cell_tips(start.analysis, case)
+        mesh = in_compact_order(with_corner_cells(mesh, tips, corners, start.analysis))
+    return MeshAndOrder(mesh, spaces, corners)
 
 
-def _for_tolerance(start: StartingMesh, spaces: SpaceSettings, tolerance: float) -> MeshAndOrder:
-    """The starting mesh, with as many rings at each corner as its exponent calls for."""
-    order = _order(start, spaces.order)
-    editor = Editor(start.mesh)
-    corners = start.analysis.all_corners | _at_rough_points(editor, start)
-    corners = _with_trailing_edges_halved(corners, start)
-    probes = start.problem.outputs.probes - start.mesh.origin
-    rings = rings_for(
-        _corner_errors(corners, order) / (CORNER_BUDGET * tolerance), corners.exponent
-    )
-    rings += _rings_to_pass(start.mesh, corners, probes) * (rings > 0)
-    grade(editor, corners, np.maximum(rings, corners.exponent < _WRAPPING_EXPONENT))
-    mesh = editor.mesh()
-    if len(probes):
-        focus_on(editor, mesh, probes, _AT_PROBES, corners.touched_by(mesh) >= 0)
+def _for_tolerance(start: StartingMesh, case: Case, tolerance: float) -> MeshAndOrder:
+    """The starting mesh with corner cells; and at other corners, the rings that they call for."""
+    analysis = start.analysis
+    strategy = Strategy.of(start.problem, case.spaces)
+    order = _order(start, strategy.order_for(tolerance))
+    tips = corner_cell_tips(analysis, case)
+    corners = analysis.all_corners(case.spaces)
+    mesh = start.mesh
+    probes = start.problem.outputs.probes - mesh.origin
+    if len(corners) > len(tips) or analysis.rough or len(probes):
+        editor = Editor(mesh)
+        corners = _with_trailing_edges_halved(corners | _at_rough_points(editor, start), start)
+        is_tip = np.isin(corners.vertex, tips)
+        excess = _corner_errors(corners, order) / (CORNER_BUDGET * tolerance)
+        rings = rings_for(excess, corners.exponent, strategy.rings) * ~is_tip
+        rings += _rings_to_pass(mesh, corners, probes, strategy.rings) * ((rings > 0) | is_tip)
+        is_wrapped = (corners.exponent < _WRAPPING_EXPONENT) & ~is_tip
+        grade(editor, corners, np.maximum(rings, is_wrapped), strategy.rings)
         mesh = editor.mesh()
-    spaces = replace(spaces, order=order, bem_order=order)
+    mesh = with_corner_cells(mesh, tips, corners, analysis)
+    mesh = _focused(mesh, probes, _AT_PROBES, corners)
+    if start.problem.outputs.forces and case.spaces.is_harmonic:
+        # The stress is taken along sides near the bodies, which must not pass by a point source.
+        mesh = _focused(mesh, analysis.sources.at, _AT_SOURCES, corners)
+    spaces = replace(case.spaces, order=order, bem_order=order)
     return MeshAndOrder(in_compact_order(mesh), spaces, corners)
+
+
+def _focused(mesh: Mesh, points: Array, shrink: float, corners: Corners) -> Mesh:
+    """With the cell at each point shrunk by this factor, unless it touches a corner."""
+    if not len(points):
+        return mesh
+    points, cells = cells_at(mesh, points)
+    is_free = corners.touched_by(mesh)[cells] < 0
+    editor = Editor(mesh)
+    focus_on(editor, points[is_free], shrink * diameters(mesh)[cells[is_free]], corners.vertex)
+    return editor.mesh()
 
 
 def _order(start: StartingMesh, usual: int) -> int:
@@ -68,7 +98,7 @@ def _order(start: StartingMesh, usual: int) -> int:
         return usual
     outputs = start.problem.outputs
     is_curved = bool(turns(start.mesh).max(initial=0) > _STRONGLY_CURVED)
-    is_pointwise = len(outputs.probes) > 0 or outputs.peak_fields
+    is_pointwise = bool(len(outputs.probes) or outputs.peak_fields or outputs.profiles)
     return min(usual + is_curved + is_pointwise, HIGHEST_ORDER)
 
 
@@ -94,8 +124,8 @@ def _corner_errors(corners: Corners, order: int) -> Array:
     return np.asarray(_CORNER_ERROR * strength / order ** (3 * exponent))
 
 
-def _rings_to_pass(mesh: Mesh, corners: Corners, probes: Array) -> Array:
-    """For each corner, the rings that lie farther from it than its nearest probe does."""
+def _rings_to_pass(mesh: Mesh, corners: Corners, probes: Array, shape: RingShape) -> Array:
+    """For each corner, the rings that take its own cells clear of the probes."""
     rings = np.zeros(len(corners), int)
     if not len(probes):
         return rings
@@ -106,7 +136,9 @@ def _rings_to_pass(mesh: Mesh, corners: Corners, probes: Array) -> Array:
         distance = np.abs(probes - tip)
         size = np.abs(mesh.points[sides] - tip).max()
         nearest = distance[distance > 1e-12 * size].min(initial=size)
-        rings[corner[cell]] = round(math.log(nearest / size) / math.log(RATIO))
+        if nearest < size:
+            needed = math.log(_CLEAR_OF_PROBE * nearest / size) / math.log(shape.ratio)
+            rings[corner[cell]] = max(rings[corner[cell]], math.ceil(needed))
     return rings
 
 

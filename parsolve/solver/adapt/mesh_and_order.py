@@ -11,3 +11,8 @@ class MeshAndOrder:
     mesh: Mesh  # whole, and before the uniform refinement to the level in `spaces`
     spaces: SpaceSettings
     corners: Corners  # the mesh's singular vertices
+
+    @property
+    def ringed_corners(self) -> Corners:
+        """Those that have no corner cell, and so need rings."""
+        return self.corners.without(self.mesh.tips)

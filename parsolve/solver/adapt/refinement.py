@@ -14,39 +14,53 @@ from parsolve.arrays import Array
 from parsolve.job.cases import HIGHEST_ORDER
 from parsolve.mesh.local.chords import bisect
 from parsolve.mesh.local.editor import Editor
+from parsolve.mesh.local.focus import cells_at, focus_on
 from parsolve.mesh.measures import areas, diameters
 from parsolve.mesh.partition import in_compact_order
 from parsolve.mesh.polygons import Mesh
+from parsolve.prepare.strategy import Strategy
 from parsolve.solver.adapt.grading import CORNER_BUDGET, grade, rings_for
 from parsolve.solver.adapt.mesh_and_order import MeshAndOrder
 from parsolve.solver.estimates.convergence import ConvergenceCheck
 
 _CELL_BUDGET = 0.35  # the share of the tolerance that the cells away from corners aim to spend
-_GAIN_BY_ORDER = 6.0  # by which an error falls when the order rises by one
-_POINTWISE_POWER = 0.55  # of that gain, for an error at a point, which is of first order only
+_POINTWISE_POWER = (
+    0.55  # of the gain by an order, for an error at a point, which is of first order only
+)
 _GAIN_BY_CUT = 12.0  # when a cell is cut in two, at most
 _GAIN_BY_CUT_AND_ORDER = 1.45  # at low orders a cut gains only this to the power of the order
-_COST_POWER = 2.5  # a cell's cost grows with this power of the order
+_MOST_AT_POINT = 0.5  # of a cell's size, that is left when it is refined for an answer at a point
 _MOST_RAISED = 3  # of the order, before the estimates are looked at again
 _MOST_CUTS = 4  # of one cell, likewise
 # If so few cells hold such a share of the error, they alone are cut.
 _FEW_CELLS = 4
 _NEARLY_ALL = 0.99
+_ORDER_FOR_WEAK = 7
 _FAR_LARGER = 2.5  # a cell's mean width over its neighbour's diameter
 
 
-def refined(last: MeshAndOrder, check: ConvergenceCheck) -> tuple[MeshAndOrder, float]:
+def refined(
+    last: MeshAndOrder, check: ConvergenceCheck, strategy: Strategy
+) -> tuple[MeshAndOrder, float]:
     """The next attempt; and the part of the refinement indicator in cells too small to refine."""
     mesh = last.mesh
     corners = last.corners
-    indicator = check.refinement_indicator
+    # Rounding may have left less of the tolerance than the budgets assume.
+    indicator = check.refinement_indicator / (
+        2 - 2 * check.rounding if 0.5 < check.rounding < 0.95 else 1
+    )
     corner = corners.touched_by(mesh)
-    is_at_corner = corner >= 0
-    by_corner = np.bincount(corner[is_at_corner], indicator[is_at_corner], len(corners))
-    rings = rings_for(by_corner / equal_cap(by_corner, CORNER_BUDGET), corners.exponent)
-    elsewhere = np.where(is_at_corner, 0, indicator)
-    order, cuts = cheapest_remedy(elsewhere, check.is_pointwise, last.spaces.order)
-    cuts[_far_larger_neighbours(mesh, cuts > 0) & (cuts == 0) & ~is_at_corner] = 1
+    is_sector = mesh.tip >= 0
+    is_in_rings = (corner >= 0) & ~is_sector
+    by_corner = np.bincount(corner[is_in_rings], indicator[is_in_rings], len(corners))
+    excess = by_corner / equal_cap(by_corner, CORNER_BUDGET)
+    rings = rings_for(excess, corners.exponent, strategy.rings)
+    elsewhere = np.where(is_in_rings, 0, indicator)
+    order, cuts = cheapest_remedy(elsewhere, check.is_pointwise, last.spaces.order, strategy)
+    cuts[_far_larger_neighbours(mesh, cuts > 0) & (cuts == 0) & ~is_in_rings] = 1
+    # A corner cell is not cut, but shrunk by rings around it.
+    np.maximum.at(rings, corner[is_sector], cuts[is_sector])
+    cuts[is_sector] = 0
 
     editor = Editor(mesh)
     too_small = 0.0
@@ -56,10 +70,27 @@ def refined(last: MeshAndOrder, check: ConvergenceCheck) -> tuple[MeshAndOrder, 
             parts = [half for part in parts for half in bisect(editor, part)]
         if len(parts) == 1:
             too_small += indicator[cell]
-    exhausted = grade(editor, corners, rings)
-    too_small += by_corner[np.isin(corners.vertex, exhausted)].sum()
+    exhausted = grade(editor, corners, rings, strategy.rings)
+    too_small += indicator[
+        np.isin(corner, np.flatnonzero(np.isin(corners.vertex, exhausted)))
+    ].sum()
+    # The error at a point comes from all edges near it, and falls like their length to the order.
+    points, cells = cells_at(mesh, check.points)
+    wanted = (cuts[cells] > 0) & check.is_pointwise[cells]
+    shrink = np.minimum(_gain_by_cut(order) ** -(cuts[cells] / order), _MOST_AT_POINT)
+    focus_on(editor, points[wanted], (shrink * diameters(mesh)[cells])[wanted], corners.vertex)
     spaces = replace(last.spaces, order=order, bem_order=order)
     return MeshAndOrder(in_compact_order(editor.mesh()), spaces, corners), float(too_small)
+
+
+def for_weak_answers(last: MeshAndOrder, check: ConvergenceCheck) -> MeshAndOrder | None:
+    """A further attempt, if one that met its tolerance was too crude to tell an answer from 0."""
+    order = last.spaces.order
+    if not (check.lacks_digits and last.spaces.is_harmonic and order < _ORDER_FOR_WEAK):
+        return None
+    return replace(
+        last, spaces=replace(last.spaces, order=_ORDER_FOR_WEAK, bem_order=_ORDER_FOR_WEAK)
+    )
 
 
 def equal_cap(errors: Array, budget: float) -> float:
@@ -72,17 +103,19 @@ def equal_cap(errors: Array, budget: float) -> float:
     return float(caps[np.argmax(caps < ordered)])
 
 
-def cheapest_remedy(errors: Array, is_pointwise: Array, order: int) -> tuple[int, Array]:
+def cheapest_remedy(
+    errors: Array, is_pointwise: Array, order: int, strategy: Strategy
+) -> tuple[int, Array]:
     """The new order, and how often to cut each cell, to meet the budget at the least cost."""
 
     def cuts_at(new_order: int, least_cap: float = 0.0) -> Array:
         power = np.where(is_pointwise, _POINTWISE_POWER, 1) * (new_order - order)
-        left = errors / _GAIN_BY_ORDER**power
+        left = errors / strategy.gain_by_order**power
         excess = np.maximum(left / max(equal_cap(left, _CELL_BUDGET), least_cap), 1)
         return np.ceil(np.log(excess) / math.log(_gain_by_cut(new_order)) - 1e-9).astype(int)
 
     def cost(new_order: int) -> float:
-        return float((2.0 ** cuts_at(new_order)).sum() * new_order**_COST_POWER)
+        return float((2.0 ** cuts_at(new_order)).sum() * new_order**strategy.cost_power)
 
     is_concentrated = np.sort(errors)[-_FEW_CELLS:].sum() > _NEARLY_ALL * errors.sum()
     if is_concentrated and cuts_at(order).max() > _MOST_CUTS + 1:

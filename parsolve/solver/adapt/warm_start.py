@@ -15,6 +15,7 @@ from parsolve.prepare.analysis import MeshAnalysis, StartingMesh, analyse
 from parsolve.prepare.make_mesh import MeshSpec
 from parsolve.prepare.neighbours import Template
 from parsolve.records import record
+from parsolve.solver.adapt.corner_cells import corner_cell_tips
 from parsolve.solver.adapt.mesh_and_order import MeshAndOrder
 from parsolve.solver.estimates.convergence import ConvergenceCheck
 from parsolve.solver.parallel.collective import Comm, from_root
@@ -79,9 +80,11 @@ class WarmStart:
         if (found := from_root(comm, morphed)) is None:
             return None
         start, refined, analysis = found
-        old = self.analysis.all_corners
-        new = analysis.all_corners
+        old = self.analysis.all_corners(case.spaces)
+        new = analysis.all_corners(case.spaces)
         if _has_rough_points(analysis) or not np.array_equal(old.vertex, new.vertex):
+            return None
+        if not np.isin(refined.tips, corner_cell_tips(analysis, case)).all():
             return None
         change = new.exponent / old.exponent
         if np.abs(change - 1).max(initial=0) > _MOST_EXPONENT_CHANGE:

@@ -8,11 +8,11 @@ from parsolve.arrays import Array
 from parsolve.job import quantities
 from parsolve.mesh.locate import Locator
 from parsolve.mesh.polygons import OUTER
-from parsolve.solver.answers.integrals import medium_in, quadratic_forms
-from parsolve.solver.assembly.blocks import ElementBlock
 from parsolve.solver.estimates import fitted
 from parsolve.solver.estimates.answer import Answer
 from parsolve.solver.estimates.error_estimate import ErrorEstimate
+from parsolve.solver.forms.energy import EnergyForm
+from parsolve.solver.forms.integrals import quadratic_forms
 from parsolve.solver.solution.case_solution import CaseSolution
 
 
@@ -48,13 +48,7 @@ def _energies(solution: CaseSolution, is_finite: Array) -> tuple[Array, ErrorEst
     weight_in = np.eye(count)  # (materials, energies)
     weight_in[:, 0] = 1
     weight_in *= is_finite / 2
-
-    def forms(block: ElementBlock) -> tuple[Array, Array]:
-        weights = weight_in[solution.mesh.region[block.cells], None]
-        c, anisotropy = medium_in(solution, block)
-        return c * weights, anisotropy * weights
-
-    energy, estimate = quadratic_forms(solution, count, forms, with_sources=True)
+    energy, estimate = quadratic_forms(solution, count, EnergyForm(solution, weight_in))
     if (exterior := solution.operator.space.exterior) is not None:
         # The energy beyond the outer curve, by Green's formula. The net flux is 0, so u's level
         # adds nothing but rounding.

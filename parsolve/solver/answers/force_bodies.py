@@ -10,6 +10,8 @@ from parsolve.records import record
 from parsolve.solver.parallel.collective import least_by_key
 from parsolve.solver.solution.case_solution import CaseSolution
 
+COMPONENTS = 3  # of each body's answer: Fx, Fy and the torque
+
 
 @record
 class ForceBody:
@@ -17,6 +19,7 @@ class ForceBody:
 
     outside: Array  # which of this rank's cells lie outside it
     surface: Array  # their sides that face it
+    faces: Array  # the same sides in the whole, unrefined mesh
     centroid: complex
 
 
@@ -36,7 +39,9 @@ def force_bodies(solution: CaseSolution) -> tuple[list[ForceBody | None], Array]
         if _is_surrounded(solution, faces):
             own_outside = outside[cell_here[mesh.offsets[:-1]]]
             centroid = _centroid(whole, np.flatnonzero(faces))
-            bodies.append(ForceBody(own_outside, np.flatnonzero(surface), centroid))
+            bodies.append(
+                ForceBody(own_outside, np.flatnonzero(surface), np.flatnonzero(faces), centroid)
+            )
             return
         bodies.append(None)
         if not is_endless:
@@ -58,6 +63,12 @@ def force_bodies(solution: CaseSolution) -> tuple[list[ForceBody | None], Array]
         whole.region[cell_here] != whole.region[cell_there]
     )
     return bodies, is_interface
+
+
+def rigid_motions(bodies: list[ForceBody], points: Array) -> Array:
+    """Those whose work gives Fx, Fy and the torque: (*points.shape, bodies, 3)."""
+    turning = 1j * (points[..., None] - np.array([body.centroid for body in bodies]))
+    return np.stack(np.broadcast_arrays(1 + 0j, 1j, turning), axis=-1)
 
 
 def _coarse_cells(solution: CaseSolution) -> tuple[Array, Array]:

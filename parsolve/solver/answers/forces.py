@@ -4,42 +4,27 @@ The force on a body is the integral of T n round it. Where T has no divergence, 
 
     F = - integral over the surrounding medium of T grad V,
 
-for any V that is 1 on the body and 0 on everything else. V is 3 H^2 - 2 H^3 for the harmonic
-function H with those values. So it is flat at both ends, and gives no weight to the corners,
-where T is infinite. A region counts as one body with all that it encloses.
+for any V that is 1 on the body and 0 on everything else. A region counts as one body with all that
+it encloses.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from parsolve.arrays import Array, chunks
-from parsolve.geometry.curves.quadrature import gauss
+from parsolve.arrays import Array, as_pairs, chunks, connected_components
 from parsolve.job import quantities
-from parsolve.solver.answers.force_bodies import ForceBody, force_bodies
-from parsolve.solver.answers.integrals import (
-    extension_estimator,
-    mean_gradients,
-    medium_in,
-    quadratic_forms,
-    sampler_of,
-)
-from parsolve.solver.answers.point_errors import gradient_errors
-from parsolve.solver.assembly.blocks import ElementBlock
-from parsolve.solver.assembly.loads import Load
-from parsolve.solver.assembly.operator import Operator
-from parsolve.solver.assembly.state import State
-from parsolve.solver.estimates import fitted
+from parsolve.mesh.locate import Locator
+from parsolve.mesh.polygons import INTERIOR
+from parsolve.solver.answers.force_bodies import COMPONENTS, ForceBody, force_bodies, rigid_motions
+from parsolve.solver.answers.force_weights import forces_by_weights
 from parsolve.solver.estimates.answer import Answer
 from parsolve.solver.estimates.error_estimate import NO_ERROR, ErrorEstimate
-from parsolve.solver.estimates.estimator import Estimator
-from parsolve.solver.parallel.collective import joined, summed
-from parsolve.solver.parallel.petsc_objects import PetscScope
+from parsolve.solver.forms.integrals import quadratic_forms
+from parsolve.solver.forms.stress import StressForm
 from parsolve.solver.solution.case_solution import CaseSolution
-from parsolve.solver.space.numbering import UNCONSTRAINED
 
 _AT_ONCE = 4  # bodies
-_COMPONENTS = 3  # of each body's answer: Fx, Fy and the torque
 
 
 def answers(solution: CaseSolution) -> Iterator[Answer]:
@@ -50,8 +35,8 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
     values, estimate = _of_bodies(
         solution, [body for body in bodies if body is not None], interfaces
     )
-    index = np.full((len(bodies), _COMPONENTS), NO_ERROR)
-    index[having] = np.arange(len(values)).reshape(-1, _COMPONENTS)
+    index = np.full((len(bodies), COMPONENTS), NO_ERROR)
+    index[having] = np.arange(len(values)).reshape(-1, COMPONENTS)
     table = np.append(values, np.nan)[index]
     energy = solution.c0 * np.square(solution.range_of_u)
     obstacles = len(solution.problem.obstacles)
@@ -73,105 +58,65 @@ def _of_bodies(
     """Collective. Fx, Fy and the torque of one body after another."""
     if not bodies:
         return np.empty(0), ErrorEstimate.zero(0)
-    values = []
-    estimates = []
-    with PetscScope(solution.comm) as scope:
-        extension = extension_estimator(solution, solution.operator, interfaces, scope)
-        for some in chunks(len(bodies), _AT_ONCE):
-            regular, regular_estimate = _of_regular_part(solution, extension, bodies[some])
-            singular, singular_estimate = _of_point_sources(solution, bodies[some])
-            values.append(regular + singular)
-            estimates.append(regular_estimate + singular_estimate)
+    if not solution.operator.space.is_harmonic:
+        return forces_by_weights(solution, bodies, interfaces)
+    found = [
+        quadratic_forms(
+            solution, COMPONENTS * len(bodies[some]), _stress_form(solution, bodies[some])
+        )
+        for some in chunks(len(bodies), _AT_ONCE)
+    ]
+    values, estimates = zip(*found, strict=True)
     return np.concatenate(values), ErrorEstimate.joined(estimates)
 
 
-def _rigid_motions(bodies: list[ForceBody], points: Array) -> Array:
-    """Those whose work gives Fx, Fy and the torque: (*points.shape, bodies, 3)."""
-    turning = 1j * (points[..., None] - np.array([body.centroid for body in bodies]))
-    return np.stack(np.broadcast_arrays(1 + 0j, 1j, turning), axis=-1)
-
-
-def _harmonic_weights(
-    solution: CaseSolution, extension: Operator, bodies: list[ForceBody]
-) -> State:
-    """Collective. H, in a column for each body."""
+def _stress_form(solution: CaseSolution, bodies: list[ForceBody]) -> StressForm:
+    """V is 1 or 0 at each vertex, and linear along the sides."""
     mesh = solution.mesh
-    load = Load.zero(extension.space, len(bodies))
+    first = mesh.offsets[:-1]
+    weight, in_medium = _weights(solution, bodies)
+    # An element's own rigid motion is taken off V. That is wrong only if it holds a point source.
+    rigid = np.minimum.reduceat(weight, first) if len(mesh) else weight
+    cells, miss = Locator(mesh).find(solution.analysis.sources.at)
+    rigid[cells[np.isfinite(miss)]] = 0
+    at_tips = np.flatnonzero(np.isin(mesh.vertex, mesh.tips))
+    rigid[mesh.owner[at_tips]] = weight[at_tips]
+    at_start = (weight - rigid[mesh.owner]) * in_medium[mesh.owner]
+    at_end = at_start[mesh.following]
+
+    def velocity(sides: Array, t: Array) -> Array:
+        share = (
+            at_start[sides, None] * (1 - t[:, None]) + at_end[sides, None] * (1 + t[:, None])
+        ) / 2
+        # The form is twice the work of the stress on the medium, and minus twice that on the body.
+        motions = -share[..., None] / 2 * rigid_motions(bodies, mesh.trace(sides, t)[0])
+        return motions.reshape(*sides.shape, len(t), -1)
+
+    return StressForm(solution, solution.c0, at_start.any(axis=1) | at_end.any(axis=1), velocity)
+
+
+def _weights(solution: CaseSolution, bodies: list[ForceBody]) -> tuple[Array, Array]:
+    """V at each side's start, and whether each cell lies in the medium; with a column for each body.
+
+    V is 1 where the body is nearer than any other surface or point source. So it changes far from
+    the corners, where the stress is infinite. It changes within the body's own size too, since far
+    cells would add only the rounding of an applied field.
+    """
+    from scipy.spatial import KDTree  # it takes as long to import as a small case to solve
+
+    mesh = solution.mesh
+    whole = solution.whole_mesh
+    surface = np.flatnonzero(whole.on_surface)
+    sites = np.append(whole.points[surface], solution.analysis.sources.at)
+    distance, nearest = KDTree(as_pairs(sites)).query(as_pairs(mesh.points))
+    on_surface = np.isin(mesh.vertex, whole.vertex[surface]) | (mesh.boundary != INTERIOR)
+    inner = np.flatnonzero(~whole.on_surface)
+    medium = connected_components(len(whole), whole.owner[inner], whole.owner[whole.twin[inner]])
+    weight = np.empty((len(mesh.points), len(bodies)))
+    in_medium = np.empty((len(mesh), len(bodies)), bool)
     for column, body in enumerate(bodies):
-        lifting = load.lifting[..., column]
-        lifting[body.surface] = 1
-        lifting[np.isin(mesh.vertex, joined(solution.comm, mesh.vertex[body.surface])), 0] = 1
-        lifting[~body.outside[mesh.owner], 1:] = 1
-        lifting[extension.space.numbering.constrained_by == UNCONSTRAINED] = 0
-    return extension.solve(load, solution.runtime)
-
-
-def _of_regular_part(
-    solution: CaseSolution, extension: Estimator, bodies: list[ForceBody]
-) -> tuple[Array, ErrorEstimate]:
-    """Collective. The volume integrals, for u less the point sources' logarithms."""
-    harmonic = _harmonic_weights(solution, extension.operator, bodies)
-    outside = np.stack([body.outside for body in bodies], axis=1)
-    # In each cell, the largest rigid motion, without and with dV/dH. `forms` fills them in.
-    motion = np.zeros((len(solution.mesh), len(bodies), _COMPONENTS))
-    weighted_motion = np.zeros(motion.shape)
-
-    def forms(block: ElementBlock) -> tuple[Array, Array]:
-        sampler = sampler_of(block)
-        local = block.local(harmonic.less_constant)
-        h = sampler.values(local) + harmonic.values[block.sides[:, 0], :1]
-        c_dv_dh = 6 * h * (1 - h) * outside[block.cells, None] * medium_in(solution, block)[0]
-        motions = _rigid_motions(bodies, sampler.cells.points)
-        motion[block.cells] = np.abs(motions).max(axis=1) * outside[block.cells, :, None]
-        motions = motions * c_dv_dh[..., None]
-        weighted_motion[block.cells] = (
-            np.abs(motions).max(axis=1) / block.coefficient[:, None, None]
-        )
-        weights = -motions / 2 * sampler.gradients(local)[..., None]
-        return np.zeros((1, 1, 1)), weights.reshape(*weights.shape[:2], -1)
-
-    values, from_u = quadratic_forms(solution, _COMPONENTS * len(bodies), forms, with_sources=False)
-
-    # H has an error of its own, which meets that of T.
-    operator = solution.operator
-    u = solution.primal.indicators
-    gradient = mean_gradients(operator, u)
-    h_error = extension.of_state(harmonic).error
-    by_cell = (fitted.SAFETY * u.error * gradient * h_error)[..., None] * weighted_motion
-    # V is not linear in H, so H's error meets itself too. That remains even where u is exact.
-    node_spacing = np.sqrt(operator.interior.approximate_areas)[:, None] / operator.space.order
-    by_cell += (gradient**2 * node_spacing * h_error**2)[..., None] * motion
-    by_cell = by_cell.reshape(len(solution.mesh), len(values))
-    return values, from_u + ErrorEstimate.summed_over_cells(by_cell, solution.comm)
-
-
-def _of_point_sources(
-    solution: CaseSolution, bodies: list[ForceBody]
-) -> tuple[Array, ErrorEstimate]:
-    """Collective. What their logarithms add, integrated on the bodies' surfaces."""
-    mesh = solution.mesh
-    sources = solution.analysis.sources
-    count = _COMPONENTS * len(bodies)
-    if not len(sources):
-        return np.zeros(count), ErrorEstimate.zero(count)
-    order = solution.operator.space.order
-    values = np.zeros((len(bodies), _COMPONENTS))
-    errors = np.zeros((len(mesh), *values.shape))
-    t, weights = gauss(order + 4, 4)
-    for row, body in enumerate(bodies):
-        cells = mesh.owner[body.surface]
-        points, velocity = mesh.trace(body.surface, t)
-        regular = solution.potential.regular(np.repeat(cells, len(t)), points.ravel())[1]
-        singular = sources.gradient(points)
-        motions = _rigid_motions([body], points)[:, :, 0]
-        c = solution.c0 * solution.operator.interior.coefficient[cells, None]
-        # T n is c g^2 conj(n) / 2, with n out of the body. Here g = regular + singular, and the
-        # square of the first is in the volume integral.
-        factor = c * singular * (1j * velocity).conj() * weights
-        traction = factor * (regular.reshape(points.shape) + singular / 2)
-        values[row] = (motions.conj() * traction[..., None]).real.sum(axis=(0, 1))
-        sensitivity = np.abs(motions * factor[..., None]).sum(axis=1)
-        sensitivity /= order**fitted.CANCELLATION_POWER
-        np.add.at(errors[:, row], cells, sensitivity * gradient_errors(solution, cells)[:, None])
-    estimate = ErrorEstimate.summed_over_cells(errors.reshape(len(mesh), count), solution.comm)
-    return summed(solution.comm, values.ravel()), estimate
+        points = whole.points[body.faces]
+        is_near = np.isin(sites, points)[nearest] & (distance < np.abs(points - points[0]).max())
+        weight[:, column] = np.where(on_surface, np.isin(mesh.points, points), is_near)
+        in_medium[:, column] = np.isin(medium[mesh.cell], medium[whole.owner[body.faces]])
+    return weight, in_medium

@@ -5,12 +5,11 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.job import quantities
 from parsolve.job.quantities import EPSILON_0
-from parsolve.solver.answers.integrals import bilinear_matrix, medium_in
 from parsolve.solver.answers.skin import surface_integrals
 from parsolve.solver.answers.unit_potentials import UnitPotentials, error_of_congruence
-from parsolve.solver.assembly.blocks import ElementBlock
 from parsolve.solver.estimates.answer import Answer
 from parsolve.solver.estimates.error_estimate import ErrorEstimate
+from parsolve.solver.forms.energy import EnergyForm
 from parsolve.solver.parallel.petsc_objects import PetscScope
 from parsolve.solver.solution.case_solution import CaseSolution
 
@@ -23,13 +22,9 @@ def dielectric_conductance(solution: CaseSolution, units: UnitPotentials) -> Ans
     # The background reaches beyond an open outer curve. So its tangent is applied to all of C, and
     # the regions add only what theirs exceed it by.
     everywhere = tangents[0] if solution.operator.space.exterior else 0.0
-
-    def form(block: ElementBlock) -> tuple[Array, Array]:
-        weight = (tangents - everywhere)[solution.mesh.region[block.cells], None, None]
-        c, anisotropy = medium_in(solution, block)
-        return weight * c, weight * anisotropy
-
-    matrix, estimate = bilinear_matrix(solution, units, form)
+    matrix, estimate = units.matrix_of(
+        EnergyForm(solution, (tangents - everywhere)[:, None]), solution
+    )
     matrix += everywhere * solution.c0 * units.capacitance
     estimate += units.estimate * (everywhere * solution.c0)
     factor = 2 * np.pi * EPSILON_0

@@ -17,17 +17,21 @@ from parsolve.solver.estimates.error_estimate import ErrorEstimate
 from parsolve.solver.parallel.collective import summed
 from parsolve.solver.solution.case_solution import CaseSolution
 from parsolve.solver.space.space import Space
-from parsolve.vem.polynomials import monomials_at
 
 _MOST_DUALS = 24  # three for each point
 
 
 def point_estimates(
-    solution: CaseSolution, points: Array, has_value: Array, gradient: Array
+    solution: CaseSolution,
+    points: Array,
+    has_value: Array,
+    gradient: Array,
+    within: Array | None = None,
 ) -> tuple[ErrorEstimate, ErrorEstimate]:
     """Collective. The errors of u at each point; and those of ux and uy at each in turn.
 
     `gradient` is that at the points, or its modulus. It is NaN where it has no error.
+    At level 0, `within` may name each point's cell in the whole mesh, if the point alone does not.
     """
     points = points - solution.mesh.origin
     has_gradient = np.isfinite(gradient)
@@ -35,18 +39,30 @@ def point_estimates(
 
     def functionals(operator: Operator, mixture: Array) -> Load:
         weights = mixture.reshape(len(points), 3, -1) * is_wanted[..., None]
-        return _point_load(operator, points[has_value], weights[has_value])
+        return _point_load(
+            operator,
+            points[has_value],
+            weights[has_value],
+            None if within is None else within[has_value],
+        )
 
-    key = ("points", points.tobytes(), is_wanted.tobytes())
+    key = (
+        "points",
+        points.tobytes(),
+        is_wanted.tobytes(),
+        None if within is None else within.tobytes(),
+    )
     pollution = solution.estimate(key, is_wanted.size, functionals, _MOST_DUALS)
-    both = pollution + _in_own_cells(solution, points, is_wanted, np.nan_to_num(np.abs(gradient)))
+    both = pollution + _in_own_cells(
+        solution, points, is_wanted, np.nan_to_num(np.abs(gradient)), within
+    )
     index = np.arange(is_wanted.size).reshape(is_wanted.shape)
     return both[index[:, 0]], both[index[:, 1:].ravel()]
 
 
 def gradient_errors(solution: CaseSolution, cells: Array) -> Array:
     """The largest error of the gradient of these cells' polynomials, from that of their values."""
-    inverse_size = np.linalg.norm(solution.potential.frames[cells, 2:], axis=1)
+    inverse_size = np.linalg.norm(solution.operator.interior.frames[cells, 2:], axis=1)
     by_order = (
         solution.operator.space.order + 1
     ) ** fitted.GRADIENT_POWER / fitted.GRADIENT_DIVISOR
@@ -54,10 +70,10 @@ def gradient_errors(solution: CaseSolution, cells: Array) -> Array:
 
 
 def _in_own_cells(
-    solution: CaseSolution, points: Array, is_wanted: Array, strength: Array
+    solution: CaseSolution, points: Array, is_wanted: Array, strength: Array, within: Array | None
 ) -> ErrorEstimate:
     """Collective. The polynomials' errors in u, ux and uy. `strength` is |grad u| at the points."""
-    cell, damping = _nearest_cells(solution.operator.space, points)
+    cell, damping = _nearest_cells(solution.operator.space, points, within)
     mine = np.flatnonzero((cell >= 0) & is_wanted[:, 0])
     cells = cell[mine]
     gradient_error = gradient_errors(solution, cells) * damping[mine]
@@ -95,20 +111,23 @@ def _at_corners(solution: CaseSolution, cells: Array, points: Array, strength: A
     return missed
 
 
-def _owned_cells(space: Space, points: Array) -> tuple[Array, Array]:
+def _owned_cells(space: Space, points: Array, within: Array | None) -> tuple[Array, Array]:
     """Collective. Each point's cell on the one rank that has it, else -1; and whether any has."""
+    if within is not None:
+        row = within - (space.mesh.cell[0] if len(space.mesh) else 0)
+        return np.where((row >= 0) & (row < len(space.mesh)), row, -1), within >= 0
     cell, miss = Locator(space.mesh).find(points)
     misses = np.array(space.comm.allgather(miss))
     found = np.isfinite(misses.min(axis=0))
     return np.where(found & (misses.argmin(axis=0) == space.comm.rank), cell, -1), found
 
 
-def _nearest_cells(space: Space, points: Array) -> tuple[Array, Array]:
+def _nearest_cells(space: Space, points: Array, within: Array | None) -> tuple[Array, Array]:
     """Collective. The same, but for a point beyond the outer curve the nearest cell.
 
     Also the factor by which that cell's own error has died away at the point.
     """
-    cell, found = _owned_cells(space, points)
+    cell, found = _owned_cells(space, points, within)
     mesh = space.mesh
     sides = np.flatnonzero(mesh.boundary == OUTER)
     damping = np.ones(len(points))
@@ -124,24 +143,25 @@ def _nearest_cells(space: Space, points: Array) -> tuple[Array, Array]:
     return cell, damping
 
 
-def _point_load(operator: Operator, points: Array, weights: Array) -> Load:
+def _point_load(operator: Operator, points: Array, weights: Array, within: Array | None) -> Load:
     """Collective. The load of the functionals u, ux and uy, weighted: (points, 3, columns)."""
     space = operator.space
     load = Load.zero(space, weights.shape[2])
-    cells, found = _owned_cells(space, points)
+    cells, found = _owned_cells(space, points, within)
+    load.hints.at_point = np.zeros((len(space.mesh), weights.shape[2]), bool)
     for row in np.flatnonzero(cells >= 0):
         block, at = operator.interior.locate(cells[row])
-        point = points[row].reshape(1, 1)
+        point = points[row, None]
         chain_rule = 1.0
         if space.charts is not None:
             chart = space.charts[cells[row, None]]
             chain_rule = chart.derivative(point)[0].conj()
             point = chart.straightened(point)
-        values, gradients = monomials_at(block.frames[at, None], point, space.order)
-        gradients = gradients[0, 0] * chain_rule
-        on_monomials = np.stack([values[0, 0], gradients.real, gradients.imag])
-        rows = on_monomials @ block.recovery.l2_matrix(at)
-        load.nodal[block.sides[at]] += (rows.T @ weights[row]).reshape(-1, *load.nodal.shape[1:])
+        element, value, gradient = block.at_point(at, point[0])
+        load.hints.at_point[space.mesh.owner[block.sides[element]]] |= weights[row].any(axis=0)
+        gradient = gradient * chain_rule
+        rows = np.column_stack([value, gradient.real, gradient.imag])
+        load.nodal[block.sides[element]] += (rows @ weights[row]).reshape(-1, *load.nodal.shape[1:])
     if space.exterior is None:
         return load
     # Beyond the outer curve, the dual is the response to a charge or a dipole out there.

@@ -37,6 +37,7 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
         reference_scale=max(solution.range_of_u, range_with_probes),
         extras={"at": [[point.real, point.imag] for point in points.tolist()]},
         is_pointwise=True,
+        points=points - whole.origin,
     )
     components = np.stack([gradient.real, gradient.imag], axis=1)
     components[np.isnan(gradient)] = np.nan

@@ -4,13 +4,14 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.records import record
-from parsolve.solver.assembly.elements import Medium
 from parsolve.solver.assembly.loads import Load
 from parsolve.solver.assembly.state import State
 from parsolve.solver.estimates import fitted
 from parsolve.solver.estimates.error_estimate import ErrorEstimate
 from parsolve.solver.estimates.estimator import Estimator
 from parsolve.solver.estimates.indicators import Indicators
+from parsolve.solver.forms.form import Form
+from parsolve.solver.forms.integrals import bilinear_matrix
 from parsolve.solver.parallel.petsc_objects import PetscScope
 from parsolve.solver.solution.case_solution import CaseSolution
 
@@ -29,6 +30,12 @@ class UnitPotentials:
     @property
     def signal_indicators(self) -> Indicators:
         return self.indicators[slice(len(self.capacitance))]
+
+    def matrix_of(self, form: Form, solution: CaseSolution) -> tuple[Array, ErrorEstimate]:
+        """Collective. B(u_i, u_j), for the signal conductors."""
+        fields = np.concatenate([state.less_constant for state in self.states], axis=2)
+        fields = fields[..., : len(self.capacitance)]
+        return bilinear_matrix(solution, self.estimator, fields, self.signal_indicators, form)
 
     def relative_error(self) -> ErrorEstimate:
         """One number: the largest relative error of the capacitance matrix's quadratic form."""
@@ -57,18 +64,36 @@ def unit_potentials(solution: CaseSolution) -> UnitPotentials:
     discretisation = solution.discretisation
     signals = problem.signal_conductors
     reference = [o.index for o in problem.obstacles if o.conducts and o.index not in signals]
+
+    def solve() -> UnitPotentials:
+        conductors = signals + reference
+        space = discretisation.space_with_given_potentials(solution.runtime)
+        if space is solution.operator.space:
+            known = _from_own_solution(solution, conductors)
+            return _solve(solution, conductors, discretisation.estimator, known)
+        operator = discretisation.operator_on(space, solution.runtime)
+        return _solve(solution, conductors, Estimator(operator, discretisation.corners))
+
     return discretisation.remembered(
         ("unit potentials", problem.outputs.reference),
-        lambda: _solve(solution, signals + reference, discretisation.medium, discretisation.scope),
+        solve,
     )
 
 
 def unit_potentials_in_vacuum(solution: CaseSolution, scope: PetscScope) -> UnitPotentials:
     """Collective. Those for c = c0 everywhere. Their operator lives until `scope` is closed."""
     problem = solution.problem
-    if all(m.coefficient.constant == solution.c0 and not m.anisotropy for m in problem.materials):
+    discretisation = solution.discretisation
+    is_empty = all(
+        m.coefficient.constant == solution.c0 and not m.anisotropy for m in problem.materials
+    )
+    # A source can make cells polynomial, and the skin's integrals need them all of one kind.
+    has_source = any(material.source.constant != 0 for material in problem.materials)
+    if is_empty and not (has_source and discretisation.spaces.is_harmonic):
         return unit_potentials(solution)
-    return _solve(solution, problem.signal_conductors, solution.discretisation.vacuum, scope)
+    space = discretisation.space_with_given_potentials(solution.runtime)
+    operator = discretisation.vacuum_operator(space, solution.runtime, scope)
+    return _solve(solution, problem.signal_conductors, Estimator(operator, discretisation.corners))
 
 
 def matrix_power(matrix: Array, exponent: float) -> Array:
@@ -84,19 +109,12 @@ def error_of_congruence(factor: Array, estimate: ErrorEstimate) -> ErrorEstimate
 
 
 def _solve(
-    solution: CaseSolution, conductors: list[int], medium: Medium, scope: PetscScope
+    solution: CaseSolution, conductors: list[int], estimator: Estimator, known: State | None = None
 ) -> UnitPotentials:
+    """With the estimator's operator, unless the fields are `known` already."""
     problem = solution.problem
-    discretisation = solution.discretisation
     signals = problem.signal_conductors
-    space = discretisation.space_with_given_potentials(solution.runtime)
-    if space is solution.operator.space and medium is discretisation.medium:
-        estimator = discretisation.estimator
-        known = _from_own_solution(solution, conductors)
-    else:
-        operator = discretisation.operator_for(space, medium, solution.runtime, scope)
-        estimator = Estimator(operator, discretisation.corners)
-        known = None
+    space = estimator.operator.space
     potentials = np.eye(len(problem.boundaries))[:, conductors]
     states = []
     charges = []

@@ -29,6 +29,7 @@ def correct(iterate: Iterate, equations: Equations, system: System, runtime: Run
     Returns the relative size at which the corrections have stalled, or 0 if they have converged.
     """
     space = equations.space
+    least_size = _size_of_load(equations)
     last_step = None
     for _ in range(_MOST_CORRECTIONS):
         residual = equations.residual(iterate.nodal_residual, iterate.unknowns)
@@ -42,7 +43,7 @@ def correct(iterate: Iterate, equations: Equations, system: System, runtime: Run
         iterate.iterations += correction.iterations
         iterate.residual_charge = correction.residual_charge
 
-        change = _relative_change(space, iterate, step, residual_before)
+        change = _relative_change(space, iterate, step, residual_before, least_size)
         size = float(largest(space.comm, iterate.values))
         this_step = float(largest(space.comm, step))
         if not change and _is_final(this_step, size if last_step is None else last_step, size):
@@ -70,6 +71,17 @@ def can_be_corrected(unloaded: Equations, system: System, runtime: Runtime) -> b
     return bool(largest(space.comm, error[:owned]) < 0.5)
 
 
+def _size_of_load(equations: Equations) -> Array:
+    """Collective. For each column, the least size of a solution whose cells' loads do not cancel.
+
+    Where they do, as for the dual of a line's whole energy, the solution is nothing but rounding.
+    """
+    space = equations.space
+    interior = equations.interior
+    stiffness = (interior.coefficient * interior.largest_diagonal)[space.mesh.owner, None]
+    return largest(space.comm, equations.load.nodal[:, 0] / stiffness, axis=0)
+
+
 def _is_final(step: float, last_step: float, size: float) -> bool:
     """Whether steps have stopped shrinking, or the next would be lost in a solution of this size.
 
@@ -78,7 +90,9 @@ def _is_final(step: float, last_step: float, size: float) -> bool:
     return step > last_step / 2 or bool(step <= _NEGLIGIBLE_IN_U * last_step**0.5 * size**0.5)
 
 
-def _relative_change(space: Space, iterate: Iterate, step: Array, residual_before: Array) -> float:
+def _relative_change(
+    space: Space, iterate: Iterate, step: Array, residual_before: Array, least_size: Array
+) -> float:
     """Collective. By how much a step has changed u or the charges; 0 if both are negligible."""
 
     def largest_by_column(nodal: Array) -> Array:
@@ -88,7 +102,7 @@ def _relative_change(space: Space, iterate: Iterate, step: Array, residual_befor
         return nodal[space.constrained_sides][space.is_given]
 
     reactions = where_given(iterate.nodal_residual)
-    size = largest_by_column(iterate.values)
+    size = np.maximum(largest_by_column(iterate.values), least_size)
     flux = summed(space.comm, np.abs(reactions).sum(axis=0))
     flux_change = summed(space.comm, np.abs(where_given(residual_before) - reactions).sum(axis=0))
     of_u = largest_by_column(step) / size.clip(1e-300)

@@ -10,8 +10,9 @@ from petsc4py import PETSc
 from parsolve.arrays import Array
 from parsolve.errors import ParsolveError
 from parsolve.records import record
-from parsolve.solver.assembly.blocks import ElementBlock
 from parsolve.solver.assembly.transfer import Transfer
+from parsolve.solver.elements.block import ElementBlock
+from parsolve.solver.elements.series import SeriesBlock
 from parsolve.solver.linear.matrices import SparseMatrix
 from parsolve.solver.parallel.collective import failing_together
 from parsolve.solver.space.numbering import UNCONSTRAINED
@@ -45,23 +46,21 @@ class Interior:
 
     # The blocks' arrays of the same names, for all of this rank's cells in the mesh's order.
 
-    @property
+    @cached_property
     def coefficient(self) -> Array:
         return self._by_cell([block.coefficient for block in self.blocks])
 
-    @property
-    def variability(self) -> Array:
-        return self._by_cell([block.variability for block in self.blocks])
+    @cached_property
+    def has_series(self) -> Array:
+        """Whether each cell is harmonic, or a sector of a corner cell."""
+        kinds = [np.full(len(b.cells), isinstance(b, SeriesBlock)) for b in self.blocks]
+        return self._by_cell(kinds).astype(bool)
 
-    @property
-    def unresolved(self) -> Array:
-        return self._by_cell([block.unresolved for block in self.blocks])
-
-    @property
+    @cached_property
     def largest_diagonal(self) -> Array:
         return self._by_cell([block.largest_diagonal for block in self.blocks])
 
-    @property
+    @cached_property
     def frames(self) -> Array:
         return self._by_cell([block.frames for block in self.blocks]).reshape(-1, 5)
 
@@ -120,7 +119,7 @@ def assemble(
                 elements = block.matrix
                 if (block.factor != 1).any():
                     elements = elements * block.factor[:, None, None]
-                add(index[block.sides].reshape(len(block.cells), -1), elements)
+                add(index[block.sides].reshape(len(block.sides), -1), elements)
                 if block.load is not None:
                     load = space.zeros(1) if load is None else load
                     block.put(load, block.load)

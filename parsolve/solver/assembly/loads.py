@@ -1,15 +1,28 @@
 """Right-hand sides of the coupled system, in columns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.harmonic.sides import TAIL_TERMS, to_stream_tail
 from parsolve.solver.parallel.collective import Comm, summed
 from parsolve.solver.space.space import Space
 
 _ARRAYS = ("lifting", "nodal", "charges", "trace", "applied", "outflow")
+
+
+@dataclass(eq=False)
+class Hints:
+    """What the error estimates of a series need to know of a load. The last axis is the columns'."""
+
+    known: Array | None = None  # over nodes: a part of the solution that no series need hold
+    at_point: Array | None = None  # over cells: whether the load sits at a point in the cell
+    stream_tails: Array | None = None  # (sides, terms, columns): of a flux that is given on a side
+
+    def __getitem__(self, columns: Array | slice) -> "Hints":
+        return Hints(*(None if a is None else a[..., columns] for a in vars(self).values()))
 
 
 @dataclass(eq=False)
@@ -23,6 +36,7 @@ class Load:
     applied: Array  # (fluxes, columns): the right-hand side of the boundary integral equation
     outflow: Array  # (columns,): minus the flux's integral over the outer boundary
     with_sources: bool = False  # whether `nodal` includes the cells' own condensed loads
+    hints: Hints = field(default_factory=Hints)
 
     @staticmethod
     def zero(space: Space, columns: int) -> "Load":
@@ -54,7 +68,19 @@ class Load:
         return replace(parts[0], **arrays)
 
     def __getitem__(self, columns: Array | slice) -> "Load":
-        return replace(self, **{name: getattr(self, name)[..., columns] for name in _ARRAYS})
+        arrays = {name: getattr(self, name)[..., columns] for name in _ARRAYS}
+        return replace(self, **arrays, hints=self.hints[columns])
+
+    def add_flux(self, space: Space, sides: Array, rule: tuple[Array, Array], flux: Array) -> None:
+        """Add to a single column a flux, which is given times the speed at a rule's points."""
+        space.add_flux(self.nodal[..., 0], sides, rule, flux)
+        if space.is_harmonic:
+            if self.hints.stream_tails is None:
+                self.hints.stream_tails = np.zeros((len(self.nodal), TAIL_TERMS, 1))
+            t, weights = rule
+            self.hints.stream_tails[sides, :, 0] += (flux * weights) @ to_stream_tail(
+                space.order, t
+            )
 
     def net_charge(self, comm: Comm) -> Array:
         """Collective. For each column, the sum of its sources, fluxes and floating charges."""

@@ -7,15 +7,15 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.errors import RoundingFailure
-from parsolve.solver.assembly.blocks import ElementBlock
 from parsolve.solver.assembly.charges import Charges
 from parsolve.solver.assembly.corrections import LARGEST_STALL, can_be_corrected, correct
-from parsolve.solver.assembly.elements import Medium
 from parsolve.solver.assembly.equations import Equations, Iterate
 from parsolve.solver.assembly.interior import assemble
 from parsolve.solver.assembly.loads import Load
 from parsolve.solver.assembly.state import State
 from parsolve.solver.assembly.transfer import Transfer
+from parsolve.solver.elements.block import ElementBlock
+from parsolve.solver.elements.medium import Medium
 from parsolve.solver.linear.matrices import MatrixPool
 from parsolve.solver.linear.system import Method, System
 from parsolve.solver.parallel.collective import joined

@@ -35,13 +35,12 @@ class Excitation:
         far = self.problem.far_field
         boundaries = self.problem.boundaries
         load = Load.zero(space, 1)
-        nodal = load.nodal[..., 0]
         with failing_together(space.comm):
             self._lift(space, load.lifting[..., 0])
-            fluxes = np.array([self._add_flux(space, boundary, nodal) for boundary in boundaries])
+            fluxes = np.array([self._add_flux(space, boundary, load) for boundary in boundaries])
             if self.split is not None:
                 self.split.lift(space, load)
-                self._add_border_flux(space, self.split.is_border, nodal)
+                self._add_border_flux(space, self.split.is_border, load)
             if space.exterior is not None and far.applied is not None:
                 flux = space.exterior.flux
                 points = flux.panels.arcs.sample(flux.rule[0]) + space.mesh.origin
@@ -90,7 +89,7 @@ class Excitation:
                 values[on] = self.given_values(space.mesh, boundary, points[on])
         lifting[sides] = values
 
-    def _add_flux(self, space: Space, boundary: Boundary, nodal: Array) -> float:
+    def _add_flux(self, space: Space, boundary: Boundary, load: Load) -> float:
         """Add the load of a boundary's given flux, and return this rank's share of its integral."""
         mesh = space.mesh
         if not (boundary.condition.flux.constant != 0 or self.split or len(self.sources)):
@@ -108,14 +107,15 @@ class Excitation:
                 points, velocity = mesh.trace(sides, t)
                 c_outside = c0 if isinstance(boundary.condition, OpenCurve) else 0.0
                 flux = flux + dot(self.sources.excess_flux(points, c_outside), -1j * velocity)
-            space.add_flux(nodal, sides, (t, weights), flux / c0)
+            load.add_flux(space, sides, (t, weights), flux / c0)
         return charge
 
     def _rules(
         self, space: Space, boundary: Boundary
     ) -> Iterator[tuple[Array, tuple[Array, Array]]]:
         """A boundary's sides in groups, each with its quadrature rule: finer near point sources."""
-        sides = np.flatnonzero(space.mesh.boundary == boundary.index)
+        # A corner cell accounts for its own rays.
+        sides = np.flatnonzero((space.mesh.boundary == boundary.index) & ~space.mesh.is_ray)
         pieces = np.ones(len(sides), int)
         if len(self.sources):
             nearness = self.sources.nearness(space.mesh.side_arcs(sides))
@@ -123,12 +123,12 @@ class Excitation:
         for count in np.unique(pieces).tolist():
             yield sides[pieces == count], space.boundary_rule(count)
 
-    def _add_border_flux(self, space: Space, is_border: Array, nodal: Array) -> None:
+    def _add_border_flux(self, space: Space, is_border: Array, load: Load) -> None:
         """Add the load of the applied field on the sides at which the distant cells begin."""
         sides = np.flatnonzero(is_border)
         t, weights = space.boundary_rule()
         flux = applied_flux(self.problem, space.mesh, sides, t) / self.problem.far_field.coefficient
-        space.add_flux(nodal, sides, (t, weights), -flux)
+        load.add_flux(space, sides, (t, weights), -flux)
 
 
 def _make_compatible(space: Space, load: Load) -> None:

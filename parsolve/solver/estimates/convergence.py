@@ -1,6 +1,7 @@
 """Holding a case's answers against a tolerance."""
 
 from collections.abc import Sequence
+from dataclasses import field
 
 import numpy as np
 
@@ -24,6 +25,8 @@ class ConvergenceCheck:
     rounding: float  # the worst of the rest
     refinement_indicator: Array  # for each cell of the whole mesh, its share of `refinable`
     is_pointwise: Array  # for each cell, whether that comes from an answer at a point
+    points: Array = field(default_factory=lambda: np.empty(0, complex))  # of the answers at points
+    lacks_digits: bool = False  # whether some answer is held only to the field's own scale
 
     @staticmethod
     def on(
@@ -63,6 +66,8 @@ class ConvergenceCheck:
             rounding=float(rounding),
             refinement_indicator=_with_sum(np.max(indicators, axis=0), refinable),
             is_pointwise=np.array(is_pointwise)[np.argmax(indicators, axis=0)],
+            points=np.concatenate([np.empty(0, complex), *(answer.points for answer in answers)]),
+            lacks_digits=any(answer.lacks_digits(tolerance) for answer in answers),
         )
 
     @property

@@ -12,9 +12,9 @@ from parsolve.geometry.curves.quadrature import gauss, lagrange
 from parsolve.job.formulas.fields import Field
 from parsolve.mesh.polygons import Mesh
 from parsolve.records import record
-from parsolve.solver.assembly.elements import Medium
 from parsolve.solver.assembly.right_hand_side import Excitation
 from parsolve.solver.assembly.transfer import transfer_along
+from parsolve.solver.elements.medium import Medium
 from parsolve.solver.estimates import fitted
 from parsolve.solver.parallel.collective import failing_together
 from parsolve.solver.space.space import Space
@@ -100,8 +100,8 @@ def _cell_integrals(mesh: Mesh, fields: list[Field], count: int) -> Array:
 
 
 def _sides_and_fine_rule(space: Space, boundary: int) -> tuple[Array, Rule]:
-    """Collective."""
-    sides = np.flatnonzero(space.mesh.boundary == boundary)
+    """Collective. The rays of corner cells are left out, since they hold their data exactly."""
+    sides = np.flatnonzero((space.mesh.boundary == boundary) & ~space.mesh.is_ray)
     pieces = max(_PIECES // (space.comm.allreduce(len(sides)) or 1), 2)
     return sides, gauss(space.order + 4, pieces)
 

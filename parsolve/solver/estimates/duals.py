@@ -94,6 +94,7 @@ class Duals:
             error=coarse.error[ancestor] * fall[:, None],
             energy_norm=coarse.energy_norm[ancestor] * shrunk,
             thin_energy_norm=coarse.thin_energy_norm[ancestor] * shrunk,
+            series_rounding=coarse.series_rounding[ancestor] * shrunk,
             size=coarse.size[ancestor],
             flux=coarse.flux[ancestor] * shrunk,
         )

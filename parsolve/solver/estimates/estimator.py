@@ -11,7 +11,7 @@ from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.mesh.corners import Corners
 from parsolve.mesh.polygons import OUTER
 from parsolve.records import record
-from parsolve.solver.assembly.loads import Load
+from parsolve.solver.assembly.loads import Hints, Load
 from parsolve.solver.assembly.operator import Operator
 from parsolve.solver.assembly.right_hand_side import Excitation
 from parsolve.solver.assembly.state import State
@@ -34,8 +34,10 @@ class Primal:
     indicators: Indicators
     pointwise: Array  # (cells,): the largest error of each cell's polynomial
     pointwise_rounding: Array  # the share of that which is only rounding
+    truncation: Array  # (cells,): the part of the indicator that comes from a far wall
     data_errors: DataErrors
     algebraic: float  # the error in u that the linear solve has left
+    relative_algebraic: float  # that, over the range of u
 
 
 @record
@@ -45,10 +47,10 @@ class Estimator:
     operator: Operator
     corners: Corners
 
-    def of_state(self, state: State) -> Indicators:
+    def of_state(self, state: State, hints: Hints | None = None) -> Indicators:
         """The indicators of solutions that are driven by none of the problem's own data."""
-        found = indicators(self.operator, state, self.corners)[0]
-        return self._with_truncation(found, state, None)
+        found = indicators(self.operator, state, self.corners, hints or Hints())[0]
+        return found.raised_by(self._truncation(state, None))
 
     def of_loads(
         self,
@@ -62,33 +64,43 @@ class Estimator:
         nodes = space.comm.allreduce(len(space.mesh.points)) * space.order / space.comm.size
         parts = []
         for some in chunks(columns, max(int(_VALUES_AT_ONCE / nodes), 1)):
-            state = self.operator.solve(load_of(some), runtime)
+            load = load_of(some)
+            state = self.operator.solve(load, runtime)
             keep(state)
-            parts.append(self.of_state(state))
+            parts.append(self.of_state(state, load.hints))
         return parts[0] if len(parts) == 1 else Indicators.joined(parts)
 
     def primal(
-        self, state: State, split_state: State, excitation: Excitation, range_of_u: float
+        self,
+        state: State,
+        split_state: State,
+        excitation: Excitation,
+        hints: Hints,
+        range_of_u: float,
     ) -> Primal:
         """`split_state` is u as the linear system held it, which is what its errors scale with."""
         space = self.operator.space
         root_of_c = np.sqrt(self.operator.interior.coefficient)
-        found, pointwise = indicators(self.operator, state, self.corners)
+        found, pointwise = indicators(self.operator, state, self.corners, hints)
         data_errors = with_boundary_errors(space, excitation, self._operator_errors)
         pointwise += data_errors.values_norm
         rounding = fitted.ROUNDINGS_IN_VALUE * EPSILON * found.size[:, 0]
         rounding += self._rounding.matrix * (found.energy_norm[:, 0] / root_of_c)
         if split_state is not state:
-            held = indicators(self.operator, split_state, self.corners)[0]
+            held = indicators(self.operator, split_state, self.corners, hints)[0]
             # The lowest orders compare neighbouring cells, and these must hold the same function.
-            found = replace(held, error=found.error) if space.order <= 2 else held
-        found = self._with_truncation(found, split_state, excitation)
+            compares = space.order <= 2 and not space.is_harmonic
+            found = replace(held, error=found.error) if compares else held
+        truncation = self._truncation(split_state, excitation)
+        found = found.raised_by(truncation)
         return Primal(
             indicators=found.raised_by((data_errors.values_norm * root_of_c)[:, None]),
             pointwise=pointwise,
             pointwise_rounding=np.minimum(rounding / np.maximum(pointwise, 1e-300), 1),
+            truncation=truncation[:, 0],
             data_errors=data_errors,
             algebraic=self._algebraic_error(state, range_of_u),
+            relative_algebraic=self._algebraic_error(state, 1.0),
         )
 
     def estimate(self, primal: Primal, dual: Indicators) -> ErrorEstimate:
@@ -106,12 +118,15 @@ class Estimator:
         random = cell.matrix[:, None] * energy + cell.row_sum[:, None] * u.size * dual.size
         systematic = EPSILON * u.size * dual.flux * (data.values > 0)[:, None]  # of varying data
         systematic += cell.width[:, None] * u.thin_energy_norm * dual.thin_energy_norm
+        systematic += u.series_rounding * dual.series_rounding
 
-        terms = [by_cell, random**2, systematic, energy, dual.energy_norm**2]
+        terms = [by_cell, random**2, systematic, energy, dual.energy_norm**2 * self._feels_residual]
         sums = summed(self.operator.space.comm, np.array([term.sum(axis=0) for term in terms]))
         refinable, variance, bias, total_energy, dual_energy = sums
         rounding = np.sqrt(variance) + fitted.ROUNDINGS_IN_SUM * EPSILON * total_energy
         rounding += primal.algebraic * np.sqrt(dual_energy)
+        if self._is_corrected_series:
+            rounding += primal.relative_algebraic * total_energy
         return ErrorEstimate.traced_to(by_cell, refinable, rounding + bias)
 
     def matrix_estimate(
@@ -134,6 +149,7 @@ class Estimator:
         own_variance = ((cell.matrix[:, None] * left.energy_norm) ** 2).T @ right.energy_norm**2
         own_variance += ((cell.row_sum[:, None] * left.size) ** 2).T @ right.size**2
         own_bias = (cell.width[:, None] * left.thin_energy_norm).T @ right.thin_energy_norm
+        own_bias += left.series_rounding.T @ right.series_rounding
         own_energy = left.energy_norm.T @ right.energy_norm
 
         own = np.array([own_refinable, own_variance, own_bias, own_energy])
@@ -157,6 +173,20 @@ class Estimator:
     @cached_property
     def _rounding(self) -> CellRounding:
         return CellRounding.of(self.operator)
+
+    @property
+    def _is_corrected_series(self) -> bool:
+        return self.operator.method.corrected and self.operator.space.is_harmonic
+
+    @cached_property
+    def _feels_residual(self) -> Array:
+        """(cells, 1): where the linear solve may have left an error as large as that of all u.
+
+        After corrections it is as small as u's own differences, except at the outer boundary.
+        """
+        mesh = self.operator.space.mesh
+        is_outer = np.bincount(mesh.owner, mesh.boundary == OUTER, len(mesh)) > 0
+        return np.asarray(is_outer | (not self._is_corrected_series))[:, None]
 
     def _algebraic_error(self, state: State, range_of_u: float) -> float:
         if 0 < range_of_u < _LEAST_RANGE:
@@ -183,14 +213,11 @@ class Estimator:
             share[cells] = fitted.ADJOINT_SHARE / space.order**fitted.ADJOINT_DECAY
         return share
 
-    def _with_truncation(
-        self, found: Indicators, state: State, excitation: Excitation | None
-    ) -> Indicators:
-        """Raised, in the cells at a far wall, by the norm of what its limiting form misses."""
-        wall = self.operator.far_wall
-        if wall is None:
-            return found
+    def _truncation(self, state: State, excitation: Excitation | None) -> Array:
+        """(cells, columns): at a far wall, the energy norm of what its limiting form misses."""
         mesh = self.operator.space.mesh
+        if (wall := self.operator.far_wall) is None:
+            return np.zeros((len(mesh), 1))
         cells = np.unique(mesh.owner[wall.sides])
         sides = mesh.sides_of(cells)
         points = mesh.points[sides]
@@ -206,4 +233,4 @@ class Estimator:
         # there all the same: anisotropy tilts its level lines, and in a side channel it is level.
         missed[np.ix_(mesh.owner[wall.sides[wall.in_channel]], state.outflow != 0)] = 0
         root_of_c = np.sqrt(self.operator.interior.coefficient)
-        return found.raised_by(fitted.BEYOND_FAR_WALL * missed * root_of_c[:, None])
+        return np.asarray(fitted.BEYOND_FAR_WALL * missed * root_of_c[:, None])

@@ -36,7 +36,8 @@ FLUX_JUMP_DIVISOR = 6
 ENERGY_NORM_PER_DIFFERENCE = 2
 # A cell's width, in standard deviations of its points. It is 3.5 for a rectangle.
 WIDTH_IN_DEVIATIONS = 3
-# A cell counts as thin, and has its energy worked out exactly, from this largest diagonal entry.
+# A cell counts as thin, and has its energy worked out exactly, from this largest diagonal entry;
+# a harmonic cell already from LONG_CELL. [eccentric_coax_gap_1e-4]
 THIN_CELL = 100
 
 # The data

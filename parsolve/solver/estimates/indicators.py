@@ -10,23 +10,26 @@ from parsolve.arrays import Array
 from parsolve.geometry.curves.quadrature import gauss
 from parsolve.mesh.corners import Corners
 from parsolve.mesh.measures import areas
-from parsolve.mesh.polygons import INTERIOR, OUTER, Mesh
+from parsolve.mesh.polygons import INTERIOR, OUTER
 from parsolve.records import record
+from parsolve.solver.assembly.loads import Hints
 from parsolve.solver.assembly.operator import Operator
 from parsolve.solver.assembly.state import State
+from parsolve.solver.elements.polynomial import PolynomialBlock
 from parsolve.solver.estimates import fitted
-from parsolve.solver.parallel.collective import joined
+from parsolve.solver.estimates.residuals import series_errors, series_rounding
 from parsolve.solver.space.space import Space
 from parsolve.vem.polynomials import monomials_at
 
 
 @record
 class Indicators:
-    """Arrays (cells, columns). The first three have the unit of the root of an energy."""
+    """Arrays (cells, columns). The first four have the unit of the root of an energy."""
 
     error: Array  # of the function's energy norm in the cell
     energy_norm: Array  # roughly the function's own, in the cell
     thin_energy_norm: Array  # exactly, in thin cells, where that is far too low; elsewhere 0
+    series_rounding: Array  # times a dual's, this is what rounding in the series does to an answer
     size: Array  # roughly the function's largest modulus
     flux: Array  # the modulus of its flux into Dirichlet boundaries
 
@@ -44,58 +47,81 @@ class Indicators:
         return replace(self, error=np.hypot(self.error, more))
 
 
-def indicators(operator: Operator, state: State, corners: Corners) -> tuple[Indicators, Array]:
-    """Collective. Also the largest error of the first column's polynomial in each cell.
-
-    The main term is the stabilisation's energy s(u - P u, u - P u): what the cell's polynomials
-    miss of u. The others stand for errors that it cannot see.
-    """
+def indicators(
+    operator: Operator, state: State, corners: Corners, hints: Hints
+) -> tuple[Indicators, Array]:
+    """Collective. Also the largest error of the first column's function in each cell."""
     space = operator.space
-    interior = operator.interior
     mesh = space.mesh
-    shape = (len(mesh), state.values.shape[2])
-    stabilisation = np.empty(shape)
-    mean_square = np.empty(shape)  # of the nodal values less their constant
-    thin_energy_norm = np.zeros(shape)
-    pointwise = np.empty(len(mesh))
-    for block in interior.blocks:
-        local = block.local(state.less_constant)
-        remainder, energy = block.recovery.remainders(local, state.with_sources)
-        stabilisation[block.cells] = energy * block.factor[:, None]
-        pointwise[block.cells] = np.abs(remainder[..., 0]).max(axis=1)
-        mean_square[block.cells] = np.einsum("cnm,cnm->cm", local, local) / local.shape[1]
-        thin = np.flatnonzero(block.largest_diagonal > fitted.THIN_CELL)
-        if block.matrix is not None and len(thin):
-            energy = (local[thin] * (block.matrix[thin] @ local[thin])).sum(axis=1)
-            thin_energy_norm[block.cells[thin]] = np.sqrt(np.abs(energy) * block.factor[thin, None])
-    c = interior.coefficient
-    seminorm = fitted.ENERGY_NORM_PER_DIFFERENCE * np.sqrt(mean_square)  # the energy norm for c = 1
-    flux = np.zeros(shape)
+    c = operator.interior.coefficient
+    seminorm, thin_energy_norm = _norms(operator, state)
+    flux = np.zeros(seminorm.shape)
     np.add.at(flux, mesh.owner[space.constrained_sides], np.abs(state.reactions).sum(axis=1))
 
     unseen = _flux_jumps(operator, state, c) + _flux_tail(operator, state)
-    # The flux c grad u is rougher than u, where polynomials do not hold the coefficient.
-    unseen += (interior.unresolved**2 * c)[:, None] * seminorm**2
+    squared = np.zeros(seminorm.shape)
+    pointwise = np.zeros(len(mesh))
+    if space.is_harmonic:
+        squared, pointwise = series_errors(operator, state, hints)
+    factor = _corner_factors(space, corners)
+    for block in _polynomial_blocks(operator):
+        # The stabilisation's energy s(u - P u, u - P u) is what the polynomials miss of u.
+        cells = block.cells
+        local = block.local(state.less_constant)
+        remainder, energy = block.recovery.remainders(local, state.with_sources)
+        squared[cells] = energy * block.factor[:, None]
+        pointwise[cells] = np.abs(remainder[..., 0]).max(axis=1)
+        # The flux c grad u is rougher than u, where polynomials do not hold the coefficient.
+        unseen[cells] += (block.unresolved**2 * block.coefficient)[:, None] * seminorm[cells] ** 2
+        factor[cells] *= 1 + fitted.VARYING_COEFFICIENT * block.variability
     pointwise += np.sqrt(unseen[:, 0] / c)
-    squared = (stabilisation + unseen) * (fitted.AT_LOW_ORDER if space.order <= 2 else 1)
-    factor = _corner_factors(mesh, corners)
-    factor *= 1 + fitted.VARYING_COEFFICIENT * interior.variability
+    squared += unseen
+    if space.order <= 2 and not space.is_harmonic:
+        squared *= fitted.AT_LOW_ORDER
     found = Indicators(
         error=np.sqrt(squared * factor[:, None]),
         energy_norm=seminorm * np.sqrt(c)[:, None],
         thin_energy_norm=thin_energy_norm,
-        size=np.abs(state.values[mesh.offsets[:-1], 0]) + seminorm,
+        series_rounding=series_rounding(operator, state.less_constant, state.with_sources),
+        size=np.abs(state.values[space.first_of_cell, 0]) + seminorm,
         flux=flux,
     )
     return found, pointwise * factor
 
 
-def _corner_factors(mesh: Mesh, corners: Corners) -> Array:
+def _polynomial_blocks(operator: Operator) -> list[PolynomialBlock]:
+    return [block for block in operator.interior.blocks if isinstance(block, PolynomialBlock)]
+
+
+def _norms(operator: Operator, state: State) -> tuple[Array, Array]:
+    """Roughly the energy norm for c = 1 in each cell; and `Indicators.thin_energy_norm`."""
+    mesh = operator.space.mesh
+    squares = np.einsum("snm,snm->sm", state.less_constant, state.less_constant)
+    squares[mesh.is_ray] = 0
+    first = mesh.offsets[:-1]
+    sums = np.add.reduceat(squares, first) if len(mesh) else squares
+    mean_square = sums / (operator.space.order * mesh.counts[:, None])
+    thin_energy_norm = np.zeros(mean_square.shape)
+    for block in operator.interior.blocks:
+        if block.matrix is None or len(block.cells) > len(block.sides):
+            continue
+        least = fitted.THIN_CELL if isinstance(block, PolynomialBlock) else fitted.LONG_CELL
+        if len(thin := np.flatnonzero(block.largest_diagonal > least)):
+            local = block.local(state.less_constant)[thin]
+            energy = (local * (block.matrix[thin] @ local)).sum(axis=1)
+            thin_energy_norm[block.cells[thin]] = np.sqrt(np.abs(energy) * block.factor[thin, None])
+    return fitted.ENERGY_NORM_PER_DIFFERENCE * np.sqrt(mean_square), thin_energy_norm
+
+
+def _corner_factors(space: Space, corners: Corners) -> Array:
     """For each cell's squared indicator: 1, or more at a corner, the more the stronger it is."""
+    mesh = space.mesh
     corner = corners.touched_by(mesh)
     touches = corner >= 0
     factor = np.ones(len(mesh))
     factor[touches] = fitted.AT_CORNER * np.maximum(1 / corners.exponent[corner[touches]], 1)
+    if space.is_harmonic:  # the tails show all of a weak singularity
+        factor[touches] = np.where(corners.exponent[corner[touches]] > 1, 1, factor[touches])
     return factor
 
 
@@ -113,20 +139,23 @@ def _flux_jumps(operator: Operator, state: State, c: Array) -> Array:
         return np.zeros((len(mesh), state.values.shape[2]))
     flux = _normal_flux(operator, state, c)
     own_c = c[mesh.owner]
-    twin_flux, twin_c = _at_twins(space, flux, own_c)
+    twin_flux, twin_c = space.at_twins(flux, own_c)
     # A twin runs the other way, and its normal is opposite.
     jumps = ((flux + twin_flux[:, ::-1]) ** 2).mean(axis=1) / np.maximum(own_c, twin_c)[:, None]
-    jumps[mesh.boundary != INTERIOR] = 0
+    jumps[(mesh.boundary != INTERIOR)[:, None] | np.isnan(jumps)] = 0
     by_cell = np.add.reduceat(jumps, mesh.offsets[:-1]) if len(mesh) else jumps
     weights = needs_jumps * areas(mesh) / (fitted.FLUX_JUMP_DIVISOR * order**2)
     return np.asarray(by_cell * weights[:, None])
 
 
 def _normal_flux(operator: Operator, state: State, c: Array) -> Array:
-    """(sides, order, columns): c du/dn of each cell's polynomial, at its sides' Gauss points."""
+    """(sides, order, columns): c du/dn of each cell's polynomial, at its sides' Gauss points.
+
+    It is NaN in cells that hold a series, whose own indicators cover their edges.
+    """
     space = operator.space
-    flux = np.empty(state.values.shape)
-    for block in operator.interior.blocks:
+    flux = np.full(state.values.shape, np.nan)
+    for block in _polynomial_blocks(operator):
         points, velocity = space.mesh.trace(block.sides, gauss(space.order)[0])
         points = points.reshape(len(block.cells), -1)
         velocity = velocity.reshape(points.shape)
@@ -142,21 +171,6 @@ def _normal_flux(operator: Operator, state: State, c: Array) -> Array:
         h1 = block.recovery.polynomials(block.local(state.less_constant), state.with_sources)[1]
         block.put(flux, monomial_fluxes @ h1)
     return flux
-
-
-def _at_twins(space: Space, *arrays: Array) -> list[Array]:
-    """Collective. Arrays over sides, taken at each inner side's twin, on whichever rank that is."""
-    mesh = space.mesh
-    twin = mesh.twin
-    facing = np.flatnonzero((twin < 0) & (mesh.boundary == INTERIOR))  # another rank
-    forward = mesh.runs_forward[facing]
-    keys = joined(space.comm, 2 * mesh.edge[facing] + forward)
-    by_key = np.argsort(keys)
-    among_all = by_key[np.searchsorted(keys[by_key], 2 * mesh.edge[facing] + ~forward)]
-    results = [array[twin] for array in arrays]
-    for result, array in zip(results, arrays, strict=True):
-        result[facing] = joined(space.comm, array[facing])[among_all]
-    return results
 
 
 def _flux_tail(operator: Operator, state: State) -> Array:

@@ -43,11 +43,14 @@ class CellRounding:
         entries = (
             fitted.ROUNDINGS_IN_MATRIX
             * diagonal
-            * np.where(diagonal > fitted.LONG_CELL, if_long, 1)
+            * np.where((diagonal > fitted.LONG_CELL) & ~interior.has_series, if_long, 1)
         )
         in_row_sum = 0 if operator.method.corrected else fitted.ROUNDINGS_IN_MATRIX * EPSILON
         return CellRounding(
             matrix=EPSILON * (entries + coordinates),
-            width=EPSILON / 2 * over_width(np.abs(x), np.abs(y)),
+            # A series takes its shape from the vertices, whose errors do not average out.
+            width=EPSILON
+            * np.where(interior.has_series, 1, 0.5)
+            * over_width(np.abs(x), np.abs(y)),
             row_sum=diagonal * interior.coefficient * in_row_sum,
         )

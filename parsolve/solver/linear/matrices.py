@@ -72,13 +72,13 @@ def _preallocated(space: Space, scope: PetscScope) -> Any:
     nodes = space.nodes
     owned = nodes.slot < nodes.owned
     ghost = ~owned & (nodes.slot < nodes.size)
-    cell_of_side = space.mesh.owner
-    cell_of_node = np.repeat(cell_of_side, space.order)
+    element_of_side = space.first_side
+    element_of_node = np.repeat(element_of_side, space.order)
 
     def count_in_cell(marked: Array) -> Array:
-        """For each side, the number of marked nodes in its cell: (sides, 1)."""
-        counts = np.bincount(cell_of_node[marked.ravel()], minlength=len(space.mesh))
-        return counts[cell_of_side, None]
+        """For each side, the number of marked nodes in its element: (sides, 1)."""
+        counts = np.bincount(element_of_node[marked.ravel()], minlength=len(element_of_side))
+        return counts[element_of_side, None]
 
     # PETSc counts a row's entries in the diagonal block, whose columns belong to the row's own
     # rank, apart from the others. A ghost's row is on another rank, which may or may not own the

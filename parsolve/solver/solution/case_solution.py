@@ -8,17 +8,22 @@ import numpy as np
 
 from parsolve.arrays import Array
 from parsolve.bem.potentials import LayerPotentials
+from parsolve.field.cell_functions import CellFunctions, CellKind
 from parsolve.field.potential import Candidates, Exterior, LimitingForm, Potential, Smooth
 from parsolve.geometry.enclosure import core_of
 from parsolve.job.formulas.fields import harmonic_jet
 from parsolve.job.problem import Problem
 from parsolve.mesh.polygons import Mesh
 from parsolve.prepare.analysis import MeshAnalysis
+from parsolve.prepare.cell_kinds import cell_kinds
 from parsolve.records import record
 from parsolve.solver.assembly.applied import AppliedSplit
+from parsolve.solver.assembly.loads import Hints
 from parsolve.solver.assembly.operator import Operator
 from parsolve.solver.assembly.right_hand_side import Excitation
 from parsolve.solver.assembly.state import State
+from parsolve.solver.elements.blocks import series_by_kind
+from parsolve.solver.elements.polynomial import PolynomialBlock
 from parsolve.solver.estimates import fitted
 from parsolve.solver.estimates.duals import Functionals
 from parsolve.solver.estimates.error_estimate import ErrorEstimate
@@ -49,6 +54,7 @@ class CaseSolution:
     split_state: (
         State  # the same, but in an endless geometry's distant cells less the applied field
     )
+    hints: Hints  # of its load
     given_charges: Array  # for each boundary, what its data give it
     circulations: Circulations
     warnings: list[str] = field(default_factory=list)  # the answers add to these
@@ -74,6 +80,7 @@ class CaseSolution:
             excitation=excitation,
             state=split_state if split is None else split.restored(operator.space, split_state),
             split_state=split_state,
+            hints=load.hints,
             given_charges=charges,
             circulations=circulations,
         )
@@ -149,7 +156,7 @@ class CaseSolution:
         values = self.state.values[:, 0, 0]
         with np.errstate(divide="ignore"):
             values = values + self.analysis.sources.value(points)
-        wanted = np.isfinite(values)
+        wanted = np.isfinite(values) & ~np.isin(self.mesh.vertex, self.mesh.tips)
         if self.problem.endless:
             centre = core_of(self.problem.layout)[0] - self.mesh.origin
             wanted &= np.abs(points - centre) < 2 * self.length
@@ -160,7 +167,9 @@ class CaseSolution:
     @cached_property
     def primal(self) -> Primal:
         estimator = self.discretisation.estimator
-        return estimator.primal(self.state, self.split_state, self.excitation, self.range_of_u)
+        return estimator.primal(
+            self.state, self.split_state, self.excitation, self.hints, self.range_of_u
+        )
 
     def estimate(
         self, key: Hashable, count: int, functionals: Functionals, most: int = _MOST_DUALS
@@ -209,7 +218,10 @@ class CaseSolution:
         if wall is not None and self.has_net_charge:
             cells = self.mesh.owner[wall.sides]
             c = self.operator.interior.coefficient[cells, None]
-            error = self.primal.indicators.error[cells] / np.sqrt(c)
+            error = self.primal.indicators.error[cells]
+            if self.operator.space.is_harmonic:  # the duals show the rest
+                error = self.primal.truncation[cells, None]
+            error = error / np.sqrt(c)
             by_cell[cells] = fitted.LEVEL_AT_FAR_WALL * error
         return ErrorEstimate.summed_over_cells(by_cell, self.comm)
 
@@ -219,13 +231,14 @@ class CaseSolution:
 
     @cached_property
     def projections(self) -> tuple[Array, Array]:
-        """The L2 and the H1 projection in this rank's cells, each (cells, monomials)."""
-        both = np.empty((2, len(self.mesh), dimension(self.operator.space.order)))
+        """The L2 and the H1 projection in this rank's polynomial cells: (cells, monomials)."""
+        cells = np.flatnonzero(self._kinds == CellKind.POLYNOMIAL)
+        both = np.empty((2, len(cells), dimension(self.operator.space.order)))
         for block in self.operator.interior.blocks:
-            l2, h1 = block.recovery.polynomials(block.local(self.state.less_constant))
-            both[0, block.cells] = l2[..., 0]
-            both[1, block.cells] = h1[..., 0]
-        both[:, :, 0] += self.state.values[self.mesh.offsets[:-1], 0, 0]
+            if isinstance(block, PolynomialBlock):
+                l2, h1 = block.recovery.polynomials(block.local(self.state.less_constant))
+                both[:, np.searchsorted(cells, block.cells)] = l2[..., 0], h1[..., 0]
+        both[:, :, 0] += self._constants[cells]
         return both[0], both[1]
 
     @cached_property
@@ -233,16 +246,33 @@ class CaseSolution:
         """This rank's part of the solution, as a function."""
         applied = self.problem.far_field.applied
         smooth = partial(harmonic_jet, applied, radius=self.length / 100) if applied else None
+        interior = self.operator.interior
+        functions = CellFunctions(
+            kind=self._kinds,
+            frames=interior.frames,
+            coefficients=self.projections[0],
+            series=series_by_kind(interior.blocks, self.state.less_constant, self._constants),
+            charts=self.operator.space.charts,
+        )
         return Potential(
             self.mesh,
-            self.operator.interior.frames,
-            self.projections[0],
+            functions,
             sources=self.analysis.sources,
             exterior=self._exterior(smooth),
-            charts=self.operator.space.charts,
             vortices=self.circulations.vortices,
             limiting_form=self._limiting_form(smooth),
         )
+
+    @cached_property
+    def _kinds(self) -> Array:
+        spaces = self.discretisation.spaces
+        return cell_kinds(self.mesh, spaces, self.problem.materials, self.analysis.sources)
+
+    @cached_property
+    def _constants(self) -> Array:
+        """For each cell, what `less_constant` lacks of u on the branch of its own first vertex."""
+        first = self.state.values[self.operator.space.first_of_cell, 0, 0]
+        return np.asarray(first - self.circulations.sector_shifts)
 
     def _exterior(self, applied: Smooth | None) -> Exterior | None:
         """u beyond an open outer curve."""

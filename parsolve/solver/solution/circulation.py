@@ -35,6 +35,8 @@ class Circulations:
     vortices: Vortices
     is_found: Array  # which of them the Kutta condition has set
     kutta: Kutta | None = None
+    # For each cell: what has been added to its branch of u, to make a corner cell continuous.
+    sector_shifts: Array | float = 0.0
 
     def estimate(
         self, discretisation: Discretisation, primal: Primal, runtime: Runtime
@@ -64,6 +66,8 @@ def with_circulation(
     circulation = np.array([0.0 if value == "kutta" else value for value in given])
     at = np.array([_point_on(whole, body) for body in bodies])
     units = _unit_circulations(space, bodies, at)
+    shifts = _sector_shifts(space, units.lifting)
+    units.lifting += shifts[space.mesh.owner, None]
     kutta = None
     if is_found.any():
         found = np.flatnonzero(is_found)
@@ -71,7 +75,8 @@ def with_circulation(
         with_edges = [bodies[index] for index in found]
         kutta = Kutta.of(with_edges, given_flow, units[found], discretisation, runtime)
         circulation[found] = kutta.circulations
-    return load.plus(units, circulation), Circulations(Vortices(at, circulation), is_found, kutta)
+    circulations = Circulations(Vortices(at, circulation), is_found, kutta, shifts @ circulation)
+    return load.plus(units, circulation), circulations
 
 
 def _point_on(whole: Mesh, body: LiftingBody) -> complex:
@@ -105,6 +110,18 @@ def _unit_circulations(space: Space, bodies: Sequence[LiftingBody], at: Array) -
         angles[:, 0] = np.angle(centre - mesh.points[outer])
         load.trace[:, column] = -space.exterior.on_trace(angles, space.comm) / (2 * np.pi)
     return load
+
+
+def _sector_shifts(space: Space, lifting: Array) -> Array:
+    """(cells, bodies): the turns to add, so that each sector goes on from the one before it."""
+    mesh = space.mesh
+    shifts = np.zeros((len(mesh), lifting.shape[2]))
+    for corner in space.corner_cells:
+        last_sides = np.flatnonzero(np.diff(corner.sector))  # of each sector but the last
+        at_ends = lifting[mesh.following[corner.sides[last_sides]], 0]
+        at_starts = lifting[corner.sides[last_sides + 1], 0]
+        shifts[corner.cells[1:]] = np.cumsum(at_ends - at_starts, axis=0)
+    return shifts
 
 
 def _turns_before(mesh: Mesh, body: LiftingBody, centre: complex) -> Array:

@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 from mpi4py import MPI
 
-from parsolve.field.sources import PointSources
 from parsolve.job.conditions.dirichlet import Dirichlet
 from parsolve.job.problem import Problem
 from parsolve.mesh.measures import diameters
@@ -14,12 +13,13 @@ from parsolve.mesh.partition import ancestors, local_part
 from parsolve.prepare.analysis import MeshAnalysis
 from parsolve.prepare.sizes import Size
 from parsolve.solver.adapt.mesh_and_order import MeshAndOrder
-from parsolve.solver.assembly.blocks import ElementBlock
-from parsolve.solver.assembly.cache import AssemblyCache
-from parsolve.solver.assembly.elements import Medium, element_blocks
 from parsolve.solver.assembly.operator import Operator
+from parsolve.solver.elements.block import ElementBlock
+from parsolve.solver.elements.blocks import element_blocks, in_vacuum
+from parsolve.solver.elements.medium import Medium
 from parsolve.solver.estimates.duals import Coarser, Duals
 from parsolve.solver.estimates.estimator import Estimator
+from parsolve.solver.linear.matrices import MatrixPool
 from parsolve.solver.linear.system import Method
 from parsolve.solver.parallel.collective import failing_together, largest
 from parsolve.solver.parallel.petsc_objects import PetscScope
@@ -46,15 +46,15 @@ class Discretisation:
         size: Size,
         runtime: Runtime,
         scope: PetscScope,
-        cache: AssemblyCache,
+        matrices: MatrixPool,
     ) -> None:
         self.mesh_and_order = mesh_and_order
         self.size = size
         self.scope = scope
-        self.cache = cache
+        self.matrices = matrices
         self.whole_mesh = mesh_and_order.mesh
         self.spaces = mesh_and_order.spaces
-        self.corners = mesh_and_order.corners
+        self.corners = mesh_and_order.ringed_corners
         self._known: dict[Hashable, Any] = {}
         self._sampled = problem.integrates_over_cells
         comm = scope.comm
@@ -69,13 +69,8 @@ class Discretisation:
         self.medium = Medium(problem.materials, analysis.sources)
         conditions = [boundary.condition for boundary in problem.boundaries]
         space = Space.on(self.mesh, spaces, conditions, runtime, scope)
-        key = (spaces.order, spaces.stabilisation, self._sampled)
-        known = cache.take_elements(key)
-        blocks = element_blocks(self.mesh, spaces, self.medium, self._sampled, known)
-        self.operator = Operator(
-            space, self.medium, blocks, self.method, runtime, scope, cache.matrices
-        )
-        cache.keep_elements(key, self.operator.interior.blocks)
+        blocks = element_blocks(space, spaces, self.medium, self._sampled)
+        self.operator = Operator(space, self.medium, blocks, self.method, runtime, scope, matrices)
         self.estimator = Estimator(self.operator, self.corners)
         self.duals = Duals(self.estimator, self._coarser(problem, analysis, runtime))
 
@@ -96,26 +91,20 @@ class Discretisation:
             lambda: Space.on(self.mesh, self.spaces, conditions, runtime, self.scope),
         )
 
-    def operator_for(
-        self, space: Space, medium: Medium, runtime: Runtime, scope: PetscScope
-    ) -> Operator:
-        """The operator of `medium`, which is this problem's or its `vacuum`, on the same cells."""
-        blocks: Iterable[ElementBlock] = element_blocks(
-            self.mesh, self.spaces, medium, self._sampled, []
-        )
-        if self.method.keeps_elements:
-            if medium is self.medium:
-                blocks = self.operator.interior.blocks
-            elif self.medium.is_piecewise_constant:
-                blocks = [block.in_vacuum() for block in self.operator.interior.blocks]
-        return Operator(space, medium, blocks, self.method, runtime, scope, self.cache.matrices)
+    def operator_on(self, space: Space, runtime: Runtime) -> Operator:
+        """The problem's own, for another space on the same cells."""
+        blocks: Iterable[ElementBlock] = self.operator.interior.blocks
+        if not self.method.keeps_elements:
+            blocks = element_blocks(space, self.spaces, self.medium, self._sampled)
+        return Operator(space, self.medium, blocks, self.method, runtime, self.scope, self.matrices)
 
-    @property
-    def vacuum(self) -> Medium:
-        """c = c0 everywhere, with no source."""
-        background = self.medium.materials[0]
-        background = replace(background, source=replace(background.source, definition=0.0))
-        return Medium([background] * len(self.medium.materials), PointSources.none())
+    def vacuum_operator(self, space: Space, runtime: Runtime, scope: PetscScope) -> Operator:
+        """That of c = c0 everywhere. It lives until `scope` is closed."""
+        own = self.operator.interior.blocks
+        blocks = in_vacuum(own, space, self.spaces, self.medium, self._sampled)
+        return Operator(
+            space, self.medium.vacuum, blocks, self.method, runtime, scope, self.matrices
+        )
 
     def _coarser(
         self, problem: Problem, analysis: MeshAnalysis, runtime: Runtime
@@ -130,10 +119,10 @@ class Discretisation:
         alone = Runtime(MPI.COMM_SELF, clock=runtime.clock)
         scope = self.scope.enter_context(PetscScope(alone.comm))
         unrefined = MeshAndOrder(self.whole_mesh, spaces, self.corners)
-        cache = AssemblyCache()
-        scope.callback(cache.clear)
+        matrices = MatrixPool()
+        scope.callback(matrices.clear)
         with failing_together(comm):
-            coarse = Discretisation(problem, analysis, unrefined, size, alone, scope, cache)
+            coarse = Discretisation(problem, analysis, unrefined, size, alone, scope, matrices)
         ancestor = ancestors(self.whole_mesh, level, comm.rank, comm.size)
         return Coarser(coarse.estimator, alone, ancestor, level)
 

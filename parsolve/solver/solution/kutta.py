@@ -2,7 +2,7 @@
 
 Round a corner, u = u0 + A r^lambda cos(lambda theta) + smoother terms, of which the first is the
 same on both faces. So the difference of u between the faces, at one radius, measures A. A sharp
-edge must have A = 0.
+edge must have A = 0. If it has a corner cell, then A is taken from that cell instead.
 
 A real flow does not turn round a blunt edge: it leaves both corners, and a wake as thick as the
 base lies between. So the circulation is found for a flow that also comes out through the base, at
@@ -22,6 +22,7 @@ from parsolve.prepare.bodies import LiftingBody
 from parsolve.records import record
 from parsolve.solver.assembly.loads import Load
 from parsolve.solver.assembly.operator import Operator
+from parsolve.solver.elements.corner import CornerBlock
 from parsolve.solver.estimates.error_estimate import ErrorEstimate
 from parsolve.solver.estimates.estimator import Primal
 from parsolve.solver.parallel.collective import summed
@@ -45,6 +46,7 @@ class Kutta:
     circulations: Array
     unit_flows: Array  # over nodes: u less its constant, for a unit circulation round each
     functionals: Array  # over nodes: for each, by how much a change of u would change it
+    known: Array  # likewise: the part of each one's dual that a corner cell does not hold
     drift: Array  # by how much each would change, if the flow were read farther from the corners
     tips: Array  # (cells, bodies): 1 in the cells at each trailing edge
 
@@ -61,7 +63,7 @@ class Kutta:
         space = operator.space
         shedding = [body for body in bodies if body.wake is not None]
         unknowns = Load.joined([units, *(_through_base(operator, body) for body in shedding)])
-        readings, of_wakes = _conditions(discretisation, bodies)
+        readings, of_wakes, known = _conditions(discretisation, bodies)
 
         sides = np.flatnonzero(readings.any(axis=(1, 2, 3)))
 
@@ -70,7 +72,10 @@ class Kutta:
             own = np.einsum("snrc,snm->rcm", readings[sides], less_constant[sides])
             return summed(space.comm, own)
 
-        of_given = read(operator.solve(given, runtime).less_constant)[..., 0]
+        given_flow = operator.solve(given, runtime).less_constant
+        for block in _corner_blocks(discretisation):
+            block.put(given_flow, block.homogeneous_part(given_flow, loaded=True))
+        of_given = read(given_flow)[..., 0]
         flows = operator.solve(unknowns, runtime).less_constant
         response = read(flows)
         response[..., len(bodies) :] -= summed(space.comm, of_wakes)
@@ -88,6 +93,7 @@ class Kutta:
             circulations=strengths[: len(bodies)],
             unit_flows=flows[..., : len(bodies)],
             functionals=readings[:, :, 0] @ to_circulations.T,
+            known=known @ to_circulations.T,
             drift=np.abs(to_circulations @ (of_given[1] + response[1] @ strengths)),
             tips=tips,
         )
@@ -100,7 +106,8 @@ class Kutta:
         count = len(self.circulations)
         load = Load.zero(space, count)
         load.nodal = self.functionals
-        dual = discretisation.estimator.of_loads(count, lambda some: load[some], runtime)
+        load.hints.known = self.known
+        dual = discretisation.estimator.of_loads(count, load.__getitem__, runtime)
         # A reading at a finite radius holds some of the smoother terms, and more at a larger one.
         share = self.tips / np.maximum(summed(space.comm, self.tips.sum(axis=0)), 1)
         of_reading = ErrorEstimate.traced_to(share * self.drift, self.drift)
@@ -130,17 +137,25 @@ def _through_base(operator: Operator, body: LiftingBody) -> Load:
 
 def _conditions(
     discretisation: Discretisation, bodies: Sequence[LiftingBody]
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array]:
     """The functionals that must vanish: (sides, order, 2, conditions), near and farther out.
 
     Also what they read, on this rank, of each wake's own uniform flow at its corners, which is no
-    singularity: (2, conditions, wakes).
+    singularity: (2, conditions, wakes). And the known part of each functional's dual, over nodes.
     """
     space = discretisation.operator.space
     wakes = [body for body in bodies if body.wake is not None]
     conditions: list[Array] = []
     of_wakes = np.zeros((2, len(bodies) + len(wakes), len(wakes)))
+    known = space.zeros(len(bodies) + len(wakes))
     for body in bodies:
+        whole = discretisation.whole_mesh
+        if np.isin(whole.vertex[np.isin(whole.points, body.edge)], whole.tips).any():
+            reading, known[..., len(conditions), None] = _at_corner_cell(
+                discretisation, body.edge[0]
+            )
+            conditions.append(np.repeat(reading, 2, axis=2))
+            continue
         amplitudes = _amplitudes(discretisation, body)
         if body.wake is None:
             conditions.append(np.sum(amplitudes, axis=0))
@@ -151,7 +166,40 @@ def _conditions(
             own = np.einsum("snr,sn->r", amplitude, uniform)
             of_wakes[:, len(conditions), wakes.index(body)] = own
             conditions.append(amplitude)
-    return np.stack(conditions, axis=-1), of_wakes
+    return np.stack(conditions, axis=-1), of_wakes, known
+
+
+def _corner_blocks(discretisation: Discretisation) -> list[CornerBlock]:
+    return [b for b in discretisation.operator.interior.blocks if isinstance(b, CornerBlock)]
+
+
+def _at_corner_cell(discretisation: Discretisation, tip: complex) -> tuple[Array, Array]:
+    """The functional that gives a multiple of A in the corner cell at this tip; and z, over nodes.
+
+    It is the integral round the cell of z du/dn - u dz/dn, where z is the first singular function
+    with the opposite exponent. All other singular functions give 0, so the radius does not matter.
+    """
+    space = discretisation.operator.space
+    reading = space.zeros(1)
+    dual = space.zeros(1)
+    for block in _corner_blocks(discretisation):
+        if not len(rows := np.unique(block.element[block.basis.origin == tip])):
+            continue
+        (row,) = rows
+        logarithm, exponents, amplitudes = (part[row] for part in block.sampled(space.mesh))
+        c = block.coefficient[block.row_of_side[row], None]
+        z = amplitudes[:, 0].conj() * np.exp(-exponents[:, 0] * logarithm[:, 0])
+        at_nodes = block.rule.of_values(z.real)[0]
+        fluxes = block.flux_of((amplitudes * np.exp(exponents * logarithm)).imag * c[..., None])
+        # The flux of u is that of its series, plus the stabilisation's.
+        projection = block.projection
+        remainder = projection.remainder[row]
+        own = np.einsum("sfq,sq->f", fluxes, z.real) @ projection.coefficients[row, 1:]
+        own += (projection.weights[row] * (remainder @ at_nodes)) @ remainder
+        own -= block.load_of(block.flux_of(z.imag * c))
+        block.put(reading, own, rows)
+        block.put(dual, at_nodes, rows)
+    return reading, dual
 
 
 def _amplitudes(discretisation: Discretisation, body: LiftingBody) -> list[Array]:

@@ -1,7 +1,8 @@
 """The global numbering of the skeleton's unknowns.
 
 A *node* is one of a side's k skeleton values; arrays over nodes are (sides, k). Nodes on a
-Dirichlet boundary have no unknown, and all those of a floating conductor share one.
+Dirichlet boundary have no unknown, and all those of a floating conductor share one. Nor has a
+corner cell any on its rays or at its tip.
 """
 
 from collections.abc import Sequence
@@ -84,6 +85,8 @@ def number(mesh: Mesh, order: int, conditions: Sequence[Condition], comm: Comm) 
     entities = _Entities.of(mesh)
     is_vertex = entities.is_vertex
     constrained_by, is_mine = _constraints_and_owners(mesh, entities, conditions, comm)
+    is_unused = np.isin(entities.keys, np.append(2 * mesh.tips, 2 * mesh.edge[mesh.is_ray] + 1))
+    is_mine &= ~is_unused
 
     # The last rank owns the floating conductors' unknowns, which come after all others.
     floating = [i for i, c in enumerate(conditions) if c.constraint is Constraint.UNIFORM]
@@ -100,14 +103,16 @@ def number(mesh: Mesh, order: int, conditions: Sequence[Condition], comm: Comm) 
     exposed = entities.exposed
     start[exposed] = least_by_key(comm, entities.keys[exposed], start[exposed])
     is_constrained = constrained_by != UNCONSTRAINED
+    start[is_unused] = NO_UNKNOWN
     start[is_constrained] = of_boundary[constrained_by[is_constrained]]
 
     # An edge's unknowns run from its lower vertex to its higher, so that both its cells agree.
     forward = mesh.runs_forward[:, None]
     steps = np.arange(order - 1)
+    has_own = ~is_constrained & ~is_unused
     index = np.empty((len(entities.edge), order), np.int64)
     index[:, 0] = start[entities.vertex, _ALL]
-    index[:, 1:] = np.where(forward, steps, steps[::-1]) * ~is_constrained[entities.edge, None]
+    index[:, 1:] = np.where(forward, steps, steps[::-1]) * has_own[entities.edge, None]
     index[:, 1:] += start[entities.edge, _ALL, None]
 
     side = entities.first_side[is_mine]
@@ -165,7 +170,7 @@ def _pinned_vertex(mesh: Mesh, is_open: bool, taken: Array, comm: Comm) -> int:
 
     On a far wall an applied field is huge, and would leave the middle with few digits.
     """
-    sides = np.flatnonzero(~np.isin(mesh.vertex, taken))
+    sides = np.flatnonzero(~np.isin(mesh.vertex, np.append(taken, mesh.tips)))
     vertices = mesh.vertex[sides]
     distance = np.abs(mesh.points[sides])
     if is_open:

@@ -11,9 +11,10 @@ from parsolve.job.cases import SpaceSettings
 from parsolve.job.conditions.artificial import OpenCurve
 from parsolve.job.conditions.condition import Condition, Constraint
 from parsolve.mesh.charts import Charts
-from parsolve.mesh.polygons import OUTER, Mesh
+from parsolve.mesh.corner_cells import CornerCell, corner_cells
+from parsolve.mesh.polygons import INTERIOR, OUTER, Mesh
 from parsolve.records import record
-from parsolve.solver.parallel.collective import Comm
+from parsolve.solver.parallel.collective import Comm, joined
 from parsolve.solver.parallel.petsc_objects import PetscScope
 from parsolve.solver.parallel.runtime import Runtime
 from parsolve.solver.space.boundary_elements import BoundaryBlocks, assemble_boundary
@@ -30,6 +31,7 @@ class Space:
     conditions: Sequence[Condition]  # for each boundary; homogeneous, since many cases share them
     numbering: Numbering
     nodes: Nodes
+    is_harmonic: bool  # whether cells hold a series wherever they can
     exterior: BoundaryBlocks | None  # None where the outer boundary is a wall
 
     @staticmethod
@@ -51,7 +53,9 @@ class Space:
             with runtime.phase("bem"):
                 exterior = assemble_boundary(mesh, numbering, spaces, scope)
         homogeneous = [condition.homogeneous() for condition in conditions]
-        return Space(mesh, spaces.order, homogeneous, numbering, nodes, exterior)
+        return Space(
+            mesh, spaces.order, homogeneous, numbering, nodes, spaces.is_harmonic, exterior
+        )
 
     @property
     def comm(self) -> Comm:
@@ -80,12 +84,27 @@ class Space:
 
     @cached_property
     def first_side(self) -> Array:
-        """For each side, the first of its cell."""
-        return np.repeat(self.mesh.offsets[:-1], self.mesh.counts)
+        """For each side, the first of its element."""
+        return np.repeat(self.first_of_cell, self.mesh.counts)
+
+    @cached_property
+    def first_of_cell(self) -> Array:
+        """For each cell, the first side of its element."""
+        first = self.mesh.offsets[:-1].copy()
+        for corner in self.corner_cells:
+            first[corner.cells] = corner.sides[0]
+        return first
+
+    @cached_property
+    def corner_cells(self) -> list[CornerCell]:
+        return corner_cells(self.mesh)
 
     @cached_property
     def charts(self) -> Charts | None:
-        return Charts.of(self.mesh)
+        """Those that the cells use. A sector of a corner cell uses none."""
+        if (charts := Charts.of(self.mesh)) is None:
+            return None
+        return Charts(charts.centre, np.where(self.mesh.tip < 0, charts.bend, 0))
 
     def zeros(self, columns: int) -> Array:
         """An array over nodes."""
@@ -102,12 +121,27 @@ class Space:
         return np.column_stack([self.points(sides), self.mesh.points[self.mesh.following[sides]]])
 
     def less_constant(self, values: Array) -> Array:
-        """The values at nodes, less that at the first node of their cell."""
+        """The values at nodes, less that at the first node of their element."""
         return values - values[:, :1].take(self.first_side, axis=0)
 
     def along(self, values: Array, sides: Array) -> Array:
         """The values at these sides' nodes, with their ends': (sides, order + 1, ...)."""
         return np.concatenate([values[sides], values[self.mesh.following[sides], :1]], axis=1)
+
+    def at_twins(self, *arrays: Array) -> list[Array]:
+        """Collective. Arrays over sides, taken at each inner side's twin, on whichever rank."""
+        mesh = self.mesh
+        results = [array[mesh.twin] for array in arrays]
+        if self.comm.size == 1:
+            return results
+        facing = np.flatnonzero((mesh.twin < 0) & (mesh.boundary == INTERIOR))  # another rank
+        forward = mesh.runs_forward[facing]
+        keys = joined(self.comm, 2 * mesh.edge[facing] + forward)
+        by_key = np.argsort(keys)
+        among_all = by_key[np.searchsorted(keys[by_key], 2 * mesh.edge[facing] + ~forward)]
+        for result, array in zip(results, arrays, strict=True):
+            result[facing] = joined(self.comm, array[facing])[among_all]
+        return results
 
     def at_nodes(self, unknowns: Array) -> Array:
         """Collective. A function over nodes, from this rank's rows of the linear system."""

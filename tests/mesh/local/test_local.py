@@ -12,12 +12,11 @@ from parsolve.mesh.corners import Junctions, least_exponent
 from parsolve.mesh.local.chords import bisect
 from parsolve.mesh.local.curves import follow_curves
 from parsolve.mesh.local.editor import Editor
-from parsolve.mesh.local.rings import RATIO, add_rings
+from parsolve.mesh.local.rings import NARROW_RINGS, WIDE_RINGS, add_rings
 from parsolve.mesh.measures import areas, diameters
 from parsolve.mesh.polygons import INTERIOR
 from parsolve.mesh.tiling import tile_mesh
 from parsolve.vem.batches import cell_rules
-from parsolve.vem.similarity import Shapes
 
 SQUARE = polygon(np.array([0, 1, 1 + 1j, 1j]))
 LAYOUT = Layout(
@@ -56,12 +55,13 @@ def assert_same_domain(mesh, start):
     assert (mesh.points[twin[twin >= 0]] == mesh.points[mesh.following[twin >= 0]]).all()
 
 
+@pytest.mark.parametrize("shape", [NARROW_RINGS, WIDE_RINGS])
 @pytest.mark.parametrize("seed", range(4))
-def test_rings_and_random_cuts_keep_every_region_whole(start, seed):
+def test_rings_and_random_cuts_keep_every_region_whole(start, seed, shape):
     editor = Editor(start)
     rng = np.random.default_rng(seed)
     for _ in range(3):
-        add_rings(editor, dict.fromkeys(singular(start).vertex.tolist(), 2))
+        add_rings(editor, dict.fromkeys(singular(start).vertex.tolist(), 2), shape)
         for cell in rng.integers(len(editor.loops), size=150).tolist():
             bisect(editor, cell)
     mesh = editor.mesh()
@@ -71,25 +71,21 @@ def test_rings_and_random_cuts_keep_every_region_whole(start, seed):
         assert weights.sum(axis=1) == pytest.approx(areas(mesh)[cells], rel=1e-7, abs=0)
 
 
-def test_rings_shrink_by_their_ratio_are_copies_and_stop_at_rounding(start):
+@pytest.mark.parametrize("shape", [NARROW_RINGS, WIDE_RINGS])
+def test_rings_shrink_by_their_ratio_and_stop_at_rounding(start, shape):
     corner = int(start.vertex[start.points == 1][0])
 
     def ringed(count):
-        """The size of the cells at the corner, the number of distinct shapes, and the editor."""
+        """The size of the cells at the corner, and the editor."""
         editor = Editor(start)
-        add_rings(editor, {corner: count})
+        add_rings(editor, {corner: count}, shape)
         mesh = editor.mesh()
-        alike = (Shapes.of(mesh, sides, curved=True) for _, sides in mesh.by_side_count())
-        distinct = sum(len(np.unique(shapes.originals())) for shapes in alike)
-        return diameters(mesh)[mesh.owner[mesh.vertex == corner]].max(), distinct, editor
+        return diameters(mesh)[mesh.owner[mesh.vertex == corner]].max(), editor
 
-    wide, few, _ = ringed(5)
-    narrow, more, _ = ringed(15)
-    least, _, editor = ringed(100)
-    assert narrow / wide == pytest.approx(RATIO**10, rel=1e-6)
-    assert more == few
-    assert 1e-13 < least < 1e-12
-    assert add_rings(editor, {corner: 1}) == [corner]
+    least, editor = ringed(100)
+    assert ringed(12)[0] / ringed(5)[0] == pytest.approx(shape.ratio**7, rel=1e-6)
+    assert 1e-13 < least < 2e-12
+    assert add_rings(editor, {corner: 1}, shape) == [corner]
 
 
 def test_only_the_films_cells_have_charts_and_those_straighten_them(start):

@@ -18,6 +18,7 @@ from parsolve.mesh.polygons import OUTER
 from parsolve.prepare.analysis import StartingMesh, analyse
 from parsolve.prepare.far_wall import FARTHEST
 from parsolve.prepare.make_mesh import MeshSpec
+from parsolve.prepare.strategy import FOR_POLYNOMIALS, FOR_SERIES
 from parsolve.solver.adapt import stopping
 from parsolve.solver.adapt.far_wall import farther_reach, nearer_reach
 from parsolve.solver.adapt.first_attempt import first_attempt
@@ -26,7 +27,8 @@ from parsolve.solver.adapt.stopping import Attempt, reason_to_stop, shortfall
 from parsolve.solver.adapt.warm_start import Success, WarmStart
 from parsolve.solver.estimates.convergence import ConvergenceCheck
 
-SQUARE = {"shape": "rectangle", "size": [2, 2], "dirichlet": 1}
+# Its data vary, so its corners need rings.
+SQUARE = {"shape": "rectangle", "size": [2, 2], "dirichlet": "x"}
 GROUND = {"shape": "rectangle", "y": [-math.inf, -3], "dirichlet": 0}
 
 
@@ -43,7 +45,15 @@ def check(indicator=(5.0,), rounding=0.0):
     indicator = np.array(indicator, float)
     total = indicator.sum()
     is_pointwise = np.zeros(len(indicator), bool)
-    return ConvergenceCheck(total + rounding, (CHARGE, 0), total, rounding, indicator, is_pointwise)
+    return ConvergenceCheck(
+        total + rounding,
+        (CHARGE, 0),
+        total,
+        rounding,
+        indicator,
+        is_pointwise,
+        np.empty(0, complex),
+    )
 
 
 def attempts(*errors, growth=1.0):
@@ -104,7 +114,9 @@ def test_capped_errors_sum_to_the_budget(errors, budget):
 
 
 def remedy(errors, order=5, is_pointwise=False):
-    return cheapest_remedy(np.array(errors), np.full(len(errors), is_pointwise), order)
+    return cheapest_remedy(
+        np.array(errors), np.full(len(errors), is_pointwise), order, FOR_POLYNOMIALS
+    )
 
 
 def test_an_error_that_is_everywhere_raises_the_order():
@@ -145,7 +157,7 @@ def test_a_probe_raises_the_first_order():
 
 def test_an_error_at_the_corners_adds_rings_and_nothing_else():
     last = first_attempt(*started())
-    finer, too_small = refined(last, check(100.0 * at_corners(last)))
+    finer, too_small = refined(last, check(100.0 * at_corners(last)), FOR_SERIES)
     assert (finer.spaces, too_small) == (last.spaces, 0)
     assert corner_size(finer) < corner_size(last) / 100
     assert diameters(finer.mesh).max() == diameters(last.mesh).max()
@@ -154,10 +166,10 @@ def test_an_error_at_the_corners_adds_rings_and_nothing_else():
 
 def test_an_error_in_cells_that_rounding_keeps_from_shrinking_is_reported():
     last = first_attempt(*started())
-    finest, too_small = refined(last, check(1e30 * at_corners(last)))
+    finest, too_small = refined(last, check(1e30 * at_corners(last)), FOR_SERIES)
     assert too_small == 0 and corner_size(finest) < 1e-9
     rest = check(1e30 * at_corners(finest))
-    assert refined(finest, rest)[1] == pytest.approx(rest.refinable)
+    assert refined(finest, rest, FOR_SERIES)[1] == pytest.approx(rest.refinable)
 
 
 def test_a_far_wall_moves_out_only_for_its_own_error_and_not_without_limit():

@@ -65,9 +65,9 @@ def test_the_ends_of_the_range_are_reached(tolerance):
     assert (row["tolerance"], row["stabilisation"]) == (tolerance, "diagonal")
 
 
-def test_each_corner_gets_its_own_depth():
+def test_each_corner_with_varying_data_gets_its_own_depth():
     """The needle's tip is far more singular than its blunt end; the wall's corners are not."""
-    needle = polygon((-1, 0), (0.8, -0.2), (0.85, 0), (0.8, 0.2), dirichlet=1)
+    needle = polygon((-1, 0), (0.8, -0.2), (0.85, 0), (0.8, 0.2), dirichlet="x")
     job = SQUARE_COAX | {"obstacles": {"core": needle}}
     points = parsolve.solve(job, tolerance=1e-8)._potential.mesh.points
     tip, blunt, wall = (
@@ -149,8 +149,17 @@ def checkerboard(contrast):
     }
 
 
+def test_a_corner_cell_holds_a_singularity_that_no_rings_could():
+    row = parsolve.solve(checkerboard(100), tolerance=1e-7).numbers
+    assert row["reached"] and len(row["attempts"]) <= 2
+    assert row["capacitance"][0][0] == pytest.approx(11.6986, abs=1e-4)
+
+
 def test_a_singularity_that_is_too_strong_keeps_its_best_answers_and_says_so(tmp_path):
-    job = write_job(tmp_path / "job.toml", checkerboard(100) | {"sweep": {"tolerance": 1e-7}})
+    job = write_job(
+        tmp_path / "job.toml",
+        checkerboard(100) | {"sweep": {"tolerance": 1e-7, "elements": "polynomial"}},
+    )
     done = cli("run", job, "--out", tmp_path / "out")
     assert done.returncode == 3
     assert "estimate" in done.stderr  # the progress

@@ -1,0 +1,96 @@
+"""Element matrices from a basis of exact solutions q_i, and the skeleton's traces phi_j.
+
+    G_ij = integral round E of q_i c dq_j/dn,    B_ij = integral round E of (c dq_i/dn) phi_j.
+
+By Green's formula G holds the basis's energies, and P = G^-1 B is the projection in the energy norm.
+The matrix is B^T G^-1 B, plus the diagonal stabilisation of u - P u at the nodes.
+"""
+
+import numpy as np
+
+from parsolve.arrays import Array
+from parsolve.harmonic.sides import TAIL_TERMS, SideRule
+from parsolve.records import record
+from parsolve.vem.small_matrices import gram, inverse_cholesky, transposed
+
+# G is scaled to a unit diagonal, and the first of these that leaves it positive definite is added
+# to that. So combinations that rounding cannot tell from 0 are left to the stabilisation.
+_SHIFTS = 4e-16 * 10.0 ** np.arange(12)
+
+
+@record
+class Projection:
+    """Matrices that act on the values at a batch's nodes."""
+
+    coefficients: Array  # (elements, 1 + functions, nodes): of P u, with its constant first
+    remainder: Array  # (elements, nodes, nodes): u - P u
+    weights: Array  # (elements, nodes): those of the stabilisation
+    tails: Array  # (elements, sides 2 terms, nodes): of P u, and then of its stream function
+    # (elements, functions): the root of the shift in G, which is about as large as G's rounding.
+    # Where terms cancel in a series, these times its coefficients far exceed its energy's rounding.
+    rounding: Array
+
+    def tails_of(self, values: Array) -> tuple[Array, Array]:
+        """Of P u and of its stream function: each (elements, sides, terms, columns)."""
+        both = (self.tails @ values).reshape(len(values), -1, 2, TAIL_TERMS, values.shape[2])
+        return both[:, :, 0], both[:, :, 1]
+
+
+def element_matrices(
+    values: Array, flux: Array, rule: SideRule, coefficient: Array | float, held: int | None = None
+) -> tuple[Array, Projection]:
+    """The matrices: (elements, nodes, nodes), and the projection.
+
+    `values` and the weighted `flux`: (elements, functions, sides, points) sample the basis, without
+    its constant. `coefficient` is c at each node. If the functions vanish on a conductor, then the
+    node `held` lies on that, and gives P u its constant.
+    """
+    count, size = values.shape[:2]
+    at_nodes, value_tails = rule.of_values(values)
+    b, stream_tails = rule.of_flux(flux)
+    # Constants have no energy. This takes out rounding, or the flux into the conductor.
+    b[:, :, held or 0] -= b.sum(axis=2)
+    whiten, rounding = _whitening(
+        flux.reshape(count, size, -1) @ transposed(values.reshape(count, size, -1))
+    )
+    energy = whiten @ b  # the consistent part is energy^T energy
+    coefficients = np.empty((count, 1 + size, b.shape[2]))
+    projection = np.matmul(transposed(whiten), energy, out=coefficients[:, 1:])
+    weights = np.maximum(np.einsum("eij,eij->ej", energy, energy), coefficient)
+
+    identity = np.eye(b.shape[2])
+    remainder = identity - transposed(at_nodes) @ projection
+    if held is None:  # the constant that leaves the least remainder
+        coefficients[:, :1] = (weights / weights.sum(axis=1, keepdims=True))[:, None] @ remainder
+    else:
+        coefficients[:, 0] = identity[held]
+    remainder -= coefficients[:, :1]
+    remainder *= (weights > 0)[..., None]
+
+    factor = np.concatenate([energy, remainder * np.sqrt(weights)[..., None]], axis=1)
+    matrix = gram(transposed(factor))
+    # Congruent cells share their rounding error, which would add up and act as a source.
+    matrix.reshape(count, -1)[:, :: len(identity) + 1] -= matrix.sum(axis=2)
+    tails = np.concatenate([value_tails, stream_tails], axis=3).reshape(count, size, -1)
+    return matrix, Projection(
+        coefficients, remainder, weights, transposed(tails) @ projection, rounding
+    )
+
+
+def _whitening(energies: Array) -> tuple[Array, Array]:
+    """W with W^T W = G^-1, which is NaN for a degenerate cell; and `Projection.rounding`."""
+    scale = 1 / np.sqrt(np.einsum("eii->ei", energies))
+    # In a thin cell, the later functions have small values and large fluxes. So the terms below the
+    # diagonal are differences of large numbers, and only those above it have all their digits.
+    scaled = np.where(np.tri(len(scale.T), dtype=bool), transposed(energies), energies)
+    scaled *= scale[:, :, None] * scale[:, None]
+    identity = np.eye(scaled.shape[1])
+    whiten = inverse_cholesky(scaled + _SHIFTS[0] * identity)
+    shifts = np.full((len(scaled), 1), _SHIFTS[0])
+    for shift in _SHIFTS[1:]:
+        failed = np.isnan(whiten[:, -1, -1])
+        if not failed.any():
+            break
+        whiten[failed] = inverse_cholesky(scaled[failed] + shift * identity)
+        shifts[failed] = shift
+    return whiten * scale[:, None], np.sqrt(shifts) / scale
