@@ -74,7 +74,7 @@ def _scales(right: dict[str, float], row: dict[str, Any], tolerance: float) -> d
     scales = {}
     for column, value in right.items():
         least = row[f"error.{column}"] / tolerance
-        if kind(column) == "u" or abs(value) < least:
+        if kind(column) == "u" or abs(value) <= least:
             scales[column] = max(least, abs(value), 1e-300)
     return scales
 

@@ -9,7 +9,7 @@ The matrix is B^T G^-1 B, plus the diagonal stabilisation of u - P u at the node
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.harmonic.sides import TAIL_TERMS, SideRule
+from parsolve.harmonic.sides import TAIL_TERMS, SideRule, times
 from parsolve.records import record
 from parsolve.vem.small_matrices import gram, inverse_cholesky, transposed
 
@@ -36,10 +36,24 @@ class Projection:
         return both[:, :, 0], both[:, :, 1]
 
 
+@record
+class Elements:
+    matrix: Array  # (elements, nodes, nodes)
+    projection: Projection
+    rule: SideRule
+    flux: Array  # the basis's, as it was given
+
+    def between_nodes(self, values: Array) -> Array:
+        """A times what the skeleton misses of a function with samples: (elements, sides, points)."""
+        missed = times(values - values[..., :1], self.rule.to_interpolation_error)
+        integrals = np.einsum("efsq,esq->ef", self.flux, missed)
+        return np.asarray(integrals[:, None] @ self.projection.coefficients[:, 1:])[:, 0]
+
+
 def element_matrices(
     values: Array, flux: Array, rule: SideRule, coefficient: Array | float, held: int | None = None
-) -> tuple[Array, Projection]:
-    """The matrices: (elements, nodes, nodes), and the projection.
+) -> Elements:
+    """The elements for a basis.
 
     `values` and the weighted `flux`: (elements, functions, sides, points) sample the basis, without
     its constant. `coefficient` is c at each node. If the functions vanish on a conductor, then the
@@ -72,8 +86,9 @@ def element_matrices(
     # Congruent cells share their rounding error, which would add up and act as a source.
     matrix.reshape(count, -1)[:, :: len(identity) + 1] -= matrix.sum(axis=2)
     tails = np.concatenate([value_tails, stream_tails], axis=3).reshape(count, size, -1)
-    return matrix, Projection(
-        coefficients, remainder, weights, transposed(tails) @ projection, rounding
+    tails = transposed(tails) @ projection
+    return Elements(
+        matrix, Projection(coefficients, remainder, weights, tails, rounding), rule, flux
     )
 
 

@@ -31,6 +31,7 @@ class SideRule:
     t: Array
     weights: Array
     to_flux: Array  # from a stream function to the weighted flux
+    to_interpolation_error: Array  # from values to what the skeleton's polynomial misses of them
     from_values: Array  # to the side's nodes, and then the tail
     from_flux: Array  # to the integrals against the traces of its nodes and its end, then the tail
 
@@ -55,7 +56,7 @@ def side_rule(order: int, is_polynomial: bool) -> SideRule:
     vandermonde = legendre.legvander(t, count - 1)
     derivative = vandermonde[:, :-1] @ legendre.legder(to_legendre)
     derivative -= np.diag(derivative.sum(axis=1))  # so that a constant has none, to the last bit
-    at_nodes = lagrange(count - 1, lobatto(order + 1)[0][:-1])
+    at_nodes = lagrange(count - 1, lobatto(order + 1)[0])
     at_nodes[0] = t == -1
     value_tail = to_legendre[order + 1 : order + 1 + TAIL_TERMS]
     return SideRule(
@@ -63,7 +64,8 @@ def side_rule(order: int, is_polynomial: bool) -> SideRule:
         t=t,
         weights=weights,
         to_flux=(weights[:, None] * derivative).T.copy(),
-        from_values=np.vstack([at_nodes, value_tail]).T.copy(),
+        to_interpolation_error=np.eye(count) - (lagrange(order, t) @ at_nodes).T,
+        from_values=np.vstack([at_nodes[:-1], value_tail]).T.copy(),
         from_flux=np.hstack([lagrange(order, t), to_stream_tail(order, t)]),
     )
 

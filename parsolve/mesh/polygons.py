@@ -127,6 +127,10 @@ class Mesh:
         tip[self.owner[sides]] = self.vertex[sides]
         return tip
 
+    def over_cells(self, operation: np.ufunc, values: Array) -> Array:
+        """An array over sides, reduced over each cell's by `np.add`, `np.maximum` or the like."""
+        return operation.reduceat(values, self.offsets[:-1]) if len(self) else values
+
     def sides_of(self, cells: Array) -> Array:
         """The sides of these cells, one cell after another."""
         row, place = ragged(self.counts[cells])

@@ -51,6 +51,8 @@ def _faults_of_problem(version: int, problem: Problem) -> Iterator[str]:
         yield "lost digits to an applied field along endless parts"
     elif _may_flow_along_a_channel(problem, endless):
         yield "lost digits to a net flux along a channel between insulators"
+    if problem.endless and any(part.circulation is not None for part in problem.obstacles):
+        yield "could shift u by a constant, in a flow with circulation beside endless parts"
     if any(part.circulation == "kutta" and _may_be_blunt(part) for part in problem.obstacles):
         yield "gave a body with a blunt trailing edge a lift that was off by several percent"
     if max(material.loss_tangent or 0.0 for material in problem.materials) > _LARGE_TANGENT:

@@ -73,10 +73,9 @@ def _of_bodies(
 def _stress_form(solution: CaseSolution, bodies: list[ForceBody]) -> StressForm:
     """V is 1 or 0 at each vertex, and linear along the sides."""
     mesh = solution.mesh
-    first = mesh.offsets[:-1]
     weight, in_medium = _weights(solution, bodies)
     # An element's own rigid motion is taken off V. That is wrong only if it holds a point source.
-    rigid = np.minimum.reduceat(weight, first) if len(mesh) else weight
+    rigid = mesh.over_cells(np.minimum, weight)
     cells, miss = Locator(mesh).find(solution.analysis.sources.at)
     rigid[cells[np.isfinite(miss)]] = 0
     at_tips = np.flatnonzero(np.isin(mesh.vertex, mesh.tips))

@@ -111,14 +111,15 @@ def _block(
         at_nodes[:, -1, 1:] = 0
         held = 0 if faces[0] else (sides.shape[1] - 1) * order if faces[1] else None
     at_nodes = at_nodes.reshape(len(corners), -1)
-    matrix, projection = element_matrices(analytic.real.copy(), flux, rule, at_nodes, held)
+    elements = element_matrices(analytic.real.copy(), flux, rule, at_nodes, held)
+    matrix = elements.matrix
     check_sound(np.isfinite(matrix[:, 0, 0]), tips + mesh.origin)
 
     particular = None
     if len(sources := medium.sources):
         points = offsets + tips[:, None, None]
         left_over = times(sources.excess_stream(points, 0.0), rule.to_flux) / medium.c0
-        particular = Particular.of(-sources.value(points), left_over, rule)
+        particular = Particular.of(-sources.value(points), left_over, elements)
     ones = np.ones(len(corners))
     diagonal = np.einsum("cii->ci", matrix) / np.where(at_nodes > 0, at_nodes, 1)
     return CornerBlock(
@@ -135,7 +136,7 @@ def _block(
         basis=basis,
         element=element,
         row_of_side=row_of_side,
-        projection=projection,
+        projection=elements.projection,
         particular=particular,
         functions=functions,
         held=held,

@@ -7,7 +7,7 @@ import numpy as np
 from parsolve.arrays import Array, chunks, cross
 from parsolve.field.cell_functions import CellKind
 from parsolve.harmonic.bases import CellBasis, cell_degree
-from parsolve.harmonic.elements import element_matrices
+from parsolve.harmonic.elements import Elements, element_matrices
 from parsolve.harmonic.sides import SideRule, offsets_along, side_rule, times
 from parsolve.mesh.charts import Charts
 from parsolve.mesh.polygons import Mesh
@@ -21,9 +21,22 @@ _FEWEST_CELLS = 8
 
 
 @record
+class KnownPart:
+    """p, the source's quadratic plus the point sources' logarithms, as the energy needs it.
+
+    For c = 1 and u = h + p, a cell's energy is A(h, h) + 2 `load` . h + `energy`. These mean nothing
+    in a cell that holds a point source.
+    """
+
+    load: Array  # (cells, nodes)
+    energy: Array  # (cells,)
+
+
+@record
 class HarmonicBlock(SeriesBlock):
     basis: CellBasis
     quadratic: Array  # (cells,): a constant source adds this times (Im w)^2 to u
+    known: KnownPart | None
 
     def _completed(self, coefficients: Array) -> Array:
         return np.column_stack([coefficients, self.quadratic])
@@ -86,12 +99,13 @@ def _block(
     # The stream function of Re F is Im F, and that of Im F is -Re F.
     of_real, of_imaginary = np.split(times(values, rule.to_flux), 2, axis=1)
     flux = np.concatenate([of_imaginary, -of_real], axis=1)
-    matrix, projection = element_matrices(values, flux, rule, coefficient=1.0)
+    elements = element_matrices(values, flux, rule, coefficient=1.0)
+    matrix = elements.matrix
     check_sound(np.isfinite(matrix[:, 0, 0]), origin + mesh.origin)
 
     c = materials.coefficient
     quadratic = -materials.source * np.abs(basis.scale) ** 2 / (2 * c)
-    particular = _particular(w.reshape(points.shape), points, quadratic, c, medium, rule)
+    particular, known = _of_sources(w.reshape(points.shape), points, quadratic, c, medium, elements)
     rows = np.arange(len(cells))
     return HarmonicBlock(
         sides=sides,
@@ -107,24 +121,38 @@ def _block(
         basis=basis,
         element=rows,
         row_of_side=np.broadcast_to(rows[:, None], sides.shape),
-        projection=projection,
+        projection=elements.projection,
         particular=particular,
         quadratic=quadratic,
+        known=known,
     )
 
 
-def _particular(
-    w: Array, points: Array, quadratic: Array, c: Array, medium: Medium, rule: SideRule
-) -> Particular | None:
-    """The source's quadratic; and the flux that the point sources' logarithms leave over."""
+def _of_sources(
+    w: Array, points: Array, quadratic: Array, c: Array, medium: Medium, elements: Elements
+) -> tuple[Particular | None, KnownPart | None]:
+    """The particular solution is the quadratic, with the flux that the logarithms leave over."""
     sources = medium.sources
     if not (quadratic.any() or len(sources)):
-        return None
-    quadratic = quadratic[:, None, None]
+        return None, None
+    rule = elements.rule
+    factor = quadratic[:, None, None]
     c = c[:, None, None]
-    flux = -2 * c * quadratic * w.imag * times(w.real - w.real[..., :1], rule.to_flux)
-    flux += times(sources.excess_stream(points, c * medium.c0), rule.to_flux) / medium.c0
-    return Particular.of(quadratic * w.imag**2, flux, rule)
+    values = factor * w.imag**2
+    flux = -2 * factor * w.imag * times(w.real - w.real[..., :1], rule.to_flux)  # for c = 1
+    left_over = times(sources.excess_stream(points, c * medium.c0), rule.to_flux) / medium.c0
+    particular = Particular.of(values, c * flux + left_over, elements)
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logarithms = np.nan_to_num(sources.value(points), posinf=0, neginf=0)
+    logarithms -= logarithms[:, :1, :1].copy()
+    at_nodes = particular.values + rule.of_values(logarithms)[0]
+    load = (elements.matrix @ at_nodes[..., None])[..., 0] + elements.between_nodes(logarithms)
+    # By Green's formula, the quadratic's own energy is 2/3 of its product with its flux.
+    of_logarithms = (logarithms + 2 * values) * times(sources.stream(points), rule.to_flux)
+    energy = (2 / 3 * values * flux + of_logarithms).sum(axis=(1, 2))
+    energy -= 2 * (particular.between_nodes * at_nodes).sum(axis=1)
+    return particular, KnownPart(load, energy)
 
 
 def _frames(basis: CellBasis, outline: Array) -> Array:

@@ -3,10 +3,12 @@
 from dataclasses import replace
 from typing import Self
 
+import numpy as np
+
 from parsolve.arrays import Array
 from parsolve.field.cell_functions import CellKind, CellSeries
 from parsolve.harmonic.bases import Basis
-from parsolve.harmonic.elements import Projection
+from parsolve.harmonic.elements import Elements, Projection
 from parsolve.harmonic.sides import SideRule
 from parsolve.records import record
 from parsolve.solver.elements.block import ElementBlock
@@ -21,17 +23,22 @@ class Particular:
 
     values: Array  # (elements, nodes)
     value_tails: Array  # (elements, sides, terms)
+    between_nodes: Array  # (elements, nodes): the part of A p that the values at the nodes miss
     flux: Array  # (elements, nodes), as a load
     stream_tails: Array  # (elements, sides, terms)
 
     @staticmethod
-    def of(values: Array, flux: Array, rule: SideRule) -> "Particular":
+    def of(values: Array, flux: Array, elements: Elements) -> "Particular":
         """From samples of the values and of the weighted flux: (elements, sides, points)."""
-        return Particular(*rule.of_values(values), *rule.of_flux(flux))
+        rule = elements.rule
+        return Particular(
+            *rule.of_values(values), elements.between_nodes(values), *rule.of_flux(flux)
+        )
 
     def load(self, matrix: Array, factor: Array) -> Array:
         less_constant = self.values - self.values[:, :1]
-        return factor[:, None] * (matrix @ less_constant[..., None])[..., 0] - self.flux
+        of_values = (matrix @ less_constant[..., None])[..., 0] + self.between_nodes
+        return np.asarray(factor[:, None] * of_values - self.flux)
 
 
 @record

@@ -97,4 +97,5 @@ class Duals:
             series_rounding=coarse.series_rounding[ancestor] * shrunk,
             size=coarse.size[ancestor],
             flux=coarse.flux[ancestor] * shrunk,
+            flux_tail=coarse.flux_tail[ancestor] * fall[:, None],
         )

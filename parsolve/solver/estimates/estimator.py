@@ -112,6 +112,7 @@ class Estimator:
 
         by_cell = fitted.SAFETY * u.error * (dual.error + self._adjoint_share * dual.energy_norm)
         by_cell += data.values[:, None] * dual.flux + data.load[:, None] * dual.size
+        by_cell += fitted.SAFETY * data.values_norm[:, None] * dual.flux_tail
         by_cell += data.coefficient[:, None] * energy + data.transfer[:, None] * u.size * dual.size
 
         # Rounding errors of random sign are summed in squares. The others may all have one sign.

@@ -32,6 +32,7 @@ class Indicators:
     series_rounding: Array  # times a dual's, this is what rounding in the series does to an answer
     size: Array  # roughly the function's largest modulus
     flux: Array  # the modulus of its flux into Dirichlet boundaries
+    flux_tail: Array  # of a series, the part of that flux which the skeleton has no room for
 
     @staticmethod
     def joined(parts: Sequence["Indicators"]) -> "Indicators":
@@ -61,8 +62,12 @@ def indicators(
     unseen = _flux_jumps(operator, state, c) + _flux_tail(operator, state)
     squared = np.zeros(seminorm.shape)
     pointwise = np.zeros(len(mesh))
+    flux_tail = np.zeros(seminorm.shape)
     if space.is_harmonic:
-        squared, pointwise = series_errors(operator, state, hints)
+        of_series = series_errors(operator, state, hints)
+        squared = of_series.squared
+        pointwise = of_series.largest
+        flux_tail = of_series.flux_tail
     factor = _corner_factors(space, corners)
     for block in _polynomial_blocks(operator):
         # The stabilisation's energy s(u - P u, u - P u) is what the polynomials miss of u.
@@ -85,6 +90,7 @@ def indicators(
         series_rounding=series_rounding(operator, state.less_constant, state.with_sources),
         size=np.abs(state.values[space.first_of_cell, 0]) + seminorm,
         flux=flux,
+        flux_tail=flux_tail,
     )
     return found, pointwise * factor
 
@@ -98,9 +104,7 @@ def _norms(operator: Operator, state: State) -> tuple[Array, Array]:
     mesh = operator.space.mesh
     squares = np.einsum("snm,snm->sm", state.less_constant, state.less_constant)
     squares[mesh.is_ray] = 0
-    first = mesh.offsets[:-1]
-    sums = np.add.reduceat(squares, first) if len(mesh) else squares
-    mean_square = sums / (operator.space.order * mesh.counts[:, None])
+    mean_square = mesh.over_cells(np.add, squares) / (operator.space.order * mesh.counts[:, None])
     thin_energy_norm = np.zeros(mean_square.shape)
     for block in operator.interior.blocks:
         if block.matrix is None or len(block.cells) > len(block.sides):
@@ -143,7 +147,7 @@ def _flux_jumps(operator: Operator, state: State, c: Array) -> Array:
     # A twin runs the other way, and its normal is opposite.
     jumps = ((flux + twin_flux[:, ::-1]) ** 2).mean(axis=1) / np.maximum(own_c, twin_c)[:, None]
     jumps[(mesh.boundary != INTERIOR)[:, None] | np.isnan(jumps)] = 0
-    by_cell = np.add.reduceat(jumps, mesh.offsets[:-1]) if len(mesh) else jumps
+    by_cell = mesh.over_cells(np.add, jumps)
     weights = needs_jumps * areas(mesh) / (fitted.FLUX_JUMP_DIVISOR * order**2)
     return np.asarray(by_cell * weights[:, None])
 

@@ -19,6 +19,7 @@ from parsolve.arrays import Array
 from parsolve.geometry.curves.quadrature import lobatto_to_legendre
 from parsolve.harmonic.sides import TAIL_TERMS
 from parsolve.mesh.polygons import INTERIOR
+from parsolve.records import record
 from parsolve.solver.assembly.loads import Hints
 from parsolve.solver.assembly.operator import Operator
 from parsolve.solver.assembly.state import State
@@ -44,10 +45,17 @@ def series_rounding(operator: Operator, less_constant: Array, loaded: bool) -> A
     return rounding
 
 
-def series_errors(operator: Operator, state: State, hints: Hints) -> tuple[Array, Array]:
-    """Collective. The squared errors in the energy norm: (cells, columns), and the largest error
-    of the first column's series in each cell. Both are 0 in the paper's elements.
-    """
+@record
+class SeriesErrors:
+    """Arrays over a rank's cells, which are 0 in the paper's elements."""
+
+    squared: Array  # (cells, columns): in the energy norm
+    largest: Array  # (cells,): of the first column's values
+    flux_tail: Array  # (cells, columns): the size of the stream function's tails on conductors
+
+
+def series_errors(operator: Operator, state: State, hints: Hints) -> SeriesErrors:
+    """Collective."""
     space = operator.space
     mesh = space.mesh
     loaded = state.with_sources
@@ -70,7 +78,7 @@ def series_errors(operator: Operator, state: State, hints: Hints) -> tuple[Array
         value_tails, stream_tails = projection.tails_of(local)
         stream_tails *= block.factor[:, None, None, None]
         if loaded and block.particular is not None:
-            value_tails += block.particular.value_tails[..., None]
+            value_tails = np.hypot(value_tails, block.particular.value_tails[..., None])
             stream_tails += block.particular.stream_tails[..., None]
         of_tails = np.einsum("estm,estm->esm", value_tails, value_tails)
         of_tails *= _VALUE_ENERGY * c[block.sides, None]
@@ -89,10 +97,13 @@ def series_errors(operator: Operator, state: State, hints: Hints) -> tuple[Array
     of_jumps[~operator.interior.has_series[mesh.owner]] = 0
     energy += of_jumps * np.where(mesh.boundary == INTERIOR, 0.5, 1)[:, None]
     largest += np.sqrt(of_jumps[:, 0] / (_VALUE_ENERGY * both_c))
-    if not len(mesh):
-        return energy, largest
-    first = mesh.offsets[:-1]
-    return np.add.reduceat(energy, first), np.maximum.reduceat(largest, first)
+    tails = np.zeros(energy.shape)
+    tails[space.on_conductor] = np.linalg.norm(stream[space.on_conductor], axis=1)
+    return SeriesErrors(
+        squared=mesh.over_cells(np.add, energy),
+        largest=mesh.over_cells(np.maximum, largest),
+        flux_tail=mesh.over_cells(np.maximum, tails),
+    )
 
 
 def _jump_energies(
@@ -102,15 +113,14 @@ def _jump_energies(
     space = operator.space
     mesh = space.mesh
     order = space.order
-    conducts = np.append([condition.conducts() for condition in space.conditions], False)
-    conductances = c[:, None] * _relative_conductances(operator, conducts[mesh.boundary])
+    conductances = c[:, None] * _relative_conductances(operator)
     twin_stream, twin_conductances = space.at_twins(stream, conductances)
 
     is_inner = mesh.boundary == INTERIOR
     reversal = np.outer(is_inner, (-1.0) ** (order + np.arange(TAIL_TERMS)))
     jumps = stream - reversal[..., None] * twin_stream
     squares = np.einsum("stm,stm->sm", jumps, jumps)
-    squares[conducts[mesh.boundary]] = 0
+    squares[space.on_conductor] = 0
     thick, thin = (conductances + is_inner[:, None] * twin_conductances).T
     energy = _STREAM_ENERGY * squares / thick[:, None]
 
@@ -129,7 +139,7 @@ def _jump_energies(
     return energy, thick
 
 
-def _relative_conductances(operator: Operator, on_conductor: Array) -> Array:
+def _relative_conductances(operator: Operator) -> Array:
     """How well each side's cell carries a tail away, compared with a half-plane: (sides, 2).
 
     A layer that is thinner than the tail's wavelength carries it far better if its other face is a
@@ -141,5 +151,7 @@ def _relative_conductances(operator: Operator, on_conductor: Array) -> Array:
     width = _WIDTH_IN_DEVIATIONS / np.linalg.norm(operator.interior.frames[:, 2:], axis=1)
     length = np.abs(mesh.points[mesh.following] - mesh.points)
     layer = np.tanh(2 * operator.space.order * width[owner] / length)[:, None]
-    is_backed = np.bincount(owner, length * on_conductor) > _ONE_FACE * np.bincount(owner, length)
+    is_backed = np.bincount(owner, length * operator.space.on_conductor) > _ONE_FACE * np.bincount(
+        owner, length
+    )
     return np.where(is_backed[owner, None], 1 / layer, layer ** np.array([0, 1]))

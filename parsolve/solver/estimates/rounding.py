@@ -34,7 +34,7 @@ class CellRounding:
         # An arc is fitted and summed from terms as large as the whole arc.
         of_arcs = fitted.ROUNDINGS_IN_ARC * np.abs(mesh.arcs.coefficients).sum(axis=1)
         of_sides = np.append(of_arcs, 0)[mesh.arc]
-        of_cells = np.maximum.reduceat(of_sides, mesh.offsets[:-1]) if len(mesh) else of_sides
+        of_cells = mesh.over_cells(np.maximum, of_sides)
         coordinates = over_width(np.abs(x) + of_cells, np.abs(y) + of_cells)
 
         diagonal = interior.largest_diagonal

@@ -3,7 +3,6 @@
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.harmonic.sides import offsets_along, times
 from parsolve.records import record
 from parsolve.solver.elements.block import ElementBlock
 from parsolve.solver.elements.corner import CornerBlock
@@ -39,40 +38,17 @@ class EnergyForm:
     def _of_harmonic(
         self, block: HarmonicBlock, fields: Array, loaded: bool, weights: Array
     ) -> BlockForm:
-        """For u = h + p with a known p, the energy is A(h, h) + 2 A(h, p) + a(p, p)."""
         assert block.matrix is not None
         h = block.homogeneous_part(fields, loaded)
         scaled = (weights * block.factor[:, None])[:, None]
         load = (block.matrix @ h) * scaled
         values = products(load, h, h.shape[2])
-        if not loaded or block.particular is None:
+        if not loaded or block.particular is None or block.known is None:
             return BlockForm(values, load, weights)
-        p, own_energy = self._known_part(block, is_wanted=weights.any(axis=1))
-        of_p = (block.matrix @ p) * scaled
-        values += 2 * products(of_p, h, 1) + (own_energy @ scaled[:, 0])[:, None, None]
-        known = block.particular.values[..., None] * weights[:, None]
-        return BlockForm(values, load + of_p, weights, known)
-
-    def _known_part(self, block: HarmonicBlock, is_wanted: Array) -> tuple[Array, Array]:
-        """The source's quadratic plus the logarithms: at the nodes, and its energy for c = 1."""
-        mesh = self.solution.mesh
-        sources = self.solution.analysis.sources
-        rule = block.rule
-        first = mesh.points[block.sides[:, 0]]
-        offsets = offsets_along(mesh, block.sides, rule, first)
-        w = block.basis.coordinate(offsets.reshape(len(first), -1)).reshape(offsets.shape)
-        factor = block.quadratic[:, None, None]
-        quadratic = factor * w.imag**2
-        # The integral over the cell of (2 factor Im w)^2, by Green's formula.
-        energy = -4 / 3 * factor**2 * w.imag**3 * times(w.real - w.real[..., :1], rule.to_flux)
-        logarithms = np.zeros(w.shape)
-        points = (offsets + first[:, None, None])[is_wanted]
-        logarithms[is_wanted] = sources.value(points)
-        logarithms -= logarithms[:, :1, :1].copy()
-        energy[is_wanted] += (logarithms + 2 * quadratic)[is_wanted] * times(
-            sources.stream(points), rule.to_flux
-        )
-        return rule.of_values(quadratic + logarithms)[0][..., None], energy.sum(axis=(1, 2))
+        of_known = block.known.load[..., None] * scaled
+        values += 2 * products(of_known, h, 1) + (block.known.energy @ scaled[:, 0])[:, None, None]
+        quadratic = block.particular.values[..., None] * weights[:, None]
+        return BlockForm(values, load + of_known, weights, known=quadratic)
 
     def _of_corners(
         self, block: CornerBlock, fields: Array, loaded: bool, weights: Array

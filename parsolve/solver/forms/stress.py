@@ -16,12 +16,14 @@ from functools import cache
 import numpy as np
 
 from parsolve.arrays import Array, dot
+from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.geometry.curves.quadrature import lagrange, lobatto_to_legendre
 from parsolve.harmonic.sides import SideRule, offsets_along, on_nodes
 from parsolve.records import record
 from parsolve.solver.elements.block import ElementBlock
 from parsolve.solver.elements.corner import CornerBlock
 from parsolve.solver.elements.series import SeriesBlock
+from parsolve.solver.estimates import fitted
 from parsolve.solver.forms.form import BlockForm, products, with_skeleton
 from parsolve.solver.solution.case_solution import CaseSolution
 from parsolve.vem.small_matrices import transposed
@@ -129,4 +131,6 @@ def _quadrature_error(integrand: Array) -> Array:
     of their last Legendre terms' relative size.
     """
     terms = np.abs(lobatto_to_legendre(integrand.shape[-2] - 1) @ integrand)
-    return np.asarray(2 * terms[..., -2:, :].sum(axis=-2) ** 2 / terms.max(axis=-2).clip(1e-300))
+    largest = terms.max(axis=-2).clip(1e-300)
+    relative = (terms[..., -2:, :].sum(axis=-2) / largest) ** 2 + fitted.ROUNDINGS_IN_SUM * EPSILON
+    return np.asarray(2 * relative * largest)

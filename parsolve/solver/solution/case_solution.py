@@ -10,6 +10,7 @@ from parsolve.arrays import Array
 from parsolve.bem.potentials import LayerPotentials
 from parsolve.field.cell_functions import CellFunctions, CellKind
 from parsolve.field.potential import Candidates, Exterior, LimitingForm, Potential, Smooth
+from parsolve.field.vortices import Vortices
 from parsolve.geometry.enclosure import core_of
 from parsolve.job.formulas.fields import harmonic_jet
 from parsolve.job.problem import Problem
@@ -31,7 +32,7 @@ from parsolve.solver.estimates.estimator import Primal
 from parsolve.solver.estimates.indicators import Indicators
 from parsolve.solver.parallel.collective import Comm, failing_together, joined, summed
 from parsolve.solver.parallel.runtime import Runtime
-from parsolve.solver.solution.circulation import Circulations, with_circulation
+from parsolve.solver.solution.circulation import Circulations, branch_on_wall, with_circulation
 from parsolve.solver.solution.discretisation import Discretisation
 from parsolve.solver.space.outer_flux import OuterFlux
 from parsolve.solver.space.space import Space
@@ -71,7 +72,9 @@ class CaseSolution:
             load, circulations = with_circulation(problem, analysis, discretisation, load, runtime)
             split_state = operator.solve(load, runtime)
         if not problem.level_is_fixed and operator.reaches_infinity:
-            split_state = split_state.raised_by(_missing_level(excitation, operator, split_state))
+            split_state = split_state.raised_by(
+                _missing_level(excitation, operator, split_state, circulations.vortices)
+            )
         return CaseSolution(
             problem=problem,
             analysis=analysis,
@@ -211,7 +214,7 @@ class CaseSolution:
     def level_estimate(self) -> ErrorEstimate:
         """The error of alpha against the level of u, from reading it off a far wall.
 
-        A net charge makes it fall only like the wall's distance, and not like its square.
+        A net charge or a vortex makes it fall only like the wall's distance, and not like its square.
         """
         wall = self.operator.far_wall
         by_cell = np.zeros((len(self.mesh), 1))
@@ -223,6 +226,15 @@ class CaseSolution:
                 error = self.primal.truncation[cells, None]
             error = error / np.sqrt(c)
             by_cell[cells] = fitted.LEVEL_AT_FAR_WALL * error
+        vortices = self.circulations.vortices
+        if (
+            wall is not None
+            and len(vortices)
+            and branch_on_wall(vortices, self.operator.space, wall)[1]
+        ):
+            angle = self.length / np.abs(self.mesh.points[wall.sides])  # by which a cut may move
+            error = np.abs(vortices.circulation).sum() * angle * wall.weights.sum(axis=1)
+            np.add.at(by_cell[:, 0], self.mesh.owner[wall.sides], error)
         return ErrorEstimate.summed_over_cells(by_cell, self.comm)
 
     @cached_property
@@ -312,12 +324,18 @@ class CaseSolution:
             return self.potential.completed(points, best)
 
 
-def _missing_level(excitation: Excitation, operator: Operator, split_state: State) -> float:
+def _missing_level(
+    excitation: Excitation, operator: Operator, split_state: State, vortices: Vortices
+) -> float:
     """The constant that gives a solution with no Dirichlet data the alpha that the job chose."""
     wanted = excitation.problem.far_field.alpha or 0.0
     if (wall := operator.far_wall) is None:
         return wanted
-    return wanted - _far_constant(excitation, operator.space, wall, split_state)
+    space = operator.space
+    if len(vortices):
+        shifts = branch_on_wall(vortices, space, wall)[0]
+        wanted -= float(summed(space.comm, wall.weights.sum(axis=1) @ shifts))
+    return wanted - _far_constant(excitation, space, wall, split_state)
 
 
 def _far_constant(

@@ -20,12 +20,15 @@ from parsolve.records import record
 from parsolve.solver.assembly.loads import Load
 from parsolve.solver.estimates.error_estimate import ErrorEstimate, positions_in
 from parsolve.solver.estimates.estimator import Primal
+from parsolve.solver.parallel.collective import summed
 from parsolve.solver.parallel.runtime import Runtime
 from parsolve.solver.solution.discretisation import Discretisation
 from parsolve.solver.solution.kutta import Kutta
+from parsolve.solver.space.outer_flux import OuterFlux
 from parsolve.solver.space.space import Space
 
 _OFF_VERTICES = np.array([-0.236])  # a parameter along a side that no halving makes a vertex
+_ONE_SIDED = 0.05  # a far wall with less of its weight on one side of a body has only the other
 
 
 @record
@@ -77,6 +80,37 @@ def with_circulation(
         circulation[found] = kutta.circulations
     circulations = Circulations(Vortices(at, circulation), is_found, kutta, shifts @ circulation)
     return load.plus(units, circulation), circulations
+
+
+def branch_on_wall(vortices: Vortices, space: Space, wall: OuterFlux) -> tuple[Array, bool]:
+    """Collective. What to add to u on each side of a far wall, to read its level on one branch.
+
+    Beside a plane or in a channel, that is the branch which goes on along the wall without a jump:
+    round the open side of the body, or above it. Otherwise it is the branch that jumps on the cut.
+    The flag tells if so, since the level then depends a little on where the cut lies.
+    """
+    mesh = space.mesh
+    start = mesh.points[wall.sides]
+    end = mesh.points[mesh.following[wall.sides]]
+    shifts = -vortices.jump_along(mesh.points[space.first_side[wall.sides]], start)
+    has_jump = False
+    for at, circulation in zip(vortices.at, vortices.circulation, strict=True):
+        is_downstream = (start - at).real > np.abs((start - at).imag) / 2
+        is_below = start.imag < at.imag
+        share_below = summed(
+            space.comm, wall.weights.sum(axis=1) @ ((start + end).imag < 2 * at.imag)
+        )
+        if wall.ends_channels or share_below < _ONE_SIDED:
+            shifts -= circulation * (is_downstream & is_below)
+        elif share_below > 1 - _ONE_SIDED:
+            shifts += circulation * (is_downstream & ~is_below)
+        else:
+            has_jump = True
+            first = np.angle(start - at)
+            last = np.angle(end - at)
+            crosses = is_downstream & is_below & (last >= 0)
+            shifts[crosses] -= circulation * last[crosses] / (last - first)[crosses]
+    return shifts, has_jump
 
 
 def _point_on(whole: Mesh, body: LiftingBody) -> complex:

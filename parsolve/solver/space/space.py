@@ -72,6 +72,12 @@ class Space:
         return np.flatnonzero(self.numbering.constrained_by[:, 0] != UNCONSTRAINED)
 
     @cached_property
+    def on_conductor(self) -> Array:
+        """For each side, whether it lies on one."""
+        conducts = [condition.conducts() for condition in self.conditions]
+        return np.append(conducts, False)[self.mesh.boundary]
+
+    @cached_property
     def is_given(self) -> Array:
         """(constrained sides, order): whether a condition gives u at each of their nodes."""
         giving = [i for i, c in enumerate(self.conditions) if c.constraint is Constraint.GIVEN]
