@@ -51,13 +51,19 @@ class Elements:
 
 
 def element_matrices(
-    values: Array, flux: Array, rule: SideRule, coefficient: Array | float, held: int | None = None
+    values: Array,
+    flux: Array,
+    rule: SideRule,
+    coefficient: Array | float,
+    held: int | None = None,
+    noise: float = 0.0,
 ) -> Elements:
     """The elements for a basis.
 
     `values` and the weighted `flux`: (elements, functions, sides, points) sample the basis, without
     its constant. `coefficient` is c at each node. If the functions vanish on a conductor, then the
-    node `held` lies on that, and gives P u its constant.
+    node `held` lies on that, and gives P u its constant. `noise` is the relative error of the
+    samples, if that is more than rounding's.
     """
     count, size = values.shape[:2]
     at_nodes, value_tails = rule.of_values(values)
@@ -65,7 +71,7 @@ def element_matrices(
     # Constants have no energy. This takes out rounding, or the flux into the conductor.
     b[:, :, held or 0] -= b.sum(axis=2)
     whiten, rounding = _whitening(
-        flux.reshape(count, size, -1) @ transposed(values.reshape(count, size, -1))
+        flux.reshape(count, size, -1) @ transposed(values.reshape(count, size, -1)), noise
     )
     energy = whiten @ b  # the consistent part is energy^T energy
     coefficients = np.empty((count, 1 + size, b.shape[2]))
@@ -92,7 +98,7 @@ def element_matrices(
     )
 
 
-def _whitening(energies: Array) -> tuple[Array, Array]:
+def _whitening(energies: Array, noise: float) -> tuple[Array, Array]:
     """W with W^T W = G^-1, which is NaN for a degenerate cell; and `Projection.rounding`."""
     scale = 1 / np.sqrt(np.einsum("eii->ei", energies))
     # In a thin cell, the later functions have small values and large fluxes. So the terms below the
@@ -108,4 +114,4 @@ def _whitening(energies: Array) -> tuple[Array, Array]:
             break
         whiten[failed] = inverse_cholesky(scaled[failed] + shift * identity)
         shifts[failed] = shift
-    return whiten * scale[:, None], np.sqrt(shifts) / scale
+    return whiten * scale[:, None], np.sqrt(shifts + noise) / scale

@@ -20,6 +20,7 @@ class Strategy:
     orders_per_digit: float
     more_orders: float
     lowest_order: int
+    lowest_raised_order: int  # lower ones have digits to spare, even for a hard problem
     gain_by_order: float  # by which an error falls when the order rises by one
     cost_power: float  # a cell's cost grows with this power of the order
 
@@ -42,6 +43,7 @@ FOR_POLYNOMIALS = Strategy(
     orders_per_digit=1,
     more_orders=1,
     lowest_order=4,
+    lowest_raised_order=5,
     gain_by_order=6,
     cost_power=2.5,
 )
@@ -50,6 +52,7 @@ FOR_SERIES = Strategy(
     orders_per_digit=0.8,
     more_orders=0.55,
     lowest_order=3,
+    lowest_raised_order=3,
     gain_by_order=12,
     cost_power=1.3,
 )

@@ -17,13 +17,12 @@ from parsolve.mesh.partition import in_compact_order, local_part
 from parsolve.mesh.polygons import Mesh
 from parsolve.mesh.refine import can_refine
 from parsolve.prepare.analysis import SLIT_EXPONENT, StartingMesh
-from parsolve.prepare.strategy import Strategy
+from parsolve.prepare.strategy import FOR_SERIES, Strategy
 from parsolve.solver.adapt.corner_cells import corner_cell_tips, with_corner_cells
 from parsolve.solver.adapt.grading import CORNER_BUDGET, grade, rings_for
 from parsolve.solver.adapt.mesh_and_order import MeshAndOrder
 
 _STRONGLY_CURVED = math.radians(30)  # the turn of one side
-_LOWEST_RAISED_ORDER = 5  # lower ones are for tolerances so loose that they have digits to spare
 _CORNER_ERROR = 0.1  # at order 1, the relative error of a corner with no rings
 _WRAPPING_EXPONENT = 0.8  # a corner with less gets a ring in any event, so that no cell wraps it
 _AT_PROBES = 0.22  # by how much the cell at a probe is shrunk
@@ -57,7 +56,7 @@ def _for_tolerance(start: StartingMesh, case: Case, tolerance: float) -> MeshAnd
     """The starting mesh with corner cells; and at other corners, the rings that they call for."""
     analysis = start.analysis
     strategy = Strategy.of(start.problem, case.spaces)
-    order = _order(start, strategy.order_for(tolerance))
+    order = _order(start, strategy, tolerance)
     tips = corner_cell_tips(analysis, case)
     corners = analysis.all_corners(case.spaces)
     mesh = start.mesh
@@ -92,14 +91,16 @@ def _focused(mesh: Mesh, points: Array, shrink: float, corners: Corners) -> Mesh
     return editor.mesh()
 
 
-def _order(start: StartingMesh, usual: int) -> int:
-    """Strongly curved cells and answers at points converge more slowly, and each adds one."""
-    if usual < _LOWEST_RAISED_ORDER:
+def _order(start: StartingMesh, strategy: Strategy, tolerance: float) -> int:
+    """Strongly curved cells converge more slowly, and so do some answers. Each adds one."""
+    usual = strategy.order_for(tolerance)
+    if usual < strategy.lowest_raised_order:
         return usual
     outputs = start.problem.outputs
     is_curved = bool(turns(start.mesh).max(initial=0) > _STRONGLY_CURVED)
     is_pointwise = bool(len(outputs.probes) or outputs.peak_fields or outputs.profiles)
-    return min(usual + is_curved + is_pointwise, HIGHEST_ORDER)
+    has_stress = strategy is FOR_SERIES and outputs.forces
+    return min(usual + is_curved + is_pointwise + has_stress, HIGHEST_ORDER)
 
 
 def _with_trailing_edges_halved(corners: Corners, start: StartingMesh) -> Corners:

@@ -29,6 +29,13 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
     )
     if not solution.problem.level_is_fixed:
         value_estimate += solution.level_estimate[np.zeros(len(points), int)]
+    if solution.circulations.is_found.any():
+        # A dual solution has no vortex, and far from the body misses most of what that adds.
+        distances = np.abs((points - whole.origin)[:, None] - solution.circulations.vortices.at)
+        speeds = np.repeat(1 / (2 * np.pi * np.maximum(distances, solution.length)), 2, axis=0)
+        of_circulations = solution.circulation_estimate
+        value_estimate += of_circulations.propagated(lambda e: np.full(len(points), e.sum() / 2))
+        gradient_estimate += of_circulations.propagated(lambda errors: speeds @ errors)
     range_with_probes = np.ptp(np.append(u[np.isfinite(u)], solution.extremes))
     yield Answer(
         quantities.PROBE_VALUE,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.geometry.curves.quadrature import lagrange
 from parsolve.harmonic.sides import TAIL_TERMS, to_stream_tail
 from parsolve.solver.parallel.collective import Comm, summed
 from parsolve.solver.space.space import Space
@@ -65,22 +66,23 @@ class Load:
     def joined(parts: Sequence["Load"]) -> "Load":
         """Their columns side by side."""
         arrays = {name: np.concatenate([getattr(p, name) for p in parts], -1) for name in _ARRAYS}
-        return replace(parts[0], **arrays)
+        return replace(parts[0], **arrays, hints=Hints())
 
     def __getitem__(self, columns: Array | slice) -> "Load":
         arrays = {name: getattr(self, name)[..., columns] for name in _ARRAYS}
         return replace(self, **arrays, hints=self.hints[columns])
 
-    def add_flux(self, space: Space, sides: Array, rule: tuple[Array, Array], flux: Array) -> None:
-        """Add to a single column a flux, which is given times the speed at a rule's points."""
-        space.add_flux(self.nodal[..., 0], sides, rule, flux)
+    def add_flux(
+        self, space: Space, sides: Array, rule: tuple[Array, Array], flux: Array, column: int = 0
+    ) -> None:
+        """Add the load of a flux, which is given times the speed at a quadrature rule's points."""
+        t, weights = rule
+        space.add_along(self.nodal[..., column], sides, (flux * weights) @ lagrange(space.order, t))
         if space.is_harmonic:
             if self.hints.stream_tails is None:
-                self.hints.stream_tails = np.zeros((len(self.nodal), TAIL_TERMS, 1))
-            t, weights = rule
-            self.hints.stream_tails[sides, :, 0] += (flux * weights) @ to_stream_tail(
-                space.order, t
-            )
+                self.hints.stream_tails = np.zeros((len(self.nodal), TAIL_TERMS, len(self.outflow)))
+            tails = (flux * weights) @ to_stream_tail(space.order, t)
+            self.hints.stream_tails[sides, :, column] += tails
 
     def net_charge(self, comm: Comm) -> Array:
         """Collective. For each column, the sum of its sources, fluxes and floating charges."""
@@ -89,4 +91,8 @@ class Load:
     def plus(self, other: "Load", weights: Array) -> "Load":
         """This single column, with a weighted sum of the other's columns added."""
         more = {name: (getattr(other, name) @ weights)[..., None] for name in _ARRAYS}
-        return replace(self, **{name: getattr(self, name) + more[name] for name in _ARRAYS})
+        total = replace(self, **{name: getattr(self, name) + more[name] for name in _ARRAYS})
+        if other.hints.stream_tails is not None:
+            own = 0 if self.hints.stream_tails is None else self.hints.stream_tails
+            total.hints = Hints(stream_tails=own + (other.hints.stream_tails @ weights)[..., None])
+        return total

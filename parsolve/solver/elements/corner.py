@@ -24,6 +24,7 @@ from parsolve.solver.space.space import Space
 
 _AT_ONCE = 24  # corner cells
 _FEWEST_FUNCTIONS = 2
+_NOISE = 1e-14  # in the energies of high powers, which come from a logarithm and an exponential
 
 
 @record
@@ -111,7 +112,7 @@ def _block(
         at_nodes[:, -1, 1:] = 0
         held = 0 if faces[0] else (sides.shape[1] - 1) * order if faces[1] else None
     at_nodes = at_nodes.reshape(len(corners), -1)
-    elements = element_matrices(analytic.real.copy(), flux, rule, at_nodes, held)
+    elements = element_matrices(analytic.real.copy(), flux, rule, at_nodes, held, _NOISE)
     matrix = elements.matrix
     check_sound(np.isfinite(matrix[:, 0, 0]), tips + mesh.origin)
 

@@ -119,7 +119,9 @@ class Estimator:
         random = cell.matrix[:, None] * energy + cell.row_sum[:, None] * u.size * dual.size
         systematic = EPSILON * u.size * dual.flux * (data.values > 0)[:, None]  # of varying data
         systematic += cell.width[:, None] * u.thin_energy_norm * dual.thin_energy_norm
-        systematic += u.series_rounding * dual.series_rounding
+        of_series = u.series_rounding * dual.series_rounding
+        by_cell += of_series * self._is_sector
+        systematic += of_series * ~self._is_sector
 
         terms = [by_cell, random**2, systematic, energy, dual.energy_norm**2 * self._feels_residual]
         sums = summed(self.operator.space.comm, np.array([term.sum(axis=0) for term in terms]))
@@ -142,6 +144,7 @@ class Estimator:
         pairs = [
             (fitted.SAFETY * left.error, right.error),
             (data.coefficient[:, None] * left.energy_norm, right.energy_norm),
+            (left.series_rounding * self._is_sector, right.series_rounding),
         ]
         if data.transfer.any():
             pairs.append((data.transfer[:, None] * left.size, right.size))
@@ -150,7 +153,7 @@ class Estimator:
         own_variance = ((cell.matrix[:, None] * left.energy_norm) ** 2).T @ right.energy_norm**2
         own_variance += ((cell.row_sum[:, None] * left.size) ** 2).T @ right.size**2
         own_bias = (cell.width[:, None] * left.thin_energy_norm).T @ right.thin_energy_norm
-        own_bias += left.series_rounding.T @ right.series_rounding
+        own_bias += (left.series_rounding * ~self._is_sector).T @ right.series_rounding
         own_energy = left.energy_norm.T @ right.energy_norm
 
         own = np.array([own_refinable, own_variance, own_bias, own_energy])
@@ -174,6 +177,11 @@ class Estimator:
     @cached_property
     def _rounding(self) -> CellRounding:
         return CellRounding.of(self.operator)
+
+    @cached_property
+    def _is_sector(self) -> Array:
+        """(cells, 1). Rings can reduce a corner cell's rounding, since its terms then cancel less."""
+        return self.operator.space.mesh.tip[:, None] >= 0
 
     @property
     def _is_corrected_series(self) -> bool:

@@ -95,6 +95,9 @@ MODULUS_PER_COMPONENTS = 0.7
 WEIGHT_PER_MEAN = 2
 # The error of a gradient oscillates along a side, so its integral falls by this power of the order.
 CANCELLATION_POWER = 0.5
+# The square of an error's gradient along a side is about 2 order / length times its energy. Most of
+# that cancels in the work of Maxwell's stress, and this stands in the place of the 2.
+STRESS_OF_ERROR = 0.5
 # An error G in a circulation adds a vortex to u, whose velocity is G / (2 pi r): hence about 2 pi.
 VORTEX_DIVISOR = 6
 # In skin losses, the product of the errors of u and of the surfaces' motion counts this often, once

@@ -16,7 +16,7 @@ class BlockForm:
 
     values: Array  # (forms, functions, functions): B(u_i, u_j)
     load: Array  # (elements, nodes, columns): B(u, v), for the basis function v of each node
-    # (cells, forms): B(error, error) over the error's energy, unless the dual's error covers it.
+    # (cells, forms): B(error, error) over the error's energy.
     weight: Array | float = 0.0
     # Like `load`: a part of the dual that is known, and that the elements' series need not hold.
     known: Array | None = None

@@ -77,7 +77,14 @@ class StressForm:
             integrand = c * (moved.real * rates.imag + moved.imag * rates.real)
             np.add.at(quadrature_error, block.row_of_side[rows], _quadrature_error(integrand))
         values = (of_series + transposed(of_series)) / 2 + added
-        return BlockForm(values, load, known=known, quadrature_error=quadrature_error)
+        length = np.abs(tangent[..., 0]) @ rule.weights
+        by_side = (
+            np.abs(velocity).max(axis=2)
+            * (fitted.STRESS_OF_ERROR * rule.order / np.where(length, length, np.inf))[..., None]
+        )
+        weight = np.zeros((len(block.cells), velocity.shape[-1]))
+        np.maximum.at(weight, block.row_of_side[rows], self.c0 * by_side)
+        return BlockForm(values, load, weight, known=known, quadrature_error=quadrature_error)
 
     def _series_gradient(
         self, block: SeriesBlock, rows: Array, local: Array

@@ -138,7 +138,7 @@ def _unit_circulations(space: Space, bodies: Sequence[LiftingBody], at: Array) -
         t, weights = space.boundary_rule()
         points, velocity = mesh.trace(outer, t)
         flux = dot(Vortices(at[column, None], np.ones(1)).gradient(points), -1j * velocity)
-        space.add_flux(load.nodal[..., column], outer, (t, weights), flux)
+        load.add_flux(space, outer, (t, weights), flux, column)
         rays = centre - mesh.points[lower[outer], None]
         angles = np.angle(rays) + np.angle((centre - space.points(outer)) * rays.conj())
         angles[:, 0] = np.angle(centre - mesh.points[outer])

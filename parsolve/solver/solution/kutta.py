@@ -131,7 +131,7 @@ def _through_base(operator: Operator, body: LiftingBody) -> Load:
     c = operator.interior.coefficient[mesh.owner[sides], None]
     flux = c * dot(flow, -1j * velocity)
     load = Load.zero(space, 1)
-    space.add_flux(load.nodal[..., 0], sides, (t, weights), flux)
+    load.add_flux(space, sides, (t, weights), flux)
     return load
 
 

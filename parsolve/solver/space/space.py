@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from parsolve.arrays import Array
-from parsolve.geometry.curves.quadrature import gauss, lagrange, lobatto
+from parsolve.geometry.curves.quadrature import gauss, lobatto
 from parsolve.job.cases import SpaceSettings
 from parsolve.job.conditions.artificial import OpenCurve
 from parsolve.job.conditions.condition import Condition, Constraint
@@ -161,8 +161,3 @@ class Space:
     def boundary_rule(self, pieces: int = 1) -> tuple[Array, Array]:
         """The quadrature rule by which data are integrated along a side, in so many pieces."""
         return gauss(self.order + self.mesh.arcs.degree // 2 + 8, pieces)
-
-    def add_flux(self, nodal: Array, sides: Array, rule: tuple[Array, Array], flux: Array) -> None:
-        """Add the load of a flux, which is given times the speed at a quadrature rule's points."""
-        t, weights = rule
-        self.add_along(nodal, sides, (flux * weights) @ lagrange(self.order, t))
