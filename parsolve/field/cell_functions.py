@@ -42,9 +42,8 @@ class CellSeries:
 
     def at(self, points: Array) -> tuple[Array, Array]:
         """The value and the gradient at one point in each cell."""
-        values, gradients = self.basis.at((points - self.basis.origin)[:, None])
-        value = np.einsum("cf,cf->c", values[..., 0], self.coefficients)
-        return value, (gradients[..., 0] * self.coefficients).sum(axis=1)
+        arguments = (points - self.basis.origin)[:, None], self.coefficients[..., None]
+        return self.basis.values(*arguments)[:, 0, 0], self.basis.gradients(*arguments)[:, 0, 0]
 
 
 @record

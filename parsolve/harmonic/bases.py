@@ -33,8 +33,15 @@ def corner_degree(order: int) -> int:
 class Basis:
     origin: Array  # (cells,), complex
 
-    def at(self, offsets: Array) -> tuple[Array, Array]:
-        """Values and complex gradients: (cells, functions, points), at offsets: (cells, points)."""
+    def values(self, offsets: Array, coefficients: Array) -> Array:
+        """Of series, at offsets: (cells, points). Gives (cells, points, series).
+
+        `coefficients`: (cells, functions, series) may leave out the last functions.
+        """
+        raise NotImplementedError
+
+    def gradients(self, offsets: Array, coefficients: Array) -> Array:
+        """Likewise; they are complex."""
         raise NotImplementedError
 
     @property
@@ -94,33 +101,40 @@ class CellBasis(Basis):
         """w, at offsets: (cells, points)."""
         return (_sheared(offsets, self.shear) - self.centre[:, None]) / self.scale[:, None]
 
-    def polynomials(self, w: Array) -> Array:
-        """F_1 and on: (degree, cells, points)."""
+    def polynomials(self, w: Array, before_first: int = 2) -> Array:
+        """F_1 and on: (cells, degree, points). Or others of that recurrence, from another F_0."""
         flattening = self.flattening[:, None]
         values = np.empty((int(self.degree[0]), *w.shape), complex)
         values[0] = w
-        values[1] = w * w - 2 * flattening
+        values[1] = w * w - before_first * flattening
         for n in range(2, len(values)):
             np.multiply(w, values[n - 1], out=values[n])
             values[n] -= flattening * values[n - 2]
-        return values
+        return values.swapaxes(0, 1)
 
-    def at(self, offsets: Array) -> tuple[Array, Array]:
+    def values(self, offsets: Array, coefficients: Array) -> Array:
         w = self.coordinate(offsets)
-        polynomials = self.polynomials(w)
-        slopes = np.empty(polynomials.shape, complex)
-        slopes[0] = 1
-        slopes[1] = 2 * w
-        for n in range(2, len(slopes)):
-            slopes[n] = w * slopes[n - 1] + polynomials[n - 1]
-            slopes[n] -= self.flattening[:, None] * slopes[n - 2]
-        one = np.ones((1, *w.shape))
-        values = np.concatenate([one, polynomials.real, polynomials.imag, [w.imag**2]])
-        in_w = np.concatenate([0 * one, slopes.conj(), 1j * slopes.conj(), [2j * w.imag]])
-        gradients = in_w / self.scale.conj()[:, None]
+        of_polynomials, of_square = self._split(coefficients)
+        analytic = self.polynomials(w).swapaxes(1, 2) @ of_polynomials
+        return np.asarray(coefficients[:, :1] + analytic.real + of_square * w.imag[..., None] ** 2)
+
+    def gradients(self, offsets: Array, coefficients: Array) -> Array:
+        w = self.coordinate(offsets)
+        of_polynomials, of_square = self._split(coefficients)
+        # The derivative of F_n is n U_(n-1), where the U_n start from U_0 = 1.
+        of_slopes = of_polynomials * np.arange(1, of_polynomials.shape[1] + 1)[:, None]
+        slopes = self.polynomials(w, before_first=1)[:, :-1].swapaxes(1, 2) @ of_slopes[:, 1:]
+        slopes += of_slopes[:, :1] - 2j * of_square * w.imag[..., None]
+        gradients = (slopes / self.scale[:, None, None]).conj()
         if self.shear.any():
-            gradients -= self.shear[:, None] * gradients.conj()
-        return values.swapaxes(0, 1), gradients.swapaxes(0, 1)
+            gradients -= self.shear[:, None, None] * gradients.conj()
+        return np.asarray(gradients)
+
+    def _split(self, coefficients: Array) -> tuple[Array, Array | float]:
+        """Complex ones for the F_n, and that of (Im w)^2."""
+        degree = int(self.degree[0])
+        _, of_real, of_imaginary, rest = np.split(coefficients, 1 + degree * np.arange(3), axis=1)
+        return of_real - 1j * of_imaginary, rest if rest.shape[1] else 0.0
 
 
 @record
@@ -131,16 +145,23 @@ class SectorBasis(Basis):
     exponents: Array  # (cells, functions); the first is 0
     amplitudes: Array  # (cells, functions), complex
 
-    def analytic(self, offsets: Array, functions: slice = slice(None)) -> Array:
+    def analytic(self, offsets: Array, functions: slice) -> Array:
         """amplitude w^exponent: (cells, functions, points)."""
         logarithm = np.log(self._coordinate(offsets))[:, None]
         powers = np.exp(self.exponents[:, functions, None] * logarithm)
         return np.asarray(self.amplitudes[:, functions, None] * powers)
 
-    def at(self, offsets: Array) -> tuple[Array, Array]:
-        terms = self.analytic(offsets)
-        inverse_offsets = 1 / self._coordinate(offsets) / self.scale[:, None]
-        return terms.real, (terms * self.exponents[..., None] * inverse_offsets[:, None]).conj()
+    def values(self, offsets: Array, coefficients: Array) -> Array:
+        terms = self.analytic(offsets, slice(coefficients.shape[1]))
+        return np.asarray(terms.real.swapaxes(1, 2).copy() @ coefficients)
+
+    def gradients(self, offsets: Array, coefficients: Array) -> Array:
+        used = slice(coefficients.shape[1])
+        of_slopes = (coefficients * self.exponents[:, used, None]).astype(complex)
+        slopes = self.analytic(offsets, used).swapaxes(1, 2) @ of_slopes
+        return np.asarray(
+            slopes / (self._coordinate(offsets) * self.scale[:, None])[..., None]
+        ).conj()
 
     def _coordinate(self, offsets: Array) -> Array:
         return np.where(offsets == 0, _AT_TIP, offsets / self.scale[:, None])

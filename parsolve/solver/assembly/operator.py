@@ -8,7 +8,12 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.errors import RoundingFailure
 from parsolve.solver.assembly.charges import Charges
-from parsolve.solver.assembly.corrections import LARGEST_STALL, can_be_corrected, correct
+from parsolve.solver.assembly.corrections import (
+    LARGEST_STALL,
+    can_be_corrected,
+    correct,
+    is_roughly_right,
+)
 from parsolve.solver.assembly.equations import Equations, Iterate
 from parsolve.solver.assembly.interior import assemble
 from parsolve.solver.assembly.loads import Load
@@ -64,13 +69,16 @@ class Operator:
     def reaches_infinity(self) -> bool:
         return self.space.exterior is not None or self.far_wall is not None
 
-    def solve(self, load: Load, runtime: Runtime) -> State:
-        """If nothing fixes the level of u, the outflow is the load's own, and `constant` is 0."""
+    def solve(self, load: Load, runtime: Runtime, roughly: bool = False) -> State:
+        """If nothing fixes the level of u, the outflow is the load's own, and `constant` is 0.
+
+        A dual, which serves only for estimates, may be solved `roughly`.
+        """
         equations = Equations(self.space, self.interior, self._with_outflow(load))
         with runtime.phase("solve"):
             solution, residual = self._first_iterate(equations, runtime)
             stall = 0.0
-            if self.method.corrected:
+            if self.method.corrected and not (roughly and is_roughly_right(solution, equations)):
                 stall = correct(solution, equations, self._system, runtime)
             if not stall <= LARGEST_STALL:
                 raise RoundingFailure(self.method.why_rounding)

@@ -36,13 +36,18 @@ class CornerBlock(SeriesBlock):
     held: int | None  # the node that lies on a conducting face, if there is one
     ends_with_ray: bool  # whether each element's last side is a ray, of which only the start counts
 
+    def outline(self, mesh: Mesh) -> Array:
+        """The rule's points, as offsets from the tips: (elements, sides, points)."""
+        tips = self.basis.origin[self.row_of_side[:, 0]]
+        return _outline(mesh, self.sides, self.rule, tips, self.ends_with_ray)
+
     def sampled(self, mesh: Mesh) -> tuple[Array, Array, Array]:
         """log w at the rule's points: (elements, sides, 1, points); and the singular functions'
         exponents and amplitudes on each side: (elements, sides, functions, 1).
         """
-        tips = self.basis.origin[self.row_of_side[:, 0]]
-        offsets = _outline(mesh, self.sides, self.rule, tips, self.ends_with_ray)
-        logarithm = np.log(offsets / self.basis.scale[self.row_of_side, None])[:, :, None]
+        logarithm = np.log(self.outline(mesh) / self.basis.scale[self.row_of_side, None])[
+            :, :, None
+        ]
         used = self.row_of_side, slice(1, self.projection.coefficients.shape[1]), None
         return logarithm, self.basis.exponents[used], self.basis.amplitudes[used]
 

@@ -94,7 +94,7 @@ def _block(
     basis = CellBasis.around(origin, outline, materials.shear, cell_degree(order))
     w = basis.coordinate(outline)
 
-    analytic = basis.polynomials(w).swapaxes(0, 1).reshape(len(cells), -1, *offsets.shape[1:])
+    analytic = basis.polynomials(w).reshape(len(cells), -1, *offsets.shape[1:])
     values = np.concatenate([analytic.real, analytic.imag], axis=1)
     # The stream function of Re F is Im F, and that of Im F is -Re F.
     of_real, of_imaginary = np.split(times(values, rule.to_flux), 2, axis=1)

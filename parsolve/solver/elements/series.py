@@ -71,15 +71,9 @@ class SeriesBlock(ElementBlock):
 
     def at_point(self, row: int, point: complex) -> tuple[int, Array, Array]:
         basis = self.basis[row : row + 1]
-        values, gradients = basis.at(point - basis.origin[:, None])
         element = int(self.element[row])
-        to_coefficients = self.projection.coefficients[element]
-        used = len(to_coefficients)
-        return (
-            element,
-            values[0, :used, 0] @ to_coefficients,
-            gradients[0, :used, 0] @ to_coefficients,
-        )
+        arguments = point - basis.origin[:, None], self.projection.coefficients[element, None]
+        return element, basis.values(*arguments)[0, 0], basis.gradients(*arguments)[0, 0]
 
     def _completed(self, coefficients: Array) -> Array:
         """The coefficients of all functions of the basis, from those of the projection."""

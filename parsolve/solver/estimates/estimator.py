@@ -57,16 +57,20 @@ class Estimator:
         columns: int,
         load_of: Callable[[slice], Load],
         runtime: Runtime,
-        keep: Callable[[State], None] = lambda _: None,
+        keep: Callable[[State], None] | None = None,
     ) -> Indicators:
-        """The same for many loads, which are solved some at a time. `keep` sees each `State`."""
+        """The same for many loads, which are solved some at a time.
+
+        `keep` sees each `State`. Without it they are duals, which need few digits.
+        """
         space = self.operator.space
         nodes = space.comm.allreduce(len(space.mesh.points)) * space.order / space.comm.size
         parts = []
         for some in chunks(columns, max(int(_VALUES_AT_ONCE / nodes), 1)):
             load = load_of(some)
-            state = self.operator.solve(load, runtime)
-            keep(state)
+            state = self.operator.solve(load, runtime, roughly=keep is None)
+            if keep is not None:
+                keep(state)
             parts.append(self.of_state(state, load.hints))
         return parts[0] if len(parts) == 1 else Indicators.joined(parts)
 

@@ -18,6 +18,7 @@ import numpy as np
 from parsolve.arrays import Array, dot
 from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.geometry.curves.quadrature import lagrange, lobatto_to_legendre
+from parsolve.harmonic.bases import Basis
 from parsolve.harmonic.sides import SideRule, offsets_along, on_nodes
 from parsolve.records import record
 from parsolve.solver.elements.block import ElementBlock
@@ -91,29 +92,27 @@ class StressForm:
     ) -> tuple[Array, Array]:
         """grad w: (elements, sides, points, functions), and dz/dt: (elements, sides, points, 1)."""
         space = self.solution.operator.space
-        mesh = space.mesh
         sides = block.sides[rows]
-        basis = block.basis[block.row_of_side[rows].ravel()]
-        points, tangent = mesh.trace(sides.ravel(), block.rule.t)
-        offsets = offsets_along(mesh, sides.reshape(-1, 1), block.rule, basis.origin)[:, 0]
-        chain_rule = np.ones(points.shape, complex)
-        if space.charts is not None:
-            charts = space.charts[mesh.owner[sides.ravel()]]
-            offsets = charts.about(basis.origin).offsets(offsets)
-            chain_rule = charts.derivative(points).conj()
-        if isinstance(block, CornerBlock) and block.ends_with_ray:  # keep clear of the tip
-            last = slice(sides.shape[1] - 1, None, sides.shape[1])
-            offsets[last] = offsets[last, :1]
+        points, tangent = space.mesh.trace(sides, block.rule.t)
         coefficients = block.projection.coefficients[rows] @ local
-        gradients = (
-            transposed(basis.at(offsets)[1][:, : coefficients.shape[1]]) * chain_rule[..., None]
-        )
-        gradients = gradients.reshape(len(rows), -1, coefficients.shape[1])
-        gradient = gradients.real.copy() @ coefficients + 1j * (
-            gradients.imag.copy() @ coefficients
-        )
-        shape = (*sides.shape, len(block.rule.t), -1)
-        return gradient.reshape(shape), tangent.reshape(shape)
+        if isinstance(block, CornerBlock):  # each side has the basis of its own sector
+            basis: Basis = block.basis[block.row_of_side[rows].ravel()]
+            offsets = block.outline(space.mesh)[rows].reshape(sides.size, -1)
+            gradient = basis.gradients(offsets, np.repeat(coefficients, sides.shape[1], axis=0))
+        else:
+            basis = block.basis[rows]
+            offsets = offsets_along(space.mesh, sides, block.rule, basis.origin).reshape(
+                len(rows), -1
+            )
+            charts = space.charts and space.charts[block.cells[rows]]
+            if charts is None or not charts.bend.any():
+                gradient = basis.gradients(offsets, coefficients)
+            else:
+                gradient = basis.gradients(
+                    charts.about(basis.origin).offsets(offsets), coefficients
+                )
+                gradient *= charts.derivative(points).conj().reshape(len(rows), -1, 1)
+        return gradient.reshape(*points.shape, -1), tangent[..., None]
 
     def _of_point_sources(self, block: SeriesBlock, sides: Array, velocity: Array) -> Array:
         """The gradient of their logarithms, where that counts and the series does not include it."""
