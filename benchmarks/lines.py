@@ -42,8 +42,8 @@ def _quickest(job: Any, repeats: int, **case: Any) -> tuple[float, dict[str, Any
 def corners() -> None:
     """To a tolerance, against NGSolve with the best refinement found by hand."""
     for name, job, tolerance, right, target in (
-        ("square_coax", SQUARE_COAX, 1e-8, 10.2340925693681, "<= 4"),
-        ("board_in_box", BOARD_IN_BOX, 1e-6, 12.2225205897, "<= 3"),
+        ("square_coax", SQUARE_COAX, 1e-8, 10.2340925693681, "<= 1.0"),
+        ("board_in_box", BOARD_IN_BOX, 1e-6, 12.2225205897, "<= 0.8"),
     ):
         theirs = peer("peer_ngsolve_hp.py", name)
         seconds, row = _quickest(job, 2 * REPEATS, tolerance=tolerance)
