@@ -63,7 +63,14 @@ class Evaluator:
             if self._discretisation is None:
                 size = size_of(start, mesh_and_order)
                 self._discretisation = Discretisation(
-                    problem, analysis, mesh_and_order, size, runtime, self._scope, self._matrices
+                    problem,
+                    analysis,
+                    mesh_and_order,
+                    size,
+                    runtime,
+                    self._scope,
+                    self._matrices,
+                    case.tolerance,
                 )
                 self._key = _discretisation_key(start, case)
             return Evaluated.of(CaseSolution.of(problem, analysis, self._discretisation, runtime))

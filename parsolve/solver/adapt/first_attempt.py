@@ -27,6 +27,7 @@ _CORNER_ERROR = 0.1  # at order 1, the relative error of a corner with no rings
 _WRAPPING_EXPONENT = 0.8  # a corner with less gets a ring in any event, so that no cell wraps it
 _AT_PROBES = 0.22  # by how much the cell at a probe is shrunk
 _AT_SOURCES = 0.4
+_FEW_SIGNALS = 16  # with more, the errors of a matrix's entries add up in its inverse
 _OF_SKIN = 4  # a skin resistance's estimate is at least this many times those of the other matrices
 _CLEAR_OF_PROBE = 0.7  # a corner's innermost ring, over its distance from a probe
 
@@ -94,8 +95,10 @@ def _focused(mesh: Mesh, points: Array, shrink: float, corners: Corners) -> Mesh
 
 def _order(start: StartingMesh, strategy: Strategy, tolerance: float) -> int:
     """Strongly curved cells converge more slowly, and so do some answers. Each adds one."""
-    is_skin_taken = strategy is FOR_SERIES and start.problem.has_skin_losses
-    usual = strategy.order_for(tolerance / (_OF_SKIN if is_skin_taken else 1))
+    if strategy is FOR_SERIES:  # its orders leave no room for what a line's matrices add
+        tolerance /= _OF_SKIN if start.problem.has_skin_losses else 1
+        tolerance /= math.sqrt(max(len(start.problem.signal_conductors) / _FEW_SIGNALS, 1))
+    usual = strategy.order_for(tolerance)
     if usual < strategy.lowest_raised_order:
         return usual
     outputs = start.problem.outputs

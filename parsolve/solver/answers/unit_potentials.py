@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parsolve.arrays import Array
+from parsolve.arrays import Array, offsets_of
 from parsolve.records import record
 from parsolve.solver.assembly.loads import Load
 from parsolve.solver.assembly.state import State
@@ -22,7 +22,8 @@ class UnitPotentials:
 
     conductors: list[int]  # the signal conductors, and then the reference if it is an obstacle
     estimator: Estimator
-    states: list[State]  # kept if they are few, or if losses are asked for
+    state: State | None  # if they are few enough to be solved for at once
+    fields: Array  # the signals' `less_constant`, if losses are asked for
     indicators: Indicators
     capacitance: Array  # of the signal conductors, over c0
     estimate: ErrorEstimate
@@ -33,9 +34,7 @@ class UnitPotentials:
 
     def matrix_of(self, form: Form, solution: CaseSolution) -> tuple[Array, ErrorEstimate]:
         """Collective. B(u_i, u_j), for the signal conductors."""
-        fields = np.concatenate([state.less_constant for state in self.states], axis=2)
-        fields = fields[..., : len(self.capacitance)]
-        return bilinear_matrix(solution, self.estimator, fields, self.signal_indicators, form)
+        return bilinear_matrix(solution, self.estimator, self.fields, self.signal_indicators, form)
 
     def relative_error(self) -> ErrorEstimate:
         """One number: the largest relative error of the capacitance matrix's quadratic form."""
@@ -48,9 +47,8 @@ class UnitPotentials:
 
     def error_of_inverse(self, inverse: Array) -> ErrorEstimate:
         """For the inverse matrix, whose columns are the potentials of unit charges."""
-        if len(inverse) == 1 or len(self.states) != 1:
+        if len(inverse) == 1 or (state := self.state) is None:
             return error_of_congruence(inverse, self.estimate)
-        (state,) = self.states
         weights = np.eye(len(self.conductors), len(inverse)) @ inverse
         unit_charges = self.estimator.of_state(state.combined(weights))
         estimate = self.estimator.matrix_estimate(unit_charges, unit_charges, state.solve_error)
@@ -117,6 +115,7 @@ def _solve(
     space = estimator.operator.space
     potentials = np.eye(len(problem.boundaries))[:, conductors]
     states = []
+    fields = [space.zeros(0)]
     charges = []
     charge_defects = []
     solve_errors = []
@@ -125,8 +124,9 @@ def _solve(
         charges.append(state.charges[signals])
         charge_defects.append(state.charge_defect)
         solve_errors.append(state.solve_error)
-        holds_all = state.values.shape[2] == len(conductors)
-        if problem.integrates_over_cells or holds_all:
+        if problem.integrates_over_cells:
+            fields.append(state.less_constant)
+        if state.values.shape[2] == len(conductors):
             states.append(state)
 
     def load_of(some: slice) -> Load:
@@ -142,11 +142,17 @@ def _solve(
     return UnitPotentials(
         conductors=conductors,
         estimator=estimator,
-        states=states,
+        state=states[0] if states else None,
+        fields=np.concatenate(_first_columns(fields, len(signals)), axis=2),
         indicators=indicators,
         capacitance=np.hstack(charges)[:, : len(signals)],
         estimate=estimate + _left_by_solves(np.concatenate(charge_defects)[: len(signals)]),
     )
+
+
+def _first_columns(parts: list[Array], count: int) -> list[Array]:
+    starts = offsets_of(np.array([part.shape[2] for part in parts]))
+    return [part[..., : max(count - start, 0)] for part, start in zip(parts, starts, strict=False)]
 
 
 def _left_by_solves(charge_defects: Array) -> ErrorEstimate:

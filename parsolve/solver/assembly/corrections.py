@@ -20,7 +20,6 @@ _MOST_CORRECTIONS = 8
 # Relative changes that count as none. A correction leaves an error of about its own size, squared.
 _NEGLIGIBLE_IN_U = 3e-7
 _NEGLIGIBLE_IN_CHARGES = 1e-9
-_ROUGHLY = 1e-7
 LARGEST_STALL = 1e-6  # corrections may stall at this relative size; above it the case fails
 
 
@@ -53,14 +52,18 @@ def correct(iterate: Iterate, equations: Equations, system: System, runtime: Run
     return change
 
 
-def is_roughly_right(iterate: Iterate, equations: Equations) -> bool:
-    """Collective. Whether the false sources that rounding has left could move it only slightly."""
+def false_sources(iterate: Iterate, equations: Equations) -> float:
+    """Collective. About the largest relative change that corrections could make.
+
+    That is the sum of the residual's moduli, over the least coefficient and the solution's size.
+    """
     space = equations.space
     comm = space.comm
     residual = equations.residual(iterate.nodal_residual, iterate.unknowns)[: space.nodes.owned]
     softest = 1 / largest(comm, 1 / equations.interior.coefficient)
-    size = largest(comm, iterate.values[:, 0], axis=0)
-    return bool((summed(comm, np.abs(residual).sum(axis=0)) <= _ROUGHLY * softest * size).all())
+    size = largest(comm, iterate.values[:, 0], axis=0).clip(1e-300)
+    with np.errstate(over="ignore"):
+        return float((summed(comm, np.abs(residual).sum(axis=0)) / softest / size).max())
 
 
 def can_be_corrected(unloaded: Equations, system: System, runtime: Runtime) -> bool:

@@ -12,7 +12,7 @@ from parsolve.solver.assembly.corrections import (
     LARGEST_STALL,
     can_be_corrected,
     correct,
-    is_roughly_right,
+    false_sources,
 )
 from parsolve.solver.assembly.equations import Equations, Iterate
 from parsolve.solver.assembly.interior import assemble
@@ -69,17 +69,19 @@ class Operator:
     def reaches_infinity(self) -> bool:
         return self.space.exterior is not None or self.far_wall is not None
 
-    def solve(self, load: Load, runtime: Runtime, roughly: bool = False) -> State:
+    def solve(self, load: Load, runtime: Runtime, slack: float = 0.0) -> State:
         """If nothing fixes the level of u, the outflow is the load's own, and `constant` is 0.
 
-        A dual, which serves only for estimates, may be solved `roughly`.
+        Corrections are left out if they could change it by less than the share `slack`.
         """
         equations = Equations(self.space, self.interior, self._with_outflow(load))
         with runtime.phase("solve"):
             solution, residual = self._first_iterate(equations, runtime)
             stall = 0.0
-            if self.method.corrected and not (roughly and is_roughly_right(solution, equations)):
-                stall = correct(solution, equations, self._system, runtime)
+            if self.method.corrected:
+                stall = false_sources(solution, equations) if slack else np.inf
+                if not stall <= slack:
+                    stall = correct(solution, equations, self._system, runtime)
             if not stall <= LARGEST_STALL:
                 raise RoundingFailure(self.method.why_rounding)
             charges = Charges.of(equations, solution)

@@ -24,6 +24,7 @@ from parsolve.solver.parallel.collective import summed
 from parsolve.solver.parallel.runtime import Runtime
 
 _LEAST_RANGE = 1e-140  # of u; below it the squares of its errors underflow
+_SLACK_OF_DUALS = 1e-7
 _VALUES_AT_ONCE = 6_000_000  # in an array over nodes, when many columns are solved for
 
 
@@ -65,10 +66,11 @@ class Estimator:
         """
         space = self.operator.space
         nodes = space.comm.allreduce(len(space.mesh.points)) * space.order / space.comm.size
+        slack = _SLACK_OF_DUALS if keep is None else self.operator.method.slack
         parts = []
         for some in chunks(columns, max(int(_VALUES_AT_ONCE / nodes), 1)):
             load = load_of(some)
-            state = self.operator.solve(load, runtime, roughly=keep is None)
+            state = self.operator.solve(load, runtime, slack)
             if keep is not None:
                 keep(state)
             parts.append(self.of_state(state, load.hints))

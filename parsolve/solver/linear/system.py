@@ -67,6 +67,7 @@ class Method:
     tests_corrections: bool  # whether to test first that corrections can work
     keeps_elements: bool  # whether the matrices of all cells are kept, as corrections need
     why_rounding: str  # what to tell the user if the corrections fail
+    slack: float  # the relative error that a line's unit potentials may keep uncorrected
 
 
 @record

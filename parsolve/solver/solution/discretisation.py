@@ -32,6 +32,8 @@ _HIGH_CONTRAST = 50  # above which solutions are corrected for rounding in the m
 _EXTREME_CONTRAST = 1e12  # above which that may fail unseen, and so is tested first
 _HIGH_ORDER = 8  # from which rounding in the matrix can show in the answers
 _FALL_BACK_UP_TO = 1_000_000  # unknowns that are factored if the iteration fails
+_SLACK = 1e-4  # of a tolerance: smaller corrections are not worth their cost
+_MOST_SLACK = 1e-8
 _COARSE_DUALS_FROM = 3  # the level from which even factored duals are found at level 0
 
 
@@ -47,6 +49,7 @@ class Discretisation:
         runtime: Runtime,
         scope: PetscScope,
         matrices: MatrixPool,
+        tolerance: float | None = None,
     ) -> None:
         self.mesh_and_order = mesh_and_order
         self.size = size
@@ -65,7 +68,7 @@ class Discretisation:
                 self.whole_mesh, spaces.level, spaces.bem_split, comm.rank, comm.size
             )
         self.h = float(largest(comm, diameters(self.mesh)))
-        self.method = _method(problem, analysis, size, spaces.order)
+        self.method = _method(problem, analysis, size, spaces.order, tolerance)
         self.medium = Medium(problem.materials, analysis.sources)
         conditions = [boundary.condition for boundary in problem.boundaries]
         space = Space.on(self.mesh, spaces, conditions, runtime, scope)
@@ -127,7 +130,9 @@ class Discretisation:
         return Coarser(coarse.estimator, alone, ancestor, level)
 
 
-def _method(problem: Problem, analysis: MeshAnalysis, size: Size, order: int) -> Method:
+def _method(
+    problem: Problem, analysis: MeshAnalysis, size: Size, order: int, tolerance: float | None
+) -> Method:
     """How to solve the linear system, and whether its solutions need correcting."""
     corrected = analysis.contrast > _HIGH_CONTRAST or analysis.has_thin_cells
     corrected |= size.direct and (order >= _HIGH_ORDER or bool(analysis.bodies))
@@ -140,6 +145,7 @@ def _method(problem: Problem, analysis: MeshAnalysis, size: Size, order: int) ->
         corrected=corrected,
         tests_corrections=analysis.contrast > _EXTREME_CONTRAST,
         keeps_elements=corrected or size.direct or is_lifted or problem.integrates_over_cells,
+        slack=min(_SLACK * (tolerance or 0.0), _MOST_SLACK),
         why_rounding=_why_rounding(analysis),
     )
 
