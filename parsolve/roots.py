@@ -38,7 +38,8 @@ def root(f: Callable[[float], float], a: float, b: float, fa: float, fb: float) 
 def roots(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
     """The roots of many functions at once, to rounding. Each changes its sign within its bracket.
 
-    This is Chandrupatla's method: inverse quadratic interpolation where that is safe, else bisection.
+    This is Chandrupatla's method: inverse quadratic interpolation where that is safe, else
+    bisection.
     """
     newest, other = low, high
     at_newest, at_other = function(low), function(high)

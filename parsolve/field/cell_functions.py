@@ -89,6 +89,18 @@ class CellFunctions:
         """About the middle of each of these cells."""
         return np.asarray(self.frames[cells, :2] @ [1, 1j])
 
+    def at_tips(self, cells: Array, points: Array, rounding: Array) -> Array:
+        """The points, with those that only `rounding` parts from their sector's tip put on it.
+
+        At a strong singularity u changes visibly within the last digit of a coordinate.
+        """
+        if CellKind.SECTOR not in self.series:
+            return points
+        tips = self.series[CellKind.SECTOR].basis.origin
+        is_sector = self.kind[cells] == CellKind.SECTOR
+        own = tips[np.where(is_sector, self._row[cells], 0)]
+        return np.where(is_sector & (np.abs(points - own) <= rounding), own, points)
+
     def at(self, cells: Array, points: Array) -> tuple[Array, Array]:
         """Values and complex gradients at points: (n,), each in its given cell."""
         value = np.empty(len(points))

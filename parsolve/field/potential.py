@@ -11,6 +11,7 @@ from parsolve.bem.potentials import LayerPotentials
 from parsolve.field.cell_functions import CellFunctions, CellKind
 from parsolve.field.sources import PointSources
 from parsolve.field.vortices import Vortices
+from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.mesh.locate import Locator
 from parsolve.mesh.polygons import Mesh
 from parsolve.records import record
@@ -20,6 +21,8 @@ Smooth = Callable[[Array], tuple[Array, Array]]
 # For each point: its distance from the nearest cell (infinite if none is near), and the value and
 # gradient of that cell's function there.
 Candidates = tuple[Array, Array, Array]
+
+_ROUNDINGS = 4  # in a point's coordinates
 
 
 @record
@@ -118,7 +121,8 @@ class Potential:
 
     def regular(self, cells: Array, points: Array) -> tuple[Array, Array]:
         """Like `in_cells`, but only the regular part: u less the point sources' logarithms."""
-        value, gradient = self.cells.at(cells, points)
+        rounding = _ROUNDINGS * EPSILON * (np.abs(points) + abs(self.mesh.origin))
+        value, gradient = self.cells.at(cells, self.cells.at_tips(cells, points, rounding))
         if len(self.sources):
             in_sector = self.cells.kind[cells] == CellKind.SECTOR
             value[in_sector] -= self.sources.value(points[in_sector])

@@ -13,7 +13,8 @@ import numpy as np
 from parsolve.arrays import Array
 from parsolve.records import record
 
-_AT_TIP = 1e-200  # stands for a distance of 0, whose logarithm is needed
+_BESIDE_TIP = 1e-30  # the w at which a bounded gradient is taken, for that at the tip
+_BOUNDED_FROM = 1 - 1e-4  # the least exponent whose gradient counts as bounded
 
 
 def cell_degree(order: int) -> int:
@@ -139,7 +140,10 @@ class CellBasis(Basis):
 
 @record
 class SectorBasis(Basis):
-    """Re(amplitude w^exponent), where w is the offset from the corner over `scale`."""
+    """Re(amplitude w^exponent), where w is the offset from the corner over `scale`.
+
+    At the corner itself an infinite gradient is NaN.
+    """
 
     scale: Array  # complex: it points along the sector's bisector
     exponents: Array  # (cells, functions); the first is 0
@@ -153,18 +157,19 @@ class SectorBasis(Basis):
 
     def values(self, offsets: Array, coefficients: Array) -> Array:
         terms = self.analytic(offsets, slice(coefficients.shape[1]))
-        return np.asarray(terms.real.swapaxes(1, 2).copy() @ coefficients)
+        values = terms.real.swapaxes(1, 2).copy() @ coefficients
+        return np.where(offsets[..., None] == 0, coefficients[:, :1], values)
 
     def gradients(self, offsets: Array, coefficients: Array) -> Array:
         used = slice(coefficients.shape[1])
         of_slopes = (coefficients * self.exponents[:, used, None]).astype(complex)
         slopes = self.analytic(offsets, used).swapaxes(1, 2) @ of_slopes
-        return np.asarray(
-            slopes / (self._coordinate(offsets) * self.scale[:, None])[..., None]
-        ).conj()
+        slopes /= (self._coordinate(offsets) * self.scale[:, None])[..., None]
+        slopes[(offsets == 0) & (self.exponents[:, 1:2] < _BOUNDED_FROM)] = complex(np.nan, np.nan)
+        return np.asarray(slopes.conj())
 
     def _coordinate(self, offsets: Array) -> Array:
-        return np.where(offsets == 0, _AT_TIP, offsets / self.scale[:, None])
+        return np.where(offsets == 0, _BESIDE_TIP, offsets / self.scale[:, None])
 
 
 def _sheared(offsets: Array, shear: Array) -> Array:

@@ -2,8 +2,8 @@
 
     G_ij = integral round E of q_i c dq_j/dn,    B_ij = integral round E of (c dq_i/dn) phi_j.
 
-By Green's formula G holds the basis's energies, and P = G^-1 B is the projection in the energy norm.
-The matrix is B^T G^-1 B, plus the diagonal stabilisation of u - P u at the nodes.
+By Green's formula G holds the basis's energies, and P = G^-1 B is the projection in the energy
+norm. The matrix is B^T G^-1 B, plus the diagonal stabilisation of u - P u at the nodes.
 """
 
 import numpy as np
@@ -44,7 +44,7 @@ class Elements:
     flux: Array  # the basis's, as it was given
 
     def between_nodes(self, values: Array) -> Array:
-        """A times what the skeleton misses of a function with samples: (elements, sides, points)."""
+        """A times what the skeleton misses of a function, sampled as (elements, sides, points)."""
         missed = times(values - values[..., :1], self.rule.to_interpolation_error)
         integrals = np.einsum("efsq,esq->ef", self.flux, missed)
         return np.asarray(integrals[:, None] @ self.projection.coefficients[:, 1:])[:, 0]

@@ -23,8 +23,8 @@ _OVERSAMPLING = 1.5  # for functions that are no polynomials along a side
 class SideRule:
     """Points along a side, and matrices that multiply samples at them from the right.
 
-    A *tail* holds the first Legendre coefficients that the skeleton has no room for: from the degree
-    order + 1 on for values, and from the degree `order` on for a stream function.
+    A *tail* holds the first Legendre coefficients that the skeleton has no room for: from the
+    degree order + 1 on for values, and from the degree `order` on for a stream function.
     """
 
     order: int
@@ -98,7 +98,7 @@ def offsets_along(mesh: Mesh, sides: Array, rule: SideRule, origin: Array) -> Ar
 
 @cache
 def _bulge_rule(degree: int, count: int) -> tuple[Array, Array]:
-    """Parameters, and the matrix from the velocity there to an arc less its chord at `count` points."""
+    """Parameters, and the matrix from the velocity there to the bulge at `count` points."""
     samples = max(degree, 2)
     to_legendre = lobatto_to_legendre(samples - 1)[1:]  # the mean velocity gives the chord
     t = lobatto(count)[0]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -127,7 +128,7 @@ class Mesh:
         tip[self.owner[sides]] = self.vertex[sides]
         return tip
 
-    def over_cells(self, operation: np.ufunc, values: Array) -> Array:
+    def over_cells(self, operation: Any, values: Array) -> Array:
         """An array over sides, reduced over each cell's by `np.add`, `np.maximum` or the like."""
         return operation.reduceat(values, self.offsets[:-1]) if len(self) else values
 

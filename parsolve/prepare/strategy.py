@@ -1,6 +1,7 @@
 """How a tolerance is best approached, which depends on the kind of elements.
 
-These are models of what an order or a cut gains and costs. A wrong one costs time, and never digits.
+These are models of what an order or a cut gains and costs. A wrong one costs time, and never
+digits.
 """
 
 import math
@@ -16,7 +17,8 @@ from parsolve.records import record
 @record
 class Strategy:
     rings: RingShape
-    # The order that usually suffices is this many for each digit, plus so many, and at least so many.
+    # The order that usually suffices is this many for each digit, plus so many, and at least so
+    # many.
     orders_per_digit: float
     more_orders: float
     lowest_order: int

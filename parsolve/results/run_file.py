@@ -100,12 +100,13 @@ def write_mesh(
             first = filled.get(name, 0)
             rows = totals.rows_of(name)
             filled[name] = first + len(array)
-            if name not in datasets:
+            if name not in datasets and len(array) == rows:
                 # Creating a dataset with its data takes half the time of filling it afterwards.
-                data = array if len(array) == rows else None
-                shape = (rows, *array.shape[1:])
-                datasets[name] = file.create_dataset(name, shape, array.dtype, data=data)
-            if 0 < len(array) < rows:
+                datasets[name] = file.create_dataset(name, data=array)
+                continue
+            if name not in datasets:
+                datasets[name] = file.create_dataset(name, (rows, *array.shape[1:]), array.dtype)
+            if len(array):
                 datasets[name][first : filled[name]] = array
     if filled.get("mesh/sides") != sum(totals.by_kind):
         raise CaseError("a rank could not send its part of the solution")

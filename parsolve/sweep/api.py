@@ -81,8 +81,9 @@ def solve(job: JobSource, *, comm: Comm | None = None, **case: Any) -> Solution:
     """Collective. Solve one case of `job`, a path or a dict, and store nothing.
 
     The keywords are those of [sweep]: tolerance, level, order, bem_order, bem_space, bem_split,
-    elements, stabilisation and any parameter. One that is left out has the job's value, or its default if
-    the job sweeps it. Every rank gets the whole solution, and can then evaluate it on its own.
+    elements, stabilisation and any parameter. One that is left out has the job's value, or its
+    default if the job sweeps it. Every rank gets the whole solution, and can then evaluate it on
+    its own.
     """
     comm = MPI.COMM_WORLD if comm is None else comm
     with _session(comm):

@@ -6,6 +6,7 @@ import pytest
 from parsolve.harmonic.bases import CellBasis
 
 DEGREE = 9
+EACH = np.eye(2 * DEGREE + 2)[None]  # the coefficients that give each function alone
 
 
 def in_ellipse(width, shear=0):
@@ -20,16 +21,17 @@ def in_ellipse(width, shear=0):
 def test_the_gradients_are_those_of_the_values(width, shear):
     basis, points = in_ellipse(width, shear)
     d_dx, d_dy = (
-        (basis.at(points + step)[0] - basis.at(points - step)[0]) / 2e-6 for step in (1e-6, 1e-6j)
+        (basis.values(points + step, EACH) - basis.values(points - step, EACH)) / 2e-6
+        for step in (1e-6, 1e-6j)
     )
-    gradients = basis.at(points)[1]
+    gradients = basis.gradients(points, EACH)
     np.testing.assert_allclose(gradients, d_dx + 1j * d_dy, atol=1e-8 * np.abs(gradients).max())
 
 
 @pytest.mark.parametrize("width", [1, 0.1, 1e-3])
 def test_the_functions_span_the_harmonic_polynomials_and_stay_apart_in_a_thin_cell(width):
     basis, points = in_ellipse(width)
-    values = basis.at(points)[0][0, :-1].T  # the last is for a source
+    values = basis.values(points, EACH)[0, :, :-1]  # the last is for a source
     values /= np.linalg.norm(values, axis=0)
     assert values.shape[1] == 2 * DEGREE + 1
     assert np.linalg.cond(values) < 3

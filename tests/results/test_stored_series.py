@@ -5,12 +5,14 @@ from functools import cache
 from pathlib import Path
 from unittest.mock import Mock
 
+import meshio
 import numpy as np
 import pytest
 from solver.harmonic_jobs import SQUARE_COAX, STORED, in_each_cell, kinds_of, mesh_of, solved
 from support import python
 
 import parsolve
+from parsolve.cli import main
 from parsolve.results import run_file
 from parsolve.sweep import storing
 
@@ -83,3 +85,14 @@ def test_a_loaded_solution_grows_from_a_corner_with_its_exponent(tmp_path):
     far, near = 1 - loaded(z.real, z.imag)
     np.testing.assert_allclose(np.log(far / near) / np.log(1e3), 2 / 3, rtol=1e-4)
     assert loaded(1, 1) == pytest.approx(1, abs=1e-12)
+
+
+def test_an_exported_corner_cell_has_a_finite_gradient_that_grows_towards_its_tip(tmp_path):
+    parsolve.run(SQUARE_COAX | {"sweep": {"tolerance": 1e-6}}, tmp_path)
+    assert main(["export", str(tmp_path)]) == 0
+    for path in (files := list(tmp_path.rglob("*.vtu"))):
+        grid = meshio.read(path)
+        size = np.linalg.norm(grid.point_data["gradient"], axis=1)
+        assert np.isfinite(size).all() and 3 < size.max() < 30
+        assert np.abs(grid.points[size.argmax(), :2]) == pytest.approx(1)
+    assert len(files) == 2

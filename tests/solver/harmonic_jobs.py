@@ -72,6 +72,7 @@ STORED = {
         {"harmonic"},
     ),
     "square coax": (SQUARE_COAX, {"sector"}),
+    "l shape": (L_SHAPE, {"harmonic", "sector"}),
     # With two corner cells, one of three ranks has none.
     "circulation": (
         {"obstacles": {"plate": plate(-1, 1, **KUTTA)}, "far_field": {"applied": "x + 0.2 * y"}},

@@ -29,8 +29,8 @@ _MOST_ROUNDS = 40
 def follow_curves(mesh: Mesh, spares_corners: bool = False) -> Mesh:
     """Halve the arcs that turn far, and then bisect ill-shaped cells until none is left.
 
-    A cell that wraps round a sharp corner may seem to have a neck, and a cut would pass close by the
-    corner. If this `spares_corners`, such a cell is left to be cut from the corner itself.
+    A cell that wraps round a sharp corner may seem to have a neck, and a cut would pass close by
+    the corner. If this `spares_corners`, such a cell is left to be cut from the corner itself.
     """
     if not mesh.curved.any():
         return mesh

@@ -143,7 +143,7 @@ def opening(editor: Editor, sector: Side) -> float:
 
 
 def _first_radius(editor: Editor, sectors: list[Side], ratio: float) -> float:
-    """The outermost ring's radius: `ratio` times the longest ray, if the far outlines allow that."""
+    """The outermost ring's radius: `ratio` times the longest ray, if the far outlines allow."""
     nearest = math.inf
     farthest = 0.0
     for sector in sectors:

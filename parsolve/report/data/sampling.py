@@ -10,6 +10,8 @@ from parsolve.mesh.polygons import Mesh
 from parsolve.records import record
 from parsolve.report.data.outlines import chains
 
+_BESIDE_TIP = 0.01
+
 
 @record
 class SurfaceSamples:
@@ -33,7 +35,10 @@ def sample_surfaces(potential: Potential, chosen: Array, pieces: int) -> Iterato
         sides = _from_the_left(mesh, chain)
         points = mesh.trace(sides, t)[0]
         velocity = mesh.trace(sides, t * (1 - 1e-6))[1]  # at a cusp itself it would vanish
-        u, gradient = sample_cells(potential, np.repeat(mesh.owner[sides], len(t)), points.ravel())
+        cells = np.repeat(mesh.owner[sides], len(t))
+        u, gradient = sample_cells(
+            potential, cells, points.ravel(), np.repeat(points.mean(axis=1), len(t))
+        )
         distance = np.append(0, np.abs(np.diff(points.ravel())).cumsum())
         yield SurfaceSamples(
             points=points + mesh.origin,
@@ -44,15 +49,23 @@ def sample_surfaces(potential: Potential, chosen: Array, pieces: int) -> Iterato
         )
 
 
-def sample_cells(potential: Potential, cells: Array, points: Array) -> tuple[Array, Array]:
+def sample_cells(
+    potential: Potential, cells: Array, points: Array, towards: Array | None = None
+) -> tuple[Array, Array]:
     """Like `Potential.in_cells`, but with NaN for infinity, and u continuous within each cell.
 
     With a circulation, u then jumps on the cells' edges nearest to the cut. A jump within a cell
     would be interpolated by a viewer, and give false contours.
+
+    The infinite gradient at a corner cell's tip is taken a little way `towards` another point of
+    the cell, by default its centre.
     """
     u, gradient = potential.in_cells(cells, points)
+    centres = potential.cells.centres(cells)
+    at_tip = np.isnan(gradient) & np.isfinite(u)
+    beside = points + _BESIDE_TIP * ((centres if towards is None else towards) - points)
+    gradient[at_tip] = potential.in_cells(cells[at_tip], beside[at_tip])[1]
     if len(potential.vortices):
-        centres = potential.cells.centres(cells)
         u += potential.vortices.jump_along(centres, points)
     # Both are infinite at a point source. ParaView's colour ranges skip NaN, but not infinity.
     u[~np.isfinite(u)] = np.nan

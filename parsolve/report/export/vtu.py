@@ -53,7 +53,7 @@ def _grids(folder: Folder, row: Row) -> tuple[meshio.Mesh, meshio.Mesh | None]:
     problem = stored_problem(folder, row)
     cells = _exported_cells(potential.mesh, problem)
     flow = Flow.of(problem)
-    pieces = max(row["order"], 2)
+    pieces = max(row["order"], 2) * (2 if row.get("elements") == "harmonic" else 1)
     field = _field(potential, cells, pieces, load_cell_errors(path), flow)
     return field, _surfaces(potential, cells, 2 * pieces, flow)
 

@@ -22,8 +22,8 @@ _FIXED_ORDER_ACCURACY = 1e-10
 # that no straight path within it passes the body.
 _WIDEST = math.radians(300)
 _WIDEST_WITH_CIRCULATION = math.radians(181)
-# The least distance of a point source, over a corner cell's radius. Its logarithm must be far smoother
-# along the outline than the singular functions are.
+# The least distance of a point source, over a corner cell's radius. Its logarithm must be far
+# smoother along the outline than the singular functions are.
 _CLEAR_OF_SOURCES = 3
 _MOST_RINGS = 60
 

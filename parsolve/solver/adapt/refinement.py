@@ -15,9 +15,8 @@ from parsolve.job.cases import HIGHEST_ORDER
 from parsolve.mesh.local.chords import bisect
 from parsolve.mesh.local.editor import Editor
 from parsolve.mesh.local.focus import cells_at, focus_on
-from parsolve.mesh.measures import areas, diameters
+from parsolve.mesh.measures import diameters
 from parsolve.mesh.partition import in_compact_order
-from parsolve.mesh.polygons import Mesh
 from parsolve.prepare.strategy import Strategy
 from parsolve.solver.adapt.grading import CORNER_BUDGET, grade, rings_for
 from parsolve.solver.adapt.mesh_and_order import MeshAndOrder
@@ -36,7 +35,6 @@ _MOST_CUTS = 4  # of one cell, likewise
 _FEW_CELLS = 4
 _NEARLY_ALL = 0.99
 _ORDER_FOR_WEAK = 7
-_FAR_LARGER = 2.5  # a cell's mean width over its neighbour's diameter
 
 
 def refined(
@@ -57,7 +55,6 @@ def refined(
     rings = rings_for(excess, corners.exponent, strategy.rings)
     elsewhere = np.where(is_in_rings, 0, indicator)
     order, cuts = cheapest_remedy(elsewhere, check.is_pointwise, last.spaces.order, strategy)
-    cuts[_far_larger_neighbours(mesh, cuts > 0) & (cuts == 0) & ~is_in_rings] = 1
     # A corner cell is not cut, but shrunk by rings around it.
     np.maximum.at(rings, corner[is_sector], cuts[is_sector])
     cuts[is_sector] = 0
@@ -127,16 +124,3 @@ def cheapest_remedy(
 
 def _gain_by_cut(order: int) -> float:
     return min(_GAIN_BY_CUT, _GAIN_BY_CUT_AND_ORDER**order)
-
-
-def _far_larger_neighbours(mesh: Mesh, wanted: Array) -> Array:
-    """Which cells are far wider than a `wanted` neighbour is long.
-
-    The error of such a cell shows in its small neighbours, and cutting those would not reduce it.
-    """
-    sides = np.flatnonzero(wanted[mesh.owner] & (mesh.twin >= 0))
-    small = mesh.owner[sides]
-    large = mesh.owner[mesh.twin[sides]]
-    length = diameters(mesh)
-    width = areas(mesh) / length
-    return np.isin(np.arange(len(mesh)), large[width[large] > _FAR_LARGER * length[small]])

@@ -78,11 +78,12 @@ def _series_rules(solution: CaseSolution) -> Iterator[tuple[Array, Array, Array]
     s = ((1 + t) / 2) ** _CROWDING
     s_weights = _CROWDING * s / (1 + t) * t_weights
     for corner in solution.operator.space.corner_cells:
-        outline, velocity = mesh.trace(corner.sides, t)
+        is_outer = ~mesh.is_ray[corner.sides]
+        outline, velocity = mesh.trace(corner.sides[is_outer], t)
         points = corner.tip + (outline - corner.tip)[..., None] * s
         weights = (cross(outline - corner.tip, velocity) * t_weights)[..., None] * (s * s_weights)
-        shape = len(corner.sides), -1
-        yield corner.cells[corner.sector], points.reshape(shape), weights.reshape(shape)
+        shape = len(outline), -1
+        yield corner.cells[corner.sector[is_outer]], points.reshape(shape), weights.reshape(shape)
 
 
 def _series_squares(

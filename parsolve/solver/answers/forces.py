@@ -95,7 +95,7 @@ def _stress_form(solution: CaseSolution, bodies: list[ForceBody]) -> StressForm:
 
 
 def _weights(solution: CaseSolution, bodies: list[ForceBody]) -> tuple[Array, Array]:
-    """V at each side's start, and whether each cell lies in the medium; with a column for each body.
+    """V at each side's start, and whether each cell lies in the medium: a column to a body.
 
     V is 1 where the body is nearer than any other surface or point source. So it changes far from
     the corners, where the stress is infinite. It changes within the body's own size too, since far

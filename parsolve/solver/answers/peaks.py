@@ -74,9 +74,10 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
 def _estimate(solution: CaseSolution, peak: Array, at: Array, cells: Array) -> ErrorEstimate:
     """Collective. The errors of the field's strength at these points of the whole mesh's cells.
 
-    In a thin layer on a conductor, the field is a tiny difference of u over a tiny distance. Its dual
-    is huge, and would give an estimate that is far too high. But the flux passes straight through
-    the layer. So its error is that of the flux beyond the layer, plus the jump between the two.
+    In a thin layer on a conductor, the field is a tiny difference of u over a tiny distance. Its
+    dual is huge, and would give an estimate that is far too high. But the flux passes straight
+    through the layer. So its error is that of the flux beyond the layer, plus the jump between the
+    two.
     """
     mesh = solution.mesh
     whole = solution.whole_mesh
@@ -109,7 +110,7 @@ def _estimate(solution: CaseSolution, peak: Array, at: Array, cells: Array) -> E
 def _across_thin_layer(
     solution: CaseSolution, point: complex, cell: int
 ) -> tuple[int, complex, complex] | None:
-    """For a point of a conductor under a thin cell: the side opposite, with its point and normal."""
+    """For a point of a conductor under a thin cell: the side opposite, its point and normal."""
     whole = solution.whole_mesh
     sides = whole.sides_of(np.array([cell]))
     arcs = whole.side_arcs(sides)

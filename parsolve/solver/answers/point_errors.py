@@ -7,6 +7,7 @@ measures, and the error of the polynomial in the point's own cell.
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.mesh.locate import Locator
 from parsolve.mesh.measures import diameters
 from parsolve.mesh.polygons import OUTER
@@ -81,6 +82,7 @@ def _in_own_cells(
     errors = np.zeros(is_wanted.shape)
     errors[mine, 0] = solution.primal.pointwise[cells] * damping[mine]
     errors[mine, 1:] = gradient_error[:, None] * is_wanted[mine, 1:]
+    errors[_at_conducting_tips(solution.operator.space, points), 0] = 0
     rounding = np.zeros(errors.shape)
     rounding[mine] = errors[mine] * solution.primal.pointwise_rounding[cells, None]
     errors -= rounding
@@ -94,6 +96,14 @@ def _in_own_cells(
     return ErrorEstimate(
         summed(comm, errors).ravel(), summed(comm, rounding).ravel(), contributions
     )
+
+
+def _at_conducting_tips(space: Space, points: Array) -> Array:
+    """Which points are the tip of a corner cell on a conductor, where the series has no error."""
+    mesh = space.mesh
+    tips = mesh.points[np.isin(mesh.vertex, mesh.tips) & space.on_conductor]
+    rounding = fitted.ROUNDINGS_IN_VALUE * EPSILON * (np.abs(tips) + abs(mesh.origin))
+    return np.asarray((np.abs(points[:, None] - tips) <= rounding).any(axis=1))
 
 
 def _at_corners(solution: CaseSolution, cells: Array, points: Array, strength: Array) -> Array:
@@ -159,7 +169,7 @@ def _point_load(operator: Operator, points: Array, weights: Array, within: Array
             point = chart.straightened(point)
         element, value, gradient = block.at_point(at, point[0])
         load.hints.at_point[space.mesh.owner[block.sides[element]]] |= weights[row].any(axis=0)
-        gradient = gradient * chain_rule
+        gradient = np.nan_to_num(gradient) * chain_rule  # it is not wanted at a singular tip
         rows = np.column_stack([value, gradient.real, gradient.imag])
         load.nodal[block.sides[element]] += (rows @ weights[row]).reshape(-1, *load.nodal.shape[1:])
     if space.exterior is None:

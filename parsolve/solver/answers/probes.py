@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.geometry.layout import place
 from parsolve.job import quantities
 from parsolve.mesh.locate import Locator
@@ -12,6 +13,8 @@ from parsolve.solver.answers.point_errors import point_estimates
 from parsolve.solver.estimates.answer import Answer
 from parsolve.solver.parallel.collective import failing_together
 from parsolve.solver.solution.case_solution import CaseSolution
+
+_ON_A_POINT = 1e-12  # of the geometry's size
 
 
 def answers(solution: CaseSolution) -> Iterator[Answer]:
@@ -22,11 +25,12 @@ def answers(solution: CaseSolution) -> Iterator[Answer]:
     # differently from one mesh to the next.
     whole = solution.whole_mesh
     steps = Locator(whole).steps_aside(points - whole.origin)
-    u, gradient = solution.evaluate(points + steps)
+    at = _on_tips(solution, points, points + steps)
+    u, gradient = solution.evaluate(at)
     _drop_undefined(solution, points, steps, u, gradient)
-    value_estimate, gradient_estimate = point_estimates(
-        solution, points + steps, np.isfinite(u), gradient
-    )
+    value_estimate, gradient_estimate = point_estimates(solution, at, np.isfinite(u), gradient)
+    of_position = np.abs(np.nan_to_num(gradient)) * (np.abs(steps) + EPSILON * np.abs(points))
+    value_estimate = value_estimate.with_rounding(of_position)
     if not solution.problem.level_is_fixed:
         value_estimate += solution.level_estimate[np.zeros(len(points), int)]
     if solution.circulations.is_found.any():
@@ -81,12 +85,13 @@ def _drop_undefined(
         solution.warnings.append(f"output.probes[{probe}]: {place(points[probe])} lies {what}")
 
     solid = "an obstacle" if solution.operator.reaches_infinity else "an obstacle or a wall"
-    for i in np.flatnonzero(~(np.isfinite(u) & np.isfinite(gradient))):
+    on_corner = _on_corner(solution, points)
+    for i in np.flatnonzero(~(np.isfinite(u) & (np.isfinite(gradient) | on_corner))):
         where = f"inside {solid}" if np.isnan(u[i]) else "on a point source"
         warn(i, f"{where}, so it has no value")
         u[i] = np.nan
         gradient[i] = np.nan
-    for i in np.flatnonzero(_on_corner(solution, points) & np.isfinite(u)):
+    for i in np.flatnonzero(on_corner & np.isfinite(u)):
         warn(i, "on a corner, where the gradient is infinite")
         gradient[i] = np.nan
     for i in np.flatnonzero((steps != 0) & np.isfinite(gradient)):
@@ -108,5 +113,20 @@ def _on_corner(solution: CaseSolution, points: Array) -> Array:
     corners = solution.analysis.corners
     places = [whole.points[np.isin(whole.vertex, corners.vertex[corners.exponent < 1])]]
     places += [rough.with_infinite_gradient for rough in solution.analysis.rough.values()]
-    distance = np.abs(points[:, None] - whole.origin - np.unique(np.concatenate(places)))
-    return distance.min(axis=1, initial=np.inf) <= 1e-12 * (solution.length + np.abs(points))
+    return np.asarray(_is_at(solution, points, np.unique(np.concatenate(places))).any(axis=1))
+
+
+def _on_tips(solution: CaseSolution, points: Array, otherwise: Array) -> Array:
+    """For each probe, the tip of the corner cell that it is meant to lie on, if there is one."""
+    whole = solution.whole_mesh
+    tips = np.unique(whole.points[np.isin(whole.vertex, whole.tips)])
+    probe, tip = np.nonzero(_is_at(solution, points, tips))
+    found = otherwise.copy()
+    found[probe] = tips[tip] + whole.origin
+    return found
+
+
+def _is_at(solution: CaseSolution, points: Array, places: Array) -> Array:
+    """(points, places), where the places are in the mesh's coordinates."""
+    distance = np.abs(points[:, None] - solution.mesh.origin - places)
+    return np.asarray(distance <= _ON_A_POINT * (solution.length + np.abs(points))[:, None])

@@ -16,7 +16,7 @@ _ARRAYS = ("lifting", "nodal", "charges", "trace", "applied", "outflow")
 
 @dataclass(eq=False)
 class Hints:
-    """What the error estimates of a series need to know of a load. The last axis is the columns'."""
+    """What the error estimates of a series need to know of a load, in the same columns."""
 
     known: Array | None = None  # over nodes: a part of the solution that no series need hold
     at_point: Array | None = None  # over cells: whether the load sits at a point in the cell

@@ -24,8 +24,8 @@ _FEWEST_CELLS = 8
 class KnownPart:
     """p, the source's quadratic plus the point sources' logarithms, as the energy needs it.
 
-    For c = 1 and u = h + p, a cell's energy is A(h, h) + 2 `load` . h + `energy`. These mean nothing
-    in a cell that holds a point source.
+    For c = 1 and u = h + p, a cell's energy is A(h, h) + 2 `load` . h + `energy`. These mean
+    nothing in a cell that holds a point source.
     """
 
     load: Array  # (cells, nodes)

@@ -68,7 +68,7 @@ def polynomial_blocks(
 
 
 def _laplace_factor(material: Material, medium: Medium) -> float:
-    """c / c0, if the material's cells have that times the Laplacian's matrix, and no load. Else 0."""
+    """c / c0, if its cells have that times the Laplacian's matrix, and no load. Else 0."""
     c = material.coefficient.constant
     loaded = material.source.constant != 0 or (medium.sources.coefficient != c).any()
     return 0.0 if c is None or material.anisotropy or loaded else c / medium.c0

@@ -25,7 +25,8 @@ class Answer:
     reference_scale: float = 0.0
     extras: Mapping[str, list[Any]] = field(default_factory=dict)  # more keys for each subject
     is_pointwise: bool = False  # whether it has the error of u itself, and not that of an integral
-    # If so, the places whose cells decide that error, in the mesh's coordinates; the same on all ranks.
+    # If so, the places whose cells decide that error, in the mesh's coordinates; the same on all
+    # ranks.
     points: Array = field(default_factory=lambda: np.empty(0, complex))
     is_sought_at_zero: bool = False  # whether a target drives it to 0
     may_vanish: bool = False  # without a warning, since that is an answer in itself

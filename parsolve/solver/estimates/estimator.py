@@ -186,7 +186,7 @@ class Estimator:
 
     @cached_property
     def _is_sector(self) -> Array:
-        """(cells, 1). Rings can reduce a corner cell's rounding, since its terms then cancel less."""
+        """(cells, 1). Rings can reduce a corner cell's rounding, as its terms then cancel less."""
         return self.operator.space.mesh.tip[:, None] >= 0
 
     @property

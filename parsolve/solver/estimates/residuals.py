@@ -109,7 +109,7 @@ def series_errors(operator: Operator, state: State, hints: Hints) -> SeriesError
 def _jump_energies(
     operator: Operator, less_constant: Array, stream: Array, c: Array
 ) -> tuple[Array, Array]:
-    """Collective. For each side, the energy of its edge's jump; and the conductance that carries it."""
+    """Collective. For each side, its jump's energy, and the conductance that carries that."""
     space = operator.space
     mesh = space.mesh
     order = space.order

@@ -56,7 +56,8 @@ class EnergyForm:
         """The weights may differ from sector to sector.
 
         Let y be the change of u that they would cause as relative changes of c. Then B(u, v) is the
-        integral round the cell of v dS/ds - y c dv/dn, where S is the change of the stream function.
+        integral round the cell of v dS/ds - y c dv/dn, where S is the change of the stream
+        function.
         """
         local = block.homogeneous_part(fields, loaded)
         functions = local.shape[2]

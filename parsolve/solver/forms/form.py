@@ -29,7 +29,7 @@ Form = Callable[[ElementBlock, Array, bool], BlockForm | None]
 
 
 def products(left: Array, right: Array, functions: int) -> Array:
-    """`BlockForm.values`, from real arrays (..., columns) and (..., functions) to be summed over."""
+    """`BlockForm.values`, as sums over real arrays (..., columns) and (..., functions)."""
     # NumPy leaves arrays with gaps, such as a real part, to a loop that is far slower than BLAS.
     left = np.ascontiguousarray(left).reshape(-1, left.shape[-1])
     matrix = left.T @ np.ascontiguousarray(right).reshape(-1, functions)

@@ -37,7 +37,8 @@ def medium_in(solution: CaseSolution, block: ElementBlock) -> tuple[Array, Array
 def sampled_form(block: ElementBlock, gradient: Array, s: Array, a: Array) -> BlockForm:
     """The integral of (s grad u + a conj(grad u)) . grad v, for a real field s and a complex one a.
 
-    `gradient` is that of u: (cells, points, functions). s and a broadcast to (cells, points, forms).
+    `gradient` is that of u: (cells, points, functions). s and a broadcast to (cells, points,
+    forms).
     """
     sampler = sampler_of(block)
     flux = s * gradient + a * gradient.conj()

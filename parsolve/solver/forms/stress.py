@@ -115,7 +115,7 @@ class StressForm:
         return gradient.reshape(*points.shape, -1), tangent[..., None]
 
     def _of_point_sources(self, block: SeriesBlock, sides: Array, velocity: Array) -> Array:
-        """The gradient of their logarithms, where that counts and the series does not include it."""
+        """The gradient of their logarithms, where that counts and the series lacks it."""
         points = self.solution.mesh.trace(sides, block.rule.t)[0]
         gradient = np.zeros(points.shape, complex)
         if not isinstance(block, CornerBlock):

@@ -214,7 +214,8 @@ class CaseSolution:
     def level_estimate(self) -> ErrorEstimate:
         """The error of alpha against the level of u, from reading it off a far wall.
 
-        A net charge or a vortex makes it fall only like the wall's distance, and not like its square.
+        A net charge or a vortex makes it fall only like the wall's distance, and not like its
+        square.
         """
         wall = self.operator.far_wall
         by_cell = np.zeros((len(self.mesh), 1))

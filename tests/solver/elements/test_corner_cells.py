@@ -17,6 +17,7 @@ from solver.harmonic_jobs import (
 )
 from support import circle, plate, polygon
 
+import parsolve
 from benchmarks.battery.series import square_coax
 
 CORNERS = {1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j}
@@ -141,3 +142,24 @@ def test_a_corner_cell_keeps_clear_of_a_point_source(gap):
 
 def test_polynomial_elements_have_no_corner_cells():
     assert tips_of(solved(SQUARE_COAX, tolerance=1e-2, elements="polynomial")) == set()
+
+
+@pytest.mark.filterwarnings("ignore:.*on a corner")
+@pytest.mark.parametrize("shift", [0, 1000.1])
+def test_a_probe_on_a_tip_has_its_value_however_strong_the_singularity(shift):
+    """The strip ends on a stiff layer, where u changes by a hundredth within the last digit."""
+    strip = {"shape": "polyline", "points": [[shift + 0.3, 0.7], [shift, 2]], "dirichlet": 1}
+    job = {
+        "obstacles": {
+            "ground": {"shape": "rectangle", "y": [-np.inf, 0], "dirichlet": 0},
+            "strip": strip,
+        },
+        "regions": {"layer": {"shape": "rectangle", "y": [0, 0.7], "coefficient": 80}},
+        "output": {"probes": [[shift + 0.3, 0.7]]},
+    }
+    u = parsolve.solve(job, tolerance=1e-6)
+    assert len(u.numbers["attempts"]) <= 2
+    (probe,) = u.numbers["probes"]
+    assert u.numbers["reached"] and probe["u"] == pytest.approx(1, abs=1e-12)
+    assert u(shift + 0.3, 0.7) == pytest.approx(1, abs=1e-12)
+    assert np.isnan(u.gradient(shift + 0.3, 0.7)).all()
