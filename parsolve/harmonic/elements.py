@@ -26,9 +26,8 @@ class Projection:
     remainder: Array  # (elements, nodes, nodes): u - P u
     weights: Array  # (elements, nodes): those of the stabilisation
     tails: Array  # (elements, sides 2 terms, nodes): of P u, and then of its stream function
-    # (elements, functions): the root of the shift in G, which is about as large as G's rounding.
-    # Where terms cancel in a series, these times its coefficients far exceed its energy's rounding.
-    rounding: Array
+    energies: Array  # (elements, functions): the diagonal of G
+    shift: Array  # (elements,): what was added to the scaled G. Its error is about as large.
 
     def tails_of(self, values: Array) -> tuple[Array, Array]:
         """Of P u and of its stream function: each (elements, sides, terms, columns)."""
@@ -56,23 +55,20 @@ def element_matrices(
     rule: SideRule,
     coefficient: Array | float,
     held: int | None = None,
-    noise: float = 0.0,
 ) -> Elements:
     """The elements for a basis.
 
     `values` and the weighted `flux`: (elements, functions, sides, points) sample the basis, without
     its constant. `coefficient` is c at each node. If the functions vanish on a conductor, then the
-    node `held` lies on that, and gives P u its constant. `noise` is the relative error of the
-    samples, if that is more than rounding's.
+    node `held` lies on that, and gives P u its constant.
     """
     count, size = values.shape[:2]
     at_nodes, value_tails = rule.of_values(values)
     b, stream_tails = rule.of_flux(flux)
     # Constants have no energy. This takes out rounding, or the flux into the conductor.
     b[:, :, held or 0] -= b.sum(axis=2)
-    whiten, rounding = _whitening(
-        flux.reshape(count, size, -1) @ transposed(values.reshape(count, size, -1)), noise
-    )
+    g = flux.reshape(count, size, -1) @ transposed(values.reshape(count, size, -1))
+    whiten, shift = _whitening(g)
     energy = whiten @ b  # the consistent part is energy^T energy
     coefficients = np.empty((count, 1 + size, b.shape[2]))
     projection = np.matmul(transposed(whiten), energy, out=coefficients[:, 1:])
@@ -93,13 +89,14 @@ def element_matrices(
     matrix.reshape(count, -1)[:, :: len(identity) + 1] -= matrix.sum(axis=2)
     tails = np.concatenate([value_tails, stream_tails], axis=3).reshape(count, size, -1)
     tails = transposed(tails) @ projection
+    energies = np.einsum("eii->ei", g).copy()
     return Elements(
-        matrix, Projection(coefficients, remainder, weights, tails, rounding), rule, flux
+        matrix, Projection(coefficients, remainder, weights, tails, energies, shift), rule, flux
     )
 
 
-def _whitening(energies: Array, noise: float) -> tuple[Array, Array]:
-    """W with W^T W = G^-1, which is NaN for a degenerate cell; and `Projection.rounding`."""
+def _whitening(energies: Array) -> tuple[Array, Array]:
+    """W with W^T W = G^-1, which is NaN for a degenerate cell; and `Projection.shift`."""
     scale = 1 / np.sqrt(np.einsum("eii->ei", energies))
     # In a thin cell, the later functions have small values and large fluxes. So the terms below the
     # diagonal are differences of large numbers, and only those above it have all their digits.
@@ -107,11 +104,11 @@ def _whitening(energies: Array, noise: float) -> tuple[Array, Array]:
     scaled *= scale[:, :, None] * scale[:, None]
     identity = np.eye(scaled.shape[1])
     whiten = inverse_cholesky(scaled + _SHIFTS[0] * identity)
-    shifts = np.full((len(scaled), 1), _SHIFTS[0])
+    shifts = np.full(len(scaled), _SHIFTS[0])
     for shift in _SHIFTS[1:]:
         failed = np.isnan(whiten[:, -1, -1])
         if not failed.any():
             break
         whiten[failed] = inverse_cholesky(scaled[failed] + shift * identity)
         shifts[failed] = shift
-    return whiten * scale[:, None], np.sqrt(shifts + noise) / scale
+    return whiten * scale[:, None], shifts

@@ -26,9 +26,8 @@ def cell_kinds(
     kinds = np.full(len(mesh), CellKind.POLYNOMIAL, np.int8)
     if not spaces.is_harmonic:
         return kinds
-    is_harmonic = np.array([_suits_harmonic_cells(m, len(sources) > 0) for m in materials])[
-        mesh.region
-    ]
+    is_suited = np.array([_suits_harmonic_cells(m, len(sources) > 0) for m in materials])
+    is_harmonic = is_suited[mesh.region]
     # In a chart a tensor or a source is no longer constant.
     needs_plane = is_harmonic & ~np.array([_is_plain(m) for m in materials])[mesh.region]
     if needs_plane.any() and (charts := Charts.of(mesh)) is not None:

@@ -4,6 +4,8 @@ import math
 from dataclasses import replace
 
 from parsolve.errors import InputError
+from parsolve.harmonic.bases import cell_degree
+from parsolve.harmonic.sides import TAIL_TERMS
 from parsolve.job.cases import Case, SpaceSettings
 from parsolve.job.problem import Problem
 from parsolve.mesh.partition import MeshCounts
@@ -58,7 +60,7 @@ class Size:
             skeleton=skeleton,
             bem_dofs=fluxes,
             direct=direct,
-            bytes=_memory(counts, order, fluxes, traces, direct),
+            bytes=_memory(counts, order, polynomial_share, fluxes, traces, direct),
         )
 
     @staticmethod
@@ -90,13 +92,19 @@ class Size:
         return size
 
 
-def _memory(counts: MeshCounts, order: int, fluxes: int, traces: int, direct: bool) -> float:
+def _memory(
+    counts: MeshCounts, order: int, polynomial_share: float, fluxes: int, traces: int, direct: bool
+) -> float:
     """In bytes. The factors are fitted to measured peaks."""
     skeleton = counts.skeleton(order)
     nodes = counts.sides * order
     basis = (order + 1) * (order + 2) // 2
-    recovery = 8 * (nodes * (order**2 + order + 3) + counts.cells * (basis**2 + 2 * basis + 10))
     entries = nodes * nodes / counts.cells  # of all element matrices
+    # The numbers from which each cell's function is recovered.
+    for_polynomials = nodes * (order**2 + order + 3) + counts.cells * (basis**2 + 2 * basis + 10)
+    tails = 2 * TAIL_TERMS * counts.sides / counts.cells
+    for_series = 2 * entries + nodes * (2 * cell_degree(order) + 1 + tails)
+    recovery = 8 * (polynomial_share * for_polynomials + (1 - polynomial_share) * for_series)
     if direct:
         solver = entries * (2.5 * skeleton.bit_length() + 24) + 24 * (fluxes + traces) ** 2
     else:

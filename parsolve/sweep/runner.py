@@ -202,14 +202,14 @@ def _shard(job: Job, shard: tuple[int, int], comm: Comm) -> list[Case]:
         return job.cases
     cells = _rough_cell_counts(job, comm)
     costs = {
-        case: cost(
-            cells[case] * 4**case.spaces.level,
-            case.spaces.order or FOR_SERIES.order_for(case.tolerance or 1),
-        )
-        for case in job.cases
+        case: cost(cells[case] * 4**case.spaces.level, _rough_order(case)) for case in job.cases
     }
     mine = shard_of(costs, index, count)
     return [case for case in job.cases if case in mine]
+
+
+def _rough_order(case: Case) -> int:
+    return case.spaces.order if case.tolerance is None else FOR_SERIES.order_for(case.tolerance)
 
 
 def _rough_cell_counts(job: Job, comm: Comm) -> dict[Case, float]:

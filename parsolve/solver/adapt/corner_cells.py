@@ -22,6 +22,7 @@ _FIXED_ORDER_ACCURACY = 1e-10
 # that no straight path within it passes the body.
 _WIDEST = math.radians(300)
 _WIDEST_WITH_CIRCULATION = math.radians(181)
+_WIDEST_ONCE_CUT = math.radians(140)  # a full turn then has three sectors
 # The least distance of a point source, over a corner cell's radius. Its logarithm must be far
 # smoother along the outline than the singular functions are.
 _CLEAR_OF_SOURCES = 3
@@ -53,7 +54,7 @@ def with_corner_cells(mesh: Mesh, tips: Array, corners: Corners, analysis: MeshA
     fans = Junctions.at(mesh, tips)
     if len(wide := np.unique(mesh.vertex[fans.sides[fans.angle > widest]])):
         editor = Editor(mesh)
-        cut_into_sectors(editor, wide.tolist(), widest=math.radians(140))
+        cut_into_sectors(editor, wide.tolist(), widest=_WIDEST_ONCE_CUT)
         mesh = editor.mesh()
     return replace(mesh, tips=tips)
 
@@ -68,7 +69,6 @@ def _crowded(mesh: Mesh, tips: Array, corners: Corners, sources: Array) -> Array
         cells = mesh.select(owner[sides])
         distances = np.abs(cells.points - mesh.points[sides][cells.owner])
         radius = np.maximum.reduceat(distances, cells.offsets[:-1])
-        is_crowded |= (
-            np.abs(mesh.points[sides, None] - sources).min(axis=1) < _CLEAR_OF_SOURCES * radius
-        )
+        to_sources = np.abs(mesh.points[sides, None] - sources).min(axis=1)
+        is_crowded |= to_sources < _CLEAR_OF_SOURCES * radius
     return np.unique(mesh.vertex[sides[is_crowded]])

@@ -18,9 +18,8 @@ def rings_for(excess: Array, exponent: Array, shape: RingShape) -> Array:
 
     It falls like their radius to the power of twice the exponent.
     """
-    rings = np.log(np.maximum(excess, 1)) / (
-        2 * np.minimum(exponent, 2) * math.log(1 / shape.ratio)
-    )
+    log_gain_by_ring = 2 * np.minimum(exponent, 2) * math.log(1 / shape.ratio)
+    rings = np.log(np.maximum(excess, 1)) / log_gain_by_ring
     return np.minimum(np.ceil(rings), _MOST_RINGS).astype(int)
 
 

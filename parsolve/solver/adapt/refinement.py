@@ -23,9 +23,8 @@ from parsolve.solver.adapt.mesh_and_order import MeshAndOrder
 from parsolve.solver.estimates.convergence import ConvergenceCheck
 
 _CELL_BUDGET = 0.35  # the share of the tolerance that the cells away from corners aim to spend
-_POINTWISE_POWER = (
-    0.55  # of the gain by an order, for an error at a point, which is of first order only
-)
+# An error at a point is of first order only, and falls by this power of the gain by an order.
+_POINTWISE_POWER = 0.55
 _GAIN_BY_CUT = 12.0  # when a cell is cut in two, at most
 _GAIN_BY_CUT_AND_ORDER = 1.45  # at low orders a cut gains only this to the power of the order
 _MOST_AT_POINT = 0.5  # of a cell's size, that is left when it is refined for an answer at a point
@@ -34,7 +33,8 @@ _MOST_CUTS = 4  # of one cell, likewise
 # If so few cells hold such a share of the error, they alone are cut.
 _FEW_CELLS = 4
 _NEARLY_ALL = 0.99
-_ORDER_FOR_WEAK = 7
+_ORDER_FOR_WEAK = 7  # at which a distant conductor's coupling stands clear of its error
+_HOPELESS_ROUNDING = 0.95  # of the tolerance: no refinement could make up for more
 
 
 def refined(
@@ -43,10 +43,7 @@ def refined(
     """The next attempt; and the part of the refinement indicator in cells too small to refine."""
     mesh = last.mesh
     corners = last.corners
-    # Rounding may have left less of the tolerance than the budgets assume.
-    indicator = check.refinement_indicator / (
-        2 - 2 * check.rounding if 0.5 < check.rounding < 0.95 else 1
-    )
+    indicator = check.refinement_indicator / _left_by_rounding(check.rounding)
     corner = corners.touched_by(mesh)
     is_sector = mesh.tip >= 0
     is_in_rings = (corner >= 0) & ~is_sector
@@ -68,9 +65,8 @@ def refined(
         if len(parts) == 1:
             too_small += indicator[cell]
     exhausted = grade(editor, corners, rings, strategy.rings)
-    too_small += indicator[
-        np.isin(corner, np.flatnonzero(np.isin(corners.vertex, exhausted)))
-    ].sum()
+    exhausted_corners = np.flatnonzero(np.isin(corners.vertex, exhausted))
+    too_small += indicator[np.isin(corner, exhausted_corners)].sum()
     # The error at a point comes from all edges near it, and falls like their length to the order.
     points, cells = cells_at(mesh, check.points)
     wanted = (cuts[cells] > 0) & check.is_pointwise[cells]
@@ -78,6 +74,11 @@ def refined(
     focus_on(editor, points[wanted], (shrink * diameters(mesh)[cells])[wanted], corners.vertex)
     spaces = replace(last.spaces, order=order, bem_order=order)
     return MeshAndOrder(in_compact_order(editor.mesh()), spaces, corners), float(too_small)
+
+
+def _left_by_rounding(rounding: float) -> float:
+    """The share of the budgets that can be spent. They leave half of the tolerance to rounding."""
+    return min(2 * (1 - rounding), 1) if rounding < _HOPELESS_ROUNDING else 1
 
 
 def for_weak_answers(last: MeshAndOrder, check: ConvergenceCheck) -> MeshAndOrder | None:

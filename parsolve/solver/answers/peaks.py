@@ -17,7 +17,6 @@ from parsolve.solver.parallel.collective import joined, summed
 from parsolve.solver.solution.case_solution import CaseSolution
 
 _ALONG_A_SIDE = np.linspace(-1, 1, 33)  # where each side's own largest field is looked for
-_THIN_LAYER = 0.03  # a cell's thickness over its length
 _BY_THE_EDGE = 1e-3  # of the chord: nearer to a trailing edge, the computed speed is not sampled
 
 
@@ -120,7 +119,7 @@ def _across_thin_layer(
     length = np.abs(whole.points[whole.following[sides]] - whole.points[sides])
     thickness = areas(whole.select(np.array([cell])))[0] / length.max()
     is_inner = whole.twin[sides] >= 0
-    is_opposite = is_inner & (np.maximum(distance, thickness) < _THIN_LAYER * length)
+    is_opposite = is_inner & (np.maximum(distance, thickness) < fitted.THIN_LAYER * length)
     surface = whole.boundary[sides[np.where(is_inner, np.inf, distance).argmin()]]
     if not (is_opposite.any() and solution.problem.boundaries[surface].conducts):
         return None

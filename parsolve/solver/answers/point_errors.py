@@ -54,9 +54,8 @@ def point_estimates(
         None if within is None else within.tobytes(),
     )
     pollution = solution.estimate(key, is_wanted.size, functionals, _MOST_DUALS)
-    both = pollution + _in_own_cells(
-        solution, points, is_wanted, np.nan_to_num(np.abs(gradient)), within
-    )
+    slope = np.nan_to_num(np.abs(gradient))
+    both = pollution + _in_own_cells(solution, points, is_wanted, slope, within)
     index = np.arange(is_wanted.size).reshape(is_wanted.shape)
     return both[index[:, 0]], both[index[:, 1:].ravel()]
 

@@ -24,7 +24,6 @@ from parsolve.solver.space.space import Space
 
 _AT_ONCE = 24  # corner cells
 _FEWEST_FUNCTIONS = 2
-_NOISE = 1e-14  # in the energies of high powers, which come from a logarithm and an exponential
 
 
 @record
@@ -45,11 +44,9 @@ class CornerBlock(SeriesBlock):
         """log w at the rule's points: (elements, sides, 1, points); and the singular functions'
         exponents and amplitudes on each side: (elements, sides, functions, 1).
         """
-        logarithm = np.log(self.outline(mesh) / self.basis.scale[self.row_of_side, None])[
-            :, :, None
-        ]
+        w = self.outline(mesh) / self.basis.scale[self.row_of_side, None]
         used = self.row_of_side, slice(1, self.projection.coefficients.shape[1]), None
-        return logarithm, self.basis.exponents[used], self.basis.amplitudes[used]
+        return np.log(w)[:, :, None], self.basis.exponents[used], self.basis.amplitudes[used]
 
     def flux_of(self, stream: Array) -> Array:
         """The weighted flux of a stream function, for samples: (..., points)."""
@@ -117,7 +114,7 @@ def _block(
         at_nodes[:, -1, 1:] = 0
         held = 0 if faces[0] else (sides.shape[1] - 1) * order if faces[1] else None
     at_nodes = at_nodes.reshape(len(corners), -1)
-    elements = element_matrices(analytic.real.copy(), flux, rule, at_nodes, held, _NOISE)
+    elements = element_matrices(analytic.real.copy(), flux, rule, at_nodes, held)
     matrix = elements.matrix
     check_sound(np.isfinite(matrix[:, 0, 0]), tips + mesh.origin)
 

@@ -29,6 +29,8 @@ AT_LOW_ORDER = 0.55
 VARYING_COEFFICIENT = 8
 # The flux's squared jumps count with the cell's area, over this times the order squared.
 FLUX_JUMP_DIVISOR = 6
+# A thin harmonic cell lies on a conductor if this share of its perimeter does: nearly one face.
+FACE = 0.45
 
 # Cheap stand-ins for norms
 
@@ -72,6 +74,9 @@ LONG_CELL = 15
 LONG_CELL_FACTOR = 4
 WELL_CONDITIONED_ORDER = 7
 ILL_CONDITIONING_POWER = 7
+# The relative error in the energies of a corner cell's high powers, which come from a logarithm and
+# an exponential.
+NOISE_IN_POWERS = 1e-14
 # The relative error of a solution, over the relative residual of its linear solve.
 ERROR_PER_RESIDUAL = 10
 # What the solve leaves in a charge, over the sum of its imbalance and its weighted residual.
@@ -88,6 +93,9 @@ GRADIENT_DIVISOR = 5
 DECAY_DISTANCE = 1.2
 # The error of |grad u|, over the sum of those of ux and uy: about 1 / sqrt(2).
 MODULUS_PER_COMPONENTS = 0.7
+# In a cell whose thickness is under this share of its length, a conductor's peak field is also
+# compared with the field across the cell.
+THIN_LAYER = 0.03
 
 # Integrals and circulations
 

@@ -16,6 +16,7 @@ the boundary elements' flux, it stays in, and makes the estimate larger.
 import numpy as np
 
 from parsolve.arrays import Array
+from parsolve.field.cell_functions import CellKind
 from parsolve.geometry.curves.quadrature import lobatto_to_legendre
 from parsolve.harmonic.sides import TAIL_TERMS
 from parsolve.mesh.polygons import INTERIOR
@@ -24,24 +25,28 @@ from parsolve.solver.assembly.loads import Hints
 from parsolve.solver.assembly.operator import Operator
 from parsolve.solver.assembly.state import State
 from parsolve.solver.elements.series import SeriesBlock
+from parsolve.solver.estimates import fitted
 
 _VALUE_ENERGY = 8 / np.pi
 _STREAM_ENERGY = np.pi / 2
 _WIDTH_IN_DEVIATIONS = np.sqrt(12)  # of a rectangle
-_ONE_FACE = 0.45  # of a thin cell's perimeter
 
 
 def series_rounding(operator: Operator, less_constant: Array, loaded: bool) -> Array:
-    """`Indicators.series_rounding`. A corner cell's is put in its first sector."""
+    """`Indicators.series_rounding`. A corner cell's is put in its first sector.
+
+    Each term of a series errs in proportion to its own energy. Where the terms cancel, that is far
+    more than the rounding of their sum's energy.
+    """
     rounding = np.zeros((len(operator.space.mesh), less_constant.shape[2]))
     for block in operator.interior.blocks:
         if isinstance(block, SeriesBlock):
             projection = block.projection
             terms = projection.coefficients[:, 1:] @ block.homogeneous_part(less_constant, loaded)
-            squares = ((projection.rounding**2)[:, None] @ terms**2)[:, 0]
-            rounding[block.cells[block.row_of_side[:, 0]]] = np.sqrt(
-                squares * block.factor[:, None]
-            )
+            of_terms = (projection.energies[:, None] @ terms**2)[:, 0]
+            noise = fitted.NOISE_IN_POWERS if block.kind is CellKind.SECTOR else 0
+            relative = (projection.shift + noise) * block.factor
+            rounding[block.cells[block.row_of_side[:, 0]]] = np.sqrt(relative[:, None] * of_terms)
     return rounding
 
 
@@ -151,7 +156,6 @@ def _relative_conductances(operator: Operator) -> Array:
     width = _WIDTH_IN_DEVIATIONS / np.linalg.norm(operator.interior.frames[:, 2:], axis=1)
     length = np.abs(mesh.points[mesh.following] - mesh.points)
     layer = np.tanh(2 * operator.space.order * width[owner] / length)[:, None]
-    is_backed = np.bincount(owner, length * operator.space.on_conductor) > _ONE_FACE * np.bincount(
-        owner, length
-    )
+    perimeter = np.bincount(owner, length)
+    is_backed = np.bincount(owner, length * operator.space.on_conductor) > fitted.FACE * perimeter
     return np.where(is_backed[owner, None], 1 / layer, layer ** np.array([0, 1]))
