@@ -78,7 +78,7 @@ def digits() -> None:
 def elements() -> None:
     """Condensed element matrices on Example 1's mesh, its curved cells included."""
     job = load_job(EXAMPLE)
-    mesh = local_part(MeshSpec.of(job.problem(job.cases[0]), None).mesh(), 4, 1, 0, 1)
+    mesh = local_part(MeshSpec.of(job.problem(job.cases[0]), job.cases[0]).mesh(), 4, 1, 0, 1)
     for order in (3, 6):
 
         def build(order: int = order) -> None:

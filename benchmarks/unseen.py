@@ -17,13 +17,13 @@ from typing import Any
 import parsolve
 from benchmarks.battery.benchmark import Benchmark, kind
 from benchmarks.battery.judging import ALLOWED_OVER_ESTIMATE, Verdict, compare
-from benchmarks.battery.runner import summary
+from benchmarks.battery.runner import label, summary
 from benchmarks.layouts import random_job
 from parsolve.results.table import flattened
 
 TOLERANCES = (1e-3, 1e-5, 1e-7)
 # No seed from here on has been looked at while a constant was set or a fault was mended.
-FIRST_UNSEEN = 100_000
+FIRST_UNSEEN = 200_000
 _REFERENCE = 1e-10
 _WITH_PAPERS_ELEMENTS = 1e-3
 
@@ -86,7 +86,7 @@ def unseen(first: int = FIRST_UNSEEN, count: int = 200) -> None:
         for verdict in verdicts(seed):
             found.append(verdict)
             for violation in verdict.violations:
-                print(f"{verdict.name}, tolerance {verdict.tolerance:g}: {violation}", flush=True)
+                print(f"{verdict.name}, {label(verdict)}: {violation}", flush=True)
     print(summary(found))
     if any(verdict.violations for verdict in found):
         sys.exit(1)

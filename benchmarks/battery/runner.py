@@ -43,13 +43,13 @@ def summary(verdicts: Sequence[Verdict]) -> str:
     promise: which reach their tolerance, or which have no warning."""
     groups: dict[str, list[Verdict]] = {}
     for verdict in verdicts:
-        groups.setdefault(_label(verdict), []).append(verdict)
+        groups.setdefault(label(verdict), []).append(verdict)
     rows = [_HEADINGS, ["---"] * len(_HEADINGS)]
-    for label, runs in groups.items():
+    for name, runs in groups.items():
         reached = [run.over_tolerance for run in runs if run.reached]
         rows.append(
             [
-                label,
+                name,
                 len(runs),
                 "" if runs[0].tolerance is None else len(reached),
                 sum(bool(run.warnings) for run in runs),
@@ -63,7 +63,7 @@ def summary(verdicts: Sequence[Verdict]) -> str:
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
 
 
-def _label(run: Verdict) -> str:
+def label(run: Verdict) -> str:
     asked = f"order {run.order}" if run.tolerance is None else f"tolerance {run.tolerance:.0e}"
     return f"{asked}, {run.elements}" if run.elements else asked
 
@@ -108,7 +108,7 @@ def _show(line: str, runs: Sequence[Verdict]) -> None:
     found: dict[str, list[str]] = {}
     for run in runs:
         for violation in run.violations:
-            found.setdefault(" ".join(violation.split()), []).append(_label(run))
+            found.setdefault(" ".join(violation.split()), []).append(label(run))
     flags = (f"    VIOLATION at {', '.join(labels)}: {text}" for text, labels in found.items())
     print(line, *flags, sep="\n", flush=True)
 

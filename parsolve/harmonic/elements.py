@@ -16,18 +16,40 @@ from parsolve.vem.small_matrices import gram, inverse_cholesky, transposed
 # G is scaled to a unit diagonal, and the first of these that leaves it positive definite is added
 # to that. So combinations that rounding cannot tell from 0 are left to the stabilisation.
 _SHIFTS = 4e-16 * 10.0 ** np.arange(12)
+_ALL = slice(None)
 
 
 @record
 class Projection:
-    """Matrices that act on the values at a batch's nodes."""
+    """Matrices that act on the values at a batch's nodes.
 
-    coefficients: Array  # (elements, 1 + functions, nodes): of P u, with its constant first
+    P is kept as two factors, through an orthonormal basis. In a cell of a poor shape, their product
+    would have huge entries whose rounding spoils a smooth function's series.
+    """
+
+    to_orthonormal: Array  # (elements, functions, nodes)
+    from_orthonormal: Array  # (elements, functions, functions)
+    to_constant: Array  # (elements, 1, nodes)
     remainder: Array  # (elements, nodes, nodes): u - P u
     weights: Array  # (elements, nodes): those of the stabilisation
     tails: Array  # (elements, sides 2 terms, nodes): of P u, and then of its stream function
     energies: Array  # (elements, functions): the diagonal of G
     shift: Array  # (elements,): what was added to the scaled G. Its error is about as large.
+
+    def terms_of(self, values: Array, rows: Array | slice = _ALL) -> Array:
+        """The coefficients of P u, but for its constant: (elements, functions, columns)."""
+        return np.asarray(self.from_orthonormal[rows] @ (self.to_orthonormal[rows] @ values))
+
+    def coefficients_of(self, values: Array, rows: Array | slice = _ALL) -> Array:
+        """With the constant first. `values` are those of these rows' elements."""
+        return np.concatenate(
+            [self.to_constant[rows] @ values, self.terms_of(values, rows)], axis=1
+        )
+
+    def load_of(self, functional: Array, rows: Array | slice = _ALL) -> Array:
+        """That of a functional of P u, from its values for the basis: (elements, functions)."""
+        of_orthonormal = functional[:, None] @ self.from_orthonormal[rows]
+        return np.asarray(of_orthonormal @ self.to_orthonormal[rows])[:, 0]
 
     def tails_of(self, values: Array) -> tuple[Array, Array]:
         """Of P u and of its stream function: each (elements, sides, terms, columns)."""
@@ -45,8 +67,7 @@ class Elements:
     def between_nodes(self, values: Array) -> Array:
         """A times what the skeleton misses of a function, sampled as (elements, sides, points)."""
         missed = times(values - values[..., :1], self.rule.to_interpolation_error)
-        integrals = np.einsum("efsq,esq->ef", self.flux, missed)
-        return np.asarray(integrals[:, None] @ self.projection.coefficients[:, 1:])[:, 0]
+        return self.projection.load_of(np.einsum("efsq,esq->ef", self.flux, missed))
 
 
 def element_matrices(
@@ -70,17 +91,15 @@ def element_matrices(
     g = flux.reshape(count, size, -1) @ transposed(values.reshape(count, size, -1))
     whiten, shift = _whitening(g)
     energy = whiten @ b  # the consistent part is energy^T energy
-    coefficients = np.empty((count, 1 + size, b.shape[2]))
-    projection = np.matmul(transposed(whiten), energy, out=coefficients[:, 1:])
     weights = np.maximum(np.einsum("eij,eij->ej", energy, energy), coefficient)
 
     identity = np.eye(b.shape[2])
-    remainder = identity - transposed(at_nodes) @ projection
+    remainder = identity - transposed(whiten @ at_nodes) @ energy
     if held is None:  # the constant that leaves the least remainder
-        coefficients[:, :1] = (weights / weights.sum(axis=1, keepdims=True))[:, None] @ remainder
+        constant = (weights / weights.sum(axis=1, keepdims=True))[:, None] @ remainder
     else:
-        coefficients[:, 0] = identity[held]
-    remainder -= coefficients[:, :1]
+        constant = np.tile(identity[held], (count, 1, 1))
+    remainder -= constant
     remainder *= (weights > 0)[..., None]
 
     factor = np.concatenate([energy, remainder * np.sqrt(weights)[..., None]], axis=1)
@@ -88,11 +107,17 @@ def element_matrices(
     # Congruent cells share their rounding error, which would add up and act as a source.
     matrix.reshape(count, -1)[:, :: len(identity) + 1] -= matrix.sum(axis=2)
     tails = np.concatenate([value_tails, stream_tails], axis=3).reshape(count, size, -1)
-    tails = transposed(tails) @ projection
-    energies = np.einsum("eii->ei", g).copy()
-    return Elements(
-        matrix, Projection(coefficients, remainder, weights, tails, energies, shift), rule, flux
+    projection = Projection(
+        to_orthonormal=energy,
+        from_orthonormal=transposed(whiten),
+        to_constant=constant,
+        remainder=remainder,
+        weights=weights,
+        tails=transposed(whiten @ tails) @ energy,
+        energies=np.einsum("eii->ei", g).copy(),
+        shift=shift,
     )
+    return Elements(matrix, projection, rule, flux)
 
 
 def _whitening(energies: Array) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ from parsolve.errors import InputError, MeshingFailure
 from parsolve.geometry.arrangement.file_shapes import check_file_shapes
 from parsolve.geometry.arrangement.validity import check_layout
 from parsolve.geometry.layout import Layout
+from parsolve.job.cases import Case
 from parsolve.job.problem import Problem, digest
 from parsolve.mesh.corners import Junctions, corner_vertices
 from parsolve.mesh.local.curves import follow_curves
@@ -44,10 +45,12 @@ class MeshSpec:
     problem: Problem
     adaptive: bool  # whether the solver will grade and refine it, to a tolerance
     reach: float  # the far wall's distance over the farthest part's or probe's; 0 for no far wall
+    is_harmonic: bool  # whether cells may hold series
 
     @staticmethod
-    def of(problem: Problem, tolerance: float | None) -> "MeshSpec":
-        return MeshSpec(problem, tolerance is not None, first_reach(problem, tolerance))
+    def of(problem: Problem, case: Case) -> "MeshSpec":
+        reach = first_reach(problem, case.tolerance)
+        return MeshSpec(problem, case.tolerance is not None, reach, case.spaces.is_harmonic)
 
     @property
     def key(self) -> str:
@@ -121,8 +124,8 @@ class MeshSpec:
     def _coarsening(self) -> float:
         # With point sources, the unknowns hold logarithms all the way out to a far wall.
         dies_away = not (self.problem.endless and self.problem.layout.sources)
-        is_coarse = self.adaptive and dies_away and all_suit_harmonic_cells(self.problem)
-        return _FOR_SERIES if is_coarse else 1.0
+        all_hold_series = self.is_harmonic and all_suit_harmonic_cells(self.problem)
+        return _FOR_SERIES if self.adaptive and dies_away and all_hold_series else 1.0
 
     @property
     def _layers(self) -> int:

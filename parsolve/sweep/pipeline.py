@@ -30,7 +30,7 @@ def solve_case(
 
     def solved_with(name: str, value: float, loosened: Case) -> tuple[StartingMesh, Outcome]:
         varied, problem = job.varied(loosened, name, value)
-        spec = MeshSpec.of(problem, varied.tolerance)
+        spec = MeshSpec.of(problem, varied)
         with job.locating_errors(varied):
             return solver.solve(spec, varied, runtime, lambda: starting_mesh(spec, solver.comm))
 

@@ -64,7 +64,7 @@ class Survey:
 
 
 def mesh_spec_of(job: Job, case: Case) -> MeshSpec:
-    return MeshSpec.of(job.problem(case), case.tolerance)
+    return MeshSpec.of(job.problem(case), case)
 
 
 def by_mesh(job: Job, cases: Iterable[Case]) -> list[list[Case]]:
@@ -201,4 +201,4 @@ def _check_target_ends(job: Job, case: Case) -> None:
         for value in target.between:
             with prefixed(f"target.between: with {target.vary} = {value:g}"):
                 _, problem = job.varied(case, target.vary, value)
-                MeshSpec.of(problem, case.tolerance).check()
+                MeshSpec.of(problem, case).check()

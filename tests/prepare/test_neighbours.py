@@ -22,9 +22,10 @@ def spec(obstacle, region=None):
             "outer": {"shape": "rectangle", "x": [-4, 4], "y": [-3, 3], "dirichlet": 0},
             "obstacles": {"body": obstacle | {"dirichlet": 1}},
             "regions": {"slab": region | {"coefficient": 2}} if region else {},
+            "sweep": {"tolerance": 1e-4},
         }
     )
-    return MeshSpec.of(job.problem(job.cases[0]), 1e-4)
+    return MeshSpec.of(job.problem(job.cases[0]), job.cases[0])
 
 
 def template(*parts):

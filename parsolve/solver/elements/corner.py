@@ -45,7 +45,7 @@ class CornerBlock(SeriesBlock):
         exponents and amplitudes on each side: (elements, sides, functions, 1).
         """
         w = self.outline(mesh) / self.basis.scale[self.row_of_side, None]
-        used = self.row_of_side, slice(1, self.projection.coefficients.shape[1]), None
+        used = self.row_of_side, slice(1, 1 + len(self.functions[0].exponents)), None
         return np.log(w)[:, :, None], self.basis.exponents[used], self.basis.amplitudes[used]
 
     def flux_of(self, stream: Array) -> Array:

@@ -64,7 +64,7 @@ class SeriesBlock(ElementBlock):
 
     def series(self, less_constant: Array, constants: Array) -> CellSeries:
         """A problem's own solution, given over nodes less the cells' `constants`."""
-        found = self.projection.coefficients @ self.homogeneous_part(less_constant, loaded=True)
+        found = self.projection.coefficients_of(self.homogeneous_part(less_constant, loaded=True))
         coefficients = found[self.element, :, 0]
         coefficients[:, 0] += constants[self.cells]
         return CellSeries(self.basis, self._completed(coefficients))
@@ -72,7 +72,9 @@ class SeriesBlock(ElementBlock):
     def at_point(self, row: int, point: complex) -> tuple[int, Array, Array]:
         basis = self.basis[row : row + 1]
         element = int(self.element[row])
-        arguments = point - basis.origin[:, None], self.projection.coefficients[element, None]
+        of_each_node = np.eye(self.projection.weights.shape[1])
+        coefficients = self.projection.coefficients_of(of_each_node, np.array([element]))
+        arguments = point - basis.origin[:, None], coefficients
         return element, basis.values(*arguments)[0, 0], basis.gradients(*arguments)[0, 0]
 
     def _completed(self, coefficients: Array) -> Array:

@@ -42,7 +42,7 @@ def series_rounding(operator: Operator, less_constant: Array, loaded: bool) -> A
     for block in operator.interior.blocks:
         if isinstance(block, SeriesBlock):
             projection = block.projection
-            terms = projection.coefficients[:, 1:] @ block.homogeneous_part(less_constant, loaded)
+            terms = projection.terms_of(block.homogeneous_part(less_constant, loaded))
             of_terms = (projection.energies[:, None] @ terms**2)[:, 0]
             noise = fitted.NOISE_IN_POWERS if block.kind is CellKind.SECTOR else 0
             relative = (projection.shift + noise) * block.factor

@@ -61,7 +61,7 @@ class EnergyForm:
         """
         local = block.homogeneous_part(fields, loaded)
         functions = local.shape[2]
-        coefficients = (block.projection.coefficients[:, 1:] @ local)[:, None]
+        coefficients = block.projection.terms_of(local)[:, None]
         logarithm, exponents, amplitudes = block.sampled(self.solution.mesh)
         powers = np.exp(exponents * logarithm)
         c = block.coefficient[block.row_of_side][..., None, None]

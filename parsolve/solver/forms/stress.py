@@ -79,10 +79,8 @@ class StressForm:
             np.add.at(quadrature_error, block.row_of_side[rows], _quadrature_error(integrand))
         values = (of_series + transposed(of_series)) / 2 + added
         length = np.abs(tangent[..., 0]) @ rule.weights
-        by_side = (
-            np.abs(velocity).max(axis=2)
-            * (fitted.STRESS_OF_ERROR * rule.order / np.where(length, length, np.inf))[..., None]
-        )
+        per_velocity = fitted.STRESS_OF_ERROR * rule.order / np.where(length, length, np.inf)
+        by_side = np.abs(velocity).max(axis=2) * per_velocity[..., None]
         weight = np.zeros((len(block.cells), velocity.shape[-1]))
         np.maximum.at(weight, block.row_of_side[rows], self.c0 * by_side)
         return BlockForm(values, load, weight, known=known, quadrature_error=quadrature_error)
@@ -94,23 +92,21 @@ class StressForm:
         space = self.solution.operator.space
         sides = block.sides[rows]
         points, tangent = space.mesh.trace(sides, block.rule.t)
-        coefficients = block.projection.coefficients[rows] @ local
+        coefficients = block.projection.coefficients_of(local, rows)
         if isinstance(block, CornerBlock):  # each side has the basis of its own sector
             basis: Basis = block.basis[block.row_of_side[rows].ravel()]
             offsets = block.outline(space.mesh)[rows].reshape(sides.size, -1)
             gradient = basis.gradients(offsets, np.repeat(coefficients, sides.shape[1], axis=0))
         else:
             basis = block.basis[rows]
-            offsets = offsets_along(space.mesh, sides, block.rule, basis.origin).reshape(
-                len(rows), -1
-            )
+            offsets = offsets_along(space.mesh, sides, block.rule, basis.origin)
+            offsets = offsets.reshape(len(rows), -1)
             charts = space.charts and space.charts[block.cells[rows]]
             if charts is None or not charts.bend.any():
                 gradient = basis.gradients(offsets, coefficients)
             else:
-                gradient = basis.gradients(
-                    charts.about(basis.origin).offsets(offsets), coefficients
-                )
+                in_charts = charts.about(basis.origin).offsets(offsets)
+                gradient = basis.gradients(in_charts, coefficients)
                 gradient *= charts.derivative(points).conj().reshape(len(rows), -1, 1)
         return gradient.reshape(*points.shape, -1), tangent[..., None]
 

@@ -194,7 +194,7 @@ def _at_corner_cell(discretisation: Discretisation, tip: complex) -> tuple[Array
         # The flux of u is that of its series, plus the stabilisation's.
         projection = block.projection
         remainder = projection.remainder[row]
-        own = np.einsum("sfq,sq->f", fluxes, z.real) @ projection.coefficients[row, 1:]
+        (own,) = projection.load_of(np.einsum("sfq,sq->f", fluxes, z.real)[None], np.array([row]))
         own += (projection.weights[row] * (remainder @ at_nodes)) @ remainder
         own -= block.load_of(block.flux_of(z.imag * c))
         block.put(reading, own, rows)

@@ -36,7 +36,7 @@ def started(tolerance=1e-4, obstacles=None, **tables):
     sweep = {"tolerance": tolerance}
     job = load_job({"obstacles": obstacles or {"a": SQUARE}, "sweep": sweep} | tables)
     (case,) = job.cases
-    spec = MeshSpec.of(job.problem(case), tolerance)
+    spec = MeshSpec.of(job.problem(case), case)
     mesh = spec.mesh()
     return StartingMesh(spec, mesh, analyse(spec, mesh)), case
 

@@ -19,6 +19,8 @@ from support import circle, plate, polygon
 
 import parsolve
 from benchmarks.battery.series import square_coax
+from benchmarks.layouts import random_job
+from parsolve.results.table import flattened
 
 CORNERS = {1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j}
 
@@ -163,3 +165,21 @@ def test_a_probe_on_a_tip_has_its_value_however_strong_the_singularity(shift):
     assert u.numbers["reached"] and probe["u"] == pytest.approx(1, abs=1e-12)
     assert u(shift + 0.3, 0.7) == pytest.approx(1, abs=1e-12)
     assert np.isnan(u.gradient(shift + 0.3, 0.7)).all()
+
+
+def test_a_corner_cell_of_a_poor_shape_keeps_the_digits_of_a_force():
+    """One corner of the block has a cell whose functions are all but dependent."""
+    job = random_job(100142)
+    job["regions"]["heater0"]["coefficient"] = 5
+    right = flattened(solved(job, tolerance=1e-11).numbers)["force.part0.y"]
+    for tolerance in (1e-7, 1e-8, 1e-9):
+        found = flattened(solved(job, tolerance=tolerance).numbers)
+        assert abs(found["force.part0.y"] - right) < found["error.force.part0.y"]
+
+
+def test_polynomial_elements_start_from_a_finer_mesh():
+    """On the coarser one that suits series, their torques near a ground exceed their estimates."""
+    job = random_job(100174)
+    right = flattened(solved(job, tolerance=1e-7).numbers)
+    found = flattened(solved(job, tolerance=1e-3, elements="polynomial").numbers)
+    assert abs(found["torque.body"] - right["torque.body"]) < found["error.torque.body"]
