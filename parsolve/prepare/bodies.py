@@ -20,6 +20,7 @@ _FOLDED = np.radians(350)  # above this angle the surface runs into a corner alo
 _STRAIGHT = 1e-6  # in radians: by how much a straight base may miss the other corner
 _UNIFORM = 1e-9  # the relative change of a stream that counts as none
 _LEVEL = 1e-9  # of a body's size: points that differ by less are equally far downstream
+_OFF_VERTICES = np.linspace(-0.99764, 0.99236, 9)  # parameters along a side that no cut meets
 
 
 @record
@@ -31,6 +32,7 @@ class LiftingBody:
     exponent: Array  # p at each of those corners, where u behaves like r^p
     chord: float
     speed: float | None  # of the applied field, if that is uniform
+    rear: complex  # a point of its surface, about the farthest towards +x, that is never a vertex
     # If a blunt edge sheds a wake: the direction in which the surface runs into each corner.
     wake: Array | None = None
 
@@ -63,6 +65,8 @@ def _body(
     size = float(np.abs(points - points[0]).max())
     stream, speed = _stream(applied, points.mean() + mesh.origin, size)
     downstream = np.array(stream / abs(stream) if stream else 1, complex)
+    samples = mesh.trace(sides, _OFF_VERTICES)[0].ravel()
+    rear = complex(samples[samples.real.argmax()])
     edges = _edges(mesh, junctions, obstacle.index)
     if obstacle.circulation == "kutta" and not (len(edges.points) and stream):
         lacking = "a sharp or blunt edge, and this body is smooth"
@@ -74,7 +78,7 @@ def _body(
 
     if not len(edges.points):
         chord = obstacle.chord or chord_from(_smooth_tail(mesh, sides, downstream, size))
-        return LiftingBody(obstacle.index, edges.points, edges.angle, chord, speed)
+        return LiftingBody(obstacle.index, edges.points, edges.angle, chord, speed, rear)
     trailing = _rearmost(edges.points, downstream, size)
     chord = max(chord_from(corner) for corner in edges.points[trailing])
     if len(trailing) == 1 and edges.angle[trailing[0]] <= _SHARP:
@@ -90,6 +94,7 @@ def _body(
         exponent=np.pi / edges.angle[trailing],
         chord=obstacle.chord or chord,
         speed=speed,
+        rear=rear,
         wake=wake,
     )
 

@@ -68,3 +68,12 @@ def test_the_torque_on_a_plate_close_to_the_ground_reaches_its_tolerance():
     assert row["reached"]
     drag, lift = row["obstacles"]["body"]["force"]
     assert abs(drag) < 1e-6 * abs(lift)  # d'Alembert's paradox
+
+
+def test_the_cut_leaves_from_the_trailing_edge_at_every_tolerance():
+    """Just above and below it, u differs by the circulation."""
+    job = flow("ground", PLATE, [2, 0.502], [2, 0.498])
+    for tolerance in (1e-2, 1e-6, 1e-10):
+        row = solved(job, tolerance=tolerance).numbers
+        above, below = (probe["u"] for probe in row["probes"])
+        assert below - above == pytest.approx(row["obstacles"]["body"]["circulation"], rel=0.01)

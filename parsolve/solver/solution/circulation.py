@@ -67,7 +67,8 @@ def with_circulation(
     given = [problem.boundaries[body.boundary].circulation for body in bodies]
     is_found = np.array([value == "kutta" for value in given])
     circulation = np.array([0.0 if value == "kutta" else value for value in given])
-    at = np.array([_point_on(whole, body) for body in bodies])
+    # A corner cell's sides are long, so the middle of one may be far from the trailing edge.
+    at = np.array([body.rear if space.is_harmonic else _point_on(whole, body) for body in bodies])
     units = _unit_circulations(space, bodies, at)
     shifts = _sector_shifts(space, units.lifting)
     units.lifting += shifts[space.mesh.owner, None]
