@@ -55,7 +55,7 @@ def release() -> None:
         timed(["git", "-C", ROOT, "archive", "--output", old / "code.tar", RELEASE, "parsolve"])
         timed(["tar", "-xf", old / "code.tar", "-C", old])
         for tolerance, target in ((1e-6, ">= 3"), (1e-9, ">= 5")):
-            speed, _, detail = _compared(MICROSTRIP, tolerance, old)
+            speed, _, detail = _compared(MICROSTRIP, tolerance, old, rounds=4)
             report(f"endless microstrip to {tolerance:g}, times as fast", speed, target, detail)
         jobs = {"bus": (bus(16), _BUS_TOLERANCE)}
         for path in sorted(_JOBS.glob("*.toml")):
@@ -93,9 +93,15 @@ def _excited_bus(count: int) -> dict[str, Any]:
     return job | {"output": {}}
 
 
-def _compared(job: dict[str, Any], tolerance: float, old: Path) -> tuple[float, float, str]:
-    """How many times as fast this code is, and its peak memory over the release's."""
-    theirs, ours = (_measured(job, tolerance, code) for code in (old, ROOT))
+def _compared(
+    job: dict[str, Any], tolerance: float, old: Path, rounds: int = 1
+) -> tuple[float, float, str]:
+    """How many times as fast this code is, and its peak memory over the release's.
+
+    The two take turns, so that a slow spell of the machine does not fall on one alone.
+    """
+    turns = [[_measured(job, tolerance, code) for code in (old, ROOT)] for _ in range(rounds)]
+    theirs, ours = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*turns, strict=True))
     for column, value in ours["row"].items():
         if (error := ours["row"].get(f"error.{column}")) is not None:
             allowed = 2 * (error + theirs["row"][f"error.{column}"])

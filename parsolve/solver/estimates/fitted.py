@@ -93,8 +93,8 @@ GRADIENT_DIVISOR = 5
 DECAY_DISTANCE = 1.2
 # The error of |grad u|, over the sum of those of ux and uy: about 1 / sqrt(2).
 MODULUS_PER_COMPONENTS = 0.7
-# Under a cell whose thickness is less than this share of its length, the error of a conductor's peak
-# field is found from the flux beyond the cell.
+# Under a cell whose thickness is less than this share of its length, the error of a conductor's
+# peak field is found from the flux beyond the cell.
 THIN_LAYER = 0.03
 
 # Integrals and circulations
