@@ -14,6 +14,7 @@ from parsolve.records import record
 
 MOST_UNKNOWNS = 2**31 - 1  # PETSc's usual indices
 START_UP_BYTES = 130e6  # of a rank: Python, PETSc and their libraries
+VALUES_AT_ONCE = 6_000_000  # in an array over nodes, when many columns are solved for
 # The method "auto" is direct up to this many vertex and edge unknowns. The second limit applies
 # where factoring pays: for many right-hand sides, high orders or strongly graded meshes.
 _DIRECT_UP_TO = 20_000
@@ -60,7 +61,8 @@ class Size:
             skeleton=skeleton,
             bem_dofs=fluxes,
             direct=direct,
-            bytes=_memory(counts, order, polynomial_share, fluxes, traces, direct),
+            bytes=_memory(counts, order, polynomial_share, fluxes, traces, direct)
+            + _memory_of_unit_potentials(problem, counts.sides * order),
         )
 
     @staticmethod
@@ -112,6 +114,13 @@ def _memory(
     mesh_and_vectors = 60 * nodes + 100 * counts.sides
     boundary_elements = 8 * fluxes * (fluxes + traces)
     return recovery + 14 * entries + solver + (mesh_and_vectors + boundary_elements)
+
+
+def _memory_of_unit_potentials(problem: Problem, nodes: int) -> float:
+    """In bytes. A line's matrices take them some at a time, but its losses need all at once."""
+    values = nodes * len(problem.signal_conductors)
+    has_losses = problem.has_dielectric_losses or problem.has_skin_losses
+    return max(90 * min(values, VALUES_AT_ONCE), 56 * values if has_losses else 0)
 
 
 def cost(cells: float, order: int) -> float:

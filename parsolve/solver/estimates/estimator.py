@@ -10,6 +10,7 @@ from parsolve.arrays import Array, chunks
 from parsolve.geometry.curves.arcs import EPSILON
 from parsolve.mesh.corners import Corners
 from parsolve.mesh.polygons import OUTER
+from parsolve.prepare.sizes import VALUES_AT_ONCE
 from parsolve.records import record
 from parsolve.solver.assembly.loads import Hints, Load
 from parsolve.solver.assembly.operator import Operator
@@ -25,7 +26,6 @@ from parsolve.solver.parallel.runtime import Runtime
 
 _LEAST_RANGE = 1e-140  # of u; below it the squares of its errors underflow
 _SLACK_OF_DUALS = 1e-7
-_VALUES_AT_ONCE = 6_000_000  # in an array over nodes, when many columns are solved for
 
 
 @record
@@ -68,7 +68,7 @@ class Estimator:
         nodes = space.comm.allreduce(len(space.mesh.points)) * space.order / space.comm.size
         slack = _SLACK_OF_DUALS if keep is None else self.operator.method.slack
         parts = []
-        for some in chunks(columns, max(int(_VALUES_AT_ONCE / nodes), 1)):
+        for some in chunks(columns, max(int(VALUES_AT_ONCE / nodes), 1)):
             load = load_of(some)
             state = self.operator.solve(load, runtime, slack)
             if keep is not None:
