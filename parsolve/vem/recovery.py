@@ -95,6 +95,15 @@ class Sampler:
         moments = self.recovery.response[:, cells.values.shape[1] :]
         return load[:, : cells.skeleton] + transposed(moments) @ load[:, cells.skeleton :]
 
+    def energy_beyond_polynomials(self, gradient: Array) -> Array:
+        """(cells,): that of what the L2 projection misses of a gradient: (cells, points)."""
+        cells = self.cells
+        basis = self._gradient_basis
+        in_chart = gradient / np.conj(cells.dw_dz)
+        moments = basis @ (cells.weights * in_chart)[..., None]
+        missed = in_chart - (moments * basis).sum(axis=1)
+        return np.asarray(cells.area * (np.abs(cells.weights) * np.abs(missed) ** 2).sum(axis=1))
+
     @property
     def _gradient_basis(self) -> Array:
         """The basis up to degree k - 1, at the quadrature points."""

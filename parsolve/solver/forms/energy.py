@@ -1,5 +1,7 @@
 """The integral of c grad u . grad v, with a weight for each material."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from parsolve.arrays import Array
@@ -28,12 +30,24 @@ class EnergyForm:
             return self._of_harmonic(block, fields, loaded, weights * self.solution.c0)
         if isinstance(block, CornerBlock):
             return self._of_corners(block, fields, loaded, weights * self.solution.c0)
+        return self._of_polynomials(block, fields, loaded, weights)
+
+    def _of_polynomials(
+        self, block: ElementBlock, fields: Array, loaded: bool, weights: Array
+    ) -> BlockForm:
         sampler = sampler_of(block)
+        sources = self.solution.analysis.sources
         gradient = sampler.gradients(block.local(fields), loaded)
-        if loaded:
-            gradient += self.solution.analysis.sources.gradient(sampler.cells.points)[..., None]
         c, anisotropy = medium_in(self.solution, block)
-        return sampled_form(block, gradient, c * weights[:, None], anisotropy * weights[:, None])
+        error = None
+        if loaded and len(sources):
+            # The rest of u may cancel a part of the logarithms, but only its polynomials are known.
+            singular = sources.gradient(sampler.cells.points)
+            gradient += singular[..., None]
+            largest = (c + np.abs(anisotropy)).max(axis=1)
+            error = sampler.energy_beyond_polynomials(singular)[:, None] * largest * weights
+        form = sampled_form(block, gradient, c * weights[:, None], anisotropy * weights[:, None])
+        return replace(form, quadrature_error=error)
 
     def _of_harmonic(
         self, block: HarmonicBlock, fields: Array, loaded: bool, weights: Array

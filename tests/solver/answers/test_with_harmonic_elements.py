@@ -174,3 +174,31 @@ def test_the_peak_field_under_a_wire_that_rests_on_a_slab():
     assert row["reached"]
     assert row["obstacles"]["wire"]["peak_field"] == pytest.approx(17.06071438, rel=2e-7)
     np.testing.assert_allclose(row["obstacles"]["wire"]["peak_at"], [0, 1], atol=1e-2)
+
+
+@pytest.mark.parametrize("distance", [1.3, 1.005])
+def test_a_point_sources_energy_in_a_disk_of_the_papers_elements_is_within_its_estimate(distance):
+    """The regular part of u is nearly linear there, so all of the error is the quadrature's."""
+    radius = 5
+    job = {
+        "outer": circle(radius, dirichlet=0),
+        "regions": {"disk": circle(1, coefficient=1, source="1e-30 * x")},
+        "source": {"points": [{"at": [distance, 0], "charge": 1}]},
+        "output": {"energies": True},
+    }
+    image = radius**2 / distance
+    terms = np.log1p(-1 / np.array([distance**2, distance * image, image**2]))
+    row = flattened(solved(job, tolerance=1e-4).numbers)
+    error = abs(row["energy.disk"] + terms @ [1, -2, 1] / (8 * math.pi))
+    assert error <= row["error.energy.disk"] <= 1e-4 * row["energy.disk"]
+
+
+def test_the_estimate_covers_the_energy_of_a_disk_that_screens_a_point_source():
+    job = {
+        "outer": circle(5, dirichlet=0),
+        "regions": {"disk": circle(1, coefficient="2 + x")},
+        "source": {"points": [{"at": [1.3, 0], "charge": 1}]},
+        "output": {"energies": True},
+    }
+    rough, fine = (flattened(solved(job, tolerance=t).numbers) for t in (1e-3, 1e-7))
+    assert abs(rough["energy.disk"] - fine["energy.disk"]) <= rough["error.energy.disk"]
