@@ -23,7 +23,7 @@ from parsolve.results.table import flattened
 
 TOLERANCES = (1e-3, 1e-5, 1e-7)
 # No seed from here on has been looked at while a constant was set or a fault was mended.
-FIRST_UNSEEN = 300_000
+FIRST_UNSEEN = 400_000
 _REFERENCE = 1e-10
 _WITH_PAPERS_ELEMENTS = 1e-3
 

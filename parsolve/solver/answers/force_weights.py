@@ -96,7 +96,7 @@ def _of_regular_part(
     # H has an error of its own, which meets that of T.
     operator = solution.operator
     u = solution.primal.indicators
-    gradient = mean_gradients(operator, u)
+    gradient = mean_gradients(operator, solution.primal.energy_norm)
     h_error = extension.of_state(harmonic).error
     by_cell = (fitted.SAFETY * u.error * gradient * h_error)[..., None] * weighted_motion
     # V is not linear in H, so H's error meets itself too. That remains even where u is exact.

@@ -133,7 +133,7 @@ def _with_harmonic_extension(
     motion_error = np.linalg.norm(extension.of_state(motion).error, axis=1, keepdims=True)
     crossed = replace(
         own,
-        error=mean_gradients(operator, own) * motion_error,
+        error=mean_gradients(operator, own.energy_norm) * motion_error,
         energy_norm=np.zeros(own.error.shape),
         thin_energy_norm=np.zeros(own.error.shape),
     )

@@ -33,6 +33,7 @@ class Primal:
     """What is known of the error of a problem's own solution."""
 
     indicators: Indicators
+    energy_norm: Array  # of all of u; the indicators leave out an applied field in distant cells
     pointwise: Array  # (cells,): the largest error of each cell's polynomial
     pointwise_rounding: Array  # the share of that which is only rounding
     truncation: Array  # (cells,): the part of the indicator that comes from a far wall
@@ -92,6 +93,7 @@ class Estimator:
         pointwise += data_errors.values_norm
         rounding = fitted.ROUNDINGS_IN_VALUE * EPSILON * found.size[:, 0]
         rounding += self._rounding.matrix * (found.energy_norm[:, 0] / root_of_c)
+        energy_norm = found.energy_norm
         if split_state is not state:
             held = indicators(self.operator, split_state, self.corners, hints)[0]
             # The lowest orders compare neighbouring cells, and these must hold the same function.
@@ -101,6 +103,7 @@ class Estimator:
         found = found.raised_by(truncation)
         return Primal(
             indicators=found.raised_by((data_errors.values_norm * root_of_c)[:, None]),
+            energy_norm=energy_norm,
             pointwise=pointwise,
             pointwise_rounding=np.minimum(rounding / np.maximum(pointwise, 1e-300), 1),
             truncation=truncation[:, 0],

@@ -13,7 +13,6 @@ from parsolve.solver.elements.block import ElementBlock
 from parsolve.solver.elements.polynomial import PolynomialBlock
 from parsolve.solver.estimates import fitted
 from parsolve.solver.estimates.estimator import Estimator
-from parsolve.solver.estimates.indicators import Indicators
 from parsolve.solver.forms.form import BlockForm, products
 from parsolve.solver.parallel.petsc_objects import PetscScope
 from parsolve.solver.solution.case_solution import CaseSolution
@@ -75,8 +74,8 @@ def extension_estimator(
     return Estimator(extension, discretisation.corners)
 
 
-def mean_gradients(operator: Operator, indicators: Indicators) -> Array:
+def mean_gradients(operator: Operator, energy_norm: Array) -> Array:
     """(cells, columns): roughly |grad u| in each cell, as its energy norm over the cell's width."""
     interior = operator.interior
     width = fitted.WIDTH_IN_DEVIATIONS * interior.deviations
-    return np.asarray(indicators.energy_norm / (width * np.sqrt(interior.coefficient))[:, None])
+    return np.asarray(energy_norm / (width * np.sqrt(interior.coefficient))[:, None])
