@@ -4,17 +4,25 @@ It runs with whichever parsolve is on the path, so that a release can be timed b
 """
 
 import json
-import resource
+import re
 import sys
 import time
 import tomllib
 import warnings
+from pathlib import Path
 
 import parsolve
 from parsolve.results.table import flattened
 
 _ENOUGH = 3.0  # seconds of solving
 _WARM_UP = {"obstacles": {"a": {"shape": "rectangle", "size": [1, 1], "dirichlet": 1}}}
+
+
+def _peak_mb() -> float:
+    """`getrusage` would give the peak of the process that started this one, if that is larger."""
+    status = Path("/proc/self/status").read_text()
+    return int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) / 1024
+
 
 with open(sys.argv[1], "rb") as file:
     job = tomllib.load(file)
@@ -26,5 +34,5 @@ while sum(times) < _ENOUGH:
     start = time.perf_counter()
     row = parsolve.solve(job, tolerance=float(sys.argv[2])).numbers
     times.append(time.perf_counter() - start)
-    peak_mb = peak_mb or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peak_mb = peak_mb or _peak_mb()
 print(json.dumps({"seconds": min(times), "peak_mb": peak_mb, "row": flattened(row)}))
