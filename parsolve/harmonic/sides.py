@@ -35,6 +35,10 @@ class SideRule:
     from_values: Array  # to the side's nodes, and then the tail
     from_flux: Array  # to the integrals against the traces of its nodes and its end, then the tail
 
+    def flux_of(self, stream: Array) -> Array:
+        """The weighted flux of a stream function, for samples: (..., points)."""
+        return times(stream - stream[..., :1], self.to_flux)
+
     def of_values(self, values: Array) -> tuple[Array, Array]:
         """At the nodes: (..., sides order), and the tails: (..., sides, terms)."""
         both = times(values, self.from_values)

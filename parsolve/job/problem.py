@@ -197,10 +197,13 @@ class Problem:
         return any(boundary.conductivity is not None for boundary in self.boundaries)
 
     @property
+    def has_losses(self) -> bool:
+        return self.has_dielectric_losses or self.has_skin_losses
+
+    @property
     def integrates_over_cells(self) -> bool:
         """Whether an answer is an integral of a product of gradients."""
-        has_losses = self.has_dielectric_losses or self.has_skin_losses
-        return self.outputs.energies or self.outputs.forces or has_losses
+        return self.outputs.energies or self.outputs.forces or self.has_losses
 
     @property
     def chooses_outer_curve(self) -> bool:

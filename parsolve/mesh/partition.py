@@ -70,7 +70,7 @@ def in_compact_order(mesh: Mesh) -> Mesh:
 
     The sectors of a corner cell follow each other.
     """
-    middle = np.add.reduceat(mesh.points, mesh.offsets[:-1]) / mesh.counts
+    middle = mesh.over_cells(np.add, mesh.points) / mesh.counts
     order = np.arange(len(mesh))
     starts = np.zeros(1, int)  # of the groups in `order`; each pass halves every group
     while len(starts) < len(mesh):

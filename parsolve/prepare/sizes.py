@@ -119,8 +119,7 @@ def _memory(
 def _memory_of_unit_potentials(problem: Problem, nodes: int) -> float:
     """In bytes. A line's matrices take them some at a time, but its losses need all at once."""
     values = nodes * len(problem.signal_conductors)
-    has_losses = problem.has_dielectric_losses or problem.has_skin_losses
-    return max(90 * min(values, VALUES_AT_ONCE), 56 * values if has_losses else 0)
+    return max(90 * min(values, VALUES_AT_ONCE), 56 * values if problem.has_losses else 0)
 
 
 def cost(cells: float, order: int) -> float:

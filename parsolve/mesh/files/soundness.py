@@ -87,7 +87,7 @@ def check_cells(mesh: Mesh) -> None:
         side = bent[back.argmax()]
         raise FileFault(f"the edge {side_place(mesh, side)} is so curved that it turns back")
 
-    size = np.maximum.reduceat(np.abs(chord), mesh.offsets[:-1])
+    size = mesh.over_cells(np.maximum, np.abs(chord))
     area = areas(mesh) / np.maximum(size**2, 1e-300)
     if (area <= _NO_AREA).any():
         state = "inverted" if area.min() < -_NO_AREA else "empty (it has no area)"
@@ -97,7 +97,7 @@ def check_cells(mesh: Mesh) -> None:
 
 def _check_simple(mesh: Mesh, size: Array) -> None:
     """No cell's sides cross or touch. `size` is the length of each cell's longest chord."""
-    middle = np.add.reduceat(mesh.points, mesh.offsets[:-1]) / mesh.counts
+    middle = mesh.over_cells(np.add, mesh.points) / mesh.counts
     side, start, end = polyline(mesh, np.arange(len(mesh.points)))
     cell = mesh.owner[side]
     start = (start - middle[cell]) / size[cell]

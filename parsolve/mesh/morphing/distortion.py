@@ -20,7 +20,7 @@ def distortion(before: Mesh, after: Mesh) -> float:
     """
     with np.errstate(all="ignore"):
         change = np.abs(np.log(_chords(after) / _chords(before)))
-        changed = np.maximum.reduceat(change, before.offsets[:-1]) > _RIGID
+        changed = before.over_cells(np.maximum, change) > _RIGID
         worst = [change.max()]
         for _, sides in before.by_side_count(np.flatnonzero(changed & ~before.curved)):
             worst.append(_change_of_offsets(before, after, sides, _AT_STARTS))

@@ -68,7 +68,7 @@ def _crowded(mesh: Mesh, tips: Array, corners: Corners, sources: Array) -> Array
     if len(sources) and len(sides):
         cells = mesh.select(owner[sides])
         distances = np.abs(cells.points - mesh.points[sides][cells.owner])
-        radius = np.maximum.reduceat(distances, cells.offsets[:-1])
+        radius = cells.over_cells(np.maximum, distances)
         to_sources = np.abs(mesh.points[sides, None] - sources).min(axis=1)
         is_crowded |= to_sources < _CLEAR_OF_SOURCES * radius
     return np.unique(mesh.vertex[sides[is_crowded]])

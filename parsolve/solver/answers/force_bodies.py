@@ -7,7 +7,6 @@ from parsolve.geometry.curves.quadrature import gauss
 from parsolve.mesh.partition import ancestors
 from parsolve.mesh.polygons import INTERIOR, OUTER, Mesh
 from parsolve.records import record
-from parsolve.solver.parallel.collective import least_by_key
 from parsolve.solver.solution.case_solution import CaseSolution
 
 COMPONENTS = 3  # of each body's answer: Fx, Fy and the torque
@@ -77,13 +76,8 @@ def _coarse_cells(solution: CaseSolution) -> tuple[Array, Array]:
     comm = solution.comm
     level = solution.discretisation.spaces.level
     here = ancestors(solution.whole_mesh, level, comm.rank, comm.size)[mesh.owner]
-    edges, slot = np.unique(mesh.edge, return_inverse=True)
-    # The least of an edge's two cells, and minus the greatest.
-    extremes = np.full((len(edges), 2), np.iinfo(np.int64).max)
-    np.minimum.at(extremes, slot, np.stack([here, -here], axis=1))
-    least, minus_greatest = least_by_key(comm, 2 * edges, extremes).T
-    sum_of_both = least - minus_greatest
-    return here, sum_of_both[slot] - here
+    (there,) = solution.operator.space.at_twins(here)
+    return here, np.where(mesh.boundary == INTERIOR, there, here)
 
 
 def _is_surrounded(solution: CaseSolution, faces: Array) -> bool:

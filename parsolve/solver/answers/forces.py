@@ -13,6 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from parsolve.arrays import Array, as_pairs, chunks, connected_components
+from parsolve.geometry.curves.curve import tree_of
 from parsolve.job import quantities
 from parsolve.mesh.locate import Locator
 from parsolve.mesh.polygons import INTERIOR
@@ -101,13 +102,11 @@ def _weights(solution: CaseSolution, bodies: list[ForceBody]) -> tuple[Array, Ar
     the corners, where the stress is infinite. It changes within the body's own size too, since far
     cells would add only the rounding of an applied field.
     """
-    from scipy.spatial import KDTree  # it takes as long to import as a small case to solve
-
     mesh = solution.mesh
     whole = solution.whole_mesh
     surface = np.flatnonzero(whole.on_surface)
     sites = np.append(whole.points[surface], solution.analysis.sources.at)
-    distance, nearest = KDTree(as_pairs(sites)).query(as_pairs(mesh.points))
+    distance, nearest = tree_of(sites).query(as_pairs(mesh.points))
     on_surface = np.isin(mesh.vertex, whole.vertex[surface]) | (mesh.boundary != INTERIOR)
     inner = np.flatnonzero(~whole.on_surface)
     medium = connected_components(len(whole), whole.owner[inner], whole.owner[whole.twin[inner]])

@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from parsolve.arrays import Array, as_pairs, dot
+from parsolve.geometry.curves.curve import tree_of
 from parsolve.geometry.layout import place
 from parsolve.mesh.corner_cells import CornerCell
 from parsolve.mesh.polygons import INTERIOR, STRAIGHT, Mesh
@@ -62,13 +63,11 @@ def _on_skeleton(solution: CaseSolution, surfaces: Surfaces, on_surfaces: Array)
 
     Any other vertex moves with the nearest one of those, and an inner side stays straight.
     """
-    from scipy.spatial import KDTree  # it takes as long to import as a small case to solve
-
     mesh = solution.mesh
     space = solution.operator.space
     on_boundary = mesh.boundary != INTERIOR
     known = joined(solution.comm, on_surfaces[on_boundary])
-    nearest = KDTree(as_pairs(surfaces.points[:, 0])).query(as_pairs(mesh.points))[1]
+    nearest = tree_of(surfaces.points[:, 0]).query(as_pairs(mesh.points))[1]
     at_start = np.where(np.isin(mesh.vertex, surfaces.start), on_surfaces, known[nearest])
     row = surfaces.starting_at(mesh.vertex[on_boundary])
     speed = np.zeros(len(at_start))

@@ -21,7 +21,7 @@ from parsolve.mesh.polygons import INTERIOR, OUTER, Mesh
 from parsolve.records import record
 from parsolve.solver.assembly.loads import Load
 from parsolve.solver.assembly.state import State
-from parsolve.solver.parallel.collective import failing_together, least_by_key
+from parsolve.solver.parallel.collective import failing_together
 from parsolve.solver.space.numbering import UNCONSTRAINED
 from parsolve.solver.space.space import Space
 
@@ -61,7 +61,7 @@ class AppliedSplit:
             is_exact = np.array([_solves_the_equation(problem, m) for m in problem.materials])
         is_beyond = np.bincount(mesh.owner, (share < 1).any(axis=1), len(mesh)) == 0
         is_distant = (is_beyond & is_exact[mesh.region])[mesh.owner]
-        is_border = is_distant & ~_on_both_sides(space, is_distant) & (mesh.boundary == INTERIOR)
+        is_border = is_distant & ~space.at_twins(is_distant)[0] & (mesh.boundary == INTERIOR)
         return AppliedSplit(is_distant, is_border, values[..., None], share[..., None], level)
 
     def lift(self, space: Space, load: Load) -> None:
@@ -119,10 +119,3 @@ def _solves_the_equation(problem: Problem, material: Material) -> bool:
     changes_along_x = coefficient.depends_on("x") and abs(gradient.real) > noise
     changes_along_y = coefficient.depends_on("y") and abs(gradient.imag) > noise
     return not (changes_along_x or changes_along_y)
-
-
-def _on_both_sides(space: Space, marked: Array) -> Array:
-    """Collective. For each side, whether all sides of its edge are marked, on any rank."""
-    edges, edge_of = np.unique(space.mesh.edge, return_inverse=True)
-    all_marked = (np.bincount(edge_of, ~marked, len(edges)) == 0).astype(np.int64)
-    return least_by_key(space.comm, 2 * edges + 1, all_marked)[edge_of] == 1

@@ -48,10 +48,6 @@ class CornerBlock(SeriesBlock):
         used = self.row_of_side, slice(1, 1 + len(self.functions[0].exponents)), None
         return np.log(w)[:, :, None], self.basis.exponents[used], self.basis.amplitudes[used]
 
-    def flux_of(self, stream: Array) -> Array:
-        """The weighted flux of a stream function, for samples: (..., points)."""
-        return times(stream - stream[..., :1], self.rule.to_flux)
-
     def load_of(self, flux: Array) -> Array:
         """That of a weighted flux: (..., sides, points), with what leaves through a conductor."""
         load = self.rule.of_flux(flux)[0]

@@ -139,7 +139,7 @@ def _of_sources(
     factor = quadratic[:, None, None]
     c = c[:, None, None]
     values = factor * w.imag**2
-    flux = -2 * factor * w.imag * times(w.real - w.real[..., :1], rule.to_flux)  # for c = 1
+    flux = -2 * factor * w.imag * rule.flux_of(w.real)  # for c = 1
     left_over = times(sources.excess_stream(points, c * medium.c0), rule.to_flux) / medium.c0
     particular = Particular.of(values, c * flux + left_over, elements)
 

@@ -90,7 +90,7 @@ class EnergyForm:
         plain, of_logarithm = _responses(block, weights)
         change = summed(plain) + logarithm.swapaxes(1, 2) * summed(of_logarithm)
         stream = c.swapaxes(1, 2) * (change + summed(amplitudes * of_side)).imag
-        flux = block.flux_of(stream)
+        flux = block.rule.flux_of(stream)
         series = np.moveaxis(summed(amplitudes).real, 1, -1)
         if block.held is None:  # as in the load, the flux must sum to zero
             series = series - series[:, :1, :1]
@@ -115,7 +115,7 @@ def _side_energies(block: CornerBlock, analytic: Array, exponents: Array) -> Arr
     stream = transposed(analytic.imag)
     share = transposed(exponents) / (exponents + transposed(exponents))
     along_rays = values[..., :1] * stream[..., :1, :] - values[..., -1:] * stream[..., -1:, :]
-    energies = values @ transposed(block.flux_of(analytic.imag)) + share * along_rays
+    energies = values @ transposed(block.rule.flux_of(analytic.imag)) + share * along_rays
     return np.asarray((energies + transposed(energies)) / 2)
 
 

@@ -190,13 +190,15 @@ def _at_corner_cell(discretisation: Discretisation, tip: complex) -> tuple[Array
         c = block.coefficient[block.row_of_side[row], None]
         z = amplitudes[:, 0].conj() * np.exp(-exponents[:, 0] * logarithm[:, 0])
         at_nodes = block.rule.of_values(z.real)[0]
-        fluxes = block.flux_of((amplitudes * np.exp(exponents * logarithm)).imag * c[..., None])
+        fluxes = block.rule.flux_of(
+            (amplitudes * np.exp(exponents * logarithm)).imag * c[..., None]
+        )
         # The flux of u is that of its series, plus the stabilisation's.
         projection = block.projection
         remainder = projection.remainder[row]
         (own,) = projection.load_of(np.einsum("sfq,sq->f", fluxes, z.real)[None], np.array([row]))
         own += (projection.weights[row] * (remainder @ at_nodes)) @ remainder
-        own -= block.load_of(block.flux_of(z.imag * c))
+        own -= block.load_of(block.rule.flux_of(z.imag * c))
         block.put(reading, own, rows)
         block.put(dual, at_nodes, rows)
     return reading, dual
