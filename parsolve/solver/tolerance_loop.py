@@ -48,6 +48,7 @@ class ToleranceLoop:
         self._case = case
         self._tolerance = case.tolerance
         self._runtime = runtime
+        self._memory = runtime.memory * runtime.comm.size  # in bytes, of all ranks
         self._start = start
         self._current = first
         self._attempts: list[Attempt] = []
@@ -64,7 +65,8 @@ class ToleranceLoop:
                 if check.is_met:
                     success = Success(self._start, self._current, self._attempts[-1].dofs, check)
                     self._met = Outcome.of(self._case, evaluated).after(self._attempts)
-                    if (sharper := for_weak_answers(self._current, check)) is None:
+                    sharper = for_weak_answers(self._current, check)
+                    if sharper is None or size_of(self._start, sharper).bytes > self._memory:
                         return self._met, success
                 else:
                     self._keep_if_best(evaluated, check)
@@ -133,7 +135,7 @@ class ToleranceLoop:
             self._attempts,
             too_small,
             bytes_needed=size_of(self._start, self._current).bytes,
-            bytes_available=self._runtime.memory * comm.size,
+            bytes_available=self._memory,
         )
 
     def _move_far_wall(self, reach: float) -> None:

@@ -182,6 +182,18 @@ def test_refinement_stops_at_the_memory_that_there_is(monkeypatch):
     assert "GB of memory" in row["warnings"][0]
 
 
+def test_a_met_tolerance_is_not_risked_for_a_weak_answer_that_needs_more_memory(monkeypatch):
+    body = {"shape": "ellipse", "semi_axes": [2, 1], "angle": 1e-6, "charge": 0}
+    job = {"obstacles": {"a": body}, "far_field": {"applied": "x"}, "output": {"forces": True}}
+    first, sharper = quietly(job, tolerance=1e-2)["attempts"]
+    assert first["error"] <= 1e-2
+    assert sharper["order"] > first["order"]
+    monkeypatch.setattr("parsolve.sweep.api.rank_budget", lambda _: 1.2e6)
+    row = quietly(job, tolerance=1e-2)
+    assert (row["reached"], len(row["attempts"])) == (True, 1)
+    assert any("torque.a vanishes" in text for text in row["warnings"])
+
+
 @pytest.mark.parametrize("contrast", [1e10, 1e14, 1e16])
 def test_a_coated_conductors_charge_is_right_at_any_contrast(contrast):
     """The coats act as conductors, to within 1 / contrast."""
